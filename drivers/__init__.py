@@ -1,0 +1,1 @@
+"""Talks to devices. Knows registers and topics, and nothing of sites or strategies."""

@@ -1,0 +1,1 @@
+"""Modbus devices: register encoding, the shared connection and SunSpec discovery."""

@@ -1,0 +1,49 @@
+"""Numbers to and from 16-bit registers."""
+
+import math
+import struct
+from collections.abc import Sequence
+
+from drivers.profiles.schema import ModbusProfile, RegisterType
+
+_FORMAT = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "acc32": "I", "u64": "Q", "f32": "f"}
+_DSE_RESERVED_VALUES = 8
+
+
+def width(kind: RegisterType) -> int:
+    return struct.calcsize(">" + _FORMAT[kind]) // 2
+
+
+def span(kind: RegisterType) -> tuple[int, int]:
+    """The least and the greatest value of an integer type."""
+    bits = 16 * width(kind)
+    return (-(1 << bits - 1), (1 << bits - 1) - 1) if kind.startswith("s") else (0, (1 << bits) - 1)
+
+
+def decode(words: Sequence[int], kind: RegisterType, profile: ModbusProfile) -> float | None:
+    """The raw number, or None if it is the device's way of saying "not available"."""
+    ordered = words if profile.word_order == "high-first" else words[::-1]
+    raw: float = struct.unpack(">" + _FORMAT[kind], struct.pack(f">{len(words)}H", *ordered))[0]
+    if kind == "f32":
+        return raw if math.isfinite(raw) else None
+    low, high = span(kind)
+    if profile.not_available == "sunspec":
+        return None if raw == (low if kind.startswith(("s", "acc")) else high) else raw
+    if profile.not_available == "dse":
+        return None if raw > high - _DSE_RESERVED_VALUES else raw
+    return raw
+
+
+def encode(raw: float, kind: RegisterType, profile: ModbusProfile) -> list[int]:
+    """Registers for a raw number. An integer that does not fit is held at the type's end, never wrapped."""
+    if kind != "f32":
+        low, high = span(kind)
+        raw = min(max(round(raw), low), high)
+    words = list(struct.unpack(f">{width(kind)}H", struct.pack(">" + _FORMAT[kind], raw)))
+    return words if profile.word_order == "high-first" else words[::-1]
+
+
+def power_of_ten(word: int) -> float | None:
+    """The factor that a SunSpec scale-factor register stands for."""
+    exponent = word - 0x10000 if word & 0x8000 else word
+    return 10.0**exponent if -10 <= exponent <= 10 else None

@@ -1,0 +1,1 @@
+"""MQTT devices and the connection that they share."""

@@ -1,0 +1,10 @@
+title: Pylontech high-voltage BMS (system block at 0x1100)
+transport: modbus
+max_registers: 49
+max_gap: 8
+points:
+  dc_voltage_v: {address: 0x1103, scale: 0.1}
+  soc: {address: 0x1107, scale: 0.01}
+  # Limits are in 0.01 A, and the discharge limit is negative.
+  charge_limit_kw: {address: 0x110A, type: s32, scale: 0.00001, times: dc_voltage_v}
+  discharge_limit_kw: {address: 0x110D, type: s32, scale: -0.00001, times: dc_voltage_v}
