@@ -1,0 +1,90 @@
+"""What `check` prints."""
+
+from functools import singledispatch
+
+from controller.cli.output import console, print_json, table
+from controller.series.reader import read_series
+from controller.site.battery import Battery
+from controller.site.demand import Customer
+from controller.site.fields import DAY_S, HOUR_S
+from controller.site.fuel import Generator, Tank
+from controller.site.grid import Grid
+from controller.site.model import Site
+from controller.site.review import cost_warnings, wiring_warnings
+from controller.site.wiring import Asset
+
+
+def report(site: Site, as_json: bool) -> None:
+    warnings, summary = wiring_warnings(site) + cost_warnings(site), None
+    if site.simulation:
+        series = read_series(site)
+        warnings += series.notes
+        days = len(series) * series.step_s / DAY_S
+        summary = {
+            "rows": len(series),
+            "step_s": series.step_s,
+            "start": site.local(series.start).isoformat(" ", "minutes"),
+            "end": site.local(series.end).isoformat(" ", "minutes"),
+            "kwh_per_day": {
+                name.removesuffix("_kw"): round(float(values.sum()) * series.step_s / HOUR_S / days, 3)
+                for name, values in series.columns.items()
+                if name.endswith("_kw")
+            },
+        }
+    if as_json:
+        understood = site.model_dump(mode="json", by_alias=True)
+        print_json({"valid": True, "site": understood, "series": summary, "warnings": warnings})
+        return
+    console.print(f"{site.name} is valid: {site.timezone}, {site.currency}, strategy {site.control.strategy}\n")
+    rows = [
+        (type(asset).__name__.lower(), asset.name, _describe(asset), _devices(asset)) for _, asset in site.entries()
+    ]
+    console.print(table(("Kind", "Name", "Understood as", "Devices"), rows, words=range(4)))
+    if summary and isinstance(daily := summary["kwh_per_day"], dict):
+        console.print(
+            f"\nSeries: {summary['rows']:,} steps of {series.step_s / 60:g} min, {summary['start']} to {summary['end']}"
+        )
+        console.print("kWh a day: " + ", ".join(f"{name} {kwh:,.1f}" for name, kwh in daily.items()))
+    for warning in warnings:
+        console.print(f"Warning: {warning}", style="yellow")
+
+
+def _devices(asset: Asset) -> str:
+    where = [device.topic or f"{device.endpoint} unit {device.unit}" for device in asset.devices]
+    return "\n".join(f"{device.profile} at {at}" for device, at in zip(asset.devices, where, strict=True)) or "none"
+
+
+@singledispatch
+def _describe(asset: Asset) -> str:
+    return f"{asset.rating_kw:g} kW" if asset.rating_kw else ""
+
+
+@_describe.register
+def _(battery: Battery) -> str:
+    window = f"{battery.soc_min:.0%} to {battery.soc_max:.0%} of {battery.capacity_kwh:g} kWh"
+    round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    return f"{window}; takes {battery.charge_kw:g} kW, gives {battery.discharge_kw:g} kW; {round_trip:.0%} round trip"
+
+
+@_describe.register
+def _(unit: Generator) -> str:
+    fuel = f"{unit.litres_per_hour(unit.rated_kw):.3g} L/h at full load"
+    return f"{unit.min_kw:g} to {unit.rated_kw:g} kW; {fuel}, " + (f"from {unit.tank}" if unit.tank else "unlimited")
+
+
+@_describe.register
+def _(tank: Tank) -> str:
+    return f"{tank.full_l:.1f} L, never below {tank.floor_l:.1f} L; {'no ' * (not tank.deliveries)}deliveries planned"
+
+
+@_describe.register
+def _(grid: Grid) -> str:
+    prices = sorted({band.price for band in grid.tariff})
+    tariff = " or ".join(f"{price:g}" for price in prices) + " a kWh" if prices else "no tariff"
+    return f"imports {grid.import_kw:g} kW, exports {grid.export_kw:g} kW; {tariff}; {len(grid.outages)} outages"
+
+
+@_describe.register
+def _(customer: Customer) -> str:
+    terms = "essential" if customer.essential else f"clipped no lower than {1000 * customer.lifeline_kw:g} W"
+    return f"{customer.count} x {customer.peak_kw:g} kW, {terms}"

@@ -1,0 +1,42 @@
+"""Arguments that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from controller.site.settings import StrategyName
+    from controller.site.wiring import Endpoint
+
+DEFAULT_HTTP = "127.0.0.1:8470"
+
+SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help="A site file, or the name of an example.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+HttpOption = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve the page, status and metrics.")]
+StrategyOption = Annotated[
+    str | None,
+    typer.Option(metavar="S", help="load-following, cycle-charging, day-ahead or empc. Default: the site's."),
+]
+
+
+def strategy_name(given: str | None, default: "StrategyName") -> "StrategyName":
+    from controller.site.settings import STRATEGY_NAMES
+
+    for name in STRATEGY_NAMES:
+        if name == (given or default):
+            return name
+    raise InputError("--strategy", f"no strategy is called {given!r}", suggest(given or "", STRATEGY_NAMES))
+
+
+def http_endpoint(given: str) -> "Endpoint":
+    from controller.site.wiring import parse_endpoint
+    from controller.yamlfile import Wrong
+
+    try:
+        return parse_endpoint(
+            f"127.0.0.1:{given.lstrip(':')}" if given.lstrip(":").isdecimal() else given, "http", 8470
+        )
+    except Wrong as wrong:
+        raise InputError("--http", wrong.cause, "Write it as HOST:PORT.") from None

@@ -1,0 +1,53 @@
+"""How commands talk: results on standard output, and logs and progress on standard error."""
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+# Users' names are text, never markup. Into a pipe, tables keep their full width.
+console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False, default=str))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[int] = (0,)) -> Table:
+    """Columns are numbers, set to the right, except those in `words`."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        result.add_column(heading, justify="left" if index in words else "right", overflow="fold")
+    for row in rows:
+        result.add_row(*row)
+    return result
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    return "?" if value is None else f"{round(value, digits) + 0:,.{digits}f}"
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str], Callable[[float], None]]]:
+    """Yields a function that opens a labelled bar, and returns the function that moves it from 0 to 1."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bars:
+
+        def open_bar(label: str) -> Callable[[float], None]:
+            task = bars.add_task(label, total=1.0)
+            return lambda share: bars.update(task, completed=share)
+
+        yield open_bar
+
+
+def start_logging(level: int = logging.INFO) -> None:
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s")
+    # The drivers report each failure once. pymodbus would report it every second.
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)

@@ -1,0 +1,1 @@
+"""One control cycle: snapshot, state, decision, commands."""

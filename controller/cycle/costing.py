@@ -1,0 +1,93 @@
+"""The prices that steer every choice: money, bent by the operator's objective and by scarcity."""
+
+from functools import cached_property
+from typing import TypeVar
+
+from controller.arrays import Floats
+from controller.cycle.decision import NOTHING_SCARCE, Scarcity
+from controller.site.fuel import Generator
+from controller.site.model import Site
+
+Number = TypeVar("Number", float, Floats)
+
+CLIP_STEPS = (1.0, 1.5, 2.0, 3.0)
+"""Each further quarter of the clippable load hurts more. That spreads a shortage thinly, over many hours."""
+_OVER_CAP_FACTOR = 4.0
+_BLACKOUT_FACTOR = 20.0
+_NUISANCE_FACTOR = 3.0
+_IDLE_HOURS_PER_START = 0.1
+
+
+class Costing:
+    def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE) -> None:
+        self._site = site
+        self._objective = site.objective
+        self.scarcity = scarcity
+
+    def litre(self, unit: Generator) -> float:
+        return self._plentiful_litre(unit) + self.scarcity.fuel_premium.get(unit.tank or "", 0.0)
+
+    def running(self, unit: Generator, power_kw: float) -> float:
+        """An hour at this power."""
+        burnt = self.litre(unit) * unit.litres_per_hour(power_kw)
+        return burnt + unit.running_cost_per_hour + self._objective.non_renewable_cost_per_kwh * power_kw
+
+    def start(self, unit: Generator) -> float:
+        """Warming up and cooling down burn idle fuel, so even a free start has a price."""
+        return unit.start_cost + _IDLE_HOURS_PER_START * unit.fuel_l_per_hour * self.litre(unit)
+
+    def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
+        units = self._site.generators
+        return sum(self.start(units[i]) for i in after - before) + sum(units[i].stop_cost for i in before - after)
+
+    def imported(self, price: Number) -> Number:
+        emitted = self._objective.co2_cost_per_kg * (self._site.grid.co2_kg_per_kwh if self._site.grid else 0.0)
+        return price * self._objective.grid_weight + emitted + self._objective.non_renewable_cost_per_kwh
+
+    @cached_property
+    def exported(self) -> float:
+        return self._site.grid.export_price * self._objective.grid_weight if self._site.grid else 0.0
+
+    @cached_property
+    def peak(self) -> float:
+        """A kW more on the month's highest import."""
+        return self._site.grid.demand_charge_per_kw * self._objective.grid_weight if self._site.grid else 0.0
+
+    @property
+    def dumped(self) -> float:
+        return self._objective.dumped_cost_per_kwh
+
+    @cached_property
+    def dearest(self) -> float:
+        """The dearest kWh that the site normally makes or buys. It sets the scale of every penalty."""
+        prices = [self.imported(band.price) for band in self._site.grid.tariff] if self._site.grid else []
+        for unit in self._site.generators:
+            hourly = self._plentiful_litre(unit) * unit.litres_per_hour(unit.rated_kw) + unit.running_cost_per_hour
+            prices.append(hourly / unit.rated_kw + self._objective.non_renewable_cost_per_kwh)
+        return max((price for price in prices if price > 0), default=1.0)
+
+    @cached_property
+    def nuisance(self) -> float:
+        """A kWh made in quiet hours, or missing from a reserve: avoided, but never at the price of a clip."""
+        return _NUISANCE_FACTOR * self.dearest
+
+    @cached_property
+    def clipped(self) -> float:
+        """With no value given to lost load, it still comes after every kind of supply."""
+        return self._site.unserved_cost_per_kwh or 4 * self.nuisance
+
+    @cached_property
+    def over_cap(self) -> float:
+        """A kWh clipped beyond the cap on the unserved share."""
+        return _OVER_CAP_FACTOR * max(self.clipped, self.nuisance)
+
+    def clip_price(self, unserved_share: float) -> float:
+        return self.clipped + self.over_cap * (unserved_share >= self._objective.max_unserved_share)
+
+    @cached_property
+    def blackout(self) -> float:
+        """A kWh that cannot be clipped takes everyone with it, essential loads too."""
+        return _BLACKOUT_FACTOR * max(self.clipped, self.nuisance)
+
+    def _plentiful_litre(self, unit: Generator) -> float:
+        return unit.fuel_price * self._objective.fuel_weight + unit.co2_kg_per_l * self._objective.co2_cost_per_kg

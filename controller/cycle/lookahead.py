@@ -1,0 +1,155 @@
+"""What the controller knows of the future, and the rules for when to work it out again.
+
+The daemon and the backtest both follow these rules. They differ only in where a job runs.
+"""
+
+from collections.abc import Hashable
+from math import inf
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.cycle.decision import Scarcity
+from controller.cycle.jobs import CostToGoJob, PlanJob
+from controller.cycle.state import State
+from controller.empc.backward import CostToGo
+from controller.forecast.basis import Basis
+from controller.forecast.history import HYDRO, LOAD, PV, WIND, History, Slots, no_surprise, quantities
+from controller.forecast.model import RECENT_DAYS
+from controller.forecast.prices import Prices
+from controller.plan.horizon import VALUED_S
+from controller.plan.result import Plan
+from controller.site.fields import DAY_S, HOUR_S
+from controller.site.model import Site
+
+_SHORTEST_GAP_S = 300.0
+_NEWS_S = 6 * HOUR_S
+_SOLVE_EVERY_S = DAY_S
+_FUEL_CAUTION = 1.5
+
+
+class _Timer:
+    """Due after a period, or soon after its inputs change. A clock that steps back also makes it due."""
+
+    def __init__(self) -> None:
+        self._at, self._inputs = -inf, object()
+
+    def due(self, now: float, period_s: float, inputs: Hashable = None) -> bool:
+        if 0 <= now - self._at < (period_s if inputs == self._inputs else _SHORTEST_GAP_S) - 1e-3:
+            return False
+        self._at, self._inputs = now, inputs
+        return True
+
+
+class Lookahead:
+    def __init__(self, site: Site, slots: Slots) -> None:
+        self.site = site
+        self.history = History(slots)
+        self.prices = Prices()
+        self.plan: Plan | None = None
+        self.scarcity = Scarcity()
+        self.to_go: CostToGo | None = None
+        self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
+        self._chances: tuple[tuple[int, int], Floats] | None = None
+
+    def record(self, state: State) -> None:
+        self.history.add(state.time, *quantities(self.site, state))
+
+    def basis(self, state: State) -> Basis:
+        return Basis(self.site, state, self.history.past(state.time), self.prices)
+
+    def plan_job(self, state: State) -> PlanJob | None:
+        """A schedule for the coming day: hourly, and on events."""
+        if self._plan_timer.due(state.time, HOUR_S, self._events(state)):
+            return PlanJob(self.basis(state), schedule=True)
+        return None
+
+    def scarcity_job(self, state: State) -> PlanJob | None:
+        """The price of fuel and the peak target. Skipped when nothing couples one day to the next."""
+        demand_charge = bool(self.site.grid and self.site.grid.demand_charge_per_kw)
+        if not (demand_charge or self.site.tanks):
+            return None
+        deliveries = tuple(tank.next_delivery(state.time, self.site.zone) for tank in self.site.tanks)
+        month = self.site.local(state.time).month if demand_charge else None
+        # A tenth of a tank is a delivery, a theft or a long run: in each case, news.
+        levels = tuple(int(10 * state.fuel_l[tank.name] / tank.full_l) for tank in self.site.tanks)
+        period_s = HOUR_S if self.scarcity.fuel_premium else _NEWS_S if self.site.tanks else DAY_S
+        inputs = deliveries, month, levels, tuple(unit.ready for unit in state.generators)
+        if not self._scarcity_timer.due(state.time, min(period_s, self._learning_period_s(state)), inputs):
+            return None
+        if demand_charge or self._fuel_at_risk(state):
+            return PlanJob(self.basis(state), schedule=False)
+        self.scarcity = Scarcity()
+        return None
+
+    def cost_to_go_job(self, state: State) -> CostToGoJob | None:
+        """The cost to go covers every state, so only a change in what lies ahead calls for a new one."""
+        peak_kw = max(self.scarcity.peak_kw, state.month_peak_kw)
+        scarcity = Scarcity(self.scarcity.fuel_premium, peak_kw)
+        over_cap = state.unserved_share >= self.site.objective.max_unserved_share
+        inputs = self._events(state), tuple(scarcity.fuel_premium.items()), f"{peak_kw:.2g}", over_cap
+        period_s = self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
+        if self._to_go_timer.due(state.time, period_s, inputs):
+            return CostToGoJob(self.basis(state), scarcity, self._usable(state))
+        return None
+
+    def accept(self, result: Plan | CostToGo) -> None:
+        if isinstance(result, CostToGo):
+            self.to_go, self._chances = result, None
+        elif result.status != "failed":
+            self.scarcity = result.scarcity
+            self.plan = result if result.steps else self.plan
+
+    def ahead(self, state: State) -> tuple[CostToGo, Floats, float] | None:
+        """The cost to go; its expected value at this slot's end, by mode and level; and the seconds until then."""
+        slots, to_go = self.history.slots, self.to_go
+        slot = slots.index(state.time)
+        if to_go is None or not 0 <= slot - to_go.first_slot < len(to_go.values):
+            return None
+        key = slot, int(state.time // 60)
+        if self._chances is None or self._chances[0] != key:
+            past = self.history.past(state.time, RECENT_DAYS)
+            chances = to_go.scenarios.chances_now(past, state.grid_up or no_surprise(self.site, state.time))
+            self._chances = key, chances @ to_go.values[slot - to_go.first_slot]
+        return to_go, self._chances[1], slots.start(slot + 1) - state.time
+
+    def _events(self, state: State) -> Hashable:
+        pairs = zip(self.site.batteries, state.batteries, strict=True)
+        due = tuple(battery.due_full_charge(now.since_full_s) for battery, now in pairs)
+        prices_until = self.prices.times[-1] // _NEWS_S if len(self.prices.times) else None
+        return (
+            self._usable(state),
+            state.grid_up or no_surprise(self.site, state.time),
+            due,
+            prices_until,
+            bool(state.clippable.any()),
+        )
+
+    def _usable(self, state: State) -> frozenset[int]:
+        """The engines that answer, and have fuel for a slot."""
+        hours = self.history.slots.length_s / HOUR_S
+        spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l for tank in self.site.tanks}
+        return frozenset(
+            index
+            for index, unit in enumerate(self.site.generators)
+            if state.generators[index].ready
+            and (not unit.tank or spare_l[unit.tank] > unit.litres_per_hour(unit.least_kw) * hours)
+        )
+
+    def _learning_period_s(self, state: State) -> float:
+        """On a new site every hour teaches something. Later, once a day is enough."""
+        return min(max((state.time - self.history.since) / 8, HOUR_S), _SOLVE_EVERY_S)
+
+    def _fuel_at_risk(self, state: State) -> bool:
+        """Whether a tank could run dry if its engines alone met every deficit like those of the last two weeks."""
+        values = self.history.past(state.time, 14).values
+        lack_kw = np.maximum(values[LOAD] - values[[PV, WIND, HYDRO]].sum(axis=0), 0.0)
+        lack_kw = lack_kw[~np.isnan(lack_kw)]
+        for tank in self.site.tanks:
+            due = tank.next_delivery(state.time, self.site.zone)
+            hours = (due - state.time if due else VALUED_S) / HOUR_S
+            fed = [unit for unit in self.site.generators if unit.tank == tank.name]
+            flow = max((u.litres_per_hour(max(float(lack_kw.mean()), u.least_kw)) for u in fed), default=0.0)
+            if _FUEL_CAUTION * flow * hours > state.fuel_l[tank.name] - tank.floor_l:
+                return True
+        return False

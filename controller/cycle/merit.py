@@ -1,0 +1,106 @@
+"""The merit order: who supplies what is left once the engines and the battery's power are chosen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.cycle.costing import CLIP_STEPS, Costing
+from controller.site.fuel import Generator
+from controller.site.model import Site
+
+_CURVE_PIECES = 4
+
+RENEWABLE, GRID, CLIP = -1, -2, -3
+"""The makers of offers that are not generators, which go by their index."""
+
+Amount = Any
+"""A number, or an array of them: empc prices many slots and scenarios at once."""
+
+
+class Offer(NamedTuple):
+    price: Amount
+    width_kw: Amount
+    maker: int
+
+
+@dataclass(frozen=True, slots=True)
+class Supply:
+    renewable_kw: Amount
+    engines: Mapping[int, float]
+    """The most that each running engine may give."""
+    import_kw: Amount
+    export_kw: Amount
+    price: Amount
+    hours: float
+    clippable_kw: Amount = 0.0
+    clip_price: float = 0.0
+
+
+@dataclass(slots=True)
+class Flows:
+    renewable_kw: float
+    generator_kw: dict[int, float]
+    grid_kw: float
+    clipped_kw: float
+    short_kw: float
+    cost: float
+    """An hour of it, apart from the engines' minimum load and any shortfall."""
+
+
+def least_kw(unit: Generator, most_kw: float) -> float:
+    """An engine that runs off load, waiting for the grid to fail, has a `most_kw` of 0."""
+    return min(unit.least_kw, most_kw)
+
+
+def offers(site: Site, costing: Costing, supply: Supply, exporting: bool) -> list[Offer]:
+    """What can be had above the least supply: engines at their minimum and, if `exporting`, full export.
+
+    One meter cannot import and export at once, so the two are offered apart.
+    """
+    found = [Offer(-costing.dumped, supply.renewable_kw, RENEWABLE)]
+    if exporting:
+        # Exporting less is a way to supply. Its tie with curtailing goes to the export.
+        found.append(Offer(costing.exported, supply.export_kw, GRID))
+    elif site.grid and costing.peak:
+        price, free_kw = (costing.imported(supply.price), np.minimum(supply.import_kw, costing.scarcity.peak_kw))
+        found.append(Offer(price, free_kw, GRID))
+        found.append(Offer(price + costing.peak / supply.hours, supply.import_kw - free_kw, GRID))
+    elif site.grid:
+        found.append(Offer(costing.imported(supply.price), supply.import_kw, GRID))
+    for index, most_kw in supply.engines.items():
+        unit = site.generators[index]
+        low_kw, pieces = least_kw(unit, most_kw), _CURVE_PIECES if unit.fuel_l_per_kw2h else 1
+        edges = [low_kw + (most_kw - low_kw) * piece / pieces for piece in range(pieces + 1)]
+        for low, high in pairwise(edges if most_kw > low_kw else []):
+            rise = costing.running(unit, high) - costing.running(unit, low)
+            found.append(Offer(rise / (high - low), high - low, index))
+    if supply.clip_price:
+        width_kw = supply.clippable_kw / len(CLIP_STEPS)
+        found += [Offer(supply.clip_price * factor, width_kw, CLIP) for factor in CLIP_STEPS]
+    return found
+
+
+def fill(site: Site, costing: Costing, supply: Supply, need_kw: float) -> Flows:
+    """Meet `need_kw` at the least cost."""
+    importing = _fill(site, costing, supply, need_kw, exporting=False)
+    if not supply.export_kw:
+        return importing
+    exporting = _fill(site, costing, supply, need_kw, exporting=True)
+    return exporting if not exporting.short_kw and exporting.cost <= importing.cost else importing
+
+
+def _fill(site: Site, costing: Costing, supply: Supply, need_kw: float, exporting: bool) -> Flows:
+    given = {index: least_kw(site.generators[index], most) for index, most in supply.engines.items()}
+    given |= {RENEWABLE: 0.0, GRID: -supply.export_kw if exporting else 0.0, CLIP: 0.0}
+    left_kw = need_kw - sum(given.values())
+    cost = given[GRID] * costing.exported
+    for price, width_kw, maker in sorted(offers(site, costing, supply, exporting), key=lambda offer: offer.price):
+        taken_kw = min(max(left_kw, 0.0), float(width_kw))
+        given[maker] += taken_kw
+        cost += price * taken_kw
+        left_kw -= taken_kw
+    renewable_kw, grid_kw, clipped_kw = (given.pop(maker) for maker in (RENEWABLE, GRID, CLIP))
+    return Flows(renewable_kw, given, grid_kw, clipped_kw, left_kw if left_kw > 1e-9 else 0.0, cost)

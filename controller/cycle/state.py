@@ -1,0 +1,68 @@
+"""The plant as the controller believes it to be, with every gap in the readings filled on purpose."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.arrays import Flags, Floats
+
+
+class SourceState(NamedTuple):
+    available_kw: float
+    exact: bool = True
+    """False while it is curtailed or unread: it could give at least this much."""
+
+
+class BatteryState(NamedTuple):
+    soc: float
+    charge_kw: float
+    discharge_kw: float
+    """The limits of its inverter, its taper and its BMS, whichever is least."""
+    since_full_s: float = 0.0
+
+
+class GeneratorState(NamedTuple):
+    running: bool
+    """Told to run, or found running."""
+    online: bool
+    """It carries load now."""
+    ready: bool
+    """It would obey a start."""
+    for_s: float
+    """How long it has been running, or at rest."""
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    time: float
+    step_s: float
+    reaction_s: float
+    load_kw: float
+    """What all the loads want, whether or not they get it."""
+    load_exact: bool
+    sources: tuple[SourceState, ...]
+    batteries: tuple[BatteryState, ...]
+    generators: tuple[GeneratorState, ...]
+    fuel_l: Mapping[str, float]
+    grid_up: bool
+    price: float
+    month_peak_kw: float
+    unserved_share: float
+    demand_kw: Floats
+    """What each customer wants."""
+    clippable: Flags
+    """Which customers can be limited now."""
+    doubts: tuple[str, ...] = ()
+    """What is not known, and what was assumed in its place."""
+
+    @property
+    def renewable_kw(self) -> float:
+        return sum(source.available_kw for source in self.sources)
+
+    @property
+    def net_kw(self) -> float:
+        return self.load_kw - self.renewable_kw
+
+    @property
+    def running(self) -> frozenset[int]:
+        return frozenset(index for index, unit in enumerate(self.generators) if unit.running)

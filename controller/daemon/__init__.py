@@ -1,0 +1,1 @@
+"""The asyncio process that runs the cycle against devices."""

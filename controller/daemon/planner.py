@@ -1,0 +1,55 @@
+"""Runs a plan in a child process, which can be killed and gives its memory back.
+
+Run as a module, this is that child: a pickled job on standard input, and a pickled plan on standard output.
+"""
+
+import asyncio
+import os
+import pickle
+import signal
+import sys
+
+from controller.cycle.jobs import PlanJob
+from controller.plan.result import Plan
+
+_START_S = 60.0
+"""Time allowed beyond the solvers' own limits, for loading cvxpy on a slow machine."""
+_SOLVES = 3
+
+
+async def plan_in_child(job: PlanJob) -> Plan:
+    child = await asyncio.create_subprocess_exec(
+        sys.executable,
+        *("-P", "-m", __name__),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.PIPE,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    try:
+        async with asyncio.timeout(_SOLVES * job.time_limit_s + _START_S):
+            output, errors = await child.communicate(pickle.dumps(job))
+    except TimeoutError:
+        return Plan(job.basis.state.time, "failed", note="the planner hung and was killed")
+    finally:
+        if child.returncode is None:
+            child.kill()
+            await child.communicate()
+    if child.returncode:
+        last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
+        return Plan(job.basis.state.time, "failed", note=f"the planner ended with {child.returncode} {last_words}")
+    plan: Plan = pickle.loads(output)
+    return plan
+
+
+def _serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(10)
+    # Solvers print from C, so the answer gets a descriptor of its own.
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)
+        pickle.dump(pickle.load(sys.stdin.buffer).run(), answer)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,51 @@
+"""What an hour costs, as a function of the battery's power, for many slots and scenarios at once."""
+
+from functools import reduce
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.cycle.costing import Costing
+from controller.cycle.merit import RENEWABLE, Amount, Offer, Supply, least_kw, offers
+from controller.site.model import Site
+
+
+class Curve:
+    """The merit order is convex, so it is the highest of its offers' lines. That needs no sorting."""
+
+    def __init__(self, site: Site, costing: Costing, supply: Supply, load_kw: Amount) -> None:
+        least = {index: least_kw(site.generators[index], most) for index, most in supply.engines.items()}
+        idle = sum(costing.running(site.generators[index], kw) for index, kw in least.items())
+        self._sides: list[tuple[Amount, list[tuple[Amount, Amount]]]] = []
+        self.corners_kw: list[Amount] = []
+        """The battery powers at which the price changes. The best power is often one of them."""
+        for exporting in (False, True) if site.grid and site.grid.export_kw else (False,):
+            export_kw = supply.export_kw if exporting else 0.0
+            need_kw = load_kw + export_kw - sum(least.values())
+            ladder = [*offers(site, costing, supply, exporting), Offer(costing.blackout, 0.0, 0)]
+            lines = []
+            for rank, offer in enumerate(ladder):
+                below_kw, below_cost = _below(ladder, rank)
+                lines.append((idle - export_kw * costing.exported + below_cost - offer.price * below_kw, offer.price))
+                if offer.maker != RENEWABLE or (site.grid and np.min(supply.price) < 0):
+                    self.corners_kw.append(need_kw - below_kw)
+            self._sides.append((need_kw, lines))
+
+    def cost(self, battery_kw: Floats) -> Floats:
+        """`battery_kw` must broadcast against the supply. Power that nothing takes is spilled at no cost."""
+        costs = []
+        for need_kw, lines in self._sides:
+            left_kw = np.maximum(need_kw - battery_kw, 0)
+            costs.append(reduce(np.maximum, (base + price * left_kw for base, price in lines)))
+        return np.asarray(reduce(np.minimum, costs))
+
+
+def _below(ladder: list[Offer], rank: int) -> tuple[Amount, Amount]:
+    """The power and cost of all that is taken before one offer."""
+    price, power_kw, cost = ladder[rank].price, 0.0, 0.0
+    for index, other in enumerate(ladder[:-1]):
+        taken = other.price <= price if index < rank else other.price < price
+        if index != rank and taken is not False:
+            width_kw = other.width_kw * taken
+            power_kw, cost = power_kw + width_kw, cost + width_kw * other.price
+    return power_kw, cost

@@ -1,0 +1,69 @@
+"""The futures that empc weighs: past days, and the chance of passing from one to another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.forecast.basis import Basis
+from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
+from controller.forecast.model import Forecast
+
+DAYS = 40
+BANDWIDTH = 0.3
+NEIGHBOURS = 2
+TILT = 1.0
+_OUTAGE_DISTANCE = 30.0
+"""In bandwidths. A moment with the grid down is like no moment with it up."""
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Powers are by slot from now, and by scenario. At the end of its day, a scenario runs on into the next."""
+
+    load_kw: Floats
+    renewable_kw: Floats
+    grid_up: Floats
+    outlooks: Floats
+    """By slot of the day and scenario, in bandwidths."""
+    forecast: Forecast
+
+    def chances(self) -> Floats:
+        """By slot of the day: from each scenario, the chance of going on as each other does."""
+        return _likeness(self.outlooks, self.outlooks)
+
+    def chances_now(self, past: Past, grid_up: bool) -> Floats:
+        slot = (past.now - self.forecast.now) % len(self.outlooks)
+        outlook = self.forecast.outlook_at(past) / (BANDWIDTH * self.forecast.surprise[slot])
+        here = outlook + _OUTAGE_DISTANCE * (not grid_up)
+        return _likeness(np.array([here], np.float32), self.outlooks[slot]).ravel()
+
+
+def from_history(basis: Basis, forecast: Forecast, count: int) -> Scenarios:
+    slots = np.arange(count) % forecast.slots.per_day
+    departures = forecast.departures[:, -DAYS:].transpose(0, 2, 1)
+    values = np.maximum(forecast.usual(count)[:, :, None] + departures[:, slots], 0).astype(np.float32)
+    # Up for most of a slot still means that the battery must bridge an outage.
+    was_up = forecast.days[GRID, -DAYS:].T > 0.75
+    outlooks = (forecast.outlooks[-DAYS:] / (BANDWIDTH * forecast.surprise)).T + _OUTAGE_DISTANCE * ~was_up
+    grid_up = was_up[slots] & basis.grid_up(count)[:, None]
+    renewable_kw = values[[PV, WIND, HYDRO]].sum(axis=0)
+    return Scenarios(values[LOAD], renewable_kw, grid_up.astype(np.float32), outlooks.astype(np.float32), forecast)
+
+
+def _likeness(outlooks: Floats, others: Floats) -> Floats:
+    """Weights on `others` for each of `outlooks`, by nearness.
+
+    Near the edge of what has been seen, every neighbour lies to one side, which would make a calm or a
+    storm seem to end too soon. Tilting the weights until they centre on the outlook undoes that.
+    """
+    distance = others[..., None, :] - outlooks[..., :, None]
+    rank = min(NEIGHBOURS, others.shape[-1] - 1)
+    distance /= np.maximum(np.partition(np.abs(distance), rank, axis=-1)[..., rank : rank + 1], 1)
+    weights = np.exp(-0.5 * np.minimum(distance * distance, 60))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    offset = (weights * distance).sum(axis=-1, keepdims=True)
+    distance -= offset
+    spread = (weights * distance * distance).sum(axis=-1, keepdims=True) + 0.1
+    weights *= np.maximum(1 - distance * (TILT * offset / spread), 0)
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))

@@ -1,0 +1,34 @@
+"""The error that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Something that the user gave is wrong. The message names the place, the cause and the remedy."""
+
+    def __init__(self, place: object, cause: str, remedy: str) -> None:
+        super().__init__(place, cause, remedy)
+        self.place, self.cause, self.remedy = str(place), cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}. {self.remedy}"
+
+
+class SeveralErrors(InputError):
+    """Every problem in a file at once, so that they can be mended in one go."""
+
+    def __init__(self, errors: list[InputError]) -> None:
+        super().__init__(errors[0].place, errors[0].cause, errors[0].remedy)
+        self.errors = errors
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.errors))
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    """A remedy for a misspelt word: the nearest right one, or else all of them."""
+    known = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(wrong.strip().lower(), known, n=1):
+        return f"Did you mean '{known[nearest[0]]}'?"
+    return f"Use one of: {', '.join(known.values())}." if known else "None is defined."

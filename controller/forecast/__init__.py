@@ -1,0 +1,1 @@
+"""What the coming days may bring, learnt from the site's own history."""

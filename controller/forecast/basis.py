@@ -1,0 +1,79 @@
+"""Everything that a solve needs to know of the present and the future, in one piece that can be sent away."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.cycle.state import State
+from controller.forecast.history import HYDRO, LOAD, PV, WIND, Past
+from controller.forecast.model import Forecast
+from controller.forecast.prices import Prices
+from controller.site.fields import HOUR_S, Period, within
+from controller.site.model import Site
+
+_OUTAGE_LASTS_S = 2 * HOUR_S
+"""An unannounced outage is always taken to have this long still to run."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Its methods give one value for each slot from the present one."""
+
+    site: Site
+    state: State
+    past: Past
+    prices: Prices
+
+    def forecast(self) -> Forecast:
+        return Forecast(self.site, self.past)
+
+    def slot_prices(self, count: int) -> Floats:
+        if self.site.grid is None:
+            return np.zeros(count)
+        return self._each(count, lambda time: self.prices.at(self.site, time))
+
+    def during(self, periods: tuple[Period, ...], count: int) -> Flags:
+        if not periods:
+            return np.zeros(count, dtype=bool)
+        return self._each(count, lambda time: within(periods, time, self.site.zone)) > 0
+
+    def grid_up(self, count: int) -> Flags:
+        """As far as announcements and the present tell."""
+        if self.site.grid is None:
+            return np.zeros(count, dtype=bool)
+        up = ~self.during(self.site.grid.outages, count)
+        if up[0] and not self.state.grid_up:
+            up[: int(np.ceil(_OUTAGE_LASTS_S / self.past.slots.length_s))] = False
+        return up
+
+    def clippable_kw(self, load_kw: Floats) -> Floats:
+        """Clippable customers are taken to keep their present share of the load."""
+        state = self.state
+        lifeline_kw = float(self.site.lifeline_kw[state.clippable].sum())
+        share = min(float(state.demand_kw[state.clippable].sum()) / state.load_kw, 1.0) if state.load_kw else 0.0
+        return np.maximum(share * load_kw - lifeline_kw, 0.0)
+
+    def reserve_kwh(self, grid_up: Flags) -> Floats:
+        """The operator's reserve is there to be used in an outage."""
+        return np.where(grid_up | (self.site.grid is None), self.site.control.reserve_kwh, 0.0)
+
+    def full_charge(self, forecast: Forecast, count: int) -> Flags:
+        """Marks the slot of the coming day in which the batteries would be fullest anyway."""
+        marks = np.zeros(count, dtype=bool)
+        pairs = zip(self.site.batteries, self.state.batteries, strict=True)
+        if any(battery.due_full_charge(now.since_full_s) for battery, now in pairs):
+            per_day = forecast.slots.per_day
+            usual = forecast.usual(per_day)
+            surplus = np.cumsum(usual[[PV, WIND, HYDRO]].sum(axis=0) - usual[LOAD])
+            surplus -= np.linspace(0, surplus[-1], per_day)
+            best = int(surplus.argmax())
+            # Too near, and there is no time to get there.
+            marks[min(best if best >= per_day // 4 else best + per_day, count - 1)] = True
+        return marks
+
+    def _each(self, count: int, value: Callable[[float], float]) -> Floats:
+        slots = self.past.slots
+        starts = slots.start(self.past.now) + np.arange(count) * slots.length_s
+        return np.array([value(max(start, self.state.time)) for start in starts.tolist()], dtype=float)

@@ -1,0 +1,180 @@
+"""The forecast: a usual week, and how departures from it have lingered on this site.
+
+Past days are the scenarios. One number for each moment, its `outlook`, says how far net load is set to
+run above the usual in the next hours. Past moments with a like outlook show what may follow.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.forecast.days import past_days
+from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
+from controller.site.fields import DAY_S, HOUR_S
+from controller.site.model import Site
+
+POWERS = (LOAD, PV, WIND, HYDRO)
+_SIGN = {LOAD: 1.0, PV: -1.0, WIND: -1.0, HYDRO: -1.0}
+MEMORY_HOURS = (0.3, 3.0, 24.0)
+"""A departure is remembered over each of these spans: the moment, the weather and the day."""
+RECENT_DAYS = 4
+AHEAD_HOURS = 3.0
+RIDGE = 0.05
+_DUSK = 0.3
+_WEEK = 7
+
+
+class Forecast:
+    def __init__(self, site: Site, past: Past) -> None:
+        self.slots, self.now = past.slots, past.now
+        self._past = past
+        self._hours = past.slots.length_s / HOUR_S
+        self._per_day = per_day = past.slots.per_day
+        self.days = past_days(site, past)
+        weekly = _weekly(self.days[LOAD])
+        self.days[LOAD] -= weekly[np.arange(-self.days.shape[1], 0) % _WEEK]
+        self._usual_day = self.days.mean(axis=1)
+        self._usual = np.tile(self._usual_day, _WEEK)
+        self._usual[LOAD] += weekly.ravel()
+        self.departures = self.days - self._usual_day[:, None]
+        self._varying = [q for q in POWERS if np.abs(self.departures[q]).max() > 1e-9]
+        self._recent = _fading(np.array(MEMORY_HOURS) / self._hours, RECENT_DAYS * per_day)
+        self._gain = {q: self._sun_gain() if q == PV else np.ones((len(MEMORY_HOURS), per_day)) for q in self._varying}
+        self._features = {q: self._remembered(q) for q in self._varying}
+        self._fit_outlook()
+
+    def times(self, count: int) -> Floats:
+        return self.slots.start(self.now) + np.arange(count) * self.slots.length_s
+
+    def usual(self, count: int) -> Floats:
+        """By quantity and slot from now, knowing nothing of today."""
+        return self._usual[:, np.arange(count) % self._usual.shape[1]]
+
+    def expected(self, count: int) -> Floats:
+        """By quantity and slot from now, corrected by the latest readings."""
+        values = self.usual(count)
+        for q, (correction, _) in self._corrections.items():
+            values[q, : len(correction)] += correction[:count]
+        return np.maximum(values, 0.0)
+
+    def band(self, count: int, share: float = 0.8) -> tuple[Floats, Floats]:
+        """The range that should hold the truth this share of the time, up to two days ahead."""
+        expected = self.expected(count)
+        low, high = expected.copy(), expected.copy()
+        for q, (_, errors) in self._corrections.items():
+            edges = np.quantile(errors[:, :count], [(1 - share) / 2, (1 + share) / 2], axis=0, method="weibull")
+            low[q], high[q] = expected[q] + edges[0], expected[q] + edges[1]
+        return np.clip(low, 0.0, expected), np.maximum(high, expected)
+
+    def one_path(self, count: int) -> tuple[Floats, Floats]:
+        """Load and renewables: as expected for a day, then with recent days' ups and downs, which a mean hides."""
+        values = self.expected(count)
+        replayed = self.departures[:, ::-1].reshape(len(values), -1)
+        later = np.arange(self._per_day, count)
+        values[:, later] = np.maximum(values[:, later] + replayed[:, (later - self._per_day) % replayed.shape[1]], 0)
+        return values[LOAD], values[[PV, WIND, HYDRO]].sum(axis=0)
+
+    def outlook_at(self, past: Past) -> float:
+        """The outlook of a later moment, on the same scale as `outlooks`."""
+        column = (past.now - self.now) % self._per_day
+        return float(sum(self._weights[q][:, column] @ now for q, now in self._present(past).items()))
+
+    @cached_property
+    def outage_kwh(self) -> float:
+        """The energy that would have bridged four in five of the unannounced outages so far."""
+        down = (1 - self.days[GRID]).ravel()
+        firsts = np.flatnonzero(np.diff(down > 0, prepend=False) & (down > 0))
+        if not len(firsts):
+            return 0.0
+        lack_kw = np.maximum(sum(_SIGN[q] * self.days[q].ravel() for q in POWERS), 0.0)
+        return float(np.quantile(np.add.reduceat(down * lack_kw, firsts), 0.8)) * self._hours
+
+    def _sun_gain(self) -> Floats:
+        """Turns remembered kW of PV into clearness, so that a dull evening is not forgotten by dawn."""
+        sun = self._usual_day[PV] / (self._usual_day[PV].mean() + 1e-9)
+        return 1 / (_smooth(sun, np.array(MEMORY_HOURS) / self._hours) + _DUSK)
+
+    def _remembered(self, q: int) -> Floats:
+        """By span of memory, day and slot."""
+        smooth = _smooth(self.departures[q].ravel(), np.array(MEMORY_HOURS) / self._hours)
+        return np.asarray(smooth.reshape(len(smooth), -1, self._per_day) * self._gain[q][:, None])
+
+    def _present(self, past: Past) -> dict[int, Floats]:
+        """What `_remembered` would give for the last slot of `past`."""
+        count = min(past.values.shape[1], self._recent.shape[1])
+        slots = (past.now - self.now - np.arange(count)) % self._usual.shape[1]
+        departures = past.values[:, : -count - 1 : -1] - self._usual[:, slots]
+        # A gap says nothing, and a bound says something only when it is above the usual.
+        departures = np.where(past.exact[:, : -count - 1 : -1], departures, np.fmax(departures, 0.0))
+        features = np.nan_to_num(departures) @ self._recent[:, :count].T
+        return {q: features[q] * self._gain[q][:, slots[0] % self._per_day] for q in self._varying}
+
+    def _scale(self, q: int) -> Floats:
+        """How large a departure can be at each time of day: for PV, none at night."""
+        return self._usual_day[q] / (self._usual_day[q].mean() + 1e-9) if q == PV else np.ones(self._per_day)
+
+    def _fit_outlook(self) -> None:
+        def coming(values: Floats) -> Floats:
+            return np.roll(_smooth(values[::-1], np.array([AHEAD_HOURS / self._hours]))[0, ::-1], -1)
+
+        self.outlooks: Floats = np.zeros(self.days.shape[1:])
+        """By past day and slot."""
+        self._weights: dict[int, Floats] = {}
+        came = np.zeros_like(self.outlooks)
+        for q, features in self._features.items():
+            scale, target = coming(self._scale(q)), _SIGN[q] * coming(self.departures[q].ravel())
+            inputs = (features * scale).reshape(len(features), -1)
+            self._weights[q] = np.outer(_ridge(inputs @ inputs.T, inputs @ target), scale)
+            self.outlooks += np.einsum("mds,ms->ds", features, self._weights[q])
+            came += target.reshape(came.shape)
+        self.surprise: Floats = (came - self.outlooks).std(axis=0) + 1e-9
+        """By slot, how far outlooks have missed. Outlooks that differ by much less are alike."""
+
+    @cached_property
+    def _corrections(self) -> dict[int, tuple[Floats, Floats]]:
+        """For each lead of up to two days: the correction, and its errors when made at this time on past days."""
+        leads = np.arange(round(2 * DAY_S / self.slots.length_s))
+        present = self._present(self._past)
+        found: dict[int, tuple[Floats, Floats]] = {}
+        for q, features in self._features.items():
+            departures, scale = self.departures[q].ravel(), self._scale(q)
+            inputs, size = features.reshape(len(features), -1), len(departures)
+            scales = scale[(leads[:, None] + np.arange(self._per_day)) % self._per_day]
+            gram = np.einsum("ls,abs->lab", scales**2, np.einsum("ads,bds->abs", features, features))
+            weighted = np.fft.rfft(departures * np.tile(scale, size // self._per_day))
+            moments = np.fft.irfft(np.fft.rfft(inputs).conj() * weighted, size)[:, leads].T
+            weights = _ridge(gram, moments) * scales[:, :1]
+            following = departures[(np.arange(0, size, self._per_day)[:, None] + leads) % size]
+            found[q] = weights @ present[q], following - features[:, :, 0].T @ weights.T
+        return found
+
+
+def _fading(spans: Floats, count: int) -> Floats:
+    """For each span, weights that fade with age and sum to one."""
+    weights = np.exp(-np.arange(count) / spans[:, None])
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _smooth(values: Floats, spans: Floats) -> Floats:
+    """Exponential means, with the series taken as a loop."""
+    keep = np.exp(-1 / spans[:, None])
+    response = (1 - keep) / (1 - keep * np.exp(-2j * np.pi * np.fft.rfftfreq(len(values))))
+    return np.fft.irfft(np.fft.rfft(values) * response, len(values))
+
+
+def _ridge(gram: Floats, moments: Floats) -> Floats:
+    damped = gram + np.eye(gram.shape[-1]) * (RIDGE * gram + 1e-12)
+    return np.asarray(np.linalg.solve(damped, moments[..., None])[..., 0])
+
+
+def _weekly(days: Floats) -> Floats:
+    """How each day of the coming week differs from the mean day, shrunk by how much of that could be chance."""
+    weeks = len(days) // _WEEK
+    if weeks < 2:
+        return np.zeros((_WEEK, days.shape[1]))
+    by_week = days[-weeks * _WEEK :].reshape(weeks, _WEEK, -1)
+    by_week = by_week - by_week.mean(axis=1, keepdims=True)
+    effect = by_week.mean(axis=0)
+    chance = by_week.var(axis=0, ddof=1).mean() / weeks
+    return np.asarray(effect * max(1 - chance / (np.mean(effect**2) + 1e-12), 0.0))

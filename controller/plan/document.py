@@ -1,0 +1,29 @@
+"""A plan as plain data, for JSON."""
+
+from math import isfinite
+from typing import Any
+
+from controller.plan.result import Plan, PlanStep
+from controller.site.model import Site
+
+
+def plan_document(site: Site, plan: Plan) -> dict[str, Any]:
+    return {
+        "site": site.name,
+        "made_at": site.local(plan.made_at).isoformat(timespec="seconds"),
+        "status": plan.status,
+        "note": plan.note,
+        "cost": sum(step.cost for step in plan.steps),
+        "fuel_l": sum(step.fuel_l for step in plan.steps),
+        "fuel_premium": dict(plan.scarcity.fuel_premium),
+        "peak_target_kw": plan.scarcity.peak_kw if isfinite(plan.scarcity.peak_kw) else None,
+        "steps": [_step(site, step) for step in plan.steps],
+    }
+
+
+def _step(site: Site, step: PlanStep) -> dict[str, Any]:
+    return step._asdict() | {
+        "time": site.local(step.time).isoformat(timespec="seconds"),
+        "generator_kw": sum(step.generator_kw),
+        "running": {site.generators[index].name: step.generator_kw[index] for index in sorted(step.running)},
+    }

@@ -1,0 +1,96 @@
+"""What a plan is asked about: steps of time, each with its expected conditions."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.cycle.state import State
+from controller.forecast.basis import Basis
+from controller.forecast.model import Forecast
+from controller.site.fields import DAY_S, HOUR_S
+from controller.site.model import Site
+
+SCHEDULED_S = DAY_S
+"""Engines are committed this far."""
+VALUED_S = 2 * DAY_S
+"""The day after is solved too, without integers, so that the plan does not end on an empty battery."""
+LONGEST_S = 14 * DAY_S
+
+
+@dataclass(frozen=True)
+class Horizon:
+    times: Floats
+    hours: Floats
+    load_kw: Floats
+    renewable_kw: Floats
+    clippable_kw: Floats
+    price: Floats
+    grid_up: Flags
+    reserve_kwh: Floats
+    full_charge: Flags
+    """The step, if any, by whose end the batteries that are due a full charge should have it."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def ends(self) -> Floats:
+        return self.times + self.hours * HOUR_S
+
+    def steps_within(self, seconds: float) -> int:
+        return int((self.times < self.times[0] + seconds - 1).sum())
+
+    def first(self, seconds: float) -> "Horizon":
+        count = self.steps_within(seconds)
+        return replace(self, **{field.name: getattr(self, field.name)[:count] for field in fields(self)})
+
+
+def month_end(site: Site, at: float) -> float:
+    local = site.local(at)
+    year, month = divmod(local.year * 12 + local.month, 12)
+    return local.replace(year, month + 1, 1, 0, 0, 0, 0).timestamp()
+
+
+def span_s(site: Site, state: State) -> float:
+    """Far enough to reach the next delivery of fuel and the end of a demand charge's month, within reason."""
+    ends = [tank.next_delivery(state.time, site.zone) or 0.0 for tank in site.tanks]
+    if site.grid and site.grid.demand_charge_per_kw:
+        ends.append(month_end(site, state.time))
+    return min(max(max(ends, default=0.0) - state.time, VALUED_S), LONGEST_S)
+
+
+def build_horizon(basis: Basis, forecast: Forecast) -> Horizon:
+    """Steps from one hour of the clock to the next, the first beginning now."""
+    site, state = basis.site, basis.state
+    slot_s = forecast.slots.length_s
+    count = int(np.ceil(span_s(site, state) / slot_s)) + 1
+    starts = forecast.times(count)
+    load_kw, renewable_kw = forecast.one_path(count)
+    load_kw[0], renewable_kw[0] = state.load_kw, state.renewable_kw
+    hour = np.array([(start + _offset_s(site, start)) // HOUR_S for start in starts])
+    firsts = np.flatnonzero(np.diff(hour, prepend=-1))
+    seconds = np.minimum(starts + slot_s - state.time, slot_s)
+    total_s = np.add.reduceat(seconds, firsts)
+
+    def mean(values: Floats) -> Floats:
+        return np.add.reduceat(values * seconds, firsts) / total_s
+
+    grid_up = basis.grid_up(count)
+    return Horizon(
+        times=np.maximum(starts[firsts], state.time),
+        hours=total_s / HOUR_S,
+        load_kw=mean(load_kw),
+        renewable_kw=mean(renewable_kw),
+        clippable_kw=mean(basis.clippable_kw(load_kw)),
+        price=mean(basis.slot_prices(count)),
+        grid_up=np.logical_and.reduceat(grid_up, firsts),
+        reserve_kwh=mean(basis.reserve_kwh(grid_up) + grid_up * forecast.outage_kwh),
+        full_charge=np.logical_or.reduceat(basis.full_charge(forecast, count), firsts),
+    )
+
+
+def _offset_s(site: Site, at: float) -> float:
+    """The zone's offset within an hour. Whole hours are left out, so a repeated hour stays two steps."""
+    offset = site.local(at).utcoffset()
+    return offset.total_seconds() % HOUR_S if offset else 0.0

@@ -1,0 +1,49 @@
+"""A solved plan, in plain numbers that need no cvxpy."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from controller.cycle.decision import NOTHING_SCARCE, Scarcity
+from controller.site.fields import HOUR_S
+
+Status = Literal["optimal", "time-limit", "failed"]
+
+
+class PlanStep(NamedTuple):
+    time: float
+    hours: float
+    load_kw: float
+    renewable_kw: float
+    """Used."""
+    battery_kw: float
+    generator_kw: tuple[float, ...]
+    running: frozenset[int]
+    grid_kw: float
+    clipped_kw: float
+    unserved_kw: float
+    """Beyond what is clipped."""
+    soc: float | None
+    tank_l: dict[str, float]
+    """Both at the step's end."""
+    price: float
+    fuel_l: float
+    cost: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    made_at: float
+    status: Status
+    """At the time limit it holds the best answer found. A failed plan has no steps."""
+    scarcity: Scarcity = NOTHING_SCARCE
+    steps: tuple[PlanStep, ...] = ()
+    objective: float = 0.0
+    note: str = ""
+
+    def step_at(self, time: float) -> PlanStep | None:
+        index = bisect_right(self.steps, time + 1e-3, key=lambda step: step.time) - 1
+        if index < 0 or time + 1e-3 >= self.steps[index].time + self.steps[index].hours * HOUR_S:
+            return None
+        return self.steps[index]

@@ -1,0 +1,86 @@
+"""Reads the steps out of a solved model, each with its cost and its reason."""
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.plan.model import SiteModel
+from controller.plan.problem import Expression, Problem
+from controller.plan.result import PlanStep
+from controller.site.fields import HOUR_S
+
+
+def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
+    problem = model.problem
+    site, horizon = problem.site, problem.horizon
+
+    def values(expression: Expression) -> Floats:
+        solved = np.asarray(expression.value, dtype=float)
+        return np.where(np.abs(solved) < 1e-5 * problem.base_kw, 0.0, solved)
+
+    renewable, battery, grid, clipped, unserved = map(
+        values, (model.renewable_kw, model.battery_kw, model.grid.power_kw, *model.loads)
+    )
+    engines = [(values(engine.power_kw), engine.on.value > 0.5) for engine in model.engines]
+    batteries = [(values(unit.power_kw), values(unit.stored_kwh)) for unit in model.batteries]
+    capacity_kwh = sum(unit.capacity_kwh for unit in site.batteries)
+    tank_l, before, steps = dict(problem.state.fuel_l), problem.state.running, []
+    for t in range(problem.committed):
+        time, hours = float(horizon.times[t]), float(horizon.hours[t])
+        running = frozenset(index for index, (_, on) in enumerate(engines) if on[t])
+        generator_kw = tuple(float(kw[t]) * bool(on[t]) for kw, on in engines)
+        rate = site.unserved_cost_per_kwh * (clipped[t] + unserved[t])
+        rate += sum(b.wear_cost_per_kwh * max(kw[t], 0) for b, (kw, _) in zip(site.batteries, batteries, strict=True))
+        rate += grid[t] * (horizon.price[t] if grid[t] > 0 or not site.grid else site.grid.export_price)
+        fuel_l = 0.0
+        for index in running:
+            unit = site.generators[index]
+            litres = unit.litres_per_hour(generator_kw[index]) * hours
+            fuel_l += litres
+            rate += unit.running_cost_per_hour + unit.fuel_price * litres / hours
+            if unit.tank:
+                tank_l[unit.tank] -= litres
+        for tank in site.tanks:
+            delivered_l = tank.delivered_l(time, time + hours * HOUR_S, site.zone)
+            tank_l[tank.name] = min(tank_l[tank.name] + delivered_l, tank.full_l)
+        switching = sum(site.generators[index].start_cost for index in running - before)
+        switching += sum(site.generators[index].stop_cost for index in before - running)
+        step = PlanStep(
+            time=time,
+            hours=hours,
+            load_kw=float(horizon.load_kw[t]),
+            renewable_kw=float(renewable[t]),
+            battery_kw=float(battery[t]),
+            generator_kw=generator_kw,
+            running=running,
+            grid_kw=float(grid[t]),
+            clipped_kw=float(clipped[t]),
+            unserved_kw=float(unserved[t]),
+            soc=float(sum(kwh[t] for _, kwh in batteries) / capacity_kwh) if batteries else None,
+            tank_l=dict(tank_l),
+            price=float(horizon.price[t]),
+            fuel_l=fuel_l,
+            cost=float(rate * hours + switching),
+            reason="",
+        )
+        steps.append(step._replace(reason=_reason(problem, step, bool(horizon.grid_up[t]))))
+        before = running
+    return tuple(steps)
+
+
+def _reason(problem: Problem, step: PlanStep, grid_up: bool) -> str:
+    outage = "grid out: " if problem.site.grid and not grid_up else ""
+    storing = step.battery_kw < 0
+    cases = (
+        (step.unserved_kw > 0, "supply falls short"),
+        (step.clipped_kw > 0 and any(problem.costing.scarcity.fuel_premium.values()), "clip to make fuel last"),
+        (step.clipped_kw > 0, "clip to fit supply"),
+        (bool(step.running) and storing, "generator runs and charges"),
+        (bool(step.running), "generator carries the load"),
+        (step.grid_kw > 0 and storing, "buy now for later"),
+        (step.grid_kw < 0, "export"),
+        (step.grid_kw > 0, "buy what is lacking"),
+        (step.battery_kw > 0, "battery covers the deficit"),
+        (storing, "store the surplus"),
+        (True, "renewables cover the load"),
+    )
+    return outage + next(words for holds, words in cases if holds)

@@ -1,0 +1,88 @@
+"""Solves a plan. Importing this takes seconds and 100 MB, so the daemon leaves it to a child process."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from controller.arrays import Floats
+from controller.cycle.costing import Costing
+from controller.cycle.decision import Scarcity
+from controller.cycle.state import State
+from controller.plan.horizon import SCHEDULED_S, VALUED_S, Horizon
+from controller.plan.model import SiteModel
+from controller.plan.problem import Problem
+from controller.plan.result import Plan, Status
+from controller.plan.schedule import read_steps
+from controller.site.model import Site
+
+GAP = 0.005
+_HIGHS_FEASIBLE = 2
+
+
+def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_limit_s: float, gap: float = GAP) -> Plan:
+    """Price what is scarce over the long horizon. Then, if a `schedule` is wanted, commit the first day."""
+    scarcity = Scarcity()
+    if site.tanks or Costing(site).peak:
+        relaxed = SiteModel(Problem(site, state, horizon, Costing(site), committed=0))
+        if _highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
+            return Plan(state.time, "failed", note="the solver found no answer in time")
+        scarcity = _scarcity(relaxed)
+    if not schedule:
+        return Plan(state.time, "optimal", scarcity)
+
+    near = horizon.first(VALUED_S)
+
+    def build(fixed: Mapping[str, Floats] | None) -> tuple[SiteModel, Any]:
+        model = SiteModel(Problem(site, state, near, Costing(site, scarcity), near.steps_within(SCHEDULED_S), fixed))
+        return model, model.problem.compile()
+
+    model, compiled = build(None)
+    status = _highs(compiled, time_limit_s, gap)
+    if status == "failed":
+        return Plan(state.time, status, scarcity, note="the solver found no answer in time")
+    note = "the solver ran out of time, and this is its best answer" if status == "time-limit" else ""
+    if any(unit.fuel_l_per_kw2h for unit in site.generators):
+        exact, recompiled = build({name: np.clip(c.value, 0, 1) for name, c in model.problem.choices.items()})
+        if _osqp(recompiled, time_limit_s):
+            model, compiled = exact, recompiled
+        else:
+            note = note or "OSQP did not converge, so engines are loaded by the tangents of their fuel curves"
+    objective = float(compiled.value) * model.problem.base_cost
+    return Plan(state.time, status, scarcity, read_steps(model), objective, note)
+
+
+def _scarcity(model: SiteModel) -> Scarcity:
+    problem = model.problem
+    duals = {name: float(bound.dual_value) * problem.base_cost for name, bound in model.tanks.items()}
+    premium = {name: float(f"{dual:.3g}") for name, dual in duals.items() if dual > 1e-3 * problem.costing.dearest}
+    return Scarcity(premium, np.inf if model.grid.peak_kw is None else float(model.grid.peak_kw.value))
+
+
+def _highs(compiled: Any, time_limit_s: float, gap: float) -> Status:
+    # One thread, so that the same inputs give the same plan.
+    if not _run(compiled, solver=cp.HIGHS, time_limit=time_limit_s, mip_rel_gap=gap, threads=1):
+        return "failed"
+    if compiled.status == cp.OPTIMAL:
+        return "optimal"
+    # At its time limit HiGHS hands back a point whether or not it has found a feasible one.
+    found = compiled.status == cp.USER_LIMIT and compiled.solver_stats.extra_stats.primal_solution_status
+    return "time-limit" if found == _HIGHS_FEASIBLE else "failed"
+
+
+def _osqp(compiled: Any, time_limit_s: float) -> bool:
+    # A fixed interval for rho: by default OSQP picks it from the time that set-up took.
+    options = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 40_000, "adaptive_rho_interval": 50}
+    return _run(compiled, solver=cp.OSQP, time_limit=time_limit_s, **options) and compiled.status == cp.OPTIMAL
+
+
+def _run(compiled: Any, **options: object) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # cvxpy warns of each status that the callers check.
+        try:
+            compiled.solve(**options)
+        except cp.SolverError:
+            return False
+    return True

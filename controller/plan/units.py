@@ -1,0 +1,196 @@
+"""What each kind of asset adds to the plan: its variables, its constraints and its costs."""
+
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from controller.arrays import Floats
+from controller.cycle.costing import CLIP_STEPS
+from controller.plan.horizon import month_end
+from controller.plan.problem import Expression, Problem, previous
+from controller.site.battery import TAPER_FLOOR
+from controller.site.fields import HOUR_S, within
+from controller.site.fuel import Tank
+from controller.site.grid import Grid
+
+_TANGENTS = 8
+_UNCOMMITTED_FUEL_MARGIN = 1.15
+"""A fraction of an engine burns less than a whole one at part load, and forecasts err."""
+_LEFTOVER_WORTH = 0.01
+_MONTH_S = 30 * 24 * HOUR_S
+
+
+class BatteryPlan(NamedTuple):
+    power_kw: Expression
+    stored_kwh: Expression
+    deliverable_kwh: Expression
+    headroom_kw: Expression
+
+
+def add_battery(problem: Problem, index: int) -> BatteryPlan:
+    spec, now, horizon = problem.site.batteries[index], problem.state.batteries[index], problem.horizon
+    zone, capacity = problem.site.zone, spec.capacity_kwh
+    allowed = np.array([not spec.discharge_hours or within(spec.discharge_hours, t, zone) for t in horizon.times])
+    most_in, most_out = np.full(len(horizon), spec.charge_kw), spec.discharge_kw * allowed
+    most_in[0], most_out[0] = now.charge_kw, min(now.discharge_kw, most_out[0])
+    charge, discharge = problem.power(most_in), problem.power(most_out)
+
+    # A battery found outside its window may stay there, but go no further.
+    floor, ceiling = capacity * min(spec.soc_min, now.soc), capacity * max(spec.soc_max, now.soc)
+    stored = floor + problem.power(ceiling - floor)
+    before = previous(stored, capacity * now.soc)
+    gain = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
+    problem.zero(stored - before - cp.multiply(horizon.hours, gain))
+    if now.soc < spec.soc_min or horizon.price.min() < 0 or problem.costing.dumped:
+        # Only here could it pay to charge and discharge at once, or to draw on charge below the minimum.
+        giving = problem.choice(f"{spec.name} gives")
+        problem.at_least_zero(spec.discharge_kw * giving - discharge, spec.charge_kw * (1 - giving) - charge)
+        problem.at_least_zero(stored - floor - (capacity * spec.soc_min - floor) * giving)
+    for flow, rated_kw, left_kwh, width in (
+        (charge, spec.charge_kw, ceiling - before, spec.soc_max - spec.taper_above_soc),
+        (discharge, spec.discharge_kw, before - floor, spec.taper_below_soc - spec.soc_min),
+    ):
+        if width > 0:
+            problem.at_least_zero(rated_kw * (TAPER_FLOOR + (1 - TAPER_FLOOR) * left_kwh / capacity / width) - flow)
+
+    worth = _LEFTOVER_WORTH * problem.costing.dearest
+    problem.pay_hourly((spec.wear_cost_per_kwh + worth / 100) * discharge)
+    problem.pay(-worth / 1000 * stored[-1])
+    if spec.due_full_charge(now.since_full_s):
+        problem.pay(problem.costing.nuisance * (horizon.full_charge @ (ceiling - stored)))
+    power = discharge - charge
+    return BatteryPlan(power, stored, (stored - floor) * spec.discharge_efficiency, most_out - power)
+
+
+class EnginePlan(NamedTuple):
+    power_kw: Expression
+    on: Expression
+    litres: Expression
+    headroom_kw: Expression
+
+
+def add_generator(problem: Problem, index: int) -> EnginePlan:
+    spec, now, horizon = problem.site.generators[index], problem.state.generators[index], problem.horizon
+    costing, grid = problem.costing, problem.site.grid
+    since_s = horizon.times - horizon.times[0] + now.for_s
+    may_run = now.ready & (now.running | (since_s >= 60 * spec.min_rest_minutes))
+    if grid and not grid.parallel_with_generators:
+        may_run &= ~horizon.grid_up
+    on = problem.choice(f"{spec.name} runs", most=may_run.astype(float))
+    power = problem.power(spec.rated_kw)
+    problem.at_least_zero(power - spec.least_kw * on, spec.rated_kw * on - power)
+
+    starts, stops = (cp.Variable(len(horizon), nonneg=True) for _ in range(2))
+    problem.constraints.append(starts - stops == on - previous(on, float(now.running)))
+    age_s = horizon.times[:, None] - horizon.times[None, :]
+    for events, minutes, state in ((starts, spec.min_run_minutes, on), (stops, spec.min_rest_minutes, 1 - on)):
+        if 60 * minutes > horizon.hours.min() * HOUR_S:
+            problem.constraints.append(((age_s >= 0) & (age_s < 60 * minutes - 1)).astype(float) @ events <= state)
+    problem.pay_each_step(costing.start(spec) * starts + spec.stop_cost * stops)
+
+    # A run already begun yields only to an empty tank.
+    unfinished = now.running & may_run & (since_s < 60 * spec.min_run_minutes)
+    quiet = np.array([within(spec.quiet_hours, t, problem.site.zone) for t in horizon.times])
+    problem.pay_hourly(spec.rated_kw * cp.multiply(costing.nuisance * quiet, on))
+    problem.pay_hourly(spec.least_kw * cp.multiply(costing.over_cap * unfinished, 1 - on))
+
+    flow = spec.fuel_l_per_hour * on + spec.fuel_l_per_kwh * power
+    priced = flow
+    if spec.fuel_l_per_kw2h:
+        # HiGHS and the tank see the square through its tangents. OSQP prices it exactly.
+        square = spec.rated_kw * problem.power()
+        touching = np.linspace(spec.least_kw, spec.rated_kw, _TANGENTS)
+        problem.at_least_zero(*((square - 2 * kw * power + kw**2 * on) / spec.rated_kw for kw in touching))
+        exact = problem.base_kw**2 * cp.square(power / problem.base_kw)
+        priced = flow + spec.fuel_l_per_kw2h * (square if problem.fixed is None else exact)
+        flow = flow + spec.fuel_l_per_kw2h * square
+    problem.pay_hourly(costing.litre(spec) * priced + spec.running_cost_per_hour * on)
+    problem.pay_hourly(problem.site.objective.non_renewable_cost_per_kwh * power)
+    return EnginePlan(power, on, cp.multiply(horizon.hours, flow), spec.rated_kw * on - power)
+
+
+def add_tank(problem: Problem, tank: Tank, litres: Expression) -> Any:
+    """Returns the constraint on the fuel now in the tank, whose dual is the worth of one more litre."""
+    horizon, zone, level_l = problem.horizon, problem.site.zone, problem.state.fuel_l[tank.name]
+    floor_l = min(tank.floor_l, level_l)
+    opening = cp.Variable()
+    level = cp.Variable(len(horizon), bounds=[floor_l, tank.full_l])
+    delivered = np.array([tank.delivered_l(a, b, zone) for a, b in zip(horizon.times, horizon.ends, strict=True)])
+    margin = np.where(np.arange(len(horizon)) < problem.committed, 1.0, _UNCOMMITTED_FUEL_MARGIN)
+    left = cp.hstack([cp.reshape(opening, 1, order="C"), level[:-1]]) - cp.multiply(margin, litres)
+    measured = opening <= level_l
+    problem.constraints += [measured, left >= floor_l, level <= left + delivered]
+    due = tank.next_delivery(horizon.times[0], zone)
+    if due is not None and due > horizon.ends[-1] and not problem.committed:
+        # The days beyond the horizon keep their share.
+        beyond = (due - horizon.ends[-1]) / (due - horizon.times[0])
+        problem.constraints.append(level[-1] >= floor_l + beyond * (opening - floor_l))
+    return measured
+
+
+class GridPlan(NamedTuple):
+    power_kw: Expression
+    headroom_kw: Expression
+    peak_kw: Expression | None
+
+
+def add_grid(problem: Problem, grid: Grid) -> GridPlan:
+    horizon, costing = problem.horizon, problem.costing
+    bought, sold = (problem.power(grid.import_kw * horizon.grid_up), problem.power(grid.export_kw * horizon.grid_up))
+    price = costing.imported(horizon.price)
+    paid = np.full(len(horizon), costing.exported)
+    if grid.export_kw and (price < paid).any():
+        # One meter cannot run both ways. Where the choice is not an integer, the gain is priced away instead.
+        buying = problem.choice("buys")
+        problem.at_least_zero(grid.import_kw * buying - bought, grid.export_kw * (1 - buying) - sold)
+        paid[problem.committed :] = np.minimum(paid, price)[problem.committed :]
+    problem.pay_hourly(cp.multiply(price, bought) - cp.multiply(paid - 1e-6 * costing.dearest, sold))
+    peak_kw = _add_demand_charge(problem, bought) if costing.peak else None
+    return GridPlan(bought - sold, grid.import_kw * horizon.grid_up - bought + sold, peak_kw)
+
+
+def _add_demand_charge(problem: Problem, bought: Expression) -> Expression:
+    """A horizon that sees part of a month bears that part of its charge. Returns the present month's peak."""
+    horizon, target_kw = problem.horizon, problem.costing.scarcity.peak_kw
+    turn = month_end(problem.site, horizon.times[0])
+    known = np.isfinite(target_kw)
+    peaks = []
+    for steps, floor_kw, month_s in (
+        (horizon.times < turn, target_kw if known else problem.state.month_peak_kw, turn - horizon.times[0]),
+        (horizon.times >= turn, 0.0, _MONTH_S),
+    ):
+        if steps.any():
+            peaks.append(floor_kw + problem.base_kw * cp.Variable(nonneg=True))
+            problem.at_least_zero(peaks[-1] - bought[np.flatnonzero(steps)])
+            share = 1.0 if known and len(peaks) == 1 else min(horizon.hours[steps].sum() * HOUR_S / month_s, 1.0)
+            problem.pay(problem.costing.peak * share * peaks[-1])
+    return peaks[0]
+
+
+class LoadPlan(NamedTuple):
+    clipped_kw: Expression
+    unserved_kw: Expression
+
+
+def add_loads(problem: Problem) -> LoadPlan:
+    horizon, costing = problem.horizon, problem.costing
+    unserved = problem.power(horizon.load_kw - horizon.clippable_kw)
+    problem.pay_hourly(costing.blackout * unserved)
+    clipped = cp.Constant(np.zeros(len(horizon)))
+    if horizon.clippable_kw.any():
+        for factor in CLIP_STEPS:
+            part = problem.power(horizon.clippable_kw / len(CLIP_STEPS))
+            problem.pay_hourly(costing.clipped * factor * part)
+            clipped = clipped + part
+        allowed_kwh = problem.site.objective.max_unserved_share * (horizon.hours @ horizon.load_kw)
+        problem.pay(costing.over_cap * cp.pos(horizon.hours @ clipped - allowed_kwh))
+    return LoadPlan(clipped, unserved)
+
+
+def add_renewables(problem: Problem) -> Expression:
+    available: Floats = problem.horizon.renewable_kw
+    used = problem.power(available)
+    # Curtailing later wins a tie, as the sun may yet fail.
+    problem.pay_hourly((problem.costing.dumped + 1e-4 * problem.costing.dearest) * (available - used))
+    return used

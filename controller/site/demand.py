@@ -1,0 +1,55 @@
+"""Who uses the power: metered feeders, and customers with meters of their own."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from controller.site.fields import NonNegative, Positive
+from controller.site.wiring import Asset
+from controller.yamlfile import Wrong
+
+MOST_CUSTOMERS = 20_000
+
+
+class Load(Asset):
+    """A feeder. Together, the feeders' meters see all consumption, the customers' included."""
+
+    peak_kw: Positive | None = None
+
+    @property
+    def rating_kw(self) -> float:
+        return self.peak_kw or 0.0
+
+
+class Customer(Asset):
+    """One meter, or `count` alike ones, numbered from 1. In a topic, `{n}` stands for the number."""
+
+    peak_kw: Positive
+    count: Annotated[int, Field(ge=1, le=MOST_CUSTOMERS)] = 1
+    essential: bool = False
+    lifeline_kw: NonNegative = 0.0
+    """Clipping stops here: enough for lights and a phone."""
+
+    @model_validator(mode="after")
+    def _members_differ(self) -> Self:
+        if self.lifeline_kw > self.peak_kw:
+            raise Wrong("lifeline_kw is above peak_kw", "Give both in kW.", ("lifeline_kw",))
+        if self.count > 1 and any("{n}" not in (device.topic or "") for device in self.devices):
+            remedy = 'Number their topics with {n}, as in "home{n}", or list them one by one.'
+            raise Wrong(f"{self.count} customers would share one device", remedy, ("devices",))
+        return self
+
+    @property
+    def rating_kw(self) -> float:
+        return self.peak_kw
+
+    def members(self) -> list["Customer"]:
+        return [self._member(number) for number in range(1, self.count + 1)]
+
+    def _member(self, number: int) -> "Customer":
+        devices = tuple(
+            device.model_copy(update={"topic": device.topic and device.topic.replace("{n}", str(number))})
+            for device in self.devices
+        )
+        name = self.name if self.count == 1 else f"{self.name}-{number}"
+        return self.model_copy(update={"name": name, "count": 1, "devices": devices})

@@ -1,0 +1,93 @@
+"""The kinds of value that a site file holds."""
+
+import re
+from datetime import date, datetime, time
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from controller.yamlfile import Wrong
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+
+def _printable(name: str) -> str:
+    if not name.isprintable():
+        raise Wrong("a name cannot hold control characters", "Use letters, digits and punctuation.")
+    return name
+
+
+def _clock_time(value: object) -> time:
+    if isinstance(value, time):
+        return value
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", str(value).strip())
+    if not match or (int(match[1]), int(match[2])) > (24, 0):
+        raise Wrong(f"{value!r} is not a time of day", 'Write it as "06:30".')
+    return time(int(match[1]) % 24, int(match[2]))
+
+
+def parse_moment(value: object) -> datetime:
+    try:
+        moment = datetime.fromisoformat(str(value).strip()) if not isinstance(value, datetime) else value
+    except ValueError:
+        raise Wrong(f"{value!r} is not a date and time", "Write it as 2027-03-01 06:30.") from None
+    if not 1970 < moment.year < 2200:
+        raise Wrong(f"the year {moment.year} is out of range", "Use a year from 1971 to 2199.")
+    return moment
+
+
+def _time_or_moment(value: object) -> time | datetime:
+    dated = isinstance(value, date) or "-" in str(value)
+    return parse_moment(value) if dated else _clock_time(value)
+
+
+def timestamp(moment: datetime, zone: ZoneInfo) -> float:
+    """Seconds since the epoch. A moment with no offset is in the site's zone."""
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+NonNegative = Annotated[float, Field(ge=0, le=1e9)]
+Price = Annotated[float, Field(ge=-1e9, le=1e9)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(ge=0.1, le=1)]
+ClockTime = Annotated[time, BeforeValidator(_clock_time)]
+Moment = Annotated[datetime, BeforeValidator(parse_moment)]
+
+
+class Period(Section):
+    """Two times of day, which recur daily and may span midnight, or two dates with times."""
+
+    start: Annotated[time | datetime, BeforeValidator(_time_or_moment)] = Field(alias="from")
+    end: Annotated[time | datetime, BeforeValidator(_time_or_moment)] = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _ends_match(self) -> Self:
+        if isinstance(self.start, datetime) and isinstance(self.end, datetime):
+            if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+                raise Wrong("only one end has an offset", "Give an offset on both or on neither.")
+            if self.end <= self.start:
+                raise Wrong("the period ends before it begins", "Make `to` later than `from`.", ("to",))
+        elif isinstance(self.start, datetime) or isinstance(self.end, datetime):
+            raise Wrong("only one end has a date", "Give a date on both, or on neither for every day.")
+        return self
+
+    def holds(self, at: float, zone: ZoneInfo) -> bool:
+        if isinstance(self.start, time) and isinstance(self.end, time):
+            clock = datetime.fromtimestamp(at, zone).time()
+            if self.start < self.end:
+                return self.start <= clock < self.end
+            return clock >= self.start or clock < self.end
+        assert isinstance(self.start, datetime) and isinstance(self.end, datetime)
+        return timestamp(self.start, zone) <= at < timestamp(self.end, zone)
+
+
+def within(periods: tuple[Period, ...], at: float, zone: ZoneInfo) -> bool:
+    return any(period.holds(at, zone) for period in periods)

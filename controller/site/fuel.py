@@ -1,0 +1,125 @@
+"""Generators, and the tanks that feed them."""
+
+from math import floor, sqrt
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, model_validator
+
+from controller.site.fields import DAY_S, Moment, Name, NonNegative, Period, Positive, Section, timestamp
+from controller.site.wiring import Asset
+from controller.yamlfile import Wrong
+
+_LEAST_LOADING = 0.002
+Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
+
+
+class Generator(Asset):
+    rated_kw: Positive
+    min_kw: NonNegative = 0.0
+    fuel_l_per_hour: NonNegative = 0.0
+    fuel_l_per_kwh: NonNegative
+    fuel_l_per_kw2h: NonNegative = 0.0
+    fuel_price: NonNegative = 0.0
+    start_cost: NonNegative = 0.0
+    stop_cost: NonNegative = 0.0
+    running_cost_per_hour: NonNegative = 0.0
+    co2_kg_per_l: NonNegative = 2.68
+    min_run_minutes: Minutes = 0.0
+    min_rest_minutes: Minutes = 0.0
+    start_delay_s: Annotated[float, Field(ge=0, le=1800)] = 30.0
+    quiet_hours: tuple[Period, ...] = ()
+    tank: Name | None = None
+
+    @model_validator(mode="after")
+    def _minimum_fits(self) -> Self:
+        if self.min_kw > self.rated_kw:
+            raise Wrong("min_kw is above rated_kw", "Give both in kW.", ("min_kw",))
+        return self
+
+    @property
+    def rating_kw(self) -> float:
+        return self.rated_kw
+
+    @property
+    def least_kw(self) -> float:
+        """The least that it is asked for. Always some load, or a small error would drive it as a motor."""
+        return max(self.min_kw, _LEAST_LOADING * self.rated_kw)
+
+    def litres_per_hour(self, power_kw: float) -> float:
+        return self.fuel_l_per_hour + (self.fuel_l_per_kwh + self.fuel_l_per_kw2h * power_kw) * power_kw
+
+    def power_for(self, litres_per_hour: float) -> float:
+        """The most that it can give on a flow of fuel."""
+        if litres_per_hour >= self.litres_per_hour(self.rated_kw):
+            return self.rated_kw
+        spare = litres_per_hour - self.fuel_l_per_hour
+        if spare <= 0:
+            return 0.0
+        linear = self.fuel_l_per_kwh
+        return 2 * spare / (linear + sqrt(linear**2 + 4 * self.fuel_l_per_kw2h * spare))
+
+
+class Delivery(Section):
+    at: Moment
+    litres: Positive | None = None
+    """Left out, the tank is filled."""
+    every_days: Annotated[float, Field(ge=0.5, le=3660)] | None = None
+
+    def next_after(self, now: float, zone: ZoneInfo) -> float | None:
+        first = timestamp(self.at, zone)
+        if first > now:
+            return first
+        if self.every_days is None:
+            return None
+        every_s = self.every_days * DAY_S
+        return first + (floor((now - first) / every_s) + 1) * every_s
+
+
+class Tank(Asset):
+    """Given by its capacity, or as a box. Its walls are taken to be upright."""
+
+    capacity_l: Positive | None = None
+    length_m: Positive | None = None
+    width_m: Positive | None = None
+    height_m: Positive | None = None
+    minimum_l: NonNegative | None = None
+    minimum_m: NonNegative | None = None
+    deliveries: tuple[Delivery, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if self.capacity_l is None and not (self.length_m and self.width_m and self.height_m):
+            raise Wrong("the tank has no size", "Give capacity_l, or length_m, width_m and height_m.")
+        if self.capacity_l is not None and (self.length_m or self.width_m):
+            raise Wrong("the tank has two sizes", "Give capacity_l, or length_m and width_m, not both.")
+        if self.minimum_m is not None and (self.minimum_l is not None or self.height_m is None):
+            raise Wrong("minimum_m needs height_m and no minimum_l", "Give the minimum once.", ("minimum_m",))
+        if self.floor_l >= self.full_l:
+            raise Wrong("the minimum fills the whole tank", "Lower the minimum.")
+        return self
+
+    @property
+    def full_l(self) -> float:
+        return self.capacity_l or 1000 * (self.length_m or 0) * (self.width_m or 0) * (self.height_m or 0)
+
+    @property
+    def floor_l(self) -> float:
+        """Below this the pump draws air."""
+        return self.litres_at(self.minimum_m) if self.minimum_m else self.minimum_l or 0.0
+
+    def litres_at(self, height_m: float) -> float:
+        assert self.height_m is not None
+        return self.full_l * height_m / self.height_m
+
+    def next_delivery(self, now: float, zone: ZoneInfo) -> float | None:
+        return min(filter(None, (d.next_after(now, zone) for d in self.deliveries)), default=None)
+
+    def delivered_l(self, start: float, end: float, zone: ZoneInfo) -> float:
+        """What arrives after `start` and up to `end`, before any overflow."""
+        total = 0.0
+        for delivery in self.deliveries:
+            at = delivery.next_after(start, zone)
+            if at is not None and at <= end:
+                total += delivery.litres or self.full_l
+        return total

@@ -1,0 +1,44 @@
+"""Finds and reads a site file."""
+
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from controller.errors import InputError, suggest
+from controller.site.model import VERSION, Site
+from controller.yamlfile import Document
+
+
+def examples() -> dict[str, Path]:
+    """The site files that installed packages ship, by name."""
+    found: dict[str, Path] = {}
+    for entry in entry_points(group="gridkeeper.examples"):
+        found |= entry.load()()
+    return found
+
+
+def locate(site: str | Path) -> Path:
+    """The file meant by a path, by a folder that holds a site.yaml, or by an example's name."""
+    path = Path(site).expanduser()
+    try:
+        for candidate in (path, path / "site.yaml"):
+            if candidate.exists() and not candidate.is_dir():
+                return candidate
+    except OSError as error:
+        raise InputError(site, f"cannot be read ({error.strerror})", "Check the path.") from None
+    shipped = examples()
+    if str(site) in shipped:
+        return shipped[str(site)]
+    raise InputError(site, "no such site file or example", suggest(str(site), shipped))
+
+
+def load_site(site: str | Path) -> Site:
+    path = locate(site)
+    document = Document(path)
+    version = str(document.data.get("version", VERSION))
+    if version.isdecimal() and float(version) > VERSION:
+        cause = f"this is version {version} of the format, and this gridkeeper reads up to {VERSION}"
+        raise InputError(document.place(("version",)), cause, "Upgrade gridkeeper.")
+    simulation = document.data.get("simulation")
+    if isinstance(simulation, dict) and isinstance(simulation.get("series"), str):
+        simulation["series"] = path.parent / simulation["series"]
+    return document.parse(Site)

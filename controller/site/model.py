@@ -1,0 +1,134 @@
+"""A whole site."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cached_property
+from typing import Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from controller.arrays import Floats
+from controller.errors import suggest
+from controller.site.battery import Battery
+from controller.site.demand import MOST_CUSTOMERS, Customer, Load
+from controller.site.fields import Name, NonNegative, Section
+from controller.site.fuel import Generator, Tank
+from controller.site.grid import Grid
+from controller.site.settings import Control, Objective, Simulation
+from controller.site.sources import Hydro, Pv, Source, Wind
+from controller.site.wiring import Asset, Broker
+from controller.yamlfile import Location, Wrong
+
+VERSION = 1
+ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "customers")
+
+
+class Site(Section):
+    version: int = Field(VERSION, ge=1, le=VERSION)
+    name: Name
+    timezone: str = "UTC"
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    currency: Name = "USD"
+    unserved_cost_per_kwh: NonNegative = 0.0
+    pv: tuple[Pv, ...] = Field((), max_length=100)
+    wind: tuple[Wind, ...] = Field((), max_length=100)
+    hydro: tuple[Hydro, ...] = Field((), max_length=100)
+    batteries: tuple[Battery, ...] = Field((), max_length=16)
+    generators: tuple[Generator, ...] = Field((), max_length=16)
+    tanks: tuple[Tank, ...] = Field((), max_length=16)
+    grid: Grid | None = None
+    loads: tuple[Load, ...] = Field((), max_length=100)
+    customers: tuple[Customer, ...] = ()
+    mqtt: Broker = Broker()
+    control: Control = Control()
+    objective: Objective = Objective()
+    simulation: Simulation | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone_exists(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            near = suggest(name, available_timezones())
+            remedy = near if len(near) < 80 else "Use a name such as Africa/Nairobi or UTC."
+            raise Wrong(f"{name!r} is not a time zone", remedy) from None
+        return name
+
+    @model_validator(mode="after")
+    def _names_are_unique(self) -> Self:
+        if sum(customer.count for customer in self.customers) > MOST_CUSTOMERS:
+            raise Wrong(f"more than {MOST_CUSTOMERS:,} customers", "Split the site.", ("customers",))
+        seen: set[str] = set()
+        for at, entry in self.entries():
+            for asset in entry.members() if isinstance(entry, Customer) else [entry]:
+                if asset.name in seen:
+                    raise Wrong(f"the name {asset.name!r} is used twice", "Rename one.", (*at, "name"))
+                seen.add(asset.name)
+        return self
+
+    @model_validator(mode="after")
+    def _tanks_exist(self) -> Self:
+        tanks = {tank.name: tank for tank in self.tanks}
+        named: list[tuple[str, Location]] = [
+            (unit.tank, ("generators", index, "tank")) for index, unit in enumerate(self.generators) if unit.tank
+        ]
+        levels = self.simulation.initial_fuel_l if self.simulation else {}
+        named += [(name, ("simulation", "initial_fuel_l", name)) for name in levels]
+        for name, at in named:
+            if name not in tanks:
+                raise Wrong(f"no tank is called {name!r}", suggest(name, tanks), at)
+            if at[0] == "simulation" and levels[name] > tanks[name].full_l:
+                raise Wrong("more than the tank holds", f"Give at most {tanks[name].full_l:.1f}.", at)
+        return self
+
+    @model_validator(mode="after")
+    def _devices_are_distinct(self) -> Self:
+        profiles: dict[tuple[object, int], str] = {}
+        for at, asset in self.entries():
+            for index, device in enumerate(asset.devices):
+                where = device.topic or device.endpoint, device.unit
+                if where in profiles:
+                    cause = f"{profiles[where]} already has a device there"
+                    raise Wrong(cause, "Give each its own address, unit or topic.", (*at, "devices", index))
+                profiles[where] = asset.name
+        return self
+
+    def entries(self) -> Iterator[tuple[Location, Asset]]:
+        """Every asset as the file lists it, with its place in the file."""
+        for key in ASSET_LISTS:
+            for index, asset in enumerate(getattr(self, key)):
+                yield (key, index), asset
+        if self.grid:
+            yield ("grid",), self.grid
+
+    def replace(self, **changes: object) -> "Site":
+        """A checked copy with some sections changed. `model_copy` would carry cached properties over."""
+        return Site.model_validate({key: getattr(self, key) for key in Site.model_fields} | changes)
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        return (*self.pv, *self.wind, *self.hydro)
+
+    @cached_property
+    def meters(self) -> tuple[Customer, ...]:
+        """Customers one by one."""
+        return tuple(member for customer in self.customers for member in customer.members())
+
+    @cached_property
+    def lifeline_kw(self) -> Floats:
+        return np.array([meter.lifeline_kw for meter in self.meters])
+
+    @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        return (*(asset for _, asset in self.entries() if not isinstance(asset, Customer)), *self.meters)
+
+    def local(self, at: float) -> datetime:
+        return datetime.fromtimestamp(at, self.zone)

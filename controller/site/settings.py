@@ -1,0 +1,45 @@
+"""The operator's choices: how to control, what to aim for, and what to simulate."""
+
+from pathlib import Path
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field
+
+from controller.site.fields import Fraction, Moment, Name, NonNegative, Section
+
+StrategyName = Literal["load-following", "cycle-charging", "day-ahead", "empc"]
+STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
+DateOrder = Literal["day-first", "month-first"]
+
+
+class Control(Section):
+    strategy: StrategyName = "empc"
+    stop_soc: Fraction = 0.8
+    """Cycle charging stops the generator here."""
+    reserve_kw: NonNegative = 0.0
+    """Power kept ready above the load."""
+    reserve_kwh: NonNegative = 0.0
+    """Energy kept in the batteries for when nothing else can supply."""
+
+
+class Objective(Section):
+    """Prices and weights that steer the plan and empc. Reported cost is money alone."""
+
+    fuel_weight: NonNegative = 1.0
+    grid_weight: NonNegative = 1.0
+    co2_cost_per_kg: NonNegative = 0.0
+    dumped_cost_per_kwh: NonNegative = 0.0
+    non_renewable_cost_per_kwh: NonNegative = 0.0
+    max_unserved_share: Fraction = 1.0
+
+
+class Simulation(Section):
+    series: Path
+    date_order: DateOrder | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    initial_soc: Fraction = 0.5
+    initial_fuel_l: dict[Name, NonNegative] = Field(default_factory=dict)
+    """By tank. A tank that is left out starts full."""
+    battery_health: Annotated[float, Field(ge=0.1, le=1)] = 1.0
+    """The share of the stated capacity that the plant's batteries really have."""

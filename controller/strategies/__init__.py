@@ -1,0 +1,1 @@
+"""Ways to decide. Each is one file, named in `registry`."""

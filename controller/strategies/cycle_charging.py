@@ -1,0 +1,27 @@
+"""Start as load following does, then run as hard as the battery can absorb, up to a set charge."""
+
+from controller.cycle.decision import Decision
+from controller.cycle.state import State
+from controller.guard.limits import Limits
+from controller.strategies.base import Strategy
+from controller.strategies.load_following import follow_load
+
+_NEARLY = 0.002
+
+
+class CycleCharging(Strategy):
+    def decide(self, state: State, limits: Limits) -> Decision:
+        following = follow_load(self.site, state, limits)
+        running = following.running
+        if not running and state.net_kw > limits.import_kw and self._below_target(state):
+            running = state.running.intersection(limits.most_kw) - limits.quiet
+        if not running:
+            return following
+        most_kw = sum(limits.most_kw[index] for index in running)
+        reason = f"the generator charges the battery to {self.site.control.stop_soc:.0%}"
+        return Decision(running, state.net_kw - most_kw, reason if self.site.batteries else following.reason)
+
+    def _below_target(self, state: State) -> bool:
+        pairs = zip(self.site.batteries, state.batteries, strict=True)
+        target = self.site.control.stop_soc
+        return sum((min(target, b.soc_max - _NEARLY) - now.soc) * b.capacity_kwh for b, now in pairs) > 0

@@ -1,0 +1,32 @@
+"""Take a plan and follow it to its end, whatever happens. Only the guard corrects it."""
+
+from dataclasses import replace
+
+from controller.cycle.decision import Decision
+from controller.cycle.jobs import PlanJob
+from controller.cycle.lookahead import Lookahead
+from controller.cycle.state import State
+from controller.guard.limits import Limits
+from controller.plan.result import Plan
+from controller.site.model import Site
+from controller.strategies.base import Strategy
+from controller.strategies.load_following import follow_load
+
+
+class DayAhead(Strategy):
+    def __init__(self, site: Site, lookahead: Lookahead) -> None:
+        super().__init__(site, lookahead)
+        self._plan: Plan | None = None
+
+    def plan_job(self, state: State) -> PlanJob | None:
+        return None if self._plan and self._plan.step_at(state.time) else self.lookahead.plan_job(state)
+
+    def decide(self, state: State, limits: Limits) -> Decision:
+        if not (self._plan and self._plan.step_at(state.time)):
+            self._plan = self.lookahead.plan
+        step = self._plan.step_at(state.time) if self._plan else None
+        if self._plan is None or step is None:
+            rule = follow_load(self.site, state, limits)
+            return replace(rule, reason=f"following the load for want of a plan: {rule.reason}")
+        reason = f"as planned: {step.reason}"
+        return Decision(step.running, step.battery_kw, reason, step.clipped_kw, self._plan.scarcity)

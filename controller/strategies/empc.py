@@ -1,0 +1,96 @@
+"""At each cycle, the action with the least cost now plus the expected cost from then on."""
+
+from dataclasses import replace
+from math import exp, inf
+
+from controller.cycle.costing import Costing
+from controller.cycle.decision import Decision, Scarcity
+from controller.cycle.jobs import CostToGoJob, PlanJob
+from controller.cycle.lookahead import Lookahead
+from controller.cycle.state import State
+from controller.empc.choice import Choice, Chooser
+from controller.guard.clipping import clippable_kw
+from controller.guard.limits import Limits
+from controller.site.fields import HOUR_S
+from controller.site.model import Site
+from controller.strategies.base import Strategy
+from controller.strategies.load_following import SETTLE_S, follow_load
+
+_REVIEW_S = 300.0
+"""Engines are chosen this often, on the mean of about this long, so that a passing spike starts none."""
+
+
+class Empc(Strategy):
+    def __init__(self, site: Site, lookahead: Lookahead) -> None:
+        super().__init__(site, lookahead)
+        self._reviewed_at = -inf
+        self._mean_kw: tuple[float, float] | None = None
+
+    def plan_job(self, state: State) -> PlanJob | None:
+        return self.lookahead.scarcity_job(state)
+
+    def cost_to_go_job(self, state: State) -> CostToGoJob | None:
+        return self.lookahead.cost_to_go_job(state)
+
+    def decide(self, state: State, limits: Limits) -> Decision:
+        found = self.lookahead.ahead(state)
+        if found is None:
+            rule = follow_load(self.site, state, limits)
+            return replace(rule, reason=f"following the load until a forecast is ready: {rule.reason}")
+        to_go, ahead, seconds = found
+        scarcity = self._scarcity(state)
+        hours = max(seconds, limits.cover_s) / HOUR_S
+        chooser = Chooser(self.site, state, limits, Costing(self.site, scarcity), to_go, ahead, hours)
+        spare_kw = clippable_kw(self.site, state)
+        load_kw, renewable_kw = self._smoothed(state)
+
+        choice = chooser.best(self._open_sets(state, limits, to_go.modes.sets), load_kw, renewable_kw, spare_kw)
+        if (load_kw, renewable_kw) != (state.load_kw, state.renewable_kw):
+            choice = chooser.best([choice.running], state.load_kw, state.renewable_kw, spare_kw)
+        clip_kw = chooser.clipped_kw(choice, state.load_kw)
+        return Decision(choice.running, choice.battery_kw, self._reason(state, choice, clip_kw), clip_kw, scarcity)
+
+    def _scarcity(self, state: State) -> Scarcity:
+        scarcity = self.lookahead.scarcity
+        if self.site.grid and self.site.grid.demand_charge_per_kw:
+            target_kw = scarcity.peak_kw if scarcity.peak_kw < inf else 0.0
+            return replace(scarcity, peak_kw=max(target_kw, state.month_peak_kw))
+        return scarcity
+
+    def _smoothed(self, state: State) -> tuple[float, float]:
+        now = state.load_kw, state.renewable_kw
+        if self._mean_kw is not None and state.step_s < _REVIEW_S:
+            keep = exp(-state.step_s / _REVIEW_S)
+            now = (keep * self._mean_kw[0] + (1 - keep) * now[0], keep * self._mean_kw[1] + (1 - keep) * now[1])
+        self._mean_kw = now
+        return now
+
+    def _open_sets(self, state: State, limits: Limits, sets: list[frozenset[int]]) -> list[frozenset[int]]:
+        """The sets of engines to choose from in this cycle."""
+        running = state.running.intersection(limits.most_kw)
+        if 0 <= state.time - self._reviewed_at < _REVIEW_S and running in sets:
+            return [running]
+        self._reviewed_at = state.time
+        kept = limits.must_run | {index for index in running if state.generators[index].for_s < SETTLE_S}
+        possible = [group for group in sets if group <= limits.most_kw.keys()]
+        return [group for group in possible if group >= kept] or possible
+
+    def _reason(self, state: State, choice: Choice, clip_kw: float) -> str:
+        charging, discharging = choice.battery_kw < -1e-6, choice.battery_kw > 1e-6
+        beyond_surplus = choice.battery_kw < min(state.net_kw, 0.0) - 1e-6
+        cases = (
+            (clip_kw > 0 and bool(self.lookahead.scarcity.fuel_premium), "customers are clipped to make the fuel last"),
+            (clip_kw > 0, "customers are clipped to make supply last"),
+            (bool(choice.running) and charging, "the generator runs and charges the battery"),
+            (bool(choice.running), "the generator carries the load"),
+            (beyond_surplus, "the grid charges the battery"),
+            (charging, "renewables cover the load and charge the battery"),
+            (state.net_kw <= 0 and not discharging, "renewables cover the load"),
+            (choice.battery_kw >= state.net_kw - 1e-6, "the battery covers what renewables do not"),
+            (state.grid_up, "the grid covers what is lacking"),
+            (True, "supply cannot cover the load"),
+        )
+        words = next(words for holds, words in cases if holds)
+        if not self.site.batteries:
+            return words
+        return f"{words} (a stored kWh is worth {max(choice.stored_worth, 0.0):.2f} {self.site.currency})"

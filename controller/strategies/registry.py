@@ -1,0 +1,15 @@
+"""Every strategy, by the name that users give."""
+
+from controller.site.settings import StrategyName
+from controller.strategies.base import Strategy
+from controller.strategies.cycle_charging import CycleCharging
+from controller.strategies.day_ahead import DayAhead
+from controller.strategies.empc import Empc
+from controller.strategies.load_following import LoadFollowing
+
+STRATEGIES: dict[StrategyName, type[Strategy]] = {
+    "load-following": LoadFollowing,
+    "cycle-charging": CycleCharging,
+    "day-ahead": DayAhead,
+    "empc": Empc,
+}
