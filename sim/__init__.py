@@ -1,0 +1,1 @@
+"""The simulated plant, its device emulators, example sites and backtests."""

@@ -1,0 +1,72 @@
+"""A site with its series, cut into history and the stretch to simulate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.cycle.lookahead import Lookahead
+from controller.errors import InputError
+from controller.forecast.history import KEPT_DAYS, Slots, no_surprise
+from controller.series.model import Series
+from controller.series.reader import read_series
+from controller.site.fields import DAY_S, timestamp
+from controller.site.model import Site
+from sim.plant.world import World
+
+
+@dataclass(frozen=True)
+class Setting:
+    site: Site
+    series: Series
+    first: int
+    last: int
+    """The rows to simulate are from `first` up to, but not including, `last`."""
+
+    @classmethod
+    def of(cls, site: Site, series: Series | None = None) -> "Setting":
+        series = series or read_series(site)
+        assert site.simulation is not None
+
+        def row(moment_name: str, default: int) -> int:
+            moment = getattr(site.simulation, moment_name)
+            if moment is None:
+                return default
+            return min(max(int(np.ceil((timestamp(moment, site.zone) - series.start) / series.step_s)), 0), len(series))
+
+        first, last = row("start", 0), row("end", len(series))
+        if first >= last:
+            span = f"{site.local(series.start):%Y-%m-%d %H:%M} to {site.local(series.end):%Y-%m-%d %H:%M}"
+            cause = "has no rows between simulation.start and simulation.end"
+            raise InputError(site.simulation.series, cause, f"Choose times from {span}.")
+        return cls(site, series, first, last)
+
+    @property
+    def start(self) -> float:
+        return self.series.time(self.first)
+
+    @property
+    def end(self) -> float:
+        return self.series.time(self.last)
+
+    def at_step(self, step_s: float) -> "Setting":
+        parts = self.series.step_s / step_s
+        if parts < 1 or abs(parts - round(parts)) > 1e-9:
+            cause = f"{step_s:g} s does not divide the series' step of {self.series.step_s:g} s"
+            raise InputError("--step", cause, "Choose a step that does.")
+        return Setting(self.site, self.series.at_step(step_s), self.first * round(parts), self.last * round(parts))
+
+    def lookahead(self, world: World, until: float, slots: Slots | None = None) -> Lookahead:
+        """A lookahead that has seen the series' measured rows before `until`, and nothing later."""
+        site, series = self.site, self.series
+        lookahead = Lookahead(site, slots or Slots.fitting(series.start, series.step_s))
+        step_s = min(series.step_s, lookahead.history.slots.length_s)
+        times = np.arange(series.start, until - step_s / 2, step_s)
+        for time in times[times >= until - KEPT_DAYS * DAY_S].tolist():
+            if series.measured[series.index(time)]:
+                now = world.at(time)
+                kinds = dict.fromkeys(("pv", "wind", "hydro"), 0.0)
+                for source, available_kw in zip(site.sources, now.available_kw, strict=True):
+                    kinds[source.kind] += available_kw
+                grid = float(now.grid_up or no_surprise(site, time))
+                lookahead.history.add(time, [now.load_kw, *kinds.values(), grid], [True] * 5)
+        return lookahead

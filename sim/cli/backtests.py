@@ -1,0 +1,77 @@
+"""`simulate` and `compare`."""
+
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TextIO
+
+from controller.cli.options import strategy_name
+from controller.cli.output import console, errors, print_json, progress_bar
+from controller.errors import InputError
+from controller.site.loader import load_site, locate
+from controller.strategies.registry import STRATEGIES
+from sim.backtest.foresight import PerfectForesight
+from sim.backtest.run import MakeStrategy, backtest
+from sim.backtest.setting import Setting
+from sim.backtest.trace import write_trace
+from sim.cli.totals import summary, totals_table
+
+FORESIGHT = "perfect-foresight"
+
+
+def load_setting(site: str, step_s: float | None = None) -> Setting:
+    setting = Setting.of(load_site(site))
+    for note in setting.series.notes:
+        errors.print(f"Note: {note}", soft_wrap=True)
+    return setting.at_step(step_s) if step_s else setting
+
+
+def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: float | None, as_json: bool) -> None:
+    setting = load_setting(site, step_s)
+    name = strategy_name(strategy, setting.site.control.strategy)
+    with ExitStack() as stack:
+        # Opened first, so that a bad path does not cost a long run.
+        file = stack.enter_context(_open_trace(trace, locate(site), setting)) if trace else None
+        with progress_bar() as open_bar:
+            result = backtest(setting, STRATEGIES[name], open_bar(name))
+        if file:
+            write_trace(file, setting, result)
+    if as_json:
+        print_json(_head(setting) | {"strategy": name} | summary(result.plant))
+    else:
+        console.print(_title(setting), totals_table({name: result.totals}, setting.site.currency), sep="\n")
+
+
+def run_compare(site: str, step_s: float | None, as_json: bool) -> None:
+    setting = load_setting(site, step_s)
+    makers: dict[str, MakeStrategy] = {str(name): make for name, make in STRATEGIES.items()}
+    makers[FORESIGHT] = partial(PerfectForesight, setting=setting)
+    with progress_bar() as open_bar:
+        results = {name: backtest(setting, make, open_bar(name)) for name, make in makers.items()}
+    if as_json:
+        print_json(_head(setting) | {"strategies": {name: summary(r.plant) for name, r in results.items()}})
+        return
+    columns = {name.replace("-", "-\n", 1): result.totals for name, result in results.items()}
+    console.print(_title(setting), totals_table(columns, setting.site.currency), sep="\n")
+    console.print("\nday-ahead is the plan in open loop. Perfect foresight is empc shown the true future.")
+
+
+def _open_trace(path: Path, site_file: Path, setting: Setting) -> TextIO:
+    assert setting.site.simulation is not None
+    try:
+        if path.exists() and any(map(path.samefile, (site_file, setting.site.simulation.series))):
+            raise InputError(path, "is one of the inputs", "Choose another name for --trace.")
+        return path.open("w", newline="", encoding="utf-8")
+    except OSError as error:
+        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --trace.") from None
+
+
+def _head(setting: Setting) -> dict[str, object]:
+    site = setting.site
+    span = {"start": site.local(setting.start).isoformat(), "end": site.local(setting.end).isoformat()}
+    return {"site": site.name, "currency": site.currency, "step_s": setting.series.step_s} | span
+
+
+def _title(setting: Setting) -> str:
+    start, end = (f"{setting.site.local(at):%Y-%m-%d %H:%M}" for at in (setting.start, setting.end))
+    return f"{setting.site.name}, simulated from {start} to {end} in steps of {setting.series.step_s / 60:g} min\n"

@@ -1,0 +1,80 @@
+"""Each command's arguments. The work is imported only when it is asked for."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import JsonFlag, SiteArgument, StrategyOption
+
+Speed = Annotated[float, typer.Option(metavar="N", min=0.1, max=100_000, help="Plant seconds for each real one.")]
+Hours = Annotated[float | None, typer.Option(metavar="H", min=0.001, help="Stop after this many plant hours.")]
+Step = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", min=1, help="A finer step than the series' own, which it must divide."),
+]
+
+
+def demo(
+    site: SiteArgument = "timbila",
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default: 127.0.0.1:8470, or a free port.")
+    ] = None,
+    speed: Speed = 300,
+    strategy: StrategyOption = None,
+    hours: Hours = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a simulated plant, a broker and the daemon together, over loopback sockets."""
+    from sim.cli.live import run_demo
+
+    run_demo(site, http, speed, strategy, hours, as_json)
+
+
+def init(
+    example: Annotated[str, typer.Argument(metavar="EXAMPLE", help="The example to start from, such as timbila.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a commented site file, and the files that it needs, to start your own from."""
+    from sim.cli.init import write_example
+
+    write_example(example, folder, as_json)
+
+
+def plant(site: SiteArgument, speed: Speed = 1, hours: Hours = None, as_json: JsonFlag = False) -> None:
+    """Serve the simulated plant and a broker at the site's loopback addresses."""
+    from sim.cli.live import run_plant
+
+    run_plant(site, speed, hours, as_json)
+
+
+def plan(
+    site: SiteArgument,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="A time in the series. Default: its start.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the day-ahead plan, made from the series' history."""
+    from sim.cli.plan import show_plan
+
+    show_plan(site, at, as_json)
+
+
+def simulate(
+    site: SiteArgument,
+    strategy: StrategyOption = None,
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every step as CSV.")] = None,
+    step: Step = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Backtest one strategy on the site's series."""
+    from sim.cli.backtests import run_simulate
+
+    run_simulate(site, strategy, trace, step, as_json)
+
+
+def compare(site: SiteArgument, step: Step = None, as_json: JsonFlag = False) -> None:
+    """Backtest every strategy, beside perfect foresight."""
+    from sim.cli.backtests import run_compare
+
+    run_compare(site, step, as_json)

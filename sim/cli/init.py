@@ -1,0 +1,30 @@
+"""`init`: a copy of an example to edit."""
+
+from pathlib import Path
+
+from controller.cli.output import console, print_json
+from controller.errors import InputError, suggest
+from controller.site.loader import examples
+
+
+def write_example(example: str, folder: Path, as_json: bool) -> None:
+    shipped = examples()
+    if example not in shipped:
+        raise InputError(example, "no such example", suggest(example, shipped))
+    source, site_file = shipped[example], folder / "site.yaml"
+    copies = {site_file: source} | {folder / path.name: path for path in source.parent.glob(f"{example}*.csv")}
+    try:
+        for target in copies:
+            if target.exists():
+                raise InputError(target, "already exists, so nothing was written", "Choose another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        for target, original in copies.items():
+            target.write_bytes(original.read_bytes())
+    except OSError as error:
+        raise InputError(folder, f"cannot be written ({error.strerror})", "Choose another folder.") from None
+    if as_json:
+        print_json({"site": site_file, "files": list(copies)})
+        return
+    console.print(f"Wrote {' and '.join(map(str, copies))}. Next:", soft_wrap=True)
+    for command, purpose in (("check", "after each edit"), ("plant", "in one terminal"), ("run", "in another")):
+        console.print(f"  gridkeeper {command:5} {site_file}   # {purpose}", soft_wrap=True)

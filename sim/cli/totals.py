@@ -1,0 +1,46 @@
+"""A plant's totals, for people and for programs."""
+
+from dataclasses import asdict
+
+from rich.table import Table
+
+from controller.cli.output import number, table
+from sim.plant.ledger import Totals
+from sim.plant.plant import Plant
+
+_LINES = (
+    ("cost", "Cost", 2),
+    ("fuel_l", "Fuel, L", 1),
+    ("starts", "Generator starts", 0),
+    ("generator_hours", "Generator hours", 1),
+    ("load_kwh", "Load, kWh", 1),
+    ("renewable_kwh", "Renewables used, kWh", 1),
+    ("curtailed_kwh", "Renewables curtailed, kWh", 1),
+    ("battery_kwh", "From the battery, kWh", 1),
+    ("generator_kwh", "From generators, kWh", 1),
+    ("import_kwh", "Imported, kWh", 1),
+    ("export_kwh", "Exported, kWh", 1),
+    ("unserved_kwh", "Unserved, kWh", 1),
+    ("clipped_kwh", "  of it clipped", 1),
+    ("essential_unserved_kwh", "  of it essential", 1),
+    ("blackouts", "Blackouts", 0),
+)
+_ALWAYS = ("cost", "unserved_kwh", "blackouts")
+
+
+def summary(plant: Plant) -> dict[str, object]:
+    tanks = {name: {"level_l": tank.level_l, "lowest_l": tank.lowest_l} for name, tank in plant.tanks.items()}
+    return asdict(plant.ledger.totals) | {"tanks": tanks}
+
+
+def totals_table(columns: dict[str, Totals], currency: str) -> Table:
+    """Lines that are zero in every column are left out."""
+    rows = [
+        [
+            f"{label}, {currency}" if key == "cost" else label,
+            *(number(getattr(t, key), digits) for t in columns.values()),
+        ]
+        for key, label, digits in _LINES
+        if key in _ALWAYS or any(round(getattr(totals, key), digits) for totals in columns.values())
+    ]
+    return table(["", *columns], rows)

@@ -1,0 +1,1 @@
+"""The plant, served as Modbus TCP servers and MQTT clients."""

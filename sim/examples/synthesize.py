@@ -1,0 +1,121 @@
+"""Makes the examples' series: `python -m sim.examples.synthesize`.
+
+The theses behind the examples print their profiles only as pictures. These are seeded draws, shaped to the
+published daily totals and peaks. None is a measurement.
+"""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator, default_rng
+
+from controller.arrays import Floats
+
+FIRST_DAY = datetime(2027, 1, 4)
+Columns = dict[str, Floats]
+
+
+def _drift(random: Generator, count: int, memory: float) -> Floats:
+    """Standard normal noise in which each value keeps `memory` of the one before."""
+    values = random.standard_normal(count)
+    for index in range(1, count):
+        values[index] = memory * values[index - 1] + np.sqrt(1 - memory**2) * values[index]
+    return values
+
+
+def _shape(points: dict[float, float], per_day: int) -> Floats:
+    hours = (np.arange(per_day) + 0.5) * 24 / per_day
+    return np.interp(hours, list(points), list(points.values()), period=24)
+
+
+def _sun(random: Generator, clearness: Floats, per_day: int, noon: float) -> Floats:
+    """Output per rated kW, for each day's clearness. Broken cloud varies the most."""
+    hours = (np.arange(per_day) + 0.5) * 24 / per_day
+    clear = 0.85 * np.maximum(np.cos((hours - noon) * np.pi / 12), 0.0) ** 1.2
+    level = np.repeat(clearness, per_day)
+    cloud = level + 0.7 * level * (1 - level) * _drift(random, len(level), 0.6 ** (24 / per_day))
+    return np.asarray(np.tile(clear, len(clearness)) * np.clip(cloud, 0.05, 1.0))
+
+
+def _wind(random: Generator, count: int, per_day: int, mean_m_s: float) -> Floats:
+    """Output per rated kW in a Rayleigh wind: 0 at the cut-in of 2.8 m/s, 1 from 11 m/s to the cut-out."""
+    memory = 0.96 ** (24 / per_day)
+    speed = mean_m_s * np.sqrt(2 / np.pi) * np.hypot(_drift(random, count, memory), _drift(random, count, memory))
+    return np.asarray(np.clip((speed**3 - 2.8**3) / (11**3 - 2.8**3), 0.0, 1.0) * (speed < 22))
+
+
+def timbila() -> Columns:
+    """203 kWh a day, from 3.21 to 12.52 kW on the mean day, and varying by up to 20 % from day to day."""
+    random, days = default_rng(2019), 56
+    day = _shape({2.5: 0, 4.5: 0, 7.5: 0.55, 12.5: 0.62, 16.5: 0.55, 19.5: 1, 21.5: 0.8, 23.5: 0.2}, 24)
+    exponents = np.linspace(0.2, 3, 2801)
+    exponent = exponents[np.abs([(3.21 + 9.31 * day**e).sum() - 203 for e in exponents]).argmin()]
+    swing = random.uniform(-0.2, 0.2, days // 2)
+    scale = 1 + random.permutation(np.concatenate([swing, -swing]))
+    return {
+        "load_kw": np.outer(scale, 3.21 + 9.31 * day**exponent).ravel(),
+        "pv_kw": 3.825 * _sun(random, np.clip(0.8 + 0.15 * _drift(random, days, 0.4), 0.2, 1), 24, 12.5),
+        "wind_kw": 14 * _wind(random, days * 24, 24, 7.5),
+    }
+
+
+def juja() -> Columns:
+    """1,090.5 kWh a day with a peak of 64.26 kW at 10:00. The hours from 07:00 to 18:00 take 644.2 kWh."""
+    random, days = default_rng(2020), 35
+    working = np.array([48, 57, 62, 64.26, 63, 60, 58, 61, 61, 58, 52])
+    working[working < 64] *= (644.2 - 64.26) / (working.sum() - 64.26)
+    rest = np.array([44.0, 42, 40, 37, 34, 31, 30, 29, 29, 29, 30, 33, 39])
+    day = np.roll(np.concatenate([working, rest * (1090.5 - 644.2) / rest.sum()]), 7)
+    clearness = np.clip(0.82 + 0.14 * _drift(random, days, 0.4), 0.2, 1)
+    return {"load_kw": np.tile(day, days), "pv_kw": 120.36 * _sun(random, clearness, 24, 12.5)}
+
+
+def kigali() -> Columns:
+    """About 300 kWh a day in 10-minute steps, with days 21 % sunny, 69 % partly cloudy and 10 % overcast.
+
+    The published 15.5 kW of hydro never falls short. Here the river is low on one day in fourteen, and gives
+    10.5 kW, so that the evening peak then exceeds every source together.
+    """
+    random, days, per_day = default_rng(2018), 28, 144
+
+    def demand(points: dict[float, float], peak_kw: float, noise: float) -> Floats:
+        level = np.tile(_shape(points, per_day), days) + noise * _drift(random, days * per_day, 0.85)
+        return np.clip(peak_kw * level, 0.05 * peak_kw, peak_kw)
+
+    homes = demand({3: 0.42, 5: 0.5, 7: 0.85, 9: 0.62, 16: 0.62, 19: 0.93, 21: 0.9, 23: 0.55}, 10, 0.03)
+    hospital = demand({3: 0.65, 8: 0.88, 19: 0.9, 22: 0.75}, 4, 0.05)
+    factory = demand({5: 0.45, 8: 0.9, 19: 0.85, 22: 0.5}, 4, 0.05)
+    clearness = random.choice([0.97, 0.65, 0.25], days, p=[0.21, 0.69, 0.10])
+    return {
+        "load_kw": homes + hospital + factory,
+        "hospital_kw": hospital,
+        "factory_kw": factory,
+        "pv_kw": 4.6 * _sun(random, clearness, per_day, 12),
+        "wind_kw": 2.9 * _wind(random, days * per_day, per_day, 4.0),
+        "hydro_kw": np.repeat(np.where(np.arange(days) % 14 == 0, 10.5, 15.5), per_day),
+    }
+
+
+EXAMPLES: dict[str, tuple[Callable[[], Columns], int]] = {
+    "timbila": (timbila, 60),
+    "juja": (juja, 60),
+    "kigali": (kigali, 10),
+}
+"""Each maker, with its step in minutes."""
+
+
+def as_csv(name: str) -> str:
+    make, minutes = EXAMPLES[name]
+    columns = make()
+    lines = [",".join(["time", *columns])]
+    for index, row in enumerate(zip(*columns.values(), strict=True)):
+        time = FIRST_DAY + timedelta(minutes=index * minutes)
+        lines.append(",".join([f"{time:%Y-%m-%d %H:%M}", *(f"{round(value, 3):g}" for value in row)]))
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    for example in EXAMPLES:
+        (Path(__file__).parent / f"{example}.csv").write_text(as_csv(example))

@@ -1,0 +1,1 @@
+"""Plant physics. It knows the equipment and its commands, and nothing of the controller's plans."""

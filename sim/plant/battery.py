@@ -1,0 +1,40 @@
+"""A battery: losses each way, taper, self-discharge and fade."""
+
+from controller.site.battery import Battery
+from controller.site.fields import DAY_S, HOUR_S
+
+_MONTH_S = 30 * DAY_S
+_END_OF_LIFE_HEALTH = 0.7
+
+
+class SimBattery:
+    def __init__(self, spec: Battery, soc: float, health: float) -> None:
+        self.spec = spec
+        self.soc = soc
+        self.power_kw = 0.0
+        self.setpoint_kw: float | None = None
+        self._new_kwh = spec.capacity_kwh * health
+        self._cycles = 0.0
+
+    @property
+    def capacity_kwh(self) -> float:
+        """Falls in a straight line, to 70 % at the end of its cycle life."""
+        worn = self._cycles / self.spec.cycle_life if self.spec.cycle_life else 0.0
+        return self._new_kwh * max(1 - (1 - _END_OF_LIFE_HEALTH) * worn, 0.05)
+
+    def range_kw(self, seconds: float, surge: float = 1.0) -> tuple[float, float]:
+        """The most that it can take (negative) and give for this long."""
+        spec, kw_per_soc = self.spec, self.capacity_kwh * HOUR_S / seconds
+        room_kw = max(spec.soc_max - self.soc, 0.0) * kw_per_soc / spec.charge_efficiency
+        stored_kw = max(self.soc - spec.soc_min, 0.0) * kw_per_soc * spec.discharge_efficiency
+        return (
+            -min(spec.charge_limit_kw(self.soc), room_kw),
+            min(spec.discharge_limit_kw(self.soc) * surge, stored_kw),
+        )
+
+    def run(self, power_kw: float, seconds: float) -> None:
+        spec, self.power_kw = self.spec, power_kw
+        cells_kw = power_kw / spec.discharge_efficiency if power_kw > 0 else power_kw * spec.charge_efficiency
+        drawn = cells_kw * seconds / HOUR_S / self.capacity_kwh
+        self._cycles += max(drawn, 0.0) / (spec.soc_max - spec.soc_min)
+        self.soc = (self.soc - drawn) * (1 - spec.self_discharge_per_month) ** (seconds / _MONTH_S)

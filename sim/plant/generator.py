@@ -1,0 +1,51 @@
+"""An engine under its own controller, and the tank that feeds it."""
+
+from controller.site.fields import HOUR_S
+from controller.site.fuel import Generator, Tank
+
+
+class SimTank:
+    def __init__(self, spec: Tank, level_l: float) -> None:
+        self.spec = spec
+        self.level_l = self.lowest_l = level_l
+
+    def add(self, litres: float) -> None:
+        self.level_l = min(max(self.level_l + litres, 0.0), self.spec.full_l)
+        self.lowest_l = min(self.lowest_l, self.level_l)
+
+
+class SimGenerator:
+    def __init__(self, spec: Generator, tank: SimTank | None) -> None:
+        self.spec = spec
+        self.tank = tank
+        self.auto = True
+        self.wanted = False
+        """Its remote start input."""
+        self.setpoint_kw: float | None = None
+        self.running = False
+        self.power_kw = 0.0
+        self._cranked_s = 0.0
+
+    def advance(self, seconds: float) -> None:
+        """Start or stop. It serves the step in which its start delay ends, and stalls on an empty tank."""
+        dry = self.tank is not None and self.tank.level_l <= 0
+        if dry or not (self.wanted and self.auto):
+            self.running, self._cranked_s = False, 0.0
+            return
+        self._cranked_s += seconds
+        self.running = self._cranked_s > self.spec.start_delay_s
+
+    def range_kw(self, seconds: float, surge: float = 1.0) -> tuple[float, float]:
+        most_kw = self.spec.rated_kw * surge
+        if self.tank and self.tank.level_l * HOUR_S / seconds < self.spec.litres_per_hour(most_kw):
+            most_kw = self.spec.power_for(self.tank.level_l * HOUR_S / seconds)
+        return min(self.spec.min_kw, most_kw), most_kw
+
+    def run(self, power_kw: float, seconds: float) -> float:
+        """The litres burnt."""
+        self.power_kw = power_kw
+        litres = self.spec.litres_per_hour(power_kw) * seconds / HOUR_S if self.running else 0.0
+        if self.tank:
+            litres = min(litres, self.tank.level_l)
+            self.tank.add(-litres)
+        return litres

@@ -1,0 +1,94 @@
+"""The plant's own record: what flowed, what it cost, and what happened."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.site.fields import HOUR_S
+from controller.site.model import Site
+
+_MOST_EVENTS = 10_000
+
+
+class Step(NamedTuple):
+    """The columns of a trace."""
+
+    time: float
+    load_kw: float
+    renewable_kw: float
+    battery_kw: float
+    generator_kw: float
+    grid_kw: float
+    unserved_kw: float
+    spilled_kw: float
+    soc: float
+    curtailed_kw: float
+    clipped_kw: float
+    """The part of `unserved_kw` that meters held back. The rest is blackout."""
+    essential_unserved_kw: float
+    tank_l: float
+
+
+class Event(NamedTuple):
+    time: float
+    asset: str
+    what: str
+
+
+@dataclass
+class Totals:
+    cost: float = 0.0
+    fuel_l: float = 0.0
+    starts: int = 0
+    generator_hours: float = 0.0
+    load_kwh: float = 0.0
+    renewable_kwh: float = 0.0
+    curtailed_kwh: float = 0.0
+    battery_kwh: float = 0.0
+    """Delivered."""
+    generator_kwh: float = 0.0
+    spilled_kwh: float = 0.0
+    import_kwh: float = 0.0
+    export_kwh: float = 0.0
+    unserved_kwh: float = 0.0
+    clipped_kwh: float = 0.0
+    essential_unserved_kwh: float = 0.0
+    blackouts: int = 0
+
+
+@dataclass
+class Ledger:
+    site: Site
+    totals: Totals = field(default_factory=Totals)
+    events: deque[Event] = field(default_factory=lambda: deque(maxlen=_MOST_EVENTS))
+    listeners: list[Callable[[Event], None]] = field(default_factory=list)
+    _peak_kw: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def note(self, event: Event) -> None:
+        self.events.append(event)
+        for listener in self.listeners:
+            listener(event)
+
+    def book(self, step: Step, seconds: float, price: float) -> None:
+        """Everything but the engines and battery wear, which the plant books unit by unit."""
+        totals, hours, grid = self.totals, seconds / HOUR_S, self.site.grid
+        totals.load_kwh += step.load_kw * hours
+        totals.renewable_kwh += step.renewable_kw * hours
+        totals.curtailed_kwh += step.curtailed_kw * hours
+        totals.battery_kwh += max(step.battery_kw, 0.0) * hours
+        totals.generator_kwh += step.generator_kw * hours
+        totals.spilled_kwh += step.spilled_kw * hours
+        totals.import_kwh += max(step.grid_kw, 0.0) * hours
+        totals.export_kwh += max(-step.grid_kw, 0.0) * hours
+        totals.unserved_kwh += step.unserved_kw * hours
+        totals.clipped_kwh += step.clipped_kw * hours
+        totals.essential_unserved_kwh += step.essential_unserved_kw * hours
+        totals.cost += self.site.unserved_cost_per_kwh * step.unserved_kw * hours
+        if grid:
+            totals.cost += step.grid_kw * hours * (price if step.grid_kw > 0 else grid.export_price)
+        if grid and grid.demand_charge_per_kw:
+            local = self.site.local(step.time)
+            peak_kw = self._peak_kw.get((local.year, local.month), 0.0)
+            totals.cost += grid.demand_charge_per_kw * max(step.grid_kw - peak_kw, 0.0)
+            self._peak_kw[local.year, local.month] = max(peak_kw, step.grid_kw)

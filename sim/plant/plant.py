@@ -1,0 +1,186 @@
+"""The whole plant, one step at a time."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.site.fields import HOUR_S
+from controller.site.model import Site
+from drivers.points import Lever
+from sim.plant.battery import SimBattery
+from sim.plant.bus import Unit, balance
+from sim.plant.generator import SimGenerator, SimTank
+from sim.plant.ledger import Event, Ledger, Step
+from sim.plant.world import Conditions, World
+
+RECLOSE_S = 120.0
+"""After a trip the loads stay dark this long, and then until supply can carry them."""
+_BATTERY_SURGE, _ENGINE_SURGE = 1.3, 1.1
+_TOLERANCE_KW = 1e-6
+
+
+class _Bus(NamedTuple):
+    grid: list[Unit]
+    engines: list[Unit]
+    batteries: list[Unit]
+    sources: list[Unit]
+
+
+class Plant:
+    """`overload_s` is how long inverters and engines may exceed their ratings before they trip."""
+
+    def __init__(self, site: Site, world: World, start: float, overload_s: float = 0.0) -> None:
+        assert site.simulation is not None
+        run = site.simulation
+        self.site, self.world, self.time = site, world, start
+        self.tanks = {t.name: SimTank(t, run.initial_fuel_l.get(t.name, t.full_l)) for t in site.tanks}
+        self.generators = [SimGenerator(unit, self.tanks.get(unit.tank or "")) for unit in site.generators]
+        self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
+        self.source_limit_kw = [inf] * len(site.sources)
+        self.meter_limit_kw = np.full(len(site.meters), inf)
+        self.ledger = Ledger(site)
+        self.conditions = world.at(start)
+        self.source_kw = [0.0] * len(site.sources)
+        self.meter_kw = np.zeros(len(site.meters))
+        self.served_kw = self.grid_kw = 0.0
+        self.dark = False
+        self._reclose_at = -inf
+        self._overload_s, self._overloaded_s = overload_s, 0.0
+        self._optional = np.array([not meter.essential for meter in site.meters], dtype=bool)
+        self._assets = {
+            asset.name: (kind, index)
+            for kind in ("generators", "batteries", "sources", "meters")
+            for index, asset in enumerate(getattr(site, kind))
+        }
+
+    def command(self, asset: str, lever: Lever, value: float | None, by: str = "the controller") -> None:
+        kind, index = self._assets[asset]
+        if lever is Lever.RUN:
+            if bool(value) != self.generators[index].wanted:
+                self.note(asset, f"told to {'start' if value else 'stop'} by {by}")
+            self.generators[index].wanted = bool(value)
+        elif lever is Lever.SETPOINT:
+            getattr(self, kind)[index].setpoint_kw = value
+        else:
+            limits = self.source_limit_kw if kind == "sources" else self.meter_limit_kw
+            limits[index] = inf if value is None else value
+
+    def note(self, asset: str, what: str) -> None:
+        self.ledger.note(Event(self.time, asset, what))
+
+    def step(self, seconds: float) -> Step:
+        now = self._outside(seconds)
+        meter_kw = np.minimum(now.meter_kw, self.meter_limit_kw)
+        clipped_kw = float((now.meter_kw - meter_kw).sum()) if len(meter_kw) else 0.0
+        drawn_kw = now.load_kw - clipped_kw
+        bus, served_kw, left_kw = self._settle(now, drawn_kw, seconds)
+        lit = served_kw / drawn_kw if drawn_kw > 0 else 1.0
+        self.served_kw, self.meter_kw = served_kw, meter_kw * lit
+        spilled_kw = self._run(bus, max(-left_kw, 0.0), seconds)
+
+        optional_kw = float(meter_kw[self._optional].sum()) if lit < 1 else 0.0
+        capacity_kwh = sum(battery.spec.capacity_kwh for battery in self.batteries)
+        step = Step(
+            time=self.time,
+            load_kw=now.load_kw,
+            renewable_kw=sum(self.source_kw),
+            battery_kw=sum(battery.power_kw for battery in self.batteries),
+            generator_kw=sum(unit.power_kw for unit in self.generators),
+            grid_kw=self.grid_kw,
+            unserved_kw=now.load_kw - served_kw,
+            spilled_kw=spilled_kw,
+            soc=sum(b.soc * b.spec.capacity_kwh for b in self.batteries) / (capacity_kwh or 1.0),
+            curtailed_kw=sum(now.available_kw) - sum(self.source_kw),
+            clipped_kw=clipped_kw,
+            essential_unserved_kw=(drawn_kw - optional_kw) * (1 - lit),
+            tank_l=sum(tank.level_l for tank in self.tanks.values()),
+        )
+        self.ledger.book(step, seconds, now.price)
+        self._deliver(seconds)
+        self.time += seconds
+        return step
+
+    def _outside(self, seconds: float) -> Conditions:
+        before, self.conditions = self.conditions, self.world.at(self.time)
+        if before.grid_up != self.conditions.grid_up:
+            self.note("grid", "returned" if self.conditions.grid_up else "failed")
+        for unit in self.generators:
+            was_running = unit.running
+            unit.advance(seconds)
+            if unit.running != was_running:
+                self.note(unit.spec.name, "started" if unit.running else "stalled" if unit.wanted else "stopped")
+                self.ledger.totals.starts += unit.running
+                self.ledger.totals.cost += unit.spec.start_cost if unit.running else unit.spec.stop_cost
+        return self.conditions
+
+    def _settle(self, now: Conditions, load_kw: float, seconds: float) -> tuple[_Bus, float, float]:
+        """The bus, the load that it serves, and what is left over."""
+        if self.time >= self._reclose_at:
+            bus, left_kw = self._balance(now, load_kw, seconds, surging=False)
+            if left_kw <= _TOLERANCE_KW:
+                self._overloaded_s = max(self._overloaded_s - seconds, 0.0)
+                self._light(True)
+                return bus, load_kw, left_kw
+            if seconds > RECLOSE_S:
+                # Too long a step to follow each trip and reclose: it is dark for the share that supply lacks.
+                self._light(False)
+                return bus, load_kw - left_kw, 0.0
+            if not self.dark and self._overloaded_s + seconds <= self._overload_s:
+                self._overloaded_s += seconds
+                bus, left_kw = self._balance(now, load_kw, seconds, surging=True)
+                if left_kw <= _TOLERANCE_KW:
+                    return bus, load_kw, left_kw
+            if not self.dark:
+                self._reclose_at = self.time + RECLOSE_S
+            self._light(False)
+        # The loads' breaker is open, and whatever still runs charges the battery.
+        bus, left_kw = self._balance(now, 0.0, seconds, surging=False)
+        return bus, 0.0, left_kw
+
+    def _light(self, lit: bool) -> None:
+        if lit == self.dark:
+            self.note("bus", "restored" if lit else "tripped: supply could not carry the load")
+            self.ledger.totals.blackouts += not lit
+        self.dark = not lit
+
+    def _balance(self, now: Conditions, load_kw: float, seconds: float, surging: bool) -> tuple[_Bus, float]:
+        grid = self.site.grid if now.grid_up else None
+        engines = []
+        for unit in self.generators:
+            on_bus = unit.running and (grid is None or grid.parallel_with_generators)
+            reach = unit.range_kw(seconds, _ENGINE_SURGE if surging else 1.0) if on_bus else (0.0, 0.0)
+            engines.append(Unit(unit.setpoint_kw or 0.0, *reach))
+        others_form = grid is not None or any(unit.high_kw for unit in engines)
+        batteries = [
+            Unit(b.setpoint_kw or 0.0, *b.range_kw(seconds, _BATTERY_SURGE if surging else 1.0)) for b in self.batteries
+        ]
+        # PV and wind inverters follow a voltage, and cannot make one.
+        formed = others_form or bool(batteries) or bool(self.site.hydro)
+        sources = [
+            Unit(inf, 0.0, min(limit_kw, available_kw) if formed else 0.0)
+            for limit_kw, available_kw in zip(self.source_limit_kw, now.available_kw, strict=True)
+        ]
+        bus = _Bus([Unit(0.0, -grid.export_kw, grid.import_kw)] if grid else [], engines, batteries, sources)
+        # Hydro gives way first, since its water may keep.
+        return bus, balance(load_kw, [bus.grid, engines, batteries, *([unit] for unit in reversed(sources))])
+
+    def _run(self, bus: _Bus, spilled_kw: float, seconds: float) -> float:
+        totals, hours = self.ledger.totals, seconds / HOUR_S
+        self.grid_kw = bus.grid[0].kw if bus.grid else 0.0
+        self.source_kw = [unit.kw for unit in bus.sources]
+        for battery, unit in zip(self.batteries, bus.batteries, strict=True):
+            battery.run(unit.kw, seconds)
+            totals.cost += battery.spec.wear_cost_per_kwh * max(unit.kw, 0.0) * hours
+        for engine, unit in zip(self.generators, bus.engines, strict=True):
+            litres = engine.run(unit.kw, seconds)
+            totals.fuel_l += litres
+            totals.generator_hours += engine.running * hours
+            totals.cost += litres * engine.spec.fuel_price + engine.running * engine.spec.running_cost_per_hour * hours
+        return spilled_kw if spilled_kw > _TOLERANCE_KW else 0.0
+
+    def _deliver(self, seconds: float) -> None:
+        for tank in self.tanks.values():
+            if litres := tank.spec.delivered_l(self.time, self.time + seconds, self.site.zone):
+                tank.add(litres)
+                self.note(tank.spec.name, f"refuelled to {tank.level_l:.0f} L")

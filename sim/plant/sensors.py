@@ -1,0 +1,59 @@
+"""What instruments on the plant would show."""
+
+from collections.abc import Iterator
+
+from drivers.points import Point
+from sim.plant.generator import SimTank
+from sim.plant.plant import Plant
+
+VOLTS, HERTZ = 230.0, 50.0
+_DC_VOLTS = 400.0
+
+Values = dict[Point, float]
+
+
+def measure(plant: Plant) -> dict[str, Values]:
+    """By asset, for all but customers."""
+    return dict(_each(plant))
+
+
+def measure_meter(plant: Plant, index: int) -> Values:
+    return _ac(float(plant.meter_kw[index]), not plant.dark)
+
+
+def _ac(power_kw: float, live: bool = True) -> Values:
+    return {Point.POWER: power_kw, Point.VOLTAGE: VOLTS * live, Point.FREQUENCY: HERTZ * live}
+
+
+def _fuel(tank: SimTank | None) -> Values:
+    if tank is None:
+        return {}
+    fraction = tank.level_l / tank.spec.full_l
+    height = {Point.FUEL_HEIGHT: fraction * tank.spec.height_m} if tank.spec.height_m else {}
+    return {Point.FUEL_LITRES: tank.level_l, Point.FUEL_FRACTION: fraction} | height
+
+
+def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
+    site = plant.site
+    for source, power_kw, available_kw in zip(
+        site.sources, plant.source_kw, plant.conditions.available_kw, strict=True
+    ):
+        yield source.name, _ac(power_kw) | {Point.THROTTLED: float(power_kw < available_kw - 1e-6)}
+    for battery in plant.batteries:
+        bms = {
+            Point.SOC: battery.soc,
+            Point.DC_VOLTAGE: _DC_VOLTS * (0.95 + 0.1 * battery.soc),
+            Point.CHARGE_LIMIT: battery.spec.charge_limit_kw(battery.soc),
+            Point.DISCHARGE_LIMIT: battery.spec.discharge_limit_kw(battery.soc),
+        }
+        yield battery.spec.name, _ac(battery.power_kw) | bms
+    for unit in plant.generators:
+        panel = {Point.RUNNING: float(unit.running), Point.AUTO: float(unit.auto)}
+        yield unit.spec.name, _ac(unit.power_kw, unit.running) | panel | _fuel(unit.tank)
+    for name, tank in plant.tanks.items():
+        yield name, _fuel(tank)
+    if site.grid:
+        yield site.grid.name, _ac(plant.grid_kw, plant.conditions.grid_up)
+    weights = [load.peak_kw or 1.0 for load in site.loads]
+    for load, weight in zip(site.loads, weights, strict=True):
+        yield load.name, _ac(plant.served_kw * weight / sum(weights), not plant.dark)

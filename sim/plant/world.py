@@ -1,0 +1,74 @@
+"""What happens to the plant from outside: demand, weather, prices and the grid's outages."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.series.model import Series
+from controller.series.table import key
+from controller.site.fields import DAY_S, within
+from controller.site.model import Site
+
+
+class Conditions(NamedTuple):
+    load_kw: float
+    meter_kw: Floats
+    available_kw: tuple[float, ...]
+    grid_up: bool
+    price: float
+
+
+class World:
+    """Plays a series. Outside its dates it repeats in whole days, so the sun keeps to the clock."""
+
+    def __init__(self, site: Site, series: Series) -> None:
+        self.site, self.series = site, series
+        self._loop = len(series) - (len(series) % round(DAY_S / series.step_s)) or len(series)
+        self._cached: tuple[int, Floats] = (-1, np.zeros(0))
+        self._available = [self._source_column(index) for index in range(len(site.sources))]
+        self._groups = self._customer_columns()
+
+    def at(self, time: float) -> Conditions:
+        site, columns, row = self.site, self.series.columns, self.row(time)
+        grid_up = site.grid is not None and not within(site.grid.outages, time, site.zone)
+        if "grid_available" in columns:
+            grid_up = grid_up and bool(columns["grid_available"][row])
+        if "price" in columns:
+            price = float(columns["price"][row])
+        else:
+            price = site.grid.price_at(site.local(time)) if site.grid else 0.0
+        available_kw = tuple(float(column[row]) for column in self._available)
+        return Conditions(float(columns["load_kw"][row]), self._meters(row), available_kw, grid_up, price)
+
+    def row(self, time: float) -> int:
+        row = self.series.index(time)
+        return row if 0 <= row < len(self.series) else row % self._loop
+
+    def _source_column(self, index: int) -> Floats:
+        """Sources of one kind share their column by rating. With no column, hydro has its rating."""
+        source = self.site.sources[index]
+        total_kw = sum(other.rating_kw for other in self.site.sources if other.kind == source.kind)
+        default = np.full(len(self.series), total_kw if source.kind == "hydro" else 0.0)
+        return self.series.columns.get(f"{source.kind}_kw", default) * (source.rating_kw / total_kw)
+
+    def _customer_columns(self) -> list[Floats]:
+        """Each entry's own column if it has one. The others share the rest of the load by their peaks."""
+        columns, customers = self.series.columns, self.site.customers
+        own = {c.name: columns[name] for c in customers if (name := f"{key(c.name)}_kw") in columns}
+        given_kw = sum(own.values(), np.zeros(len(self.series)))
+        fit = np.minimum(columns["load_kw"] / np.maximum(given_kw, 1e-9), 1.0)
+        rest_kw = columns["load_kw"] - given_kw * fit
+        peaks_kw = max(sum(c.peak_kw * c.count for c in customers if c.name not in own), rest_kw.max(), 1e-9)
+        return [own[c.name] * fit if c.name in own else rest_kw * c.peak_kw * c.count / peaks_kw for c in customers]
+
+    def _meters(self, row: int) -> Floats:
+        """Alike customers differ at random from step to step, between nothing and their peak."""
+        if self._groups and self._cached[0] != row:
+            random, parts = np.random.default_rng(row), []
+            for customer, column in zip(self.site.customers, self._groups, strict=True):
+                mean_kw, spread = column[row] / customer.count, random.random(customer.count)
+                room_kw = max(min(mean_kw, customer.peak_kw - mean_kw), 0.0)
+                parts.append(mean_kw + (spread - spread.mean()) * room_kw)
+            self._cached = row, np.concatenate(parts)
+        return self._cached[1]
