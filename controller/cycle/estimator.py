@@ -2,10 +2,8 @@
 
 from math import inf
 
-import numpy as np
-
-from controller.arrays import Flags, Floats
 from controller.cycle.decision import Commands
+from controller.cycle.meters import Demand, Meters
 from controller.cycle.snapshot import Snapshot
 from controller.cycle.state import BatteryState, GeneratorState, SourceState, State
 from controller.site.battery import Battery
@@ -18,7 +16,6 @@ from drivers.points import Point
 LIVE_VOLTS = 80.0
 _SENDER_HALF_STEP = 0.005
 """Fuel senders report whole percent, so the tank may hold half a percent less than it reads."""
-_AT_LIMIT = 0.97
 _FULL_WITHIN = 0.01
 _PROBE = 0.05
 
@@ -26,21 +23,22 @@ _PROBE = 0.05
 class Estimator:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._peak_kw = np.array([meter.peak_kw for meter in site.meters])
-        self._essential = np.array([meter.essential for meter in site.meters], dtype=bool)
+        self._meters = Meters(site)
         self._commands: Commands | None = None
         self._switched_at = [-inf] * len(site.generators)
         self._full_at: dict[str, float] = {}
         self._fuel_l: dict[str, float] = {}
-        self._load_kw = sum(load.rating_kw for load in site.loads)
+        self._unmetered_kw = sum(load.rating_kw for load in site.loads)
         self._month = (0, 0)
         self._month_peak_kw = self._wanted_kwh = self._withheld_kwh = 0.0
         self._doubts: list[str] = []
 
     def estimate(self, snapshot: Snapshot, price: float) -> State:
         site, self._doubts = self._site, []
-        demand_kw, clippable = self._customers(snapshot)
-        load_kw, load_exact = self._load(snapshot, demand_kw)
+        volts = [snapshot.value(load.name, Point.VOLTAGE) for load in site.loads]
+        dark = bool(volts) and all(v is not None and v < LIVE_VOLTS for v in volts)
+        customers = self._meters.demand(snapshot, dark)
+        load_kw, load_exact = self._load(snapshot, dark, customers)
         self._track_month(snapshot)
         return State(
             time=snapshot.time,
@@ -56,8 +54,8 @@ class Estimator:
             price=price,
             month_peak_kw=self._month_peak_kw,
             unserved_share=self._withheld_kwh / self._wanted_kwh if self._wanted_kwh else 0.0,
-            demand_kw=demand_kw,
-            clippable=clippable,
+            demand_kw=customers.wanted_kw,
+            clippable=customers.clippable,
             doubts=tuple(self._doubts),
         )
 
@@ -67,36 +65,24 @@ class Estimator:
         self._wanted_kwh += state.load_kw * state.step_s / HOUR_S
         self._withheld_kwh += commands.withheld_kw * state.step_s / HOUR_S
         self._commands = commands
+        self._meters.limited(state.time, commands.meter_limit_kw)
 
-    def _customers(self, snapshot: Snapshot) -> tuple[Floats, Flags]:
-        heard = ~np.isnan(snapshot.meter_kw)
-        demand_kw = snapshot.meter_demand_kw
-        if demand_kw is None:
-            # A customer who sits at the limit may want anything up to the peak.
-            limit_kw = self._commands.meter_limit_kw if self._commands else inf
-            demand_kw = np.where(snapshot.meter_kw >= _AT_LIMIT * limit_kw, self._peak_kw, snapshot.meter_kw)
-            demand_kw = np.where(heard, np.maximum(demand_kw, snapshot.meter_kw), 0.0)
-        return demand_kw, heard & ~self._essential
-
-    def _load(self, snapshot: Snapshot, demand_kw: Floats) -> tuple[float, bool]:
+    def _load(self, snapshot: Snapshot, dark: bool, customers: Demand) -> tuple[float, bool]:
         site = self._site
-        wanted_kw = snapshot.demand_kw
-        if wanted_kw is not None:
-            return wanted_kw, True
-        volts = [snapshot.value(load.name, Point.VOLTAGE) for load in site.loads]
-        if volts and all(v is not None and v < LIVE_VOLTS for v in volts):
+        if snapshot.demand_kw is not None:
+            return snapshot.demand_kw, True
+        wanted_kw = float(customers.wanted_kw.sum())
+        if dark:
             self._doubts.append("the loads are dark, so they are taken to want what they last drew")
-            return self._load_kw, False
+            return self._unmetered_kw + wanted_kw, False
         drawn_kw = snapshot.total_kw(site.loads)
         if drawn_kw is None:
-            feeding = [*site.sources, *site.batteries, *site.generators, *filter(None, [site.grid])]
-            drawn_kw = snapshot.total_kw(feeding)
+            drawn_kw = snapshot.total_kw([*site.sources, *site.batteries, *site.generators, *filter(None, [site.grid])])
         if drawn_kw is None:
             self._doubts.append("the load is not known, so it is taken to be what it last was")
-            return self._load_kw, False
-        withheld_kw = float(np.nansum(demand_kw - snapshot.meter_kw))
-        self._load_kw = max(drawn_kw, 0.0) + withheld_kw
-        return self._load_kw, withheld_kw <= 0
+            return self._unmetered_kw + wanted_kw, False
+        self._unmetered_kw = max(drawn_kw, 0.0) - customers.drawn_kw
+        return max(self._unmetered_kw + wanted_kw, 0.0), wanted_kw <= customers.drawn_kw + 1e-9
 
     def _source(self, snapshot: Snapshot, source: Source) -> SourceState:
         available_kw = snapshot.value(source.name, Point.AVAILABLE)

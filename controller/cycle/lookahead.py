@@ -67,13 +67,15 @@ class Lookahead:
     def scarcity_job(self, state: State) -> PlanJob | None:
         """The price of fuel and the peak target. Skipped when nothing couples one day to the next."""
         demand_charge = bool(self.site.grid and self.site.grid.demand_charge_per_kw)
-        if not (demand_charge or self.site.tanks):
+        # Dear fuel changes nothing where there is nothing else to turn to.
+        choice = self.site.grid or self.site.customers or len(self.site.generators) > 1
+        if not (demand_charge or (self.site.tanks and choice)):
             return None
         deliveries = tuple(tank.next_delivery(state.time, self.site.zone) for tank in self.site.tanks)
         month = self.site.local(state.time).month if demand_charge else None
         # A tenth of a tank is a delivery, a theft or a long run: in each case, news.
         levels = tuple(int(10 * state.fuel_l[tank.name] / tank.full_l) for tank in self.site.tanks)
-        period_s = HOUR_S if self.scarcity.fuel_premium else _NEWS_S if self.site.tanks else DAY_S
+        period_s = _NEWS_S / 2 if self.scarcity.fuel_premium else _NEWS_S if self.site.tanks else DAY_S
         inputs = deliveries, month, levels, tuple(unit.ready for unit in state.generators)
         if not self._scarcity_timer.due(state.time, min(period_s, self._learning_period_s(state)), inputs):
             return None

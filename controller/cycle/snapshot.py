@@ -21,6 +21,7 @@ class Snapshot:
     """By asset, for all but customers."""
     meter_kw: Floats
     """What each customer draws, in the order of `Site.meters`. NaN where there is no good reading."""
+    meter_age_s: Floats
     demand_kw: float | None = None
     meter_demand_kw: Floats | None = None
     """What the site and each customer would draw if nothing were clipped. Only a backtest knows."""

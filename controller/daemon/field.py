@@ -18,7 +18,7 @@ from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Link
 from drivers.points import Lever, Point
 from drivers.profiles.schema import MqttProfile
-from drivers.reading import Reading
+from drivers.reading import MISSING, Reading
 
 
 class Field:
@@ -45,9 +45,9 @@ class Field:
         site = self._site
         others = site.assets[: len(site.assets) - len(site.meters)]
         readings = {asset.name: self._readings(asset.name, reaction_s) for asset in others}
-        drawn = (self._readings(meter.name, reaction_s).get(Point.POWER) for meter in site.meters)
-        meter_kw = np.array([reading and reading.good for reading in drawn], dtype=float)
-        return Snapshot(self._clock.now(), step_s, reaction_s, readings, meter_kw)
+        drawn = [self._readings(meter.name, reaction_s).get(Point.POWER, MISSING) for meter in site.meters]
+        meter_kw, age_s = np.array([r.good for r in drawn], dtype=float), np.array([r.age_s for r in drawn])
+        return Snapshot(self._clock.now(), step_s, reaction_s, readings, meter_kw, age_s)
 
     def write(self, commands: Commands) -> None:
         """Start sending whatever has changed or needs repeating."""

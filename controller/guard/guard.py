@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from controller.cycle.costing import Costing
 from controller.cycle.decision import Commands, Decision
 from controller.cycle.merit import Supply, fill, least_kw
@@ -18,6 +16,7 @@ from controller.site.model import Site
 class Guard:
     def __init__(self, site: Site) -> None:
         self._site = site
+        self._clipper = clipping.Clipper(site)
 
     def enforce(self, state: State, limits: Limits, decision: Decision) -> Commands:
         site = self._site
@@ -32,9 +31,8 @@ class Guard:
         firm_kw = limits.import_kw + sum(online.values())
         battery_kw = limits.sustained_kw(limits.cover_s) if online == engines else sum(limits.discharge_kw)
         short_kw = state.net_kw - firm_kw - battery_kw
-        withhold_kw = max(clip_kw, short_kw if short_kw > TINY_KW else 0.0)
-        meter_limit_kw = clipping.limits_for(state.demand_kw, site.lifeline_kw, state.clippable, withhold_kw)
-        withheld_kw = float(np.maximum(state.demand_kw - meter_limit_kw, 0.0).sum()) if withhold_kw else 0.0
+        meter_limit_kw = self._clipper.limits(state, clip_kw, short_kw)
+        withheld_kw = clipping.withheld_kw(state, meter_limit_kw)
         if short_kw > max(clip_kw, TINY_KW):
             notes.append(_shortage(short_kw, withheld_kw, int((meter_limit_kw == 0).sum())))
 
@@ -103,13 +101,14 @@ class Guard:
             weight -= weights[index]
         return tuple(share if total_kw > 0 else -share for share in shares)
 
-    @staticmethod
-    def _source_limits(state: State, used_kw: float) -> tuple[float | None, ...]:
+    def _source_limits(self, state: State, used_kw: float) -> tuple[float | None, ...]:
         """Curtail the last source first: hydro before wind, and wind before PV."""
         limits: list[float | None] = []
-        for source in state.sources:
+        for spec, source in zip(self._site.sources, state.sources, strict=True):
             share_kw = max(used_kw, 0.0)
-            limits.append(share_kw if share_kw < source.available_kw - TINY_KW else None)
+            # Off the grid a hydro set's governor follows the load, and a limit would only stop it doing so.
+            governed = spec.kind == "hydro" and not state.grid_up
+            limits.append(share_kw if share_kw < source.available_kw - TINY_KW and not governed else None)
             used_kw -= source.available_kw
         return tuple(limits)
 

@@ -92,8 +92,9 @@ def _engines(site: Site, state: State) -> dict[int, float]:
         power_kw = unit.rated_kw
         if unit.tank:
             power_kw = unit.power_for(spare_l[unit.tank] / hours)
-            # On a live plant a forming engine takes whatever load comes, so it needs fuel for all of it.
-            if power_kw < (unit.rated_kw if state.reaction_s else unit.least_kw):
+            # A forming engine takes whatever load comes, so it needs fuel for all that may.
+            may_come_kw = unit.rated_kw if state.reaction_s else min(max(state.net_kw, unit.least_kw), unit.rated_kw)
+            if power_kw < may_come_kw:
                 continue
             spare_l[unit.tank] -= unit.litres_per_hour(power_kw) * hours
         most_kw[index] = power_kw

@@ -61,7 +61,7 @@ def ideal_snapshot(plant: Plant, step_s: float) -> Snapshot:
     if site.grid:
         values[site.grid.name][Point.VOLTAGE] = 230.0 * now.grid_up
     readings = {name: {point: Reading(value) for point, value in own.items()} for name, own in values.items()}
-    return Snapshot(plant.time, step_s, 0.0, readings, plant.meter_kw, now.load_kw, now.meter_kw)
+    return Snapshot(plant.time, step_s, 0.0, readings, plant.meter_kw, 0 * plant.meter_kw, now.load_kw, now.meter_kw)
 
 
 def _apply(plant: Plant, commands: Commands) -> None:

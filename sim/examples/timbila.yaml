@@ -51,7 +51,7 @@ generators:
 
 tanks:
   - name: tank
-    capacity_l: 500
+    capacity_l: 800
     minimum_l: 25
     deliveries:
       - {at: 2027-02-15 10:00, every_days: 14}

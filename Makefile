@@ -1,0 +1,38 @@
+# `make demo` and `make test` set up all they need in .venv, and install nothing outside it but python3-venv.
+
+PYTHON ?= python3
+VENV ?= .venv
+SITE ?= timbila
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.demo
+	$(BIN)/gridkeeper demo $(SITE) $(ARGS)
+
+test: $(VENV)/.test
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gridkeeper needs Python 3.11 or later")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || { \
+	    echo "Installing python3-venv, which Debian leaves out of Python"; \
+	    sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	    $$sudo apt-get update -qq && $$sudo apt-get install -y -qq python3-venv; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing gridkeeper into $(VENV). The first time, this takes a minute or two."
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[$*]'
+	@touch $@
