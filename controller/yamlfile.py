@@ -51,7 +51,7 @@ class Document:
 
     def parse(self, model: type[M]) -> M:
         try:
-            return model.model_validate(self.data)
+            return model.model_validate(self.data, context={"folder": self._path.parent})
         except ValidationError as error:
             # A misspelt key is usually the reason why another is missing, so it comes first.
             details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")

@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib.metadata import entry_points
+from io import TextIOWrapper
 
 import typer
 
@@ -27,6 +28,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The arrays here are small: a pool of BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         build_app()()
     except InputError as error:

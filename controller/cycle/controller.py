@@ -7,6 +7,7 @@ from controller.cycle.estimator import Estimator
 from controller.cycle.lookahead import Lookahead
 from controller.cycle.snapshot import Snapshot
 from controller.cycle.state import State
+from controller.forecast.timeline import import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import find_limits
 from controller.site.model import Site
@@ -22,7 +23,8 @@ class Controller:
         self._guard = Guard(site)
 
     def observe(self, snapshot: Snapshot) -> State:
-        state = self._estimator.estimate(snapshot, self.lookahead.prices.at(self.site, snapshot.time))
+        (price,) = import_prices(self.site, self.lookahead.prices, [snapshot.time])
+        state = self._estimator.estimate(snapshot, price)
         self.lookahead.record(state)
         return state
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from controller.arrays import Floats
 from controller.cycle.decision import NOTHING_SCARCE, Scarcity
+from controller.site.fields import HOUR_S
 from controller.site.fuel import Generator
 from controller.site.model import Site
 
@@ -16,10 +17,13 @@ _OVER_CAP_FACTOR = 4.0
 _BLACKOUT_FACTOR = 20.0
 _NUISANCE_FACTOR = 3.0
 _IDLE_HOURS_PER_START = 0.1
+_CHATTER_BELOW_S = 900.0
+_FULL_HOURS_PER_START = 0.25
 
 
 class Costing:
-    def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE) -> None:
+    def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE, step_s: float = HOUR_S) -> None:
+        self._can_chatter = step_s < _CHATTER_BELOW_S
         self._site = site
         self._objective = site.objective
         self.scarcity = scarcity
@@ -33,8 +37,13 @@ class Costing:
         return burnt + unit.running_cost_per_hour + self._objective.non_renewable_cost_per_kwh * power_kw
 
     def start(self, unit: Generator) -> float:
-        """Warming up and cooling down burn idle fuel, so even a free start has a price."""
-        return unit.start_cost + _IDLE_HOURS_PER_START * unit.fuel_l_per_hour * self.litre(unit)
+        """Warming up and cooling down burn idle fuel, so even a free start has a price.
+
+        A long step binds each start to a long run. At short steps nothing does, so a start is also charged for
+        its wear: else the engine would be started many times to save a spoonful of fuel.
+        """
+        price = unit.start_cost + _IDLE_HOURS_PER_START * unit.fuel_l_per_hour * self.litre(unit)
+        return price + self._can_chatter * _FULL_HOURS_PER_START * self.running(unit, unit.rated_kw)
 
     def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
         units = self._site.generators

@@ -28,7 +28,8 @@ class Estimator:
         self._switched_at = [-inf] * len(site.generators)
         self._full_at: dict[str, float] = {}
         self._fuel_l: dict[str, float] = {}
-        self._unmetered_kw = sum(load.rating_kw for load in site.loads)
+        peaks_kw = sum(load.rating_kw for load in site.loads), sum(meter.peak_kw for meter in site.meters)
+        self._unmetered_kw = max(peaks_kw[0] - peaks_kw[1], 0.0)
         self._month = (0, 0)
         self._month_peak_kw = self._wanted_kwh = self._withheld_kwh = 0.0
         self._doubts: list[str] = []

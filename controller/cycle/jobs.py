@@ -36,10 +36,14 @@ class CostToGoJob:
     scarcity: Scarcity
     usable: frozenset[int]
 
+    @property
+    def costing(self) -> Costing:
+        return Costing(self.basis.site, self.scarcity, self.basis.state.step_s)
+
     def run(self) -> backward.CostToGo:
         basis = self.basis
         futures = scenarios.from_history(basis, basis.forecast(), HORIZON_DAYS * basis.past.slots.per_day)
-        return backward.solve(basis, Costing(basis.site, self.scarcity), futures, self.usable, backward.LEVELS)
+        return backward.solve(basis, self.costing, futures, self.usable)
 
 
 Job = PlanJob | CostToGoJob

@@ -3,7 +3,7 @@
 The daemon and the backtest both follow these rules. They differ only in where a job runs.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from math import inf
 
 import numpy as np
@@ -14,9 +14,10 @@ from controller.cycle.jobs import CostToGoJob, PlanJob
 from controller.cycle.state import State
 from controller.empc.backward import CostToGo
 from controller.forecast.basis import Basis
-from controller.forecast.history import HYDRO, LOAD, PV, WIND, History, Slots, no_surprise, quantities
+from controller.forecast.history import HYDRO, LOAD, PV, QUANTITIES, WIND, History, Slots, no_surprise, quantities
 from controller.forecast.model import RECENT_DAYS
-from controller.forecast.prices import Prices
+from controller.forecast.outside import Outside
+from controller.forecast.timeline import Timeline
 from controller.plan.horizon import VALUED_S
 from controller.plan.result import Plan
 from controller.site.fields import DAY_S, HOUR_S
@@ -45,18 +46,39 @@ class Lookahead:
     def __init__(self, site: Site, slots: Slots) -> None:
         self.site = site
         self.history = History(slots)
-        self.prices = Prices()
+        self.prices = Timeline()
+        self.heard: dict[str, dict[str, Timeline]] = {}
+        """By feed and column."""
         self.plan: Plan | None = None
         self.scarcity = Scarcity()
         self.to_go: CostToGo | None = None
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
+        self._price_news = 0
         self._chances: tuple[tuple[int, int], Floats] | None = None
 
     def record(self, state: State) -> None:
         self.history.add(state.time, *quantities(self.site, state))
 
+    def hear(self, feed: str, said: Mapping[str, Timeline], since: float) -> None:
+        known = self.heard.get(feed, {})
+        self.heard[feed] = known | {name: known.get(name, Timeline()).merged(new, since) for name, new in said.items()}
+        if "price" in said:
+            self.prices = self.prices.merged(said["price"], since - HOUR_S)
+            self._price_news += not np.array_equal(
+                known.get("price", Timeline()).values, self.heard[feed]["price"].values
+            )
+
+    @property
+    def outside(self) -> Outside:
+        return {
+            (feed, QUANTITIES.index(name)): timeline
+            for feed, said in self.heard.items()
+            for name, timeline in said.items()
+            if name in QUANTITIES
+        }
+
     def basis(self, state: State) -> Basis:
-        return Basis(self.site, state, self.history.past(state.time), self.prices)
+        return Basis(self.site, state, self.history.past(state.time), self.prices, self.outside)
 
     def plan_job(self, state: State) -> PlanJob | None:
         """A schedule for the coming day: hourly, and on events."""
@@ -118,12 +140,14 @@ class Lookahead:
     def _events(self, state: State) -> Hashable:
         pairs = zip(self.site.batteries, state.batteries, strict=True)
         due = tuple(battery.due_full_charge(now.since_full_s) for battery, now in pairs)
-        prices_until = self.prices.times[-1] // _NEWS_S if len(self.prices.times) else None
+        # Outside forecasts move all the time, so they are taken up every few hours.
+        outside = (len(self.heard), state.time // _NEWS_S) if self.heard else None
+        news = self._price_news, self.prices.until // _NEWS_S, outside
         return (
             self._usable(state),
             state.grid_up or no_surprise(self.site, state.time),
             due,
-            prices_until,
+            news,
             bool(state.clippable.any()),
         )
 

@@ -26,7 +26,7 @@ class Meters:
         self._limit_kw: Floats = np.full(count, np.inf)
         self._raised_at: Floats = np.full(count, -np.inf)
         self._held = np.zeros(count, dtype=bool)
-        self._wanted_kw: Floats = np.zeros(count)
+        self._wanted_kw: Floats = self._peak_kw
 
     def limited(self, time: float, limit_kw: Floats) -> None:
         if limit_kw is not self._limit_kw:

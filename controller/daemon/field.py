@@ -19,6 +19,7 @@ from drivers.mqtt.link import Link
 from drivers.points import Lever, Point
 from drivers.profiles.schema import MqttProfile
 from drivers.reading import MISSING, Reading
+from drivers.tasks import end
 
 
 class Field:
@@ -66,10 +67,7 @@ class Field:
         """Let writes finish, then hang up."""
         if writes := [task for (_, job), task in self._busy.items() if job == "flush"]:
             await asyncio.wait(writes, timeout=wait_s)
-        running = list(self._busy.values())
-        for task in running:
-            task.cancel()
-        await asyncio.gather(*running, return_exceptions=True)
+        await end(self._busy.values())
         for bus in self._buses.values():
             bus.close()
 

@@ -9,6 +9,7 @@ from controller.cycle.controller import Controller
 from controller.cycle.jobs import CostToGoJob, Job, PlanJob
 from controller.cycle.state import State
 from controller.daemon.planner import plan_in_child
+from drivers.tasks import end
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +34,7 @@ class Solver:
             self._start("plan", strategy.plan_job(state) or lookahead.plan_job(state))
 
     async def close(self) -> None:
-        running = list(self._running.values())
-        for task in running:
-            task.cancel()
-        await asyncio.gather(*running, return_exceptions=True)
+        await end(self._running.values())
 
     def _start(self, kind: str, job: Job | None) -> None:
         if job is not None:

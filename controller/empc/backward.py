@@ -1,6 +1,7 @@
 """The backward pass: the cost to go from every level of charge, engine mode and scenario, slot by slot."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,13 +16,19 @@ from controller.empc.storage import Storage
 from controller.forecast.basis import Basis
 from controller.site.fields import HOUR_S
 
-LEVELS = 41
-DISCOUNT_PER_HOUR = 5e-4
-"""Breaks ties on purpose: what can be bought as cheaply later is bought later, when more is known."""
-LEFTOVER_WORTH = 0.4
-"""What a kWh left at the horizon is worth, as a share of the dearest supply."""
 PART_CHARGES = (1 / 3, 2 / 3)
 _IMPOSSIBLE = np.float32(1e20)
+
+
+class Tuning(NamedTuple):
+    levels: int = 41
+    discount_per_hour: float = 5e-4
+    """Breaks ties on purpose: what can be bought as cheaply later is bought later, when more is known."""
+    leftover_worth: float = 0.4
+    """What a kWh left at the horizon is worth, as a share of the dearest supply."""
+
+
+_USUAL = Tuning()
 
 
 @dataclass(frozen=True)
@@ -36,24 +43,19 @@ class CostToGo:
 
 
 def solve(
-    basis: Basis,
-    costing: Costing,
-    scenarios: Scenarios,
-    usable: frozenset[int],
-    levels: int = LEVELS,
-    leftover_worth: float = LEFTOVER_WORTH,
+    basis: Basis, costing: Costing, scenarios: Scenarios, usable: frozenset[int], tuning: Tuning = _USUAL
 ) -> CostToGo:
     site, slots = basis.site, basis.past.slots
     hours, (count, width) = slots.length_s / HOUR_S, scenarios.load_kw.shape
-    storage = Storage.of(site, levels)
+    storage = Storage.of(site, tuning.levels)
     modes = Modes(site, costing, usable, slots.length_s)
     stages = {running: _Stages(basis, costing, scenarios, storage, running) for running in modes.sets}
     penalties = _level_penalties(basis, costing, scenarios, storage)
-    chances = scenarios.chances() * np.float32(1 - DISCOUNT_PER_HOUR * hours)
+    chances = scenarios.chances() * np.float32(1 - tuning.discount_per_hour * hours)
 
     size = len(storage.levels_kwh)
     values = np.empty((count, len(modes.all), width, size), np.float32)
-    ahead = np.broadcast_to(-leftover_worth * costing.dearest * storage.levels_kwh, values.shape[1:])
+    ahead = np.broadcast_to(-tuning.leftover_worth * costing.dearest * storage.levels_kwh, values.shape[1:])
     # A move past either end of the ladder lands in the padding, and so is never the best.
     padded = np.full((len(modes.all), width, 3 * size + 1), _IMPOSSIBLE)
     expected = padded[:, :, size : 2 * size]

@@ -9,10 +9,11 @@ from controller.forecast.basis import Basis
 from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
 from controller.forecast.model import Forecast
 
-DAYS = 40
+DAYS = 60
 BANDWIDTH = 0.3
 NEIGHBOURS = 2
 TILT = 1.0
+STAY = 0.3
 _OUTAGE_DISTANCE = 30.0
 """In bandwidths. A moment with the grid down is like no moment with it up."""
 
@@ -30,7 +31,9 @@ class Scenarios:
 
     def chances(self) -> Floats:
         """By slot of the day: from each scenario, the chance of going on as each other does."""
-        return _likeness(self.outlooks, self.outlooks)
+        return _likeness(self.outlooks, self.outlooks) * (1 - STAY) + np.float32(STAY) * np.eye(
+            self.outlooks.shape[1], dtype=np.float32
+        )
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
         slot = (past.now - self.forecast.now) % len(self.outlooks)

@@ -1,6 +1,5 @@
 """Everything that a solve needs to know of the present and the future, in one piece that can be sent away."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,8 @@ from controller.arrays import Flags, Floats
 from controller.cycle.state import State
 from controller.forecast.history import HYDRO, LOAD, PV, WIND, Past
 from controller.forecast.model import Forecast
-from controller.forecast.prices import Prices
+from controller.forecast.outside import Outside
+from controller.forecast.timeline import Timeline, import_prices
 from controller.site.fields import HOUR_S, Period, within
 from controller.site.model import Site
 
@@ -24,20 +24,19 @@ class Basis:
     site: Site
     state: State
     past: Past
-    prices: Prices
+    prices: Timeline
+    outside: Outside
 
     def forecast(self) -> Forecast:
-        return Forecast(self.site, self.past)
+        return Forecast(self.site, self.past, self.outside)
 
     def slot_prices(self, count: int) -> Floats:
-        if self.site.grid is None:
-            return np.zeros(count)
-        return self._each(count, lambda time: self.prices.at(self.site, time))
+        return np.array(import_prices(self.site, self.prices, self._times(count)))
 
     def during(self, periods: tuple[Period, ...], count: int) -> Flags:
         if not periods:
             return np.zeros(count, dtype=bool)
-        return self._each(count, lambda time: within(periods, time, self.site.zone)) > 0
+        return np.array([within(periods, time, self.site.zone) for time in self._times(count)])
 
     def grid_up(self, count: int) -> Flags:
         """As far as announcements and the present tell."""
@@ -73,7 +72,6 @@ class Basis:
             marks[min(best if best >= per_day // 4 else best + per_day, count - 1)] = True
         return marks
 
-    def _each(self, count: int, value: Callable[[float], float]) -> Floats:
+    def _times(self, count: int) -> list[float]:
         slots = self.past.slots
-        starts = slots.start(self.past.now) + np.arange(count) * slots.length_s
-        return np.array([value(max(start, self.state.time)) for start in starts.tolist()], dtype=float)
+        return [max(slots.start(self.past.now + ahead), self.state.time) for ahead in range(count)]

@@ -13,7 +13,7 @@ _INVENTED_WEATHER = (0.5, 1.2, 1.1, 0.9)
 """A site with under five days of history borrows this much doubt, as multiples of what it has seen."""
 _USUAL_CLEARNESS = 0.65
 LOAD_TREND_DAYS = 28
-SUN_TREND_DAYS = 14
+SUN_TREND_DAYS = 20
 
 
 def past_days(site: Site, past: Past) -> Floats:

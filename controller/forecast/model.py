@@ -11,6 +11,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.forecast.days import past_days
 from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
+from controller.forecast.outside import Outside, outside_shift
 from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
 
@@ -19,14 +20,17 @@ _SIGN = {LOAD: 1.0, PV: -1.0, WIND: -1.0, HYDRO: -1.0}
 MEMORY_HOURS = (0.3, 3.0, 24.0)
 """A departure is remembered over each of these spans: the moment, the weather and the day."""
 RECENT_DAYS = 4
-AHEAD_HOURS = 3.0
-RIDGE = 0.05
+AHEAD_HOURS = 2.0
+RIDGE = 0.01
 _DUSK = 0.3
+_HINDSIGHT = 1.15
+"""Errors on the days that a model was fitted to are smaller than those to come."""
 _WEEK = 7
+_AHEAD_DAYS = 16
 
 
 class Forecast:
-    def __init__(self, site: Site, past: Past) -> None:
+    def __init__(self, site: Site, past: Past, outside: Outside) -> None:
         self.slots, self.now = past.slots, past.now
         self._past = past
         self._hours = past.slots.length_s / HOUR_S
@@ -35,9 +39,20 @@ class Forecast:
         weekly = _weekly(self.days[LOAD])
         self.days[LOAD] -= weekly[np.arange(-self.days.shape[1], 0) % _WEEK]
         self._usual_day = self.days.mean(axis=1)
-        self._usual = np.tile(self._usual_day, _WEEK)
-        self._usual[LOAD] += weekly.ravel()
+        # The usual is laid out from the first past day to the last that can be asked about.
+        self._behind = self.days[0].size
+        offsets = np.arange(-self._behind, _AHEAD_DAYS * per_day)
+        self._usual = self._usual_day[:, offsets % per_day]
         self.departures = self.days - self._usual_day[:, None]
+        self._usual[LOAD] += weekly.ravel()[offsets % weekly.size]
+        for q in {quantity for _, quantity in outside}:
+            starts = past.slots.start(past.now) + offsets * past.slots.length_s
+            said = np.array([line.means(starts, past.slots.length_s) for (_, of), line in outside.items() if of == q])
+            shift = outside_shift(
+                said, self._usual[q], self._usual[q, : self._behind] + self.departures[q].ravel(), per_day
+            )
+            self._usual[q] += shift
+            self.departures[q] -= shift[: self._behind].reshape(-1, per_day)
         self._varying = [q for q in POWERS if np.abs(self.departures[q]).max() > 1e-9]
         self._recent = _fading(np.array(MEMORY_HOURS) / self._hours, RECENT_DAYS * per_day)
         self._gain = {q: self._sun_gain() if q == PV else np.ones((len(MEMORY_HOURS), per_day)) for q in self._varying}
@@ -48,8 +63,8 @@ class Forecast:
         return self.slots.start(self.now) + np.arange(count) * self.slots.length_s
 
     def usual(self, count: int) -> Floats:
-        """By quantity and slot from now, knowing nothing of today."""
-        return self._usual[:, np.arange(count) % self._usual.shape[1]]
+        """By quantity and slot from now, with outside forecasts but knowing nothing of today."""
+        return np.array(self._usual[:, self._behind : self._behind + count])
 
     def expected(self, count: int) -> Floats:
         """By quantity and slot from now, corrected by the latest readings."""
@@ -64,7 +79,7 @@ class Forecast:
         low, high = expected.copy(), expected.copy()
         for q, (_, errors) in self._corrections.items():
             edges = np.quantile(errors[:, :count], [(1 - share) / 2, (1 + share) / 2], axis=0, method="weibull")
-            low[q], high[q] = expected[q] + edges[0], expected[q] + edges[1]
+            low[q], high[q] = expected[q] + _HINDSIGHT * edges
         return np.clip(low, 0.0, expected), np.maximum(high, expected)
 
     def one_path(self, count: int) -> tuple[Floats, Floats]:
@@ -103,7 +118,7 @@ class Forecast:
     def _present(self, past: Past) -> dict[int, Floats]:
         """What `_remembered` would give for the last slot of `past`."""
         count = min(past.values.shape[1], self._recent.shape[1])
-        slots = (past.now - self.now - np.arange(count)) % self._usual.shape[1]
+        slots = past.now - self.now + self._behind - np.arange(count)
         departures = past.values[:, : -count - 1 : -1] - self._usual[:, slots]
         # A gap says nothing, and a bound says something only when it is above the usual.
         departures = np.where(past.exact[:, : -count - 1 : -1], departures, np.fmax(departures, 0.0))
@@ -164,7 +179,8 @@ def _smooth(values: Floats, spans: Floats) -> Floats:
 
 
 def _ridge(gram: Floats, moments: Floats) -> Floats:
-    damped = gram + np.eye(gram.shape[-1]) * (RIDGE * gram + 1e-12)
+    """Every lead is damped alike, so one that has hardly been seen, as from dawn to a winter dusk, counts little."""
+    damped = gram + np.eye(gram.shape[-1]) * (RIDGE * gram.reshape(-1, *gram.shape[-2:]).mean(axis=0) + 1e-12)
     return np.asarray(np.linalg.solve(damped, moments[..., None])[..., 0])
 
 

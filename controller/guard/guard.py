@@ -12,6 +12,8 @@ from controller.guard.limits import Limits, find_limits, starts_at_once
 from controller.site.fields import HOUR_S, within
 from controller.site.model import Site
 
+_WANDER = 0.15
+
 
 class Guard:
     def __init__(self, site: Site) -> None:
@@ -70,7 +72,12 @@ class Guard:
             notes.append(f"{self._names(held)} must finish its minimum run")
         need_kw = state.net_kw - clip_kw - limits.import_kw - limits.sustained_kw(limits.cover_s)
         loud = limits.most_kw.keys() - limits.quiet
-        running = add_engines(site, state, limits, allowed | held, need_kw + site.control.reserve_kw, loud)
+        reserve_kw = site.control.reserve_kw
+        running = add_engines(site, state, limits, allowed | held, need_kw + reserve_kw, loud)
+        if state.reaction_s:
+            # A live load wanders. An engine that is only just not needed would soon be started again.
+            wander_kw = state.net_kw - clip_kw + _WANDER * state.load_kw - limits.import_kw - sum(limits.discharge_kw)
+            running = add_engines(site, state, limits, running, wander_kw + reserve_kw, loud & state.running)
         running = add_engines(site, state, limits, running, need_kw, limits.most_kw)
         if added := running - allowed - held:
             notes.append(f"{self._names(added)} must run to keep the lights on")

@@ -20,6 +20,16 @@ from controller.site.model import Site
 
 GAP = 0.005
 _HIGHS_FEASIBLE = 2
+_HIGHS_OPTIONS = {
+    "threads": 1,  # The same inputs must give the same plan.
+    # With a few dozen integers, plain branching is several times quicker than all of these.
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_limit_s: float, gap: float = GAP) -> Plan:
@@ -62,8 +72,7 @@ def _scarcity(model: SiteModel) -> Scarcity:
 
 
 def _highs(compiled: Any, time_limit_s: float, gap: float) -> Status:
-    # One thread, so that the same inputs give the same plan.
-    if not _run(compiled, solver=cp.HIGHS, time_limit=time_limit_s, mip_rel_gap=gap, threads=1):
+    if not _run(compiled, solver=cp.HIGHS, time_limit=time_limit_s, mip_rel_gap=gap, **_HIGHS_OPTIONS):
         return "failed"
     if compiled.status == cp.OPTIMAL:
         return "optimal"

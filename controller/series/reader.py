@@ -1,5 +1,8 @@
 """Reads a site's series: `time` and `load_kw`, and whichever other columns the site can use."""
 
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from controller.arrays import Floats, Ints
@@ -9,6 +12,7 @@ from controller.series.table import MOST_ROWS, Table, key, read_table
 from controller.series.times import read_moments, to_seconds
 from controller.site.fields import DAY_S
 from controller.site.model import Site
+from controller.site.settings import DateOrder
 
 _TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "date")
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
@@ -19,26 +23,39 @@ def read_series(site: Site) -> Series:
     if site.simulation is None:
         remedy = "Add `simulation:` with `series:`, a CSV file of `time` and `load_kw`."
         raise InputError(site.name, "the site file names no series", remedy)
-    table = read_table(site.simulation.series, _is_header, "the columns `time` and `load_kw`")
+    table = _table(site.simulation.series, ("load_kw",))
+    notes: list[str] = []
+    return _series(table, site.zone, site.simulation.date_order, _usable(site, table, notes), notes)
+
+
+def read_any(path: Path, zone: ZoneInfo, order: DateOrder | None, names: tuple[str, ...]) -> Series:
+    """Whichever of `names` a file has."""
+    table = _table(path, names)
+    return _series(table, zone, order, [name for name in names if name in table.headings], [])
+
+
+def _table(path: Path, one_of: tuple[str, ...]) -> Table:
+    def is_header(headings: list[str]) -> bool:
+        return not set(one_of).isdisjoint(headings) and not set(_TIME_HEADINGS).isdisjoint(headings)
+
+    return read_table(path, is_header, "the columns `time` and " + " or ".join(f"`{name}`" for name in one_of))
+
+
+def _series(table: Table, zone: ZoneInfo, order: DateOrder | None, names: list[str], notes: list[str]) -> Series:
     if len(table.rows) < 2:
         raise InputError(table.path, "has fewer than two rows", "Two rows at least are needed to show the step.")
 
     def place(row: int) -> str:
         return table.place(row, "time")
 
-    moments = read_moments(_time_texts(table), site.simulation.date_order, place)
-    seconds = np.array(to_seconds(moments, site.zone, place))
+    moments = read_moments(_time_texts(table), order, place)
+    seconds = np.array(to_seconds(moments, zone, place))
     step_s, slots = _slots(table, seconds)
-    notes: list[str] = []
-    columns = {name: _place(table, name, slots, notes) for name in _usable(site, table, notes)}
+    columns = {name: _place(table, name, slots, notes) for name in names}
     measured = np.logical_and.reduce([~np.isnan(values) for values in columns.values()])
     for name, values in columns.items():
         _fill(table, name, values, round(DAY_S / step_s), notes)
     return Series(float(seconds.min()), step_s, columns, measured, bool(moments[0].tzinfo), tuple(notes))
-
-
-def _is_header(headings: list[str]) -> bool:
-    return "load_kw" in headings and any(heading in _TIME_HEADINGS for heading in headings)
 
 
 def _time_texts(table: Table) -> list[str]:

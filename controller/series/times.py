@@ -79,7 +79,7 @@ def _find_order(texts: list[str], place: str, example: str) -> DateOrder:
         if match and _needs_order(match) and max(int(match[1]), int(match[2])) > 12:
             return "day-first" if int(match[1]) > 12 else "month-first"
     cause = f"{example!r} may have the day or the month first"
-    raise InputError(place, cause, "Set simulation.date_order to day-first or month-first.")
+    raise InputError(place, cause, "Set date_order, beside the file's name, to day-first or month-first.")
 
 
 def _build(match: re.Match[str], order: DateOrder | None) -> datetime:

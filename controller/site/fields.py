@@ -1,11 +1,13 @@
 """The kinds of value that a site file holds."""
 
 import re
+import unicodedata
 from datetime import date, datetime, time
+from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from controller.yamlfile import Wrong
 
@@ -18,7 +20,7 @@ class Section(BaseModel):
 
 
 def _printable(name: str) -> str:
-    if not name.isprintable():
+    if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
         raise Wrong("a name cannot hold control characters", "Use letters, digits and punctuation.")
     return name
 
@@ -52,6 +54,14 @@ def timestamp(moment: datetime, zone: ZoneInfo) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise Wrong("a path cannot hold a NUL", "Check the path.")
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path
+
+
+SitePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]

@@ -38,7 +38,4 @@ def load_site(site: str | Path) -> Site:
     if version.isdecimal() and float(version) > VERSION:
         cause = f"this is version {version} of the format, and this gridkeeper reads up to {VERSION}"
         raise InputError(document.place(("version",)), cause, "Upgrade gridkeeper.")
-    simulation = document.data.get("simulation")
-    if isinstance(simulation, dict) and isinstance(simulation.get("series"), str):
-        simulation["series"] = path.parent / simulation["series"]
     return document.parse(Site)

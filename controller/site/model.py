@@ -13,6 +13,7 @@ from controller.arrays import Floats
 from controller.errors import suggest
 from controller.site.battery import Battery
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load
+from controller.site.feeds import Feed
 from controller.site.fields import Name, NonNegative, Section
 from controller.site.fuel import Generator, Tank
 from controller.site.grid import Grid
@@ -42,6 +43,7 @@ class Site(Section):
     grid: Grid | None = None
     loads: tuple[Load, ...] = Field((), max_length=100)
     customers: tuple[Customer, ...] = ()
+    forecasts: tuple[Feed, ...] = Field((), max_length=16)
     mqtt: Broker = Broker()
     control: Control = Control()
     objective: Objective = Objective()
@@ -95,6 +97,19 @@ class Site(Section):
                     cause = f"{profiles[where]} already has a device there"
                     raise Wrong(cause, "Give each its own address, unit or topic.", (*at, "devices", index))
                 profiles[where] = asset.name
+        return self
+
+    @model_validator(mode="after")
+    def _forecasts_can_be_asked(self) -> Self:
+        for index, feed in enumerate(self.forecasts):
+            if feed.service in ("open-meteo", "forecast-solar") and None in (self.latitude, self.longitude):
+                raise Wrong(
+                    f"{feed.service} needs the site's position", "Add latitude and longitude.", ("forecasts", index)
+                )
+            if feed.service in ("forecast-solar", "solcast") and not self.pv:
+                raise Wrong(f"{feed.service} forecasts PV, and the site has none", "Remove it.", ("forecasts", index))
+            if feed.name in [other.name for other in self.forecasts[:index]]:
+                raise Wrong(f"{feed.name} is listed twice", "Keep one.", ("forecasts", index))
         return self
 
     def entries(self) -> Iterator[tuple[Location, Asset]]:

@@ -1,11 +1,10 @@
 """The operator's choices: how to control, what to aim for, and what to simulate."""
 
-from pathlib import Path
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from controller.site.fields import Fraction, Moment, Name, NonNegative, Section
+from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath
 
 StrategyName = Literal["load-following", "cycle-charging", "day-ahead", "empc"]
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
@@ -34,7 +33,7 @@ class Objective(Section):
 
 
 class Simulation(Section):
-    series: Path
+    series: SitePath
     date_order: DateOrder | None = None
     start: Moment | None = None
     end: Moment | None = None

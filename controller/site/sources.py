@@ -1,6 +1,8 @@
 """Renewable sources."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
 
 from controller.site.fields import Positive
 from controller.site.wiring import Asset
@@ -11,6 +13,9 @@ SourceKind = Literal["pv", "wind", "hydro"]
 class Pv(Asset):
     kind: ClassVar[SourceKind] = "pv"
     peak_kw: Positive
+    tilt: Annotated[float, Field(ge=0, le=90)] = 0.0
+    azimuth: Annotated[float, Field(ge=0, le=360)] = 180.0
+    """Degrees clockwise from north."""
 
     @property
     def rating_kw(self) -> float:

@@ -40,7 +40,7 @@ class Empc(Strategy):
         to_go, ahead, seconds = found
         scarcity = self._scarcity(state)
         hours = max(seconds, limits.cover_s) / HOUR_S
-        chooser = Chooser(self.site, state, limits, Costing(self.site, scarcity), to_go, ahead, hours)
+        chooser = Chooser(self.site, state, limits, Costing(self.site, scarcity, state.step_s), to_go, ahead, hours)
         spare_kw = clippable_kw(self.site, state)
         load_kw, renewable_kw = self._smoothed(state)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import socket
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -60,7 +61,11 @@ class Link:
 
     async def _serve(self) -> None:
         async with aiomqtt.Client(
-            self._host, self._port, timeout=_TIMEOUT_S, max_queued_incoming_messages=MOST_QUEUED_MESSAGES
+            self._host,
+            self._port,
+            timeout=_TIMEOUT_S,
+            max_queued_incoming_messages=MOST_QUEUED_MESSAGES,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         ) as client:
             # Clipping a village sends every home a message at once.
             client.pending_calls_threshold = MOST_QUEUED_MESSAGES

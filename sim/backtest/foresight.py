@@ -5,21 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.costing import Costing
 from controller.cycle.jobs import CostToGoJob
 from controller.cycle.lookahead import Lookahead
 from controller.cycle.state import State
 from controller.empc import backward
 from controller.empc.scenarios import Scenarios
 from controller.forecast.history import Past
-from controller.forecast.prices import Prices
+from controller.forecast.timeline import Timeline
 from controller.site.fields import DAY_S
 from controller.site.model import Site
 from controller.strategies.empc import Empc
 from sim.backtest.setting import Setting
 from sim.plant.world import World
 
-_LEVELS = 601
+_FINE = backward.Tuning(levels=601, discount_per_hour=2e-5)
 _HORIZON_S = 5 * DAY_S
 
 
@@ -40,12 +39,14 @@ class _ForesightJob(CostToGoJob):
         seen = [self.world.at(start + i * step_s) for i in range(round(count * slots.length_s / step_s))]
         rows = np.array([(c.load_kw, sum(c.available_kw), c.grid_up, c.price) for c in seen])
         load_kw, renewable_kw, grid_up, price = rows.reshape(count, -1, 4).mean(axis=1).T.astype(np.float32)
-        basis = replace(self.basis, prices=Prices(start + np.arange(count) * slots.length_s, price, slots.length_s))
+        basis = replace(
+            self.basis, prices=Timeline.regular(start + np.arange(count) * slots.length_s, slots.length_s, price)
+        )
         truth = _Truth(
             load_kw[:, None], renewable_kw[:, None], grid_up[:, None], np.zeros((1, 1), np.float32), basis.forecast()
         )
-        leftover = 0.0 if start + _HORIZON_S >= self.end else backward.LEFTOVER_WORTH
-        return backward.solve(basis, Costing(basis.site, self.scarcity), truth, self.usable, _LEVELS, leftover)
+        fineness = _FINE._replace(leftover_worth=0.0) if start + _HORIZON_S >= self.end else _FINE
+        return backward.solve(basis, self.costing, truth, self.usable, fineness)
 
 
 class PerfectForesight(Empc):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.cycle.lookahead import Lookahead
+from controller.forecast.timeline import Timeline
 from controller.site.fields import DAY_S
 from sim.plant.world import World
 
@@ -11,10 +12,10 @@ def publish_prices(world: World, lookahead: Lookahead, now: float) -> None:
     series, known = world.series, lookahead.prices
     if "price" not in series.columns:
         return
-    since = float(known.times[-1]) + series.step_s if len(known.times) else series.time(series.index(now))
+    since = max(known.until, series.time(series.index(now)))
     times = np.arange(since, now + DAY_S - 1e-3, series.step_s)
     if series.start <= now < series.end:
         times = times[times < series.end]
     if len(times):
         prices = series.columns["price"][[world.row(time) for time in times.tolist()]]
-        lookahead.prices = known.merged(times, prices, series.step_s)
+        lookahead.prices = known.merged(Timeline.regular(times, series.step_s, prices), since=now - series.step_s)

@@ -1,11 +1,13 @@
 """A site with its series, cut into history and the stretch to simulate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.cycle.lookahead import Lookahead
 from controller.errors import InputError
+from controller.feeds.files import read_file
 from controller.forecast.history import KEPT_DAYS, Slots, no_surprise
 from controller.series.model import Series
 from controller.series.reader import read_series
@@ -59,14 +61,25 @@ class Setting:
         """A lookahead that has seen the series' measured rows before `until`, and nothing later."""
         site, series = self.site, self.series
         lookahead = Lookahead(site, slots or Slots.fitting(series.start, series.step_s))
-        step_s = min(series.step_s, lookahead.history.slots.length_s)
+        for time, values in self.observations(world, until - KEPT_DAYS * DAY_S, until, lookahead.history.slots):
+            lookahead.history.add(time, values, [True] * len(values))
+        # A simulation asks no service, but it reads a forecast that the user has put in a file.
+        for feed in site.forecasts:
+            if feed.service == "file":
+                lookahead.hear(feed.name, read_file(site, feed), since=0.0)
+        return lookahead
+
+    def observations(
+        self, world: World, since: float, until: float, slots: Slots
+    ) -> Iterator[tuple[float, list[float]]]:
+        """The measured rows, as history's quantities."""
+        site, series = self.site, self.series
+        step_s = min(series.step_s, slots.length_s)
         times = np.arange(series.start, until - step_s / 2, step_s)
-        for time in times[times >= until - KEPT_DAYS * DAY_S].tolist():
+        for time in times[times >= since].tolist():
             if series.measured[series.index(time)]:
                 now = world.at(time)
                 kinds = dict.fromkeys(("pv", "wind", "hydro"), 0.0)
                 for source, available_kw in zip(site.sources, now.available_kw, strict=True):
                     kinds[source.kind] += available_kw
-                grid = float(now.grid_up or no_surprise(site, time))
-                lookahead.history.add(time, [now.load_kw, *kinds.values(), grid], [True] * 5)
-        return lookahead
+                yield time, [now.load_kw, *kinds.values(), float(now.grid_up or no_surprise(site, time))]

@@ -6,5 +6,13 @@ from sim.cli import commands
 
 
 def register(app: typer.Typer) -> None:
-    for command in (commands.demo, commands.init, commands.plant, commands.plan, commands.simulate, commands.compare):
+    for command in (
+        commands.demo,
+        commands.init,
+        commands.plant,
+        commands.plan,
+        commands.simulate,
+        commands.compare,
+        commands.forecast,
+    ):
         app.command()(command)

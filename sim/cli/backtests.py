@@ -1,18 +1,21 @@
 """`simulate` and `compare`."""
 
 from contextlib import ExitStack
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TextIO
 
 from controller.cli.options import strategy_name
-from controller.cli.output import console, errors, print_json, progress_bar
+from controller.cli.output import console, errors, number, print_json, progress_bar, table
 from controller.errors import InputError
 from controller.site.loader import load_site, locate
 from controller.strategies.registry import STRATEGIES
 from sim.backtest.foresight import PerfectForesight
 from sim.backtest.run import MakeStrategy, backtest
 from sim.backtest.setting import Setting
+from sim.backtest.skill import BAND, forecast_skill
+from sim.backtest.stress import stressed
 from sim.backtest.trace import write_trace
 from sim.cli.totals import summary, totals_table
 
@@ -42,8 +45,9 @@ def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: fl
         console.print(_title(setting), totals_table({name: result.totals}, setting.site.currency), sep="\n")
 
 
-def run_compare(site: str, step_s: float | None, as_json: bool) -> None:
+def run_compare(site: str, step_s: float | None, stress: str | None, as_json: bool) -> None:
     setting = load_setting(site, step_s)
+    setting = stressed(setting, stress) if stress else setting
     makers: dict[str, MakeStrategy] = {str(name): make for name, make in STRATEGIES.items()}
     makers[FORESIGHT] = partial(PerfectForesight, setting=setting)
     with progress_bar() as open_bar:
@@ -54,6 +58,22 @@ def run_compare(site: str, step_s: float | None, as_json: bool) -> None:
     columns = {name.replace("-", "-\n", 1): result.totals for name, result in results.items()}
     console.print(_title(setting), totals_table(columns, setting.site.currency), sep="\n")
     console.print("\nday-ahead is the plan in open loop. Perfect foresight is empc shown the true future.")
+
+
+def run_forecast(site: str, as_json: bool) -> None:
+    setting = load_setting(site)
+    with progress_bar() as open_bar:
+        skills = forecast_skill(setting, open_bar("forecasting"))
+    if as_json:
+        print_json(_head(setting) | {"band": BAND, "skill": {name: asdict(skill) for name, skill in skills.items()}})
+        return
+    rows = [
+        (name.removesuffix("_kw"), number(s.error_kw, 3), number(s.yesterday_error_kw, 3), f"{s.band_holds:.0%}")
+        for name, s in skills.items()
+    ]
+    headings = "", "Error, kW", "Same time\nyesterday", f"Inside the\n{BAND:.0%} band"
+    console.print(_title(setting), table(headings, rows), sep="\n")
+    console.print("\nRoot mean squares, up to a day ahead." if rows else "\nIt takes three days that vary to tell.")
 
 
 def _open_trace(path: Path, site_file: Path, setting: Setting) -> TextIO:

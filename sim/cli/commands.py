@@ -73,8 +73,22 @@ def simulate(
     run_simulate(site, strategy, trace, step, as_json)
 
 
-def compare(site: SiteArgument, step: Step = None, as_json: JsonFlag = False) -> None:
+def forecast(site: SiteArgument, as_json: JsonFlag = False) -> None:
+    """Measure the forecast's error on the site's series, and how often its bands hold."""
+    from sim.cli.backtests import run_forecast
+
+    run_forecast(site, as_json)
+
+
+def compare(
+    site: SiteArgument,
+    step: Step = None,
+    stress: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Unforeseen days: dull, calm, dull-and-calm, peaky or shifted.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
     """Backtest every strategy, beside perfect foresight."""
     from sim.cli.backtests import run_compare
 
-    run_compare(site, step, as_json)
+    run_compare(site, step, stress, as_json)

@@ -14,6 +14,7 @@ from controller.errors import InputError
 from controller.site.fields import HOUR_S
 from controller.site.wiring import Endpoint
 from controller.web.server import serving
+from drivers.tasks import alongside
 from sim.cli.backtests import load_setting
 from sim.cli.totals import summary, totals_table
 from sim.cli.view import print_events, watch
@@ -62,12 +63,10 @@ def run_plant(site: str, speed: float, hours: float | None, as_json: bool) -> No
         plant = Plant(setting.site, World(setting.site, setting.series), time.time(), OVERLOAD_S)
         rig = Rig(plant, speed)
         print_events(plant, errors if as_json else console)
-        async with rig.serving(), asyncio.TaskGroup() as tasks:
+        async with rig.serving(), alongside(rig.run(plant.time + hours * HOUR_S if hours else inf)) as running:
             errors.print(f"Serving the simulated plant of {setting.site.name}. Ctrl-C stops it.")
-            running = tasks.create_task(rig.run(plant.time + hours * HOUR_S if hours else inf))
             running.add_done_callback(lambda _: stop.set())
             await stop.wait()
-            running.cancel()
         return plant
 
     _finish(asyncio.run(serve()), as_json)

@@ -1,6 +1,7 @@
 """The plant's time, which may run much faster than real time."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 
 from sim.plant.plant import Plant
 
@@ -29,7 +30,7 @@ class PlantClock:
         while self.monotonic() < until:
             await self._ticked.wait()
 
-    async def run(self, until: float) -> None:
+    async def run(self, until: float, between_steps: Callable[[], Awaitable[None]]) -> None:
         loop = asyncio.get_running_loop()
         due, real_step_s = loop.time(), self.step_s / self.speed
         while self._plant.time < until - 1e-3:
@@ -37,5 +38,6 @@ class PlantClock:
             due = due + real_step_s if self.speed == 1 else max(due + real_step_s, loop.time() + real_step_s / 2)
             await asyncio.sleep(due - loop.time())
             self._plant.step(min(self.step_s, until - self._plant.time))
+            await between_steps()
             self._ticked.set()
             self._ticked = asyncio.Event()

@@ -3,15 +3,17 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from pymodbus.server import ModbusTcpServer
 
 from controller.daemon.loop import period_for
 from controller.errors import InputError
 from controller.site.wiring import Endpoint
+from drivers.device import DeviceError
 from drivers.mqtt.link import Link
 from drivers.profiles.schema import MqttProfile
+from drivers.tasks import alongside
 from sim.emulators.broker import embedded_broker
 from sim.emulators.clock import PlantClock
 from sim.emulators.modbus import ModbusEmulator
@@ -23,6 +25,7 @@ from sim.plant.plant import Plant
 OVERLOAD_S = 60.0
 """How long a live plant's inverters and engines ride through an overload."""
 _BROKER_WAIT_S = 10.0
+_ECHO_TOPIC = "gridkeeper-plant/echo"
 
 
 class Rig:
@@ -32,6 +35,8 @@ class Rig:
         self.clock = PlantClock(plant, speed)
         self._broker = Endpoint(site.mqtt.host, site.mqtt.port)
         self._link = Link(*self._broker)
+        self._echoed = asyncio.Event()
+        self._link.listen(_ECHO_TOPIC, lambda *_: self._echoed.set())
         self._modbus: dict[Endpoint, list[ModbusEmulator]] = defaultdict(list)
         self._mqtt: list[MqttEmulator] = []
         # Instruments show nothing until the plant has taken a step.
@@ -63,24 +68,27 @@ class Rig:
             if own_broker:
                 await stack.enter_async_context(embedded_broker(self._broker))
             if self._mqtt:
-                link = asyncio.create_task(self._link.run())
-                stack.push_async_callback(asyncio.wait, [link])
-                stack.callback(link.cancel)
+                await stack.enter_async_context(alongside(self._link.run()))
                 await asyncio.wait_for(self._link.connected.wait(), _BROKER_WAIT_S)
             yield
 
     async def run(self, until: float) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            upkeep = tasks.create_task(self._upkeep())
-            await self.clock.run(until)
-            upkeep.cancel()
+        await self.clock.run(until, self._upkeep)
 
     async def _upkeep(self) -> None:
         # Sped up, a daemon's cycle can outlast a device's timer, so timers stretch by as much.
-        period_s = period_for(self.clock.speed)
-        while True:
-            for port in self._ports:
-                port.revert_lapsed(grace_s=3 * (period_s - 1))
-            for emulator in self._mqtt:
-                await emulator.report(self.plant.time)
-            await self.clock.sleep(period_s)
+        grace_s = 3 * (period_for(self.clock.speed) - 1)
+        for port in self._ports:
+            port.revert_lapsed(grace_s)
+        for emulator in self._mqtt:
+            await emulator.report(self.plant.time)
+        if self._mqtt and self.clock.speed > 1:
+            await self._wait_for_broker()
+
+    async def _wait_for_broker(self) -> None:
+        """Hold the clock until the broker has caught up. Sped up, its milliseconds would be a meter's minutes."""
+        self._echoed.clear()
+        with suppress(DeviceError, TimeoutError):
+            await self._link.publish(_ECHO_TOPIC, "", qos=0)
+            async with asyncio.timeout(1):
+                await self._echoed.wait()

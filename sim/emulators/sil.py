@@ -7,6 +7,7 @@ from controller.daemon.loop import Daemon
 from controller.forecast.history import Slots
 from controller.site.settings import StrategyName
 from controller.strategies.registry import STRATEGIES
+from drivers.tasks import alongside
 from sim.backtest.market import publish_prices
 from sim.backtest.setting import Setting
 from sim.emulators.rig import OVERLOAD_S, Rig
@@ -37,7 +38,5 @@ class Sil:
             await self.rig.run(until)
             stop.set()
 
-        async with self.rig.serving(own_broker), asyncio.TaskGroup() as tasks:
-            playing = tasks.create_task(play())
+        async with self.rig.serving(own_broker), alongside(play()):
             await self.daemon.run(stop)
-            playing.cancel()

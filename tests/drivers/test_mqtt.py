@@ -8,6 +8,7 @@ from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Link
 from drivers.points import Lever
 from drivers.profiles import library
+from drivers.tasks import alongside
 from tests.build import free_port, until
 from tests.drivers.registers import Watch, good
 
@@ -18,12 +19,8 @@ SENSOR = "tele/home/SENSOR"
 async def tasmota(host, port):
     link = Link(host, port)
     device = MqttDevice("home", library.load("tasmota"), Watch(), link, "home")
-    task = asyncio.create_task(link.run())
-    try:
+    async with alongside(link.run()):
         yield device, link
-    finally:
-        task.cancel()
-        await asyncio.wait([task])
 
 
 async def test_tasmota_telemetry_and_bad_messages(broker):

@@ -95,6 +95,7 @@ def test_plan_check_and_compare():
 @pytest.mark.parametrize("command", ["check", "plan", "simulate"])
 def test_a_name_is_never_markup(own_site, command):
     own_site.write_text(own_site.read_text().replace("name: timbila", "name: '[/bold]:smile:'"))
+    own_site.write_text(own_site.read_text().replace("start: 2027-02-01", "start: 2027-02-27"))
     assert "[/bold]:smile:" in gridkeeper(command, own_site).stdout
 
 

@@ -44,11 +44,10 @@ async def test_a_day_over_sockets_agrees_with_the_backtest(name, strategy):
 
 
 async def test_homes_are_clipped_over_mqtt_through_the_evening_and_then_released(broker_on):
-    evening = example("kigali", skip_hours=20.5)
-    sil = Sil(evening, "load-following", speed=300)
-    sil.plant.meter_limit_kw[2:] = 0.1  # As an earlier run left them.
+    evening = example("kigali", skip_hours=16)
+    sil = Sil(evening, "load-following", speed=600)
     async with broker_on(evening.site.mqtt.port):
-        await sil.run(evening.start + 2.8 * HOUR, own_broker=False)
+        await sil.run(evening.start + 7.5 * HOUR, own_broker=False)
     totals = sil.plant.ledger.totals
     assert totals.clipped_kwh > 0.5
     assert (totals.blackouts, totals.essential_unserved_kwh) == (0, 0)

@@ -1,0 +1,38 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable, Sequence
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple, TypeVar
+
+from controller.site.loader import load_site
+from sim.backtest.setting import Setting
+
+T = TypeVar("T")
+CASES = ("el-espino", "ouessant", "cabin", "solar-home", "ouessant-ideal")
+
+
+class Row(NamedTuple):
+    what: str
+    result: str
+
+
+def case(shared: Path, name: str) -> Setting:
+    return Setting.of(load_site(shared / "cases" / f"{name}.yaml"))
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median."""
+    taken = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        taken.append(time.perf_counter() - began)
+    return median(taken)
+
+
+def in_parallel(work: Callable[..., T], arguments: Sequence[tuple[Any, ...]]) -> list[T]:
+    with get_context("spawn").Pool() as pool:
+        return pool.starmap(work, arguments, chunksize=1)

@@ -1,0 +1,46 @@
+"""The best threshold rule, tuned in hindsight: the yardstick that empc has to beat."""
+
+from functools import partial
+
+import numpy as np
+
+from controller.cycle.decision import Decision
+from controller.cycle.lookahead import Lookahead
+from controller.cycle.state import State
+from controller.guard.limits import Limits
+from controller.site.fields import HOUR_S
+from controller.site.model import Site
+from controller.strategies.base import Strategy
+from controller.strategies.cycle_charging import CycleCharging
+from controller.strategies.load_following import LoadFollowing
+from sim.backtest.run import MakeStrategy, backtest
+from sim.backtest.setting import Setting
+
+_THRESHOLDS = 21
+
+
+class NightCharging(Strategy):
+    """While the tariff is at its lowest, fill evenly to a set charge by the time that it rises."""
+
+    def decide(self, state: State, limits: Limits) -> Decision:
+        site, (battery,), (now,) = self.site, self.site.batteries, state.batteries
+        assert site.grid is not None
+        cheapest, steps = min(band.price for band in site.grid.tariff), 0
+        while steps < 48 and site.grid.price_at(site.local(state.time + steps * state.step_s)) == cheapest:
+            steps += 1
+        if not steps:
+            return Decision(frozenset(), state.net_kw, "")
+        above_kwh = (now.soc - site.control.stop_soc) * battery.capacity_kwh
+        return Decision(frozenset(), min(above_kwh * HOUR_S / (steps * state.step_s), state.net_kw), "")
+
+
+def _with_threshold(rule: type[Strategy], soc: float, site: Site, lookahead: Lookahead) -> Strategy:
+    return rule(site.replace(control=site.control.model_copy(update={"stop_soc": soc})), lookahead)
+
+
+def best_rule_cost(setting: Setting) -> float:
+    (battery,) = setting.site.batteries
+    rule = CycleCharging if setting.site.generators else NightCharging
+    thresholds = np.linspace(battery.soc_min, battery.soc_max, _THRESHOLDS).tolist()
+    makers: list[MakeStrategy] = [LoadFollowing, *(partial(_with_threshold, rule, soc) for soc in thresholds)]
+    return min(backtest(setting, make).totals.cost for make in makers)

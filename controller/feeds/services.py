@@ -1,0 +1,119 @@
+"""What to ask each forecast service, and what its answer means. No I/O happens here."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta, timezone
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.forecast.timeline import Timeline
+from controller.site.feeds import Feed
+from controller.site.fields import HOUR_S, timestamp
+from controller.site.model import Site
+
+Published = dict[str, Timeline]
+"""By column: load_kw, pv_kw, wind_kw, hydro_kw or price."""
+
+COLUMNS = ("load_kw", "pv_kw", "wind_kw", "hydro_kw", "price")
+_STEP_S = 900.0
+_KW_PER_KWP_AND_W_M2 = 0.8 / 1000
+_M_S = {"km/h": 1 / 3.6, "m/s": 1.0, "mp/h": 0.44704, "kn": 0.514444}
+_TO_HUB = (20 / 10) ** (1 / 7)
+_CUT_IN_M_S, _RATED_M_S = 3.0, 11.0
+
+
+class Request(NamedTuple):
+    url: str
+    query: dict[str, str]
+    headers: dict[str, str]
+
+
+class Service(NamedTuple):
+    every_s: float
+    request: Callable[[Site, Feed], Request]
+    parse: Callable[[Site, Any], Published]
+
+
+def _ask_open_meteo(site: Site, feed: Feed) -> Request:
+    query = {
+        "latitude": f"{site.latitude}",
+        "longitude": f"{site.longitude}",
+        "minutely_15": "shortwave_radiation_instant,wind_speed_10m",
+        "forecast_days": "3",
+    }
+    host = "https://customer-api.open-meteo.com" if feed.key else "https://api.open-meteo.com"
+    return Request(f"{feed.url or host}/v1/forecast", query | ({"apikey": feed.key.reveal()} if feed.key else {}), {})
+
+
+def _read_open_meteo(site: Site, reply: Any) -> Published:
+    """A flat array and a usual small turbine. The site's own history corrects the scale."""
+    rows, zone = reply["minutely_15"], timezone(timedelta(seconds=reply["utc_offset_seconds"]))
+    times = np.array([datetime.fromisoformat(text).replace(tzinfo=zone).timestamp() for text in rows["time"]])
+    found = {}
+    if site.pv:
+        peak_kw = sum(array.peak_kw for array in site.pv)
+        sun = np.array(rows["shortwave_radiation_instant"], dtype=float)
+        found["pv_kw"] = _between(times, sun * _KW_PER_KWP_AND_W_M2 * peak_kw)
+    if site.wind:
+        unit = _M_S[reply["minutely_15_units"]["wind_speed_10m"]]
+        speed = np.array(rows["wind_speed_10m"], dtype=float) * unit * _TO_HUB
+        share = np.clip((speed**3 - _CUT_IN_M_S**3) / (_RATED_M_S**3 - _CUT_IN_M_S**3), 0, 1)
+        found["wind_kw"] = _between(times, share * sum(turbine.rated_kw for turbine in site.wind))
+    return found
+
+
+def _ask_forecast_solar(site: Site, feed: Feed) -> Request:
+    """The free plan takes one plane, so the largest array stands for all. Its azimuth counts from south."""
+    plane = max(site.pv, key=lambda array: array.peak_kw)
+    numbers = site.latitude, site.longitude, plane.tilt, plane.azimuth - 180, sum(a.peak_kw for a in site.pv)
+    key = f"/{quote(feed.key.reveal(), safe='')}" if feed.key else ""
+    path = "/".join(f"{number:g}" for number in numbers)
+    return Request(f"{feed.url or 'https://api.forecast.solar'}{key}/estimate/{path}", {"time": "iso8601"}, {})
+
+
+def _read_forecast_solar(site: Site, reply: Any) -> Published:
+    watts = reply["result"]["watts"]
+    times = np.array([timestamp(datetime.fromisoformat(text), site.zone) for text in watts])
+    return {"pv_kw": _between(times, np.array(list(watts.values()), dtype=float) / 1000)}
+
+
+def _ask_solcast(site: Site, feed: Feed) -> Request:
+    assert feed.key and feed.resource
+    url = f"{feed.url or 'https://api.solcast.com.au'}/rooftop_sites/{quote(feed.resource, safe='')}/forecasts"
+    return Request(url, {"format": "json"}, {"Authorization": f"Bearer {feed.key.reveal()}"})
+
+
+def _read_solcast(site: Site, reply: Any) -> Published:
+    rows = sorted(reply["forecasts"], key=lambda row: row["period_end"])
+    ends = np.array([datetime.fromisoformat(row["period_end"]).astimezone(UTC).timestamp() for row in rows])
+    length_s = 60.0 * int(rows[0]["period"].removeprefix("PT").removesuffix("M"))
+    return {"pv_kw": Timeline.regular(ends - length_s, length_s, np.array([r["pv_estimate"] for r in rows], float))}
+
+
+def read_message(site: Site, message: Any) -> Published:
+    """`{"time": [...], "price": [...]}`: the starts of even steps, and any of the columns."""
+    starts = np.array([timestamp(datetime.fromisoformat(text), site.zone) for text in message["time"]])
+    steps = np.diff(starts)
+    if not len(steps) or steps.min() <= 0:
+        raise ValueError("`time` must hold two or more rising times")
+    columns = {name: np.array(message[name], dtype=float) for name in COLUMNS if name in message}
+    if not columns or any(values.shape != starts.shape for values in columns.values()):
+        raise ValueError(f"it needs one of {', '.join(COLUMNS)}, with a value for each time")
+    return {name: Timeline.regular(starts, float(steps.min()), values) for name, values in columns.items()}
+
+
+def _between(times: Floats, power_kw: Floats) -> Timeline:
+    """Means over quarter hours, from values at instants."""
+    if not 0 < times[-1] - times[0] < 20 * 24 * HOUR_S:
+        raise ValueError("its times do not make a forecast")
+    starts = np.arange(times[0] // _STEP_S, times[-1] // _STEP_S) * _STEP_S
+    return Timeline.regular(starts, _STEP_S, np.maximum(np.interp(starts + _STEP_S / 2, times, power_kw), 0.0))
+
+
+SERVICES = {
+    "open-meteo": Service(HOUR_S, _ask_open_meteo, _read_open_meteo),
+    "forecast-solar": Service(HOUR_S, _ask_forecast_solar, _read_forecast_solar),  # It allows 12 an hour.
+    "solcast": Service(3 * HOUR_S, _ask_solcast, _read_solcast),  # Its free plan allows 10 a day.
+}

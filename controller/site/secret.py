@@ -1,0 +1,37 @@
+"""A password or key, which the site file points to and never holds."""
+
+import os
+from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
+
+from controller.errors import InputError
+from controller.site.fields import Name, Section, SitePath
+from controller.textfile import read_text
+from controller.yamlfile import Wrong
+
+
+class Secret(Section):
+    env: Name | None = None
+    file: SitePath | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_inline(cls, given: object) -> object:
+        if isinstance(given, str):
+            raise Wrong("a secret does not belong in the site file", "Write {env: NAME} or {file: PATH}.")
+        return given
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.env is None) == (self.file is None):
+            raise Wrong("a secret has one source", "Write {env: NAME} or {file: PATH}.")
+        return self
+
+    def reveal(self) -> str:
+        source: Path | str = self.file or f"${self.env}"
+        text = (read_text(self.file, 2**20) if self.file else os.environ.get(self.env or "", "")).strip()
+        if not text or not text.isprintable():
+            raise InputError(source, "holds no secret, or more than one line", "Put the secret there, alone.")
+        return text
