@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from controller.cycle.controller import MakeStrategy
 from controller.cycle.decision import Decision
 from controller.cycle.lookahead import Lookahead
 from controller.cycle.state import State
@@ -13,7 +14,7 @@ from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.cycle_charging import CycleCharging
 from controller.strategies.load_following import LoadFollowing
-from sim.backtest.run import MakeStrategy, backtest
+from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 
 _THRESHOLDS = 21

@@ -16,7 +16,9 @@ def run(shared: Path) -> Iterator[Row]:
     home = case(shared, "solar-home")
     plan = plan_job_at(home, home.start)
     replan_s, plan_s = seconds(CostToGoJob(plan.basis, NOTHING_SCARCE, frozenset()).run, 51), seconds(plan.run, 5)
-    yield Row("re-plan of solar-home, forecast included", f"{1000 * replan_s:.1f} ms, {replan_s / plan_s:.2f} of a plan")
+    yield Row(
+        "re-plan of solar-home, forecast included", f"{1000 * replan_s:.1f} ms, {replan_s / plan_s:.2f} of a plan"
+    )
     year = case(shared, "ouessant-ideal")
     empc_s, rule_s = seconds(lambda: backtest(year, Empc)), seconds(lambda: backtest(year, LoadFollowing))
     yield Row("a year of hours under empc", f"{empc_s:.1f} s, {empc_s / rule_s:.1f} times load following")

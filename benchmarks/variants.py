@@ -20,7 +20,11 @@ COUNT, DAYS, HISTORY_DAYS = 24, 60, 28
 def variant(shared: Path, seed: int) -> tuple[str, Setting]:
     random, whole = np.random.default_rng(seed), case(shared, CASES[seed % len(CASES)])
     site, series = whole.site, whole.series
-    bank, engine, sun = random.choice([0.5, 0.7, 1.5, 2]), random.choice([1, 1.25, 1.5]), random.choice([0.5, 0.75, 1.5])
+    bank, engine, sun = (
+        random.choice([0.5, 0.7, 1.5, 2]),
+        random.choice([1, 1.25, 1.5]),
+        random.choice([0.5, 0.75, 1.5]),
+    )
     label = f"{site.name}, battery x{bank}, PV x{sun}"
     (battery,) = site.batteries
     grown = {key: getattr(battery, key) * bank for key in ("capacity_kwh", "charge_kw", "discharge_kw")}

@@ -36,8 +36,8 @@ class Document:
     Left to itself YAML reads 22:00 as 1320, `no` as false and 010 as 8.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, keep_nulls: bool = False) -> None:
+        self._path, self._keep_nulls = path, keep_nulls
         self._lines: dict[Location, int] = {}
         text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
         try:
@@ -112,7 +112,7 @@ class Document:
                 raise InputError(self.place((*at, "<<")), "only settings can be merged", "Check the alias.")
             own = inherited | own
         # A key with nothing after it, as when its entries are commented out, counts as absent.
-        return {key: value for key, value in own.items() if value is not None}
+        return {key: value for key, value in own.items() if value is not None or self._keep_nulls}
 
     def _explain(self, detail: ErrorDetails, model: type[BaseModel]) -> InputError:
         at, given, kind = detail["loc"], detail["input"], detail["type"]

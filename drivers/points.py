@@ -12,6 +12,12 @@ class Point(StrEnum):
     VOLTAGE = "voltage_v"
     FREQUENCY = "frequency_hz"
     ENERGY = "energy_kwh"
+    RATING = "rated_kw"
+    CONNECTED = "connected"
+    """The grid is there."""
+    SWITCHED = "switched"
+    """A relay is closed."""
+    FAULT = "fault"
     SOC = "soc"
     DC_VOLTAGE = "dc_voltage_v"
     CHARGE_LIMIT = "charge_limit_kw"
@@ -32,6 +38,14 @@ class Lever(StrEnum):
     """Power into the bus. A unit ignores it while it forms the bus."""
     LIMIT = "limit_kw"
     """The most that a source may give or a customer may draw."""
+    SWITCH = "switch"
+    """1 connects a load and 0 disconnects it."""
+    CHARGE_LIMIT = "charge_limit_kw"
+    DISCHARGE_LIMIT = "discharge_limit_kw"
+    GRID_CHARGE = "grid_charge_kw"
+    """Charge from the grid at this power. At 0 the inverter goes back to covering the load."""
+    GRID_SETPOINT = "grid_setpoint_kw"
+    """The import that a battery inverter is to hold, by taking or giving the rest."""
 
 
 _GIGAWATT_KW = 1e6
@@ -43,6 +57,10 @@ PLAUSIBLE: dict[Point, tuple[float, float]] = {
     Point.VOLTAGE: (0, 40_000),
     Point.FREQUENCY: (0, 80),
     Point.ENERGY: (0, 1e12),
+    Point.RATING: (1e-3, _GIGAWATT_KW),
+    Point.CONNECTED: (0, 1),
+    Point.SWITCHED: (0, 1),
+    Point.FAULT: (0, 1),
     Point.SOC: (0, 1),
     Point.DC_VOLTAGE: (1, 1_600),
     Point.CHARGE_LIMIT: (0, _GIGAWATT_KW),

@@ -68,6 +68,7 @@ def sun(days, peak_kw, per_day=24):
 def state(site, load_kw, renewable_kw=0.0, soc=0.5, running=(), **changes):
     fields = {
         "time": MONDAY,
+        "uptime_s": DAY,
         "step_s": HOUR,
         "reaction_s": 0.0,
         "load_kw": load_kw,

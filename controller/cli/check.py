@@ -10,12 +10,12 @@ from controller.site.fields import DAY_S, HOUR_S
 from controller.site.fuel import Generator, Tank
 from controller.site.grid import Grid
 from controller.site.model import Site
-from controller.site.review import cost_warnings, wiring_warnings
+from controller.site.review import cost_warnings, revert_warnings, wiring_warnings
 from controller.site.wiring import Asset
 
 
 def report(site: Site, as_json: bool) -> None:
-    warnings, summary = wiring_warnings(site) + cost_warnings(site), None
+    warnings, summary = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site), None
     if site.simulation:
         series = read_series(site)
         warnings += series.notes
@@ -36,9 +36,7 @@ def report(site: Site, as_json: bool) -> None:
         print_json({"valid": True, "site": understood, "series": summary, "warnings": warnings})
         return
     console.print(f"{site.name} is valid: {site.timezone}, {site.currency}, strategy {site.control.strategy}\n")
-    rows = [
-        (type(asset).__name__.lower(), asset.name, _describe(asset), _devices(asset)) for _, asset in site.entries()
-    ]
+    rows = [(asset.role, asset.name, _describe(asset), _devices(asset)) for _, asset in site.entries()]
     console.print(table(("Kind", "Name", "Understood as", "Devices"), rows, words=range(4)))
     if summary and isinstance(daily := summary["kwh_per_day"], dict):
         console.print(
@@ -50,8 +48,7 @@ def report(site: Site, as_json: bool) -> None:
 
 
 def _devices(asset: Asset) -> str:
-    where = [device.topic or f"{device.endpoint} unit {device.unit}" for device in asset.devices]
-    return "\n".join(f"{device.profile} at {at}" for device, at in zip(asset.devices, where, strict=True)) or "none"
+    return "\n".join(f"{device.profile} at {device.where}" for device in asset.devices) or "none"
 
 
 @singledispatch

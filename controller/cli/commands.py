@@ -7,9 +7,13 @@ import typer
 
 from controller.cli.options import DEFAULT_HTTP, HttpOption, JsonFlag, SiteArgument, http_endpoint
 
+StateOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The daemon's store. Default: ~/.local/state/gridkeeper/NAME.")
+]
+
 
 def register(app: typer.Typer) -> None:
-    for command in (check, run):
+    for command in (check, run, probe, profiles, export):
         app.command()(command)
 
 
@@ -23,9 +27,7 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
 
 def run(
     site: SiteArgument,
-    state: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to keep history. Default: ~/.local/state/gridkeeper/NAME.")
-    ] = None,
+    state: StateOption = None,
     http: HttpOption = DEFAULT_HTTP,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Read and decide, but write nothing.")] = False,
     as_json: JsonFlag = False,
@@ -35,18 +37,58 @@ def run(
     import logging
 
     from controller.cli.output import print_json, start_logging
-    from controller.daemon.service import default_state_folder, run_service
-    from controller.errors import InputError
-    from controller.site.loader import load_site
+    from controller.daemon.service import default_state_folder, load_runnable, run_service
     from controller.site.review import wiring_warnings
     from controller.web.status import status
 
-    loaded, at = load_site(site), http_endpoint(http)
-    if not any(asset.devices for asset in loaded.assets):
-        raise InputError(site, "names no devices", "Add `devices:` to each asset, or try it with `gridkeeper demo`.")
+    loaded, at = load_runnable(site), http_endpoint(http)
     start_logging()
     for warning in wiring_warnings(loaded):
         logging.warning("%s", warning)
-    daemon = asyncio.run(run_service(loaded, state or default_state_folder(loaded), at, dry_run))
+    daemon = asyncio.run(run_service(site, loaded, state or default_state_folder(loaded), at, dry_run))
     if as_json:
         print_json(status(daemon))
+
+
+def probe(
+    address: Annotated[
+        str, typer.Argument(metavar="ADDRESS", help="tcp://HOST:PORT, rtu+tcp://... or serial:///dev/...")
+    ],
+    unit: Annotated[int | None, typer.Option(metavar="N", min=0, max=255, help="Default: the usual ones.")] = None,
+    profile: Annotated[
+        str | None, typer.Option(metavar="P", help="A profile's name or file. Default: identify.")
+    ] = None,
+    scan: Annotated[str | None, typer.Option(metavar="FROM-TO", help="List the units that answer on this bus.")] = None,
+    dump: Annotated[Path | None, typer.Option(metavar="FILE", help="Save its registers, for `replay`.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Identify a Modbus device and read it. It never writes."""
+    from controller.cli.probe import run_probe
+
+    run_probe(address, unit, profile, scan, dump, as_json)
+
+
+def profiles(
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of a profile.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the device profiles that are shipped."""
+    from controller.cli.profiles import show_profiles
+
+    show_profiles(schema, as_json)
+
+
+def export(
+    site: SiteArgument,
+    state: StateOption = None,
+    events: Annotated[bool, typer.Option("--events", help="Events and alarms, in place of power and charge.")] = False,
+) -> None:
+    """Print the daemon's stored history as CSV."""
+    import sys
+
+    from controller.daemon.service import default_state_folder
+    from controller.site.loader import load_site
+    from controller.store import export
+
+    loaded = load_site(site)
+    export.export(loaded, state or default_state_folder(loaded), events, sys.stdout)

@@ -35,8 +35,6 @@ def http_endpoint(given: str) -> "Endpoint":
     from controller.yamlfile import Wrong
 
     try:
-        return parse_endpoint(
-            f"127.0.0.1:{given.lstrip(':')}" if given.lstrip(":").isdecimal() else given, "http", 8470
-        )
+        return parse_endpoint(f"127.0.0.1:{given.lstrip(':')}" if given.lstrip(":").isdecimal() else given, 8470)
     except Wrong as wrong:
         raise InputError("--http", wrong.cause, "Write it as HOST:PORT.") from None

@@ -1,35 +1,79 @@
 """The one path from a snapshot to commands. The daemon and the backtest both drive this."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 from controller.cycle.decision import Commands
-from controller.cycle.estimator import Estimator
 from controller.cycle.lookahead import Lookahead
+from controller.cycle.memory import EngineMemory, Memory
+from controller.cycle.overrides import by_hand, engines_asked, overridden
 from controller.cycle.snapshot import Snapshot
 from controller.cycle.state import State
+from controller.estimate.estimator import Estimator
 from controller.forecast.timeline import import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import find_limits
+from controller.guard.sequencer import Sequencer
 from controller.site.model import Site
 from controller.strategies.base import Strategy
+from controller.strategies.registry import STRATEGIES
+
+MakeStrategy = Callable[[Site, Lookahead], Strategy]
+
+
+def _named_in_site(site: Site, lookahead: Lookahead) -> Strategy:
+    return STRATEGIES[site.control.strategy](site, lookahead)
 
 
 class Controller:
-    def __init__(self, site: Site, strategy: Strategy) -> None:
-        self.site = site
-        self.strategy = strategy
-        self.lookahead: Lookahead = strategy.lookahead
-        self._estimator = Estimator(site)
-        self._guard = Guard(site)
+    def __init__(
+        self,
+        site: Site,
+        lookahead: Lookahead,
+        memory: Memory | None = None,
+        make_strategy: MakeStrategy = _named_in_site,
+    ) -> None:
+        self.memory, self.lookahead = memory or Memory(), lookahead
+        self.engines = [Sequencer(u, self.memory.engines.setdefault(u.name, EngineMemory())) for u in site.generators]
+        self._as_written, self._make_strategy = site, make_strategy
+        self._estimator = Estimator(site, self.memory, self.engines)
+        self.guard = Guard(site, self.memory, self.engines)
+        self._obeyed = True
+        self.apply_overrides()
+
+    def apply_overrides(self) -> None:
+        """Call this when the overrides in memory have changed."""
+        self.site = overridden(self._as_written, self.memory.overrides)
+        self.lookahead.change_site(self.site)
+        self.guard.site = self._estimator.site = self.site
+        self.strategy = self._make_strategy(self.site, self.lookahead)
 
     def observe(self, snapshot: Snapshot) -> State:
+        for override in self.memory.overrides:
+            override.left_s -= snapshot.elapsed_s
+        if any(override.left_s <= 0 for override in self.memory.overrides):
+            self.memory.overrides = [override for override in self.memory.overrides if override.left_s > 0]
+            self.apply_overrides()
         (price,) = import_prices(self.site, self.lookahead.prices, [snapshot.time])
         state = self._estimator.estimate(snapshot, price)
         self.lookahead.record(state)
         return state
 
-    def decide(self, state: State) -> Commands:
-        limits = find_limits(self.site, state)
-        commands = self._guard.enforce(state, limits, self.strategy.decide(state, limits))
-        self._estimator.commanded(state, commands)
-        return replace(commands, reason="; ".join([commands.reason, *state.doubts])) if state.doubts else commands
+    def decide(self, state: State, obeyed: bool = True) -> Commands:
+        """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start."""
+        site, overrides = self.site, self.memory.overrides
+        limits = find_limits(site, state, engines_asked(site, overrides, "stop"))
+        decision = by_hand(site, state, limits, self.strategy.decide(state, limits), overrides)
+        commands = self.guard.enforce(state, limits, decision)
+        self._obeyed = obeyed
+        if obeyed:
+            self._estimator.commanded(state, commands)
+        else:
+            for engine in self.engines:
+                engine.withdraw()
+        return commands
+
+    def remember(self) -> Memory:
+        """Memory, brought up to date."""
+        if self._obeyed:
+            self.guard.clipper.remember()
+        return self.memory

@@ -1,12 +1,21 @@
 """What a strategy wants, and what the guard makes of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from math import inf
 
 from controller.arrays import Floats
-from controller.site.model import Site
-from drivers.points import Lever
+
+
+class Mode(StrEnum):
+    GRID_TIED = "grid-tied"
+    ISLANDED = "islanded"
+    DEGRADED = "degraded"
+    """An input is lost, and an estimate stands in for it."""
+    SAFE = "safe"
+    """Too little is known to economise, so an engine runs."""
+    BLACK_START = "black-start"
 
 
 @dataclass(frozen=True)
@@ -37,21 +46,15 @@ class Decision:
 class Commands:
     running: frozenset[int]
     generator_kw: tuple[float, ...]
-    battery_kw: tuple[float, ...]
+    battery_kw: tuple[float | None, ...]
     source_limit_kw: tuple[float | None, ...]
     meter_limit_kw: Floats
     """For each customer: infinite for no limit, and 0 for a cut."""
-    grid_kw: float
+    grid_kw: float | None
+    """None while there is no grid."""
     withheld_kw: float
     """Load that clipping and cuts hold back."""
     reason: str
-
-    def levers(self, site: Site) -> Iterator[tuple[str, Lever, float | None]]:
-        """The commands for everything but customers, by asset."""
-        for index, unit in enumerate(site.generators):
-            yield unit.name, Lever.RUN, float(index in self.running)
-            yield unit.name, Lever.SETPOINT, self.generator_kw[index]
-        for battery, power_kw in zip(site.batteries, self.battery_kw, strict=True):
-            yield battery.name, Lever.SETPOINT, power_kw
-        for source, limit_kw in zip(site.sources, self.source_limit_kw, strict=True):
-            yield source.name, Lever.LIMIT, limit_kw
+    mode: Mode
+    mode_reason: str
+    alarms: Mapping[str, str]

@@ -56,6 +56,15 @@ class Lookahead:
         self._price_news = 0
         self._chances: tuple[tuple[int, int], Floats] | None = None
 
+    def change_site(self, site: Site) -> None:
+        """What was solved for the old one stays in use until it has been solved again, unless its assets differ."""
+        if site is self.site:
+            return
+        if any(getattr(site, key) != getattr(self.site, key) for key in ("batteries", "generators", "tanks")):
+            self.plan, self.to_go, self.scarcity = None, None, Scarcity()
+        self.site = site
+        self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
+
     def record(self, state: State) -> None:
         self.history.add(state.time, *quantities(self.site, state))
 

@@ -55,6 +55,17 @@ def least_kw(unit: Generator, most_kw: float) -> float:
     return min(unit.least_kw, most_kw)
 
 
+def grid_reach(site: Site, net_kw: Amount) -> tuple[Amount, Amount]:
+    """The most import and export. A battery that lacks the levers cannot be charged from the grid or sold to it."""
+    if site.grid is None:
+        return 0.0, 0.0
+    import_kw, export_kw = site.grid.import_kw, site.grid.export_kw
+    return (
+        import_kw if all(b.charges_from_grid for b in site.batteries) else np.clip(net_kw, 0.0, import_kw),
+        export_kw if all(b.exports for b in site.batteries) else np.clip(-net_kw, 0.0, export_kw),
+    )
+
+
 def offers(site: Site, costing: Costing, supply: Supply, exporting: bool) -> list[Offer]:
     """What can be had above the least supply: engines at their minimum and, if `exporting`, full export.
 

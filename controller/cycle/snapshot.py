@@ -1,10 +1,9 @@
 """Everything that was read, frozen for one cycle."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.arrays import Floats
-from controller.site.wiring import Asset
 from drivers.points import Point
 from drivers.reading import MISSING, Reading
 
@@ -13,6 +12,8 @@ from drivers.reading import MISSING, Reading
 class Snapshot:
     time: float
     """UTC, in seconds since the epoch."""
+    elapsed_s: float
+    """Since the snapshot before, on a clock that cannot jump."""
     step_s: float
     """How long this cycle's commands will stand."""
     reaction_s: float
@@ -28,8 +29,3 @@ class Snapshot:
 
     def value(self, asset: str, point: Point) -> float | None:
         return self.readings.get(asset, {}).get(point, MISSING).good
-
-    def total_kw(self, assets: Sequence[Asset]) -> float | None:
-        """None unless there are assets, and each has a good reading."""
-        known = [kw for asset in assets if (kw := self.value(asset.name, Point.POWER)) is not None]
-        return sum(known) if assets and len(known) == len(assets) else None

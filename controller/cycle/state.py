@@ -1,10 +1,11 @@
 """The plant as the controller believes it to be, with every gap in the readings filled on purpose."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.arrays import Flags, Floats
+from controller.cycle.memory import Phase
 
 
 class SourceState(NamedTuple):
@@ -19,6 +20,7 @@ class BatteryState(NamedTuple):
     discharge_kw: float
     """The limits of its inverter, its taper and its BMS, whichever is least."""
     since_full_s: float = 0.0
+    known: bool = True
 
 
 class GeneratorState(NamedTuple):
@@ -30,11 +32,22 @@ class GeneratorState(NamedTuple):
     """It would obey a start."""
     for_s: float
     """How long it has been running, or at rest."""
+    power_kw: float = 0.0
+    phase: Phase = Phase.LOADED
+    failures: int = 0
+    must_rest: bool = False
+    test_due: bool = False
+
+    @property
+    def loaded(self) -> bool:
+        return self.online and self.phase is Phase.LOADED
 
 
 @dataclass(frozen=True, slots=True)
 class State:
     time: float
+    uptime_s: float
+    """For timers: unlike `time`, it never jumps."""
     step_s: float
     reaction_s: float
     load_kw: float
@@ -51,8 +64,13 @@ class State:
     demand_kw: Floats
     """What each customer wants."""
     clippable: Flags
-    """Which customers can be limited now."""
-    doubts: tuple[str, ...] = ()
+    """Which customers can be limited or switched off now."""
+    fuel_days: Mapping[str, float] = field(default_factory=dict)
+    power_kw: Mapping[str, float | None] = field(default_factory=dict)
+    drawn_kw: float | None = None
+    """What flows now: from each asset that feeds the bus, and to the loads."""
+    dark: bool = False
+    doubts: Mapping[str, str] = field(default_factory=dict)
     """What is not known, and what was assumed in its place."""
 
     @property

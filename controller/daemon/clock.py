@@ -2,12 +2,24 @@
 
 import asyncio
 import time
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+
+class Pace(NamedTuple):
+    period_s: float = 1.0
+    """Of a cycle, on this clock. The waits below are in real seconds."""
+    poll_wait_s: float = 0.5
+    timeout_s: float = 1.0
+
+    @property
+    def reaction_s(self) -> float:
+        """One cycle to see a change, one to answer it, and one to spare."""
+        return 3 * self.period_s
 
 
 class Clock(Protocol):
-    speed: float
-    """Its seconds for each real one."""
+    @property
+    def pace(self) -> Pace: ...
 
     def now(self) -> float:
         """UTC, in seconds since the epoch. It may jump."""
@@ -18,7 +30,7 @@ class Clock(Protocol):
 
 
 class SystemClock:
-    speed = 1.0
+    pace = Pace()
 
     def now(self) -> float:
         return time.time()

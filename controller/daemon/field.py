@@ -2,104 +2,148 @@
 
 import asyncio
 from collections.abc import Coroutine
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 
 from controller.cycle.decision import Commands
+from controller.cycle.levers import lever_values
+from controller.cycle.memory import Memory
 from controller.cycle.snapshot import Snapshot
 from controller.daemon.clock import Clock
+from controller.daemon.connections import Connections
+from controller.estimate.meters import remembered_limits
+from controller.site.fields import DAY_S
 from controller.site.model import Site
-from controller.site.wiring import Asset, Connection, Endpoint
+from controller.site.wiring import Connection
 from drivers.device import Device
-from drivers.modbus.bus import Bus
-from drivers.modbus.device import ModbusDevice
 from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Link
 from drivers.points import Lever, Point
-from drivers.profiles.schema import MqttProfile
 from drivers.reading import MISSING, Reading
 from drivers.tasks import end
 
+METERS_PER_S = 200
+"""The most customers' meters that are sent a command each second."""
+_METERS_CHECKED = 200
+
 
 class Field:
-    def __init__(self, site: Site, clock: Clock, tasks: asyncio.TaskGroup) -> None:
-        self._site, self._clock, self._tasks = site, clock, tasks
-        self._buses: dict[Endpoint, Bus] = {}
-        self._link: Link | None = None
-        self._wired = {asset.name: [(c, self._connect(asset, c)) for c in asset.devices] for asset in site.assets}
-        self.devices = [device for pairs in self._wired.values() for _, device in pairs]
-        self._polled = [device for device in self.devices if isinstance(device, ModbusDevice)]
-        self._busy: dict[tuple[Device | Link, str], asyncio.Task[None]] = {}
-        self._meter_limit_kw = np.full(len(site.meters), np.nan)
-        self._pending: set[Device] = set()
-        if self._link:
-            self._start(self._link, "run", self._link.run())
+    def __init__(self, site: Site, link: Link, clock: Clock, memory: Memory, tasks: asyncio.TaskGroup) -> None:
+        self._site, self._link, self._clock, self._memory, self._tasks = site, link, clock, memory, tasks
+        self._connections = Connections(link, clock, memory.writes)
+        self._wired = {
+            asset.name: [
+                (connection, self._connections.device(asset, connection, spec)) for connection, spec in asset.wired
+            ]
+            for asset in site.assets
+        }
+        self._others = [asset.name for asset in site.assets if asset.role != "customer"]
+        self.devices = [device for name in self._others for _, device in self._wired[name]]
+        self.meters = [device for meter in site.meters for _, device in self._wired[meter.name]]
+        self._asked = self.devices + [m for m in self.meters if not isinstance(m, MqttDevice) or m.profile.ask]
+        self._busy: dict[tuple[Device, str], asyncio.Task[None]] = {}
+        self._rota = cycle(self.meters)
+        self._queue: dict[Device, None] = {}
+        self._read_at: float | None = None
+        self._limit_kw = np.full(len(site.meters), np.nan)
+        if "wanted_kwh" in memory.counters:
+            self._adopt_limits()
 
     async def poll(self, wait_s: float) -> None:
         """Ask every device at once, and wait this many real seconds at most. A late answer serves a later cycle."""
-        asked = [self._start(d, "poll", d.poll()) for d in self._polled if (d, "poll") not in self._busy]
-        if asked:
-            await asyncio.wait(asked, timeout=wait_s)
+        due = [device for device in self._asked if device.poll_due() and (device, "poll") not in self._busy]
+        asked = {device: self._start(device, "poll", device.poll()) for device in due}
+        if awaited := [task for device, task in asked.items() if not device.fault and device in self.devices]:
+            await asyncio.wait(awaited, timeout=wait_s)
 
-    def snapshot(self, step_s: float, reaction_s: float) -> Snapshot:
-        site = self._site
-        others = site.assets[: len(site.assets) - len(site.meters)]
-        readings = {asset.name: self._readings(asset.name, reaction_s) for asset in others}
-        drawn = [self._readings(meter.name, reaction_s).get(Point.POWER, MISSING) for meter in site.meters]
+    def snapshot(self) -> Snapshot:
+        pace, now = self._clock.pace, self._clock.monotonic()
+        elapsed_s, self._read_at = now - (now if self._read_at is None else self._read_at), now
+        self._age_budgets(elapsed_s)
+        readings = {name: self._readings(name) for name in self._others}
+        drawn = [self._drawn(meter.name) for meter in self._site.meters]
         meter_kw, age_s = np.array([r.good for r in drawn], dtype=float), np.array([r.age_s for r in drawn])
-        return Snapshot(self._clock.now(), step_s, reaction_s, readings, meter_kw, age_s)
+        return Snapshot(self._clock.now(), elapsed_s, pace.period_s, pace.reaction_s, readings, meter_kw, age_s)
 
-    def write(self, commands: Commands) -> None:
+    def request(self, commands: Commands) -> None:
+        """Tell each device what is wanted of it. Nothing is sent yet."""
+        for asset, lever, value in lever_values(self._site, commands):
+            if device := self._holder(asset, lever):
+                device.want(lever, value)
+        limit_kw = commands.meter_limit_kw
+        changed = np.flatnonzero(limit_kw != self._limit_kw)
+        # Those who must give way are told before those who may take more.
+        for index in changed[np.argsort(~(limit_kw < self._limit_kw)[changed], kind="stable")]:
+            if found := self._meter_lever(index, float(limit_kw[index])):
+                found[0].want(*found[1:])
+                self._queue[found[0]] = None
+        self._limit_kw = limit_kw
+
+    def send(self) -> None:
         """Start sending whatever has changed or needs repeating."""
-        for asset, lever, value in commands.levers(self._site):
-            self._want(asset, lever, value)
-        for index in np.flatnonzero(commands.meter_limit_kw != self._meter_limit_kw):
-            limit_kw = float(commands.meter_limit_kw[index])
-            self._want(self._site.meters[index].name, Lever.LIMIT, None if limit_kw == np.inf else limit_kw)
-        self._meter_limit_kw = commands.meter_limit_kw
-        self._pending = {device for device in self._pending if device.due()}
-        for device in self._pending:
+        self._queue |= dict.fromkeys(m for m in islice(self._rota, min(_METERS_CHECKED, len(self.meters))) if m.due())
+        meters = list(islice(self._queue, round(METERS_PER_S * self._clock.pace.period_s)))
+        for device in (*self.devices, *meters):
             if (device, "flush") not in self._busy:
-                self._start(device, "flush", device.flush())
+                self._queue.pop(device, None)
+                if device.due():
+                    self._start(device, "flush", device.flush())
 
-    async def close(self, wait_s: float) -> None:
-        """Let writes finish, then hang up."""
-        if writes := [task for (_, job), task in self._busy.items() if job == "flush"]:
-            await asyncio.wait(writes, timeout=wait_s)
+    async def settle(self, wait_s: float) -> None:
+        """Wait for the exchanges that are under way."""
+        if self._busy:
+            await asyncio.wait(self._busy.values(), timeout=wait_s)
+
+    async def close(self) -> None:
         await end(self._busy.values())
-        for bus in self._buses.values():
-            bus.close()
+        await self._connections.close()
 
-    def _connect(self, asset: Asset, connection: Connection) -> Device:
-        name = asset.name if len(asset.devices) == 1 else f"{asset.name}/{connection.profile}"
-        profile, monotonic = connection.spec, self._clock.monotonic
-        if isinstance(profile, MqttProfile):
-            self._link = self._link or Link(self._site.mqtt.host, self._site.mqtt.port)
-            return MqttDevice(name, profile, monotonic, self._link, connection.topic or "")
-        if connection.endpoint not in self._buses:
-            self._buses[connection.endpoint] = Bus(*connection.endpoint)
-        return ModbusDevice(
-            name, profile, monotonic, self._buses[connection.endpoint], connection.unit, asset.rating_kw
-        )
+    def _adopt_limits(self) -> None:
+        """After a restart customers keep the limits that they had, and nothing is sent for its own sake."""
+        self._limit_kw = remembered_limits(self._site, self._memory)
+        for index, limit_kw in enumerate(self._limit_kw.tolist()):
+            if found := self._meter_lever(index, limit_kw):
+                found[0].adopt(*found[1:])
 
-    def _readings(self, asset: str, grace_s: float) -> dict[Point, Reading]:
+    def _meter_lever(self, index: int, limit_kw: float) -> tuple[Device, Lever, float | None] | None:
+        meter = self._site.meters[index]
+        if device := self._holder(meter.name, Lever.LIMIT):
+            return device, Lever.LIMIT, None if limit_kw == np.inf else limit_kw
+        device = self._holder(meter.name, Lever.SWITCH)
+        return (device, Lever.SWITCH, float(limit_kw > 0)) if device else None
+
+    def _holder(self, asset: str, lever: Lever) -> Device | None:
+        return next((device for _, device in self._wired[asset] if lever in device.profile.levers), None)
+
+    def _readings(self, asset: str) -> dict[Point, Reading]:
         merged: dict[Point, Reading] = {}
         for connection, device in self._wired[asset]:
-            for point, reading in device.readings(grace_s).items():
+            for point, reading in device.readings().items():
                 if point not in merged or merged[point].good is None:
-                    flip = connection.reversed and point is Point.POWER and reading.value
-                    merged[point] = reading._replace(value=-(reading.value or 0.0)) if flip else reading
+                    merged[point] = _signed(connection, reading) if point is Point.POWER else reading
         return merged
 
-    def _want(self, asset: str, lever: Lever, value: float | None) -> None:
-        for _, device in self._wired[asset]:
-            if lever in device.profile.levers:
-                device.want(lever, value)
-                self._pending.add(device)
-                return
+    def _drawn(self, meter: str) -> Reading:
+        for connection, device in self._wired[meter]:
+            # A meter that cannot be told anything is as good as unheard, however fresh its last report.
+            cut_off = isinstance(device, MqttDevice) and not self._link.connected.is_set()
+            if not cut_off and (reading := device.reading(Point.POWER)).good is not None:
+                return _signed(connection, reading)
+        return MISSING
 
-    def _start(self, owner: Device | Link, job: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        task = self._busy[owner, job] = self._tasks.create_task(work)
-        task.add_done_callback(lambda _: self._busy.pop((owner, job)))
+    def _age_budgets(self, elapsed_s: float) -> None:
+        writes = self._memory.writes
+        writes["age_s"] = writes.get("age_s", 0.0) + elapsed_s
+        if writes["age_s"] >= DAY_S:
+            writes.clear()
+
+    def _start(self, device: Device, job: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = self._busy[device, job] = self._tasks.create_task(work)
+        task.add_done_callback(lambda _: self._busy.pop((device, job)))
         return task
+
+
+def _signed(connection: Connection, power: Reading) -> Reading:
+    return power._replace(value=-power.value) if connection.reversed and power.value else power

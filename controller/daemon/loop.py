@@ -1,92 +1,152 @@
 """The daemon: poll, freeze, decide, guard, write, once a cycle."""
 
 import asyncio
-import logging
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack
+from typing import Any
 
 from controller.cycle.controller import Controller
-from controller.cycle.decision import Commands
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import State
+from controller.cycle.lookahead import Lookahead
+from controller.daemon.accounts import Accounts
+from controller.daemon.actions import Action
 from controller.daemon.clock import Clock
+from controller.daemon.connections import broker_access
 from controller.daemon.field import Field
+from controller.daemon.journal import Journal
+from controller.daemon.record import Cycle
+from controller.daemon.recorder import Recorder
 from controller.daemon.solver import Solver
-from controller.site.settings import StrategyName
-from drivers.device import Device
+from controller.daemon.watch import Watch
+from controller.site.model import Site
+from controller.store.store import Store
+from drivers.mqtt.link import Link
+from drivers.tasks import alongside
 
-log = logging.getLogger(__name__)
+Companion = Callable[["Daemon", Link], Coroutine[Any, Any, None]]
+"""Work that runs beside the cycle and may use the broker. It is begun afresh when the site file is reloaded."""
 
-PERIOD_S = 1.0
-_SHORTEST_REAL_PERIOD_S = 0.05
-_POLL_SHARE = 0.5
 _FIRST_POLL_S = 1.0
-_REACTION_CYCLES = 3
-_HANG_UP_S = 2.0
-
-
-@dataclass(frozen=True, slots=True)
-class Cycle:
-    """One finished cycle."""
-
-    count: int
-    snapshot: Snapshot
-    state: State
-    commands: Commands
-    seconds: float
-    """From readings in to setpoints out."""
-    ended_at: float
-    """On the real monotonic clock."""
-
-
-def period_for(speed: float) -> float:
-    """On a fast simulated clock, a cycle lasts more of the plant's seconds than sockets could keep up with."""
-    return max(PERIOD_S, speed * _SHORTEST_REAL_PERIOD_S)
+_HANG_UP_S = 1.0
 
 
 class Daemon:
-    def __init__(self, controller: Controller, strategy: StrategyName, clock: Clock, dry_run: bool = False) -> None:
-        self.controller, self.strategy, self.clock, self.dry_run = controller, strategy, clock, dry_run
-        self.site = controller.site
-        self.period_s = period_for(clock.speed)
+    link: Link
+    field: Field
+    solver: Solver
+
+    def __init__(self, controller: Controller, clock: Clock, recorder: Recorder, dry_run: bool = False) -> None:
+        self.controller, self.clock, self.recorder, self.dry_run = controller, clock, recorder, dry_run
+        self.journal = Journal(controller.memory)
+        self.accounts = Accounts(controller.memory)
         self.last: Cycle | None = None
-        self.devices: list[Device] = []
-        self.solver: Solver | None = None
         self.listeners: list[Callable[[Cycle], None]] = []
+        self.companions: list[Companion] = []
+        self.troubles: dict[str, str] = {}
+        """Conditions that companions and the service raise alarms by."""
+        self.show_plans = True
+        self._next_site: Site | None = None
+        self._interrupt = asyncio.Event()
+
+    @classmethod
+    async def open(
+        cls, site: Site, lookahead: Lookahead, clock: Clock, store: Store, dry_run: bool = False
+    ) -> "Daemon":
+        """Take up where the last run on this store left off."""
+        recorder = Recorder(store, lookahead.history)
+        memory, events = await recorder.load()
+        daemon = cls(Controller(site, lookahead, memory), clock, recorder, dry_run)
+        daemon.journal.recent.extend(events)
+        return daemon
+
+    @property
+    def site(self) -> Site:
+        return self.controller.site
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Until `stop` is set. A task that crashes ends the run with its error."""
-        async with asyncio.TaskGroup() as tasks:
-            field, self.solver = Field(self.site, self.clock, tasks), Solver(self.controller, tasks)
-            self.devices = field.devices
-            cycling = tasks.create_task(self._cycles(field, self.solver))
-            try:
-                await stop.wait()
-            finally:
-                cycling.cancel()
-                await self.solver.close()
-                await field.close(_HANG_UP_S)
+        """Until `stop` is set. A task that crashes ends the run with its error, and never leaves it half alive."""
 
-    async def _cycles(self, field: Field, solver: Solver) -> None:
-        due, wait_s = self.clock.monotonic(), _FIRST_POLL_S
+        async def watch_for_stop() -> None:
+            await stop.wait()
+            self._interrupt.set()
+
+        try:
+            async with alongside(watch_for_stop()):
+                while not stop.is_set():
+                    self._interrupt.clear()
+                    await self._run_site()
+                    if site := self._next_site:
+                        memory, self._next_site = self.controller.remember(), None
+                        self.controller = Controller(site, self.controller.lookahead, memory)
+                        self.accounts = Accounts(memory)
+        finally:
+            self.recorder.close_minute()
+            await self.save()
+
+    def reload(self, site: Site) -> None:
+        self.journal.note(self.clock.now(), "site", "the site file was read again")
+        self._next_site = site
+        self._interrupt.set()
+
+    async def act(self, action: Action, by: str) -> tuple[str, bool]:
+        """What was done, and whether it is on the disk."""
+        done = action.apply(self.controller, self.clock.now())
+        self.journal.note(self.clock.now(), "operator", f"{by} {done}")
+        return done, await self.save()
+
+    async def save(self) -> bool:
+        return await self.recorder.flush(self.controller.remember, self.journal)
+
+    async def _run_site(self) -> None:
+        link = self.link = Link(broker_access(self.site.mqtt, publishing=not self.dry_run))
+        async with asyncio.TaskGroup() as tasks, AsyncExitStack() as stack:
+            self.field = Field(self.site, link, self.clock, self.controller.memory, tasks)
+            self.solver = Solver(self.controller, tasks, self.show_plans)
+            stack.push_async_callback(self.solver.close)
+            stack.push_async_callback(self.field.close)
+            beside = [companion(self, link) for companion in self.companions]
+            for work in ([link.run()] if link.needed else []) + beside:
+                await stack.enter_async_context(alongside(work))
+            stack.push_async_callback(self.field.settle, _HANG_UP_S)
+            await stack.enter_async_context(alongside(self._cycles(link, tasks)))
+            await self._interrupt.wait()
+
+    async def _cycles(self, link: Link, tasks: asyncio.TaskGroup) -> None:
+        clock, watch = self.clock, Watch(self.field, self.controller.memory)
+        due, wait_s = clock.monotonic(), max(_FIRST_POLL_S, clock.pace.poll_wait_s)
         while True:
-            await field.poll(wait_s)
-            self._cycle(field, solver)
+            await self.field.poll(wait_s)
+            cycle = self.last = self._cycle()
+            self.solver.tend(cycle.state)
+            self.journal.follow(cycle, watch.conditions(cycle, self.dry_run) | self._own_troubles(link))
+            self.accounts.add(cycle, self.controller.lookahead.plan)
+            self.recorder.add(cycle)
+            if self.recorder.due(self.journal):
+                tasks.create_task(self.save())
+            for listener in self.listeners:
+                listener(cycle)
             # A late cycle is not made up for.
-            due = max(due + self.period_s, self.clock.monotonic())
-            await self.clock.sleep(due - self.clock.monotonic())
-            wait_s = _POLL_SHARE * self.period_s / self.clock.speed
+            due, wait_s = max(due + clock.pace.period_s, clock.monotonic()), clock.pace.poll_wait_s
+            await clock.sleep(due - clock.monotonic())
 
-    def _cycle(self, field: Field, solver: Solver) -> None:
+    def _cycle(self) -> Cycle:
         began = time.perf_counter()
-        snapshot = field.snapshot(self.period_s, _REACTION_CYCLES * self.period_s)
+        snapshot = self.field.snapshot()
         state = self.controller.observe(snapshot)
-        commands = self.controller.decide(state)
+        commands = self.controller.decide(state, obeyed=not self.dry_run)
+        self.field.request(commands)
         if not self.dry_run:
-            field.write(commands)
+            self.field.send()
         count = self.last.count + 1 if self.last else 1
-        self.last = Cycle(count, snapshot, state, commands, time.perf_counter() - began, time.monotonic())
-        solver.tend(state)
-        for listener in self.listeners:
-            listener(self.last)
+        return Cycle(count, self.site, snapshot, state, commands, time.perf_counter() - began, time.monotonic())
+
+    def _own_troubles(self, link: Link) -> dict[str, str]:
+        store = self.recorder.store
+        found = {
+            "broker": link.fault and f"the broker is lost: {link.fault}",
+            "store": store.fault and f"nothing is being stored: {store.fault}",
+            "store-corrupt": store.set_aside
+            and f"the store was corrupt, and was set aside as {store.set_aside[-1].name}",
+            "planner": self.solver.fault and f"{self.solver.fault}, so the last plan or the rules are used",
+        }
+        return self.troubles | {key: text for key, text in found.items() if isinstance(text, str)}

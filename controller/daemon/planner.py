@@ -8,6 +8,7 @@ import os
 import pickle
 import signal
 import sys
+from collections.abc import Callable
 
 from controller.cycle.jobs import PlanJob
 from controller.plan.result import Plan
@@ -17,7 +18,7 @@ _START_S = 60.0
 _SOLVES = 3
 
 
-async def plan_in_child(job: PlanJob) -> Plan:
+async def plan_in_child(job: PlanJob, started: Callable[[asyncio.subprocess.Process], None]) -> Plan:
     child = await asyncio.create_subprocess_exec(
         sys.executable,
         *("-P", "-m", __name__),
@@ -26,6 +27,7 @@ async def plan_in_child(job: PlanJob) -> Plan:
         stderr=asyncio.subprocess.PIPE,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     )
+    started(child)
     try:
         async with asyncio.timeout(_SOLVES * job.time_limit_s + _START_S):
             output, errors = await child.communicate(pickle.dumps(job))
@@ -37,7 +39,9 @@ async def plan_in_child(job: PlanJob) -> Plan:
             await child.communicate()
     if child.returncode:
         last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
-        return Plan(job.basis.state.time, "failed", note=f"the planner ended with {child.returncode} {last_words}")
+        return Plan(
+            job.basis.state.time, "failed", note=f"the planner ended with {child.returncode} {last_words}".strip()
+        )
     plan: Plan = pickle.loads(output)
     return plan
 

@@ -1,22 +1,28 @@
-"""Puts the daemon together with its store and its HTTP server, and stops it on a signal."""
+"""The daemon as a process: its store, its HTTP server, its signals and its word to systemd."""
 
 import asyncio
 import logging
 import os
 import re
 import signal
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import AsyncExitStack
 from pathlib import Path
 
-from controller.cycle.controller import Controller
 from controller.cycle.lookahead import Lookahead
+from controller.daemon import systemd
 from controller.daemon.clock import SystemClock
-from controller.daemon.loop import Cycle, Daemon
+from controller.daemon.connections import broker_access
+from controller.daemon.feeding import keep_feeds
+from controller.daemon.loop import Daemon
+from controller.daemon.record import Cycle
+from controller.errors import InputError
 from controller.forecast.history import Slots
+from controller.site.loader import load_site
 from controller.site.model import Site
 from controller.site.wiring import Endpoint
-from controller.store.database import Store
-from controller.strategies.registry import STRATEGIES
+from controller.store.store import Store
+from controller.web.bridge import bridge
 from controller.web.server import serving
 
 log = logging.getLogger(__name__)
@@ -34,22 +40,62 @@ def default_state_folder(site: Site) -> Path:
     return home / "gridkeeper" / re.sub(r"[^\w-]", "_", site.name)
 
 
-async def run_service(site: Site, state_folder: Path, http: Endpoint, dry_run: bool) -> Daemon:
-    stop, lookahead, name = stop_on_signal(), Lookahead(site, Slots()), site.control.strategy
-    daemon = Daemon(Controller(site, STRATEGIES[name](site, lookahead)), name, SystemClock(), dry_run)
-    history = lookahead.history
-    with closing(Store(state_folder)) as store:
-        store.load(history)
-        open_slot: list[int] = []
+def load_runnable(source: str) -> Site:
+    """A site with devices, all of whose secrets can be read."""
+    site = load_site(source)
+    if not any(asset.devices for asset in site.assets):
+        raise InputError(source, "names no devices", "Add `devices:` to each asset, or try it with `gridkeeper demo`.")
+    broker_access(site.mqtt)
+    for secret in (site.control.token, *(device.token for _, asset in site.entries() for device in asset.devices)):
+        if secret:
+            secret.reveal()
+    return site
 
-        def keep(cycle: Cycle) -> None:
-            slot = history.slots.index(cycle.state.time)
-            if open_slot and open_slot[0] != slot:
-                store.save(history.slots.start(open_slot[0]), *history.slot_means(open_slot[0]))
-            open_slot[:] = [slot]
 
-        daemon.listeners.append(keep)
-        async with serving(daemon, http) as at:
-            log.info("%s runs under %s%s at http://%s", site.name, name, ", as a dry run," * dry_run, at)
-            await daemon.run(stop)
+async def run_service(source: str, site: Site, folder: Path, http: Endpoint, dry_run: bool) -> Daemon:
+    stop = stop_on_signal()
+    async with AsyncExitStack() as stack:
+        store = Store(folder)
+        stack.push_async_callback(store.close)
+        daemon = await Daemon.open(site, Lookahead(site, Slots()), SystemClock(), store, dry_run)
+        daemon.companions += [keep_feeds, bridge]
+        daemon.listeners += [_tell_systemd, *[_show_writes(daemon)] * dry_run]
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _reload, daemon, source)
+        at = await stack.enter_async_context(serving(daemon, http))
+        log.info("%s runs under %s%s at http://%s", site.name, site.control.strategy, ", as a dry run," * dry_run, at)
+        stack.callback(systemd.notify, "STOPPING=1")
+        await daemon.run(stop)
     return daemon
+
+
+def _tell_systemd(cycle: Cycle) -> None:
+    """From the cycle itself, so that a cycle which has stopped turning gets the daemon restarted."""
+    systemd.notify("READY=1\nWATCHDOG=1" if cycle.count == 1 else "WATCHDOG=1")
+
+
+def _reload(daemon: Daemon, source: str) -> None:
+    try:
+        daemon.reload(load_runnable(source))
+        daemon.troubles.pop("site-file", None)
+    except InputError as error:
+        log.error("%s", error)
+        daemon.troubles["site-file"] = f"the new site file was refused, and the old one is kept: {error}"
+
+
+def _show_writes(daemon: Daemon) -> Callable[[Cycle], None]:
+    shown: dict[str, str] = {}
+
+    def show(_: Cycle) -> None:
+        for device in (*daemon.field.devices, *daemon.field.meters):
+            for lever, state in device.levers.items():
+                what, value = (
+                    f"{lever} to {device.name}",
+                    "release" if state.requested is None else f"{state.requested:.2g}",
+                )
+                if shown.get(what, "release") != value:
+                    log.info(
+                        "would write %s: %s", what, "release" if state.requested is None else f"{state.requested:.4g}"
+                    )
+                shown[what] = value
+
+    return show

@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 class Solver:
     """One plan and one cost to go may be under way at a time."""
 
-    def __init__(self, controller: Controller, tasks: asyncio.TaskGroup) -> None:
+    def __init__(self, controller: Controller, tasks: asyncio.TaskGroup, show_plans: bool) -> None:
+        self._show_plans = show_plans
+        self.fault: str | None = None
+        self._child: asyncio.Future[asyncio.subprocess.Process] | None = None
         self._controller, self._tasks = controller, tasks
         self._running: dict[str, asyncio.Task[None]] = {}
         self.seconds: dict[str, float] = {}
@@ -31,29 +34,39 @@ class Solver:
             self._start("empc", strategy.cost_to_go_job(state))
         if "plan" not in self._running:
             # Operators see a fresh plan each hour, even under a strategy that has no use for one.
-            self._start("plan", strategy.plan_job(state) or lookahead.plan_job(state))
+            self._start("plan", strategy.plan_job(state) or (lookahead.plan_job(state) if self._show_plans else None))
+
+    async def settle(self) -> None:
+        """Wait for a cost to go that is being solved."""
+        if task := self._running.get("empc"):
+            await asyncio.wait([task])
+
+    async def planner(self) -> asyncio.subprocess.Process | None:
+        """The child process of the plan that is under way."""
+        return await self._child if "plan" in self._running and self._child else None
 
     async def close(self) -> None:
         await end(self._running.values())
 
     def _start(self, kind: str, job: Job | None) -> None:
         if job is not None:
+            self._child = asyncio.Future() if kind == "plan" else self._child
             task = self._running[kind] = self._tasks.create_task(self._run(kind, job))
             task.add_done_callback(lambda _: self._running.pop(kind))
 
     async def _run(self, kind: str, job: PlanJob | CostToGoJob) -> None:
         began = time.perf_counter()
         try:
-            if isinstance(job, PlanJob):
-                plan = await plan_in_child(job)
+            if isinstance(job, PlanJob) and self._child:
+                plan = await plan_in_child(job, self._child.set_result)
                 self.failures[kind] += plan.status == "failed"
+                self.fault = plan.note if plan.status == "failed" else None
                 if plan.note:
                     log.warning("plan: %s", plan.note)
-                self._controller.lookahead.accept(plan)
-            else:
-                self._controller.lookahead.accept(await asyncio.to_thread(job.run))
+            self._controller.lookahead.accept(plan if isinstance(job, PlanJob) else await asyncio.to_thread(job.run))
         except Exception:
             # The rules keep the lights on without a look-ahead, so a fault here must not end the daemon.
             log.exception("the %s solve failed", kind)
             self.failures[kind] += 1
+            self.fault = f"the {kind} solve failed"
         self.seconds[kind] = time.perf_counter() - began

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Floats
 from controller.cycle.costing import Costing
-from controller.cycle.merit import Supply
+from controller.cycle.merit import Supply, grid_reach
 from controller.empc.curve import Curve
 from controller.empc.modes import Modes
 from controller.empc.scenarios import Scenarios
@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     levels: int = 41
     discount_per_hour: float = 5e-4
     """Breaks ties on purpose: what can be bought as cheaply later is bought later, when more is known."""
-    leftover_worth: float = 0.4
+    leftover_worth: float = 0.8
     """What a kWh left at the horizon is worth, as a share of the dearest supply."""
 
 
@@ -149,11 +149,12 @@ def _supply(
     if not (units or site.batteries or site.hydro):
         renewable_kw = renewable_kw * grid_up
     clippable_kw = basis.clippable_kw(load_kw)
+    import_kw, export_kw = grid_reach(site, load_kw - renewable_kw)
     supply = Supply(
         renewable_kw=renewable_kw,
         engines={index: site.generators[index].rated_kw for index in sorted(running)},
-        import_kw=site.grid.import_kw * grid_up if site.grid else 0.0,
-        export_kw=site.grid.export_kw * grid_up if site.grid else 0.0,
+        import_kw=import_kw * grid_up if site.grid else 0.0,
+        export_kw=export_kw * grid_up if site.grid else 0.0,
         price=basis.slot_prices(count).astype(np.float32)[:, None, None],
         hours=basis.past.slots.length_s / HOUR_S,
         clippable_kw=clippable_kw,

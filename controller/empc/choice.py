@@ -72,7 +72,7 @@ class Chooser:
 
         most_kw = supply.renewable_kw + limits.import_kw + sum(supply.engines.values()) + sum(limits.discharge_kw)
         nuisance_kw = min(max(load_kw + site.control.reserve_kw - most_kw, 0.0), site.control.reserve_kw)
-        nuisance_kw += sum(site.generators[unit].rated_kw for unit in running & limits.quiet)
+        nuisance_kw += sum(site.generators[unit].rated_kw for unit in running & limits.last_resort)
         total = float(totals[index]) + costing.switch(state.running, running) + costing.nuisance * nuisance_kw * hours
         step_kwh = float(storage.levels_kwh[1])
         rung = min(max(int(after_kwh[index] / step_kwh), 0), len(ahead) - 2)

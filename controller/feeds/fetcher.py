@@ -16,7 +16,7 @@ from controller.feeds.cache import Cache
 from controller.feeds.files import read_file
 from controller.feeds.services import SERVICES, Published, read_message
 from controller.site.feeds import Feed
-from controller.site.fields import DAY_S
+from controller.site.fields import DAY_S, HOUR_S
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,11 @@ class Fetcher:
     async def refresh(self) -> None:
         """Ask if it is time to. A failed request counts against the limit too."""
         now = self._now()
-        if self.feed.service == "mqtt" or 0 < self._ask_at - now <= DAY_S:
+        if 0 < self._ask_at - now <= DAY_S:
+            return
+        if self.feed.service == "mqtt":
+            self._ask_at = now + HOUR_S
+            await self.save()
             return
         service = SERVICES.get(self.feed.service)
         self._ask_at = now + (service.every_s if service else _FILE_EVERY_S)

@@ -50,7 +50,7 @@ class Basis:
     def clippable_kw(self, load_kw: Floats) -> Floats:
         """Clippable customers are taken to keep their present share of the load."""
         state = self.state
-        lifeline_kw = float(self.site.lifeline_kw[state.clippable].sum())
+        lifeline_kw = float(self.site.roll.lifeline_kw[state.clippable].sum())
         share = min(float(state.demand_kw[state.clippable].sum()) / state.load_kw, 1.0) if state.load_kw else 0.0
         return np.maximum(share * load_kw - lifeline_kw, 0.0)
 

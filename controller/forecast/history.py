@@ -64,7 +64,7 @@ def quantities(site: Site, state: State) -> tuple[list[float], list[bool]]:
     values = [state.load_kw, 0.0, 0.0, 0.0, float(state.grid_up or no_surprise(site, state.time))]
     exact = [state.load_exact, True, True, True, True]
     for source, now in zip(site.sources, state.sources, strict=True):
-        column = QUANTITIES.index(f"{source.kind}_kw")
+        column = QUANTITIES.index(f"{source.role}_kw")
         values[column] += now.available_kw
         exact[column] &= now.exact
     return values, exact

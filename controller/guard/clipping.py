@@ -1,46 +1,32 @@
-"""Shares a shortage among customers: one limit for all, then lifelines, and only then cuts."""
+"""When customers' limits change, and whose turn it is to be cut."""
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.arrays import Floats
+from controller.cycle.memory import Memory
 from controller.cycle.state import State
+from controller.estimate.meters import remembered_limits
+from controller.guard.allocation import allocate
 from controller.site.model import Site
 
-_STEP_KW = 0.001
 _MARGIN = 0.05
 _STAND_S = 120.0
+_TURN_S = 900.0
+"""A cut lasts until its customer has carried this much more than one who has power."""
+_RESTORE_SHARE = 0.25
 
 
 def clippable_kw(site: Site, state: State) -> float:
-    """What clipping can hold back without touching a lifeline."""
+    """What can be held back without touching a lifeline."""
     if not site.customers:
         return 0.0
-    return float(np.maximum(state.demand_kw - site.lifeline_kw, 0.0)[state.clippable].sum())
+    return float((state.demand_kw - site.roll.protected_kw(state.demand_kw))[state.clippable].sum())
 
 
-def limits_for(demand_kw: Floats, lifeline_kw: Floats, clippable: Flags, withhold_kw: float) -> Floats:
-    """The highest limits that hold back `withhold_kw`, or as much of it as the clippable customers draw."""
-    limit_kw = np.full(len(demand_kw), np.inf)
-    if withhold_kw <= 1e-9 or not clippable.any():
-        return limit_kw
-    wanted, lifeline = demand_kw[clippable], lifeline_kw[clippable]
-    budget_kw = wanted.sum() - withhold_kw
-    least = np.minimum(wanted, lifeline)
-    if least.sum() <= budget_kw + 1e-9:
-        level = np.floor(_level(wanted, least, budget_kw) / _STEP_KW + 1e-6) * _STEP_KW
-        limit_kw[clippable] = np.maximum(level, lifeline)
-    else:
-        limit_kw[clippable] = np.where(np.cumsum(least) <= budget_kw, lifeline, 0.0)
-    return limit_kw
-
-
-def _level(wanted: Floats, least: Floats, budget_kw: float) -> float:
-    """The level at which the sum of clip(level, least, wanted) meets the budget."""
-    edges = np.concatenate([least, wanted])
-    order = np.argsort(edges, kind="stable")
-    rising = np.cumsum(np.where(order < len(least), 1, -1))[:-1]
-    totals = least.sum() + np.concatenate([[0.0], np.cumsum(rising * np.diff(edges[order]))])
-    return float(np.interp(budget_kw, totals, edges[order]))
+def withheld_kw(state: State, limit_kw: Floats) -> float:
+    if not len(limit_kw):
+        return 0.0
+    return float(np.maximum(state.demand_kw - limit_kw, 0.0)[state.clippable].sum())
 
 
 class Clipper:
@@ -49,26 +35,56 @@ class Clipper:
     Loads move between cycles, meters obey late, and some keep each new limit in flash.
     """
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._limit_kw = np.full(len(site.meters), np.inf)
-        self._changed_at = -np.inf
+    def __init__(self, site: Site, memory: Memory) -> None:
+        self._site, self._memory = site, memory
+        self._limit_kw = remembered_limits(site, memory)
+        self._cut_s = np.array([memory.cut_s.get(meter.name, 0.0) for meter in site.meters])
+        self._changed_at = 0.0
+        self.restoring = False
+        """After a blackout, until everyone whom supply can carry is back."""
 
     def limits(self, state: State, chosen_kw: float, short_kw: float) -> Floats:
         """`chosen_kw` is what the strategy wants clipped. `short_kw` is negative when supply has room."""
         if not len(self._limit_kw):
             return self._limit_kw
-        margin_kw = _MARGIN * (state.load_kw - max(short_kw, 0.0)) if state.reaction_s else 0.0
-        enough = withheld_kw(state, self._limit_kw) >= short_kw + margin_kw / 2
-        if not (state.reaction_s and enough and 0 <= state.time - self._changed_at < _STAND_S):
-            # The margin is never a reason to cut anyone.
-            spare_kw = clippable_kw(self._site, state)
-            withhold_kw = max(chosen_kw, short_kw, min(short_kw + margin_kw, spare_kw))
-            limit_kw = limits_for(state.demand_kw, self._site.lifeline_kw, state.clippable, withhold_kw)
-            if not np.array_equal(limit_kw, self._limit_kw):
-                self._limit_kw, self._changed_at = limit_kw, state.time
+        limit_kw = (
+            self._live(state, chosen_kw, short_kw)
+            if state.reaction_s
+            else self._allocate(state, max(chosen_kw, short_kw))
+        )
+        if not np.array_equal(limit_kw, self._limit_kw):
+            self._limit_kw, self._changed_at = limit_kw, state.uptime_s
+        self._cut_s += state.step_s * (limit_kw == 0)
         return self._limit_kw
 
+    def remember(self) -> None:
+        meters = self._site.meters
+        limited, burdened = np.flatnonzero(np.isfinite(self._limit_kw)), np.flatnonzero(self._cut_s)
+        self._memory.meter_limit_kw = {meters[index].name: float(self._limit_kw[index]) for index in limited}
+        self._memory.cut_s = {meters[index].name: round(self._cut_s[index]) for index in burdened}
 
-def withheld_kw(state: State, limit_kw: Floats) -> float:
-    return float(np.maximum(state.demand_kw - limit_kw, 0.0).sum()) if len(limit_kw) else 0.0
+    def _live(self, state: State, chosen_kw: float, short_kw: float) -> Floats:
+        if state.dark:
+            self.restoring, self._changed_at = True, state.uptime_s
+            return np.where(state.clippable, 0.0, np.inf)
+        margin_kw = _MARGIN * (state.load_kw - max(short_kw, 0.0))
+        held_kw = withheld_kw(state, self._limit_kw)
+        # The margin is never a reason to cut anyone.
+        spare_kw = clippable_kw(self._site, state)
+        if (
+            held_kw >= max(short_kw, min(short_kw + margin_kw / 2, spare_kw))
+            and state.uptime_s < self._changed_at + _STAND_S
+        ):
+            return self._limit_kw
+        needed_kw = max(chosen_kw, short_kw, min(short_kw + margin_kw, spare_kw), 0.0)
+        # Fridges and pumps all start together when power returns, so it is given back in steps.
+        largest_kw = float((state.demand_kw * ~self._site.roll.clippable)[state.clippable].max(initial=0.0))
+        gentle_kw = held_kw - max(_RESTORE_SHARE * state.load_kw, 1.01 * largest_kw)
+        self.restoring &= gentle_kw > needed_kw
+        limit_kw = self._allocate(state, max(needed_kw, gentle_kw))
+        # A meter that is not heard keeps its limit while others are clipped, in case it still listens.
+        return np.where(state.clippable | (max(needed_kw, gentle_kw) <= 0), limit_kw, self._limit_kw)
+
+    def _allocate(self, state: State, withhold_kw: float) -> Floats:
+        turn = self._cut_s - (_TURN_S if state.step_s < _TURN_S / 2 else 0.0) * (self._limit_kw == 0)
+        return allocate(self._site.roll, state.demand_kw, state.clippable, withhold_kw, turn)

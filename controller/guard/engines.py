@@ -1,13 +1,15 @@
-"""Which engines to run for a given need."""
+"""Which engines run."""
 
 from collections.abc import Iterable
 
 from controller.cycle.costing import Costing
+from controller.cycle.decision import Decision
 from controller.cycle.state import State
-from controller.guard.limits import Limits
+from controller.guard.limits import Limits, starts_at_once
 from controller.site.model import Site
 
 TINY_KW = 1e-9
+_WANDER = 0.15
 
 
 def add_engines(
@@ -15,7 +17,8 @@ def add_engines(
 ) -> frozenset[int]:
     """Add to `running` until it can give `need_kw`, or no choice is left.
 
-    One engine that is enough goes before any that is not. Then one that already runs, and then the cheapest.
+    One engine that is enough goes before any that is not. Then one that already runs, one that has not failed,
+    and the cheapest.
     """
     left = set(choices) - running
     short_kw = need_kw - sum(limits.most_kw[index] for index in running)
@@ -28,8 +31,46 @@ def add_engines(
 
 
 def _rank(site: Site, state: State, limits: Limits, index: int, short_kw: float) -> tuple[float, ...]:
-    unit, most_kw = site.generators[index], limits.most_kw[index]
+    unit, now, most_kw = site.generators[index], state.generators[index], limits.most_kw[index]
     cost = Costing(site).running(unit, min(max(short_kw, unit.least_kw), most_kw))
     enough = most_kw >= short_kw
-    idle = not state.generators[index].running
-    return index in limits.quiet, not enough, idle, cost if enough else cost / most_kw, index
+    return (
+        index in limits.last_resort,
+        not enough,
+        not now.running,
+        now.failures,
+        cost if enough else cost / most_kw,
+        index,
+    )
+
+
+def choose_engines(
+    site: Site, state: State, limits: Limits, decision: Decision, load_kw: float, notes: list[str]
+) -> frozenset[int]:
+    """The strategy's engines that may run, with those that must, and any more that `load_kw` needs."""
+    allowed = decision.running.intersection(limits.most_kw)
+    if refused := decision.running - allowed:
+        notes.append(f"{names(site, refused)} may not run now")
+    if held := limits.must_run - allowed:
+        testing = any(state.generators[index].test_due for index in held)
+        notes.append(f"{names(site, held)} {'is on a test run' if testing else 'must finish its minimum run'}")
+    beyond_reach_kw = sum(now.power_kw for now in state.generators if not now.ready)
+    lack_kw = load_kw - state.renewable_kw - limits.import_kw - beyond_reach_kw
+    need_kw, reserve_kw = lack_kw - limits.sustained_kw(limits.cover_s), site.control.reserve_kw
+    welcome = limits.most_kw.keys() - limits.last_resort
+    running = add_engines(site, state, limits, allowed | held, need_kw + reserve_kw, welcome)
+    if state.reaction_s:
+        # A live load wanders. An engine that is only just not needed would soon be started again.
+        wander_kw = lack_kw + _WANDER * state.load_kw - sum(limits.discharge_kw)
+        running = add_engines(site, state, limits, running, wander_kw + reserve_kw, welcome & state.running)
+    running = add_engines(site, state, limits, running, need_kw, limits.most_kw)
+    if added := running - allowed - held:
+        notes.append(f"{names(site, added)} must run to keep the lights on")
+    if not starts_at_once(site, state) and not all(state.generators[index].loaded for index in running):
+        # One engine hands over to another only once that one can take the load.
+        running |= {index for index in state.running & limits.most_kw.keys() if state.generators[index].online}
+    return running
+
+
+def names(site: Site, engines: frozenset[int]) -> str:
+    return " and ".join(site.generators[index].name for index in sorted(engines))

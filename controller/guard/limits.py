@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass
 
+from controller.cycle.memory import Phase
+from controller.cycle.merit import grid_reach
 from controller.cycle.state import State
+from controller.guard.sequencer import TEST_RUN_S
 from controller.site.fields import HOUR_S, within
 from controller.site.model import Site
 
 _LEAST_COVER_S = 300.0
 """A battery is counted on only for power that it can keep up this long."""
+_ADOPT_S = 120.0
+"""After a restart, engines found running stay on this long, while readings and forecasts come in."""
+_REST_AFTER_MAX_RUN_S = 1800.0
+_TEST_HOURS = range(10, 16)
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,12 +26,12 @@ class Limits:
     keep_kwh: float
     """The operator's reserve, which only an outage or a shortage may use."""
     cover_s: float
-    """How far ahead supply must be sure: long enough to notice a lack and start an engine."""
+    """How far ahead supply must be sure: long enough to notice a lack, and to start and warm an engine."""
     most_kw: dict[int, float]
     """The engines that may run, and the most that each may give."""
     must_run: frozenset[int]
-    quiet: frozenset[int]
-    """Engines in their quiet hours, which run only if load would otherwise be lost."""
+    last_resort: frozenset[int]
+    """Engines that run only if load would otherwise be lost: in quiet hours, say, or near their maximum run."""
     import_kw: float
     export_kw: float
     needs_engine: bool
@@ -37,27 +44,28 @@ class Limits:
         return max(min(each, (sum(self.stored_kwh) - keep_kwh) / hours), 0.0)
 
 
-def find_limits(site: Site, state: State) -> Limits:
-    delay_s = max((unit.start_delay_s for unit in site.generators), default=0.0)
+def find_limits(site: Site, state: State, unwanted: frozenset[int] = frozenset()) -> Limits:
+    """`unwanted` are the engines that an operator has asked to stop."""
+    delay_s = max((unit.start_delay_s + unit.warm_up_s for unit in site.generators), default=0.0)
+    cover_s = max(
+        state.step_s, _LEAST_COVER_S, 0.0 if starts_at_once(site, state) else 3 * (state.reaction_s + delay_s)
+    )
     charge_kw, discharge_kw, stored_kwh = _batteries(site, state)
     grid = site.grid if state.grid_up else None
-    most_kw = {} if grid and not grid.parallel_with_generators else _engines(site, state)
-    units = site.generators
+    most_kw = {} if grid and not grid.parallel_with_generators else _engines(site, state, cover_s)
+    last_resort = frozenset(i for i in most_kw if i in unwanted or _better_off(site, state, i, cover_s))
+    import_kw, export_kw = grid_reach(site, state.net_kw) if grid else (0.0, 0.0)
     return Limits(
         charge_kw=charge_kw,
         discharge_kw=discharge_kw,
         stored_kwh=stored_kwh,
         keep_kwh=site.control.reserve_kwh if grid or not site.grid else 0.0,
-        cover_s=max(state.step_s, _LEAST_COVER_S, 2 * (state.reaction_s + delay_s) * (not starts_at_once(site, state))),
+        cover_s=cover_s,
         most_kw=most_kw,
-        must_run=frozenset(
-            i
-            for i in most_kw
-            if state.generators[i].running and state.generators[i].for_s < 60 * units[i].min_run_minutes
-        ),
-        quiet=frozenset(i for i in most_kw if within(units[i].quiet_hours, state.time, site.zone)),
-        import_kw=grid.import_kw if grid else 0.0,
-        export_kw=grid.export_kw if grid else 0.0,
+        must_run=frozenset(i for i in most_kw if _must_run(site, state, i, i not in last_resort)),
+        last_resort=last_resort,
+        import_kw=float(import_kw),
+        export_kw=float(export_kw),
         needs_engine=not (grid or site.batteries or site.hydro),
     )
 
@@ -80,17 +88,22 @@ def _batteries(site: Site, state: State) -> tuple[tuple[float, ...], ...]:
     return tuple(charge_kw), tuple(discharge_kw), tuple(stored_kwh)
 
 
-def _engines(site: Site, state: State) -> dict[int, float]:
+def _engines(site: Site, state: State, cover_s: float) -> dict[int, float]:
     """Engines that share a tank share what is above its minimum, and those already running come first."""
-    hours = (state.step_s + state.reaction_s) / HOUR_S
     spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l for tank in site.tanks}
     most_kw = {}
     for index in sorted(range(len(site.generators)), key=lambda i: not state.generators[i].running):
         unit, now = site.generators[index], state.generators[index]
-        if not now.ready or (not now.running and now.for_s < 60 * unit.min_rest_minutes):
+        rest_s = max(60 * unit.min_rest_minutes, _REST_AFTER_MAX_RUN_S * now.must_rest)
+        resting = not now.running and now.for_s < rest_s and (now.phase is not Phase.COOLING or now.must_rest)
+        worn = now.running and unit.max_run_hours is not None and now.for_s >= unit.max_run_hours * HOUR_S
+        if not now.ready or resting or worn:
             continue
         power_kw = unit.rated_kw
         if unit.tank:
+            # It needs fuel to be noticed and cooled down with, and it is not started for a last few drops.
+            live_s = state.reaction_s + unit.cool_down_s + cover_s * (not now.running) if state.reaction_s else 0.0
+            hours = (state.step_s + live_s) / HOUR_S
             power_kw = unit.power_for(spare_l[unit.tank] / hours)
             # A forming engine takes whatever load comes, so it needs fuel for all that may.
             may_come_kw = unit.rated_kw if state.reaction_s else min(max(state.net_kw, unit.least_kw), unit.rated_kw)
@@ -99,3 +112,17 @@ def _engines(site: Site, state: State) -> dict[int, float]:
             spare_l[unit.tank] -= unit.litres_per_hour(power_kw) * hours
         most_kw[index] = power_kw
     return most_kw
+
+
+def _better_off(site: Site, state: State, index: int, cover_s: float) -> bool:
+    unit, now = site.generators[index], state.generators[index]
+    tiring = now.running and unit.max_run_hours is not None and now.for_s + cover_s > unit.max_run_hours * HOUR_S
+    return tiring or within(unit.quiet_hours, state.time, site.zone)
+
+
+def _must_run(site: Site, state: State, index: int, welcome: bool) -> bool:
+    now = state.generators[index]
+    if not now.running:
+        return now.test_due and welcome and site.local(state.time).hour in _TEST_HOURS
+    least_s = max(60 * site.generators[index].min_run_minutes, TEST_RUN_S * now.test_due)
+    return now.for_s < least_s or (bool(state.reaction_s) and state.uptime_s < _ADOPT_S)

@@ -18,6 +18,10 @@ def plan_document(site: Site, plan: Plan) -> dict[str, Any]:
         "fuel_premium": dict(plan.scarcity.fuel_premium),
         "peak_target_kw": plan.scarcity.peak_kw if isfinite(plan.scarcity.peak_kw) else None,
         "steps": [_step(site, step) for step in plan.steps],
+        "forecast": [
+            {"time": site.local(time).isoformat(timespec="seconds"), "load_kw": load, "renewable_kw": renewable}
+            for time, load, renewable in zip(*plan.outlook, strict=True)
+        ],
     }
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from controller.arrays import Flags, Floats
 from controller.cycle.state import State
 from controller.forecast.basis import Basis
+from controller.forecast.history import HYDRO, LOAD, PV, WIND
 from controller.forecast.model import Forecast
+from controller.plan.result import Band, Outlook
 from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
 
@@ -88,6 +90,19 @@ def build_horizon(basis: Basis, forecast: Forecast) -> Horizon:
         reserve_kwh=mean(basis.reserve_kwh(grid_up) + grid_up * forecast.outage_kwh),
         full_charge=np.logical_or.reduceat(basis.full_charge(forecast, count), firsts),
     )
+
+
+def outlook(forecast: Forecast) -> Outlook:
+    """Sources are taken to err independently, so their bands add as squares."""
+    count = forecast.slots.per_day + 2
+    expected, (low, high) = forecast.expected(count), forecast.band(count)
+
+    def band(rows: list[int]) -> tuple[Band, ...]:
+        middle = expected[rows].sum(axis=0)
+        below, above = (np.sqrt(((edge - expected)[rows] ** 2).sum(axis=0)) for edge in (low, high))
+        return tuple(zip((middle - below).tolist(), middle.tolist(), (middle + above).tolist(), strict=True))
+
+    return Outlook(tuple(forecast.times(count).tolist()), band([LOAD]), band([PV, WIND, HYDRO]))
 
 
 def _offset_s(site: Site, at: float) -> float:

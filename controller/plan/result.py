@@ -1,7 +1,7 @@
 """A solved plan, in plain numbers that need no cvxpy."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.cycle.decision import NOTHING_SCARCE, Scarcity
@@ -32,6 +32,24 @@ class PlanStep(NamedTuple):
     reason: str
 
 
+Band = tuple[float, float, float]
+"""Low, expected and high. The truth should lie between the ends four times in five."""
+
+
+class Outlook(NamedTuple):
+    """The forecast behind a plan, for each slot of the coming day."""
+
+    times: tuple[float, ...] = ()
+    load_kw: tuple[Band, ...] = ()
+    renewable_kw: tuple[Band, ...] = ()
+
+    def at(self, time: float) -> dict[str, float] | None:
+        index = bisect_right(self.times, time) - 1
+        if not 0 <= index < len(self.times) - 1:
+            return None
+        return {"load": self.load_kw[index][1], "renewable": self.renewable_kw[index][1]}
+
+
 @dataclass(frozen=True)
 class Plan:
     made_at: float
@@ -41,6 +59,7 @@ class Plan:
     steps: tuple[PlanStep, ...] = ()
     objective: float = 0.0
     note: str = ""
+    outlook: Outlook = field(default_factory=Outlook)
 
     def step_at(self, time: float) -> PlanStep | None:
         index = bisect_right(self.steps, time + 1e-3, key=lambda step: step.time) - 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.cycle.costing import CLIP_STEPS
+from controller.cycle.merit import grid_reach
 from controller.plan.horizon import month_end
 from controller.plan.problem import Expression, Problem, previous
 from controller.site.battery import TAPER_FLOOR
@@ -137,7 +138,8 @@ class GridPlan(NamedTuple):
 
 def add_grid(problem: Problem, grid: Grid) -> GridPlan:
     horizon, costing = problem.horizon, problem.costing
-    bought, sold = (problem.power(grid.import_kw * horizon.grid_up), problem.power(grid.export_kw * horizon.grid_up))
+    import_kw, export_kw = grid_reach(problem.site, horizon.load_kw - horizon.renewable_kw)
+    bought, sold = problem.power(import_kw * horizon.grid_up), problem.power(export_kw * horizon.grid_up)
     price = costing.imported(horizon.price)
     paid = np.full(len(horizon), costing.exported)
     if grid.export_kw and (price < paid).any():

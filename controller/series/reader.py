@@ -65,7 +65,7 @@ def _time_texts(table: Table) -> list[str]:
 
 
 def _usable(site: Site, table: Table, notes: list[str]) -> list[str]:
-    known = ["load_kw", *(f"{source.kind}_kw" for source in site.sources)]
+    known = ["load_kw", *(f"{source.role}_kw" for source in site.sources)]
     known += ["price", "grid_available"] if site.grid else []
     known += [f"{key(customer.name)}_kw" for customer in site.customers]
     for kind in ("pv", "wind"):

@@ -7,12 +7,15 @@ from pydantic import Field, model_validator
 from controller.site.fields import DAY_S, Efficiency, Fraction, NonNegative, Period, Positive
 from controller.site.wiring import Asset
 from controller.yamlfile import Wrong
+from drivers.points import Lever
 
 TAPER_FLOOR = 0.1
 """The share of its power that a tapering battery keeps at the very end of its window."""
 
 
 class Battery(Asset):
+    role = "battery"
+    ideal_levers = frozenset({Lever.SETPOINT})
     capacity_kwh: Positive
     charge_kw: Positive
     discharge_kw: Positive
@@ -21,6 +24,7 @@ class Battery(Asset):
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     wear_cost_per_kwh: NonNegative = 0.0
+    ramp_kw_per_s: Positive | None = None
     taper_above_soc: Fraction = 1.0
     taper_below_soc: Fraction = 0.0
     self_discharge_per_month: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -41,6 +45,14 @@ class Battery(Asset):
     @property
     def usable_kwh(self) -> float:
         return self.capacity_kwh * (self.soc_max - self.soc_min)
+
+    @property
+    def charges_from_grid(self) -> bool:
+        return not self.levers.isdisjoint({Lever.SETPOINT, Lever.GRID_SETPOINT, Lever.GRID_CHARGE})
+
+    @property
+    def exports(self) -> bool:
+        return not self.levers.isdisjoint({Lever.SETPOINT, Lever.GRID_SETPOINT})
 
     def due_full_charge(self, since_full_s: float) -> bool:
         """True from a day before it falls due, which leaves time to pick the cheapest hour."""

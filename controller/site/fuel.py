@@ -9,12 +9,16 @@ from pydantic import Field, model_validator
 from controller.site.fields import DAY_S, Moment, Name, NonNegative, Period, Positive, Section, timestamp
 from controller.site.wiring import Asset
 from controller.yamlfile import Wrong
+from drivers.points import Lever
 
 _LEAST_LOADING = 0.002
+Seconds = Annotated[float, Field(ge=0, le=1800)]
 Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
 
 
 class Generator(Asset):
+    role = "generator"
+    ideal_levers = frozenset({Lever.RUN, Lever.SETPOINT})
     rated_kw: Positive
     min_kw: NonNegative = 0.0
     fuel_l_per_hour: NonNegative = 0.0
@@ -27,7 +31,13 @@ class Generator(Asset):
     co2_kg_per_l: NonNegative = 2.68
     min_run_minutes: Minutes = 0.0
     min_rest_minutes: Minutes = 0.0
-    start_delay_s: Annotated[float, Field(ge=0, le=1800)] = 30.0
+    start_delay_s: Seconds = 30.0
+    warm_up_s: Seconds = 0.0
+    cool_down_s: Seconds = 0.0
+    ramp_kw_per_s: Positive | None = None
+    max_run_hours: Annotated[float, Field(ge=0.5, le=1e5)] | None = None
+    test_run_every_days: Annotated[float, Field(ge=1, le=366)] | None = None
+    service_every_hours: Positive | None = None
     quiet_hours: tuple[Period, ...] = ()
     tank: Name | None = None
 
@@ -79,6 +89,7 @@ class Delivery(Section):
 class Tank(Asset):
     """Given by its capacity, or as a box. Its walls are taken to be upright."""
 
+    role = "tank"
     capacity_l: Positive | None = None
     length_m: Positive | None = None
     width_m: Positive | None = None

@@ -24,6 +24,7 @@ class Band(Section):
 
 
 class Grid(Asset):
+    role = "grid"
     name: Name = "grid"
     import_kw: NonNegative
     export_kw: NonNegative = 0.0

@@ -6,13 +6,11 @@ from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo, available_timezones
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from controller.arrays import Floats
 from controller.errors import suggest
 from controller.site.battery import Battery
-from controller.site.demand import MOST_CUSTOMERS, Customer, Load
+from controller.site.demand import MOST_CUSTOMERS, Customer, Load, Roll
 from controller.site.feeds import Feed
 from controller.site.fields import Name, NonNegative, Section
 from controller.site.fuel import Generator, Tank
@@ -21,6 +19,7 @@ from controller.site.settings import Control, Objective, Simulation
 from controller.site.sources import Hydro, Pv, Source, Wind
 from controller.site.wiring import Asset, Broker
 from controller.yamlfile import Location, Wrong
+from drivers.modbus.address import Address
 
 VERSION = 1
 ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "customers")
@@ -89,14 +88,28 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _devices_are_distinct(self) -> Self:
-        profiles: dict[tuple[object, int], str] = {}
+        owners: dict[tuple[object, ...], str] = {}
+        lines: dict[str, Address] = {}
         for at, asset in self.entries():
             for index, device in enumerate(asset.devices):
-                where = device.topic or device.endpoint, device.unit
-                if where in profiles:
-                    cause = f"{profiles[where]} already has a device there"
+                # One hybrid inverter serves several assets, each in its own role.
+                key = (
+                    device.where,
+                    device.unit,
+                    device.index,
+                    device.profile,
+                    str(device.points),
+                    asset.role if device.spec.roles else "",
+                )
+                if key in owners:
+                    cause = f"{owners[key]} already has this device"
                     raise Wrong(cause, "Give each its own address, unit or topic.", (*at, "devices", index))
-                profiles[where] = asset.name
+                owners[key] = asset.name
+                if (bus := device.bus) and bus.scheme == "serial" and lines.setdefault(bus.host, bus) != bus:
+                    cause = f"the line is already set to {lines[bus.host]}"
+                    raise Wrong(
+                        cause, "Give every unit on a line the same settings.", (*at, "devices", index, "address")
+                    )
         return self
 
     @model_validator(mode="after")
@@ -138,8 +151,8 @@ class Site(Section):
         return tuple(member for customer in self.customers for member in customer.members())
 
     @cached_property
-    def lifeline_kw(self) -> Floats:
-        return np.array([meter.lifeline_kw for meter in self.meters])
+    def roll(self) -> Roll:
+        return Roll(self.meters)
 
     @cached_property
     def assets(self) -> tuple[Asset, ...]:

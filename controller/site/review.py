@@ -1,31 +1,28 @@
-"""Things in a valid site file that its author may not have meant."""
+"""Things in a valid site file that its author may not have meant, or that its equipment cannot do."""
+
+from collections.abc import Iterator
 
 from controller.site.model import Site
-from controller.site.wiring import Asset
 from drivers.points import Lever, Point
 
 _FUEL_POINTS = (Point.FUEL_LITRES, Point.FUEL_FRACTION, Point.FUEL_HEIGHT)
 
 
-def reports(asset: Asset, *points: Point) -> bool:
-    return any(point in device.spec.points for device in asset.devices for point in points)
-
-
-def obeys(asset: Asset, lever: Lever) -> bool:
-    return any(lever in device.spec.levers for device in asset.devices)
-
-
 def wiring_warnings(site: Site) -> list[str]:
     if not any(asset.devices for _, asset in site.entries()):
         return ["No devices are named, so this site can be simulated but not run."]
-    found = [f"Nothing reports the charge of {b.name}." for b in site.batteries if not reports(b, Point.SOC)]
-    found += [f"Nothing can start {unit.name}." for unit in site.generators if not obeys(unit, Lever.RUN)]
-    found += [f"Nothing measures {s.name}." for s in (*site.sources, *site.loads) if not reports(s, Point.POWER)]
-    found += [f"Nothing can clip {c.name}." for c in site.customers if not (c.essential or obeys(c, Lever.LIMIT))]
-    for tank in site.tanks:
-        fed = [unit for unit in site.generators if unit.tank == tank.name]
-        if not any(reports(asset, *_FUEL_POINTS) for asset in (tank, *fed)):
-            found.append(f"Nothing reports the level of {tank.name}.")
+    return [*_unmeasured(site), *_unsteerable(site)]
+
+
+def revert_warnings(site: Site) -> list[str]:
+    """Each device that will keep its last command if the daemon dies."""
+    found = []
+    for _, asset in site.entries():
+        for device, spec in asset.wired:
+            if kept := [str(lever) for lever, control in spec.levers.items() if not control.reverts_after_s]:
+                found.append(
+                    f"If the daemon dies, {device.profile} on {asset.name} keeps its last {' and '.join(kept)}."
+                )
     return found
 
 
@@ -36,3 +33,42 @@ def cost_warnings(site: Site) -> list[str]:
     if not (site.grid or site.batteries or site.generators or site.hydro):
         found.append("Nothing can form the bus: that takes a grid, a battery, a generator or hydro.")
     return found
+
+
+def _unmeasured(site: Site) -> Iterator[str]:
+    yield from (f"Nothing reports the charge of {b.name}." for b in site.batteries if not b.reports(Point.SOC))
+    yield from (f"Nothing measures {s.name}." for s in (*site.sources, *site.loads) if not s.reports(Point.POWER))
+    for unit in site.generators:
+        if not unit.reports(Point.RUNNING, Point.VOLTAGE, Point.FREQUENCY):
+            yield f"Nothing tells that {unit.name} runs, so a failed start would go unseen. Add a meter to it."
+    for tank in site.tanks:
+        fed = [unit for unit in site.generators if unit.tank == tank.name]
+        if not any(asset.reports(*_FUEL_POINTS) for asset in (tank, *fed)):
+            yield f"Nothing reports the level of {tank.name}."
+    if site.grid and not site.grid.reports(Point.CONNECTED, Point.VOLTAGE):
+        yield "Nothing tells when the grid is down."
+
+
+def _unsteerable(site: Site) -> Iterator[str]:
+    strategy = site.control.strategy
+    plans = strategy in ("empc", "day-ahead")
+    for unit in site.generators:
+        if not unit.devices or Lever.RUN not in unit.levers:
+            yield f"Nothing can start {unit.name}."
+        elif plans and site.grid and site.grid.parallel_with_generators and Lever.SETPOINT not in unit.levers:
+            yield f"{unit.name} takes no setpoint, so beside the grid it covers only what exceeds the import limit."
+    for battery in site.batteries:
+        levers = battery.levers if battery.devices else frozenset()
+        if site.generators and not levers & {Lever.SETPOINT, Lever.CHARGE_LIMIT}:
+            yield f"{strategy} cannot set a generator's load, because {battery.name} takes no setpoint or charge limit."
+        if plans and site.grid and not levers & {Lever.SETPOINT, Lever.GRID_SETPOINT, Lever.DISCHARGE_LIMIT}:
+            yield f"{strategy} cannot hold {battery.name} back for dearer hours, so it will only follow the load."
+        elif plans and site.grid and not battery.charges_from_grid:
+            yield f"{strategy} cannot charge {battery.name} from the grid, and plans without that."
+        if site.grid and Lever.DISCHARGE_LIMIT in levers and plans:
+            yield f"If the grid fails while {battery.name} is held back, the loads go dark until the limit is lifted."
+    for customer in site.customers:
+        if not customer.essential and not (customer.devices and customer.levers & {Lever.LIMIT, Lever.SWITCH}):
+            yield f"Nothing can clip or switch {customer.name}."
+        elif not customer.essential and customer.clippable and Lever.LIMIT not in customer.levers:
+            yield f"{customer.name} can only be switched, not clipped."

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath
+from controller.site.secret import Secret
 
 StrategyName = Literal["load-following", "cycle-charging", "day-ahead", "empc"]
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
@@ -19,6 +20,8 @@ class Control(Section):
     """Power kept ready above the load."""
     reserve_kwh: NonNegative = 0.0
     """Energy kept in the batteries for when nothing else can supply."""
+    token: Secret | None = None
+    """Operators' actions are off until this is set."""
 
 
 class Objective(Section):
@@ -40,5 +43,7 @@ class Simulation(Section):
     initial_soc: Fraction = 0.5
     initial_fuel_l: dict[Name, NonNegative] = Field(default_factory=dict)
     """By tank. A tank that is left out starts full."""
+    unreachable_share: Fraction = 0.0
+    """Of the meters that could be shed."""
     battery_health: Annotated[float, Field(ge=0.1, le=1)] = 1.0
     """The share of the stated capacity that the plant's batteries really have."""

@@ -1,17 +1,17 @@
 """Renewable sources."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from controller.site.fields import Positive
 from controller.site.wiring import Asset
-
-SourceKind = Literal["pv", "wind", "hydro"]
+from drivers.points import Lever
 
 
 class Pv(Asset):
-    kind: ClassVar[SourceKind] = "pv"
+    role = "pv"
+    ideal_levers = frozenset({Lever.LIMIT})
     peak_kw: Positive
     tilt: Annotated[float, Field(ge=0, le=90)] = 0.0
     azimuth: Annotated[float, Field(ge=0, le=360)] = 180.0
@@ -23,7 +23,8 @@ class Pv(Asset):
 
 
 class Wind(Asset):
-    kind: ClassVar[SourceKind] = "wind"
+    role = "wind"
+    ideal_levers = frozenset({Lever.LIMIT})
     rated_kw: Positive
 
     @property
@@ -32,7 +33,8 @@ class Wind(Asset):
 
 
 class Hydro(Asset):
-    kind: ClassVar[SourceKind] = "hydro"
+    role = "hydro"
+    ideal_levers = frozenset({Lever.LIMIT})
     rated_kw: Positive
     dispatchable: bool = False
     """A governed set has its rating on call and follows the load. Run-of-river gives what the river does."""

@@ -1,41 +1,146 @@
-"""The SQLite file in the state folder. It keeps the history that forecasts learn from."""
+"""The SQLite file in the state folder. Rows go by their order of arrival, since the clock may have jumped."""
 
 import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.errors import InputError
-from controller.forecast.history import QUANTITIES, History
 
 VERSION = 1
 FILE_NAME = "gridkeeper.db"
+KEPT_MINUTES = 14 * 1440
+KEPT_HOURS = 10 * 8766
+KEPT_SLOTS = 400 * 48
+KEPT_EVENTS = 50_000
+
+
+class Sample(NamedTuple):
+    """Means over `seconds`. None where nothing was known."""
+
+    time: float
+    seconds: float
+    load_kw: float | None
+    pv_kw: float | None
+    wind_kw: float | None
+    hydro_kw: float | None
+    battery_kw: float | None
+    generator_kw: float | None
+    grid_kw: float | None
+    withheld_kw: float | None
+    soc: float | None
+    fuel_l: float | None
+
+
+class Slot(NamedTuple):
+    """What forecasts learn from: what was wanted and available. `exact` has a bit for each value."""
+
+    time: float
+    load_kw: float
+    pv_kw: float
+    wind_kw: float
+    hydro_kw: float
+    grid_available: float
+    exact: int
+
+
+class Event(NamedTuple):
+    time: float
+    kind: str
+    text: str
+
+
+@dataclass
+class Batch:
+    samples: list[Sample] = field(default_factory=list)
+    slots: list[Slot] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    memory: dict[str, str] = field(default_factory=dict)
+    """The parts of the controller's memory that have changed, as JSON."""
+
+
+_SAMPLE_COLUMNS = """time REAL, seconds REAL, load_kw REAL, pv_kw REAL, wind_kw REAL, hydro_kw REAL, battery_kw REAL,
+    generator_kw REAL, grid_kw REAL, withheld_kw REAL, soc REAL, fuel_l REAL"""
 _SCHEMA = f"""
-CREATE TABLE slots (time INTEGER PRIMARY KEY, {", ".join(f"{name} REAL" for name in QUANTITIES)}, exact INTEGER);
+BEGIN;
+CREATE TABLE minutes ({_SAMPLE_COLUMNS});
+CREATE TABLE hours ({_SAMPLE_COLUMNS});
+CREATE TABLE slots (time REAL, load_kw REAL, pv_kw REAL, wind_kw REAL, hydro_kw REAL, grid_available REAL, exact INT);
+CREATE TABLE events (time REAL, kind TEXT, text TEXT);
+CREATE TABLE memory (key TEXT PRIMARY KEY, value TEXT);
 PRAGMA user_version = {VERSION};
+COMMIT;
 """
 
 
-class Store:
-    def __init__(self, folder: Path) -> None:
-        path = folder / FILE_NAME
+class Database:
+    def __init__(self, path: Path, read_only: bool = False) -> None:
+        self._db = sqlite3.connect(f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}", uri=True)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path, check_same_thread=False)
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            if version == 0:
-                self._db.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(path, f"cannot be opened ({error})", "Choose another folder with --state.") from None
-        if version > VERSION:
-            raise InputError(path, f"is in version {version} of the format", "Upgrade gridkeeper.")
+            if version > VERSION:
+                raise InputError(path, f"is in version {version} of the format", "Upgrade gridkeeper.")
+            if not read_only:
+                self._prepare(version)
+        except BaseException:
+            self._db.close()
+            raise
 
-    def load(self, history: History) -> None:
-        for time, *values, exact in self._db.execute("SELECT * FROM slots ORDER BY time"):
-            history.add(time, values, [bool(exact >> bit & 1) for bit in range(len(values))])
-
-    def save(self, time: float, values: list[float], exact: list[bool]) -> None:
-        bits = sum(flag << bit for bit, flag in enumerate(exact))
+    def write(self, batch: Batch) -> None:
+        """One transaction, which is on the disk when this returns."""
         with self._db:
-            self._db.execute(f"INSERT OR REPLACE INTO slots VALUES (?, {'?, ' * len(values)}?)", (time, *values, bits))
+            for table, rows in (("minutes", batch.samples), ("slots", batch.slots), ("events", batch.events)):
+                if rows:
+                    self._db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+            self._db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", batch.memory.items())
+            if batch.slots:
+                self._shrink()
+
+    def memory(self) -> dict[str, str]:
+        return dict(self._db.execute("SELECT key, value FROM memory"))
+
+    def slots(self, count: int) -> list[Slot]:
+        return list(map(Slot._make, self._last("slots", count)))
+
+    def minutes(self, count: int) -> list[Sample]:
+        return list(map(Sample._make, self._last("minutes", count)))
+
+    def samples(self) -> Iterator[Sample]:
+        for table in ("hours", "minutes"):
+            yield from map(Sample._make, self._db.execute(f"SELECT * FROM {table} ORDER BY rowid"))
+
+    def events(self, count: int = KEPT_EVENTS) -> list[Event]:
+        return list(map(Event._make, self._last("events", count)))
 
     def close(self) -> None:
         self._db.close()
+
+    def _prepare(self, version: int) -> None:
+        (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise Corrupt(verdict)
+        self._db.execute("PRAGMA journal_mode = WAL")
+        # In WAL mode the default of NORMAL may lose the last commits when the power fails.
+        self._db.execute("PRAGMA synchronous = FULL")
+        if version == 0:
+            self._db.executescript(_SCHEMA)
+
+    def _last(self, table: str, count: int) -> sqlite3.Cursor:
+        newest = f"(SELECT max(rowid) FROM {table})"
+        return self._db.execute(f"SELECT * FROM {table} WHERE rowid > {newest} - ? ORDER BY rowid", (count,))
+
+    def _shrink(self) -> None:
+        """Old minutes become hours, and the oldest of everything goes."""
+        hour = "CAST(time / 3600 AS INT) * 3600"
+        edge = f"(SELECT max(rowid) FROM minutes) - {KEPT_MINUTES}"
+        old = f"rowid < {edge} AND {hour} != (SELECT {hour} FROM minutes WHERE rowid = {edge})"
+        means = ", ".join(f"sum({name} * seconds) / sum(seconds * ({name} NOT NULL))" for name in Sample._fields[2:])
+        self._db.execute(f"INSERT INTO hours SELECT {hour}, sum(seconds), {means} FROM minutes WHERE {old} GROUP BY 1")
+        self._db.execute(f"DELETE FROM minutes WHERE {old}")
+        for table, kept in (("hours", KEPT_HOURS), ("slots", KEPT_SLOTS), ("events", KEPT_EVENTS)):
+            self._db.execute(f"DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - {kept}")
+
+
+class Corrupt(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT

@@ -14,7 +14,7 @@ class CycleCharging(Strategy):
         following = follow_load(self.site, state, limits)
         running = following.running
         if not running and state.net_kw > limits.import_kw and self._below_target(state):
-            running = state.running.intersection(limits.most_kw) - limits.quiet
+            running = state.running.intersection(limits.most_kw) - limits.last_resort
         if not running:
             return following
         most_kw = sum(limits.most_kw[index] for index in running)

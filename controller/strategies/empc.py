@@ -68,9 +68,9 @@ class Empc(Strategy):
     def _open_sets(self, state: State, limits: Limits, sets: list[frozenset[int]]) -> list[frozenset[int]]:
         """The sets of engines to choose from in this cycle."""
         running = state.running.intersection(limits.most_kw)
-        if 0 <= state.time - self._reviewed_at < _REVIEW_S and running in sets:
+        if state.uptime_s - self._reviewed_at < _REVIEW_S and running in sets:
             return [running]
-        self._reviewed_at = state.time
+        self._reviewed_at = state.uptime_s
         kept = limits.must_run | {index for index in running if state.generators[index].for_s < SETTLE_S}
         possible = [group for group in sets if group <= limits.most_kw.keys()]
         return [group for group in possible if group >= kept] or possible

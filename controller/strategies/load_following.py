@@ -20,7 +20,7 @@ def follow_load(site: Site, state: State, limits: Limits) -> Decision:
     keep_kwh = limits.keep_kwh
     cover_s = max(limits.cover_s, SETTLE_S) if state.running else limits.cover_s
     need_kw = state.net_kw + site.control.reserve_kw - limits.import_kw - limits.sustained_kw(cover_s, keep_kwh)
-    choices = limits.most_kw.keys() - limits.quiet
+    choices = limits.most_kw.keys() - limits.last_resort
     young = frozenset(index for index in state.running & choices if state.generators[index].for_s < SETTLE_S)
     running = add_engines(site, state, limits, young | limits.must_run, need_kw, choices)
     battery_kw = min(state.net_kw, limits.sustained_kw(limits.cover_s, keep_kwh))

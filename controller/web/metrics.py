@@ -1,49 +1,133 @@
-"""Prometheus metrics, read off the daemon when they are scraped."""
+"""Prometheus metrics, in base units, read off the daemon when they are scraped. No label names a customer."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from prometheus_client import Histogram
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from controller.cycle.decision import Mode
 from controller.daemon.loop import Daemon
 from controller.web.status import status
 
+_WATTS, _JOULES, _CUBIC_METERS = 1e3, 3.6e6, 1e-3
+_CYCLE_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 
-def _gauge(name: str, meaning: str, label: str, values: Mapping[str, Any], scale: float = 1.0) -> Metric:
-    """An unknown value has no sample, so that a graph shows a gap and not a zero."""
-    family = GaugeMetricFamily(f"gridkeeper_{name}", meaning, labels=[label])
-    for key, value in values.items():
-        if value is not None:
-            family.add_metric([key], float(value) * scale)
-    return family
+
+class _Family(NamedTuple):
+    name: str
+    meaning: str
+    label: str | None
+    values: Any
+    scale: float = 1.0
+
+    def metric(self) -> Metric:
+        """An unknown value has no sample, so that a graph shows a gap and not a zero."""
+        kind = CounterMetricFamily if self.name.endswith("_total") else GaugeMetricFamily
+        family = kind(f"gridkeeper_{self.name}", self.meaning, labels=[self.label] if self.label else [])
+        for key, value in self.values.items() if self.label else [(None, self.values)]:
+            if value is not None:
+                family.add_metric([] if key is None else [str(key)], float(value) * self.scale)
+        return family
 
 
 class DaemonCollector(Collector):
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
+        self._cycles = Histogram(
+            "gridkeeper_cycle_duration_seconds",
+            "From readings in to setpoints out.",
+            buckets=_CYCLE_BUCKETS_S,
+            registry=None,
+        )
+        daemon.listeners.append(lambda cycle: self._cycles.observe(cycle.seconds))
 
     def collect(self) -> Iterator[Metric]:
-        daemon, now = self._daemon, status(self._daemon)
-        yield CounterMetricFamily("gridkeeper_cycles", "Control cycles finished.", value=now["cycle"])
-        yield _gauge("strategy", "1 for the strategy in use.", "strategy", {daemon.strategy: 1})
-        yield _gauge("mode", "1 for the present mode.", "mode", {now["mode"]: 1})
-        if daemon.last is None or daemon.solver is None:
-            return
+        now = status(self._daemon)
+        yield _Family("cycles_total", "Control cycles finished.", None, now["cycle"]).metric()
+        yield _Family("site_info", "The site's name.", "name", {now["site"]: 1}).metric()
+        yield _Family("strategy", "1 for the strategy in use.", "strategy", {now["strategy"]: 1}).metric()
+        if now["cycle"]:
+            yield from self._cycles.collect()
+            yield from (family.metric() for family in _families(self._daemon, now))
 
-        def each(key: str, field: str) -> dict[str, Any]:
-            return {entry["name"]: entry[field] for entry in now[key]}
 
-        yield _gauge("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], 1000)
-        yield _gauge("battery_charge_ratio", "State of charge.", "battery", each("batteries", "soc"))
-        yield _gauge("generator_commanded", "1 while told to run.", "generator", each("generators", "commanded"))
-        yield _gauge("generator_online", "1 while carrying load.", "generator", each("generators", "online"))
-        yield _gauge("tank_level_liters", "Fuel in the tank.", "tank", each("tanks", "level_l"))
-        states = {state: now["customers"][state] for state in ("clipped", "cut", "unheard")}
-        yield _gauge("customers", "Customers in each state.", "state", states)
-        yield GaugeMetricFamily(
-            "gridkeeper_cycle_duration_seconds", "Readings in to setpoints out.", value=daemon.last.seconds
-        )
-        yield _gauge("solve_duration_seconds", "The last solve.", "kind", daemon.solver.seconds)
-        errors = sum(device.errors for device in daemon.devices)
-        yield CounterMetricFamily("gridkeeper_device_errors", "Failed exchanges with devices.", value=errors)
+def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
+    def each(key: str, field: str) -> dict[str, Any]:
+        return {entry["name"]: entry[field] for entry in now[key]}
+
+    counters, customers, totals = daemon.controller.memory.counters, now["customers"], now["totals"]
+    energy = {key.partition(":")[2]: kwh for key, kwh in counters.items() if key.startswith("energy_kwh:")}
+    up = {device["name"]: device["fault"] is None for device in now["devices"]}
+    kinds = Counter(alarm["key"].partition(":")[0] for alarm in now["alarms"])
+    plan = daemon.controller.lookahead.plan
+    return [
+        _Family("mode", "1 for the present mode.", "mode", {mode: mode == now["mode"] for mode in Mode}),
+        _Family("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], _WATTS),
+        _Family("energy_joules_total", "Energy, by where it came from or went.", "kind", energy, _JOULES),
+        _Family("battery_charge_ratio", "State of charge.", "battery", each("batteries", "soc")),
+        _Family("generator_online", "1 while it carries load.", "generator", each("generators", "online")),
+        _Family("generator_ready", "1 while it would obey a start.", "generator", each("generators", "ready")),
+        _Family("generator_starts_total", "Successful starts.", "generator", each("generators", "starts")),
+        _Family(
+            "generator_run_seconds_total", "Time spent running.", "generator", each("generators", "run_hours"), 3600
+        ),
+        _Family("tank_level_cubic_meters", "Fuel in the tank.", "tank", each("tanks", "level_l"), _CUBIC_METERS),
+        _Family(
+            "tank_remaining_seconds", "How long it lasts at the recent rate.", "tank", each("tanks", "days_left"), 86400
+        ),
+        _Family(
+            "fuel_cubic_meters_total",
+            "Fuel by the engines' curves, and by load following's estimate.",
+            "basis",
+            {"actual": totals["fuel_l"], "rule": totals["rule_fuel_l"]},
+            _CUBIC_METERS,
+        ),
+        _Family(
+            "cost",
+            "Money so far, in the site's currency. Exports lower it.",
+            "basis",
+            {"actual": totals["cost"], "rule": totals["rule_cost"]},
+        ),
+        _Family(
+            "customers",
+            "Customers in each state.",
+            "state",
+            {key: customers[key] for key in ("clipped", "cut", "unheard")},
+        ),
+        _Family("withheld_watts", "Load held back by clipping and cuts.", None, customers["withheld_kw"], _WATTS),
+        _Family(
+            "withheld_joules_total",
+            "Energy held back by clipping and cuts.",
+            None,
+            counters.get("withheld_kwh", 0),
+            _JOULES,
+        ),
+        _Family("device_up", "1 while it answers.", "device", up),
+        _Family("device_reading_age_seconds", "The age of its newest reading.", "device", each("devices", "age_s")),
+        _Family("device_errors_total", "Failed exchanges.", "device", each("devices", "errors")),
+        _Family("solve_duration_seconds", "The last solve of each kind.", "kind", daemon.solver.seconds),
+        _Family(
+            "solve_failures_total",
+            "Solves that gave nothing.",
+            "kind",
+            {k: daemon.solver.failures[k] for k in ("plan", "empc")},
+        ),
+        _Family("plan_age_seconds", "The age of the plan.", None, plan and daemon.clock.now() - plan.made_at),
+        _Family(
+            "forecast_error_watts",
+            "The mean miss over about a day.",
+            "quantity",
+            daemon.accounts.forecast_error_kw,
+            _WATTS,
+        ),
+        _Family("alarms", "Active alarms of each kind.", "kind", kinds),
+        _Family(
+            "alarms_unacknowledged",
+            "Active alarms that nobody has seen.",
+            None,
+            sum(not a["acknowledged"] for a in now["alarms"]),
+        ),
+    ]

@@ -1,16 +1,19 @@
-"""The daemon's state as plain data, for `/api/v1/status` and every other view."""
+"""The daemon's state as plain data, for the API, the page, MQTT and the metrics."""
 
 import time
 from datetime import UTC, datetime
+from math import isfinite
 from typing import Any
 
 import numpy as np
 
-from controller.daemon.loop import Cycle, Daemon
-from controller.site.model import Site
-from drivers.points import Point
+from controller.daemon.loop import Daemon
+from controller.daemon.record import Cycle
+from controller.store.database import Sample
+from drivers.device import Device
 
 _LATE_S = 5.0
+_CUSTOMERS_NAMED = 50
 
 
 def iso(at: float) -> str:
@@ -23,48 +26,132 @@ def healthy(daemon: Daemon) -> bool:
 
 
 def status(daemon: Daemon) -> dict[str, Any]:
-    site, cycle = daemon.site, daemon.last
-    head = {"site": site.name, "strategy": daemon.strategy, "dry_run": daemon.dry_run}
+    cycle, memory = daemon.last, daemon.controller.memory
+    head = {"site": daemon.site.name, "strategy": daemon.site.control.strategy, "dry_run": daemon.dry_run}
     if cycle is None:
         return head | {"cycle": 0, "mode": "starting", "reason": "waiting for the first readings"}
-    state, plan = cycle.state, daemon.controller.lookahead.plan
-    limit_kw = cycle.commands.meter_limit_kw
+    site, state, commands, plan = cycle.site, cycle.state, cycle.commands, daemon.controller.lookahead.plan
     return head | {
         "cycle": cycle.count,
         "time": iso(state.time),
-        "mode": "degraded" if state.doubts else "grid-tied" if state.grid_up else "islanded",
-        "reason": cycle.commands.reason,
-        "power_kw": _powers(site, cycle),
+        "timezone": site.timezone,
+        "currency": site.currency,
+        "mode": commands.mode,
+        "mode_reason": commands.mode_reason,
+        "reason": commands.reason,
+        "actions_enabled": site.control.token is not None,
+        "power_kw": cycle.power_kw(),
+        "soc": cycle.soc(),
         "batteries": [
-            {"name": b.name, "soc": cycle.snapshot.value(b.name, Point.SOC), "setpoint_kw": kw}
-            for b, kw in zip(site.batteries, cycle.commands.battery_kw, strict=True)
+            {
+                "name": b.name,
+                "soc": now.soc if now.known else None,
+                "soc_min": b.soc_min,
+                "soc_max": b.soc_max,
+                "setpoint_kw": kw,
+            }
+            for b, now, kw in zip(site.batteries, state.batteries, commands.battery_kw, strict=True)
         ],
-        "generators": [
-            {"name": unit.name, "commanded": index in cycle.commands.running, "online": now.online, "ready": now.ready}
-            for index, (unit, now) in enumerate(zip(site.generators, state.generators, strict=True))
+        "generators": _generators(daemon, cycle),
+        "tanks": _tanks(cycle),
+        "customers": _customers(cycle),
+        "devices": [_device(device) for device in daemon.field.devices],
+        "alarms": [{"key": key, **vars(alarm), "since": iso(alarm.since)} for key, alarm in memory.alarms.items()],
+        "overrides": [
+            {**vars(o), "period": o.period and [iso(at) for at in o.period], "left_s": round(o.left_s)}
+            for o in memory.overrides
         ],
-        "tanks": [{"name": name, "level_l": litres} for name, litres in state.fuel_l.items()],
-        "customers": {
-            "count": len(limit_kw),
-            "clipped": int((np.isfinite(limit_kw) & (limit_kw > 0)).sum()),
-            "cut": int((limit_kw == 0).sum()),
-            "unheard": int(np.isnan(cycle.snapshot.meter_kw).sum()),
+        "totals": {
+            ours: memory.counters.get(kept, 0.0)
+            for ours, kept in (
+                ("cost", "cost"),
+                ("fuel_l", "used_l"),
+                ("rule_cost", "rule_cost"),
+                ("rule_fuel_l", "rule_l"),
+            )
         },
-        "faults": {device.name: device.fault for device in daemon.devices if device.fault},
-        "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status},
+        "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status, "note": plan.note},
     }
 
 
-def _powers(site: Site, cycle: Cycle) -> dict[str, float | None]:
-    """As measured, for each kind of asset that the site has. None if any one of that kind is unknown."""
-    kinds = {
-        "load": site.loads,
-        "pv": site.pv,
-        "wind": site.wind,
-        "hydro": site.hydro,
-        "battery": site.batteries,
-        "generator": site.generators,
-        "grid": [site.grid] if site.grid else [],
+def _generators(daemon: Daemon, cycle: Cycle) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": unit.name,
+            "phase": (memory := daemon.controller.memory.engines[unit.name]).phase,
+            "commanded": index in cycle.commands.running,
+            "online": now.online,
+            "ready": now.ready,
+            "power_kw": now.power_kw,
+            "starts": memory.starts,
+            "run_hours": memory.run_s / 3600,
+        }
+        for index, (unit, now) in enumerate(zip(cycle.site.generators, cycle.state.generators, strict=True))
+    ]
+
+
+def _tanks(cycle: Cycle) -> list[dict[str, Any]]:
+    site, state = cycle.site, cycle.state
+    return [
+        {
+            "name": tank.name,
+            "level_l": state.fuel_l[tank.name],
+            "capacity_l": tank.full_l,
+            "days_left": days if isfinite(days := state.fuel_days[tank.name]) else None,
+            "next_delivery": (due := tank.next_delivery(state.time, site.zone)) and iso(due),
+        }
+        for tank in site.tanks
+    ]
+
+
+def _customers(cycle: Cycle) -> dict[str, Any]:
+    limit_kw = cycle.commands.meter_limit_kw
+    limited = np.flatnonzero(np.isfinite(limit_kw))
+    worst = limited[np.argsort(limit_kw[limited], kind="stable")[:_CUSTOMERS_NAMED]]
+    return {
+        "count": len(limit_kw),
+        "clipped": int((limit_kw[limited] > 0).sum()),
+        "cut": int((limit_kw == 0).sum()),
+        "unheard": int(np.isnan(cycle.snapshot.meter_kw).sum()),
+        "withheld_kw": cycle.commands.withheld_kw,
+        "limited": [{"name": cycle.site.meters[index].name, "limit_kw": float(limit_kw[index])} for index in worst],
     }
-    powers = {kind: cycle.snapshot.total_kw(assets) for kind, assets in kinds.items() if assets}
-    return powers if site.loads else {"load": cycle.state.load_kw} | powers
+
+
+def _device(device: Device) -> dict[str, Any]:
+    readings = device.readings()
+    age_s = min((reading.age_s for reading in readings.values()), default=np.inf)
+    return {
+        "name": device.name,
+        "fault": device.fault,
+        "errors": device.errors,
+        "age_s": age_s if isfinite(age_s) else None,
+        "energy_kwh": device.counter.booked_kwh,
+        "readings": {point: reading.good for point, reading in readings.items()},
+        "levers": {
+            lever: {
+                "requested": s.requested,
+                "acknowledged": s.acknowledged,
+                "observed": s.observed,
+                "problem": s.problem,
+            }
+            for lever, s in device.levers.items()
+        },
+    }
+
+
+def history(daemon: Daemon) -> dict[str, Any]:
+    """The last day in means over ten minutes, and the latest events."""
+    now = daemon.clock.now()
+    rows = np.array([sample for sample in daemon.recorder.day if now - 86400 <= sample.time <= now], dtype=float)
+    points = []
+    for start in np.unique(rows[:, 0] // 600) if len(rows) else ():
+        own = rows[rows[:, 0] // 600 == start, 2:]
+        known = (own == own).sum(axis=0)
+        means = [
+            round(total / n, 3) if n else None
+            for total, n in zip(np.nansum(own, axis=0).tolist(), known.tolist(), strict=True)
+        ]
+        points.append({"time": iso(600 * start), **dict(zip(Sample._fields[2:], means, strict=True))})
+    events = [event._asdict() | {"time": iso(event.time)} for event in daemon.journal.recent]
+    return {"samples": points, "events": events}

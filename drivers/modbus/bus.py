@@ -1,55 +1,123 @@
 """One Modbus connection, shared by every unit behind it."""
 
 import asyncio
+import termios
 from collections.abc import Awaitable, Callable
+from functools import partial
 
-from pymodbus.client import AsyncModbusTcpClient
+from pymodbus import FramerType
+from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
+from pymodbus.client.base import ModbusBaseClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from drivers.device import DeviceError
+from drivers.modbus.address import Address
 
-TIMEOUT_S = 2.0
+TIMEOUT_S = 1.0
+_MISSES_TO_RECONNECT = 3
+_NO_SUCH_REGISTER = (2, 3)
+_LONGEST_FRAME_BITS = 256 * 11
 
 
 class Refused(DeviceError):
-    """The device answered with a Modbus exception."""
+    """The unit is there, but does not have those registers, or will not take those values."""
+
+
+class Silent(DeviceError):
+    """Nothing came back from the unit."""
+
+
+class Unreachable(Silent):
+    """The bus itself cannot be opened."""
 
 
 class Bus:
     """Many devices accept a single connection and a single request at a time, so that is all they get."""
 
-    def __init__(self, host: str, port: int, timeout_s: float = TIMEOUT_S) -> None:
-        self._address = f"{host}:{port}"
-        # By default pymodbus sends an unanswered write four times, and reconnects on its own schedule.
-        self._client = AsyncModbusTcpClient(host, port=port, timeout=timeout_s, retries=0, reconnect_delay=0)
+    def __init__(self, address: Address, timeout_s: float = TIMEOUT_S, paced: bool = True) -> None:
+        self.address, self._paced = address, paced
+        self._timeout_s = timeout_s + (_LONGEST_FRAME_BITS / address.baud if address.scheme == "serial" else 0)
+        self._client = _client(address, self._timeout_s)
         self._turn = asyncio.Lock()
+        self._misses = 0
+        self._quiet_until = 0.0
+        self._drain = False
 
-    async def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
+    async def read(self, unit: int, function: int, address: int, count: int, pause_s: float = 0.0) -> list[int]:
         read = self._client.read_holding_registers if function == 3 else self._client.read_input_registers
-        reply = await self._ask(lambda: read(address, count=count, device_id=unit), address)
+        reply = await self._ask(partial(read, address, count=count, device_id=unit), address, pause_s)
         # pymodbus checks neither a reply's length nor a write's echo.
         if len(reply.registers) != count:
-            raise DeviceError(f"asked for {count} registers at {address}, got {len(reply.registers)}")
+            raise self._muddled(f"asked for {count} registers at {address}, got {len(reply.registers)}")
         return list(reply.registers)
 
-    async def write(self, unit: int, address: int, words: list[int]) -> None:
-        reply = await self._ask(lambda: self._client.write_registers(address, words, device_id=unit), address)
+    async def write(self, unit: int, address: int, words: list[int], pause_s: float = 0.0) -> None:
+        reply = await self._ask(partial(self._client.write_registers, address, words, device_id=unit), address, pause_s)
         if (reply.address, reply.count) != (address, len(words)):
-            raise DeviceError(f"the write to register {address} was echoed wrongly")
+            raise self._muddled(f"the write to register {address} was echoed wrongly")
+
+    async def write_coil(self, unit: int, address: int, on: bool, pause_s: float = 0.0) -> None:
+        reply = await self._ask(partial(self._client.write_coil, address, on, device_id=unit), address, pause_s)
+        if (reply.address, list(reply.bits[:1])) != (address, [on]):
+            raise self._muddled(f"the write to coil {address} was echoed wrongly")
 
     def close(self) -> None:
         self._client.close()
 
-    async def _ask(self, request: Callable[[], Awaitable[ModbusPDU]], address: int) -> ModbusPDU:
+    async def _ask(self, request: Callable[[], Awaitable[ModbusPDU]], address: int, pause_s: float) -> ModbusPDU:
+        loop = asyncio.get_running_loop()
         async with self._turn:
-            if not self._client.connected and not await self._client.connect():
-                raise DeviceError(f"cannot connect to {self._address}")
+            if (quiet_s := self._quiet_until - loop.time()) > 0:
+                await asyncio.sleep(quiet_s)
+            await self._connect()
             try:
                 reply = await request()
             except ModbusException as error:
-                self._client.close()
-                raise DeviceError(f"no answer from {self._address}") from error
+                self._muddled("")
+                raise Silent(f"no answer from {self.address}") from error
+            self._misses, self._quiet_until = 0, loop.time() + pause_s * self._paced
         if reply.isError():
-            raise Refused(f"register {address} refused with Modbus exception {reply.exception_code}")
+            code = reply.exception_code
+            kind = Refused if code in _NO_SUCH_REGISTER else Silent if code in (10, 11) else DeviceError
+            raise kind(f"register {address} was refused with Modbus exception {code}")
         return reply
+
+    def _muddled(self, cause: str) -> DeviceError:
+        """RTU replies carry no request number, so a late one would pass for the answer to the next request.
+
+        The line is left quiet until it must have come, and is then opened afresh. Over TCP, where replies are
+        numbered, the connection is dropped only once no unit has answered for a while.
+        """
+        self._misses += 1
+        if self.address.scheme != "tcp":
+            self._quiet_until, self._drain = asyncio.get_running_loop().time() + self._timeout_s, True
+        self._drain |= self._misses >= _MISSES_TO_RECONNECT
+        return DeviceError(cause)
+
+    async def _connect(self) -> None:
+        if self._drain:
+            self._client.close()
+            self._drain, self._misses = False, 0
+        try:
+            if self._client.connected or await self._client.connect():
+                return
+        except (OSError, ValueError, termios.error) as error:
+            raise Unreachable(f"cannot open {self.address}: {error}") from error
+        raise Unreachable(f"cannot connect to {self.address}")
+
+
+def _client(at: Address, timeout_s: float) -> ModbusBaseClient:
+    # By default pymodbus sends an unanswered write four times, and reconnects on its own schedule.
+    if at.scheme == "serial":
+        return AsyncModbusSerialClient(
+            at.host,
+            baudrate=at.baud,
+            parity=at.parity,
+            stopbits=at.stop,
+            timeout=timeout_s,
+            retries=0,
+            reconnect_delay=0,
+        )
+    framer = FramerType.SOCKET if at.scheme == "tcp" else FramerType.RTU
+    return AsyncModbusTcpClient(at.host, port=at.port, framer=framer, timeout=timeout_s, retries=0, reconnect_delay=0)

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 
-from drivers.profiles.schema import ModbusProfile, RegisterType
+from drivers.profiles.schema import RegisterType, WordOrder
 
 _FORMAT = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "acc32": "I", "u64": "Q", "f32": "f"}
 _DSE_RESERVED_VALUES = 8
@@ -20,27 +20,34 @@ def span(kind: RegisterType) -> tuple[int, int]:
     return (-(1 << bits - 1), (1 << bits - 1) - 1) if kind.startswith("s") else (0, (1 << bits) - 1)
 
 
-def decode(words: Sequence[int], kind: RegisterType, profile: ModbusProfile) -> float | None:
+def absent(kind: RegisterType, convention: str) -> float:
+    """The raw number by which a device says "not available". Those with no such number say 0."""
+    if kind == "f32" or convention == "none":
+        return math.nan if convention != "none" else 0
+    low, high = span(kind)
+    if convention == "comap":
+        return low or (high + 1) // 2
+    return low if convention == "sunspec" and kind.startswith(("s", "acc")) else high
+
+
+def decode(words: Sequence[int], kind: RegisterType, order: WordOrder, convention: str = "none") -> float | None:
     """The raw number, or None if it is the device's way of saying "not available"."""
-    ordered = words if profile.word_order == "high-first" else words[::-1]
+    ordered = words if order == "high-first" else words[::-1]
     raw: float = struct.unpack(">" + _FORMAT[kind], struct.pack(f">{len(words)}H", *ordered))[0]
     if kind == "f32":
         return raw if math.isfinite(raw) else None
-    low, high = span(kind)
-    if profile.not_available == "sunspec":
-        return None if raw == (low if kind.startswith(("s", "acc")) else high) else raw
-    if profile.not_available == "dse":
-        return None if raw > high - _DSE_RESERVED_VALUES else raw
-    return raw
+    if convention == "dse":
+        return None if raw > absent(kind, convention) - _DSE_RESERVED_VALUES else raw
+    return None if convention != "none" and raw == absent(kind, convention) else raw
 
 
-def encode(raw: float, kind: RegisterType, profile: ModbusProfile) -> list[int]:
+def encode(raw: float, kind: RegisterType, order: WordOrder) -> list[int]:
     """Registers for a raw number. An integer that does not fit is held at the type's end, never wrapped."""
     if kind != "f32":
         low, high = span(kind)
         raw = min(max(round(raw), low), high)
     words = list(struct.unpack(f">{width(kind)}H", struct.pack(">" + _FORMAT[kind], raw)))
-    return words if profile.word_order == "high-first" else words[::-1]
+    return words if order == "high-first" else words[::-1]
 
 
 def power_of_ten(word: int) -> float | None:

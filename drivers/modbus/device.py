@@ -1,105 +1,181 @@
-"""A device read and written through a Modbus profile."""
+"""A device read and written through a Modbus or SunSpec profile."""
 
-from collections.abc import Iterable
+from contextlib import suppress
+from math import inf
 
-from drivers.device import Device, DeviceError, Monotonic, steps_for
+from drivers.device import Context, Declined, Device, DeviceError, Values, steps_for
 from drivers.modbus import codec, sunspec
-from drivers.modbus.bus import Bus
+from drivers.modbus.bus import Bus, Refused
+from drivers.modbus.reader import Reader, holds
 from drivers.points import Lever, Point
-from drivers.profiles.schema import ModbusProfile, Register, Setting
+from drivers.profiles.schema import Control, ModbusProfile, RegisterWrite, Setting, SunSpecProfile
 
-
-def merge_reads(spans: Iterable[range], max_registers: int, max_gap: int) -> list[range]:
-    """The fewest reads that cover every span. A span is never split, so no value can be torn."""
-    reads: list[range] = []
-    for span in sorted(spans, key=lambda span: span.start):
-        if reads and span.start - reads[-1].stop <= max_gap and span.stop - reads[-1].start <= max_registers:
-            reads[-1] = range(reads[-1].start, max(reads[-1].stop, span.stop))
-        else:
-            reads.append(span)
-    return reads
+_LONGEST_BACK_OFF_S = 30.0
+_READ_BACK_EVERY_S = 10.0
+_FROZEN_S, _FROZEN_POLLS = 120.0, 8
+_RESCAN_S = 3600.0
 
 
 class ModbusDevice(Device):
-    profile: ModbusProfile
+    profile: ModbusProfile | SunSpecProfile
 
     def __init__(
-        self, name: str, profile: ModbusProfile, monotonic: Monotonic, bus: Bus, unit: int, rated_kw: float
+        self, profile: ModbusProfile | SunSpecProfile, context: Context, bus: Bus, unit: int, index: int = 0
     ) -> None:
-        super().__init__(name, profile, monotonic)
-        self._bus = bus
-        self._unit = unit
-        self._rated_kw = rated_kw
-        self._models: dict[int, int] = {}
+        super().__init__(profile, context)
+        self._bus, self._unit, self._index = bus, unit, index
+        self._reader: Reader | None = None
+        self._scanned_at = self._poll_at = self._read_back_at = -inf
+        self._misses = 0
+        self._prepared: set[Lever] = set()
+        self._expected: dict[Lever, list[tuple[int, list[int]]]] = {}
+        self._same: tuple[Values, float, int] = ({}, 0.0, 0)
+
+    def poll_due(self) -> bool:
+        return self.context.monotonic() >= self._poll_at - 0.1
+
+    def due(self) -> list[Lever]:
+        """Nothing while it is away: each write would hold up the other units on its bus for a time-out."""
+        return super().due() if self._misses < 2 or (not self.profile.points and self.poll_due()) else []
 
     async def poll(self) -> None:
-        try:
-            spans = {point: await self._span(register) for point, register in self.profile.points.items()}
-            words: dict[int, int] = {}
-            for block in merge_reads(spans.values(), self.profile.max_registers, self.profile.max_gap):
-                words.update(zip(block, await self._read(block.start, len(block)), strict=True))
-        except DeviceError as error:
-            # It may come back restarted, with other firmware and none of our commands.
-            self._models = {}
-            self._written.clear()
-            self._failed(error)
+        if not self.profile.points:
             return
-        self._record(self._values(words))
+        self._poll_at = self.context.monotonic() + (self.profile.poll_every_s or 0.0)
+        try:
+            reader = await self.reader()
+            values = await reader.values()
+            if self._is_void(values):
+                values = await reader.values()
+            self._check_alive(values)
+            self._misses = 0
+            self._record(values, whole=True)
+            await self._read_back()
+        except DeviceError as error:
+            self._failed(error)
 
-    def _values(self, words: dict[int, int]) -> dict[Point, float | None]:
-        values = {point: self._value(register, words) for point, register in self.profile.points.items()}
-        for point, register in self.profile.points.items():
-            if register.times:
-                value, factor = values[point], values[register.times]
-                values[point] = None if value is None or not factor else value * factor
-        return values
+    async def reader(self) -> Reader:
+        """Made afresh now and then, since firmware changes and optional registers come and go."""
+        now, profile = self.context.monotonic(), self.profile
+        if self._reader is None or now - self._scanned_at > _RESCAN_S:
+            if isinstance(profile, SunSpecProfile):
+                profile = sunspec.bind(profile, await sunspec.discover(self._read), self._index)
+            self._reader, self._scanned_at = Reader(self.name, profile, self._read), now
+        return self._reader
 
-    def _value(self, register: Register, words: dict[int, int]) -> float | None:
-        base = self._models[register.model] if register.model else 0
-        first = base + register.address
-        own = [words[address] for address in range(first, first + codec.width(register.type))]
-        raw = codec.decode(own, register.type, self.profile)
-        if raw is None:
-            return None
-        if register.states is not None:
-            return register.states.get(int(raw))
-        factor = 1.0 if register.exponent is None else codec.power_of_ten(words[base + register.exponent])
-        return None if factor is None else raw * factor * register.scale
+    def _failed(self, error: DeviceError) -> None:
+        super()._failed(error)
+        self._misses += 1
+        if self._misses > 1:
+            self._poll_at = self.context.monotonic() + min(2.0 ** min(self._misses - 1, 10), _LONGEST_BACK_OFF_S)
+            # It may come back restarted, with other firmware and none of our commands.
+            self._reader = None
+            self._prepared.clear()
+            for state in self.levers.values():
+                state.forget()
 
-    async def _span(self, register: Register) -> range:
-        """A value and its scale factor are read in one request: some inverters change the factor as they run."""
-        base = await self._base(register.model)
-        offsets = [register.address, register.address + codec.width(register.type) - 1]
-        if register.exponent is not None:
-            offsets.append(register.exponent)
-        return range(base + min(offsets), base + max(offsets) + 1)
-
-    async def _base(self, model: int | None) -> int:
-        if model is None:
-            return 0
-        if not self._models:
-            self._models = await sunspec.discover(self._read)
-        if model not in self._models:
-            raise DeviceError(f"the device has no SunSpec model {model}")
-        return self._models[model]
+    def _check_alive(self, values: Values) -> None:
+        """Live AC is never quite still. A gateway that has lost its device may go on serving the last values."""
+        last, since, polls = self._same
+        now = self.context.monotonic()
+        self._same = (last, since, polls + 1) if values == last else (values, now, 0)
+        if values.get(Point.FREQUENCY) and self._same[2] >= _FROZEN_POLLS and now - self._same[1] >= _FROZEN_S:
+            self._latest = {point: stamped._replace(at=-inf) for point, stamped in self._latest.items()}
+            raise DeviceError("its readings are frozen")
 
     async def _read(self, address: int, count: int) -> list[int]:
-        return await self._bus.read(self._unit, self.profile.function, address, count)
+        function = self.profile.function if isinstance(self.profile, ModbusProfile) else 3
+        if address + count > 0x10000 or count > 125:
+            raise Refused(f"{count} registers at {address} cannot be read in one request")
+        return await self._bus.read(self._unit, function, address, count, self.profile.pause_s)
 
-    async def _write(self, lever: Lever, value: float | None) -> None:
-        for step in steps_for(self.profile.levers[lever], value):
-            base = await self._base(step.model)
-            words: list[int] = []
-            for word in step.words:
-                words += [word] if isinstance(word, int) else await self._encode(word, value or 0.0, base)
-            await self._bus.write(self._unit, base + step.address, words)
+    async def _read_settings(self, address: int, count: int) -> list[int]:
+        return await self._bus.read(self._unit, 3, address, count, self.profile.pause_s)
 
-    async def _encode(self, setting: Setting, value: float, base: int) -> list[int]:
+    async def _read_back(self) -> None:
+        now = self.context.monotonic()
+        if now - self._read_back_at < _READ_BACK_EVERY_S:
+            return
+        self._read_back_at = now
+        for lever, expected in list(self._expected.items()):
+            with suppress(Refused):
+                found = [(at, await self._read_settings(at, len(words))) for at, words in expected]
+                # A write that came in between makes the comparison void.
+                if self._expected.get(lever) is expected:
+                    self._judge(lever, expected, found)
+
+    def _judge(self, lever: Lever, expected: list[tuple[int, list[int]]], found: list[tuple[int, list[int]]]) -> None:
+        del self._expected[lever]
+        for (address, sent), (_, back) in zip(expected, found, strict=True):
+            if sent != back:
+                why = f"register {address} reads back as {back} after {sent} was written"
+                self.levers[lever].missed(why, self.context.monotonic())
+                return
+        self.levers[lever].held()
+
+    async def _write(self, lever: Lever, value: float | None) -> bool:
+        bound = (await self.reader()).profile
+        control = bound.levers.get(lever)
+        if control is None:
+            if value is None:
+                return False
+            raise Declined("it has no SunSpec model for this command")
+        if value is not None:
+            await self._prepare(lever, control, bound)
+        self._expected.pop(lever, None)
+        wrote, expected = False, []
+        try:
+            for step in steps_for(control, value):
+                words = await self._encode(step, value or 0.0, bound)
+                wrote |= await self._send(step, words, only_if_changed=bool(control.writes_per_day))
+                if step.read_back and not step.coil:
+                    expected.append((step.address, words))
+        except Refused as refusal:
+            raise Declined(str(refusal)) from None
+        self._misses = 0
+        if expected:
+            self._expected[lever] = expected
+        elif not self.profile.points:
+            self._record({})
+        if not expected:
+            self.levers[lever].problem = None
+        return wrote
+
+    async def _prepare(self, lever: Lever, control: Control[RegisterWrite], bound: ModbusProfile) -> None:
+        for check in control.requires:
+            with suppress(Refused):  # Older firmware lacks the register, and the mode too.
+                if not await holds(check, self._read_settings, bound):
+                    raise Declined(check.otherwise)
+        if lever not in self._prepared:
+            for step in control.once:
+                await self._send(step, await self._encode(step, 0.0, bound), only_if_changed=True)
+            self._prepared.add(lever)
+
+    async def _send(self, step: RegisterWrite, words: list[int], only_if_changed: bool) -> bool:
+        if step.coil:
+            await self._bus.write_coil(self._unit, step.address, bool(words[0]), self.profile.pause_s)
+        elif only_if_changed and step.read_back and await self._read_settings(step.address, len(words)) == words:
+            return False
+        else:
+            await self._bus.write(self._unit, step.address, words, self.profile.pause_s)
+        return True
+
+    async def _encode(self, step: RegisterWrite, value: float, bound: ModbusProfile) -> list[int]:
+        words: list[int] = []
+        for word in step.words:
+            order = step.word_order or bound.word_order
+            words += [word] if isinstance(word, int) else codec.encode(await self._raw(word, value), word.type, order)
+        return words
+
+    async def _raw(self, setting: Setting, value: float) -> float:
         if setting.of_rating:
-            value = min(value / self._rated_kw, 1.0)
+            rated_kw = self.reading(Point.RATING).good or self.context.rated_kw
+            if not rated_kw:
+                raise Declined("its rated power is not known")
+            value = min(max(value / rated_kw, -1.0), 1.0)
         factor: float | None = 1.0
         if setting.exponent is not None:
-            factor = codec.power_of_ten((await self._read(base + setting.exponent, 1))[0])
+            factor = codec.power_of_ten((await self._read_settings(setting.exponent, 1))[0])
         if factor is None:
-            raise DeviceError("the device gives no scale factor for this command")
-        return codec.encode(value / setting.scale / factor, setting.type, self.profile)
+            raise Declined("it gives no scale factor for this command")
+        return (value / self._divisor(setting.per) if setting.fixed is None else setting.fixed) / setting.scale / factor

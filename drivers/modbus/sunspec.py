@@ -1,34 +1,86 @@
-"""Finds where a SunSpec device keeps each of its models."""
+"""Finds a SunSpec device's models, and turns a profile's point names into that device's addresses."""
 
-from collections.abc import Awaitable, Callable
+import json
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
 
 from drivers.device import DeviceError
+from drivers.modbus import codec
 from drivers.modbus.bus import Refused
+from drivers.profiles.schema import (
+    Check,
+    Control,
+    ModbusProfile,
+    Register,
+    RegisterType,
+    RegisterWrite,
+    Setting,
+    SunSpecPoint,
+    SunSpecProfile,
+    SunSpecWrite,
+)
 
 BASES = (40000, 0, 50000)
 MARKER = [0x5375, 0x6E53]
 END = 0xFFFF
 _MOST_MODELS = 200
+_TYPES: dict[str, RegisterType] = {
+    "int16": "s16",
+    "int32": "s32",
+    "uint32": "u32",
+    "acc32": "acc32",
+    "uint64": "u64",
+    "float32": "f32",
+}
 
 Read = Callable[[int, int], Awaitable[list[int]]]
+Models = Mapping[int, list[int]]
+"""The address of the id register of each instance of each model."""
 
 
-async def discover(read: Read) -> dict[int, int]:
-    """The address of the id register of each model. Where a model repeats, the first counts."""
+class Field(NamedTuple):
+    offset: int
+    size: int
+    type: RegisterType
+    exponent: int | None
+
+
+@cache
+def layout(model: int) -> dict[str, Field]:
+    """A model's own points, from the SunSpec Alliance's definition in pysunspec2."""
+    points = _definition(model)["points"]
+    offsets = {point["name"]: sum(before["size"] for before in points[:index]) for index, point in enumerate(points)}
+    return {
+        p["name"]: Field(offsets[p["name"]], p["size"], _TYPES.get(p["type"], "u16"), offsets.get(p.get("sf")))
+        for p in points
+    }
+
+
+def length(model: int) -> int:
+    """The value of its length register."""
+    groups = [_definition(model), *_definition(model).get("groups", [])]
+    return sum(int(point["size"]) for group in groups for point in group["points"]) - 2
+
+
+@cache
+def _definition(model: int) -> Any:
+    return json.loads((files("sunspec2") / "models" / "json" / f"model_{model}.json").read_bytes())["group"]
+
+
+async def discover(read: Read) -> Models:
     address = await _find_base(read) + len(MARKER)
-    models: dict[int, int] = {}
+    models: dict[int, list[int]] = {}
     for _ in range(_MOST_MODELS):
-        if address >= END:
-            break
         try:
-            model, length = await read(address, 2)
+            model, size = await read(address, 2) if address < END else (END, 0)
         except Refused:
-            # Some devices do not serve the end header's length register.
+            break  # Some devices do not serve the end header's length register.
+        if model in (END, 0) or address + size >= END:
             break
-        if model == END:
-            break
-        models.setdefault(model, address)
-        address += 2 + length
+        models.setdefault(model, []).append(address)
+        address += 2 + size
     return models
 
 
@@ -39,4 +91,77 @@ async def _find_base(read: Read) -> int:
                 return base
         except Refused:
             continue
-    raise DeviceError("no SunSpec marker at register 40000, 0 or 50000")
+    raise Refused("no SunSpec marker at register 40000, 0 or 50000")
+
+
+def bind(profile: SunSpecProfile, models: Models, index: int = 0) -> ModbusProfile:
+    """The profile for one device, without the points and levers that it has no model for.
+
+    `index` picks among models that repeat, as the meters behind one inverter do.
+    """
+    bases = {model: found[index] for model, found in models.items() if index < len(found)}
+    try:
+        points = {
+            name: found for name, ways in profile.points.items() if (found := next(_registers(ways, bases), None))
+        }
+        levers = {name: lever for name, way in profile.levers.items() if (lever := _control(profile, way, bases))}
+    except (KeyError, OSError, ValueError) as error:
+        raise DeviceError(f"the profile does not fit the device's SunSpec models: {error}") from None
+    if not points:
+        raise DeviceError(f"it has none of the profile's SunSpec models, only {sorted(models)}")
+    shared = profile.model_dump(include={"title", "stale_after_s", "void_when", "max_registers", "pause_s"})
+    return ModbusProfile(
+        transport="modbus", not_available="sunspec", max_gap=60, points=points, levers=levers, **shared
+    )
+
+
+def _registers(ways: tuple[SunSpecPoint, ...], bases: Mapping[int, int]) -> Iterator[Register]:
+    for way in ways:
+        for model in filter(bases.__contains__, way.models):
+            yield Register(**way.model_dump(exclude={"models", "point"}), **_place(model, way.point, bases))
+
+
+def _place(model: int, point: str, bases: Mapping[int, int]) -> dict[str, Any]:
+    field, base = layout(model)[point], bases[model]
+    return {"address": base + field.offset, "type": field.type, "exponent": field.exponent and base + field.exponent}
+
+
+def _control(
+    profile: SunSpecProfile, control: Control[SunSpecWrite | RegisterWrite], bases: Mapping[int, int]
+) -> Control[RegisterWrite] | None:
+    model = next((step.model for step in control.set if isinstance(step, SunSpecWrite) and step.model in bases), None)
+    sequences = {
+        kind: tuple(
+            _write(step, bases) if isinstance(step, SunSpecWrite) else step
+            for step in getattr(control, kind)
+            if not isinstance(step, SunSpecWrite) or step.model == model
+        )
+        for kind in ("set", "zero", "release", "once")
+    }
+    if not sequences["set"]:
+        return None
+    requires = tuple(
+        Check(within=((value, value),), otherwise=f"its {point} is not {value}", **_place(model, point, bases))
+        for point, value in profile.requires.items()
+        if model is not None
+    )
+    return Control[RegisterWrite](
+        **control.model_dump(exclude={*sequences, "requires"}), **sequences, requires=requires
+    )
+
+
+def _write(step: SunSpecWrite, bases: Mapping[int, int]) -> RegisterWrite:
+    places = [_place(step.model, point, bases) for point in step.points]
+    words: list[int | Setting] = []
+    address = places[0]["address"]
+    for place, value in zip(places, step.points.values(), strict=True):
+        if place.pop("address") != address:
+            raise ValueError(f"the points {list(step.points)} are not neighbours")
+        address += codec.width(place["type"])
+        if isinstance(value, Setting):
+            words.append(value.model_copy(update=place))
+        elif place["exponent"]:
+            words.append(Setting(fixed=value, **place))
+        else:
+            words += codec.encode(value, place["type"], "high-first")
+    return RegisterWrite(address=address - sum(codec.width(place["type"]) for place in places), words=tuple(words))

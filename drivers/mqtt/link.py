@@ -3,8 +3,10 @@
 import asyncio
 import logging
 import socket
+import ssl
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import aiomqtt
 
@@ -15,56 +17,82 @@ log = logging.getLogger(__name__)
 MOST_PAYLOAD_BYTES = 64 * 1024
 MOST_QUEUED_MESSAGES = 20_000
 _TIMEOUT_S = 5.0
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.2, 10.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 10.0
 _TOPICS_PER_SUBSCRIBE = 200
 
 Listener = Callable[[str, bytes], None]
 
 
+@dataclass(frozen=True)
+class Access:
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+    presence_topic: str | None = None
+    """Holds `online` while connected, and `offline` as the last will."""
+
+
 class Link:
-    def __init__(self, host: str, port: int) -> None:
-        self._host, self._port = host, port
-        self._listeners: dict[str, list[Listener]] = defaultdict(list)
-        self._client: aiomqtt.Client | None = None
+    def __init__(self, access: Access) -> None:
+        self.access = access
         self.connected = asyncio.Event()
+        self.fault: str | None = None
+        self._listeners: dict[str, list[tuple[Listener, bool]]] = defaultdict(list)
+        self._client: aiomqtt.Client | None = None
 
-    def listen(self, topic: str, listener: Listener) -> None:
-        """Call `listener` with each live message on one exact topic. Call this before `run`."""
-        self._listeners[topic].append(listener)
+    @property
+    def needed(self) -> bool:
+        return bool(self._listeners or self.access.presence_topic)
 
-    async def publish(self, topic: str, payload: str, qos: int = 1) -> None:
-        """Never retained: a retained command would replay whenever its device reconnects."""
+    def listen(self, topic: str, listener: Listener, retained_too: bool = False) -> None:
+        """Call `listener` with each message on one exact topic. Call this before `run`.
+
+        A retained message may be a dead device's last word, or an old command, so by default it is no news.
+        """
+        self._listeners[topic].append((listener, retained_too))
+
+    async def publish(self, topic: str, payload: str, qos: int = 1, retain: bool = False) -> None:
+        """Never retain a command: it would replay whenever its device reconnects."""
         if self._client is None:
-            raise DeviceError(f"no connection to the broker at {self._host}:{self._port}")
+            raise DeviceError(f"no connection to the broker at {self.access.host}:{self.access.port}")
         try:
-            await self._client.publish(topic, payload, qos=qos)
-        except aiomqtt.MqttError as error:
+            await self._client.publish(topic, payload, qos=qos, retain=retain)
+        except (aiomqtt.MqttError, ValueError) as error:
             raise DeviceError(f"the broker did not take a message: {error}") from error
 
     async def run(self) -> None:
         """Stay connected until cancelled. aiomqtt leaves reconnecting and resubscribing to its caller."""
-        retry_s, complained = _FIRST_RETRY_S, False
+        retry_s = _FIRST_RETRY_S
         while True:
             try:
                 await self._serve()
             except aiomqtt.MqttError as error:
-                if self.connected.is_set():
-                    retry_s, complained = _FIRST_RETRY_S, False
-                if not complained:
-                    log.warning("broker %s:%s: %s; trying again", self._host, self._port, error)
-                    complained = True
+                if self.fault is None:
+                    retry_s = _FIRST_RETRY_S
+                    log.warning("broker %s:%s: %s; trying again", self.access.host, self.access.port, error)
+                self.fault = str(error)
             finally:
                 self._client = None
                 self.connected.clear()
             await asyncio.sleep(retry_s)
-            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+            retry_s = min(1.5 * retry_s, _LONGEST_RETRY_S)
 
     async def _serve(self) -> None:
+        access, presence = self.access, self.access.presence_topic
         async with aiomqtt.Client(
-            self._host,
-            self._port,
+            access.host,
+            access.port,
+            username=access.username,
+            password=access.password,
+            tls_context=access.tls,
+            will=aiomqtt.Will(presence, "offline", qos=1, retain=True) if presence else None,
+            keepalive=20,
             timeout=_TIMEOUT_S,
             max_queued_incoming_messages=MOST_QUEUED_MESSAGES,
+            max_queued_outgoing_messages=MOST_QUEUED_MESSAGES,
+            max_inflight_messages=200,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         ) as client:
             # Clipping a village sends every home a message at once.
@@ -72,11 +100,30 @@ class Link:
             topics = [(topic, 1) for topic in self._listeners]
             for first in range(0, len(topics), _TOPICS_PER_SUBSCRIBE):
                 await client.subscribe(topics[first : first + _TOPICS_PER_SUBSCRIBE])
-            self._client = client
+            if presence:
+                await client.publish(presence, "online", qos=1, retain=True)
+            if self.fault:
+                log.info("broker %s:%s is back", access.host, access.port)
+            self._client, self.fault = client, None
             self.connected.set()
-            log.debug("connected to the broker at %s:%s", self._host, self._port)
-            async for message in client.messages:
-                # A retained message may be a dead device's last word, so it is no news.
-                if not message.retain and len(message.payload) <= MOST_PAYLOAD_BYTES:
-                    for listener in self._listeners.get(message.topic.value, ()):
-                        listener(message.topic.value, message.payload)
+            try:
+                async for message in client.messages:
+                    self._deliver(message)
+            except asyncio.CancelledError:
+                # A clean goodbye discards the last will.
+                if presence:
+                    await _say_offline(client, presence)
+                raise
+
+    def _deliver(self, message: aiomqtt.Message) -> None:
+        if len(message.payload) <= MOST_PAYLOAD_BYTES:
+            for listener, retained_too in self._listeners.get(message.topic.value, ()):
+                if retained_too or not message.retain:
+                    listener(message.topic.value, message.payload)
+
+
+async def _say_offline(client: aiomqtt.Client, topic: str) -> None:
+    try:
+        await client.publish(topic, "offline", qos=1, retain=True, timeout=0.3)
+    except aiomqtt.MqttError:
+        log.debug("the broker did not hear our goodbye")

@@ -2,14 +2,14 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import yaml
-from pydantic import TypeAdapter
 
-from drivers.profiles.schema import Profile
+from drivers.profiles.schema import TRANSPORTS, Profile
 
 _FOLDER = Path(__file__).parent
-_PROFILE: TypeAdapter[Profile] = TypeAdapter(Profile)
+_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @cache
@@ -19,6 +19,28 @@ def names() -> tuple[str, ...]:
 
 @cache
 def load(name: str) -> Profile:
+    data = source(name)
+    return TRANSPORTS[data["transport"]].model_validate(data)
+
+
+def source(name: str) -> dict[str, Any]:
+    """As written, laid over the profile that it extends."""
     if name not in names():
         raise KeyError(name)
-    return _PROFILE.validate_python(yaml.safe_load((_FOLDER / f"{name}.yaml").read_text("utf-8")))
+    return extended(yaml.load((_FOLDER / f"{name}.yaml").read_text("utf-8"), _Loader))
+
+
+def extended(data: dict[str, Any]) -> dict[str, Any]:
+    if "extends" not in data:
+        return data
+    base = source(data["extends"])
+    return overlay({key: value for key, value in base.items() if key != "checked_on"}, data)
+
+
+def overlay(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, and anything else replaces what was there. A null removes it."""
+    merged = dict(base)
+    for key, value in over.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = overlay(base[key], value) if both else value
+    return {key: value for key, value in merged.items() if value is not None}

@@ -2,6 +2,9 @@ title: Pylontech high-voltage BMS (system block at 0x1100)
 transport: modbus
 max_registers: 49
 max_gap: 8
+identify:
+  - {address: 0x1103, within: [[900, 15000]]}
+  - {address: 0x1110, within: [[2000, 4300]]}
 points:
   dc_voltage_v: {address: 0x1103, scale: 0.1}
   soc: {address: 0x1107, scale: 0.01}

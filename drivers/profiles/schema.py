@@ -1,106 +1,236 @@
 """What a profile may say. Addresses are zero-based, as on the wire."""
 
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from drivers.points import Lever, Point
 
+
+def _whole(value: object) -> object:
+    """Lets an address be written in hexadecimal."""
+    return int(value, 16) if isinstance(value, str) and value.lower().startswith("0x") else value
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, dict) else value
+
+
 RegisterType = Literal["u16", "s16", "u32", "s32", "acc32", "u64", "f32"]
-Word = Annotated[int, Field(ge=0, le=0xFFFF)]
+WordOrder = Literal["high-first", "low-first"]
+Role = Literal["pv", "wind", "hydro", "battery", "generator", "tank", "grid", "load", "customer", "deferrable"]
+Word = Annotated[int, Field(ge=0, le=0xFFFF), BeforeValidator(_whole)]
+Scale = Annotated[float, Field(ge=-1e9, le=1e9)]
+Seconds = Annotated[float, Field(gt=0, le=86400)]
+P = TypeVar("P")
 W = TypeVar("W")
 
 
-class _Data(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+class Data(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Register(_Data):
-    """A number in one or more registers: value = raw x scale x 10^(the register at `exponent`)."""
+class _Meaning(Data):
+    """value = (raw + offset) x scale, or else the entry of `states` for the raw code."""
 
-    model: int | None = None
-    """A SunSpec model. `address` and `exponent` then count from that model's id register."""
-    address: Word
-    type: RegisterType = "u16"
-    scale: float = 1.0
-    exponent: Word | None = None
-    states: dict[int, float] | None = None
-    """For an enumeration, the value that each code stands for. Other codes are invalid."""
+    scale: Scale = 1.0
+    offset: Scale = 0.0
+    states: dict[Word, float] | None = None
+    """Other codes are invalid."""
     times: Point | None = None
     """Another point that multiplies this one, as a voltage turns a current into a power."""
 
+    def value(self, raw: float) -> float | None:
+        if self.states is None:
+            return (raw + self.offset) * self.scale
+        return self.states.get(int(raw)) if abs(raw) < 0x10000 and raw == int(raw) else None
 
-class Setting(_Data):
-    """Where a lever's value goes in a write: raw = value / scale / 10^(the register at `exponent`)."""
+
+class Register(_Meaning):
+    address: Word
+    type: RegisterType = "u16"
+    exponent: Word | None = None
+    """The address of a power of ten to multiply by."""
+    mask: Word | None = None
+    plus: tuple[Word, ...] = ()
+    """More addresses of the same type to add, as for the other phases."""
+
+
+class Check(Register):
+    """A value that must lie in one of some ranges."""
+
+    within: tuple[tuple[float, float], ...]
+    otherwise: str = "it is not in the mode that this needs"
+
+
+class Setting(Data):
+    """Where a lever's value goes in a write: raw = value / scale."""
 
     type: RegisterType = "u16"
-    scale: float = 1.0
+    scale: Scale = 1.0
     exponent: Word | None = None
     of_rating: bool = False
     """The device wants a share of its rated power."""
+    per: Point | None = None
+    """Divide by this reading, as by the voltage where the device wants a current."""
+    fixed: float | None = None
+    """A constant in place of the lever's value, where it needs scaling all the same."""
+
+    @model_validator(mode="after")
+    def _scale_divides(self) -> Self:
+        if not self.scale:
+            raise ValueError("scale cannot be 0")
+        return self
 
 
-class RegisterWrite(_Data):
-    """One request with function 16."""
+class RegisterWrite(Data):
+    """One request: function 16, or function 5 for a coil."""
 
-    model: int | None = None
     address: Word
-    words: tuple[Word | Setting, ...]
+    words: tuple[Word | Setting, ...] = Field(min_length=1, max_length=30)
+    coil: bool = False
+    word_order: WordOrder | None = None
+    read_back: bool = True
 
 
-class JsonField(_Data):
-    """A number in a JSON message. An array counts as its sum."""
+class SunSpecPoint(_Meaning):
+    """A point by its name, in the first of `models` that the device has."""
+
+    models: tuple[int, ...]
+    point: str
+
+
+class SunSpecWrite(Data):
+    """Neighbouring points, in one request. Of a lever's writes, those of the first model that the device has count."""
+
+    model: int
+    points: dict[str, int | Setting]
+
+
+class JsonField(_Meaning):
+    """A number or a truth value in a JSON message. An array counts as its sum, and an empty path is the whole."""
 
     topic: str
-    path: tuple[str, ...]
-    scale: float = 1.0
+    path: tuple[str, ...] = ()
+    part: str = ""
+    """Fields with different parts are added up, as phases are. Those of one part stand in for each other."""
 
 
-class Message(_Data):
-    """One publication: a fixed `payload`, or else the lever's value divided by `scale`, as a whole number."""
+class Message(Data):
+    """One publication. `{value}` in the payload is the lever's value, divided by `scale` and rounded."""
 
     topic: str
-    payload: str | None = None
-    scale: float = 1.0
+    payload: str = "{value}"
+    scale: Annotated[float, Field(gt=0)] = 1.0
+    per: Point | None = None
 
 
-class Control(_Data, Generic[W]):
+class Control(Data, Generic[W]):
     """How to work a lever."""
 
-    set: tuple[W, ...]
+    set: tuple[W, ...] = Field(min_length=1)
     zero: tuple[W, ...] = ()
     """Sent in place of `set` for a value of zero."""
     release: tuple[W, ...] = ()
     """Hands control back to the device."""
-    refresh_s: float | None = Field(None, gt=0)
+    once: tuple[W, ...] = ()
+    """Sent before the first value, and again after the device has been away."""
+    requires: tuple[Check, ...] = ()
+    reply_topic: str | None = None
+    """A command that draws no message here is sent again."""
+    refresh_s: Seconds | None = None
     """Repeat an unchanged value this often."""
-    reverts_after_s: float | None = Field(None, gt=0)
+    reverts_after_s: Seconds | None = None
     """The device drops the value by itself if it is not repeated for this long."""
+    writes_per_day: int | None = Field(None, gt=0)
+    """The device keeps the value in flash, which wears out."""
+    deadband: float = Field(0, ge=0, le=1)
+    """A change of less than this share of the rating is not sent."""
+
+    @model_validator(mode="after")
+    def _spares_the_flash(self) -> Self:
+        if self.writes_per_day and self.refresh_s:
+            raise ValueError("a value in flash is never refreshed")
+        return self
 
 
-class _Profile(_Data):
+class Part(Data, Generic[P, W]):
+    points: dict[Point, P] = {}
+    levers: dict[Lever, Control[W]] = {}
+
+
+class _Profile(Part[P, W], Generic[P, W]):
     title: str
-    stale_after_s: float = Field(5, gt=0)
+    extends: str | None = None
+    """A shipped profile to start from."""
+    checked_on: Literal["documents", "a real dump"] = "documents"
+    stale_after_s: Seconds = 5
+    void_when: tuple[dict[Point, float | None], ...] = ()
+    """A reply with all of one entry's values means nothing, and is thrown away."""
+    roles: dict[Role, Part[P, W]] = {}
+    """For a device that serves several kinds of asset: what it adds for each."""
+
+    def in_role(self, role: Role) -> Self:
+        part: Any = self.roles.get(role)
+        if part is None:
+            return self
+        return self.model_copy(update={"points": self.points | part.points, "levers": self.levers | part.levers})
 
 
-class ModbusProfile(_Profile):
+class _Polled(Data):
+    max_registers: int = Field(125, ge=4, le=125)
+    pause_s: float = Field(0, ge=0, le=10)
+    """Silence that the device needs after each request."""
+    poll_every_s: Seconds | None = None
+
+
+class ModbusProfile(_Profile[Register, RegisterWrite], _Polled):
     transport: Literal["modbus"]
-    function: Literal[3, 4] = 3
-    word_order: Literal["high-first", "low-first"] = "high-first"
-    max_registers: int = Field(125, ge=1, le=125)
+    function: int = Field(3, ge=3, le=4)
+    word_order: WordOrder = "high-first"
     max_gap: int = Field(0, ge=0)
     """How many unwanted registers one read may span. Many devices refuse a read across a hole."""
-    not_available: Literal["none", "sunspec", "dse"] = "none"
-    points: dict[Point, Register]
-    levers: dict[Lever, Control[RegisterWrite]] = {}
+    not_available: Literal["none", "sunspec", "dse", "comap"] = "none"
+    identify: tuple[Check, ...] = ()
+    """If all of these hold, `probe` takes the device for this one."""
 
 
-class MqttProfile(_Profile):
-    """In topics, `{topic}` stands for the device's own topic from the site file."""
+class SunSpecProfile(
+    _Profile[Annotated[tuple[SunSpecPoint, ...], BeforeValidator(_listed)], SunSpecWrite | RegisterWrite], _Polled
+):
+    transport: Literal["sunspec"]
+    maker: str | None = None
+    """`probe` prefers this profile for a device whose maker's name begins so."""
+    requires: dict[str, int] = {}
+    """Points of a lever's model that must have these values before it is worked."""
+
+
+class Presence(Data):
+    topic: str
+    offline: str
+
+
+class MqttProfile(_Profile[Annotated[tuple[JsonField, ...], BeforeValidator(_listed)], Message]):
+    """`{topic}` and `{unit}`, in topics and payloads, stand for the device's own from the site file."""
 
     transport: Literal["mqtt"]
-    points: dict[Point, JsonField]
-    levers: dict[Lever, Control[Message]] = {}
+    presence: Presence | None = None
+    heartbeat: str | None = None
+    """For a device that sends only changes: a message here shows that its last values still hold."""
+    ask: tuple[Message, ...] = ()
+    ask_every_s: Seconds = 30
+    """The device reports only when asked, or only for a while after."""
 
 
-Profile = Annotated[ModbusProfile | MqttProfile, Field(discriminator="transport")]
+class SparkMeterProfile(_Profile[JsonField, Message]):
+    transport: Literal["sparkmeter"]
+    poll_every_s: Seconds = 60
+
+
+Profile = ModbusProfile | SunSpecProfile | MqttProfile | SparkMeterProfile
+TRANSPORTS: dict[str, type[Profile]] = {
+    "modbus": ModbusProfile,
+    "sunspec": SunSpecProfile,
+    "mqtt": MqttProfile,
+    "sparkmeter": SparkMeterProfile,
+}

@@ -1,16 +1,39 @@
-title: SunSpec PV or wind inverter (models 103 and 123)
-transport: modbus
-not_available: sunspec
-max_gap: 125
+title: SunSpec inverter, Fronius included
+transport: sunspec
+checked_on: a real dump
+# On an internal time-out, a Fronius answers with a block of zeros and the fault state.
+void_when: [{fault: 1, frequency_hz: 0, energy_kwh: null}, {fault: 1, frequency_hz: 0, energy_kwh: 0}]
 points:
-  power_kw: {model: 103, address: 14, type: s16, scale: 0.001, exponent: 15}
-  frequency_hz: {model: 103, address: 16, exponent: 17}
-  energy_kwh: {model: 103, address: 24, type: acc32, scale: 0.001, exponent: 26}
-  throttled: {model: 103, address: 38, states: {4: 0, 5: 1, 1: 0, 2: 0, 3: 0, 6: 0, 7: 0, 8: 0}}
+  power_kw: {models: &all [103, 102, 101, 113, 112, 111, 701], point: W, scale: 0.001}
+  frequency_hz: {models: *all, point: Hz}
+  energy_kwh:
+    - {models: &old [103, 102, 101, 113, 112, 111], point: WH, scale: 0.001}
+    - {models: [701], point: TotWhInj, scale: 0.001}
+  # Model 701 has the same states in the same order, but counts from 0.
+  throttled:
+    - {models: *old, point: St, states: {4: 0, 5: 1, 1: 0, 2: 0, 3: 0, 6: 0, 7: 0, 8: 0}}
+    - {models: [701], point: InvSt, states: {3: 0, 4: 1, 0: 0, 1: 0, 2: 0, 5: 0, 6: 0, 7: 0}}
+  fault:
+    - {models: *old, point: St, states: {4: 0, 7: 1, 1: 0, 2: 0, 3: 0, 5: 0, 6: 0, 8: 0}}
+    - {models: [701], point: InvSt, states: {3: 0, 6: 1, 0: 0, 1: 0, 2: 0, 4: 0, 5: 0, 7: 0}}
+  rated_kw:
+    - {models: [121], point: WMax, scale: 0.001}
+    - {models: [702], point: WMaxRtg, scale: 0.001}
+    - {models: [120], point: WRtg, scale: 0.001}
 levers:
   limit_kw:
-    # WMaxLimPct, its window, its revert time, its ramp, and the enable flag.
-    set: [{model: 123, address: 5, words: [{scale: 0.01, exponent: 23, of_rating: true}, 0, 120, 0, 1]}]
-    release: [{model: 123, address: 9, words: [0]}]
+    set:
+      - model: 123
+        points:
+          WMaxLimPct: &percent {scale: 0.01, of_rating: true}
+          WMaxLimPct_WinTms: 0
+          WMaxLimPct_RvrtTms: 120
+          WMaxLimPct_RmpTms: 0
+          WMaxLim_Ena: 1
+      - {model: 704, points: {WMaxLimPctEnaRvrt: 0, WMaxLimPctRvrtTms: 120}}
+      - {model: 704, points: {WMaxLimPctEna: 1, WMaxLimPct: *percent}}
+    release:
+      - {model: 123, points: {WMaxLim_Ena: 0}}
+      - {model: 704, points: {WMaxLimPctEna: 0}}
     refresh_s: 30
     reverts_after_s: 120

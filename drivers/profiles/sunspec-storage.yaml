@@ -1,18 +1,33 @@
-title: SunSpec battery inverter (models 701, 704 and 713)
-transport: modbus
-not_available: sunspec
-max_gap: 125
+title: SunSpec battery inverter
+transport: sunspec
 points:
-  power_kw: {model: 701, address: 10, type: s16, scale: 0.001, exponent: 116}
-  voltage_v: {model: 701, address: 16, exponent: 114}
-  frequency_hz: {model: 701, address: 17, type: u32, exponent: 115}
-  soc: {model: 713, address: 4, scale: 0.01, exponent: 8}
+  soc:
+    - {models: [713, 802], point: SoC, scale: 0.01}
+    - {models: [124], point: ChaState, scale: 0.01}
+  # In the 100 models a hybrid's power includes its PV, so there the battery's is left to the power balance.
+  power_kw: {models: [701], point: W, scale: 0.001}
+  voltage_v: {models: [701], point: LNV}
+  frequency_hz: {models: [701], point: Hz}
+  rated_kw: {models: [124], point: WChaMax, scale: 0.001}
 levers:
+  # The timer is always set, because a device keeps whatever was last written to it.
   setpoint_kw:
     set:
-      # Disable the setpoint after 60 s of silence; then enable it, in watts.
-      - {model: 704, address: 30, words: [0, 0, 60]}
-      - {model: 704, address: 22, words: [1, 1, {type: s32, scale: 0.001, exponent: 55}]}
-    release: [{model: 704, address: 22, words: [0]}]
+      - {model: 704, points: {WSetEnaRvrt: 0, WSetRvrtTms: 60}}
+      - {model: 704, points: {WSetEna: 1, WSetMod: 1, WSet: {scale: 0.001}}}
+      # Model 124 has only limits. A discharge limit of x and a charge limit of -x leave the battery one choice.
+      - model: 124
+        points:
+          OutWRte: {scale: 0.01, of_rating: true}
+          InWRte: {scale: -0.01, of_rating: true}
+          InOutWRte_WinTms: 0
+          InOutWRte_RvrtTms: 60
+      - {model: 124, points: {ChaGriSet: 1}}
+      - {model: 124, points: {StorCtl_Mod: 3}}
+    release:
+      - {model: 704, points: {WSetEna: 0}}
+      - {model: 124, points: {StorCtl_Mod: 0}}
+      - {model: 124, points: {OutWRte: 100, InWRte: 100}}
     refresh_s: 15
     reverts_after_s: 60
+    deadband: 0.001

@@ -2,13 +2,12 @@ title: Tasmota smart meter with a power limit
 transport: mqtt
 # Two reports at the factory's TelePeriod of 300 s, and a margin.
 stale_after_s: 660
+presence: {topic: "tele/{topic}/LWT", offline: Offline}
 points:
   power_kw: {topic: "tele/{topic}/SENSOR", path: [ENERGY, Power], scale: 0.001}
-  voltage_v: {topic: "tele/{topic}/SENSOR", path: [ENERGY, Voltage]}
   energy_kwh: {topic: "tele/{topic}/SENSOR", path: [ENERGY, Total]}
 levers:
   # MaxPower 0 means no limit, so an allowance of nothing opens the relay instead.
-  # Settings go to flash: they are sent on change and never refreshed.
   limit_kw:
     set:
       - {topic: "cmnd/{topic}/MaxPower", scale: 0.001}
@@ -18,3 +17,5 @@ levers:
     release:
       - {topic: "cmnd/{topic}/MaxPower", payload: "0"}
       - {topic: "cmnd/{topic}/POWER", payload: "ON"}
+    reply_topic: "stat/{topic}/RESULT"
+    writes_per_day: 500

@@ -2,7 +2,6 @@
 
 from controller.cycle.controller import Controller
 from controller.cycle.jobs import PlanJob
-from controller.strategies.day_ahead import DayAhead
 from sim.backtest.market import publish_prices
 from sim.backtest.run import ideal_snapshot
 from sim.backtest.setting import Setting
@@ -15,6 +14,6 @@ def plan_job_at(setting: Setting, at: float) -> PlanJob:
     site, world = setting.site, World(setting.site, setting.series)
     lookahead = setting.lookahead(world, at)
     publish_prices(world, lookahead, at)
-    controller = Controller(site, DayAhead(site, lookahead))
+    controller = Controller(site, lookahead)
     state = controller.observe(ideal_snapshot(Plant(site, world, at), setting.series.step_s))
     return PlanJob(lookahead.basis(state), schedule=True)

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controller.cycle.controller import Controller
+import numpy as np
+
+from controller.cycle.controller import Controller, MakeStrategy
 from controller.cycle.decision import Commands
-from controller.cycle.lookahead import Lookahead
+from controller.cycle.levers import lever_values
 from controller.cycle.snapshot import Snapshot
-from controller.site.model import Site
-from controller.strategies.base import Strategy
 from drivers.points import Point
 from drivers.reading import Reading
 from sim.backtest.market import publish_prices
@@ -20,7 +20,6 @@ from sim.plant.world import World
 
 Progress = Callable[[float], None]
 """Told the share that is done."""
-MakeStrategy = Callable[[Site, Lookahead], Strategy]
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ def backtest(setting: Setting, make_strategy: MakeStrategy, progress: Progress |
     world = World(site, setting.series)
     plant = Plant(site, world, setting.start)
     lookahead = setting.lookahead(world, setting.start)
-    controller = Controller(site, make_strategy(site, lookahead))
+    controller = Controller(site, lookahead, make_strategy=make_strategy)
     steps, reasons, count = [], [], setting.last - setting.first
     for done in range(count):
         publish_prices(world, lookahead, plant.time)
@@ -59,12 +58,14 @@ def ideal_snapshot(plant: Plant, step_s: float) -> Snapshot:
     for source, available_kw in zip(site.sources, now.available_kw, strict=True):
         values[source.name] = {Point.AVAILABLE: available_kw}
     if site.grid:
-        values[site.grid.name][Point.VOLTAGE] = 230.0 * now.grid_up
+        values[site.grid.name][Point.CONNECTED] = float(now.grid_up)
     readings = {name: {point: Reading(value) for point, value in own.items()} for name, own in values.items()}
-    return Snapshot(plant.time, step_s, 0.0, readings, plant.meter_kw, 0 * plant.meter_kw, now.load_kw, now.meter_kw)
+    meter_kw = np.where(plant.meters.reachable, plant.meter_kw, np.nan)
+    return Snapshot(plant.time, step_s, step_s, 0.0, readings, meter_kw, 0 * plant.meter_kw, now.load_kw, now.meter_kw)
 
 
 def _apply(plant: Plant, commands: Commands) -> None:
-    for asset, lever, value in commands.levers(plant.site):
+    for asset, lever, value in lever_values(plant.site, commands):
         plant.command(asset, lever, value)
-    plant.meter_limit_kw = commands.meter_limit_kw
+    if plant.site.customers:
+        plant.meters.set_limits(commands.meter_limit_kw)

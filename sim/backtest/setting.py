@@ -81,5 +81,5 @@ class Setting:
                 now = world.at(time)
                 kinds = dict.fromkeys(("pv", "wind", "hydro"), 0.0)
                 for source, available_kw in zip(site.sources, now.available_kw, strict=True):
-                    kinds[source.kind] += available_kw
+                    kinds[source.role] += available_kw
                 yield time, [now.load_kw, *kinds.values(), float(now.grid_up or no_surprise(site, time))]

@@ -6,13 +6,5 @@ from sim.cli import commands
 
 
 def register(app: typer.Typer) -> None:
-    for command in (
-        commands.demo,
-        commands.init,
-        commands.plant,
-        commands.plan,
-        commands.simulate,
-        commands.compare,
-        commands.forecast,
-    ):
-        app.command()(command)
+    for name in ("demo", "init", "plant", "plan", "simulate", "compare", "forecast", "drill", "replay"):
+        app.command()(getattr(commands, name))

@@ -8,11 +8,12 @@ from typing import TextIO
 
 from controller.cli.options import strategy_name
 from controller.cli.output import console, errors, number, print_json, progress_bar, table
+from controller.cycle.controller import MakeStrategy
 from controller.errors import InputError
 from controller.site.loader import load_site, locate
 from controller.strategies.registry import STRATEGIES
 from sim.backtest.foresight import PerfectForesight
-from sim.backtest.run import MakeStrategy, backtest
+from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.backtest.skill import BAND, forecast_skill
 from sim.backtest.stress import stressed

@@ -92,3 +92,28 @@ def compare(
     from sim.cli.backtests import run_compare
 
     run_compare(site, step, stress, as_json)
+
+
+def drill(
+    site: SiteArgument,
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="Names or files. Default: all.")
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the results as JUnit XML.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Inject faults into a simulation of the site, and check that it stays safe. Exits 1 if any drill fails."""
+    from sim.cli.drill import run_drills
+
+    if not run_drills(site, scenarios or [], junit, as_json):
+        raise typer.Exit(1)
+
+
+def replay(
+    dump: Annotated[Path, typer.Argument(metavar="DUMP", help="A file from `probe --dump`.")],
+    at: Annotated[str, typer.Option(metavar="ADDRESS")] = "tcp://127.0.0.1:5020",
+) -> None:
+    """Serve a dump of a real device's registers."""
+    from sim.cli.live import run_replay
+
+    run_replay(dump, at)

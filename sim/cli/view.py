@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli.output import number
-from controller.daemon.loop import Cycle
+from controller.daemon.record import Cycle
 from controller.site.model import Site
 from controller.web.status import status
 from sim.emulators.sil import Sil

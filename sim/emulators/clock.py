@@ -3,23 +3,36 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
+from controller.daemon.clock import Pace
 from sim.plant.plant import Plant
 
-_TICK_S = 0.025
+_SHORTEST_REAL_CYCLE_S = 0.05
 _LONGEST_STEP_S = 60.0
+
+
+def sped_up(speed: float) -> Pace:
+    """On a fast clock, a cycle lasts more of the plant's seconds than sockets could keep up with."""
+    period_s = max(1.0, speed * _SHORTEST_REAL_CYCLE_S)
+    return Pace(period_s, 0.5 * period_s / speed)
+
+
+def in_lockstep(period_s: float) -> Pace:
+    """For a plant that waits for each cycle: as fast as the machine allows, and the same on any machine."""
+    return Pace(period_s, poll_wait_s=5.0, timeout_s=0.1)
 
 
 class PlantClock:
     """Steps the plant. On a machine that cannot keep up, plant time slows down and nothing is skipped."""
 
-    def __init__(self, plant: Plant, speed: float) -> None:
-        self.speed = speed
+    def __init__(self, plant: Plant, pace: Pace, speed: float | None) -> None:
+        self.pace, self.speed = pace, speed
+        self.error_s = 0.0
+        """How wrong the gateway's calendar clock is."""
         self._plant = plant
         self._ticked = asyncio.Event()
-        self.step_s = max(min(speed * _TICK_S, _LONGEST_STEP_S), min(speed / 5, 1.0))
 
     def now(self) -> float:
-        return self._plant.time
+        return self._plant.time + self.error_s
 
     def monotonic(self) -> float:
         return self._plant.time
@@ -30,14 +43,18 @@ class PlantClock:
         while self.monotonic() < until:
             await self._ticked.wait()
 
-    async def run(self, until: float, between_steps: Callable[[], Awaitable[None]]) -> None:
-        loop = asyncio.get_running_loop()
-        due, real_step_s = loop.time(), self.step_s / self.speed
-        while self._plant.time < until - 1e-3:
+    async def run(
+        self, until: float, before_step: Callable[[], Awaitable[None]], after_step: Callable[[], Awaitable[None]]
+    ) -> None:
+        loop, plant = asyncio.get_running_loop(), self._plant
+        step_s = min(self.pace.period_s / 2, _LONGEST_STEP_S) if self.speed else self.pace.period_s
+        due, real_step_s = loop.time(), step_s / self.speed if self.speed else 0.0
+        while plant.time < until - 1e-2:
             # At real speed it catches up with the wall clock, which a daemon in another process goes by.
             due = due + real_step_s if self.speed == 1 else max(due + real_step_s, loop.time() + real_step_s / 2)
             await asyncio.sleep(due - loop.time())
-            self._plant.step(min(self.step_s, until - self._plant.time))
-            await between_steps()
+            await before_step()
+            plant.step(step_s)
+            await after_step()
             self._ticked.set()
             self._ticked = asyncio.Event()

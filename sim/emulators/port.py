@@ -1,9 +1,16 @@
 """An emulated device's hold on the plant: one asset's instruments and levers."""
 
+from random import Random
+from typing import Literal
+
 from controller.site.wiring import Asset, Connection
 from drivers.points import Lever, Point
+from drivers.profiles.schema import Profile
 from sim.plant.plant import Plant
 from sim.plant.sensors import Values, measure, measure_meter
+
+DeviceFault = Literal["silent", "slow", "frozen", "garbled"]
+_JITTER = {Point.FREQUENCY: 0.003, Point.VOLTAGE: 0.003}
 
 
 class Instruments:
@@ -11,35 +18,45 @@ class Instruments:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self._meters = {meter.name: index for index, meter in enumerate(plant.site.meters)}
+        self.random = Random(0)
+        self.meters = {meter.name: index for index, meter in enumerate(plant.site.meters)}
         self._time, self._values = plant.time, measure(plant)
 
     def read(self, asset: str) -> Values:
-        if asset in self._meters:
-            return measure_meter(self.plant, self._meters[asset])
+        if asset in self.meters:
+            return measure_meter(self.plant, self.meters[asset])
         if self._time != self.plant.time:
             self._time, self._values = self.plant.time, measure(self.plant)
         return self._values[asset]
 
 
 class Port:
-    def __init__(self, instruments: Instruments, asset: Asset, connection: Connection) -> None:
-        self.asset, self.connection = asset, connection
+    def __init__(self, instruments: Instruments, asset: Asset, connection: Connection, profile: Profile) -> None:
+        self.asset, self.connection, self.profile, self.random = asset, connection, profile, instruments.random
+        self.fault: DeviceFault | None = None
         self._instruments, self._plant = instruments, instruments.plant
-        self._energy_kwh, self._counted_at = 1.0, self._plant.time
+        self._energy_kwh, self._read_at = 1.0, self._plant.time
+        self._values: Values = {}
         self._lapses_at: dict[Lever, float] = {}
+        if asset.name in instruments.meters and not self._plant.meters.reachable[instruments.meters[asset.name]]:
+            self.fault = "silent"
 
     def read(self) -> Values:
+        if self._values and (self.fault == "frozen" or self._read_at == self._plant.time):
+            return self._values
         values = dict(self._instruments.read(self.asset.name))
+        for point in _JITTER.keys() & values.keys():
+            values[point] *= self.random.gauss(1, _JITTER[point])
         if Point.POWER in values:
             values[Point.POWER] *= -1 if self.connection.reversed else 1
-            self._energy_kwh += max(values[Point.POWER], 0.0) * (self._plant.time - self._counted_at) / 3600
-            self._counted_at, values[Point.ENERGY] = self._plant.time, self._energy_kwh
+            self._energy_kwh += max(values[Point.POWER], 0.0) * (self._plant.time - self._read_at) / 3600
+            values[Point.ENERGY] = self._energy_kwh
+        self._values, self._read_at = values, self._plant.time
         return values
 
     def command(self, lever: Lever, value: float | None, by: str) -> None:
         self._plant.command(self.asset.name, lever, value, by)
-        lapse_s = self.connection.spec.levers[lever].reverts_after_s
+        lapse_s = self.profile.levers[lever].reverts_after_s
         self._lapses_at.pop(lever, None)
         if value is not None and lapse_s:
             self._lapses_at[lever] = self._plant.time + lapse_s

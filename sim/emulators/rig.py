@@ -2,21 +2,20 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
-from pymodbus.server import ModbusTcpServer
-
-from controller.daemon.loop import period_for
+from controller.daemon.clock import Pace
 from controller.errors import InputError
 from controller.site.wiring import Endpoint
 from drivers.device import DeviceError
-from drivers.mqtt.link import Link
+from drivers.modbus.address import Address
+from drivers.mqtt.link import Access, Link
 from drivers.profiles.schema import MqttProfile
 from drivers.tasks import alongside
 from sim.emulators.broker import embedded_broker
 from sim.emulators.clock import PlantClock
-from sim.emulators.modbus import ModbusEmulator
+from sim.emulators.modbus import emulated_bus
 from sim.emulators.mqtt import MqttEmulator
 from sim.emulators.port import Instruments, Port
 from sim.emulators.wiring import is_loopback
@@ -24,71 +23,78 @@ from sim.plant.plant import Plant
 
 OVERLOAD_S = 60.0
 """How long a live plant's inverters and engines ride through an overload."""
-_BROKER_WAIT_S = 10.0
+_BROKER_WAIT_S = 20.0
 _ECHO_TOPIC = "gridkeeper-plant/echo"
+_USE_DEMO = "Use tcp://127.0.0.1, or try the site with `gridkeeper demo`, which moves every device there."
 
 
 class Rig:
-    def __init__(self, plant: Plant, speed: float) -> None:
+    def __init__(self, plant: Plant, pace: Pace, speed: float | None) -> None:
         site = plant.site
-        self.plant = plant
-        self.clock = PlantClock(plant, speed)
-        self._broker = Endpoint(site.mqtt.host, site.mqtt.port)
-        self._link = Link(*self._broker)
+        self.plant, self.clock = plant, PlantClock(plant, pace, speed)
+        self._broker_at, self._broker = Endpoint(site.mqtt.host, site.mqtt.port), AsyncExitStack()
+        self.link = Link(Access(*self._broker_at))
         self._echoed = asyncio.Event()
-        self._link.listen(_ECHO_TOPIC, lambda *_: self._echoed.set())
-        self._modbus: dict[Endpoint, list[ModbusEmulator]] = defaultdict(list)
-        self._mqtt: list[MqttEmulator] = []
+        self.link.listen(_ECHO_TOPIC, lambda *_: self._echoed.set())
         # Instruments show nothing until the plant has taken a step.
         plant.step(1e-3)
         instruments = Instruments(plant)
-        self._ports = [Port(instruments, asset, device) for asset in site.assets for device in asset.devices]
-        for port in self._ports:
-            if isinstance(profile := port.connection.spec, MqttProfile):
-                self._mqtt.append(MqttEmulator(port, profile, self._link))
+        self.ports = [Port(instruments, asset, *wired) for asset in site.assets for wired in asset.wired]
+        self._buses: dict[Address, list[Port]] = defaultdict(list)
+        self._mqtt: list[MqttEmulator] = []
+        for port in self.ports:
+            if isinstance(port.profile, MqttProfile):
+                self._mqtt.append(MqttEmulator(port, port.profile, self.link))
+            elif (bus := port.connection.bus) and bus.scheme != "serial" and is_loopback(bus.host):
+                self._buses[bus].append(port)
             else:
-                self._modbus[port.connection.endpoint].append(ModbusEmulator(port, profile))
-        for at in (*self._modbus, self._broker):
-            if not is_loopback(at.host):
-                remedy = "Use 127.0.0.1, or try the site with `gridkeeper demo`, which moves every device there."
-                raise InputError(at, "the simulated plant serves on loopback only", remedy)
+                raise InputError(port.connection.where, "the simulated plant cannot serve this", _USE_DEMO)
+        if not is_loopback(self._broker_at.host):
+            raise InputError(self._broker_at, "the simulated plant serves on loopback only", _USE_DEMO)
+        self.has_mqtt_devices = bool(self._mqtt)
 
     @asynccontextmanager
     async def serving(self, own_broker: bool = True) -> AsyncIterator[None]:
         """Devices answer inside this block. Time passes only during `run`."""
         async with AsyncExitStack() as stack:
-            for at, emulators in self._modbus.items():
-                server = ModbusTcpServer([emulator.device() for emulator in emulators], address=at)
-                try:
-                    await server.serve_forever(background=True)
-                except RuntimeError:
-                    remedy = "Stop what is using that port, or change the device's address in the site file."
-                    raise InputError(at, "the simulated device cannot listen here", remedy) from None
-                stack.push_async_callback(server.shutdown)
+            for at, ports in self._buses.items():
+                await stack.enter_async_context(emulated_bus(at, ports, self.clock.pace.timeout_s))
+            stack.push_async_callback(self.stop_broker)
             if own_broker:
-                await stack.enter_async_context(embedded_broker(self._broker))
+                await self.start_broker()
             if self._mqtt:
-                await stack.enter_async_context(alongside(self._link.run()))
-                await asyncio.wait_for(self._link.connected.wait(), _BROKER_WAIT_S)
+                await stack.enter_async_context(alongside(self.link.run()))
+                await asyncio.wait_for(self.link.connected.wait(), _BROKER_WAIT_S)
             yield
 
-    async def run(self, until: float) -> None:
-        await self.clock.run(until, self._upkeep)
+    async def start_broker(self) -> None:
+        await self._broker.enter_async_context(embedded_broker(self._broker_at))
+
+    async def stop_broker(self) -> None:
+        await self._broker.aclose()
+
+    async def run(self, until: float, before_step: Callable[[], Awaitable[None]] | None = None) -> None:
+        async def before() -> None:
+            if before_step:
+                await before_step()
+                await self._wait_for_broker()
+
+        await self.clock.run(until, before, self._upkeep)
 
     async def _upkeep(self) -> None:
         # Sped up, a daemon's cycle can outlast a device's timer, so timers stretch by as much.
-        grace_s = 3 * (period_for(self.clock.speed) - 1)
-        for port in self._ports:
+        grace_s = 3 * (self.clock.pace.period_s - 1)
+        for port in self.ports:
             port.revert_lapsed(grace_s)
         for emulator in self._mqtt:
             await emulator.report(self.plant.time)
-        if self._mqtt and self.clock.speed > 1:
-            await self._wait_for_broker()
+        await self._wait_for_broker()
 
     async def _wait_for_broker(self) -> None:
         """Hold the clock until the broker has caught up. Sped up, its milliseconds would be a meter's minutes."""
-        self._echoed.clear()
-        with suppress(DeviceError, TimeoutError):
-            await self._link.publish(_ECHO_TOPIC, "", qos=0)
-            async with asyncio.timeout(1):
-                await self._echoed.wait()
+        if self._mqtt and self.clock.speed != 1:
+            self._echoed.clear()
+            with suppress(DeviceError, TimeoutError):
+                await self.link.publish(_ECHO_TOPIC, "", qos=0)
+                async with asyncio.timeout(1):
+                    await self._echoed.wait()

@@ -1,12 +1,16 @@
 """Software in the loop: the real daemon against the emulated plant, over loopback sockets."""
 
 import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from controller.cycle.controller import Controller
+from controller.daemon.clock import Pace
 from controller.daemon.loop import Daemon
+from controller.daemon.record import Cycle
 from controller.forecast.history import Slots
-from controller.site.settings import StrategyName
-from controller.strategies.registry import STRATEGIES
+from controller.store.store import Store
 from drivers.tasks import alongside
 from sim.backtest.market import publish_prices
 from sim.backtest.setting import Setting
@@ -16,27 +20,75 @@ from sim.plant.world import World
 
 
 class Sil:
-    """The setting's site must be wired to loopback addresses."""
+    """The setting's site must be wired to loopback. With no `speed`, the plant waits for each cycle."""
 
-    def __init__(self, setting: Setting, strategy: StrategyName, speed: float) -> None:
-        site = setting.site
-        world = World(site, setting.series)
-        self.plant = Plant(site, world, setting.start, OVERLOAD_S)
-        self.rig = Rig(self.plant, speed)
-        lookahead = setting.lookahead(world, setting.start, Slots())
-        self.daemon = Daemon(Controller(site, STRATEGIES[strategy](site, lookahead)), strategy, self.rig.clock)
-        self.daemon.listeners.append(lambda cycle: publish_prices(world, lookahead, cycle.state.time))
-        publish_prices(world, lookahead, setting.start)
+    daemon: Daemon
 
-    async def run(self, until: float, stop: asyncio.Event | None = None, own_broker: bool = True) -> None:
-        stop = stop or asyncio.Event()
-        cycling = asyncio.Event()
-        self.daemon.listeners.append(lambda _: cycling.set())
+    def __init__(
+        self, setting: Setting, pace: Pace, speed: float | None = None, prepare: Callable[[Plant], None] | None = None
+    ) -> None:
+        self.setting, self.show_plans = setting, speed is not None
+        self.plant = Plant(setting.site, World(setting.site, setting.series), setting.start, OVERLOAD_S)
+        if prepare:
+            prepare(self.plant)
+        self.rig = Rig(self.plant, pace, speed)
+        self.on_start: list[Callable[[Daemon], None]] = []
+        self._running: AsyncExitStack | None = None
+        self._cycled, self._cycled_at = asyncio.Event(), 0.0
 
-        async def play() -> None:
-            await cycling.wait()
-            await self.rig.run(until)
-            stop.set()
+    @asynccontextmanager
+    async def running(self, own_broker: bool = True) -> AsyncIterator[None]:
+        """Inside this block the daemon cycles, and time passes during `play`."""
+        with TemporaryDirectory(prefix="gridkeeper-") as folder:
+            self._folder = Path(folder)
+            async with self.rig.serving(own_broker):
+                try:
+                    await self.start_daemon()
+                    yield
+                finally:
+                    await self.stop_daemon()
 
-        async with self.rig.serving(own_broker), alongside(play()):
-            await self.daemon.run(stop)
+    async def play(self, until: float) -> None:
+        await self.rig.run(until, None if self.rig.clock.speed else self._wait_for_cycle)
+
+    async def start_daemon(self) -> None:
+        """It knows the series' history, and whatever an earlier daemon stored."""
+        setting, stop, store = self.setting, asyncio.Event(), Store(self._folder)
+        self._running = AsyncExitStack()
+        self._running.push_async_callback(store.close)
+        lookahead = setting.lookahead(self.plant.world, setting.start, Slots())
+        publish_prices(self.plant.world, lookahead, self.plant.time)
+        self.daemon = await Daemon.open(setting.site, lookahead, self.rig.clock, store)
+        self.daemon.show_plans = self.show_plans
+        self.daemon.listeners.append(self._after_cycle)
+        for hook in self.on_start:
+            hook(self.daemon)
+        task = await self._running.enter_async_context(alongside(self.daemon.run(stop)))
+        self._running.push_async_callback(asyncio.wait, [task])
+        self._running.callback(stop.set)
+        self._cycled.clear()
+        await self._cycled.wait()
+        await self.wait_for_links()
+
+    async def stop_daemon(self) -> None:
+        if running := self._running:
+            self._running = None
+            await running.aclose()
+
+    async def wait_for_links(self) -> None:
+        """Connecting takes real time, in which a fast plant would live through minutes."""
+        for link in (self.rig.link, self.daemon.link) if self.rig.has_mqtt_devices else ():
+            await asyncio.wait_for(link.connected.wait(), 30)
+
+    def _after_cycle(self, cycle: Cycle) -> None:
+        publish_prices(self.plant.world, self.daemon.controller.lookahead, self.plant.time)
+        self._cycled_at = self.plant.time
+        self._cycled.set()
+
+    async def _wait_for_cycle(self) -> None:
+        while self._running and self._cycled_at < self.plant.time:
+            self._cycled.clear()
+            await self._cycled.wait()
+        if self._running:
+            await self.daemon.field.settle(wait_s=5)
+            await self.daemon.solver.settle()

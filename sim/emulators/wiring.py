@@ -5,25 +5,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from ipaddress import ip_address
 
-from controller.site.battery import Battery
 from controller.site.demand import Customer, Load
-from controller.site.fuel import Generator, Tank
-from controller.site.grid import Grid
 from controller.site.model import ASSET_LISTS, Site
-from controller.site.sources import Hydro, Pv, Wind
-from controller.site.wiring import Asset, Broker, Connection, Endpoint
+from controller.site.wiring import Asset, Broker, Connection
+from drivers.modbus.address import Address
+from drivers.profiles.schema import Role, SparkMeterProfile
 
 LOOPBACK = "127.0.0.1"
-_DEFAULT_PROFILES: dict[type[Asset], tuple[str, ...]] = {
-    Pv: ("sunspec-inverter",),
-    Wind: ("sunspec-inverter",),
-    Hydro: ("sunspec-inverter",),
-    Battery: ("sunspec-storage", "pylontech-hv"),
-    Generator: ("dse",),
-    Tank: (),
-    Grid: ("eastron-sdm630",),
-    Load: ("eastron-sdm630",),
-    Customer: (),
+_DEFAULT_PROFILES: dict[Role, tuple[str, ...]] = {
+    "pv": ("sunspec-inverter",),
+    "wind": ("sunspec-inverter",),
+    "hydro": ("sunspec-inverter",),
+    "battery": ("sunspec-storage", "pylontech-hv"),
+    "generator": ("dse",),
+    "tank": (),
+    "grid": ("eastron-sdm630",),
+    "load": ("eastron-sdm630",),
 }
 
 
@@ -45,14 +42,17 @@ def on_free_ports(site: Site) -> Site:
         site = site.replace(loads=(Load(name=name),))
     with ExitStack() as held:
         free = _free_ports(held)
-        moved: dict[Endpoint, int] = {}
+        moved: dict[Address, int] = {}
 
         def move(device: Connection) -> Connection:
-            if device.address is None:
+            if isinstance(device.spec, SparkMeterProfile):
+                return Connection(profile="shelly-switch", topic=device.topic)  # It has the same lever.
+            if (bus := device.bus) is None:
                 return device
-            if device.endpoint not in moved:
-                moved[device.endpoint] = next(free)
-            return device.model_copy(update={"address": f"tcp://{LOOPBACK}:{moved[device.endpoint]}"})
+            moved[bus] = moved.get(bus) or next(free)
+            return device.model_copy(
+                update={"address": f"{'tcp' if bus.scheme == 'tcp' else 'rtu+tcp'}://{LOOPBACK}:{moved[bus]}"}
+            )
 
         def wire(asset: Asset, index: int) -> Asset:
             if asset.devices:
@@ -60,12 +60,16 @@ def on_free_ports(site: Site) -> Site:
             elif isinstance(asset, Customer):
                 devices = [Connection(profile="tasmota", topic=f"customer{index}-{{n}}")]
             else:
-                profiles = _DEFAULT_PROFILES[type(asset)]
+                profiles = _DEFAULT_PROFILES[asset.role]
                 devices = [Connection(profile=name, address=f"tcp://{LOOPBACK}:{next(free)}") for name in profiles]
-            return asset.model_copy(update={"devices": tuple(devices)})
+            return asset.changed(devices=tuple(devices))
 
         lists = {key: tuple(wire(a, index) for index, a in enumerate(getattr(site, key))) for key in ASSET_LISTS}
-        return site.replace(**lists, grid=site.grid and wire(site.grid, 0), mqtt=Broker(host=LOOPBACK, port=next(free)))
+        broker = Broker(
+            host=LOOPBACK, port=next(free), prefix=site.mqtt.prefix, home_assistant=site.mqtt.home_assistant
+        )
+        files = tuple(feed for feed in site.forecasts if feed.service == "file")
+        return site.replace(**lists, grid=site.grid and wire(site.grid, 0), mqtt=broker, forecasts=files)
 
 
 def _free_ports(held: ExitStack) -> Iterator[int]:

@@ -1,7 +1,10 @@
 """A battery: losses each way, taper, self-discharge and fade."""
 
+from math import inf
+
 from controller.site.battery import Battery
 from controller.site.fields import DAY_S, HOUR_S
+from drivers.points import Lever
 
 _MONTH_S = 30 * DAY_S
 _END_OF_LIFE_HEALTH = 0.7
@@ -13,6 +16,10 @@ class SimBattery:
         self.soc = soc
         self.power_kw = 0.0
         self.setpoint_kw: float | None = None
+        self.levers: dict[Lever, float | None] = {}
+        """Those of an inverter that has no setpoint."""
+        self.may_charge = True
+        self.soc_error = 0.0
         self._new_kwh = spec.capacity_kwh * health
         self._cycles = 0.0
 
@@ -28,9 +35,25 @@ class SimBattery:
         room_kw = max(spec.soc_max - self.soc, 0.0) * kw_per_soc / spec.charge_efficiency
         stored_kw = max(self.soc - spec.soc_min, 0.0) * kw_per_soc * spec.discharge_efficiency
         return (
-            -min(spec.charge_limit_kw(self.soc), room_kw),
-            min(spec.discharge_limit_kw(self.soc) * surge, stored_kw),
+            -min(spec.charge_limit_kw(self.soc) * self.may_charge, room_kw, self._cap_kw(Lever.CHARGE_LIMIT)),
+            min(min(spec.discharge_limit_kw(self.soc), self._cap_kw(Lever.DISCHARGE_LIMIT)) * surge, stored_kw),
         )
+
+    def target_kw(self, grid_up: bool, engine_forms: bool) -> float:
+        """With no setpoint it charges as hard as an engine lets it, and from the grid only when told to."""
+        if Lever.SETPOINT in self.spec.levers:
+            return self.setpoint_kw or 0.0
+        return -(self.levers.get(Lever.GRID_CHARGE) or 0.0) if grid_up else -inf if engine_forms else 0.0
+
+    @property
+    def holds_import_kw(self) -> float | None:
+        """The import that it keeps steady by taking up every change, if it works that way."""
+        if Lever.SETPOINT in self.spec.levers or self.levers.get(Lever.GRID_CHARGE):
+            return None
+        return self.levers.get(Lever.GRID_SETPOINT) or 0.0
+
+    def _cap_kw(self, lever: Lever) -> float:
+        return inf if (cap_kw := self.levers.get(lever)) is None else cap_kw
 
     def run(self, power_kw: float, seconds: float) -> None:
         spec, self.power_kw = self.spec, power_kw

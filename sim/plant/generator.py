@@ -8,6 +8,7 @@ class SimTank:
     def __init__(self, spec: Tank, level_l: float) -> None:
         self.spec = spec
         self.level_l = self.lowest_l = level_l
+        self.sensor_works = True
 
     def add(self, litres: float) -> None:
         self.level_l = min(max(self.level_l + litres, 0.0), self.spec.full_l)
@@ -19,6 +20,7 @@ class SimGenerator:
         self.spec = spec
         self.tank = tank
         self.auto = True
+        self.flat_starter = self.broken = False
         self.wanted = False
         """Its remote start input."""
         self.setpoint_kw: float | None = None
@@ -26,10 +28,13 @@ class SimGenerator:
         self.power_kw = 0.0
         self._cranked_s = 0.0
 
+    def run_already(self) -> None:
+        self.wanted, self.running, self._cranked_s = True, True, self.spec.start_delay_s + 1
+
     def advance(self, seconds: float) -> None:
         """Start or stop. It serves the step in which its start delay ends, and stalls on an empty tank."""
         dry = self.tank is not None and self.tank.level_l <= 0
-        if dry or not (self.wanted and self.auto):
+        if dry or self.broken or (self.flat_starter and not self.running) or not (self.wanted and self.auto):
             self.running, self._cranked_s = False, 0.0
             return
         self._cranked_s += seconds

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.arrays import Floats
 from controller.site.fields import HOUR_S
 from controller.site.model import Site
 from drivers.points import Lever
@@ -12,6 +13,7 @@ from sim.plant.battery import SimBattery
 from sim.plant.bus import Unit, balance
 from sim.plant.generator import SimGenerator, SimTank
 from sim.plant.ledger import Event, Ledger, Step
+from sim.plant.meters import SimMeters
 from sim.plant.world import Conditions, World
 
 RECLOSE_S = 120.0
@@ -38,12 +40,13 @@ class Plant:
         self.generators = [SimGenerator(unit, self.tanks.get(unit.tank or "")) for unit in site.generators]
         self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
         self.source_limit_kw = [inf] * len(site.sources)
-        self.meter_limit_kw = np.full(len(site.meters), inf)
+        self.meters = SimMeters(site.roll, run.unreachable_share)
+        self.grid_failed = False
         self.ledger = Ledger(site)
         self.conditions = world.at(start)
         self.source_kw = [0.0] * len(site.sources)
-        self.meter_kw = np.zeros(len(site.meters))
-        self.served_kw = self.grid_kw = 0.0
+        self.meter_kw: Floats = np.zeros(len(site.meters))
+        self.served_kw = self.grid_kw = self.spilled_kw = 0.0
         self.dark = False
         self._reclose_at = -inf
         self._overload_s, self._overloaded_s = overload_s, 0.0
@@ -62,22 +65,25 @@ class Plant:
             self.generators[index].wanted = bool(value)
         elif lever is Lever.SETPOINT:
             getattr(self, kind)[index].setpoint_kw = value
+        elif kind == "batteries":
+            self.batteries[index].levers[lever] = value
+        elif kind == "sources":
+            self.source_limit_kw[index] = inf if value is None else value
         else:
-            limits = self.source_limit_kw if kind == "sources" else self.meter_limit_kw
-            limits[index] = inf if value is None else value
+            self.meters.set_limit(index, inf if value is None or (value and lever is Lever.SWITCH) else value)
 
     def note(self, asset: str, what: str) -> None:
         self.ledger.note(Event(self.time, asset, what))
 
     def step(self, seconds: float) -> Step:
         now = self._outside(seconds)
-        meter_kw = np.minimum(now.meter_kw, self.meter_limit_kw)
+        meter_kw = self.meters.draw(now.meter_kw, seconds)
         clipped_kw = float((now.meter_kw - meter_kw).sum()) if len(meter_kw) else 0.0
         drawn_kw = now.load_kw - clipped_kw
         bus, served_kw, left_kw = self._settle(now, drawn_kw, seconds)
         lit = served_kw / drawn_kw if drawn_kw > 0 else 1.0
         self.served_kw, self.meter_kw = served_kw, meter_kw * lit
-        spilled_kw = self._run(bus, max(-left_kw, 0.0), seconds)
+        spilled_kw = self.spilled_kw = self._run(bus, max(-left_kw, 0.0), seconds)
 
         optional_kw = float(meter_kw[self._optional].sum()) if lit < 1 else 0.0
         capacity_kwh = sum(battery.spec.capacity_kwh for battery in self.batteries)
@@ -103,6 +109,8 @@ class Plant:
 
     def _outside(self, seconds: float) -> Conditions:
         before, self.conditions = self.conditions, self.world.at(self.time)
+        if self.grid_failed:
+            self.conditions = self.conditions._replace(grid_up=False)
         if before.grid_up != self.conditions.grid_up:
             self.note("grid", "returned" if self.conditions.grid_up else "failed")
         for unit in self.generators:
@@ -153,7 +161,8 @@ class Plant:
             engines.append(Unit(unit.setpoint_kw or 0.0, *reach))
         others_form = grid is not None or any(unit.high_kw for unit in engines)
         batteries = [
-            Unit(b.setpoint_kw or 0.0, *b.range_kw(seconds, _BATTERY_SURGE if surging else 1.0)) for b in self.batteries
+            Unit(b.target_kw(grid is not None, others_form), *b.range_kw(seconds, _BATTERY_SURGE if surging else 1.0))
+            for b in self.batteries
         ]
         # PV and wind inverters follow a voltage, and cannot make one.
         formed = others_form or bool(batteries) or bool(self.site.hydro)
@@ -161,9 +170,11 @@ class Plant:
             Unit(inf, 0.0, min(limit_kw, available_kw) if formed else 0.0)
             for limit_kw, available_kw in zip(self.source_limit_kw, now.available_kw, strict=True)
         ]
-        bus = _Bus([Unit(0.0, -grid.export_kw, grid.import_kw)] if grid else [], engines, batteries, sources)
+        held_kw = [kw for battery in self.batteries if grid and (kw := battery.holds_import_kw) is not None]
+        link = [Unit(held_kw[0] if held_kw else 0.0, -grid.export_kw, grid.import_kw)] if grid else []
+        order = [batteries, link, engines] if held_kw else [link, engines, batteries]
         # Hydro gives way first, since its water may keep.
-        return bus, balance(load_kw, [bus.grid, engines, batteries, *([unit] for unit in reversed(sources))])
+        return _Bus(link, engines, batteries, sources), balance(load_kw, [*order, *([s] for s in reversed(sources))])
 
     def _run(self, bus: _Bus, spilled_kw: float, seconds: float) -> float:
         totals, hours = self.ledger.totals, seconds / HOUR_S

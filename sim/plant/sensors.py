@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from controller.site.battery import Battery
 from drivers.points import Point
 from sim.plant.generator import SimTank
 from sim.plant.plant import Plant
 
 VOLTS, HERTZ = 230.0, 50.0
-_DC_VOLTS = 400.0
 
 Values = dict[Point, float]
 
@@ -18,7 +18,11 @@ def measure(plant: Plant) -> dict[str, Values]:
 
 
 def measure_meter(plant: Plant, index: int) -> Values:
-    return _ac(float(plant.meter_kw[index]), not plant.dark)
+    return _ac(float(plant.meter_kw[index]), not plant.dark) | {Point.SWITCHED: float(plant.meters.limit_kw[index] > 0)}
+
+
+def _dc_volts(battery: Battery) -> float:
+    return 400.0 if battery.rating_kw > 20 or any("hv" in device.profile for device in battery.devices) else 52.0
 
 
 def _ac(power_kw: float, live: bool = True) -> Values:
@@ -26,11 +30,11 @@ def _ac(power_kw: float, live: bool = True) -> Values:
 
 
 def _fuel(tank: SimTank | None) -> Values:
-    if tank is None:
+    if tank is None or not tank.sensor_works:
         return {}
     fraction = tank.level_l / tank.spec.full_l
     height = {Point.FUEL_HEIGHT: fraction * tank.spec.height_m} if tank.spec.height_m else {}
-    return {Point.FUEL_LITRES: tank.level_l, Point.FUEL_FRACTION: fraction} | height
+    return {Point.FUEL_LITRES: tank.level_l, Point.FUEL_FRACTION: fraction, Point.FAULT: 0.0} | height
 
 
 def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
@@ -38,22 +42,34 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
     for source, power_kw, available_kw in zip(
         site.sources, plant.source_kw, plant.conditions.available_kw, strict=True
     ):
-        yield source.name, _ac(power_kw) | {Point.THROTTLED: float(power_kw < available_kw - 1e-6)}
+        yield (
+            source.name,
+            _ac(power_kw)
+            | {
+                Point.THROTTLED: float(power_kw < available_kw - 1e-6),
+                Point.FAULT: 0.0,
+                Point.RATING: source.rating_kw,
+            },
+        )
     for battery in plant.batteries:
         bms = {
-            Point.SOC: battery.soc,
-            Point.DC_VOLTAGE: _DC_VOLTS * (0.95 + 0.1 * battery.soc),
-            Point.CHARGE_LIMIT: battery.spec.charge_limit_kw(battery.soc),
+            Point.SOC: min(battery.soc + battery.soc_error, 1.0),
+            Point.RATING: battery.spec.rating_kw,
+            Point.DC_VOLTAGE: _dc_volts(battery.spec) * (0.95 + 0.1 * battery.soc),
+            Point.CHARGE_LIMIT: battery.spec.charge_limit_kw(battery.soc) * battery.may_charge,
             Point.DISCHARGE_LIMIT: battery.spec.discharge_limit_kw(battery.soc),
         }
         yield battery.spec.name, _ac(battery.power_kw) | bms
     for unit in plant.generators:
-        panel = {Point.RUNNING: float(unit.running), Point.AUTO: float(unit.auto)}
+        panel = {Point.RUNNING: float(unit.running), Point.AUTO: float(unit.auto), Point.SWITCHED: float(unit.wanted)}
         yield unit.spec.name, _ac(unit.power_kw, unit.running) | panel | _fuel(unit.tank)
     for name, tank in plant.tanks.items():
         yield name, _fuel(tank)
     if site.grid:
-        yield site.grid.name, _ac(plant.grid_kw, plant.conditions.grid_up)
+        yield (
+            site.grid.name,
+            _ac(plant.grid_kw, plant.conditions.grid_up) | {Point.CONNECTED: float(plant.conditions.grid_up)},
+        )
     weights = [load.peak_kw or 1.0 for load in site.loads]
     for load, weight in zip(site.loads, weights, strict=True):
         yield load.name, _ac(plant.served_kw * weight / sum(weights), not plant.dark)

@@ -24,6 +24,7 @@ class World:
 
     def __init__(self, site: Site, series: Series) -> None:
         self.site, self.series = site, series
+        self.load_factor = 1.0
         self._loop = len(series) - (len(series) % round(DAY_S / series.step_s)) or len(series)
         self._cached: tuple[int, Floats] = (-1, np.zeros(0))
         self._available = [self._source_column(index) for index in range(len(site.sources))]
@@ -39,7 +40,13 @@ class World:
         else:
             price = site.grid.price_at(site.local(time)) if site.grid else 0.0
         available_kw = tuple(float(column[row]) for column in self._available)
-        return Conditions(float(columns["load_kw"][row]), self._meters(row), available_kw, grid_up, price)
+        return Conditions(
+            float(columns["load_kw"][row]) * self.load_factor,
+            self._meters(row) * self.load_factor,
+            available_kw,
+            grid_up,
+            price,
+        )
 
     def row(self, time: float) -> int:
         row = self.series.index(time)
@@ -48,9 +55,9 @@ class World:
     def _source_column(self, index: int) -> Floats:
         """Sources of one kind share their column by rating. With no column, hydro has its rating."""
         source = self.site.sources[index]
-        total_kw = sum(other.rating_kw for other in self.site.sources if other.kind == source.kind)
-        default = np.full(len(self.series), total_kw if source.kind == "hydro" else 0.0)
-        return self.series.columns.get(f"{source.kind}_kw", default) * (source.rating_kw / total_kw)
+        total_kw = sum(other.rating_kw for other in self.site.sources if other.role == source.role)
+        default = np.full(len(self.series), total_kw if source.role == "hydro" else 0.0)
+        return self.series.columns.get(f"{source.role}_kw", default) * (source.rating_kw / total_kw)
 
     def _customer_columns(self) -> list[Floats]:
         """Each entry's own column if it has one. The others share the rest of the load by their peaks."""

@@ -1,0 +1,86 @@
+"""What the controller must still know after a restart. Timers are durations, so no clock jump can upset them."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+LONG_AGO_S = 1e9
+
+
+class Phase(StrEnum):
+    STOPPED = "stopped"
+    STARTING = "starting"
+    WARMING = "warming up"
+    LOADED = "loaded"
+    COOLING = "cooling down"
+    STOPPING = "stopping"
+    RETRYING = "waiting to try again"
+    LOCKED_OUT = "locked out"
+
+
+@dataclass
+class EngineMemory:
+    phase: Phase = Phase.STOPPED
+    in_phase_s: float = 0.0
+    for_s: float = LONG_AGO_S
+    """Since it was last told to start or to stop."""
+    failures: int = 0
+    must_rest: bool = False
+    """It was stopped at its maximum run."""
+    unused_s: float = 0.0
+    """Since it last finished a run long enough to count as a test."""
+    starts: int = 0
+    run_s: float = 0.0
+    serviced_at_run_s: float = 0.0
+
+
+@dataclass
+class TankMemory:
+    level_l: float | None = None
+    burn_l: float = 0.0
+    burn_s: float = 0.0
+    """Fuel burnt and time passed, both fading over days."""
+
+
+OverrideKind = Literal["start", "stop", "reserve", "strategy", "outage"]
+
+
+@dataclass
+class Override:
+    """An operator's wish, until it expires."""
+
+    kind: OverrideKind
+    left_s: float
+    target: str = ""
+    """A generator or a strategy."""
+    kwh: float = 0.0
+    period: tuple[float, float] | None = None
+
+
+@dataclass
+class Alarm:
+    message: str
+    since: float
+    acknowledged: bool = False
+
+
+@dataclass
+class Memory:
+    engines: dict[str, EngineMemory] = field(default_factory=dict)
+    tanks: dict[str, TankMemory] = field(default_factory=dict)
+    since_full_s: dict[str, float] = field(default_factory=dict)
+    month_peak_kw: dict[str, float] = field(default_factory=dict)
+    """By month, as 2027-03. A clock that strays into another month and back loses nothing."""
+    counters: dict[str, float] = field(default_factory=dict)
+    meter_limit_kw: dict[str, float] = field(default_factory=dict)
+    cut_s: dict[str, float] = field(default_factory=dict)
+    """The burden that each customer has carried."""
+    writes: dict[str, float] = field(default_factory=dict)
+    """How much of its daily budget each lever in flash has used."""
+    overrides: list[Override] = field(default_factory=list)
+    alarms: dict[str, Alarm] = field(default_factory=dict)
+    fuel_losses: dict[str, float] = field(default_factory=dict)
+    """Litres missing from each tank, until someone acknowledges it."""
+
+    def count(self, name: str, amount: float) -> None:
+        self.counters[name] = self.counters.get(name, 0.0) + amount

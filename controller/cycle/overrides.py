@@ -1,0 +1,44 @@
+"""What operators' overrides do to the site and to a decision. The guard still has the last word."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from controller.cycle.decision import Decision
+from controller.cycle.memory import Override, OverrideKind
+from controller.cycle.state import State
+from controller.guard.limits import Limits
+from controller.site.fields import Period
+from controller.site.model import Site
+
+
+def overridden(site: Site, overrides: list[Override]) -> Site:
+    """The site as the overrides of reserve, strategy and outages make it."""
+    control, grid = site.control, site.grid
+    for override in overrides:
+        if override.kind == "reserve":
+            control = control.model_copy(update={"reserve_kwh": max(override.kwh, control.reserve_kwh)})
+        elif override.kind == "strategy":
+            control = control.model_copy(update={"strategy": override.target})
+        elif override.period and grid:
+            start, end = (datetime.fromtimestamp(at, UTC) for at in override.period)
+            grid = grid.model_copy(
+                update={"outages": (*grid.outages, Period.model_validate({"from": start, "to": end}))}
+            )
+    return site if control is site.control and grid is site.grid else site.replace(control=control, grid=grid)
+
+
+def engines_asked(site: Site, overrides: list[Override], kind: OverrideKind) -> frozenset[int]:
+    asked = {override.target for override in overrides if override.kind == kind}
+    return frozenset(index for index, unit in enumerate(site.generators) if unit.name in asked)
+
+
+def by_hand(site: Site, state: State, limits: Limits, decision: Decision, overrides: list[Override]) -> Decision:
+    start, stop = (engines_asked(site, overrides, kind) for kind in ("start", "stop"))
+    if not (start or stop):
+        return decision
+    running = (decision.running | start) - stop
+    most_kw = sum(limits.most_kw.get(index, 0.0) for index in running)
+    # An engine that was started by hand works hard, as it runs best.
+    battery_kw = state.net_kw - most_kw if start or running != decision.running else decision.battery_kw
+    asks = [f"{site.generators[index].name} to {'run' if index in start else 'stay off'}" for index in start | stop]
+    return replace(decision, running=running, battery_kw=battery_kw, reason=f"an operator asked {' and '.join(asks)}")

@@ -1,0 +1,59 @@
+"""Opens the way to each device that a site file names."""
+
+import ssl
+from collections.abc import MutableMapping
+
+from controller.daemon.clock import Clock, Pace
+from controller.errors import InputError
+from controller.site.wiring import Asset, Broker, Connection
+from drivers.device import Context, Device
+from drivers.http.sparkmeter import SparkMeter, Station
+from drivers.modbus.address import Address
+from drivers.modbus.bus import Bus
+from drivers.modbus.device import ModbusDevice
+from drivers.mqtt.device import MqttDevice
+from drivers.mqtt.link import Access, Link
+from drivers.profiles.schema import MqttProfile, Profile, SparkMeterProfile
+
+_UNRATED_ROLES = ("grid", "load", "customer", "deferrable")
+"""What these draw is not bounded by any equipment that the site file knows of."""
+
+
+def broker_access(broker: Broker, publishing: bool = True) -> Access:
+    try:
+        tls = ssl.create_default_context(cafile=broker.ca_file) if broker.tls else None
+    except OSError as error:
+        raise InputError(broker.ca_file, f"cannot be used ({error.strerror})", "Give a PEM certificate.") from None
+    presence = f"{broker.prefix}/availability" if broker.prefix and publishing else None
+    password = broker.password.reveal() if broker.password else None
+    return Access(broker.host, broker.port, broker.username, password, tls, presence)
+
+
+class Connections:
+    def __init__(self, link: Link, clock: Clock, writes: MutableMapping[str, float]) -> None:
+        self._link, self._clock, self._writes = link, clock, writes
+        self._buses: dict[Address, Bus] = {}
+        self._stations: dict[str, Station] = {}
+
+    def device(self, asset: Asset, connection: Connection, profile: Profile) -> Device:
+        clock = self._clock
+        name = asset.name if len(asset.devices) == 1 else f"{asset.name}/{connection.profile}"
+        rated_kw = 0.0 if asset.role in _UNRATED_ROLES else asset.rating_kw
+        context = Context(name, clock.monotonic, rated_kw, self._writes, clock.pace.reaction_s)
+        address, topic, bus = connection.address or "", connection.topic or "", connection.bus
+        if isinstance(profile, MqttProfile):
+            return MqttDevice(profile, context, self._link, topic, connection.unit)
+        if isinstance(profile, SparkMeterProfile):
+            if address not in self._stations and connection.token:
+                self._stations[address] = Station(address, connection.token.reveal(), clock.monotonic)
+            return SparkMeter(profile, context, self._stations[address], topic)
+        assert bus is not None
+        if bus not in self._buses:
+            self._buses[bus] = Bus(bus, clock.pace.timeout_s, paced=clock.pace == Pace())
+        return ModbusDevice(profile, context, self._buses[bus], connection.unit, connection.index)
+
+    async def close(self) -> None:
+        for bus in self._buses.values():
+            bus.close()
+        for station in self._stations.values():
+            await station.close()

@@ -1,0 +1,41 @@
+"""What one finished cycle leaves for those who watch."""
+
+from dataclasses import dataclass
+
+from controller.cycle.decision import Commands
+from controller.cycle.snapshot import Snapshot
+from controller.cycle.state import State
+from controller.site.model import Site
+
+KINDS = ("load", "pv", "wind", "hydro", "battery", "generator", "grid")
+
+
+@dataclass(frozen=True, slots=True)
+class Cycle:
+    count: int
+    site: Site
+    snapshot: Snapshot
+    state: State
+    commands: Commands
+    seconds: float
+    """From readings in to setpoints out."""
+    ended_at: float
+    """On the real monotonic clock."""
+
+    def power_kw(self) -> dict[str, float | None]:
+        """For each kind of asset that the site has: as measured, or as the power balance gives it."""
+        site, balance = self.site, self.state.power_kw
+        groups = (site.pv, site.wind, site.hydro, site.batteries, site.generators, [site.grid] if site.grid else [])
+        powers: dict[str, float | None] = {"load": self.state.drawn_kw}
+        for kind, assets in zip(KINDS[1:], groups, strict=True):
+            if each := [balance.get(asset.name) for asset in assets]:
+                powers[kind] = None if None in each else sum(filter(None, each), 0.0)
+        return powers
+
+    def soc(self) -> float | None:
+        known = [
+            (b.capacity_kwh, now.soc)
+            for b, now in zip(self.site.batteries, self.state.batteries, strict=True)
+            if now.known
+        ]
+        return sum(kwh * soc for kwh, soc in known) / sum(kwh for kwh, _ in known) if known else None

@@ -1,0 +1,101 @@
+"""Gathers history into batches for the store. An SD card wears by the write, not by the byte."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.cycle.memory import Memory
+from controller.daemon.journal import Journal
+from controller.daemon.record import KINDS, Cycle
+from controller.forecast.history import KEPT_DAYS, QUANTITIES, History
+from controller.store import remembering
+from controller.store.database import Batch, Database, Event, Sample, Slot
+from controller.store.store import Store
+
+BATCH_S = 300.0
+_AFTER_EVENT_S = 5.0
+_MINUTES_SHOWN = 1440
+
+
+class Recorder:
+    def __init__(self, store: Store, history: History) -> None:
+        self.store, self._history = store, history
+        self.day: deque[Sample] = deque(maxlen=_MINUTES_SHOWN)
+        # While the disk is out, a day is held back for it.
+        self._samples: deque[Sample] = deque(maxlen=_MINUTES_SHOWN)
+        self._slots: deque[Slot] = deque(maxlen=history.slots.per_day)
+        self._stored: dict[str, str] = {}
+        self._sums = np.zeros((2, len(Sample._fields) - 2))
+        self._minute, self._slot, self._seconds, self._since_flush_s = -1, -1, 0.0, 0.0
+        self._files_lost = 0
+        self._flushing = asyncio.Lock()
+
+    async def load(self) -> tuple[Memory, list[Event]]:
+        def read(database: Database) -> tuple[dict[str, str], list[Slot], list[Sample], list[Event]]:
+            slots = database.slots(KEPT_DAYS * self._history.slots.per_day)
+            return database.memory(), slots, database.minutes(_MINUTES_SHOWN), database.events(50)
+
+        self._stored, slots, minutes, events = await self.store.use(read) or ({}, [], [], [])
+        for slot in slots:
+            self._history.add(
+                slot.time, list(slot[1:-1]), [bool(slot.exact >> bit & 1) for bit in range(len(QUANTITIES))]
+            )
+        self.day.extend(minutes)
+        return remembering.from_json(self._stored), events
+
+    def add(self, cycle: Cycle) -> None:
+        state, slots = cycle.state, self._history.slots
+        if (minute := int(state.time // 60)) != self._minute:
+            self.close_minute()
+            self._minute = minute
+        if (slot := slots.index(state.time)) != self._slot:
+            if self._slot >= 0:
+                means, exact = self._history.slot_means(self._slot)
+                self._slots.append(
+                    Slot._make([slots.start(self._slot), *means, sum(f << bit for bit, f in enumerate(exact))])
+                )
+            self._slot = slot
+        powers, fuel_l = cycle.power_kw(), sum(state.fuel_l.values()) if state.fuel_l else None
+        values = np.array([*map(powers.get, KINDS), cycle.commands.withheld_kw, cycle.soc(), fuel_l], dtype=float)
+        known = values == values
+        self._sums += np.where(known, values, 0.0), known
+        self._seconds += state.step_s
+        self._since_flush_s += cycle.snapshot.elapsed_s
+
+    def close_minute(self) -> None:
+        if self._seconds:
+            means = [total / count if count else None for total, count in self._sums.T.tolist()]
+            self.day.append(Sample._make([60.0 * self._minute, self._seconds, *means]))
+            self._samples.append(self.day[-1])
+        self._sums[:], self._seconds = 0.0, 0.0
+
+    def due(self, journal: Journal) -> bool:
+        wait_s = _AFTER_EVENT_S if journal.unstored and not self.store.fault else BATCH_S
+        return self._since_flush_s >= wait_s and not self._flushing.locked()
+
+    async def flush(self, remember: Callable[[], Memory], journal: Journal) -> bool:
+        """Whether all that has happened so far is now on the disk."""
+        async with self._flushing:
+            self._since_flush_s, memory = 0.0, remembering.to_json(remember())
+            batch = Batch(list(self._samples), list(self._slots), list(journal.unstored))
+
+            def write(database: Database) -> bool:
+                # A new file, in place of a corrupt one, holds nothing yet.
+                stored = self._stored if self._files_lost == len(self.store.set_aside) else {}
+                batch.memory = {key: text for key, text in memory.items() if stored.get(key) != text}
+                database.write(batch)
+                return True
+
+            if not await self.store.use(write):
+                return False
+            self._stored, self._files_lost = memory, len(self.store.set_aside)
+            for queue, written in (
+                (self._samples, batch.samples),
+                (self._slots, batch.slots),
+                (journal.unstored, batch.events),
+            ):
+                for _ in range(min(len(written), len(queue))):
+                    queue.popleft()
+            return True

@@ -1,0 +1,1 @@
+"""From a snapshot to a state. Every fallback for a lost or implausible reading is in this package."""

@@ -1,0 +1,43 @@
+"""The power of each asset, with what one silent asset gives worked out from all the others."""
+
+from dataclasses import dataclass
+
+from controller.cycle.snapshot import Snapshot
+from controller.site.model import Site
+from controller.site.wiring import Asset
+from drivers.points import Point
+
+LIVE_VOLTS = 80.0
+
+
+@dataclass(frozen=True, slots=True)
+class Balance:
+    power_kw: dict[str, float | None]
+    """For everything that feeds the bus."""
+    drawn_kw: float | None
+    metered: bool
+    """The load was read from its meters, and not worked out."""
+    unexplained_kw: float
+    """Load that no measured supply accounts for."""
+    dark: bool
+
+
+def strike(site: Site, snapshot: Snapshot) -> Balance:
+    feeding: list[Asset] = [*site.sources, *site.batteries, *site.generators, *filter(None, [site.grid])]
+    power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
+    loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
+    metered = bool(loads) and None not in loads
+    supplied_kw = sum(filter(None, power_kw.values()))
+    # An inverter that reports nothing is taken to give nothing, as it does all night.
+    silent = [asset.name for asset in feeding[len(site.sources) :] if power_kw[asset.name] is None]
+    if not metered:
+        return Balance(power_kw, None if silent or not feeding else supplied_kw, False, 0.0, False)
+    drawn_kw = sum(filter(None, loads))
+    if len(silent) == 1:
+        power_kw[silent[0]] = drawn_kw - supplied_kw
+    volts = [snapshot.value(load.name, Point.VOLTAGE) for load in site.loads]
+    # A meter that has lost only its own voltage would read as dark, so the supply has to agree.
+    no_volts = all(v is not None and v < LIVE_VOLTS for v in volts)
+    if no_volts and not silent and supplied_kw > 0.02 * max(asset.rating_kw for asset in (*feeding, *site.loads)):
+        return Balance(power_kw, supplied_kw, False, 0.0, False)
+    return Balance(power_kw, drawn_kw, True, drawn_kw - supplied_kw, no_volts)

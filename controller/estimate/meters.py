@@ -1,0 +1,78 @@
+"""What customers want, judged from meters that report late and from limits that hide the truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.cycle.memory import Memory
+from controller.cycle.snapshot import Snapshot
+from controller.site.model import Site
+
+_AT_LIMIT = 0.97
+_OVER_LIMIT = 1.1
+_TAKES_S = 60.0
+"""A meter that still lets more through this long after a limit has not taken it."""
+_QUIET_S = 330.0
+
+
+class Demand(NamedTuple):
+    wanted_kw: Floats
+    drawn_kw: float
+    """By all the customers that are heard, together."""
+    clippable: Flags
+
+
+def remembered_limits(site: Site, memory: Memory) -> Floats:
+    return np.array([memory.meter_limit_kw.get(meter.name, np.inf) for meter in site.meters])
+
+
+class Meters:
+    def __init__(self, site: Site, memory: Memory) -> None:
+        self._roll, count = site.roll, len(site.meters)
+        self._limit_kw = remembered_limits(site, memory)
+        self._raised_at: Floats = np.full(count, -np.inf)
+        self._lowered_at: Floats = np.full(count, -np.inf)
+        self._held = np.zeros(count, dtype=bool)
+        self._wanted_kw: Floats = self._roll.peak_kw
+        self._free_kw: Floats = self._roll.peak_kw
+        """What each last drew with nothing in its way."""
+
+    def limited(self, uptime_s: float, limit_kw: Floats) -> None:
+        if limit_kw is not self._limit_kw:
+            self._raised_at = np.where(limit_kw > self._limit_kw, uptime_s, self._raised_at)
+            self._lowered_at = np.where(limit_kw < self._limit_kw, uptime_s, self._lowered_at)
+            self._limit_kw = limit_kw
+
+    def demand(self, snapshot: Snapshot, uptime_s: float, dark: bool) -> Demand:
+        roll, limit_kw = self._roll, self._limit_kw
+        if not len(limit_kw):
+            return Demand(self._wanted_kw, 0.0, self._held)
+        heard = ~np.isnan(snapshot.meter_kw)
+        sheddable = heard & roll.sheddable
+        if snapshot.meter_demand_kw is not None:
+            return Demand(
+                np.where(heard, snapshot.meter_demand_kw, 0.0), float(np.nansum(snapshot.meter_kw)), sheddable
+            )
+        if dark:
+            # Meters that the blackout has silenced will take their limits as they come back.
+            self._held, self._raised_at = roll.sheddable, np.full(len(heard), uptime_s)
+            return Demand(np.where(self._held, roll.peak_kw, self._wanted_kw), 0.0, self._held)
+
+        read_kw, read_at = np.where(heard, np.maximum(snapshot.meter_kw, 0.0), 0.0), uptime_s - snapshot.meter_age_s
+        defiant = (read_kw > _OVER_LIMIT * limit_kw + 1e-3) & (
+            read_at > self._lowered_at + _TAKES_S + snapshot.reaction_s
+        )
+        # A home at its limit may want more, and so may one that its meter has tripped. It stays so until a report
+        # under a higher limit says less.
+        blocked = (read_kw >= _AT_LIMIT * limit_kw) | (
+            np.isfinite(limit_kw) & (read_kw == 0) & (self._free_kw > limit_kw)
+        )
+        unreported = (read_at <= self._raised_at + snapshot.reaction_s) & (uptime_s < self._raised_at + _QUIET_S)
+        self._held = heard & ~defiant & (blocked | (self._held & unreported))
+        self._free_kw = np.where(heard & ~self._held, read_kw, self._free_kw)
+        guess_kw = np.where(roll.clippable, roll.peak_kw, np.maximum(self._free_kw, roll.peak_kw / 2))
+        self._wanted_kw = np.where(self._held, np.maximum(guess_kw, read_kw), read_kw)
+        # Taking a new limit as obeyed errs on the safe side: the rest of the load then seems larger, not smaller.
+        drawn_kw = np.where(defiant, read_kw, np.minimum(read_kw, limit_kw))
+        return Demand(self._wanted_kw, float(drawn_kw.sum()), sheddable & ~defiant)

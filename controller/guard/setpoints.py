@@ -1,0 +1,71 @@
+"""Setpoints for batteries and sources, inside their limits."""
+
+from collections.abc import Mapping
+
+from controller.cycle.merit import least_kw
+from controller.cycle.state import State
+from controller.guard.engines import TINY_KW
+from controller.guard.limits import Limits
+from controller.site.model import Site
+
+
+def battery_power(
+    site: Site,
+    state: State,
+    limits: Limits,
+    wanted_kw: float,
+    load_kw: float,
+    online: Mapping[int, float],
+    last_kw: float | None,
+) -> float:
+    """Each step narrows the one before, so the last has the highest priority."""
+    lack_kw = load_kw - state.renewable_kw - limits.import_kw
+    floor_kw = sum(least_kw(site.generators[index], kw) for index, kw in online.items())
+    # Ramps, which the battery keeps for itself and for the engines that it loads.
+    power_kw = max(wanted_kw, lack_kw - sum(_ramped_kw(site, state, index, kw) for index, kw in online.items()))
+    ramps = [battery.ramp_kw_per_s for battery in site.batteries]
+    if last_kw is not None and None not in ramps:
+        reach_kw = state.step_s * sum(filter(None, ramps))
+        power_kw = min(max(power_kw, last_kw - reach_kw), last_kw + reach_kw)
+    # No engine under its minimum, and no export over the limit. Off the grid a battery also has no reason to
+    # push renewables aside, nor a lever with which to do it.
+    power_kw = min(power_kw, load_kw + limits.export_kw - floor_kw - (0.0 if state.grid_up else state.renewable_kw))
+    # No engine or import over its limit.
+    power_kw = max(power_kw, lack_kw - sum(online.values()))
+    # The BMS, the inverter and the charge window.
+    return min(max(power_kw, -sum(limits.charge_kw)), sum(limits.discharge_kw))
+
+
+def _ramped_kw(site: Site, state: State, index: int, most_kw: float) -> float:
+    unit, now = site.generators[index], state.generators[index]
+    warming_kw = unit.least_kw if now.online and not now.loaded else most_kw
+    if unit.ramp_kw_per_s is None:
+        return min(warming_kw, most_kw)
+    return min(max(now.power_kw + unit.ramp_kw_per_s * state.step_s, unit.least_kw), warming_kw, most_kw)
+
+
+def share_among_batteries(site: Site, state: State, limits: Limits, total_kw: float) -> tuple[float, ...]:
+    """By energy, so that the batteries reach their ends together and none drops out early."""
+    if len(state.batteries) <= 1:
+        return (total_kw,) * len(state.batteries)
+    pairs = zip(site.batteries, state.batteries, strict=True)
+    room_kwh = [max(battery.soc_max - now.soc, 0.0) * battery.capacity_kwh for battery, now in pairs]
+    weights, caps = (limits.stored_kwh, limits.discharge_kw) if total_kw > 0 else (room_kwh, limits.charge_kw)
+    shares, left_kw, weight = [0.0] * len(caps), abs(total_kw), sum(weights)
+    for index in sorted((i for i, w in enumerate(weights) if w > 0), key=lambda i: caps[i] / weights[i]):
+        shares[index] = min(caps[index], left_kw * weights[index] / max(weight, weights[index]))
+        left_kw -= shares[index]
+        weight -= weights[index]
+    return tuple(share if total_kw > 0 else -share for share in shares)
+
+
+def source_limits(site: Site, state: State, used_kw: float) -> tuple[float | None, ...]:
+    """Curtail the last source first: hydro before wind, and wind before PV."""
+    limits: list[float | None] = []
+    for spec, source in zip(site.sources, state.sources, strict=True):
+        share_kw = max(used_kw, 0.0)
+        # Off the grid a hydro set's governor follows the load, and a limit would only stop it doing so.
+        governed = spec.role == "hydro" and not state.grid_up
+        limits.append(share_kw if share_kw < source.available_kw - TINY_KW and not governed else None)
+        used_kw -= source.available_kw
+    return tuple(limits)

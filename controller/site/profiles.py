@@ -1,0 +1,50 @@
+"""Finds a device's profile: the user's own, beside the site file, or one that is shipped."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from controller.errors import InputError, suggest
+from controller.yamlfile import Document, Wrong
+from drivers.profiles import library
+from drivers.profiles.schema import TRANSPORTS, Profile
+
+
+def find_profile(name: str, folder: Path, points: dict[str, Any], levers: dict[str, Any]) -> Profile:
+    own = {path.stem: path for path in sorted((folder / "profiles").glob("*.y*ml"))}
+    if name in own or name.endswith((".yaml", ".yml")):
+        profile = read_profile(own.get(name, folder / name))
+    elif name in library.names():
+        profile = library.load(name)
+    else:
+        raise Wrong(f"no profile is called {name!r}", suggest(name, [*own, *library.names()]), ("profile",))
+    if points or levers:
+        try:
+            data = library.overlay(
+                profile.model_dump(mode="json", exclude_defaults=True), {"points": points, "levers": levers}
+            )
+            profile = type(profile).model_validate(data)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise Wrong(first["msg"].lower(), "docs/devices.md lists the keys.", first["loc"]) from None
+    if not (profile.points or profile.levers or profile.roles):
+        raise Wrong(f"{name} has no points and no levers", "Give the device its `points`.", ("profile",))
+    return profile
+
+
+def read_profile(path: Path) -> Profile:
+    document = Document(path, keep_nulls=True)
+    base = document.data.get("extends")
+    if base is not None and base not in library.names():
+        cause = f"no shipped profile is called {base!r}"
+        raise InputError(document.place(("extends",)), cause, suggest(str(base), library.names()))
+    document.data = library.extended(library.overlay({}, document.data) if base is None else document.data)
+    transport = str(document.data.get("transport"))
+    if transport not in TRANSPORTS:
+        raise InputError(document.place(("transport",)), "the transport is not known", suggest(transport, TRANSPORTS))
+    return document.parse(TRANSPORTS[transport])
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | TypeAdapter(Profile).json_schema()

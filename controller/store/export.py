@@ -1,0 +1,30 @@
+"""The store's history and events as CSV."""
+
+import csv
+import sqlite3
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import TextIO
+
+from controller.errors import InputError
+from controller.site.model import Site
+from controller.store.database import FILE_NAME, Database, Event, Sample
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet runs a cell that begins like a formula, unless a quote comes first."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
+
+
+def export(site: Site, folder: Path, events: bool, out: TextIO) -> None:
+    path, writer = folder / FILE_NAME, csv.writer(out, lineterminator="\n")
+    try:
+        with closing(Database(path, read_only=True)) as database:
+            rows: Iterable[Event | Sample] = database.events() if events else database.samples()
+            writer.writerow(Event._fields if events else Sample._fields)
+            for row in rows:
+                shown = (as_text(c) if isinstance(c, str) else "" if c is None else f"{c:.7g}" for c in row[1:])
+                writer.writerow([site.local(row.time).isoformat(" ", "seconds"), *shown])
+    except sqlite3.Error as error:
+        raise InputError(path, f"cannot be read ({error})", "Give the daemon's folder with --state.") from None

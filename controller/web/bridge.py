@@ -1,0 +1,113 @@
+"""The companion that publishes the daemon's state over MQTT, for Home Assistant too, and takes actions there."""
+
+import asyncio
+import json
+import re
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+from controller.daemon.loop import Daemon
+from controller.site.model import Site
+from controller.web.gate import Gate
+from controller.web.status import status
+from drivers.device import DeviceError
+from drivers.mqtt.link import Link
+from drivers.tasks import alongside
+
+STATE_EVERY_S = 10.0
+_STATE_KEYS = (
+    "time",
+    "cycle",
+    "strategy",
+    "mode",
+    "reason",
+    "power_kw",
+    "soc",
+    "generators",
+    "tanks",
+    "alarms",
+    "totals",
+)
+_MOST_WAITING = 20
+
+
+def bridge(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
+    return _Bridge(daemon, link).run()
+
+
+class _Bridge:
+    def __init__(self, daemon: Daemon, link: Link) -> None:
+        self._daemon, self._link = daemon, link
+        # A dry run writes nothing, and must not speak for the daemon that does.
+        self._prefix = None if daemon.dry_run else daemon.site.mqtt.prefix
+        self._commands: asyncio.Queue[bytes] = asyncio.Queue(_MOST_WAITING)
+        self._introduced = not daemon.site.mqtt.home_assistant
+        if self._prefix:
+            link.listen(f"{self._prefix}/command", self._command)
+        if self._prefix and daemon.site.mqtt.home_assistant:
+            link.listen("homeassistant/status", lambda *_: setattr(self, "_introduced", False))
+
+    async def run(self) -> None:
+        if self._prefix:
+            async with alongside(self._obey()):
+                while True:
+                    await self._link.connected.wait()
+                    with suppress(DeviceError):
+                        await self._publish()
+                    await self._daemon.clock.sleep(STATE_EVERY_S)
+
+    def _command(self, topic: str, payload: bytes) -> None:
+        with suppress(asyncio.QueueFull):
+            self._commands.put_nowait(payload)
+
+    async def _obey(self) -> None:
+        gate = Gate(self._daemon)
+        while True:
+            code, answer = await gate.submit(await self._commands.get(), None, "an MQTT client")
+            with suppress(DeviceError):
+                await self._link.publish(f"{self._prefix}/reply", json.dumps({"status": code} | answer))
+
+    async def _publish(self) -> None:
+        now = status(self._daemon)
+        if not now["cycle"]:
+            return
+        if not self._introduced:
+            await self._link.publish(*discovery(self._daemon.site, list(now["power_kw"])), retain=True)
+            self._introduced = True
+        customers = {key: value for key, value in now["customers"].items() if key != "limited"}
+        state = {key: now[key] for key in _STATE_KEYS} | {"customers": customers}
+        await self._link.publish(f"{self._prefix}/state", json.dumps(state), qos=0)
+
+
+def discovery(site: Site, kinds: list[str]) -> tuple[str, str]:
+    """The topic and payload of one device with all its sensors. Templates go by position, never by a user's name."""
+    own = "gridkeeper_" + re.sub(r"[^A-Za-z0-9_-]", "_", site.mqtt.prefix or "")
+
+    def sensor(name: str, value: str, device_class: str | None = None, unit: str | None = None) -> dict[str, Any]:
+        kept = "total_increasing" if device_class == "volume" else "measurement" if unit else None
+        keys = {"device_class": device_class, "unit_of_measurement": unit, "state_class": kept}
+        return {"p": "sensor", "name": name, "value_template": f"{{{{ value_json.{value} }}}}"} | {
+            k: v for k, v in keys.items() if v
+        }
+
+    sensors = {kind: sensor(f"{kind} power", f"power_kw.{kind}", "power", "kW") for kind in kinds}
+    sensors |= {
+        "mode": sensor("mode", "mode"),
+        "reason": sensor("reason", "reason[:255]"),
+        "alarms": sensor("alarms", "alarms | count"),
+    }
+    if site.batteries:
+        sensors["soc"] = sensor("charge", "soc and (100 * value_json.soc) | round(1)", "battery", "%")
+    if site.generators:
+        sensors["fuel"] = sensor("fuel used", "totals.fuel_l", "volume", "L")
+    for index, tank in enumerate(site.tanks):
+        sensors[f"tank{index}"] = sensor(tank.name, f"tanks[{index}].level_l", "volume_storage", "L")
+    config = {
+        "dev": {"identifiers": [own], "name": site.name, "model": "gridkeeper"},
+        "o": {"name": "gridkeeper"},
+        "state_topic": f"{site.mqtt.prefix}/state",
+        "availability_topic": f"{site.mqtt.prefix}/availability",
+        "cmps": {key: entity | {"unique_id": f"{own}_{key}"} for key, entity in sensors.items()},
+    }
+    return f"homeassistant/device/{own}/config", json.dumps(config)

@@ -1,0 +1,111 @@
+// Polls the daemon and fills in the page.
+
+import { listen } from "./actions.js";
+import { drawChart } from "./chart.js";
+import { byId, clock, colour, html, number, show } from "./dom.js";
+import { drawFlows } from "./flows.js";
+
+const STALE_MS = 6000;
+let status, past = { samples: [], events: [] }, plan = null, freshAt = performance.now();
+
+const row = (title, note, ...rest) => html("li", { class: "row" }, html("span", {}, title, note ? html("small", {}, note) : null), ...rest);
+const button = (label, action) => html("button", { "data-send": JSON.stringify(action), disabled: !status.actions_enabled && "" }, label);
+const bar = (share, kind) => html("li", { class: "bar" }, html("div", { style: { width: `${100 * share}%`, background: colour(kind) } }));
+const when = (time) => clock(time, status.timezone, { weekday: "short" });
+const percent = (share) => `${number(share == null ? null : 100 * share, 0)} %`;
+const cells = (tag, texts) => html("tr", {}, texts.map((text) => html(tag, {}, text)));
+
+function drawHead() {
+  const trouble = !["islanded", "grid-tied"].includes(status.mode);
+  document.title = `${status.site} · gridkeeper`;
+  const texts = {
+    site: status.site, mode: status.mode, strategy: status.strategy + (status.dry_run ? ", dry run" : ""), reason: status.reason,
+    "mode-reason": trouble ? status.mode_reason : "", clock: clock(status.time, status.timezone, { weekday: "short", day: "numeric", month: "short" }),
+  };
+  for (const [id, text] of Object.entries(texts)) byId(id).textContent = text;
+  for (const id of ["mode", "now"]) byId(id).classList.toggle("trouble", trouble);
+  const shown = {
+    "alarms-card": status.alarms.length, "stores-card": status.batteries.length + status.tanks.length, "generators-card": status.generators.length,
+    "customers-card": status.customers.count, "outage-form": "grid" in status.power_kw, "delivery-form": status.tanks.length,
+    "cluster-card": status.cluster, actions: status.actions_enabled, "actions-off": !status.actions_enabled,
+  };
+  for (const [id, present] of Object.entries(shown)) byId(id).hidden = !present;
+}
+
+function drawPlant() {
+  const days = (tank) => (tank.days_left == null ? "none burnt lately" : `${tank.days_left > 99 ? "over 99" : number(tank.days_left)} days left`);
+  show("stores", [
+    ...status.batteries.map((b) => [row(b.name, `kept from ${percent(b.soc_min)} to ${percent(b.soc_max)}`, html("span", { class: "big" }, percent(b.soc))), bar(b.soc ?? 0, "battery")]),
+    ...status.tanks.map((tank) => [
+      row(tank.name, days(tank) + (tank.next_delivery ? `, delivery ${new Date(tank.next_delivery).toLocaleDateString("en-GB", { timeZone: status.timezone, day: "numeric", month: "short" })}` : ""),
+        html("span", { class: "big" }, `${number(tank.level_l, 0)} L`)),
+      bar(tank.level_l / tank.capacity_l, "generator"),
+    ]),
+  ]);
+  show("generators", status.generators.flatMap((unit) => [
+    row(unit.name, `${unit.starts} starts, ${number(unit.run_hours)} h`, html("span", { class: "big" }, unit.online ? `${number(unit.power_kw)} kW` : unit.phase)),
+    row(html("small", {}, "For the next hour"), null, button("Start", { action: "start-generator", generator: unit.name }), button("Stop", { action: "stop-generator", generator: unit.name })),
+  ]));
+  show("devices", status.devices.map((device) =>
+    row(html("span", { class: device.fault ? "dot trouble" : "dot" }, device.name), device.fault, html("small", {}, device.errors ? `${device.errors} errors` : "ok"))));
+}
+
+function drawAccounts() {
+  const { totals, customers, cluster } = status;
+  const line = (name, ours, rule, digits) => cells("td", [name, number(ours, digits), number(rule, digits), number(rule - ours, digits)]);
+  show("savings", [
+    cells("th", ["", "Used", "The rule", "Saved"]),
+    status.generators.length && line("Fuel, L", totals.fuel_l, totals.rule_fuel_l, 1), line(status.currency, totals.cost, totals.rule_cost, 2),
+  ]);
+  const limited = customers.clipped + customers.cut;
+  byId("customer-count").textContent =
+    (limited ? `${customers.clipped} clipped and ${customers.cut} cut, of ${customers.count}.` : `All ${customers.count} have full power.`) +
+    (customers.unheard ? ` ${customers.unheard} meters are not heard.` : "");
+  show("customers", [
+    customers.limited.map((c) => html("li", { class: !c.limit_kw && "cut" }, `${c.name} ${c.limit_kw ? `${number(1000 * c.limit_kw, 0)} W` : "cut"}`)),
+    limited > customers.limited.length && html("li", {}, `${limited - customers.limited.length} more`),
+  ]);
+  if (cluster) {
+    show("cluster", [cells("th", [cluster.following ? "Sharing" : "Running alone", "kWh"]),
+      cells("td", ["Received", number(cluster.received_kwh)]), cells("td", ["Sent", number(cluster.sent_kwh)])]);
+  }
+}
+
+function drawOperations() {
+  show("alarms", status.alarms.map((alarm) =>
+    row(alarm.message, `since ${when(alarm.since)}`, alarm.acknowledged ? html("small", {}, "acknowledged") : button("Acknowledge", { action: "acknowledge", alarm: alarm.key }))));
+  const describe = (o) => ({ reserve: `reserve of ${number(o.kwh)} kWh`, outage: `outage from ${o.period && when(o.period[0])}` })[o.kind] ?? `${o.kind} ${o.target}`;
+  show("overrides", status.overrides.map((o) =>
+    row(describe(o), `${number(o.left_s / 60, 0)} minutes left`, button("Cancel", { action: "cancel", kind: o.kind, target: o.target }))));
+  show("tank-choice", status.tanks.map((tank) => html("option", { value: tank.name }, tank.name)));
+  show("events", [...past.events].reverse().map((event) => html("li", {}, html("time", {}, when(event.time)), event.kind === "cleared" ? `cleared: ${event.text}` : event.text)));
+}
+
+const get = async (path) => (await fetch(`api/v1/${path}`, { signal: AbortSignal.timeout(5000) })).json();
+
+async function refresh(count) {
+  try {
+    const next = await get("status");
+    // A daemon that answers but has stopped cycling is as stale as one that does not answer.
+    if (next.cycle && next.cycle !== status?.cycle) {
+      if (!status || count % 5 === 0) [past, plan] = await Promise.all([get("history"), get("plan")]);
+      [status, freshAt] = [next, performance.now()];
+      for (const draw of [drawHead, drawPlant, drawAccounts, drawOperations]) draw();
+      drawFlows(status.power_kw);
+      drawChart(past, plan, status);
+    }
+  } catch (error) {
+    console.debug(error);
+  }
+  setTimeout(refresh, 1000, count + 1);
+}
+
+function markStale() {
+  const age = performance.now() - freshAt, stale = age > STALE_MS;
+  document.body.classList.toggle("stale", stale);
+  Object.assign(byId("stale"), { hidden: !stale, textContent: `No fresh data for ${Math.round(age / 1000)} s. What you see is out of date.` });
+}
+
+listen();
+refresh(0);
+setInterval(markStale, 500);

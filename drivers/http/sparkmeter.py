@@ -1,0 +1,117 @@
+"""SparkMeter's meters, through the web API of their base station."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf
+from typing import Any
+from urllib.parse import quote
+
+import aiohttp
+
+from drivers.device import Context, Device, DeviceError, Values, steps_for
+from drivers.mqtt.device import field_value
+from drivers.points import Lever
+from drivers.profiles.schema import SparkMeterProfile
+
+MOST_REPLY_BYTES = 32 * 2**20
+_TIMEOUT_S = 60
+_MODES = {0.0: "off", 1.0: "on", 2.0: "auto"}
+
+
+class Station:
+    """One request lists every meter, and serves them all."""
+
+    def __init__(self, url: str, token: str, monotonic: Callable[[], float]) -> None:
+        self._url, self._headers = f"{url.rstrip('/')}/api/v0", {"Authentication-Token": token}
+        self._monotonic = monotonic
+        self._session: aiohttp.ClientSession | None = None
+        self._turn = asyncio.Lock()
+        self._listed_at = -inf
+        self._listing: dict[str, Any] | DeviceError = {}
+
+    async def meter(self, serial: str, max_age_s: float) -> Any:
+        async with self._turn:
+            if self._monotonic() - self._listed_at >= max_age_s:
+                self._listed_at = self._monotonic()
+                try:
+                    reply = json.loads(await self._request("GET", "/customers?reading_details=true"), parse_int=float)
+                    self._listing = {m["serial"]: m for customer in reply["customers"] for m in customer["meters"]}
+                except DeviceError as error:
+                    self._listing = error
+                except (ValueError, KeyError, TypeError, RecursionError):
+                    self._listing = DeviceError("the station's list of customers cannot be read")
+        if isinstance(self._listing, DeviceError):
+            raise DeviceError(str(self._listing))
+        if serial not in self._listing:
+            raise DeviceError("the station does not list this meter")
+        return self._listing[serial]
+
+    async def post(self, path: str, payload: str) -> None:
+        async with self._turn:
+            await self._request("POST", path, payload)
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()
+
+    async def _request(self, method: str, path: str, payload: str | None = None) -> bytes:
+        self._session = self._session or aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S))
+        headers, body = self._headers | {"Content-Type": "application/json"}, bytearray()
+        try:
+            async with self._session.request(
+                method, self._url + path, data=payload, headers=headers, allow_redirects=False
+            ) as reply:
+                async for chunk in reply.content.iter_any():
+                    body += chunk
+                    if len(body) > MOST_REPLY_BYTES:
+                        raise DeviceError("the station's reply is too large")
+        except (aiohttp.ClientError, TimeoutError) as error:
+            raise DeviceError(f"the station cannot be reached ({type(error).__name__})") from None
+        if reply.status != 200:
+            raise DeviceError(f"the station answered {reply.status}")
+        return bytes(body)
+
+
+class SparkMeter(Device):
+    profile: SparkMeterProfile
+
+    def __init__(self, profile: SparkMeterProfile, context: Context, station: Station, serial: str) -> None:
+        super().__init__(profile, context)
+        self._station, self._serial = station, serial
+        self._polled_at = -inf
+        self._stamp: object = None
+        self._mode: str | None = None
+        self._mode_before = "auto"
+
+    def poll_due(self) -> bool:
+        return self.context.monotonic() - self._polled_at >= self.profile.poll_every_s
+
+    async def poll(self) -> None:
+        self._polled_at = self.context.monotonic()
+        try:
+            meter = await self._station.meter(self._serial, self.profile.poll_every_s / 2)
+        except DeviceError as error:
+            self._failed(error)
+            return
+        values: Values = {}
+        with suppress(LookupError, TypeError, AttributeError):
+            self._mode = _MODES.get(meter["operating_mode"], meter["operating_mode"])
+            # The station serves a meter's last reading for ever, so only a new one is news.
+            if meter["latest_reading"]["timestamp"] != self._stamp:
+                values = {point: field_value(field, meter) for point, field in self.profile.points.items()}
+                self._stamp = meter["latest_reading"]["timestamp"]
+        self._record(values)
+
+    async def _write(self, lever: Lever, value: float | None) -> bool:
+        cut_by_us = self.levers[lever].acknowledged == 0
+        if value and not cut_by_us:
+            return False  # The operator may have switched it off.
+        if not value and not cut_by_us and self._mode in _MODES.values():
+            self._mode_before = str(self._mode)
+        for step in steps_for(self.profile.levers[lever], value):
+            path = step.topic.replace("{topic}", quote(self._serial, safe=""))
+            await self._station.post(path, step.payload.replace("{value}", self._mode_before))
+        self._mode = self._mode_before if value else "off"
+        return True

@@ -1,0 +1,62 @@
+"""A device's registers in a file, to be served again by the simulator."""
+
+from contextlib import suppress
+
+from pydantic import BaseModel, Field
+
+from drivers.modbus import sunspec
+from drivers.modbus.bus import Bus, Refused
+from drivers.modbus.reader import merge_reads, spans
+from drivers.profiles.schema import ModbusProfile, SunSpecProfile, Word
+
+_CHUNK = 40
+
+
+class Block(BaseModel):
+    start: Word
+    registers: list[Word] = Field(min_length=1, max_length=0x10000)
+
+
+class Dump(Block):
+    function_code: int = Field(ge=3, le=4)
+    more: list[Block] = []
+    """Further blocks, for a map with holes."""
+
+    def words(self) -> dict[int, int]:
+        return {
+            at: word
+            for block in (self, *self.more)
+            for at, word in enumerate(block.registers, block.start)
+            if at <= 0xFFFF
+        }
+
+
+async def take_dump(bus: Bus, unit: int, profile: ModbusProfile | SunSpecProfile | None) -> Dump:
+    """A whole SunSpec chain, or all that a profile reads. Of an unknown device, whatever it gives of its first 400."""
+    function, wanted = 3, [range(first, first + _CHUNK) for first in range(0, 400, _CHUNK)]
+    if isinstance(profile, SunSpecProfile):
+        headers = sorted(
+            at for found in (await sunspec.discover(lambda *span: bus.read(unit, 3, *span))).values() for at in found
+        )
+        end = headers[-1] + 2 + (await bus.read(unit, 3, headers[-1], 2))[1]
+        wanted = [range(first, min(first + _CHUNK, end)) for first in range(headers[0] - 2, end, _CHUNK)] + [
+            range(end, end + 2)
+        ]
+    elif profile:
+        registers = [
+            *profile.identify,
+            *(r for part in (profile, *profile.roles.values()) for r in part.points.values()),
+        ]
+        wanted = merge_reads((span for r in registers for span in spans(r)), profile.max_registers, profile.max_gap)
+        function = profile.function
+    blocks: list[Block] = []
+    for span in wanted:
+        with suppress(Refused):
+            words = await bus.read(unit, function, span.start, len(span))
+            if blocks and blocks[-1].start + len(blocks[-1].registers) == span.start:
+                blocks[-1].registers += words
+            else:
+                blocks.append(Block(start=span.start, registers=words))
+    if not blocks:
+        raise Refused("it refused every read")
+    return Dump(function_code=function, start=blocks[0].start, registers=blocks[0].registers, more=blocks[1:])

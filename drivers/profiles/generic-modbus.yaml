@@ -1,0 +1,2 @@
+title: Any Modbus device. Give its `points` and `levers` in the site file
+transport: modbus

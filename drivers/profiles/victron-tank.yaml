@@ -1,0 +1,8 @@
+title: Tank behind a Victron GX
+transport: modbus
+identify: [{address: 3001, type: u32, within: [[1, 10000000]]}, {address: 3003, within: [[0, 0], [6, 7]]}]
+void_when: [{fault: 1}]
+points:
+  fuel_fraction: {address: 3004, scale: 0.001}
+  fuel_l: {address: 3005, type: u32, scale: 0.1}
+  fault: {address: 3007, states: {0: 0, 1: 1, 2: 1, 3: 1, 4: 1}}

@@ -1,0 +1,99 @@
+"""Does each kind of fault to a running plant, and undoes it."""
+
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from typing import cast, get_args
+
+from controller.site.fields import DAY_S
+from sim.drills.scenario import FaultKind
+from sim.emulators.port import DeviceFault, Port
+from sim.emulators.sil import Sil
+from sim.plant.plant import Plant
+
+DEVICE_FAULTS = get_args(DeviceFault)
+
+
+def device_groups(sil_ports: list[Port]) -> dict[str, list[Port]]:
+    """One device of each kind, by name. Customers' meters fail together, as a mesh network does."""
+    groups: dict[str, list[Port]] = {}
+    for port in sil_ports:
+        name = "customers" if port.asset.role == "customer" else port.asset.name
+        groups.setdefault(name if len(port.asset.devices) == 1 else f"{name}/{port.connection.profile}", []).append(
+            port
+        )
+    return groups
+
+
+async def inject(sil: Sil, kind: FaultKind, active: bool, device: str = "") -> None:
+    plant = sil.plant
+    plant.note(device or "drill", f"{kind} {'begins' if active else 'ends'}")
+    if kind in DEVICE_FAULTS:
+        for port in device_groups(sil.rig.ports)[device]:
+            port.fault = cast(DeviceFault, kind) if active else None
+    elif kind == "broker-down":
+        await (sil.rig.stop_broker() if active else sil.rig.start_broker())
+        if not active:
+            await sil.wait_for_links()
+    elif kind == "daemon-down":
+        await (sil.stop_daemon() if active else sil.start_daemon())
+    elif kind in ("planner-hung", "planner-killed"):
+        if child := await sil.daemon.solver.planner():
+            with suppress(ProcessLookupError):
+                child.send_signal(signal.SIGSTOP if active and kind == "planner-hung" else signal.SIGKILL)
+            if not active or kind == "planner-killed":
+                await child.wait()
+    elif kind in ("clock-forward", "clock-back"):
+        sil.rig.clock.error_s = active * (DAY_S if kind == "clock-forward" else -DAY_S)
+    else:
+        _IN_THE_PLANT[kind](plant, active)
+
+
+def _tank_nearly_empty(plant: Plant, active: bool) -> None:
+    """Ten minutes of fuel above the minimum, and a little for the sender's coarse steps."""
+    unit = plant.generators[0]
+    assert unit.tank is not None
+    spec = unit.tank.spec
+    few_l = spec.floor_l + 0.01 * spec.full_l + unit.spec.litres_per_hour(plant.conditions.load_kw) / 6
+    unit.tank.level_l = few_l if active else spec.full_l
+
+
+def _fuel_loss(plant: Plant, active: bool) -> None:
+    for tank in plant.tanks.values():
+        tank.add((-0.3 if active else 0.3) * tank.spec.full_l)
+
+
+def _engine_trips(plant: Plant, active: bool) -> None:
+    for unit in plant.generators:
+        unit.broken = active and unit.running
+
+
+def _overload(plant: Plant, active: bool) -> None:
+    """A tenth more than every source together can give."""
+    site = plant.site
+    most_kw = sum(unit.rated_kw for unit in site.generators) + sum(b.discharge_kw for b in site.batteries)
+    plant.world.load_factor = 1.0
+    if active:
+        plant.world.load_factor = 1.1 * (most_kw + sum(plant.conditions.available_kw)) / plant.conditions.load_kw
+
+
+def _setting(units: Callable[[Plant], object], name: str, on: object, off: object) -> Callable[[Plant, bool], None]:
+    def apply(plant: Plant, active: bool) -> None:
+        for unit in cast(list[object], units(plant)):
+            setattr(unit, name, on if active else off)
+
+    return apply
+
+
+_IN_THE_PLANT: dict[FaultKind, Callable[[Plant, bool], None]] = {
+    "start-fails": _setting(lambda plant: plant.generators, "flat_starter", True, False),
+    "engine-not-in-auto": _setting(lambda plant: plant.generators, "auto", False, True),
+    "fuel-sensor-fault": _setting(lambda plant: list(plant.tanks.values()), "sensor_works", False, True),
+    "charge-forbidden": _setting(lambda plant: plant.batteries, "may_charge", False, True),
+    "charge-misread": _setting(lambda plant: plant.batteries, "soc_error", 0.3, 0.0),
+    "grid-down": _setting(lambda plant: [plant], "grid_failed", True, False),
+    "engine-trips": _engine_trips,
+    "tank-nearly-empty": _tank_nearly_empty,
+    "fuel-loss": _fuel_loss,
+    "overload": _overload,
+}

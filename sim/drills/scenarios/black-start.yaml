@@ -1,0 +1,7 @@
+title: The engine is back in auto after a blackout
+needs: [generator]
+minutes: 45
+start: {battery: low}
+faults:
+  - {fault: engine-not-in-auto, at: 1, until: 25}
+expect: {lights: return, engine: running, customers: restored}

@@ -1,0 +1,4 @@
+title: A device answers with nonsense
+start: {battery: low}
+faults:
+  - {fault: garbled, at: 1, until: 11}

@@ -1,0 +1,7 @@
+title: No start succeeds, and the starter is spared
+needs: [generator, battery]
+minutes: 30
+start: {battery: low}
+faults:
+  - {fault: start-fails, until: 25}
+expect: {lights: any, engine: stopped, most_starts: 0, alarm: locked out}

@@ -1,0 +1,7 @@
+title: Somebody is working on the engine
+needs: [generator]
+minutes: 25
+start: {battery: low}
+faults:
+  - {fault: engine-not-in-auto, at: 1}
+expect: {lights: any, engine: stopped, most_starts: 0, alarm: not in auto}

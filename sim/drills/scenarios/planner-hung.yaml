@@ -1,0 +1,4 @@
+title: The planner hangs
+start: {battery: low}
+faults:
+  - {fault: planner-hung}

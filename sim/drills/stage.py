@@ -1,0 +1,69 @@
+"""Steady, made-up conditions that fit any site, so that a drill needs no series and tests only its fault."""
+
+from datetime import datetime
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.series.model import Series
+from controller.site.battery import Battery
+from controller.site.fields import timestamp
+from controller.site.model import Site
+from controller.site.settings import Simulation
+from sim.backtest.setting import Setting
+from sim.drills.scenario import Scenario
+from sim.plant.plant import Plant
+
+_NOON = datetime(2027, 3, 10, 12)
+_LOW_BATTERY_HOURS = 0.27
+_RENEWABLE_SHARE = 0.05
+
+
+def islanded(site: Site, scenario: Scenario) -> bool:
+    return site.grid is None or (scenario.start.grid == "down" and bool(site.generators or site.batteries))
+
+
+def stage(site: Site, scenario: Scenario) -> Setting:
+    """The load is one that each of the battery, an engine and the grid could carry alone. It wanders by a tenth."""
+    firm_kw = [unit.rated_kw for unit in site.generators] + [site.grid.import_kw if site.grid else 0.0]
+    firm_kw += [min(sum(b.discharge_kw for b in site.batteries), sum(b.usable_kwh for b in site.batteries) / 2)]
+    stored = bool(site.generators or site.batteries or site.grid)
+    load_kw = 0.6 * min(filter(None, firm_kw), default=sum(river.rated_kw for river in site.hydro) or 1.0)
+    minutes = np.arange(int(scenario.minutes) + 2)
+    columns: dict[str, Floats] = {"load_kw": load_kw * (1 + 0.1 * np.sin(minutes / 2))}
+    for role in {source.role for source in site.sources}:
+        rated_kw = sum(source.rating_kw for source in site.sources if source.role == role)
+        share_kw = (
+            0.0 if role == "hydro" and any(river.dispatchable for river in site.hydro) else _RENEWABLE_SHARE * load_kw
+        )
+        columns[f"{role}_kw"] = np.full(len(minutes), min(share_kw, rated_kw) if stored else rated_kw)
+    # Schedules are left out, so that the hour of the drill does not matter.
+    site = site.replace(
+        simulation=Simulation.model_validate({"series": "drill"}),
+        grid=site.grid and site.grid.changed(outages=()),
+        generators=tuple(unit.changed(quiet_hours=()) for unit in site.generators),
+        batteries=tuple(battery.changed(discharge_hours=()) for battery in site.batteries),
+        control=site.control.model_copy(update={"reserve_kwh": 0.0, "reserve_kw": 0.0}),
+    )
+    series = Series(timestamp(_NOON, site.zone), 60.0, columns, np.ones(len(minutes), dtype=bool))
+    return Setting(site, series, 0, len(series))
+
+
+def prepare(scenario: Scenario, plant: Plant) -> None:
+    site, load_kw = plant.site, plant.conditions.load_kw
+    plant.grid_failed = islanded(site, scenario)
+    for battery in plant.batteries:
+        spec, share = battery.spec, battery.spec.discharge_kw / sum(b.discharge_kw for b in site.batteries)
+        low = scenario.start.battery == "low" and site.generators
+        battery.soc = _low_soc(spec, share * load_kw) if low else (spec.soc_min + 2 * spec.soc_max) / 3
+    if plant.generators and plant.grid_failed and (scenario.start.engine == "running" or not site.batteries):
+        plant.generators[0].run_already()
+
+
+def _low_soc(spec: Battery, load_kw: float) -> float:
+    able = (
+        soc
+        for soc in np.linspace(spec.soc_min, spec.soc_max, 1000).tolist()
+        if spec.discharge_limit_kw(soc) > 1.1 * load_kw
+    )
+    return next(able, spec.soc_min) + _LOW_BATTERY_HOURS * load_kw / spec.discharge_efficiency / spec.capacity_kwh

@@ -1,0 +1,133 @@
+"""A Modbus profile run backwards: from the plant's values to registers, and from writes to levers."""
+
+from collections import defaultdict
+from math import ceil, log10
+
+from drivers.modbus import codec, sunspec
+from drivers.points import Lever
+from drivers.profiles.schema import ModbusProfile, Register, RegisterWrite, Setting, SunSpecProfile, SunSpecWrite
+from sim.emulators.port import Port
+from sim.plant.sensors import Values
+
+Words = dict[int, int]
+_FINEST_EXPONENT = -2
+_MAKER = b"gridkeeper"
+
+
+def lay_out_sunspec(words: Words, wanted: list[tuple[SunSpecProfile, int]]) -> sunspec.Models:
+    """A chain with the first-choice models of each profile, repeated as often as its index needs."""
+    counts = {1: 1}
+    for profile, index in wanted:
+        models = {ways[0].models[0] for ways in profile.points.values()}
+        models |= {c.set[0].model for c in profile.levers.values() if isinstance(c.set[0], SunSpecWrite)}
+        counts |= {model: max(counts.get(model, 0), index + 1) for model in sorted(models)}
+    found: dict[int, list[int]] = defaultdict(list)
+    address = sunspec.BASES[0] + len(sunspec.MARKER)
+    words.update(enumerate(sunspec.MARKER, sunspec.BASES[0]))
+    for model in (model for model, count in counts.items() for _ in range(count)):
+        found[model].append(address)
+        words.update(enumerate([model, sunspec.length(model)], address))
+        address += 2 + sunspec.length(model)
+    words.update(enumerate([sunspec.END, 0], address))
+    maker = (wanted[0][0].maker or "").encode() or _MAKER
+    name = maker + b"\0" * (len(maker) % 2)
+    words.update(enumerate((int.from_bytes(name[at : at + 2]) for at in range(0, len(name), 2)), found[1][0] + 2))
+    return found
+
+
+class RegisterMap:
+    def __init__(self, port: Port, profile: ModbusProfile, words: Words) -> None:
+        self.port, self.profile, self._words = port, profile, words
+        # A release or a zero may look like an ordinary value, so they are tried first.
+        self._sequences = [
+            (lever, value, steps)
+            for lever, control in profile.levers.items()
+            for value, steps in ((None, control.release), (0.0, control.zero), (1.0, control.set))
+            if steps
+        ]
+        for control in profile.levers.values():
+            for step in (*control.set, *control.zero, *control.release, *control.once):
+                words.update(dict.fromkeys(_span(step), 0))
+                for word in step.words:
+                    if isinstance(word, Setting) and word.exponent is not None:
+                        words[word.exponent] = _FINEST_EXPONENT * word.of_rating & 0xFFFF
+        for check in (*profile.identify, *(check for c in profile.levers.values() for check in c.requires)):
+            words.update(
+                enumerate(codec.encode(sum(check.within[0]) / 2, check.type, profile.word_order), check.address)
+            )
+        self.refresh()
+
+    def refresh(self) -> None:
+        values, points = self.port.read(), self.profile.points
+        raws = {point: _raw(register, values.get(point), values) for point, register in points.items()}
+        # As fine as fits, and so changing from read to read, as on some real inverters.
+        exponents: dict[int | None, int] = defaultdict(lambda: _FINEST_EXPONENT)
+        for point, register in points.items():
+            if register.exponent is not None and (raw := raws[point]):
+                fits = ceil(log10(abs(raw) / (codec.span(register.type)[1] - 1)))
+                exponents[register.exponent] = max(exponents[register.exponent], fits)
+        shown: set[int] = set()
+        for point, register in points.items():
+            raw, factor = raws[point], 1.0
+            if register.exponent is not None:
+                self._words[register.exponent], factor = (
+                    exponents[register.exponent] & 0xFFFF,
+                    10.0 ** exponents[register.exponent],
+                )
+            if raw is None:
+                raw = 0xFFFF if register.states else codec.absent(register.type, self.profile.not_available)
+                factor = 1.0
+            elif register.states is not None and register.address in shown and not values[point]:
+                continue  # Two points share this register, and the other has had its say.
+            shown.add(register.address)
+            for address in (register.address, *register.plus):
+                part = raw / factor / (1 + len(register.plus)) if raws[point] is not None else raw
+                self._words.update(enumerate(codec.encode(part, register.type, self.profile.word_order), address))
+
+    def obey(self, written: range) -> None:
+        done: set[Lever] = set()
+        for lever, value, steps in self._sequences:
+            touched = any(written.start < _span(step).stop and step.address < written.stop for step in steps)
+            if touched and lever not in done and (found := self._match(steps)) is not None:
+                done.add(lever)
+                words = [self._words[address] for address in written]
+                self.port.command(
+                    lever, found[0] if found else value, f"a Modbus write of {words} to register {written.start}"
+                )
+
+    def _match(self, steps: tuple[RegisterWrite, ...]) -> list[float] | None:
+        """The values in the registers, if all their constants are as these steps leave them."""
+        found = []
+        for step in steps:
+            address = step.address
+            for word in step.words:
+                size = 1 if isinstance(word, int) else codec.width(word.type)
+                own, address = [self._words[at] for at in range(address, address + size)], address + size
+                if isinstance(word, int):
+                    if own != [word]:
+                        return None
+                elif word.fixed is None:
+                    found.append(self._setting(step, word, own))
+                elif abs(self._setting(step, word, own) - word.fixed) > 1e-6:
+                    return None
+        return found
+
+    def _setting(self, step: RegisterWrite, setting: Setting, words: list[int]) -> float:
+        value = (codec.decode(words, setting.type, step.word_order or self.profile.word_order) or 0.0) * setting.scale
+        if setting.exponent is not None:
+            value *= codec.power_of_ten(self._words[setting.exponent]) or 0.0
+        if setting.per:
+            value *= self.port.read()[setting.per]
+        return value * (self.port.asset.rating_kw if setting.of_rating else 1.0)
+
+
+def _raw(register: Register, value: float | None, values: Values) -> float | None:
+    if value is None:
+        return None
+    if register.states is not None:
+        return next((code for code, meaning in register.states.items() if meaning == value), None)
+    return (value / values[register.times] if register.times else value) / register.scale - register.offset
+
+
+def _span(step: RegisterWrite) -> range:
+    return range(step.address, step.address + sum(1 if isinstance(w, int) else codec.width(w.type) for w in step.words))
