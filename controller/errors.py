@@ -26,9 +26,9 @@ class SeveralErrors(InputError):
         return "\n".join(map(str, self.errors))
 
 
-def suggest(wrong: str, choices: Iterable[str]) -> str:
+def suggest(wrong: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """A remedy for a misspelt word: the nearest right one, or else all of them."""
     known = {choice.lower(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(wrong.strip().lower(), known, n=1):
+    if nearest := difflib.get_close_matches(wrong.strip().lower(), known, n=1, cutoff=cutoff):
         return f"Did you mean '{known[nearest[0]]}'?"
     return f"Use one of: {', '.join(known.values())}." if known else "None is defined."

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.cycle.state import BatteryState, GeneratorState, SourceState, State
+from controller.cycle.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
 from controller.series.model import Series
 from controller.site.model import Site
 from controller.strategies.registry import STRATEGIES
@@ -78,11 +78,12 @@ def state(site, load_kw, renewable_kw=0.0, soc=0.5, running=(), **changes):
             BatteryState(soc, b.charge_limit_kw(soc), b.discharge_limit_kw(soc)) for b in site.batteries
         ),
         "generators": tuple(GeneratorState(i in running, i in running, True, inf) for i in range(len(site.generators))),
+        "deferrables": tuple(DeferrableState((load.store_kwh or 0) / 2) for load in site.deferrables),
         "fuel_l": {tank.name: tank.full_l for tank in site.tanks},
         "grid_up": site.grid is not None,
         "price": 0.2,
         "month_peak_kw": 0.0,
-        "unserved_share": 0.0,
+        "over_cap": False,
         "demand_kw": np.array([meter.peak_kw for meter in site.meters]),
         "clippable": np.array([not meter.essential for meter in site.meters], dtype=bool),
     }

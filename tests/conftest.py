@@ -20,6 +20,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--shared", type=Path, help="the folder of third-party data, for the checks that need it")
+    parser.addoption("--full", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--full"):
+        pytest.skip("needs --full")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,7 +18,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.
 HttpOption = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve the page, status and metrics.")]
 StrategyOption = Annotated[
     str | None,
-    typer.Option(metavar="S", help="load-following, cycle-charging, day-ahead or empc. Default: the site's."),
+    typer.Option(metavar="S", help="load-following, cycle-charging, priority, day-ahead or empc. Default: the site's."),
 ]
 
 
@@ -28,6 +29,14 @@ def strategy_name(given: str | None, default: "StrategyName") -> "StrategyName":
         if name == (given or default):
             return name
     raise InputError("--strategy", f"no strategy is called {given!r}", suggest(given or "", STRATEGY_NAMES))
+
+
+def numbers(option: str, given: str, most: float) -> list[float]:
+    with suppress(ValueError):
+        values = [float(part) for part in given.split(",")]
+        if all(0 <= value <= most for value in values):
+            return values
+    raise InputError(option, f"{given!r} is not a list of numbers from 0 to {most:g}", "Separate them with commas.")
 
 
 def http_endpoint(given: str) -> "Endpoint":

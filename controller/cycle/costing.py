@@ -1,18 +1,18 @@
 """The prices that steer every choice: money, bent by the operator's objective and by scarcity."""
 
 from functools import cached_property
+from itertools import accumulate
 from typing import TypeVar
 
 from controller.arrays import Floats
 from controller.cycle.decision import NOTHING_SCARCE, Scarcity
+from controller.site.deferrable import Deferrable
 from controller.site.fields import HOUR_S
 from controller.site.fuel import Generator
 from controller.site.model import Site
 
 Number = TypeVar("Number", float, Floats)
 
-CLIP_STEPS = (1.0, 1.5, 2.0, 3.0)
-"""Each further quarter of the clippable load hurts more. That spreads a shortage thinly, over many hours."""
 _OVER_CAP_FACTOR = 4.0
 _BLACKOUT_FACTOR = 20.0
 _NUISANCE_FACTOR = 3.0
@@ -90,13 +90,20 @@ class Costing:
         """A kWh clipped beyond the cap on the unserved share."""
         return _OVER_CAP_FACTOR * max(self.clipped, self.nuisance)
 
-    def clip_price(self, unserved_share: float) -> float:
-        return self.clipped + self.over_cap * (unserved_share >= self._objective.max_unserved_share)
+    def shed_prices(self, over_cap: bool = False) -> list[float]:
+        """For each tier of the roll. They never fall, because tiers go in order of priority whatever their values."""
+        roll = self._site.roll
+        prices = [(float(roll.value[tier.members].mean()) or self.clipped) * tier.hurt for tier in roll.tiers]
+        return [price + self.over_cap * over_cap for price in accumulate(prices, max)]
+
+    def need(self, load: Deferrable) -> float:
+        """A kWh of a deferrable load's need that goes unmet."""
+        return self.clipped if load.value_per_kwh is None else load.value_per_kwh
 
     @cached_property
     def blackout(self) -> float:
         """A kWh that cannot be clipped takes everyone with it, essential loads too."""
-        return _BLACKOUT_FACTOR * max(self.clipped, self.nuisance)
+        return _BLACKOUT_FACTOR * max(self.clipped, self.nuisance, float(self._site.roll.value.max(initial=0.0)))
 
     def _plentiful_litre(self, unit: Generator) -> float:
         return unit.fuel_price * self._objective.fuel_weight + unit.co2_kg_per_l * self._objective.co2_cost_per_kg

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf
+from typing import NamedTuple
 
 from controller.arrays import Floats
 
@@ -18,6 +19,13 @@ class Mode(StrEnum):
     BLACK_START = "black-start"
 
 
+class NeedStep(NamedTuple):
+    until: float
+    power_kw: float
+    worth: float
+    """What a kWh given to the load in this step saves later."""
+
+
 @dataclass(frozen=True)
 class Scarcity:
     """What the plan knows of limits that reach beyond the next few days."""
@@ -26,6 +34,8 @@ class Scarcity:
     """By tank: what a litre is worth above its price, because it will not last."""
     peak_kw: float = inf
     """Import above this raises the month's demand charge."""
+    needs: Mapping[str, tuple[NeedStep, ...]] = field(default_factory=dict)
+    """By deferrable load, for the coming day."""
 
 
 NOTHING_SCARCE = Scarcity()
@@ -40,6 +50,10 @@ class Decision:
     reason: str
     clip_kw: float = 0.0
     scarcity: Scarcity = NOTHING_SCARCE
+    deferred_kw: tuple[float, ...] = ()
+    """For each deferrable load, beyond any surplus that it gets anyway."""
+    grid_last: bool = False
+    """Running engines go before the grid, whatever they cost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +64,7 @@ class Commands:
     source_limit_kw: tuple[float | None, ...]
     meter_limit_kw: Floats
     """For each customer: infinite for no limit, and 0 for a cut."""
+    deferred_kw: tuple[float, ...]
     grid_kw: float | None
     """None while there is no grid."""
     withheld_kw: float

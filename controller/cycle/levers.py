@@ -24,6 +24,11 @@ def lever_values(site: Site, commands: Commands) -> Iterator[tuple[str, Lever, f
         else:
             ways = _without_setpoint(commands, power_kw, battery.discharge_kw)
             yield from ((battery.name, lever, value) for lever, value in ways.items() if lever in battery.levers)
+    for load, power_kw in zip(site.deferrables, commands.deferred_kw, strict=True):
+        if Lever.LIMIT in load.levers:
+            yield load.name, Lever.LIMIT, power_kw
+        elif Lever.SWITCH in load.levers:
+            yield load.name, Lever.SWITCH, float(power_kw > 0)
     for source, limit_kw in zip(site.sources, commands.source_limit_kw, strict=True):
         if Lever.LIMIT in source.levers:
             yield source.name, Lever.LIMIT, limit_kw

@@ -54,6 +54,8 @@ class Lookahead:
         self.to_go: CostToGo | None = None
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
         self._price_news = 0
+        self._tier_shares: dict[int, Floats] = {}
+        self._shares_slot = -1
         self._chances: tuple[tuple[int, int], Floats] | None = None
 
     def change_site(self, site: Site) -> None:
@@ -62,11 +64,16 @@ class Lookahead:
             return
         if any(getattr(site, key) != getattr(self.site, key) for key in ("batteries", "generators", "tanks")):
             self.plan, self.to_go, self.scarcity = None, None, Scarcity()
-        self.site = site
+        self.site, self._tier_shares = site, {}
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
 
     def record(self, state: State) -> None:
         self.history.add(state.time, *quantities(self.site, state))
+        slot = self.history.slots.index(state.time)
+        if self.site.customers and slot != self._shares_slot and state.load_kw > 0:
+            self._shares_slot, of_day = slot, slot % self.history.slots.per_day
+            shares = np.array(self.site.roll.tier_kw(state.demand_kw, state.clippable)) / state.load_kw
+            self._tier_shares[of_day] = (self._tier_shares.get(of_day, shares) + shares) / 2
 
     def hear(self, feed: str, said: Mapping[str, Timeline], since: float) -> None:
         known = self.heard.get(feed, {})
@@ -87,7 +94,7 @@ class Lookahead:
         }
 
     def basis(self, state: State) -> Basis:
-        return Basis(self.site, state, self.history.past(state.time), self.prices, self.outside)
+        return Basis(self.site, state, self.history.past(state.time), self.prices, self.outside, self._shares(state))
 
     def plan_job(self, state: State) -> PlanJob | None:
         """A schedule for the coming day: hourly, and on events."""
@@ -96,21 +103,22 @@ class Lookahead:
         return None
 
     def scarcity_job(self, state: State) -> PlanJob | None:
-        """The price of fuel and the peak target. Skipped when nothing couples one day to the next."""
+        """The price of fuel, the peak target and deferred needs. Skipped when nothing couples the days."""
         demand_charge = bool(self.site.grid and self.site.grid.demand_charge_per_kw)
         # Dear fuel changes nothing where there is nothing else to turn to.
         choice = self.site.grid or self.site.customers or len(self.site.generators) > 1
-        if not (demand_charge or (self.site.tanks and choice)):
+        needs = any(load.kwh_per_day for load in self.site.deferrables)
+        if not (demand_charge or needs or (self.site.tanks and choice)):
             return None
         deliveries = tuple(tank.next_delivery(state.time, self.site.zone) for tank in self.site.tanks)
         month = self.site.local(state.time).month if demand_charge else None
         # A tenth of a tank is a delivery, a theft or a long run: in each case, news.
         levels = tuple(int(10 * state.fuel_l[tank.name] / tank.full_l) for tank in self.site.tanks)
-        period_s = _NEWS_S / 2 if self.scarcity.fuel_premium else _NEWS_S if self.site.tanks else DAY_S
+        period_s = _NEWS_S / 2 if self.scarcity.fuel_premium else _NEWS_S if self.site.tanks or needs else DAY_S
         inputs = deliveries, month, levels, tuple(unit.ready for unit in state.generators)
         if not self._scarcity_timer.due(state.time, min(period_s, self._learning_period_s(state)), inputs):
             return None
-        if demand_charge or self._fuel_at_risk(state):
+        if demand_charge or needs or self._fuel_at_risk(state):
             return PlanJob(self.basis(state), schedule=False)
         self.scarcity = Scarcity()
         return None
@@ -119,8 +127,7 @@ class Lookahead:
         """The cost to go covers every state, so only a change in what lies ahead calls for a new one."""
         peak_kw = max(self.scarcity.peak_kw, state.month_peak_kw)
         scarcity = Scarcity(self.scarcity.fuel_premium, peak_kw)
-        over_cap = state.unserved_share >= self.site.objective.max_unserved_share
-        inputs = self._events(state), tuple(scarcity.fuel_premium.items()), f"{peak_kw:.2g}", over_cap
+        inputs = self._events(state), tuple(scarcity.fuel_premium.items()), f"{peak_kw:.2g}", state.over_cap
         period_s = self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
         if self._to_go_timer.due(state.time, period_s, inputs):
             return CostToGoJob(self.basis(state), scarcity, self._usable(state))
@@ -145,6 +152,12 @@ class Lookahead:
             chances = to_go.scenarios.chances_now(past, state.grid_up or no_surprise(self.site, state.time))
             self._chances = key, chances @ to_go.values[slot - to_go.first_slot]
         return to_go, self._chances[1], slots.start(slot + 1) - state.time
+
+    def _shares(self, state: State) -> Floats:
+        """A time of day that has not been seen is taken to be like the present."""
+        now = np.array(self.site.roll.tier_kw(state.demand_kw, state.clippable)) / max(state.load_kw, 1e-9)
+        shares = np.array([self._tier_shares.get(of_day, now) for of_day in range(self.history.slots.per_day)])
+        return np.asarray(shares * state.clippable.any() / np.maximum(shares.sum(axis=1, keepdims=True), 1.0))
 
     def _events(self, state: State) -> Hashable:
         pairs = zip(self.site.batteries, state.batteries, strict=True)

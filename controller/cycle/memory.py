@@ -42,6 +42,14 @@ class TankMemory:
     """Fuel burnt and time passed, both fading over days."""
 
 
+@dataclass
+class StoreMemory:
+    level_kwh: float
+    asked_kw: float = 0.0
+    on_s: float = 0.0
+    counting: bool = False
+
+
 OverrideKind = Literal["start", "stop", "reserve", "strategy", "outage"]
 
 
@@ -68,6 +76,7 @@ class Alarm:
 class Memory:
     engines: dict[str, EngineMemory] = field(default_factory=dict)
     tanks: dict[str, TankMemory] = field(default_factory=dict)
+    stores: dict[str, StoreMemory] = field(default_factory=dict)
     since_full_s: dict[str, float] = field(default_factory=dict)
     month_peak_kw: dict[str, float] = field(default_factory=dict)
     """By month, as 2027-03. A clock that strays into another month and back loses nothing."""

@@ -1,20 +1,20 @@
 """The merit order: who supplies what is left once the engines and the battery's power are chosen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.cycle.costing import CLIP_STEPS, Costing
+from controller.cycle.costing import Costing
 from controller.site.fuel import Generator
 from controller.site.model import Site
 
 _CURVE_PIECES = 4
 
-RENEWABLE, GRID, CLIP = -1, -2, -3
-"""The makers of offers that are not generators, which go by their index."""
+RENEWABLE, GRID, CLIP, DEFER = -1, -2, -3, -4
+"""The makers of offers that are not generators, which go by their index. Deferrable loads count down from DEFER."""
 
 Amount = Any
 """A number, or an array of them: empc prices many slots and scenarios at once."""
@@ -35,8 +35,8 @@ class Supply:
     export_kw: Amount
     price: Amount
     hours: float
-    clippable_kw: Amount = 0.0
-    clip_price: float = 0.0
+    shedding: Sequence[Offer] = ()
+    """Load that can be done without, which is a way to supply the rest."""
 
 
 @dataclass(slots=True)
@@ -44,7 +44,7 @@ class Flows:
     renewable_kw: float
     generator_kw: dict[int, float]
     grid_kw: float
-    clipped_kw: float
+    shed_kw: dict[int, float]
     short_kw: float
     cost: float
     """An hour of it, apart from the engines' minimum load and any shortfall."""
@@ -88,10 +88,7 @@ def offers(site: Site, costing: Costing, supply: Supply, exporting: bool) -> lis
         for low, high in pairwise(edges if most_kw > low_kw else []):
             rise = costing.running(unit, high) - costing.running(unit, low)
             found.append(Offer(rise / (high - low), high - low, index))
-    if supply.clip_price:
-        width_kw = supply.clippable_kw / len(CLIP_STEPS)
-        found += [Offer(supply.clip_price * factor, width_kw, CLIP) for factor in CLIP_STEPS]
-    return found
+    return [*found, *supply.shedding]
 
 
 def fill(site: Site, costing: Costing, supply: Supply, need_kw: float) -> Flows:
@@ -105,7 +102,9 @@ def fill(site: Site, costing: Costing, supply: Supply, need_kw: float) -> Flows:
 
 def _fill(site: Site, costing: Costing, supply: Supply, need_kw: float, exporting: bool) -> Flows:
     given = {index: least_kw(site.generators[index], most) for index, most in supply.engines.items()}
-    given |= {RENEWABLE: 0.0, GRID: -supply.export_kw if exporting else 0.0, CLIP: 0.0}
+    given |= {RENEWABLE: 0.0, GRID: -supply.export_kw if exporting else 0.0} | {
+        offer.maker: 0.0 for offer in supply.shedding
+    }
     left_kw = need_kw - sum(given.values())
     cost = given[GRID] * costing.exported
     for price, width_kw, maker in sorted(offers(site, costing, supply, exporting), key=lambda offer: offer.price):
@@ -113,5 +112,6 @@ def _fill(site: Site, costing: Costing, supply: Supply, need_kw: float, exportin
         given[maker] += taken_kw
         cost += price * taken_kw
         left_kw -= taken_kw
-    renewable_kw, grid_kw, clipped_kw = (given.pop(maker) for maker in (RENEWABLE, GRID, CLIP))
-    return Flows(renewable_kw, given, grid_kw, clipped_kw, left_kw if left_kw > 1e-9 else 0.0, cost)
+    renewable_kw, grid_kw = given.pop(RENEWABLE), given.pop(GRID)
+    shed_kw = {maker: given.pop(maker) for maker in list(given) if maker < 0}
+    return Flows(renewable_kw, given, grid_kw, shed_kw, left_kw if left_kw > 1e-9 else 0.0, cost)

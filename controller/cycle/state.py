@@ -43,6 +43,14 @@ class GeneratorState(NamedTuple):
         return self.online and self.phase is Phase.LOADED
 
 
+class DeferrableState(NamedTuple):
+    level_kwh: float
+    """In its store, or done so far of the day's need."""
+    power_kw: float = 0.0
+    on_s: float | None = None
+    """How long it has been on. None while it is off."""
+
+
 @dataclass(frozen=True, slots=True)
 class State:
     time: float
@@ -60,11 +68,13 @@ class State:
     grid_up: bool
     price: float
     month_peak_kw: float
-    unserved_share: float
+    over_cap: bool
+    """As much load has gone unserved as the objective allows."""
     demand_kw: Floats
     """What each customer wants."""
     clippable: Flags
     """Which customers can be limited or switched off now."""
+    deferrables: tuple[DeferrableState, ...] = ()
     fuel_days: Mapping[str, float] = field(default_factory=dict)
     power_kw: Mapping[str, float | None] = field(default_factory=dict)
     drawn_kw: float | None = None

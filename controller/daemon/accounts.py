@@ -6,7 +6,7 @@ from math import exp
 from controller.cycle.costing import Costing
 from controller.cycle.memory import LONG_AGO_S, Memory
 from controller.cycle.merit import Supply, fill
-from controller.cycle.state import BatteryState, GeneratorState, SourceState, State
+from controller.cycle.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
 from controller.daemon.record import Cycle
 from controller.guard import setpoints
 from controller.guard.limits import find_limits
@@ -55,7 +55,9 @@ class Accounts:
         self._litres += litres * seconds / HOUR_S
         self._online, self._shadow = set(engines), self._shadow or state
         self._seconds += seconds
-        self._net_kws += (state.net_kw - cycle.commands.withheld_kw) * seconds
+        self._net_kws += (
+            state.net_kw - cycle.commands.withheld_kw + sum(load.power_kw for load in state.deferrables)
+        ) * seconds
         if self._seconds >= _SHADOW_STEP_S:
             self._settle(site, state, self._shadow)
         if plan and (expected := plan.outlook.at(state.time)):
@@ -86,6 +88,7 @@ class Accounts:
             generators=tuple(
                 GeneratorState(unit.running, unit.running, True, LONG_AGO_S) for unit in before.generators
             ),
+            deferrables=tuple(DeferrableState(load.capacity_kwh) for load in site.deferrables),
             fuel_l={tank.name: tank.full_l for tank in site.tanks},
         )
         limits = find_limits(site, state)

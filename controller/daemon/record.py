@@ -30,6 +30,8 @@ class Cycle:
         for kind, assets in zip(KINDS[1:], groups, strict=True):
             if each := [balance.get(asset.name) for asset in assets]:
                 powers[kind] = None if None in each else sum(filter(None, each), 0.0)
+        if site.deferrables:
+            powers["deferred"] = sum(load.power_kw for load in self.state.deferrables)
         return powers
 
     def soc(self) -> float | None:

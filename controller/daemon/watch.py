@@ -80,7 +80,10 @@ class Watch:
         """Supply and load should balance. If they would with one sign turned round, that meter is the suspect."""
         site, snapshot = cycle.site, cycle.snapshot
         into_bus = {name: snapshot.value(name, Point.POWER) for name in cycle.state.power_kw}
-        into_bus |= {load.name: (kw := snapshot.value(load.name, Point.POWER)) and -kw for load in site.loads}
+        into_bus |= {
+            load.name: (kw := snapshot.value(load.name, Point.POWER)) and -kw
+            for load in (*site.loads, *site.deferrables)
+        }
         known = {name: kw for name, kw in into_bus.items() if kw is not None}
         gap_kw = sum(known.values())
         telling = site.loads and len(known) == len(into_bus) and abs(gap_kw) > 0.1 * sum(map(abs, known.values())) > 0

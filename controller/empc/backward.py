@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Floats
 from controller.cycle.costing import Costing
-from controller.cycle.merit import Supply, grid_reach
+from controller.cycle.merit import CLIP, Offer, Supply, grid_reach
 from controller.empc.curve import Curve
 from controller.empc.modes import Modes
 from controller.empc.scenarios import Scenarios
@@ -97,7 +97,7 @@ class _Stages:
 
         most_in, most_out = float(storage.charge_kw.max()), float(storage.discharge_kw.max())
         firm_kw = supply.import_kw + sum(supply.engines.values())
-        moves = list(curve.corners_kw) if np.any(firm_kw) or supply.clip_price else curve.corners_kw[:1]
+        moves = list(curve.corners_kw) if np.any(firm_kw) or supply.shedding else curve.corners_kw[:1]
         if np.any(firm_kw):
             hardest_kw = np.clip(load_kw - supply.renewable_kw - firm_kw, -most_in, 0)
             moves += [part * hardest_kw for part in (0.0, *PART_CHARGES)]
@@ -148,7 +148,7 @@ def _supply(
     units = [site.generators[index] for index in running]
     if not (units or site.batteries or site.hydro):
         renewable_kw = renewable_kw * grid_up
-    clippable_kw = basis.clippable_kw(load_kw)
+    tiers = zip(costing.shed_prices(basis.state.over_cap), basis.shed_shares(count).T.astype(np.float32), strict=True)
     import_kw, export_kw = grid_reach(site, load_kw - renewable_kw)
     supply = Supply(
         renewable_kw=renewable_kw,
@@ -157,8 +157,7 @@ def _supply(
         export_kw=export_kw * grid_up if site.grid else 0.0,
         price=basis.slot_prices(count).astype(np.float32)[:, None, None],
         hours=basis.past.slots.length_s / HOUR_S,
-        clippable_kw=clippable_kw,
-        clip_price=costing.clip_price(basis.state.unserved_share) if clippable_kw.any() else 0.0,
+        shedding=[Offer(price, share[:, None, None] * load_kw, CLIP) for price, share in tiers if share.any()],
     )
     extra = np.zeros((count, 1, 1), np.float32)
     for unit in units:

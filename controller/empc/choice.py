@@ -1,19 +1,23 @@
 """The forward step: the action with the least cost now plus cost to go."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.cycle.costing import Costing
-from controller.cycle.merit import Supply, fill
+from controller.cycle.decision import NeedStep
+from controller.cycle.merit import CLIP, DEFER, Offer, Supply, fill
 from controller.cycle.state import State
 from controller.empc.backward import CostToGo
 from controller.empc.curve import Curve
 from controller.empc.storage import level_kwh
+from controller.guard import deferring
 from controller.guard.limits import Limits
 from controller.site.model import Site
+
+_UNPLANNED = NeedStep(0.0, 0.0, 0.0)
 
 
 class Choice(NamedTuple):
@@ -33,21 +37,51 @@ class Chooser:
     ) -> None:
         self._site, self._state, self._limits, self._costing = site, state, limits, costing
         self._to_go, self._ahead, self._hours = to_go, ahead, hours
+        self._most_kw = deferring.most_kw(site, state) if site.deferrables else []
+        self._shedding = list(self._offers())
         storage = to_go.storage
         self._level_kwh = level_kwh(site, state)
         self._to_levels_kw = storage.power_kw(storage.levels_kwh - self._level_kwh, hours)
         self._lowest_kw = max(-sum(limits.charge_kw), float(self._to_levels_kw[-1]))
         self._highest_kw = min(sum(limits.discharge_kw), float(self._to_levels_kw[0]))
 
-    def best(self, sets: Iterable[frozenset[int]], load_kw: float, renewable_kw: float, clippable_kw: float) -> Choice:
-        return min((self._weigh(s, load_kw, renewable_kw, clippable_kw) for s in sets), key=lambda c: c.total)
+    def best(self, sets: Iterable[frozenset[int]], load_kw: float, renewable_kw: float) -> Choice:
+        return min(
+            (self._weigh(running, load_kw + sum(self._most_kw), renewable_kw) for running in sets),
+            key=lambda c: c.total,
+        )
 
-    def clipped_kw(self, choice: Choice, load_kw: float) -> float:
-        if not choice.supply.clip_price:
-            return 0.0
-        return fill(self._site, self._costing, choice.supply, load_kw - choice.battery_kw).clipped_kw
+    def shed_kw(self, choice: Choice) -> tuple[float, tuple[float, ...]]:
+        """What to clip, and what each deferrable load gets."""
+        if not self._shedding:
+            return 0.0, ()
+        need_kw = self._state.load_kw + sum(self._most_kw) - choice.battery_kw
+        shed_kw = fill(self._site, self._costing, choice.supply, need_kw).shed_kw
+        return shed_kw.get(CLIP, 0.0), tuple(
+            kw - shed_kw.get(DEFER - index, 0.0) for index, kw in enumerate(self._most_kw)
+        )
 
-    def _weigh(self, running: frozenset[int], load_kw: float, renewable_kw: float, clippable_kw: float) -> Choice:
+    def _offers(self) -> Iterator[Offer]:
+        """Deferrable loads are counted as load, and offer to stay off at what their running is worth."""
+        site, state, costing = self._site, self._state, self._costing
+        if site.customers:
+            tiers = zip(
+                costing.shed_prices(state.over_cap), site.roll.tier_kw(state.demand_kw, state.clippable), strict=True
+            )
+            yield from (Offer(price, kw, CLIP) for price, kw in tiers if kw > 0)
+        for index, urgent_kw in enumerate(deferring.urgent_kw(site, state) if site.deferrables else ()):
+            load, most_kw = site.deferrables[index], self._most_kw[index]
+            step = next(
+                (s for s in costing.scarcity.needs.get(load.name, ()) if s.until > state.time + 1e-3), _UNPLANNED
+            )
+            planned_kw = max(min(step.power_kw, most_kw) - urgent_kw, 0.0)
+            # The plan's price is a tie by its nature, and its schedule says which way to break it.
+            for share, width_kw in ((0.95, most_kw - urgent_kw - planned_kw), (1.05, planned_kw)):
+                worth = share * step.worth + 0.01 * costing.dearest * (1 if load.kwh_per_day else -1)
+                yield Offer(min(worth, costing.need(load)), width_kw, DEFER - index)
+            yield Offer(costing.need(load), urgent_kw, DEFER - index)
+
+    def _weigh(self, running: frozenset[int], load_kw: float, renewable_kw: float) -> Choice:
         site, state, limits, costing = self._site, self._state, self._limits, self._costing
         storage, hours = self._to_go.storage, self._hours
         supply = Supply(
@@ -57,8 +91,7 @@ class Chooser:
             export_kw=limits.export_kw,
             price=state.price,
             hours=hours,
-            clippable_kw=clippable_kw,
-            clip_price=costing.clip_price(state.unserved_share) if clippable_kw else 0.0,
+            shedding=self._shedding,
         )
         curve = Curve(site, costing, supply, load_kw)
         # The sum of two piecewise-linear functions is least at a corner of one of them.
@@ -71,7 +104,9 @@ class Chooser:
         index = int(totals.argmin())
 
         most_kw = supply.renewable_kw + limits.import_kw + sum(supply.engines.values()) + sum(limits.discharge_kw)
-        nuisance_kw = min(max(load_kw + site.control.reserve_kw - most_kw, 0.0), site.control.reserve_kw)
+        nuisance_kw = min(
+            max(load_kw - sum(self._most_kw) + site.control.reserve_kw - most_kw, 0.0), site.control.reserve_kw
+        )
         nuisance_kw += sum(site.generators[unit].rated_kw for unit in running & limits.last_resort)
         total = float(totals[index]) + costing.switch(state.running, running) + costing.nuisance * nuisance_kw * hours
         step_kwh = float(storage.levels_kwh[1])

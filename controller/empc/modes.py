@@ -21,6 +21,7 @@ class Mode(NamedTuple):
 class Modes:
     def __init__(self, site: Site, costing: Costing, usable: frozenset[int], slot_s: float) -> None:
         self._site, self._slot_s = site, slot_s
+        self.usable = usable
         self.sets = _engine_sets(site, costing, usable)
         self.all = [
             Mode(after, bound)

@@ -27,7 +27,8 @@ def strike(site: Site, snapshot: Snapshot) -> Balance:
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
     metered = bool(loads) and None not in loads
-    supplied_kw = sum(filter(None, power_kw.values()))
+    deferred_kw = sum(snapshot.value(load.name, Point.POWER) or 0.0 for load in site.deferrables)
+    supplied_kw = sum(filter(None, power_kw.values())) - deferred_kw
     # An inverter that reports nothing is taken to give nothing, as it does all night.
     silent = [asset.name for asset in feeding[len(site.sources) :] if power_kw[asset.name] is None]
     if not metered:

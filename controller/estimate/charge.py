@@ -35,6 +35,8 @@ class Charge:
         if soc is None:
             # It may still soak up an engine's minimum load: its inverter knows when it is full.
             return BatteryState(spec.soc_min, min(spec.charge_limit_kw(spec.soc_max), charge_kw), 0.0, known=False)
+        if read is not None and read >= spec.soc_max:
+            charge_kw = 0.0  # Where reading and count disagree, each limit goes by the more cautious.
         since = self._memory.since_full_s
         since[spec.name] = 0.0 if soc >= spec.soc_max - _FULL_WITHIN else since.get(spec.name, 0.0) + snapshot.elapsed_s
         return BatteryState(

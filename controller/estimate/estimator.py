@@ -8,6 +8,7 @@ from controller.estimate.balance import LIVE_VOLTS, Balance, strike
 from controller.estimate.charge import Charge
 from controller.estimate.fuel import Fuel
 from controller.estimate.meters import Demand, Meters
+from controller.estimate.stores import estimate_store
 from controller.guard.sequencer import RUNNING, SIGNALLED, Sequencer
 from controller.site.fields import HOUR_S, within
 from controller.site.fuel import Generator
@@ -57,7 +58,9 @@ class Estimator:
             grid_up=self._grid_up(snapshot, balance, doubts),
             price=price,
             month_peak_kw=self._month_peak_kw(snapshot, balance),
-            unserved_share=counters.get("withheld_kwh", 0.0) / (counters.get("wanted_kwh") or 1.0),
+            over_cap=counters.get("withheld_kwh", 0.0)
+            >= site.objective.max_unserved_share * (counters.get("wanted_kwh") or 1.0),
+            deferrables=tuple(estimate_store(site, load, self._memory, snapshot) for load in site.deferrables),
             demand_kw=customers.wanted_kw,
             clippable=customers.clippable,
             power_kw=balance.power_kw,
@@ -69,6 +72,8 @@ class Estimator:
     def commanded(self, state: State, commands: Commands) -> None:
         self._memory.count("wanted_kwh", state.load_kw * state.step_s / HOUR_S)
         self._memory.count("withheld_kwh", commands.withheld_kw * state.step_s / HOUR_S)
+        for load, power_kw in zip(self.site.deferrables, commands.deferred_kw, strict=True):
+            self._memory.stores[load.name].asked_kw = power_kw
         self._meters.limited(state.uptime_s, commands.meter_limit_kw)
 
     def _load(
@@ -99,10 +104,12 @@ class Estimator:
         turning = None if auto is None else _turning(snapshot, engine)
         if turning is None:
             doubts[f"engine:{spec.name}"] = f"{spec.name} does not report, so it can be neither started nor stopped"
-        elif not turning and engine.phase in SIGNALLED and _supplies(spec, balance.unexplained_kw):
+        elif not turning and engine.signal and _supplies(spec, balance.unexplained_kw):
             # A controller frozen at rest still starts its engine, and the load shows it.
             turning, power_kw = True, balance.unexplained_kw
-        engine.sense(turning, bool(auto), snapshot.elapsed_s, snapshot.step_s, snapshot.reaction_s)
+        engine.sense(
+            turning, None if auto is None else bool(auto), snapshot.elapsed_s, snapshot.step_s, snapshot.reaction_s
+        )
         online = (power_kw or 0.0) > 0 if turning else turning is None and _supplies(spec, power_kw or 0.0)
         return GeneratorState(
             running=engine.phase in RUNNING,

@@ -71,7 +71,7 @@ class Meters:
         unreported = (read_at <= self._raised_at + snapshot.reaction_s) & (uptime_s < self._raised_at + _QUIET_S)
         self._held = heard & ~defiant & (blocked | (self._held & unreported))
         self._free_kw = np.where(heard & ~self._held, read_kw, self._free_kw)
-        guess_kw = np.where(roll.clippable, roll.peak_kw, np.maximum(self._free_kw, roll.peak_kw / 2))
+        guess_kw = np.where(roll.clippable & ~roll.trips, roll.peak_kw, np.maximum(self._free_kw, roll.peak_kw / 4))
         self._wanted_kw = np.where(self._held, np.maximum(guess_kw, read_kw), read_kw)
         # Taking a new limit as obeyed errs on the safe side: the rest of the load then seems larger, not smaller.
         drawn_kw = np.where(defiant, read_kw, np.minimum(read_kw, limit_kw))

@@ -26,6 +26,8 @@ class Basis:
     past: Past
     prices: Timeline
     outside: Outside
+    tier_shares: Floats
+    """By slot of the day, the share of the load that each tier of customers has had."""
 
     def forecast(self) -> Forecast:
         return Forecast(self.site, self.past, self.outside)
@@ -47,12 +49,9 @@ class Basis:
             up[: int(np.ceil(_OUTAGE_LASTS_S / self.past.slots.length_s))] = False
         return up
 
-    def clippable_kw(self, load_kw: Floats) -> Floats:
-        """Clippable customers are taken to keep their present share of the load."""
-        state = self.state
-        lifeline_kw = float(self.site.roll.lifeline_kw[state.clippable].sum())
-        share = min(float(state.demand_kw[state.clippable].sum()) / state.load_kw, 1.0) if state.load_kw else 0.0
-        return np.maximum(share * load_kw - lifeline_kw, 0.0)
+    def shed_shares(self, count: int) -> Floats:
+        """By slot and tier."""
+        return self.tier_shares[(self.past.now + np.arange(count)) % len(self.tier_shares)]
 
     def reserve_kwh(self, grid_up: Flags) -> Floats:
         """The operator's reserve is there to be used in an outage."""

@@ -41,12 +41,34 @@ def allocate(roll: Roll, demand_kw: Floats, sheddable: Flags, withhold_kw: float
         clipped = group[roll.clippable[group]]
         wanted, least = demand_kw[clipped], protected_kw[clipped]
         more_kw = float((wanted - least).sum())
-        level_kw = np.inf if more_kw <= left_kw + _TINY_KW else _level(wanted, least, left_kw + float(least.sum()))
+        level = _tripping_level if roll.trips[clipped].all() else _level
+        level_kw = np.inf if more_kw <= left_kw + _TINY_KW else level(wanted, least, left_kw + float(least.sum()))
         limit_kw[clipped] = np.maximum(level_kw, roll.lifeline_kw[clipped])
         if level_kw < np.inf or len(granted) < len(switched):
             break
         left_kw -= more_kw
     return limit_kw
+
+
+def fixed(roll: Roll, demand_kw: Floats, sheddable: Flags, withhold_kw: float, limit_kw: float, share: float) -> Floats:
+    """As published: one limit on the first share of the homes, and a cut for all of them if that is not enough."""
+    limits_kw = np.full(len(demand_kw), np.inf)
+    if withhold_kw <= _TINY_KW:
+        return limits_kw
+    homes = np.flatnonzero(roll.sheddable & roll.clippable)
+    limits_kw[homes[: round(share * len(homes))]] = limit_kw
+    if (demand_kw - roll.drawn_kw(demand_kw, limits_kw))[sheddable].sum() < withhold_kw - _TINY_KW:
+        limits_kw[roll.sheddable] = 0.0
+    return np.where(sheddable, limits_kw, np.inf)
+
+
+def _tripping_level(wanted: Floats, least: Floats, budget_kw: float) -> float:
+    """A home over the limit draws nothing, so the limit lies just under the first home that does not fit."""
+    rising = np.sort(wanted)
+    first_out = min(int(np.searchsorted(np.cumsum(rising), budget_kw + _TINY_KW, side="right")), len(rising) - 1)
+    return (
+        max(round(float(np.ceil(rising[first_out] / _STEP_KW - 1e-6) - 1) * _STEP_KW, 3), 0.0) if len(rising) else 0.0
+    )
 
 
 def _in_turn(group: Ints, claim_kw: Floats, left_kw: float, turn: Floats) -> Ints:

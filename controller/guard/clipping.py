@@ -6,7 +6,7 @@ from controller.arrays import Floats
 from controller.cycle.memory import Memory
 from controller.cycle.state import State
 from controller.estimate.meters import remembered_limits
-from controller.guard.allocation import allocate
+from controller.guard.allocation import allocate, fixed
 from controller.site.model import Site
 
 _MARGIN = 0.05
@@ -23,10 +23,10 @@ def clippable_kw(site: Site, state: State) -> float:
     return float((state.demand_kw - site.roll.protected_kw(state.demand_kw))[state.clippable].sum())
 
 
-def withheld_kw(state: State, limit_kw: Floats) -> float:
-    if not len(limit_kw):
+def withheld_kw(site: Site, state: State, limit_kw: Floats) -> float:
+    if not len(limit_kw) or limit_kw.min() == np.inf:
         return 0.0
-    return float(np.maximum(state.demand_kw - limit_kw, 0.0)[state.clippable].sum())
+    return float((state.demand_kw - site.roll.drawn_kw(state.demand_kw, limit_kw))[state.clippable].sum())
 
 
 class Clipper:
@@ -46,6 +46,8 @@ class Clipper:
     def limits(self, state: State, chosen_kw: float, short_kw: float) -> Floats:
         """`chosen_kw` is what the strategy wants clipped. `short_kw` is negative when supply has room."""
         if not len(self._limit_kw):
+            return self._limit_kw
+        if not state.reaction_s and max(chosen_kw, short_kw) <= 0 and self._limit_kw.min() == np.inf:
             return self._limit_kw
         limit_kw = (
             self._live(state, chosen_kw, short_kw)
@@ -68,7 +70,7 @@ class Clipper:
             self.restoring, self._changed_at = True, state.uptime_s
             return np.where(state.clippable, 0.0, np.inf)
         margin_kw = _MARGIN * (state.load_kw - max(short_kw, 0.0))
-        held_kw = withheld_kw(state, self._limit_kw)
+        held_kw = withheld_kw(self._site, state, self._limit_kw)
         # The margin is never a reason to cut anyone.
         spare_kw = clippable_kw(self._site, state)
         if (
@@ -86,5 +88,15 @@ class Clipper:
         return np.where(state.clippable | (max(needed_kw, gentle_kw) <= 0), limit_kw, self._limit_kw)
 
     def _allocate(self, state: State, withhold_kw: float) -> Floats:
+        control = self._site.control
+        if control.fixed_limit_kw is not None:
+            return fixed(
+                self._site.roll,
+                state.demand_kw,
+                state.clippable,
+                withhold_kw,
+                control.fixed_limit_kw,
+                control.fixed_share,
+            )
         turn = self._cut_s - (_TURN_S if state.step_s < _TURN_S / 2 else 0.0) * (self._limit_kw == 0)
         return allocate(self._site.roll, state.demand_kw, state.clippable, withhold_kw, turn)

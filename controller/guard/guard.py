@@ -1,13 +1,14 @@
 """Turns any decision into commands that are inside the limits and keep the lights on."""
 
 from dataclasses import replace
+from math import inf, isnan
 
 from controller.cycle.costing import Costing
 from controller.cycle.decision import Commands, Decision, Mode
 from controller.cycle.memory import Memory
-from controller.cycle.merit import Supply, fill
+from controller.cycle.merit import Supply, fill, least_kw
 from controller.cycle.state import State
-from controller.guard import clipping, setpoints
+from controller.guard import clipping, deferring, setpoints
 from controller.guard.engines import TINY_KW, add_engines, choose_engines, names
 from controller.guard.limits import Limits, find_limits, starts_at_once
 from controller.guard.modes import find_mode
@@ -17,6 +18,7 @@ from controller.site.model import Site
 
 _LOW_LOAD = 0.9
 _LOW_LOAD_S = 600.0
+_GRID_PROVES_ITSELF_S = 300.0
 
 
 class Guard:
@@ -24,14 +26,17 @@ class Guard:
         self.site, self._sequencers = site, sequencers
         self.clipper = clipping.Clipper(site, memory)
         self._battery_kw: float | None = None
+        self._grid_down_at = -inf
         self._low_s = [0.0] * len(site.generators)
 
     def enforce(self, state: State, limits: Limits, decision: Decision) -> Commands:
         site = self.site
         notes: list[str] = []
         alarms: dict[str, str] = {}
+        if isnan(decision.battery_kw) or isnan(decision.clip_kw):
+            decision = replace(decision, battery_kw=state.net_kw, clip_kw=0.0)
         mode, why = find_mode(site, state, self.clipper.restoring)
-        clip_kw = min(max(decision.clip_kw, 0.0), clipping.clippable_kw(site, state))
+        clip_kw = min(decision.clip_kw, float(state.demand_kw[state.clippable].sum())) if decision.clip_kw > 0 else 0.0
         running = self._run_engines(state, limits, decision, mode, state.load_kw - clip_kw, notes, alarms)
         online = self._online(state, limits, running)
 
@@ -44,18 +49,24 @@ class Guard:
         meter_limit_kw = self.clipper.limits(
             state, clip_kw, min(short_kw, clipping.clippable_kw(site, state)) if blind else short_kw
         )
-        withheld_kw = clipping.withheld_kw(state, meter_limit_kw)
+        withheld_kw = clipping.withheld_kw(site, state, meter_limit_kw)
         if short_kw > max(clip_kw, TINY_KW) and not blind:
             notes.append(_shortage(short_kw, withheld_kw, int((meter_limit_kw == 0).sum())))
 
-        load_kw = state.load_kw - withheld_kw
+        load_kw, deferred_kw = state.load_kw - withheld_kw, (0.0,) * len(site.deferrables)
+        if site.deferrables and not (withheld_kw or state.dark):
+            floor_kw = sum(least_kw(site.generators[index], kw) for index, kw in online.items())
+            surplus_kw = floor_kw - state.net_kw - sum(limits.charge_kw) - limits.export_kw
+            deferred_kw = deferring.allot(site, state, decision.deferred_kw, surplus_kw, max(-short_kw, 0.0))
+            load_kw += sum(deferred_kw)
         battery_kw = setpoints.battery_power(
             site, state, limits, decision.battery_kw, load_kw, online, self._battery_kw
         )
         self._battery_kw = battery_kw
-        supply = Supply(
-            state.renewable_kw, online, limits.import_kw, limits.export_kw, state.price, state.step_s / HOUR_S
-        )
+        import_kw = limits.import_kw
+        if decision.grid_last:
+            import_kw = min(import_kw, max(load_kw - battery_kw - state.renewable_kw - sum(online.values()), 0.0))
+        supply = Supply(state.renewable_kw, online, import_kw, limits.export_kw, state.price, state.step_s / HOUR_S)
         flows = fill(site, Costing(site, decision.scarcity), supply, load_kw - battery_kw)
         # Setpoints worked out from an unknown load could drive an engine as a motor.
         released = "load" in state.doubts
@@ -72,6 +83,7 @@ class Guard:
                 site, state, state.renewable_kw if released else flows.renewable_kw
             ),
             meter_limit_kw=meter_limit_kw,
+            deferred_kw=deferred_kw,
             grid_kw=flows.grid_kw if state.grid_up else None,
             withheld_kw=withheld_kw,
             reason="; ".join([decision.reason, *notes]),
@@ -98,8 +110,10 @@ class Guard:
         if mode is Mode.SAFE and not state.grid_up:
             limits = replace(limits, needs_engine=True, must_run=state.running.intersection(limits.most_kw))
         running = choose_engines(site, state, limits, decision, load_kw, notes)
-        if standby := self._standby(state, limits) - running:
+        if standby := self._ahead_of_outage(state, limits) - running:
             notes.append(f"{names(site, standby)} started ahead of the announced outage")
+        elif standby := self._after_outage(state) - running:
+            notes.append(f"{names(site, standby)} runs on until the grid has proved steady")
         for index, engine in enumerate(self._sequencers):
             # One that is out of reach cannot be stopped, so it is left as it was.
             if engine.turning is not None and (engine.auto or not engine.turning):
@@ -136,7 +150,15 @@ class Guard:
             alarms[f"low-load:{name}"] = f"{name} has been running under its minimum load"
         return starved
 
-    def _standby(self, state: State, limits: Limits) -> frozenset[int]:
+    def _after_outage(self, state: State) -> frozenset[int]:
+        """A grid that has just come back often fails again, and each start wears the engine."""
+        if not state.grid_up:
+            self._grid_down_at = state.uptime_s
+        elif state.reaction_s and state.uptime_s - self._grid_down_at < _GRID_PROVES_ITSELF_S:
+            return state.running.intersection(find_limits(self.site, replace(state, grid_up=False)).most_kw)
+        return frozenset()
+
+    def _ahead_of_outage(self, state: State, limits: Limits) -> frozenset[int]:
         """The engines that an outage announced for the next minutes will need."""
         site = self.site
         if not (site.grid and state.grid_up and site.generators) or starts_at_once(site, state):

@@ -45,7 +45,8 @@ class Sequencer:
     def __init__(self, spec: Generator, memory: EngineMemory) -> None:
         self.spec, self.memory = spec, memory
         self.turning: bool | None = None
-        self.auto = False
+        self.auto = True
+        """As it last reported."""
         self._step_s = self._reaction_s = 0.0
 
     @property
@@ -59,22 +60,25 @@ class Sequencer:
     @property
     def signal(self) -> bool:
         """Withdrawn from an engine that is out of auto, so that it cannot start by surprise when it is put back."""
-        return self.phase in SIGNALLED and (self.auto or self.turning is None)
+        return self.phase in SIGNALLED and self.auto
 
     @property
     def test_due(self) -> bool:
         every_days = self.spec.test_run_every_days
         return every_days is not None and self.memory.unused_s >= every_days * 24 * HOUR_S
 
-    def sense(self, turning: bool | None, in_auto: bool, elapsed_s: float, step_s: float, reaction_s: float) -> None:
+    def sense(
+        self, turning: bool | None, in_auto: bool | None, elapsed_s: float, step_s: float, reaction_s: float
+    ) -> None:
         """`turning` is None when nothing tells. Time then passes, but proves no failure."""
         memory = self.memory
-        self.turning, self.auto, self._step_s, self._reaction_s = turning, in_auto, step_s, reaction_s
+        self.turning, self._step_s, self._reaction_s = turning, step_s, reaction_s
+        self.auto = in_auto is not False and (self.auto or turning is not None)
         memory.in_phase_s += elapsed_s
         memory.for_s += elapsed_s
         memory.unused_s += elapsed_s
         memory.run_s += elapsed_s * bool(turning)
-        if turning is False and not in_auto and self.phase in RUNNING:
+        if turning is False and not self.auto and self.phase in RUNNING:
             self._enter(Phase.STOPPED)  # Somebody has switched it off at the panel.
         if turning is not None:
             self._on(Event.TURNING if turning else Event.STILL)

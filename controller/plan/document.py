@@ -28,6 +28,7 @@ def plan_document(site: Site, plan: Plan) -> dict[str, Any]:
 def _step(site: Site, step: PlanStep) -> dict[str, Any]:
     return step._asdict() | {
         "time": site.local(step.time).isoformat(timespec="seconds"),
+        "deferred_kw": {load.name: kw for load, kw in zip(site.deferrables, step.deferred_kw, strict=True)},
         "generator_kw": sum(step.generator_kw),
         "running": {site.generators[index].name: step.generator_kw[index] for index in sorted(step.running)},
     }

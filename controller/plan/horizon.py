@@ -26,7 +26,8 @@ class Horizon:
     hours: Floats
     load_kw: Floats
     renewable_kw: Floats
-    clippable_kw: Floats
+    shed_kw: Floats
+    """By step and tier of customers."""
     price: Floats
     grid_up: Flags
     reserve_kwh: Floats
@@ -84,7 +85,7 @@ def build_horizon(basis: Basis, forecast: Forecast) -> Horizon:
         hours=total_s / HOUR_S,
         load_kw=mean(load_kw),
         renewable_kw=mean(renewable_kw),
-        clippable_kw=mean(basis.clippable_kw(load_kw)),
+        shed_kw=np.add.reduceat(basis.shed_shares(count) * (load_kw * seconds)[:, None], firsts) / total_s[:, None],
         price=mean(basis.slot_prices(count)),
         grid_up=np.logical_and.reduceat(grid_up, firsts),
         reserve_kwh=mean(basis.reserve_kwh(grid_up) + grid_up * forecast.outage_kwh),

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from controller.plan import units
+from controller.plan import loads, units
 from controller.plan.problem import Problem
 
 
@@ -13,7 +13,8 @@ class SiteModel:
         nothing = cp.Constant(np.zeros(len(horizon)))
         self.problem = problem
         self.renewable_kw = units.add_renewables(problem)
-        self.loads = units.add_loads(problem)
+        self.loads = loads.add_loads(problem)
+        self.deferrables = [loads.add_deferrable(problem, index) for index in range(len(site.deferrables))]
         self.batteries = [units.add_battery(problem, index) for index in range(len(site.batteries))]
         self.engines = [units.add_generator(problem, index) for index in range(len(site.generators))]
         self.grid = units.add_grid(problem, site.grid) if site.grid else units.GridPlan(nothing, nothing, None)
@@ -29,6 +30,7 @@ class SiteModel:
         problem.at_least_zero(engine_kw - spilled_kw)
         problem.pay_hourly((costing.dumped + 1e-3 * costing.dearest) * spilled_kw)
         served_kw = horizon.load_kw - self.loads.clipped_kw - self.loads.unserved_kw
+        served_kw += sum(load.power_kw for load in self.deferrables)
         problem.zero(self.renewable_kw + self.battery_kw + engine_kw + self.grid.power_kw - spilled_kw - served_kw)
 
         if not (site.batteries or site.hydro):

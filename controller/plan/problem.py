@@ -62,6 +62,12 @@ class Problem:
     def zero(self, difference_kw: Expression) -> None:
         self.constraints.append(difference_kw / self.base_kw == 0)
 
+    def hold(self, events: Expression, state: Expression, minutes: float) -> None:
+        """After each of the events, the state lasts this long."""
+        if minutes > 60 * self.horizon.hours.min():
+            age_s = self.horizon.times[:, None] - self.horizon.times[None, :]
+            self.constraints.append(((age_s >= 0) & (age_s < 60 * minutes - 1)).astype(float) @ events <= state)
+
     def pay(self, amount: Expression) -> None:
         self._costs.append(amount)
 

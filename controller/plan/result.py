@@ -20,6 +20,7 @@ class PlanStep(NamedTuple):
     generator_kw: tuple[float, ...]
     running: frozenset[int]
     grid_kw: float
+    deferred_kw: tuple[float, ...]
     clipped_kw: float
     unserved_kw: float
     """Beyond what is clipped."""

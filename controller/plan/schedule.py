@@ -22,6 +22,7 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
     )
     engines = [(values(engine.power_kw), engine.on.value > 0.5) for engine in model.engines]
     batteries = [(values(unit.power_kw), values(unit.stored_kwh)) for unit in model.batteries]
+    deferred = [values(load.power_kw) for load in model.deferrables]
     capacity_kwh = sum(unit.capacity_kwh for unit in site.batteries)
     tank_l, before, steps = dict(problem.state.fuel_l), problem.state.running, []
     for t in range(problem.committed):
@@ -53,6 +54,7 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
             generator_kw=generator_kw,
             running=running,
             grid_kw=float(grid[t]),
+            deferred_kw=tuple(float(kw[t]) for kw in deferred),
             clipped_kw=float(clipped[t]),
             unserved_kw=float(unserved[t]),
             soc=float(sum(kwh[t] for _, kwh in batteries) / capacity_kwh) if batteries else None,
@@ -76,6 +78,7 @@ def _reason(problem: Problem, step: PlanStep, grid_up: bool) -> str:
         (step.clipped_kw > 0, "clip to fit supply"),
         (bool(step.running) and storing, "generator runs and charges"),
         (bool(step.running), "generator carries the load"),
+        (any(step.deferred_kw), "run deferrable loads"),
         (step.grid_kw > 0 and storing, "buy now for later"),
         (step.grid_kw < 0, "export"),
         (step.grid_kw > 0, "buy what is lacking"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.cycle.costing import Costing
-from controller.cycle.decision import Scarcity
+from controller.cycle.decision import NeedStep, Scarcity
 from controller.cycle.state import State
 from controller.plan.horizon import SCHEDULED_S, VALUED_S, Horizon
 from controller.plan.model import SiteModel
@@ -35,7 +35,7 @@ _HIGHS_OPTIONS = {
 def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_limit_s: float, gap: float = GAP) -> Plan:
     """Price what is scarce over the long horizon. Then, if a `schedule` is wanted, commit the first day."""
     scarcity = Scarcity()
-    if site.tanks or Costing(site).peak:
+    if site.tanks or site.deferrables or Costing(site).peak:
         relaxed = SiteModel(Problem(site, state, horizon, Costing(site), committed=0))
         if _highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
             return Plan(state.time, "failed", note="the solver found no answer in time")
@@ -68,7 +68,12 @@ def _scarcity(model: SiteModel) -> Scarcity:
     problem = model.problem
     duals = {name: float(bound.dual_value) * problem.base_cost for name, bound in model.tanks.items()}
     premium = {name: float(f"{dual:.3g}") for name, dual in duals.items() if dual > 1e-3 * problem.costing.dearest}
-    return Scarcity(premium, np.inf if model.grid.peak_kw is None else float(model.grid.peak_kw.value))
+    count, needs = problem.horizon.steps_within(SCHEDULED_S), {}
+    for spec, load in zip(problem.site.deferrables, model.deferrables, strict=True):
+        if load.balance is not None:
+            rows = np.c_[problem.horizon.ends, load.power_kw.value, load.balance.dual_value * problem.base_cost]
+            needs[spec.name] = tuple(map(NeedStep._make, rows[:count].tolist()))
+    return Scarcity(premium, np.inf if model.grid.peak_kw is None else float(model.grid.peak_kw.value), needs)
 
 
 def _highs(compiled: Any, time_limit_s: float, gap: float) -> Status:

@@ -6,7 +6,6 @@ import cvxpy as cp
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.costing import CLIP_STEPS
 from controller.cycle.merit import grid_reach
 from controller.plan.horizon import month_end
 from controller.plan.problem import Expression, Problem, previous
@@ -84,10 +83,8 @@ def add_generator(problem: Problem, index: int) -> EnginePlan:
 
     starts, stops = (cp.Variable(len(horizon), nonneg=True) for _ in range(2))
     problem.constraints.append(starts - stops == on - previous(on, float(now.running)))
-    age_s = horizon.times[:, None] - horizon.times[None, :]
-    for events, minutes, state in ((starts, spec.min_run_minutes, on), (stops, spec.min_rest_minutes, 1 - on)):
-        if 60 * minutes > horizon.hours.min() * HOUR_S:
-            problem.constraints.append(((age_s >= 0) & (age_s < 60 * minutes - 1)).astype(float) @ events <= state)
+    problem.hold(starts, on, spec.min_run_minutes)
+    problem.hold(stops, 1 - on, spec.min_rest_minutes)
     problem.pay_each_step(costing.start(spec) * starts + spec.stop_cost * stops)
 
     # A run already begun yields only to an empty tank.
@@ -168,26 +165,6 @@ def _add_demand_charge(problem: Problem, bought: Expression) -> Expression:
             share = 1.0 if known and len(peaks) == 1 else min(horizon.hours[steps].sum() * HOUR_S / month_s, 1.0)
             problem.pay(problem.costing.peak * share * peaks[-1])
     return peaks[0]
-
-
-class LoadPlan(NamedTuple):
-    clipped_kw: Expression
-    unserved_kw: Expression
-
-
-def add_loads(problem: Problem) -> LoadPlan:
-    horizon, costing = problem.horizon, problem.costing
-    unserved = problem.power(horizon.load_kw - horizon.clippable_kw)
-    problem.pay_hourly(costing.blackout * unserved)
-    clipped = cp.Constant(np.zeros(len(horizon)))
-    if horizon.clippable_kw.any():
-        for factor in CLIP_STEPS:
-            part = problem.power(horizon.clippable_kw / len(CLIP_STEPS))
-            problem.pay_hourly(costing.clipped * factor * part)
-            clipped = clipped + part
-        allowed_kwh = problem.site.objective.max_unserved_share * (horizon.hours @ horizon.load_kw)
-        problem.pay(costing.over_cap * cp.pos(horizon.hours @ clipped - allowed_kwh))
-    return LoadPlan(clipped, unserved)
 
 
 def add_renewables(problem: Problem) -> Expression:

@@ -17,6 +17,8 @@ class Series:
     has_offsets: bool = False
     notes: tuple[str, ...] = ()
     """What was assumed or filled in."""
+    meter_kw: Floats | None = None
+    """By step and customer, where each one's own demand is known."""
 
     def __len__(self) -> int:
         return len(self.measured)
@@ -35,5 +37,8 @@ class Series:
     def at_step(self, step_s: float) -> "Series":
         """The same energy in steps that divide this one."""
         parts = round(self.step_s / step_s)
+        meter_kw = None if self.meter_kw is None else np.repeat(self.meter_kw, parts, axis=0)
         columns = {name: np.repeat(values, parts) for name, values in self.columns.items()}
-        return replace(self, step_s=step_s, columns=columns, measured=np.repeat(self.measured, parts))
+        return replace(
+            self, step_s=step_s, columns=columns, measured=np.repeat(self.measured, parts), meter_kw=meter_kw
+        )

@@ -81,9 +81,9 @@ def _decimal_mark(texts: list[str]) -> str | None:
     return None
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
+def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str, names_matter: bool = False) -> Table:
     """Read the rows under the first line that `is_header` accepts. `wanted` describes it to the user."""
-    text = read_text(path, MOST_BYTES, names_matter=False)
+    text = read_text(path, MOST_BYTES, names_matter=names_matter)
     if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
         raise InputError(path, f"has more than {MOST_ROWS:,} rows", "Shorten it, or use a longer step.")
     stream = io.StringIO(text)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
@@ -52,6 +52,13 @@ def _time_or_moment(value: object) -> time | datetime:
 def timestamp(moment: datetime, zone: ZoneInfo) -> float:
     """Seconds since the epoch. A moment with no offset is in the site's zone."""
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def seconds_until(clock: time, at: float, zone: ZoneInfo) -> float:
+    """Until the site's clocks next show this time."""
+    today = datetime.fromtimestamp(at, zone).date()
+    ahead = (datetime.combine(today + timedelta(days), clock, zone).timestamp() - at for days in (0, 1))
+    return next(seconds for seconds in ahead if seconds > 0)
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:

@@ -4,6 +4,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from controller.errors import InputError, suggest
+from controller.site.customer_file import read_customers
 from controller.site.model import VERSION, Site
 from controller.yamlfile import Document
 
@@ -38,4 +39,7 @@ def load_site(site: str | Path) -> Site:
     if version.isdecimal() and float(version) > VERSION:
         cause = f"this is version {version} of the format, and this gridkeeper reads up to {VERSION}"
         raise InputError(document.place(("version",)), cause, "Upgrade gridkeeper.")
+    listed, inline = document.data.get("customers_file"), document.data.get("customers", [])
+    if isinstance(listed, str) and isinstance(inline, list):
+        document.data["customers"] = inline + read_customers(path.parent / listed, path.parent)
     return document.parse(Site)

@@ -10,9 +10,10 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.errors import suggest
 from controller.site.battery import Battery
+from controller.site.deferrable import Deferrable
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load, Roll
 from controller.site.feeds import Feed
-from controller.site.fields import Name, NonNegative, Section
+from controller.site.fields import Name, NonNegative, Section, SitePath
 from controller.site.fuel import Generator, Tank
 from controller.site.grid import Grid
 from controller.site.settings import Control, Objective, Simulation
@@ -22,7 +23,7 @@ from controller.yamlfile import Location, Wrong
 from drivers.modbus.address import Address
 
 VERSION = 1
-ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "customers")
+ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "deferrables", "customers")
 
 
 class Site(Section):
@@ -41,6 +42,9 @@ class Site(Section):
     tanks: tuple[Tank, ...] = Field((), max_length=16)
     grid: Grid | None = None
     loads: tuple[Load, ...] = Field((), max_length=100)
+    deferrables: tuple[Deferrable, ...] = Field((), max_length=20)
+    customers_file: SitePath | None = None
+    """The loader adds its rows to `customers`."""
     customers: tuple[Customer, ...] = ()
     forecasts: tuple[Feed, ...] = Field((), max_length=16)
     mqtt: Broker = Broker()
@@ -72,11 +76,14 @@ class Site(Section):
         return self
 
     @model_validator(mode="after")
-    def _tanks_exist(self) -> Self:
+    def _names_refer_to_something(self) -> Self:
         tanks = {tank.name: tank for tank in self.tanks}
         named: list[tuple[str, Location]] = [
             (unit.tank, ("generators", index, "tank")) for index, unit in enumerate(self.generators) if unit.tank
         ]
+        for name in self.simulation.chains if self.simulation else ():
+            if name not in (entries := [customer.name for customer in self.customers]):
+                raise Wrong(f"no customer is called {name!r}", suggest(name, entries), ("simulation", "chains", name))
         levels = self.simulation.initial_fuel_l if self.simulation else {}
         named += [(name, ("simulation", "initial_fuel_l", name)) for name in levels]
         for name, at in named:
@@ -152,7 +159,7 @@ class Site(Section):
 
     @cached_property
     def roll(self) -> Roll:
-        return Roll(self.meters)
+        return Roll(self.meters, self.unserved_cost_per_kwh)
 
     @cached_property
     def assets(self) -> tuple[Asset, ...]:

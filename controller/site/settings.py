@@ -2,20 +2,31 @@
 
 from typing import Annotated, Literal, get_args
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from controller.site.chance import Chain, WeatherType
 from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath
 from controller.site.secret import Secret
 
-StrategyName = Literal["load-following", "cycle-charging", "day-ahead", "empc"]
+StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "empc"]
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
 DateOrder = Literal["day-first", "month-first"]
+Supplier = Literal["battery", "grid", "generator"]
+
+
+def _completed(order: tuple[Supplier, ...]) -> tuple[Supplier, ...]:
+    return tuple(dict.fromkeys(order + get_args(Supplier)))
 
 
 class Control(Section):
     strategy: StrategyName = "empc"
     stop_soc: Fraction = 0.8
     """Cycle charging stops the generator here."""
+    merit_order: Annotated[tuple[Supplier, ...], AfterValidator(_completed)] = get_args(Supplier)
+    """For `priority`. Those left out follow in the usual order."""
+    fixed_limit_kw: NonNegative | None = None
+    """With this, clipping is one fixed limit on `fixed_share` of the homes, and not the highest that fits."""
+    fixed_share: Fraction = 1.0
     reserve_kw: NonNegative = 0.0
     """Power kept ready above the load."""
     reserve_kwh: NonNegative = 0.0
@@ -43,6 +54,9 @@ class Simulation(Section):
     initial_soc: Fraction = 0.5
     initial_fuel_l: dict[Name, NonNegative] = Field(default_factory=dict)
     """By tank. A tank that is left out starts full."""
+    weather: tuple[WeatherType, ...] = ()
+    chains: dict[Name, Chain] = Field(default_factory=dict)
+    """By customer. Both are for Monte Carlo studies."""
     unreachable_share: Fraction = 0.0
     """Of the meters that could be shed."""
     battery_health: Annotated[float, Field(ge=0.1, le=1)] = 1.0

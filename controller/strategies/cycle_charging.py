@@ -1,5 +1,7 @@
 """Start as load following does, then run as hard as the battery can absorb, up to a set charge."""
 
+from dataclasses import replace
+
 from controller.cycle.decision import Decision
 from controller.cycle.state import State
 from controller.guard.limits import Limits
@@ -19,7 +21,13 @@ class CycleCharging(Strategy):
             return following
         most_kw = sum(limits.most_kw[index] for index in running)
         reason = f"the generator charges the battery to {self.site.control.stop_soc:.0%}"
-        return Decision(running, state.net_kw - most_kw, reason if self.site.batteries else following.reason)
+        battery_kw = state.net_kw + sum(following.deferred_kw) - most_kw
+        return replace(
+            following,
+            running=running,
+            battery_kw=battery_kw,
+            reason=reason if self.site.batteries else following.reason,
+        )
 
     def _below_target(self, state: State) -> bool:
         pairs = zip(self.site.batteries, state.batteries, strict=True)

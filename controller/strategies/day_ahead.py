@@ -30,5 +30,9 @@ class DayAhead(Strategy):
             return replace(rule, reason=f"following the load for want of a plan: {rule.reason}")
         reason = f"as planned: {step.reason}"
         # Even in open loop, an inverter stores a surplus that would otherwise be thrown away.
-        battery_kw = step.battery_kw if state.price < 0 else min(step.battery_kw, state.net_kw + limits.export_kw)
-        return Decision(step.running, battery_kw, reason, step.clipped_kw, self._plan.scarcity)
+        battery_kw = (
+            step.battery_kw
+            if state.price < 0
+            else min(step.battery_kw, state.net_kw + sum(step.deferred_kw) + limits.export_kw)
+        )
+        return Decision(step.running, battery_kw, reason, step.clipped_kw, self._plan.scarcity, step.deferred_kw)

@@ -9,12 +9,11 @@ from controller.cycle.jobs import CostToGoJob, PlanJob
 from controller.cycle.lookahead import Lookahead
 from controller.cycle.state import State
 from controller.empc.choice import Choice, Chooser
-from controller.guard.clipping import clippable_kw
 from controller.guard.limits import Limits
 from controller.site.fields import HOUR_S
 from controller.site.model import Site
 from controller.strategies.base import Strategy
-from controller.strategies.load_following import SETTLE_S, follow_load
+from controller.strategies.load_following import follow_load, settling
 
 _REVIEW_S = 300.0
 """Engines are chosen this often, on the mean of about this long, so that a passing spike starts none."""
@@ -34,21 +33,23 @@ class Empc(Strategy):
 
     def decide(self, state: State, limits: Limits) -> Decision:
         found = self.lookahead.ahead(state)
-        if found is None:
+        # An engine that has come back is unknown to a cost to go that was solved without it.
+        if found is None or not state.running.intersection(limits.most_kw) <= found[0].modes.usable:
             rule = follow_load(self.site, state, limits)
             return replace(rule, reason=f"following the load until a forecast is ready: {rule.reason}")
         to_go, ahead, seconds = found
         scarcity = self._scarcity(state)
         hours = max(seconds, limits.cover_s) / HOUR_S
         chooser = Chooser(self.site, state, limits, Costing(self.site, scarcity, state.step_s), to_go, ahead, hours)
-        spare_kw = clippable_kw(self.site, state)
         load_kw, renewable_kw = self._smoothed(state)
 
-        choice = chooser.best(self._open_sets(state, limits, to_go.modes.sets), load_kw, renewable_kw, spare_kw)
+        choice = chooser.best(self._open_sets(state, limits, to_go.modes.sets), load_kw, renewable_kw)
         if (load_kw, renewable_kw) != (state.load_kw, state.renewable_kw):
-            choice = chooser.best([choice.running], state.load_kw, state.renewable_kw, spare_kw)
-        clip_kw = chooser.clipped_kw(choice, state.load_kw)
-        return Decision(choice.running, choice.battery_kw, self._reason(state, choice, clip_kw), clip_kw, scarcity)
+            choice = chooser.best([choice.running], state.load_kw, state.renewable_kw)
+        clip_kw, deferred_kw = chooser.shed_kw(choice)
+        return Decision(
+            choice.running, choice.battery_kw, self._reason(state, choice, clip_kw), clip_kw, scarcity, deferred_kw
+        )
 
     def _scarcity(self, state: State) -> Scarcity:
         scarcity = self.lookahead.scarcity
@@ -71,7 +72,7 @@ class Empc(Strategy):
         if state.uptime_s - self._reviewed_at < _REVIEW_S and running in sets:
             return [running]
         self._reviewed_at = state.uptime_s
-        kept = limits.must_run | {index for index in running if state.generators[index].for_s < SETTLE_S}
+        kept = settling(state, limits)
         possible = [group for group in sets if group <= limits.most_kw.keys()]
         return [group for group in possible if group >= kept] or possible
 

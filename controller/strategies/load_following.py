@@ -2,6 +2,7 @@
 
 from controller.cycle.decision import Decision
 from controller.cycle.state import State
+from controller.guard import deferring
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits
 from controller.site.model import Site
@@ -16,20 +17,26 @@ class LoadFollowing(Strategy):
         return follow_load(self.site, state, limits)
 
 
+def settling(state: State, limits: Limits) -> frozenset[int]:
+    """The engines that must run on, or have only just started."""
+    welcome = state.running.intersection(limits.most_kw) - limits.last_resort
+    return limits.must_run | {index for index in welcome if state.generators[index].for_s < SETTLE_S}
+
+
 def follow_load(site: Site, state: State, limits: Limits) -> Decision:
-    keep_kwh = limits.keep_kwh
+    keep_kwh, urgent_kw = limits.keep_kwh, tuple(deferring.urgent_kw(site, state)) if site.deferrables else ()
+    net_kw = state.net_kw + sum(urgent_kw)
     cover_s = max(limits.cover_s, SETTLE_S) if state.running else limits.cover_s
-    need_kw = state.net_kw + site.control.reserve_kw - limits.import_kw - limits.sustained_kw(cover_s, keep_kwh)
+    need_kw = net_kw + site.control.reserve_kw - limits.import_kw - limits.sustained_kw(cover_s, keep_kwh)
     choices = limits.most_kw.keys() - limits.last_resort
-    young = frozenset(index for index in state.running & choices if state.generators[index].for_s < SETTLE_S)
-    running = add_engines(site, state, limits, young | limits.must_run, need_kw, choices)
-    battery_kw = min(state.net_kw, limits.sustained_kw(limits.cover_s, keep_kwh))
+    running = add_engines(site, state, limits, settling(state, limits), need_kw, choices)
+    battery_kw = min(net_kw, limits.sustained_kw(limits.cover_s, keep_kwh))
     if running:
         reason = "the generator covers what renewables and the battery cannot"
-    elif state.net_kw <= 0:
+    elif net_kw <= 0:
         reason = "renewables cover the load"
-    elif battery_kw < state.net_kw and limits.import_kw:
+    elif battery_kw < net_kw and limits.import_kw:
         reason = "the grid covers what renewables and the battery cannot"
     else:
         reason = "the battery covers what renewables do not"
-    return Decision(running, battery_kw, reason)
+    return Decision(running, battery_kw, reason, deferred_kw=urgent_kw)

@@ -6,10 +6,12 @@ from controller.strategies.cycle_charging import CycleCharging
 from controller.strategies.day_ahead import DayAhead
 from controller.strategies.empc import Empc
 from controller.strategies.load_following import LoadFollowing
+from controller.strategies.priority import Priority
 
 STRATEGIES: dict[StrategyName, type[Strategy]] = {
     "load-following": LoadFollowing,
     "cycle-charging": CycleCharging,
+    "priority": Priority,
     "day-ahead": DayAhead,
     "empc": Empc,
 }

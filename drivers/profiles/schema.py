@@ -116,6 +116,15 @@ class JsonField(_Meaning):
     """Fields with different parts are added up, as phases are. Those of one part stand in for each other."""
 
 
+SunSpecPoints = Annotated[
+    tuple[SunSpecPoint, ...], BeforeValidator(_listed, json_schema_input_type=SunSpecPoint | list[SunSpecPoint])
+]
+JsonFields = Annotated[
+    tuple[JsonField, ...], BeforeValidator(_listed, json_schema_input_type=JsonField | list[JsonField])
+]
+"""One way to find a point, or a list of ways."""
+
+
 class Message(Data):
     """One publication. `{value}` in the payload is the lever's value, divided by `scale` and rounded."""
 
@@ -170,6 +179,10 @@ class _Profile(Part[P, W], Generic[P, W]):
     roles: dict[Role, Part[P, W]] = {}
     """For a device that serves several kinds of asset: what it adds for each."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle cannot find the generic classes inside a profile by name, so it travels as data."""
+        return type(self).model_validate, (self.model_dump(exclude_defaults=True),)
+
     def in_role(self, role: Role) -> Self:
         part: Any = self.roles.get(role)
         if part is None:
@@ -195,9 +208,7 @@ class ModbusProfile(_Profile[Register, RegisterWrite], _Polled):
     """If all of these hold, `probe` takes the device for this one."""
 
 
-class SunSpecProfile(
-    _Profile[Annotated[tuple[SunSpecPoint, ...], BeforeValidator(_listed)], SunSpecWrite | RegisterWrite], _Polled
-):
+class SunSpecProfile(_Profile[SunSpecPoints, SunSpecWrite | RegisterWrite], _Polled):
     transport: Literal["sunspec"]
     maker: str | None = None
     """`probe` prefers this profile for a device whose maker's name begins so."""
@@ -210,7 +221,7 @@ class Presence(Data):
     offline: str
 
 
-class MqttProfile(_Profile[Annotated[tuple[JsonField, ...], BeforeValidator(_listed)], Message]):
+class MqttProfile(_Profile[JsonFields, Message]):
     """`{topic}` and `{unit}`, in topics and payloads, stand for the device's own from the site file."""
 
     transport: Literal["mqtt"]

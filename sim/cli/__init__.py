@@ -6,5 +6,5 @@ from sim.cli import commands
 
 
 def register(app: typer.Typer) -> None:
-    for name in ("demo", "init", "plant", "plan", "simulate", "compare", "forecast", "drill", "replay"):
+    for name in ("demo", "init", "plant", "plan", "simulate", "compare", "forecast", "drill", "replay", "montecarlo"):
         app.command()(getattr(commands, name))

@@ -57,6 +57,7 @@ def _columns(site: Site) -> dict[str, Callable[[PlanStep], str]]:
             lambda step: "+".join(number(step.generator_kw[i]) for i in sorted(step.running)) or "off",
         ),
         ("Grid\nkW", site.grid, lambda step: number(step.grid_kw)),
+        ("Defer.\nkW", site.deferrables, lambda step: number(sum(step.deferred_kw))),
         ("Clip\nkW", site.customers, lambda step: number(step.clipped_kw)),
         ("Charge", site.batteries, lambda step: f"{step.soc:.0%}"),
         ("Tank\nL", site.tanks, lambda step: number(sum(step.tank_l.values()), 0)),

@@ -23,6 +23,9 @@ _LINES = (
     ("unserved_kwh", "Unserved, kWh", 1),
     ("clipped_kwh", "  of it clipped", 1),
     ("essential_unserved_kwh", "  of it essential", 1),
+    ("lost_value", "Value of lost load", 2),
+    ("deferred_kwh", "To deferrable loads, kWh", 1),
+    ("unmet_need_kwh", "Their unmet need, kWh", 1),
     ("blackouts", "Blackouts", 0),
 )
 _ALWAYS = ("cost", "unserved_kwh", "blackouts")

@@ -50,11 +50,11 @@ async def inject(sil: Sil, kind: FaultKind, active: bool, device: str = "") -> N
 
 
 def _tank_nearly_empty(plant: Plant, active: bool) -> None:
-    """Ten minutes of fuel above the minimum, and a little for the sender's coarse steps."""
+    """Ten minutes of fuel above the minimum."""
     unit = plant.generators[0]
     assert unit.tank is not None
     spec = unit.tank.spec
-    few_l = spec.floor_l + 0.01 * spec.full_l + unit.spec.litres_per_hour(plant.conditions.load_kw) / 6
+    few_l = spec.floor_l + unit.spec.litres_per_hour(plant.conditions.load_kw) / 6
     unit.tank.level_l = few_l if active else spec.full_l
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from ipaddress import ip_address
 
-from controller.site.demand import Customer, Load
+from controller.site.demand import Load
 from controller.site.model import ASSET_LISTS, Site
 from controller.site.wiring import Asset, Broker, Connection
 from drivers.modbus.address import Address
@@ -57,8 +57,10 @@ def on_free_ports(site: Site) -> Site:
         def wire(asset: Asset, index: int) -> Asset:
             if asset.devices:
                 devices = [move(device) for device in asset.devices]
-            elif isinstance(asset, Customer):
-                devices = [Connection(profile="tasmota", topic=f"customer{index}-{{n}}")]
+            elif asset.role in ("customer", "deferrable"):
+                devices = [
+                    Connection(profile="tasmota", topic=f"{asset.role}{index}" + "-{n}" * (asset.role == "customer"))
+                ]
             else:
                 profiles = _DEFAULT_PROFILES[asset.role]
                 devices = [Connection(profile=name, address=f"tcp://{LOOPBACK}:{next(free)}") for name in profiles]

@@ -85,3 +85,7 @@ simulation:                     # for demo, plant, plan, simulate and compare; `
   series: kigali.csv
   start: 2027-01-18 00:00       # earlier rows are history to learn from
   initial_soc: 0.8
+  weather:                      # for montecarlo
+    - {name: sunny, share: 0.21, clearness: 0.97}
+    - {name: partly cloudy, share: 0.69, clearness: 0.65}
+    - {name: overcast, share: 0.10, clearness: 0.25}

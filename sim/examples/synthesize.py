@@ -6,6 +6,7 @@ published daily totals and peaks. None is a measurement.
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -98,10 +99,32 @@ def kigali() -> Columns:
     }
 
 
+def _hydro_village(seed: int, homes_kwh: float, businesses_kwh: float, pv_kw: float) -> Columns:
+    """The clinic is a sixth of the businesses' published total. Each village has weather of its own."""
+    random, days = default_rng(seed), 56
+
+    def demand(points: dict[float, float], kwh: float) -> Floats:
+        level = np.tile(_shape(points, 24), days) * np.maximum(1 + 0.12 * _drift(random, days * 24, 0.7), 0.2)
+        return np.asarray(level * kwh * days / level.sum())
+
+    homes = demand({4: 0.06, 6.5: 0.4, 9: 0.1, 17: 0.12, 19: 1, 21.5: 0.9, 23.5: 0.1}, homes_kwh)
+    businesses = demand({5: 0.08, 9: 0.9, 16: 1, 19.5: 0.85, 22.5: 0.12}, businesses_kwh * 5 / 6)
+    clinic = demand({3: 0.7, 12: 1, 20: 1}, businesses_kwh / 6)
+    sun = _sun(random, np.clip(0.8 + 0.15 * _drift(random, days, 0.4), 0.2, 1), 24, 12.5)
+    return {
+        "load_kw": homes + businesses + clinic,
+        "homes_kw": homes,
+        "businesses_kw": businesses,
+        "clinic_kw": clinic,
+        "pv_kw": pv_kw * sun,
+    }
+
+
 EXAMPLES: dict[str, tuple[Callable[[], Columns], int]] = {
     "timbila": (timbila, 60),
     "juja": (juja, 60),
     "kigali": (kigali, 10),
+    "toba": (partial(_hydro_village, 2024, 350, 647, 54.5), 60),
 }
 """Each maker, with its step in minutes."""
 

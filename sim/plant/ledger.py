@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from controller.arrays import Floats
 from controller.site.fields import HOUR_S
 from controller.site.model import Site
 
@@ -28,6 +31,8 @@ class Step(NamedTuple):
     """The part of `unserved_kw` that meters held back. The rest is blackout."""
     essential_unserved_kw: float
     tank_l: float
+    deferred_kw: float
+    """Taken by deferrable and dump loads, which `load_kw` leaves out."""
 
 
 class Event(NamedTuple):
@@ -55,6 +60,13 @@ class Totals:
     clipped_kwh: float = 0.0
     essential_unserved_kwh: float = 0.0
     blackouts: int = 0
+    lost_value: float = 0.0
+    """Unserved load and unmet needs, each at its own value. It is part of `cost`."""
+    clipped_minutes: float = 0.0
+    cut_minutes: float = 0.0
+    """Both are for the mean customer."""
+    deferred_kwh: float = 0.0
+    unmet_need_kwh: float = 0.0
 
 
 @dataclass
@@ -64,6 +76,28 @@ class Ledger:
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=_MOST_EVENTS))
     listeners: list[Callable[[Event], None]] = field(default_factory=list)
     _peak_kw: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.wanted_kwh, self.served_kwh, self.cut_s = np.zeros((3, len(self.site.meters)))
+
+    def lose(self, value: float) -> None:
+        self.totals.lost_value += value
+        self.totals.cost += value
+
+    def book_customers(self, wanted_kw: Floats, served_kw: Floats, lit: float, seconds: float) -> None:
+        """`lit` is the share of the step for which the bus was live."""
+        self.wanted_kwh += wanted_kw * (seconds / HOUR_S)
+        self.served_kwh += served_kw * (seconds / HOUR_S)
+        lost_kw = wanted_kw - served_kw
+        if lost_kw.max() > 1e-9:
+            cut = np.where((served_kw == 0) & (wanted_kw > 0), 1.0, 1 - lit)
+            self.cut_s += cut * seconds
+            self.totals.cut_minutes += float(cut.mean()) * seconds / 60
+            self.totals.clipped_minutes += (
+                float(((1 - cut) * (served_kw < lit * wanted_kw - 1e-9)).mean()) * seconds / 60
+            )
+            # `book` prices all unserved load at the site's value, and this corrects it to each customer's.
+            self.lose(float((self.site.roll.value - self.site.unserved_cost_per_kwh) @ lost_kw) * seconds / HOUR_S)
 
     def note(self, event: Event) -> None:
         self.events.append(event)
@@ -84,7 +118,8 @@ class Ledger:
         totals.unserved_kwh += step.unserved_kw * hours
         totals.clipped_kwh += step.clipped_kw * hours
         totals.essential_unserved_kwh += step.essential_unserved_kw * hours
-        totals.cost += self.site.unserved_cost_per_kwh * step.unserved_kw * hours
+        totals.deferred_kwh += step.deferred_kw * hours
+        self.lose(self.site.unserved_cost_per_kwh * step.unserved_kw * hours)
         if grid:
             totals.cost += step.grid_kw * hours * (price if step.grid_kw > 0 else grid.export_price)
         if grid and grid.demand_charge_per_kw:

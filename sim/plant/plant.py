@@ -11,6 +11,7 @@ from controller.site.model import Site
 from drivers.points import Lever
 from sim.plant.battery import SimBattery
 from sim.plant.bus import Unit, balance
+from sim.plant.deferrable import SimDeferrable
 from sim.plant.generator import SimGenerator, SimTank
 from sim.plant.ledger import Event, Ledger, Step
 from sim.plant.meters import SimMeters
@@ -39,6 +40,7 @@ class Plant:
         self.tanks = {t.name: SimTank(t, run.initial_fuel_l.get(t.name, t.full_l)) for t in site.tanks}
         self.generators = [SimGenerator(unit, self.tanks.get(unit.tank or "")) for unit in site.generators]
         self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
+        self.deferrables = [SimDeferrable(load, site.zone) for load in site.deferrables]
         self.source_limit_kw = [inf] * len(site.sources)
         self.meters = SimMeters(site.roll, run.unreachable_share)
         self.grid_failed = False
@@ -53,7 +55,7 @@ class Plant:
         self._optional = np.array([not meter.essential for meter in site.meters], dtype=bool)
         self._assets = {
             asset.name: (kind, index)
-            for kind in ("generators", "batteries", "sources", "meters")
+            for kind in ("generators", "batteries", "sources", "meters", "deferrables")
             for index, asset in enumerate(getattr(site, kind))
         }
 
@@ -67,6 +69,8 @@ class Plant:
             getattr(self, kind)[index].setpoint_kw = value
         elif kind == "batteries":
             self.batteries[index].levers[lever] = value
+        elif kind == "deferrables":
+            self.deferrables[index].asked_kw = inf if value and lever is Lever.SWITCH else value or 0.0
         elif kind == "sources":
             self.source_limit_kw[index] = inf if value is None else value
         else:
@@ -80,9 +84,18 @@ class Plant:
         meter_kw = self.meters.draw(now.meter_kw, seconds)
         clipped_kw = float((now.meter_kw - meter_kw).sum()) if len(meter_kw) else 0.0
         drawn_kw = now.load_kw - clipped_kw
-        bus, served_kw, left_kw = self._settle(now, drawn_kw, seconds)
-        lit = served_kw / drawn_kw if drawn_kw > 0 else 1.0
-        self.served_kw, self.meter_kw = served_kw, meter_kw * lit
+        deferred_kw = [load.draw_kw(self.time, seconds) for load in self.deferrables]
+        all_kw = drawn_kw + sum(deferred_kw)
+        bus, given_kw, left_kw = self._settle(now, all_kw, seconds)
+        lit = given_kw / all_kw if all_kw > 0 else 1.0
+        served_kw = self.served_kw = drawn_kw * lit
+        self.meter_kw = meter_kw * lit
+        if len(meter_kw):
+            self.ledger.book_customers(now.meter_kw, self.meter_kw, lit, seconds)
+        for load, power_kw in zip(self.deferrables, deferred_kw, strict=True):
+            unmet_kwh, value = load.run(power_kw * lit, self.time, seconds), load.spec.value_per_kwh
+            self.ledger.totals.unmet_need_kwh += unmet_kwh
+            self.ledger.lose(unmet_kwh * (self.site.unserved_cost_per_kwh if value is None else value))
         spilled_kw = self.spilled_kw = self._run(bus, max(-left_kw, 0.0), seconds)
 
         optional_kw = float(meter_kw[self._optional].sum()) if lit < 1 else 0.0
@@ -101,6 +114,7 @@ class Plant:
             clipped_kw=clipped_kw,
             essential_unserved_kw=(drawn_kw - optional_kw) * (1 - lit),
             tank_l=sum(tank.level_l for tank in self.tanks.values()),
+            deferred_kw=sum(deferred_kw) * lit,
         )
         self.ledger.book(step, seconds, now.price)
         self._deliver(seconds)

@@ -70,6 +70,8 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
             site.grid.name,
             _ac(plant.grid_kw, plant.conditions.grid_up) | {Point.CONNECTED: float(plant.conditions.grid_up)},
         )
+    for pump in plant.deferrables:
+        yield pump.spec.name, _ac(pump.power_kw) | {Point.SWITCHED: float(pump.asked_kw > 0)}
     weights = [load.peak_kw or 1.0 for load in site.loads]
     for load, weight in zip(site.loads, weights, strict=True):
         yield load.name, _ac(plant.served_kw * weight / sum(weights), not plant.dark)

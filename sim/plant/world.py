@@ -71,6 +71,8 @@ class World:
 
     def _meters(self, row: int) -> Floats:
         """Alike customers differ at random from step to step, between nothing and their peak."""
+        if self.series.meter_kw is not None:
+            return np.asarray(self.series.meter_kw[row])
         if self._groups and self._cached[0] != row:
             random, parts = np.random.default_rng(row), []
             for customer, column in zip(self.site.customers, self._groups, strict=True):

@@ -4,6 +4,8 @@ import asyncio
 import struct
 from contextlib import asynccontextmanager
 
+from drivers.device import Context
+from drivers.modbus.address import Address
 from drivers.modbus.bus import Bus
 from drivers.modbus.device import ModbusDevice
 from drivers.profiles import library
@@ -14,14 +16,19 @@ class Registers:
         self.words, self.holes_read_zero = dict(words), holes_read_zero
         self.reads, self.writes, self.connections = [], [], 0
         self.garble = lambda pdu: pdu
+        self.reframe = lambda frame: frame
+        self.obeys = True
 
     def answer(self, pdu):
         function, address, count = struct.unpack(">BHH", pdu[:5])
         if function == 16:
             words = list(struct.unpack(f">{count}H", pdu[6:]))
             self.writes.append((address, words))
-            self.words.update(enumerate(words, address))
+            self.words.update(enumerate(words, address) if self.obeys else {})
             return pdu[:5]
+        if function == 5:
+            self.writes.append((address, count == 0xFF00))
+            return pdu
         span = range(address, address + count)
         if not (self.holes_read_zero or all(at in self.words for at in span)):
             return bytes([function | 0x80, 2])
@@ -35,7 +42,7 @@ class Registers:
                 transaction, _, length, unit = struct.unpack(">HHHB", await reader.readexactly(7))
                 reply = self.garble(self.answer(await reader.readexactly(length - 1)))
                 if reply is not None:
-                    writer.write(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply)
+                    writer.write(self.reframe(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply))
         except (asyncio.IncompleteReadError, ConnectionError):
             writer.close()
 
@@ -48,11 +55,13 @@ class Watch:
 
 
 @asynccontextmanager
-async def device_on(registers, profile, rated_kw=10, watch=None):
+async def device_on(registers, profile, rated_kw=100, watch=None, role=None, index=0, timeout_s=0.3):
     async with await asyncio.start_server(registers.serve, "127.0.0.1", 0) as server:
-        bus = Bus(*server.sockets[0].getsockname(), timeout_s=0.3)
+        bus = Bus(Address("tcp", *server.sockets[0].getsockname()), timeout_s=timeout_s, paced=False)
         try:
-            yield ModbusDevice("device", library.load(profile), watch or Watch(), bus, 1, rated_kw)
+            yield ModbusDevice(
+                library.load(profile).in_role(role), Context("device", watch or Watch(), rated_kw), bus, 1, index
+            )
         finally:
             bus.close()
 

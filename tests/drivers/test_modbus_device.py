@@ -16,6 +16,33 @@ async def test_sunspec_is_found_at_each_base_and_past_unknown_models(base):
         assert good(device)["power_kw"] == pytest.approx(0.1)
 
 
+async def test_a_dead_unit_is_asked_ever_less_often():
+    registers, watch, asked_at = Registers({}), Watch(), []
+    registers.garble = lambda pdu: bytes([0x83, 11])
+    async with device_on(registers, "dse", watch=watch) as device:
+        for watch.now in range(100):
+            if device.poll_due():
+                asked_at.append(watch.now)
+                await device.poll()
+    assert asked_at == [0, 1, 3, 7, 15, 31, 61, 91]
+
+
+async def test_live_readings_that_never_move_are_frozen_but_an_engine_at_rest_is_not():
+    for hertz, fault in ((500, "its readings are frozen"), (0, None)):
+        watch = Watch()
+        async with device_on(Registers({1031: hertz}), "dse", watch=watch) as device:
+            for watch.now in range(0, 150, 10):
+                await device.poll()
+            assert (device.fault, good(device)["power_kw"]) == (fault, None if fault else 0)
+
+
+async def test_reads_are_merged_inside_the_devices_limit():
+    registers = Registers({})
+    async with device_on(registers, "eastron-sdm630") as meter:
+        await meter.poll()
+    assert registers.reads == [(4, 0, 74)]
+
+
 async def test_a_reading_ages_and_goes_stale_but_never_becomes_zero():
     registers, watch = Registers({1027: 40}), Watch()
     async with device_on(registers, "dse", watch=watch) as device:
@@ -45,7 +72,7 @@ async def test_an_outage_is_logged_once_and_so_is_the_recovery(caplog):
 
 async def test_a_command_is_sent_on_change_and_repeated_inside_its_revert_time():
     registers, watch = Registers(sunspec(*MODELS)), Watch()
-    async with device_on(registers, "sunspec-inverter", watch=watch) as device:
+    async with device_on(registers, "sunspec-inverter", 10, watch) as device:
         sent = []
         for watch.now, limit_kw in [(0, 5), (1, 5), (2, 4), (31, 4), (32, 4)]:
             device.want(Lever.LIMIT, limit_kw)

@@ -1,11 +1,16 @@
 import asyncio
+import json
+import socket
+import ssl
+import subprocess
 from contextlib import asynccontextmanager
 
 import aiomqtt
 import pytest
 
+from drivers.device import Context
 from drivers.mqtt.device import MqttDevice
-from drivers.mqtt.link import Link
+from drivers.mqtt.link import Access, Link
 from drivers.points import Lever
 from drivers.profiles import library
 from drivers.tasks import alongside
@@ -16,15 +21,15 @@ SENSOR = "tele/home/SENSOR"
 
 
 @asynccontextmanager
-async def tasmota(host, port):
-    link = Link(host, port)
-    device = MqttDevice("home", library.load("tasmota"), Watch(), link, "home")
+async def device_on(host, port, profile="tasmota", role=None, watch=None, **access):
+    link = Link(Access(host, port, **access))
+    device = MqttDevice(library.load(profile).in_role(role), Context("home", watch or Watch()), link, "home")
     async with alongside(link.run()):
         yield device, link
 
 
 async def test_tasmota_telemetry_and_bad_messages(broker):
-    async with tasmota(*broker) as (device, link), aiomqtt.Client(*broker) as meter:
+    async with device_on(*broker) as (device, link), aiomqtt.Client(*broker) as meter:
         await link.connected.wait()
         for junk in (b"\xff\xfe", b"", b"[]", b"[" * 5000, b'{"ENERGY": 3}', b'{"ENERGY": {"Power": "12"}}'):
             await meter.publish(SENSOR, junk)
@@ -32,17 +37,17 @@ async def test_tasmota_telemetry_and_bad_messages(broker):
             SENSOR, '{"Time":"2027-01-01T00:00:00","ENERGY":{"Total":3.5,"Power":[100,45],"Voltage":231}}'
         )
         await until(lambda: good(device)["power_kw"])
-        assert good(device) == pytest.approx({"power_kw": 0.145, "voltage_v": 231, "energy_kwh": 3.5})
+        assert good(device) == pytest.approx({"power_kw": 0.145, "energy_kwh": 3.5})
 
 
 async def test_a_retained_reading_is_no_news(broker):
     async with aiomqtt.Client(*broker) as meter:
         await meter.publish(SENSOR, '{"ENERGY": {"Power": 3000}}', retain=True, qos=1)
         await asyncio.sleep(0.1)
-        async with tasmota(*broker) as (device, link):
+        async with device_on(*broker) as (device, link):
             await link.connected.wait()
-            await meter.publish(SENSOR, '{"ENERGY": {"Voltage": 230}}')
-            await until(lambda: good(device)["voltage_v"])
+            await meter.publish(SENSOR, '{"ENERGY": {"Total": 230}}')
+            await until(lambda: good(device)["energy_kwh"])
             assert good(device)["power_kw"] is None
 
 
@@ -56,7 +61,7 @@ async def test_a_retained_reading_is_no_news(broker):
     ],
 )
 async def test_tasmota_limits(broker, limit_kw, messages):
-    async with tasmota(*broker) as (device, link), aiomqtt.Client(*broker) as meter, asyncio.timeout(10):
+    async with device_on(*broker) as (device, link), aiomqtt.Client(*broker) as meter, asyncio.timeout(10):
         await link.connected.wait()
         await meter.subscribe("cmnd/home/+")
         device.want(Lever.LIMIT, limit_kw)
@@ -67,7 +72,7 @@ async def test_tasmota_limits(broker, limit_kw, messages):
 
 async def test_the_link_waits_for_a_broker_and_subscribes_again_after_a_restart(broker_on):
     port = free_port()
-    async with tasmota("127.0.0.1", port) as (device, link):
+    async with device_on("127.0.0.1", port) as (device, link):
         for watts in (100, 200):
             await until(lambda: not link.connected.is_set())
             async with broker_on(port), aiomqtt.Client("127.0.0.1", port) as meter:
@@ -75,3 +80,130 @@ async def test_the_link_waits_for_a_broker_and_subscribes_again_after_a_restart(
                 await meter.publish(SENSOR, f'{{"ENERGY": {{"Power": {watts}}}}}')
                 await until(lambda watts=watts: good(device)["power_kw"] == watts / 1000)
         assert good(device)["power_kw"] == 0.2
+
+
+async def exchange(broker, profile, role, messages, lever=None, value=None):
+    """What the device reads from some messages, and what it then sends for a command."""
+    async with (
+        device_on(*broker, profile, role) as (device, link),
+        aiomqtt.Client(*broker) as peer,
+        asyncio.timeout(10),
+    ):
+        await link.connected.wait()
+        arrived = asyncio.Event()
+        link.listen(list(messages)[-1], lambda *_: arrived.set())
+        for topic, payload in messages.items():
+            await peer.publish(topic, json.dumps(payload), qos=1)
+        await arrived.wait()
+        if lever is None:
+            return good(device)
+        await peer.subscribe([("W/#", 0), ("home/rpc", 0)])
+        device.want(lever, value)
+        await device.flush()
+        sent = await anext(peer.messages)
+        return sent.topic.value, json.loads(sent.payload)
+
+
+def victron(**values):
+    return {f"N/home/{path.replace('_', '/')}": {"value": value} for path, value in values.items()}
+
+
+BATTERY = victron(system_0_Dc_Battery_Power=1500, system_0_Dc_Battery_Voltage=50, system_0_Dc_Battery_Soc=81.5)
+
+
+async def test_victron_readings(broker):
+    assert await exchange(broker, "victron-mqtt", "battery", BATTERY) == pytest.approx(
+        {"power_kw": -1.5, "dc_voltage_v": 50, "soc": 0.815}
+    )
+    phases = victron(
+        system_0_Ac_Grid_L1_Power=100,
+        system_0_Ac_Grid_L2_Power=-300,
+        system_0_Ac_Grid_L3_Power=None,
+        system_0_Ac_ActiveIn_Source=240,
+    )
+    assert await exchange(broker, "victron-mqtt", "grid", phases) == pytest.approx({"power_kw": -0.2, "connected": 0})
+    tank = victron(tank_0_Level=40, tank_0_Remaining=0.08)
+    assert await exchange(broker, "victron-mqtt", "tank", tank) == pytest.approx({"fuel_fraction": 0.4, "fuel_l": 80})
+
+
+async def test_victron_commands(broker):
+    limit = await exchange(broker, "victron-mqtt", "battery", BATTERY, Lever.CHARGE_LIMIT, 2.0)
+    assert limit == ("W/home/settings/0/Settings/SystemSetup/MaxChargeCurrent", {"value": 40})
+    assert await exchange(broker, "victron-mqtt", "battery", BATTERY, Lever.GRID_SETPOINT, -1.2) == (
+        "W/home/hub4/0/Overrides/Setpoint",
+        {"value": -1200},
+    )
+    start = await exchange(broker, "victron-mqtt", "generator", victron(generator_0_State=0), Lever.RUN, 1)
+    assert start == ("W/home/generator/0/ManualStart", {"value": 1})
+
+
+async def test_shelly_merges_partial_notifications_and_switches(broker):
+    messages = {
+        "home/status/switch:0": {"output": True, "apower": 80, "aenergy": {"total": 1500}},
+        "home/events/rpc": {"method": "NotifyStatus", "params": {"ts": 1, "switch:0": {"apower": 95.5}}},
+    }
+    assert await exchange(broker, "shelly-switch", None, messages) == pytest.approx(
+        {"power_kw": 0.0955, "energy_kwh": 1.5, "switched": 1}
+    )
+    _, call = await exchange(broker, "shelly-switch", None, messages, Lever.SWITCH, 0)
+    assert (call["method"], call["params"]) == ("Switch.Set", {"id": 0, "on": False})
+    _, call = await exchange(broker, "two-wire-shelly", None, messages, Lever.RUN, 1)
+    assert call["params"] == {"id": 0, "on": True, "toggle_after": 3600}
+    meter = {"home/status/em:0": {"total_act_power": -250, "a_voltage": 229}}
+    assert (await exchange(broker, "shelly-3em", None, meter))["power_kw"] == -0.25
+
+
+@pytest.mark.parametrize(
+    ("dump", "profile", "expected"),
+    [
+        ("shelly-pro3em", "shelly-3em", {"power_kw": 0.558965, "voltage_v": 229, "energy_kwh": 2589.77339}),
+        ("shelly-plus1pm", "shelly-switch", {"power_kw": 0, "energy_kwh": 0.110046, "switched": 0}),
+    ],
+)
+async def test_real_shelly_payloads(broker, shared, dump, profile, expected):
+    reply = {"id": 1, "result": json.loads((shared / f"devices/dumps/{dump}.json").read_text())["status"]}
+    assert await exchange(broker, profile, None, {"home/gridkeeper/rpc": reply}) == pytest.approx(expected)
+
+
+async def test_a_limit_that_draws_no_reply_or_is_not_kept_is_sent_again(broker):
+    watch = Watch()
+    async with device_on(*broker, watch=watch) as (device, link), aiomqtt.Client(*broker) as meter:
+        await link.connected.wait()
+        device.want(Lever.LIMIT, 0.1)
+        await device.flush()
+        assert device.due() == []
+        watch.now = 31
+        assert device.due() == [Lever.LIMIT]
+        await device.flush()
+        await meter.publish("stat/home/RESULT", '{"MaxPower": 100}')
+        await meter.publish(SENSOR, '{"ENERGY": {"Power": 99}}')
+        await until(lambda: good(device)["power_kw"])
+        watch.now = 100
+        assert device.due() == []
+        await meter.publish(SENSOR, '{"ENERGY": {"Power": 250}}')
+        await until(device.due)
+
+
+async def test_tls_credentials_and_the_last_will(mosquitto, program, tmp_path, caplog):
+    key, certificate, users = (tmp_path / name for name in ("key.pem", "certificate.pem", "users"))
+    make = f"req -x509 -newkey rsa:2048 -nodes -keyout {key} -out {certificate} -subj /CN=localhost"
+    make += " -addext subjectAltName=IP:127.0.0.1"
+    for command in (
+        [program("openssl"), *make.split()],
+        [program("mosquitto_passwd"), "-c", "-b", users, "ems", "s3cret"],
+    ):
+        await asyncio.to_thread(subprocess.run, command, check=True, capture_output=True)
+    trusting = ssl.create_default_context(cafile=certificate)
+    async with mosquitto(free_port(), settings=f"certfile {certificate}\nkeyfile {key}\npassword_file {users}") as at:
+        for password, tls in (("wrong", trusting), ("s3cret", ssl.create_default_context())):
+            async with device_on(*at, username="ems", password=password, tls=tls) as (_, link):
+                await until(lambda: link.fault)
+        login = {"username": "ems", "password": "s3cret"}
+        async with device_on(*at, **login, tls=trusting, presence_topic="site/availability") as (_, link):
+            await until(link.connected.is_set)
+            async with aiomqtt.Client(*at, **login, tls_context=trusting) as watcher, asyncio.timeout(10):
+                await watcher.subscribe("site/availability")
+                assert (await anext(watcher.messages)).payload == b"online"
+                socket.socket.shutdown(link._client._client.socket(), socket.SHUT_RDWR)
+                assert (await anext(watcher.messages)).payload == b"offline"
+    assert "s3cret" not in caplog.text + repr(link.access)

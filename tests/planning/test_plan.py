@@ -18,6 +18,7 @@ PV = [{"name": "pv", "peak_kw": 100}]
 
 def plan(made, load_kw, renewable_kw=0.0, price=0.2, grid_up=True, clippable_kw=0.0, time_limit_s=30, **now):
     count = len(load_kw)
+    made = made.replace(customers=[{"name": "homes", "peak_kw": 1}]) if clippable_kw else made
 
     def each(value):
         return np.broadcast_to(value, count).copy()
@@ -27,7 +28,7 @@ def plan(made, load_kw, renewable_kw=0.0, price=0.2, grid_up=True, clippable_kw=
         hours=np.ones(count),
         load_kw=np.array(load_kw, float),
         renewable_kw=each(renewable_kw).astype(float),
-        clippable_kw=each(clippable_kw).astype(float),
+        shed_kw=np.outer(each(clippable_kw), [tier.part for tier in made.roll.tiers]),
         price=each(price).astype(float),
         grid_up=each(grid_up).astype(bool) & (made.grid is not None),
         reserve_kwh=each(made.control.reserve_kwh),

@@ -21,14 +21,15 @@ def as_json(*arguments):
 
 
 @contextmanager
-def started(*arguments):
+def started(*arguments, **options):
     """Runs until the block ends, and must then stop cleanly on SIGTERM."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([GRIDKEEPER, *map(str, arguments)], **pipes) as process:
+    with subprocess.Popen([GRIDKEEPER, *map(str, arguments)], **pipes, **options) as process:
         try:
             yield process
             process.send_signal(signal.SIGTERM)
             process.output, errors = process.communicate(timeout=20)
+            process.log = errors
             assert (process.returncode, "Traceback" in errors) == (0, False), errors
         finally:
             process.kill()
@@ -59,11 +60,12 @@ def own_site(tmp_path):
 def test_init_plant_and_run_as_separate_processes(own_site, dry_run):
     port = free_port()
     run = ["run", own_site, "--state", own_site.parent / "state", "--http", f"127.0.0.1:{port}"]
-    with started("plant", own_site, "--json") as plant, started(*run, *["--dry-run"] * dry_run):
+    with started("plant", own_site, "--json") as plant, started(*run, *["--dry-run"] * dry_run) as daemon:
         first = status_when(port, lambda status: status["cycle"] and status["generators"][0]["commanded"])
         status_when(port, lambda status: status["cycle"] > first["cycle"] + 1)
     told = [event for event in json.loads(plant.output)["events"] if event["what"].startswith("told to start")]
     assert len(told) == (not dry_run)
+    assert ("would write run to diesel: 1" in daemon.log) == dry_run
 
 
 def test_init_overwrites_nothing(own_site):

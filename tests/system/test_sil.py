@@ -3,20 +3,17 @@
 import asyncio
 from dataclasses import replace
 
-import aiohttp
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
 from controller.site.loader import load_site
-from controller.site.wiring import Endpoint
 from controller.strategies.registry import STRATEGIES
-from controller.web.server import serving
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
+from sim.emulators.clock import in_lockstep, sped_up
 from sim.emulators.sil import Sil
 from sim.emulators.wiring import on_free_ports
-from tests.build import HOUR, until
+from tests.build import HOUR, battery, generator, grid, setting, site, sun
 
 
 def example(name, skip_hours=0, hours=24, **changes):
@@ -26,16 +23,39 @@ def example(name, skip_hours=0, hours=24, **changes):
     return replace(whole, first=first, last=first + round(hours * per_hour))
 
 
+async def play(setting, period_s, own_broker=True, until=None):
+    sil = Sil(setting, in_lockstep(period_s))
+    async with sil.running(own_broker):
+        await sil.play(until or setting.end)
+    return sil
+
+
+def under(setting, strategy):
+    return replace(setting, site=setting.site.replace(control={"strategy": strategy}))
+
+
+def assert_agrees(live, fast, *totals, rel=0.02):
+    for total in totals:
+        assert getattr(live, total) == approx(getattr(fast, total), rel=rel), total
+    assert (live.blackouts, live.starts) == (0, fast.starts)
+
+
 @pytest.mark.parametrize(("name", "strategy"), [("timbila", "cycle-charging"), ("juja", "empc")])
 async def test_a_day_over_sockets_agrees_with_the_backtest(name, strategy):
-    day = example(name, wind=())
-    sil = Sil(day, strategy, speed=2400)
-    await sil.run(day.end)
-    live, fast = sil.plant.ledger.totals, backtest(day.at_step(120), STRATEGIES[strategy]).totals
+    day = under(example(name, wind=()), strategy)
+    sil = await play(day, 60)
+    fast = backtest(day.at_step(60), STRATEGIES[strategy]).totals
     assert fast.fuel_l > 10
-    for total in ("fuel_l", "generator_kwh", "renewable_kwh", "battery_kwh", "import_kwh", "load_kwh"):
-        assert getattr(live, total) == approx(getattr(fast, total), rel=0.02), total
-    assert (live.blackouts, live.starts) == (0, fast.starts)
+    assert_agrees(
+        sil.plant.ledger.totals,
+        fast,
+        "fuel_l",
+        "generator_kwh",
+        "renewable_kwh",
+        "battery_kwh",
+        "import_kwh",
+        "load_kwh",
+    )
     told = [event.what for event in sil.plant.ledger.events if event.what.startswith("told")]
     assert told[:2] == [
         "told to start by a Modbus write of [35732, 29803] to register 4104",
@@ -43,51 +63,84 @@ async def test_a_day_over_sockets_agrees_with_the_backtest(name, strategy):
     ]
 
 
-async def test_homes_are_clipped_over_mqtt_through_the_evening_and_then_released(broker_on):
-    evening = example("kigali", skip_hours=16)
-    sil = Sil(evening, "load-following", speed=600)
-    async with broker_on(evening.site.mqtt.port):
-        await sil.run(evening.start + 7.5 * HOUR, own_broker=False)
+def device(profile, port, **more):
+    return {"devices": [{"profile": profile, "address": f"127.0.0.1:{port}"} | more]}
+
+
+async def test_a_day_off_grid_on_victron_and_dse():
+    gx = device("victron-gx", 1, unit=100)
+    made = site(
+        {"initial_soc": 0.3},
+        pv=[{"name": "pv", "peak_kw": 10} | gx],
+        batteries=[battery(capacity_kwh=40, charge_kw=10, discharge_kw=10, soc_min=0.2) | gx],
+        generators=[generator(rated_kw=10, min_kw=3, fuel_l_per_hour=0.8, tank="tank") | device("dse", 2)],
+        tanks=[{"name": "tank", "capacity_l": 200} | device("victron-tank", 1, unit=20)],
+        loads=[{"name": "load"} | gx],
+    )
+    day = setting(on_free_ports(made), history=7 * 24, load_kw=[4] * 8 * 24, pv_kw=sun(8, 7))
+    sil = await play(day, 60)
+    assert_agrees(sil.plant.ledger.totals, backtest(day.at_step(60), STRATEGIES["empc"]).totals, "fuel_l", rel=0.05)
+    memory = sil.daemon.controller.memory
+    assert 2 <= memory.writes["bank charge_limit_kw"] + sil.plant.ledger.totals.starts < 100
+    assert not [event.text for event in sil.daemon.journal.recent if event.kind == "alarm"]
+
+
+async def test_a_day_on_the_grid_on_deye():
+    deye = device("deye-3p", 1)
+    made = site(
+        {"initial_soc": 0.1},
+        pv=[{"name": "pv", "peak_kw": 5} | deye],
+        batteries=[battery(capacity_kwh=20, charge_kw=8, discharge_kw=8, soc_min=0.1) | deye],
+        grid=grid(import_kw=15, tariff=[{"from": "00:00", "price": 0.1}, {"from": "06:00", "price": 0.4}]) | deye,
+        loads=[{"name": "load"} | deye],
+    )
+    day = setting(on_free_ports(made), history=7 * 24, load_kw=[1.5] * 8 * 24, pv_kw=sun(8, 1.5))
+    sil = await play(day, 60)
     totals = sil.plant.ledger.totals
-    assert totals.clipped_kwh > 0.5
-    assert (totals.blackouts, totals.essential_unserved_kwh) == (0, 0)
-    assert min(sil.plant.meter_limit_kw) == float("inf")
+    # Of 36 kWh, the sun gives 11.5. All the rest fits into the night rate, which the rule would use for 9 kWh only.
+    assert (totals.cost, totals.blackouts) == (approx(0.1 * 24.5, rel=0.15), 0)
+    assert 2 <= sil.daemon.controller.memory.writes["bank grid_charge_kw"] < 100
 
 
-async def test_a_silent_device_and_a_solve_do_not_hold_up_the_cycle():
-    async def say_nothing(reader, writer):
-        await reader.read()
-        writer.close()
+async def test_homes_are_clipped_over_mqtt_through_the_evening_and_then_released(broker_on):
+    evening = under(example("kigali", skip_hours=16, hours=7.5), "load-following")
+    async with broker_on(evening.site.mqtt.port):
+        plant = (await play(evening, 20, own_broker=False)).plant
+    assert plant.ledger.totals.clipped_kwh > 0.5
+    assert (plant.ledger.totals.blackouts, plant.ledger.totals.essential_unserved_kwh) == (0, 0)
+    assert min(plant.meters.limit_kw) == float("inf")
 
-    day = example("timbila")
-    async with await asyncio.start_server(say_nothing, "127.0.0.1", 0) as silent:
-        sil = Sil(day, "empc", speed=10)
-        (array,) = day.site.pv
-        dead = array.devices[0].model_copy(update={"address": f"127.0.0.1:{silent.sockets[0].getsockname()[1]}"})
-        sil.daemon.site = day.site.replace(pv=(array.model_copy(update={"devices": (dead,)}),))
-        times = []
-        sil.daemon.listeners.append(lambda cycle: times.append(cycle.state.time))
-        await sil.run(day.start + 40)
-    # Its 2 s time-out is 20 s on the plant's clock, so waiting for it would leave two cycles.
+
+async def test_a_device_that_is_dead_from_the_start_and_a_solve_do_not_hold_up_the_cycle():
+    day, times = example("timbila"), []
+    sil = Sil(day, sped_up(10), speed=10)
+    sil.rig.ports[0].fault = "silent"
+    sil.on_start.append(lambda daemon: daemon.listeners.append(lambda cycle: times.append(cycle.state.time)))
+    async with sil.running():
+        await sil.play(day.start + 40)
+    # Each time-out is 10 s on the plant's clock, so waiting for them would leave four cycles.
     assert len(times) > 25
-    assert [device.name for device in sil.daemon.devices if device.fault] == ["array"]
-
-
-async def test_status_health_and_metrics():
-    day, stop = example("timbila"), asyncio.Event()
-    sil = Sil(day, "empc", speed=20)
-    async with serving(sil.daemon, Endpoint("127.0.0.1", 0)) as at, aiohttp.ClientSession(f"http://{at}") as http:
-        assert (await http.get("/healthz")).status == 503
-        running = asyncio.create_task(sil.run(day.end, stop))
-        await until(lambda: sil.daemon.last and sil.daemon.last.count > 3)
-        status = await (await http.get("/api/v1/status")).json()
-        families = list(text_string_to_metric_families(await (await http.get("/metrics")).text()))
-        assert [(await http.get(path)).status for path in ("/", "/healthz")] == [200, 200]
-        stop.set()
-        await running
-    load_kw = day.series.columns["load_kw"][day.first]
-    assert (status["strategy"], status["mode"], status["power_kw"]["load"]) == ("empc", "islanded", approx(load_kw))
-    assert all(family.name.startswith("gridkeeper_") for family in families)
-    watts = {s.labels["kind"]: s.value for f in families if f.name == "gridkeeper_power_watts" for s in f.samples}
-    assert watts["load"] == approx(1000 * load_kw)
+    assert [device.name for device in sil.daemon.field.devices if device.fault] == ["array"]
     assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+async def test_a_task_that_crashes_ends_the_daemon():
+    async def crash(daemon, link):
+        await daemon.clock.sleep(30)
+        raise KeyError("broken")
+
+    sil = Sil(example("timbila"), in_lockstep(10))
+    sil.on_start.append(lambda daemon: daemon.companions.append(crash))
+    with pytest.RaisesGroup(KeyError, flatten_subgroups=True, allow_unwrapped=True):
+        async with sil.running():
+            await sil.play(sil.plant.time + 600)
+
+
+async def test_a_reversed_meter_is_pointed_out():
+    day = example("timbila", skip_hours=19)
+    sil = Sil(day, in_lockstep(10))
+    (port,) = (port for port in sil.rig.ports if port.asset.name == "village")
+    port.connection = port.connection.model_copy(update={"reversed": True})
+    async with sil.running():
+        await sil.play(day.start + 120)
+    assert "village" in sil.daemon.controller.memory.alarms["reversed"].message

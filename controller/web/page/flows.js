@@ -2,17 +2,17 @@
 
 import { byId, colour, number, show, svg } from "./dom.js";
 
-const NAMES = { pv: "Solar", wind: "Wind", hydro: "Hydro", generator: "Generator", battery: "Battery", grid: "Grid", load: "Load", neighbours: "Neighbours" };
+const NAMES = { pv: "Solar", wind: "Wind", hydro: "Hydro", generator: "Generator", battery: "Battery", grid: "Grid", load: "Load", deferred: "Deferrable", neighbours: "Neighbours" };
 const WIDTH = 300, HEIGHT = 250, BOX = 88;
 
 export function drawFlows(power) {
   const kinds = Object.keys(power);
-  const right = ["grid", "neighbours", "battery", "load"].filter((kind) => kinds.includes(kind));
+  const right = ["grid", "neighbours", "battery", "deferred", "load"].filter((kind) => kinds.includes(kind));
   const left = kinds.filter((kind) => !right.includes(kind));
   const largest = Math.max(...Object.values(power).map((kw) => Math.abs(kw ?? 0)), 0.01);
   const side = (list, x) => list.map((kind, index) => {
     const y = (HEIGHT * (index + 0.5)) / list.length, kw = power[kind];
-    const edge = x ? x : BOX, feeds = kind === "load" ? false : kw > 0;
+    const edge = x ? x : BOX, feeds = !["load", "deferred"].includes(kind) && kw > 0;
     const [x1, x2] = feeds ? [edge, WIDTH / 2] : [WIDTH / 2, edge];
     const flowing = Math.abs(kw ?? 0) > 0.005 * largest;
     const word = { battery: ["discharging", "charging"], grid: ["import", "export"] }[kind]?.[Number(kw < 0)];

@@ -3,5 +3,5 @@ needs: [generator]
 minutes: 45
 start: {battery: low}
 faults:
-  - {fault: engine-not-in-auto, at: 1, until: 25}
+  - {fault: engine-not-in-auto, until: 25}
 expect: {lights: return, engine: running, customers: restored}

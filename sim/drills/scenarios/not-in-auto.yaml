@@ -3,5 +3,5 @@ needs: [generator]
 minutes: 25
 start: {battery: low}
 faults:
-  - {fault: engine-not-in-auto, at: 1}
+  - {fault: engine-not-in-auto}
 expect: {lights: any, engine: stopped, most_starts: 0, alarm: not in auto}

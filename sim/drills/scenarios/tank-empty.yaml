@@ -1,7 +1,7 @@
 title: The tank runs down, and the engine stops above its minimum
 needs: [tank]
-minutes: 90
+minutes: 30
 start: {battery: low, engine: running}
 faults:
   - {fault: tank-nearly-empty, at: 1}
-expect: {lights: any, alarm: at its minimum}
+expect: {lights: any, engine: stopped, alarm: at its minimum}

@@ -1,0 +1,52 @@
+"""A list of customers in a table: a row for each, with the site file's keys as headings."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from controller.errors import InputError, suggest
+from controller.series.table import read_table
+from controller.site.demand import MOST_CUSTOMERS, Customer
+from controller.yamlfile import Wrong
+
+_DEVICE_KEYS = ("profile", "topic", "address", "unit")
+_NUMBERS = ("peak_kw", "lifeline_kw", "value_per_kwh", "count", "priority")
+_WATTS = {"peak_w": "peak_kw", "lifeline_w": "lifeline_kw"}
+
+
+def read_customers(path: Path, folder: Path) -> list[Customer]:
+    table = read_table(
+        path, lambda headings: "name" in headings and len(headings) > 1, "the column `name`", names_matter=True
+    )
+    known = [*(Customer.model_fields.keys() - {"devices"}), *_DEVICE_KEYS, *_WATTS]
+    # Other columns, such as a phone number, are the operator's own business, unless they look like a slip.
+    for heading in filter(None, set(table.headings) - set(known)):
+        if (remedy := suggest(heading, known, cutoff=0.8)).startswith("Did"):
+            raise InputError(path, f"'{heading}' is not a known column", remedy)
+    if not 0 < len(table.rows) <= MOST_CUSTOMERS:
+        raise InputError(path, f"lists {len(table.rows):,} customers", f"List from 1 to {MOST_CUSTOMERS:,}.")
+    columns: dict[str, list[Any]] = {}
+    for heading in set(table.headings) & set(known):
+        if heading in (*_NUMBERS, *_WATTS):
+            scale = 1000 if heading in _WATTS else 1
+            columns[_WATTS.get(heading, heading)] = [v / scale if v == v else "" for v in table.numbers(heading)]
+        else:
+            columns[heading] = table.texts(heading)
+    customers = []
+    for row in range(len(table.rows)):
+        given = {key: values[row] for key, values in columns.items() if values[row] != ""}
+        device = {key: given.pop(key) for key in _DEVICE_KEYS if key in given}
+        try:
+            customers.append(
+                Customer.model_validate(given | {"devices": [device] * bool(device)}, context={"folder": folder})
+            )
+        except ValidationError as error:
+            first = error.errors()[0]
+            wrong = first.get("ctx", {}).get("error")
+            at = (*first["loc"], *wrong.at) if isinstance(wrong, Wrong) else first["loc"]
+            cause, remedy = (
+                (wrong.cause, wrong.remedy) if isinstance(wrong, Wrong) else (first["msg"].lower(), "Correct the cell.")
+            )
+            raise InputError(table.place(row, str(at[-1]) if at else "name"), cause, remedy) from None
+    return customers

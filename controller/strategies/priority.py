@@ -1,0 +1,37 @@
+"""A fixed merit order after renewables. What it cannot cover, the guard sheds by priority.
+
+A surplus goes to the battery, then to deferrable loads, and only then is curtailed.
+"""
+
+from controller.cycle.decision import Decision
+from controller.cycle.state import State
+from controller.guard import deferring
+from controller.guard.engines import add_engines
+from controller.guard.limits import Limits
+from controller.strategies.base import Strategy
+from controller.strategies.load_following import settling
+
+
+class Priority(Strategy):
+    def decide(self, state: State, limits: Limits) -> Decision:
+        site, order = self.site, self.site.control.merit_order
+        running, left_kw, battery_kw, used = settling(state, limits), state.net_kw, min(state.net_kw, 0.0), []
+        for source in order:
+            if source == "battery":
+                given_kw = min(max(left_kw, 0.0), limits.sustained_kw(limits.cover_s, limits.keep_kwh))
+                battery_kw += given_kw
+            elif source == "grid":
+                given_kw = limits.import_kw
+            else:
+                running = add_engines(site, state, limits, running, left_kw, limits.most_kw.keys() - limits.last_resort)
+                given_kw = sum(limits.most_kw[index] for index in running)
+            used += [f"the {source}"] * (given_kw > 0 and left_kw > 1e-9)
+            left_kw -= given_kw
+        surplus_kw = -state.net_kw - sum(limits.charge_kw)
+        return Decision(
+            running,
+            battery_kw,
+            f"renewables first, then {', then '.join(used)}" if used else "renewables come first",
+            deferred_kw=deferring.allot(site, state, (), surplus_kw, max(surplus_kw, 0.0)) if site.deferrables else (),
+            grid_last=order.index("generator") < order.index("grid"),
+        )

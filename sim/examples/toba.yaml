@@ -1,0 +1,77 @@
+# A hydro village in Ethiopia, with the equipment of Bekele (2024). The series is synthetic.
+# Its 976 homes and its businesses stand here as feeders. Priorities, values and battery limits are ours.
+version: 1
+name: toba
+timezone: Africa/Addis_Ababa
+latitude: 6.47
+longitude: 36.67
+currency: USD
+unserved_cost_per_kwh: 5        # for essential loads; the others have values of their own
+
+pv:
+  - name: array
+    peak_kw: 54.5
+    devices:
+      - {profile: sunspec-inverter, address: "tcp://127.0.0.1:15051"}
+
+hydro:
+  - name: river
+    rated_kw: 51.8              # runs flat
+    devices:
+      - {profile: sunspec-inverter, address: "tcp://127.0.0.1:15052"}
+
+batteries:
+  - name: bank
+    capacity_kwh: 96
+    soc_min: 0.2
+    charge_kw: 48
+    discharge_kw: 48
+    wear_cost_per_kwh: 0.03
+    devices:
+      - {profile: sunspec-storage, address: "tcp://127.0.0.1:15053"}
+
+loads:
+  - name: village               # its meter sees every customer, but not the pump
+    peak_kw: 140
+    devices:
+      - {profile: eastron-sdm630, address: "tcp://127.0.0.1:15054"}
+
+customers:
+  - name: clinic
+    peak_kw: 10
+    essential: true             # never clipped
+    devices:
+      - {profile: tasmota, topic: clinic}
+  - name: homes
+    count: 6
+    peak_kw: 12
+    priority: 1                 # 1 is the last to be shed
+    value_per_kwh: 1.5
+    devices:
+      - {profile: tasmota, topic: "homes{n}"}
+  - name: businesses
+    count: 4
+    peak_kw: 16
+    priority: 2
+    value_per_kwh: 0.5
+    devices:
+      - {profile: tasmota, topic: "businesses{n}"}
+
+deferrables:
+  - name: pump
+    rated_kw: 75
+    min_kw: 0                   # its power can be varied
+    kwh_per_day: 120
+    store_kwh: 230              # the reservoir
+    value_per_kwh: 0.3
+    devices:
+      - {profile: tasmota, topic: pump}
+
+mqtt: {host: 127.0.0.1, port: 11884}
+
+control:
+  strategy: empc                # `priority` is the published rule
+
+simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
+  series: toba.csv
+  start: 2027-02-01 00:00       # earlier rows are history to learn from

@@ -1,0 +1,1 @@
+"""Random loads and weather, and the distributions of their sums."""

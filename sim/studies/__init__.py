@@ -1,0 +1,1 @@
+"""Studies over many backtests: Monte Carlo, sizing and tuning."""

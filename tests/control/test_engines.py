@@ -1,0 +1,140 @@
+"""An engine's life, cycle by cycle: the seconds that pass, what is reported, and then its phase and its signal."""
+
+from pytest import approx
+
+from controller.cycle.memory import Override
+from controller.store.remembering import from_json, to_json
+from tests.build import DAY, HOUR
+from tests.control.bench import Bench
+
+EMPTY = {"soc": 0.0}
+TURNS, STILL = {"running": 1, "power_kw": 20}, {"running": 0, "power_kw": 0}
+
+
+def follow(bench, *rows):
+    seen = []
+    for seconds, changes, _, _ in rows:
+        commands = bench.cycle(seconds, **changes)
+        seen.append((seconds, changes, bench.phase(), set(commands.running)))
+    assert seen == list(rows)
+
+
+def test_start_warm_up_load_cool_down_stop():
+    follow(
+        Bench(engines=[{"warm_up_s": 60, "cool_down_s": 120}]),
+        (1, {}, "stopped", set()),
+        (1, {"bank": EMPTY}, "starting", {0}),
+        (30, {"g0": TURNS}, "warming up", {0}),
+        (60, {}, "loaded", {0}),
+        (HOUR, {"bank": {"soc": 0.9, "power_kw": -100}}, "cooling down", {0}),
+        (119, {}, "cooling down", {0}),
+        (1, {}, "stopping", set()),
+        (10, {"g0": STILL}, "stopped", set()),
+    )
+
+
+def test_it_starts_early_enough_for_its_delay():
+    def starts_with(minutes_left, delay_s):
+        return bool(Bench(engines=[{"start_delay_s": delay_s}]).cycle(bank={"soc": 0.2 * minutes_left / 60}).running)
+
+    assert [starts_with(6, 30), starts_with(4, 30), starts_with(12, 600)] == [False, True, True]
+
+
+def test_three_failed_starts_lock_it_out_until_it_is_released():
+    bench = Bench()
+    attempt = [(80, {}, "waiting to try again", set()), (60, {}, "starting", {0})]
+    follow(
+        bench,
+        (1, {"bank": EMPTY}, "starting", {0}),
+        *attempt,
+        *attempt,
+        (80, {}, "locked out", set()),
+        (HOUR, {}, "locked out", set()),
+    )
+    assert "locked-out:g0" in bench.commands.alarms
+    bench.controller.engines[0].release()
+    follow(bench, (1, {}, "starting", {0}))
+
+
+def test_the_next_unit_starts_when_one_fails():
+    follow(
+        Bench(engines=[{}, {"fuel_l_per_hour": 3}]),
+        (1, {"bank": EMPTY}, "starting", {0}),
+        (80, {}, "waiting to try again", {1}),
+        (30, {"g1": TURNS}, "waiting to try again", {1}),
+        (60, {}, "stopped", {1}),
+    )
+
+
+def test_an_engine_out_of_auto_is_never_started():
+    follow(
+        Bench(),
+        (1, {"bank": EMPTY, "g0": {"auto": 0}}, "stopped", set()),
+        (1, {"g0": {"auto": None}}, "stopped", set()),
+        (1, {"g0": {"auto": 1}}, "starting", {0}),
+        (1, {"g0": {"auto": 0}}, "stopped", set()),
+    )
+
+
+def test_at_its_maximum_run_it_hands_over_without_a_gap_and_then_rests():
+    follow(
+        Bench(engines=[{"max_run_hours": 2}, {"fuel_l_per_hour": 3}]),
+        (1, {"bank": EMPTY, "g0": TURNS}, "loaded", {0}),
+        (2 * HOUR - 200, {}, "loaded", {0, 1}),
+        (29, {}, "loaded", {0, 1}),
+        (1, {"g1": TURNS}, "stopping", {1}),
+        (600, {"g0": STILL, "g1": STILL}, "stopped", set()),
+    )
+
+
+def test_a_test_run_and_a_service_come_round():
+    bench = Bench(engines=[{"test_run_every_days": 7, "service_every_hours": 0.2}])
+    follow(
+        bench,
+        (6 * DAY, {"bank": {"power_kw": 0}}, "stopped", set()),
+        (DAY, {}, "starting", {0}),
+        (30, {"g0": TURNS}, "loaded", {0}),
+    )
+    follow(bench, (600, {}, "loaded", {0}), (300, {}, "stopping", set()), (1, {"g0": STILL}, "stopped", set()))
+    assert "service:g0" in bench.commands.alarms
+
+
+def test_a_restart_adopts_a_running_engine_and_keeps_a_lock_out():
+    follow(Bench(), (1, {"g0": TURNS}, "loaded", {0}), (100, {}, "loaded", {0}))
+    bench = Bench()
+    for seconds in (1, 80, 60, 80, 60, 80):
+        bench.cycle(seconds, bank=EMPTY)
+    follow(Bench(from_json(to_json(bench.controller.remember()))), (1, {"bank": EMPTY}, "locked out", set()))
+
+
+def test_an_engine_that_can_only_idle_is_stopped_despite_its_minimum_run():
+    bench = Bench(engines=[{"min_run_minutes": 120}])
+    bench.cycle(g0=TURNS, load={"power_kw": 2}, bank={"charge_limit_kw": 0, "power_kw": 0})
+    assert [bool(bench.cycle().running) for _ in range(600)].index(False) == 598
+
+
+def test_ramps():
+    bench = Bench(engines=[{"ramp_kw_per_s": 2}], control={"strategy": "cycle-charging"})
+    bench.cycle(g0=TURNS)
+    assert bench.cycle().generator_kw == approx((22,))
+    bench = Bench(bank={"ramp_kw_per_s": 1}, engines=[], grid={"import_kw": 100})
+    assert [bench.cycle(load={"power_kw": kw}, grid={"voltage_v": 230}).battery_kw[0] for kw in (20, 30, 30)] == [
+        20,
+        21,
+        22,
+    ]
+
+
+def test_overrides_pass_through_the_guard_and_expire():
+    bench = Bench()
+    bench.controller.memory.overrides = [Override("start", 100, "g0")]
+    follow(
+        bench,
+        (1, {"g0": {"auto": 0}}, "stopped", set()),
+        (1, {"g0": {"auto": 1}}, "starting", {0}),
+        (30, {"g0": TURNS}, "loaded", {0}),
+    )
+    bench.controller.memory.overrides = [Override("stop", 1000, "g0")]
+    follow(bench, (200, {}, "stopping", set()), (1, {"g0": STILL, "bank": EMPTY}, "starting", {0}))
+    bench.cycle(1000)
+    assert bench.controller.memory.overrides == []

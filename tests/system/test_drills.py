@@ -1,0 +1,69 @@
+import json
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from controller.cycle import controller
+from controller.cycle.decision import Commands, Mode
+from controller.guard.guard import Guard
+from controller.site.loader import examples, load_site
+from sim.drills.run import Drill, run_drill
+from sim.drills.scenario import load_scenarios, shipped
+from tests.build import gridkeeper
+
+SITES = [name for name in examples() if name != "gofa"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("half", [0, 1])
+@pytest.mark.parametrize("site", SITES)
+def test_every_drill_passes_on_every_example(site, half):
+    names = [name for name in shipped() if name.startswith("device") == bool(half)]
+    report = json.loads(gridkeeper("drill", site, *names, "--json", timeout=600).stdout)
+    assert [drill for drill in report["drills"] if drill["outcome"] == "failed"] == []
+    assert report["passed"] >= 4
+
+
+def test_reports_and_a_scenario_of_ones_own(tmp_path):
+    own = tmp_path / "hopeless.yaml"
+    own.write_text("title: <No> engine\nminutes: 25\nstart: {battery: low}\nfaults: [{fault: start-fails}]\n")
+    done = gridkeeper("drill", "timbila", "restart", "grid-loss", own, "--json", "--junit", tmp_path / "junit.xml")
+    report, suite = json.loads(done.stdout), ElementTree.parse(tmp_path / "junit.xml").getroot()
+    assert (done.returncode, report["passed"], report["skipped"], report["failed"]) == (1, 1, 1, 1)
+    assert suite.find("testcase[@name='hopeless']/failure").get("message") == "the lights went out"
+
+
+async def test_the_next_engine_takes_over():
+    timbila = load_site("timbila")
+    twins = timbila.replace(generators=(*timbila.generators, timbila.generators[0].changed(name="spare", devices=())))
+    result = await run_drill(twins, Drill("", load_scenarios(["next-engine"])["next-engine"]))
+    assert (result.outcome, result.why) == ("passed", "")
+
+
+@pytest.mark.parametrize(
+    ("name", "why"),
+    [
+        ("tank-empty", "below the minimum"),
+        ("not-in-auto", "while not in auto"),
+        ("charge-forbidden", "more than its BMS"),
+    ],
+)
+async def test_with_the_guard_switched_off_drills_fail(monkeypatch, name, why):
+    def no_protections(site, state, unwanted):
+        return replace(find_limits(site, state), most_kw={0: 16.0}, charge_kw=(25.0,))
+
+    def pass_through(self, state, limits, decision):
+        unlimited = (None, None), np.zeros(0), (), None, 0.0
+        return Commands(decision.running, (0.0,), (decision.battery_kw,), *unlimited, "", Mode.ISLANDED, "", {})
+
+    site, drill = (
+        load_site("timbila").replace(control={"strategy": "cycle-charging"}),
+        Drill(name, load_scenarios([name])[name]),
+    )
+    assert (await run_drill(site, drill)).outcome == "passed"
+    find_limits = controller.find_limits
+    monkeypatch.setattr(controller, "find_limits", no_protections)
+    monkeypatch.setattr(Guard, "enforce", pass_through)
+    assert why in (await run_drill(site, drill)).why
