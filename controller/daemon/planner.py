@@ -9,6 +9,8 @@ import pickle
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
 from controller.cycle.jobs import PlanJob
 from controller.plan.result import Plan
@@ -49,6 +51,8 @@ async def plan_in_child(job: PlanJob, started: Callable[[asyncio.subprocess.Proc
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(10)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")  # If memory runs out, this dies and the daemon does not.
     # Solvers print from C, so the answer gets a descriptor of its own.
     with os.fdopen(os.dup(1), "wb") as answer:
         os.dup2(2, 1)

@@ -67,6 +67,13 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
         _Family("mode", "1 for the present mode.", "mode", {mode: mode == now["mode"] for mode in Mode}),
         _Family("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], _WATTS),
         _Family("energy_joules_total", "Energy, by where it came from or went.", "kind", energy, _JOULES),
+        _Family(
+            "shared_joules_total",
+            "Energy exchanged with neighbours in a cluster.",
+            "direction",
+            {way: counters.get(f"{way}_kwh", 0) for way in ("sent", "received")},
+            _JOULES,
+        ),
         _Family("battery_charge_ratio", "State of charge.", "battery", each("batteries", "soc")),
         _Family("generator_online", "1 while it carries load.", "generator", each("generators", "online")),
         _Family("generator_ready", "1 while it would obey a start.", "generator", each("generators", "ready")),

@@ -18,9 +18,12 @@ from sim.backtest.setting import Setting
 from sim.backtest.skill import BAND, forecast_skill
 from sim.backtest.stress import stressed
 from sim.backtest.trace import write_trace
-from sim.cli.totals import summary, totals_table
+from sim.cli.totals import summary, totals_rows, totals_table
+from sim.report import charts, page
+from sim.report.dispatches import backtest_chart
 
 FORESIGHT = "perfect-foresight"
+_KEY = "day-ahead is the plan in open loop. Perfect foresight is empc shown the true future."
 
 
 def load_setting(site: str, step_s: float | None = None) -> Setting:
@@ -46,19 +49,30 @@ def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: fl
         console.print(_title(setting), totals_table({name: result.totals}, setting.site.currency), sep="\n")
 
 
-def run_compare(site: str, step_s: float | None, stress: str | None, as_json: bool) -> None:
+def run_compare(site: str, step_s: float | None, stress: str | None, report: Path | None, as_json: bool) -> None:
     setting = load_setting(site, step_s)
     setting = stressed(setting, stress) if stress else setting
     makers: dict[str, MakeStrategy] = {str(name): make for name, make in STRATEGIES.items()}
     makers[FORESIGHT] = partial(PerfectForesight, setting=setting)
     with progress_bar() as open_bar:
         results = {name: backtest(setting, make, open_bar(name)) for name, make in makers.items()}
+    if report:
+        loaded, totals = setting.site, {name: result.totals for name, result in results.items()}
+        sections = {
+            f"Cost, {loaded.currency}": charts.bars({name: each.cost for name, each in totals.items()}, digits=2),
+            "Totals": page.table(["", *totals], totals_rows(totals, loaded.currency)),
+        }
+        sections |= {
+            f"{name}, the first days": backtest_chart(loaded, r.steps, setting.series.step_s)
+            for name, r in results.items()
+        }
+        page.write_report(report, f"Strategies on {loaded.name}", f"{_title(setting).strip()}. {_KEY}", sections)
     if as_json:
         print_json(_head(setting) | {"strategies": {name: summary(r.plant) for name, r in results.items()}})
         return
     columns = {name.replace("-", "-\n", 1): result.totals for name, result in results.items()}
     console.print(_title(setting), totals_table(columns, setting.site.currency), sep="\n")
-    console.print("\nday-ahead is the plan in open loop. Perfect foresight is empc shown the true future.")
+    console.print(f"\n{_KEY}")
 
 
 def run_forecast(site: str, as_json: bool) -> None:

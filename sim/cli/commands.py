@@ -10,6 +10,7 @@ from controller.cli.options import JsonFlag, SiteArgument, StrategyOption
 Speed = Annotated[float, typer.Option(metavar="N", min=0.1, max=100_000, help="Plant seconds for each real one.")]
 Seed = Annotated[int, typer.Option(metavar="S", min=0, max=2**31, help="The same seed gives the same result.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report with charts.")]
 Hours = Annotated[float | None, typer.Option(metavar="H", min=0.001, help="Stop after this many plant hours.")]
 Step = Annotated[
     float | None,
@@ -54,12 +55,13 @@ def plant(site: SiteArgument, speed: Speed = 1, hours: Hours = None, as_json: Js
 def plan(
     site: SiteArgument,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="A time in the series. Default: its start.")] = None,
+    report: Report = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the day-ahead plan, made from the series' history."""
     from sim.cli.plan import show_plan
 
-    show_plan(site, at, as_json)
+    show_plan(site, at, report, as_json)
 
 
 def simulate(
@@ -88,12 +90,13 @@ def compare(
     stress: Annotated[
         str | None, typer.Option(metavar="NAME", help="Unforeseen days: dull, calm, dull-and-calm, peaky or shifted.")
     ] = None,
+    report: Report = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Backtest every strategy, beside perfect foresight."""
     from sim.cli.backtests import run_compare
 
-    run_compare(site, step, stress, as_json)
+    run_compare(site, step, stress, report, as_json)
 
 
 def drill(

@@ -1,6 +1,7 @@
 """`plan`."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from controller.cli.output import console, number, print_json, table
 from controller.errors import InputError
@@ -12,23 +13,26 @@ from controller.yamlfile import Wrong
 from sim.backtest.planning import plan_job_at
 from sim.backtest.setting import Setting
 from sim.cli.backtests import load_setting
+from sim.report import page
+from sim.report.dispatches import plan_chart
 
 
-def show_plan(site_name: str, at: str | None, as_json: bool) -> None:
+def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool) -> None:
     setting = load_setting(site_name)
     site = setting.site
     plan = plan_job_at(setting, _moment(setting, at)).run()
-    if as_json:
-        print_json(plan_document(site, plan))
-        return
-    console.print(
-        f"{site.name}, planned at {site.local(plan.made_at):%Y-%m-%d %H:%M}. Power into the bus is positive.\n"
-    )
+    lead = f"{site.name}, planned at {site.local(plan.made_at):%Y-%m-%d %H:%M}. Power into the bus is positive."
     columns = _columns(site)
     rows = [[show(step) for show in columns.values()] for step in plan.steps]
-    console.print(table(list(columns), rows, words=(0, len(columns) - 1)))
-    for line in _footnotes(site, plan):
-        console.print(line)
+    if report and plan.steps:
+        sections = {"Power and charge": plan_chart(site, plan), "Hour by hour": page.table(list(columns), rows)}
+        page.write_report(report, f"Plan for {site.name}", " ".join([lead, *_footnotes(site, plan)]), sections)
+    if as_json:
+        print_json(plan_document(site, plan))
+    else:
+        console.print(
+            lead + "\n", table(list(columns), rows, words=(0, len(columns) - 1)), *_footnotes(site, plan), sep="\n"
+        )
 
 
 def _moment(setting: Setting, text: str | None) -> float:

@@ -37,8 +37,12 @@ def summary(plant: Plant) -> dict[str, object]:
 
 
 def totals_table(columns: dict[str, Totals], currency: str) -> Table:
+    return table(["", *columns], totals_rows(columns, currency))
+
+
+def totals_rows(columns: dict[str, Totals], currency: str) -> list[list[str]]:
     """Lines that are zero in every column are left out."""
-    rows = [
+    return [
         [
             f"{label}, {currency}" if key == "cost" else label,
             *(number(getattr(t, key), digits) for t in columns.values()),
@@ -46,4 +50,3 @@ def totals_table(columns: dict[str, Totals], currency: str) -> Table:
         for key, label, digits in _LINES
         if key in _ALWAYS or any(round(getattr(totals, key), digits) for totals in columns.values())
     ]
-    return table(["", *columns], rows)

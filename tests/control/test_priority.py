@@ -101,7 +101,9 @@ def test_a_mill_runs_in_the_surplus_and_a_dump_load_takes_the_rest(strategy):
     made = site(pv=PV, grid=grid(), deferrables=[{"name": "heater", "rated_kw": 99, "min_kw": 0}, MILL])
     result = run(made, strategy, history=WEEK, load_kw=[5] * (WEEK + 24), pv_kw=sun(8, 40))
     assert (result.totals.unmet_need_kwh, result.totals.curtailed_kwh) == approx((0, 0), abs=1e-6)
-    assert not any(step.grid_kw > 1e-6 and step.deferred_kw for step in result.steps)
+    assert [
+        (hour, step.grid_kw) for hour, step in enumerate(result.steps) if step.grid_kw > 1e-6 and step.deferred_kw
+    ] == []
 
 
 @pytest.mark.parametrize("strategy", ["empc", "day-ahead", "load-following"])

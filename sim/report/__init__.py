@@ -1,0 +1,1 @@
+"""HTML reports: one file each, with nothing loaded from outside."""

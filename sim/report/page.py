@@ -1,0 +1,37 @@
+"""The frame of a report."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+
+from controller.errors import InputError
+
+_STYLE = """
+body { max-width: 940px; margin: 24px auto; padding: 0 16px; color: #1c2421; font: 15px/1.45 system-ui, sans-serif; }
+h2 { margin: 28px 0 8px; font-size: 17px; }
+p, th, svg text { color: #66716c; fill: #66716c; font-size: 13px; }
+div { overflow-x: auto; }
+table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: 4px 8px; border-bottom: 1px solid #e1e4df; text-align: right; }
+tr > :first-child { text-align: left; }
+.legend span { margin-right: 16px; white-space: nowrap; }
+.legend i { display: inline-block; width: 12px; height: 9px; margin-right: 5px; border-radius: 2px; }
+"""
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<div><table>{line('th', headings)}{''.join(line('td', row) for row in rows)}</table></div>"
+
+
+def write_report(path: Path, title: str, lead: str, sections: Mapping[str, str]) -> None:
+    """Titles are text. Each section is HTML from `table` or from a chart."""
+    body = "".join(f"<h2>{escape(name)}</h2>{html}" for name, html in sections.items())
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
+    text = f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style><h1>{escape(title)}</h1><p>{escape(lead)}</p>{body}'
+    try:
+        path.write_text(text + "</html>\n", "utf-8")
+    except OSError as error:
+        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --report.") from None
