@@ -11,6 +11,9 @@ BENCHMARKS = {
     "minutes": "costs:minutes",
     "forecasts": "costs:forecasts",
     "speed": "speed:run",
+    "soak": "soak:run",
+    "clipping": "customers:clipping",
+    "meters": "customers:meters",
 }
 
 

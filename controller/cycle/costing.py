@@ -18,7 +18,7 @@ _BLACKOUT_FACTOR = 20.0
 _NUISANCE_FACTOR = 3.0
 _IDLE_HOURS_PER_START = 0.1
 _CHATTER_BELOW_S = 900.0
-_FULL_HOURS_PER_START = 1.0
+_WEAR_HOURS_PRICED, _WEAR_HOURS_UNPRICED = 0.5, 1.0
 
 
 class Costing:
@@ -39,11 +39,12 @@ class Costing:
     def start(self, unit: Generator) -> float:
         """Warming up and cooling down burn idle fuel, so even a free start has a price.
 
-        A long step binds each start to a long run. At short steps nothing does, so a start is charged at least
-        an hour at full load, for its wear: else the engine would be started many times to save a spoonful of fuel.
+        A long step binds each start to a long run. At short steps nothing does, so a start is also charged as
+        time at full load, for its wear: else the engine would be started many times to save a spoonful of fuel.
         """
         price = unit.start_cost + _IDLE_HOURS_PER_START * unit.fuel_l_per_hour * self.litre(unit)
-        return max(price, self._can_chatter * _FULL_HOURS_PER_START * self.running(unit, unit.rated_kw))
+        wear_hours = _WEAR_HOURS_PRICED if unit.start_cost else _WEAR_HOURS_UNPRICED
+        return price + self._can_chatter * wear_hours * self.running(unit, unit.rated_kw)
 
     def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
         units = self._site.generators

@@ -36,6 +36,8 @@ class Accounts:
         self._memory = memory
         self.forecast_error_kw: dict[str, float] = {}
         """The mean miss of the latest plan's forecast, over about a day."""
+        self.stored_ahead_kwh = 0.0
+        """How much more the batteries hold than they would under the rule."""
         self._online: set[int] | None = None
         self._shadow: State | None = None
         self._seconds = self._net_kws = self._cost = self._litres = 0.0
@@ -113,6 +115,8 @@ class Accounts:
             now.soc - (kw / b.discharge_efficiency if kw > 0 else kw * b.charge_efficiency) * hours / b.capacity_kwh
             for b, now, kw in zip(site.batteries, before.batteries, shares_kw, strict=True)
         ]
+        pairs = zip(site.batteries, real.batteries, socs, strict=True)
+        self.stored_ahead_kwh = sum((now.soc - soc) * battery.capacity_kwh for battery, now, soc in pairs)
         self._shadow = replace(
             state,
             batteries=tuple(

@@ -57,7 +57,8 @@ class Chooser:
             return 0.0, ()
         need_kw = self._state.load_kw + sum(self._most_kw) - choice.battery_kw
         shed_kw = fill(self._site, self._costing, choice.supply, need_kw).shed_kw
-        return shed_kw.get(CLIP, 0.0), tuple(
+        # At a corner of the cost curve, rounding leaves a trace that is no decision to clip.
+        return round(shed_kw.get(CLIP, 0.0), 9), tuple(
             kw - shed_kw.get(DEFER - index, 0.0) for index, kw in enumerate(self._most_kw)
         )
 

@@ -11,9 +11,11 @@ from controller.forecast.model import Forecast
 
 DAYS = 60
 BANDWIDTH = 0.3
+"""How near two outlooks must be to count as alike, as a share of their usual spread."""
 NEIGHBOURS = 2
-TILT = 1.0
+"""Where outlooks are sparse, the bandwidth widens to take in this many."""
 STAY = 0.3
+"""The extra chance that a past day goes on as it did, which keeps what the outlook does not capture."""
 _OUTAGE_DISTANCE = 30.0
 """In bandwidths. A moment with the grid down is like no moment with it up."""
 
@@ -68,5 +70,5 @@ def _likeness(outlooks: Floats, others: Floats) -> Floats:
     offset = (weights * distance).sum(axis=-1, keepdims=True)
     distance -= offset
     spread = (weights * distance * distance).sum(axis=-1, keepdims=True) + 0.1
-    weights *= np.maximum(1 - distance * (TILT * offset / spread), 0)
+    weights *= np.maximum(1 - distance * (offset / spread), 0)
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))

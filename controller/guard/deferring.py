@@ -47,7 +47,9 @@ def allot(site: Site, state: State, wanted_kw: Sequence[float], surplus_kw: floa
         bound_kw = least_kw * (now.on_s is not None and now.on_s < 60 * spec.min_run_minutes)
         # A throttled source hides how much it has, so a load that could not start on what shows is given a try.
         hidden = surplus_kw > 0 and now.on_s is None and any(not source.exact for source in state.sources)
-        power_kw = max(wanted_kw[index] if wanted_kw else 0.0, bound_kw, surplus_kw, least_kw * hidden)
+        power_kw = max(
+            wanted_kw[index] if wanted_kw and spec.kwh_per_day else 0.0, bound_kw, surplus_kw, least_kw * hidden
+        )
         power_kw = min(max(power_kw, least_kw) if power_kw >= _NEARLY_ALL * least_kw else 0.0, tops_kw[index], room_kw)
         given_kw[index] = power_kw if power_kw >= least_kw - 1e-9 and power_kw > 1e-9 else 0.0
         surplus_kw, room_kw = surplus_kw - given_kw[index], room_kw - given_kw[index]

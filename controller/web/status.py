@@ -70,6 +70,7 @@ def status(daemon: Daemon) -> dict[str, Any]:
                 ("rule_fuel_l", "rule_l"),
             )
         },
+        "stored_ahead_kwh": daemon.accounts.stored_ahead_kwh,
         "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status, "note": plan.note},
     }
 

@@ -30,7 +30,7 @@ from drivers.tasks import alongside
 from sim.cli.backtests import load_setting
 from sim.cli.totals import summary, totals_table
 from sim.cli.view import print_events, watch
-from sim.emulators.clock import sped_up
+from sim.emulators.clock import in_lockstep, sped_up
 from sim.emulators.modbus import dumped_device, modbus_server
 from sim.emulators.rig import OVERLOAD_S, Rig
 from sim.emulators.sil import Sil
@@ -52,9 +52,12 @@ def run_demo(
     control = setting.site.control
     control = control.model_copy(update={"strategy": name, "token": control.token or Secret(env=_TOKEN_VARIABLE)})
 
+    # The plant waits for each cycle, so a busy machine slows the demo and does not change it.
+    pace = in_lockstep(min(sped_up(speed).period_s, 60.0), timeout_s=1.0)
+
     async def demo() -> Plant:
         stop = stop_on_signal()
-        sil = Sil(replace(setting, site=on_free_ports(setting.site).replace(control=control)), sped_up(speed), speed)
+        sil = Sil(replace(setting, site=on_free_ports(setting.site).replace(control=control)), pace, speed)
         sil.on_start.append(lambda daemon: daemon.companions.append(bridge))
         async with sil.running(), AsyncExitStack() as stack:
             try:

@@ -70,8 +70,7 @@ def _engine_trips(plant: Plant, active: bool) -> None:
 
 def _overload(plant: Plant, active: bool) -> None:
     """A tenth more than every source together can give."""
-    site = plant.site
-    most_kw = sum(unit.rated_kw for unit in site.generators) + sum(b.discharge_kw for b in site.batteries)
+    most_kw = sum(unit.spec.rated_kw for unit in plant.generators) + sum(b.range_kw(60)[1] for b in plant.batteries)
     plant.world.load_factor = 1.0
     if active:
         plant.world.load_factor = 1.1 * (most_kw + sum(plant.conditions.available_kw)) / plant.conditions.load_kw

@@ -95,7 +95,9 @@ def _unmet(scenario: Scenario, sil: Sil, dark_after_s: float, alarms: set[str]) 
         yield "the lights did not come back in time"
     if expect.engine != "any" and any(unit.running for unit in plant.generators) != (expect.engine == "running"):
         yield f"no engine was left {expect.engine}" if expect.engine == "running" else "an engine was left running"
-    if expect.customers == "restored" and np.isfinite(plant.meters.limit_kw).any():
+    # A site that has only sun and wind may be saving for the night.
+    firm = plant.generators or plant.site.grid or plant.site.hydro
+    if expect.customers == "restored" and firm and np.isfinite(plant.meters.limit_kw).any():
         yield "customers were left limited"
     if totals.starts > expect.most_starts:
         yield f"engines were started {totals.starts} times"

@@ -9,11 +9,11 @@ from controller.errors import InputError, suggest
 from controller.site.fields import Name, Section
 from controller.site.model import Site
 from controller.yamlfile import Document
-from drivers.points import Lever
+from drivers.points import Point
 from drivers.profiles.schema import MqttProfile
 
 Minutes = Annotated[float, Field(ge=0, le=1440)]
-Need = Literal["battery", "generator", "two-generators", "tank", "grid", "broker", "sheddable", "setpoint"]
+Need = Literal["battery", "generator", "two-generators", "tank", "grid", "broker", "sheddable", "bms"]
 FaultKind = Literal[
     "silent",
     "slow",
@@ -81,7 +81,7 @@ class Scenario(Section):
             "grid": site.grid,
             "broker": any(isinstance(d.spec, MqttProfile) for _, asset in site.entries() for d in asset.devices),
             "sheddable": site.roll.sheddable.any() and (site.generators or site.batteries),
-            "setpoint": any(Lever.SETPOINT in battery.levers for battery in site.batteries),
+            "bms": site.batteries and all(battery.reports(Point.CHARGE_LIMIT) for battery in site.batteries),
         }
         return [need for need in self.needs if not has[need]]
 

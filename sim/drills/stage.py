@@ -33,9 +33,11 @@ def stage(site: Site, scenario: Scenario) -> Setting:
     columns: dict[str, Floats] = {"load_kw": load_kw * (1 + 0.1 * np.sin(minutes / 2))}
     for role in {source.role for source in site.sources}:
         rated_kw = sum(source.rating_kw for source in site.sources if source.role == role)
-        share_kw = (
-            0.0 if role == "hydro" and any(river.dispatchable for river in site.hydro) else _RENEWABLE_SHARE * load_kw
-        )
+        share_kw = _RENEWABLE_SHARE * load_kw
+        if role == "hydro" and not (site.generators or site.grid):
+            share_kw = 1.2 * load_kw  # With nothing else to fall back on, a low river would rightly be rationed.
+        elif role == "hydro" and any(river.dispatchable for river in site.hydro):
+            share_kw = 0.0
         columns[f"{role}_kw"] = np.full(len(minutes), min(share_kw, rated_kw) if stored else rated_kw)
     # Schedules are left out, so that the hour of the drill does not matter.
     site = site.replace(

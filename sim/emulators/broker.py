@@ -1,5 +1,6 @@
 """An MQTT broker inside this process, so that a demo needs nothing installed."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -29,4 +30,18 @@ async def embedded_broker(at: Endpoint) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        await broker.shutdown()
+        await _shut_down(broker)
+
+
+async def _shut_down(broker: Broker) -> None:
+    """On Python 3.11 amqtt's readers can swallow their cancellation, and its shutdown then waits for ever.
+
+    They are cancelled again until they give in.
+    """
+    shutdown = asyncio.ensure_future(broker.shutdown())
+    while not shutdown.done():
+        await asyncio.wait([shutdown], timeout=0.05)
+        for task in asyncio.all_tasks():
+            if task.cancelling() and getattr(task.get_coro(), "__name__", "") == "_reader_loop":
+                task.cancel()
+    shutdown.result()

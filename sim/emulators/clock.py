@@ -8,6 +8,7 @@ from sim.plant.plant import Plant
 
 _SHORTEST_REAL_CYCLE_S = 0.05
 _LONGEST_STEP_S = 60.0
+_UNTIL_ALL_ANSWER_S = 5.0
 
 
 def sped_up(speed: float) -> Pace:
@@ -16,9 +17,9 @@ def sped_up(speed: float) -> Pace:
     return Pace(period_s, 0.5 * period_s / speed)
 
 
-def in_lockstep(period_s: float) -> Pace:
+def in_lockstep(period_s: float, timeout_s: float = 0.1) -> Pace:
     """For a plant that waits for each cycle: as fast as the machine allows, and the same on any machine."""
-    return Pace(period_s, poll_wait_s=5.0, timeout_s=0.1)
+    return Pace(period_s, poll_wait_s=_UNTIL_ALL_ANSWER_S, timeout_s=timeout_s)
 
 
 class PlantClock:
@@ -26,6 +27,7 @@ class PlantClock:
 
     def __init__(self, plant: Plant, pace: Pace, speed: float | None) -> None:
         self.pace, self.speed = pace, speed
+        self.waits_for_cycles = pace.poll_wait_s == _UNTIL_ALL_ANSWER_S
         self.error_s = 0.0
         """How wrong the gateway's calendar clock is."""
         self._plant = plant
@@ -47,7 +49,7 @@ class PlantClock:
         self, until: float, before_step: Callable[[], Awaitable[None]], after_step: Callable[[], Awaitable[None]]
     ) -> None:
         loop, plant = asyncio.get_running_loop(), self._plant
-        step_s = min(self.pace.period_s / 2, _LONGEST_STEP_S) if self.speed else self.pace.period_s
+        step_s = self.pace.period_s if self.waits_for_cycles else min(self.pace.period_s / 2, _LONGEST_STEP_S)
         due, real_step_s = loop.time(), step_s / self.speed if self.speed else 0.0
         while plant.time < until - 1e-2:
             # At real speed it catches up with the wall clock, which a daemon in another process goes by.

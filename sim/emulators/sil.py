@@ -20,7 +20,7 @@ from sim.plant.world import World
 
 
 class Sil:
-    """The setting's site must be wired to loopback. With no `speed`, the plant waits for each cycle."""
+    """The setting's site must be wired to loopback. With no `speed`, it runs as fast as it can."""
 
     daemon: Daemon
 
@@ -49,7 +49,7 @@ class Sil:
                     await self.stop_daemon()
 
     async def play(self, until: float) -> None:
-        await self.rig.run(until, None if self.rig.clock.speed else self._wait_for_cycle)
+        await self.rig.run(until, self._wait_for_cycle if self.rig.clock.waits_for_cycles else None)
 
     async def start_daemon(self) -> None:
         """It knows the series' history, and whatever an earlier daemon stored."""

@@ -30,7 +30,8 @@ def write_report(path: Path, title: str, lead: str, sections: Mapping[str, str])
     """Titles are text. Each section is HTML from `table` or from a chart."""
     body = "".join(f"<h2>{escape(name)}</h2>{html}" for name, html in sections.items())
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
-    text = f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style><h1>{escape(title)}</h1><p>{escape(lead)}</p>{body}'
+    text = f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style>'
+    text += f"<h1>{escape(title)}</h1><p>{escape(lead)}</p>{body}"
     try:
         path.write_text(text + "</html>\n", "utf-8")
     except OSError as error:

@@ -17,7 +17,7 @@ LOAD_FOLLOWING = {
     "ouessant": 754_724,
     "cabin": 1_533.41,
 }
-EMPC_AT_MOST = LOAD_FOLLOWING | {"ouessant-ideal": 402_300}
+EMPC_AT_MOST = {"solar-home": 15.40, "ouessant-ideal": 402_300, "el-espino": 2_900, "ouessant": 598_000, "cabin": 830}
 
 
 @pytest.mark.parametrize("strategy", STRATEGY_NAMES)

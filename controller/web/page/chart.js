@@ -6,7 +6,7 @@ const HOUR = 3600e3, HEIGHT = 260, LEFT = 38, RIGHT = 36, TOP = 16, BOTTOM = 22;
 const LAYERS = { renewable: "Renewables", generator: "Generator", grid: "Grid", battery: "Battery", withheld: "Clipped" };
 
 function rowsOf(history, plan, now) {
-  const past = history.samples.map((s) => ({
+  const past = history.samples.filter((s) => Date.parse(s.time) > now - 24 * HOUR).map((s) => ({
     from: Date.parse(s.time), to: Math.min(Date.parse(s.time) + HOUR / 6, now), load: s.load_kw, soc: s.soc,
     renewable: s.pv_kw + s.wind_kw + s.hydro_kw, generator: s.generator_kw, grid: s.grid_kw, battery: s.battery_kw, withheld: s.withheld_kw,
   }));

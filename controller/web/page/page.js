@@ -43,7 +43,7 @@ function drawPlant() {
     ]),
   ]);
   show("generators", status.generators.flatMap((unit) => [
-    row(unit.name, `${unit.starts} starts, ${number(unit.run_hours)} h`, html("span", { class: "big" }, unit.online ? `${number(unit.power_kw)} kW` : unit.phase)),
+    row(unit.name, `${unit.starts} start${unit.starts === 1 ? "" : "s"}, ${number(unit.run_hours)} h`, html("span", { class: "big" }, unit.online ? `${number(unit.power_kw)} kW` : unit.phase)),
     row(html("small", {}, "For the next hour"), null, button("Start", { action: "start-generator", generator: unit.name }), button("Stop", { action: "stop-generator", generator: unit.name })),
   ]));
   show("devices", status.devices.map((device) =>
@@ -56,6 +56,7 @@ function drawAccounts() {
   show("savings", [
     cells("th", ["", "Used", "The rule", "Saved"]),
     status.generators.length && line("Fuel, L", totals.fuel_l, totals.rule_fuel_l, 1), line(status.currency, totals.cost, totals.rule_cost, 2),
+    status.batteries.length && cells("td", ["Stored, kWh", "", "", number(status.stored_ahead_kwh)]),
   ]);
   const limited = customers.clipped + customers.cut;
   byId("customer-count").textContent =
@@ -88,7 +89,7 @@ async function refresh(count) {
     const next = await get("status");
     // A daemon that answers but has stopped cycling is as stale as one that does not answer.
     if (next.cycle && next.cycle !== status?.cycle) {
-      if (!status || count % 5 === 0) [past, plan] = await Promise.all([get("history"), get("plan")]);
+      if (!status || count % 3 === 0) [past, plan] = await Promise.all([get("history"), get("plan")]);
       [status, freshAt] = [next, performance.now()];
       for (const draw of [drawHead, drawPlant, drawAccounts, drawOperations]) draw();
       drawFlows(status.power_kw);

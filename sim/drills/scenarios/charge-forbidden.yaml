@@ -1,5 +1,5 @@
 title: The BMS forbids charging while the engine runs
-needs: [generator, battery]
+needs: [generator, bms]
 minutes: 25
 start: {battery: low, engine: running}
 faults:

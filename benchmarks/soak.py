@@ -1,0 +1,82 @@
+"""A month over sockets, with one random fault after another, judged from the plant's side."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import psutil
+
+from benchmarks.harness import Row
+from controller.site.fields import DAY_S, HOUR_S
+from controller.site.loader import load_site
+from sim.backtest.setting import Setting
+from sim.drills.faults import DEVICE_FAULTS, device_groups, inject
+from sim.drills.judge import Judge
+from sim.drills.scenario import FaultKind
+from sim.emulators.clock import in_lockstep
+from sim.emulators.sil import Sil
+from sim.emulators.wiring import on_free_ports
+from sim.plant.plant import Plant
+
+DAYS, PERIOD_S = 30, 60.0
+_LEFT_OUT = ("broker-down", "grid-down", "overload")
+"""timbila has no broker, no grid, and no customers to clip."""
+_KINDS: list[FaultKind] = [kind for kind in get_args(FaultKind) if kind not in _LEFT_OUT]
+
+
+def _could_carry(plant: Plant) -> bool:
+    """Whether the equipment that still works could meet the load."""
+    fit = [
+        unit
+        for unit in plant.generators
+        if unit.auto
+        and not (unit.broken or unit.flat_starter)
+        and (unit.tank is None or unit.tank.level_l > unit.tank.spec.floor_l + unit.spec.litres_per_hour(0))
+    ]
+    return sum(unit.spec.rated_kw for unit in fit) >= plant.conditions.load_kw
+
+
+def _resources() -> str:
+    gc.collect()
+    own = psutil.Process()
+    sockets = len(own.net_connections("tcp"))
+    return f"{own.memory_info().rss / 2**20:.0f} MB, {sockets} sockets, {len(asyncio.all_tasks())} tasks"
+
+
+async def _soak() -> list[Row]:
+    setting = Setting.of(on_free_ports(load_site("timbila")))
+    sil, random = Sil(setting, in_lockstep(PERIOD_S, timeout_s=0.05)), np.random.default_rng(0)
+    plant, judge, devices = sil.plant, Judge(sil.plant, PERIOD_S), list(device_groups(sil.rig.ports))
+    rows, faults, reported, blackouts = [], 0, 0, list[str]()
+
+    async def play(seconds: float, during: str, excused: bool = False) -> None:
+        for _ in range(round(seconds / PERIOD_S)):
+            was_dark = plant.dark
+            await sil.play(plant.time + PERIOD_S)
+            judge.look(excused)
+            if plant.dark and not was_dark:
+                blackouts.append(f"{during}, {'with' if _could_carry(plant) else 'without'} an engine fit to run")
+
+    async with sil.running(own_broker=False):
+        while plant.time < setting.start + DAYS * DAY_S:
+            kind = _KINDS[random.integers(len(_KINDS))]
+            device = devices[random.integers(len(devices))] if kind in DEVICE_FAULTS else ""
+            await inject(sil, kind, True, device)
+            await play(random.uniform(300, HOUR_S), f"during {kind} {device}", kind in (*DEVICE_FAULTS, "daemon-down"))
+            await inject(sil, kind, False, device)
+            await play(random.uniform(HOUR_S, 6 * HOUR_S), f"after {kind} {device}")
+            faults += 1
+            if (day := int((plant.time - setting.start) / DAY_S)) >= reported + 5:
+                rows.append(Row(f"day {(reported := day)}", _resources()))
+    rows.append(Row(f"limits broken in {faults} faults", "; ".join(judge.broken) or "none"))
+    rows.append(Row("blackouts", "; ".join(blackouts) or "none"))
+    return [*rows, Row("engine", f"{plant.ledger.totals.starts} starts, {plant.ledger.totals.fuel_l:.0f} L")]
+
+
+def run(shared: Path) -> Iterator[Row]:
+    logging.disable(logging.ERROR)
+    yield from asyncio.run(_soak())
