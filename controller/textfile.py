@@ -25,12 +25,15 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def read_text(path: Path, most_bytes: int, *, names_matter: bool = True) -> str:
+    return decode(path, read_bytes(path, most_bytes), names_matter=names_matter)
+
+
+def decode(path: Path, data: bytes, *, names_matter: bool) -> str:
     """The file's text with Unix line ends.
 
     A legacy code page cannot be told from its bytes. That is refused where names matter, and
     harmless where only numbers and ASCII headings are read.
     """
-    data = read_bytes(path, most_bytes)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -1,139 +1,125 @@
 """Reads a site's series: `time` and `load_kw`, and whichever other columns the site can use."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.arrays import Floats, Ints
-from controller.errors import InputError, suggest
+from controller.arrays import Floats
+from controller.errors import InputError
+from controller.series.columns import TIME_HEADINGS, Column, find_column, headings_for, time_heading
 from controller.series.model import Series
-from controller.series.table import MOST_ROWS, Table, key, read_table
+from controller.series.steps import Steps, as_power, fill, find_steps, on_steps
+from controller.series.table import Table, key, read_table
 from controller.series.times import read_moments, to_seconds
-from controller.site.fields import DAY_S
 from controller.site.model import Site
 from controller.site.settings import DateOrder
+from controller.weather.power import with_weather
 
-_TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "date")
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
 _MOST_KW = 1e7
+_MOST_NAMED = 8
 
 
 def read_series(site: Site) -> Series:
-    if site.simulation is None:
+    run, notes = site.simulation, list[str]()
+    if run is None:
         remedy = "Add `simulation:` with `series:`, a CSV file of `time` and `load_kw`."
         raise InputError(site.name, "the site file names no series", remedy)
-    table = _table(site.simulation.series, ("load_kw",))
-    notes: list[str] = []
-    return _series(table, site.zone, site.simulation.date_order, _usable(site, table, notes), notes)
+    table = _table(run.series, ("load_kw",), run.columns)
+    columns = {
+        name: column
+        for name in site.series_columns
+        if (column := find_column(table, name, run.columns.get(name), run.unit, notes))
+    }
+    times = key(run.columns.get("time", "")) or time_heading(table.headings)
+    taken = {"", times, *TIME_HEADINGS, *(column.heading for column in columns.values())}
+    ignored = [heading for heading in table.headings if heading not in taken]
+    zone = ZoneInfo(run.timezone or site.timezone)
+    series = with_weather(site, _series(table, times or "", zone, run.date_order, columns, notes))
+    notes = [*series.notes, *_lacking(site, series, ignored)]
+    if ignored:
+        more = f" and {len(ignored) - _MOST_NAMED} more" * (len(ignored) > _MOST_NAMED)
+        notes.append(f"Not used by this site: {', '.join(ignored[:_MOST_NAMED])}{more}.")
+    return replace(series, notes=tuple(notes))
 
 
 def read_any(path: Path, zone: ZoneInfo, order: DateOrder | None, names: tuple[str, ...]) -> Series:
     """Whichever of `names` a file has."""
-    table = _table(path, names)
-    return _series(table, zone, order, [name for name in names if name in table.headings], [])
+    table, notes = _table(path, names, {}), list[str]()
+    columns = {name: column for name in names if (column := find_column(table, name, None, None, notes))}
+    return _series(table, time_heading(table.headings) or "", zone, order, columns, notes)
 
 
-def _table(path: Path, one_of: tuple[str, ...]) -> Table:
+def _table(path: Path, one_of: tuple[str, ...], named: Mapping[str, str]) -> Table:
     def is_header(headings: list[str]) -> bool:
-        return not set(one_of).isdisjoint(headings) and not set(_TIME_HEADINGS).isdisjoint(headings)
+        timed = key(named["time"]) in headings if "time" in named else time_heading(headings) is not None
+        return timed and any(key(named[n]) in headings if n in named else headings_for(n, headings) for n in one_of)
 
-    return read_table(path, is_header, "the columns `time` and " + " or ".join(f"`{name}`" for name in one_of))
+    wanted = f"the columns `{named.get('time', 'time')}` and " + " or ".join(f"`{named.get(n, n)}`" for n in one_of)
+    remedy = "Name them above the data, or in simulation.columns. Weather belongs in simulation.weather_files."
+    return read_table(path, is_header, wanted, remedy)
 
 
-def _series(table: Table, zone: ZoneInfo, order: DateOrder | None, names: list[str], notes: list[str]) -> Series:
+def _lacking(site: Site, series: Series, ignored: list[str]) -> list[str]:
+    assert site.simulation is not None
+    kinds = [kind for kind in ("pv", "wind") if getattr(site, kind) and f"{kind}_kw" not in series.columns]
+    for kind in kinds:
+        if others := [heading for heading in ignored if heading.startswith(kind)]:
+            remedy = f"If it holds power, say so with simulation.columns: {{{kind}_kw: {others[0]}}}."
+            raise InputError(site.simulation.series, f"'{others[0]}' is not a known column", remedy)
+    return [f"There is no {kind}_kw column, so the site's {kind} gives nothing." for kind in kinds]
+
+
+def _series(
+    table: Table, times: str, zone: ZoneInfo, order: DateOrder | None, found: Mapping[str, Column], notes: list[str]
+) -> Series:
     if len(table.rows) < 2:
         raise InputError(table.path, "has fewer than two rows", "Two rows at least are needed to show the step.")
 
     def place(row: int) -> str:
         return table.place(row, "time")
 
-    moments = read_moments(_time_texts(table), order, place)
-    seconds = np.array(to_seconds(moments, zone, place))
-    step_s, slots = _slots(table, seconds)
-    columns = {name: _place(table, name, slots, notes) for name in names}
+    moments = read_moments(_time_texts(table, times), order, place)
+    if times.endswith(("_utc", "_gmt")) or key(table.units.get(times, "")) in ("utc", "gmt"):
+        zone = ZoneInfo("UTC")
+    steps = find_steps(table, np.array(to_seconds(moments, zone, place)), notes)
+    columns = {name: _column(table, name, column, steps, notes) for name, column in found.items()}
     measured = np.logical_and.reduce([~np.isnan(values) for values in columns.values()])
     for name, values in columns.items():
-        _fill(table, name, values, round(DAY_S / step_s), notes)
-    return Series(float(seconds.min()), step_s, columns, measured, bool(moments[0].tzinfo), tuple(notes))
+        fill(table, name, values, steps.step_s, notes)
+    return Series(steps.start, steps.step_s, columns, measured, bool(moments[0].tzinfo), (*table.notes, *notes))
 
 
-def _time_texts(table: Table) -> list[str]:
-    if "date" in table.headings and "time" in table.headings:
-        return [f"{day} {clock}" for day, clock in zip(table.texts("date"), table.texts("time"), strict=True)]
-    return table.texts(next(heading for heading in _TIME_HEADINGS if heading in table.headings))
+def _time_texts(table: Table, heading: str) -> list[str]:
+    if heading == "time" and "date" in table.headings:
+        # A workbook gives a date with its midnight.
+        days = (day.removesuffix(" 00:00:00") for day in table.texts("date"))
+        return [f"{day} {clock}" for day, clock in zip(days, table.texts("time"), strict=True)]
+    return table.texts(heading) if heading else [row[0] for row in table.rows]
 
 
-def _usable(site: Site, table: Table, notes: list[str]) -> list[str]:
-    known = ["load_kw", *(f"{source.role}_kw" for source in site.sources)]
-    known += ["price", "grid_available"] if site.grid else []
-    known += [f"{key(customer.name)}_kw" for customer in site.customers]
-    for kind in ("pv", "wind"):
-        if getattr(site, kind) and f"{kind}_kw" not in table.headings:
-            others = [heading for heading in table.headings if heading.startswith(kind)]
-            if others:
-                raise InputError(table.path, f"'{others[0]}' is not a known column", suggest(others[0], known))
-            notes.append(f"There is no {kind}_kw column, so the site's {kind} gives nothing.")
-    if ignored := [h for h in table.headings if h and h not in known and h not in _TIME_HEADINGS]:
-        notes.append(f"Not used by this site: {', '.join(ignored)}.")
-    return [name for name in dict.fromkeys(known) if name in table.headings]
-
-
-def _slots(table: Table, seconds: Floats) -> tuple[float, Ints]:
-    """The commonest step, and the number of steps from the first row to each."""
-    gaps, counts = np.unique(np.diff(np.unique(np.round(seconds))), return_counts=True)
-    if not len(gaps):
-        raise InputError(table.path, "every row has the same time", "Give each row its own time.")
-    step_s = float(gaps[counts.argmax()])
-    if DAY_S % step_s:
-        raise InputError(table.path, f"a step of {step_s:g} s does not divide a day", "Use one that does.")
-    steps = (seconds - seconds.min()) / step_s
-    slots = np.round(steps).astype(np.int64)
-    if (off := np.flatnonzero(np.abs(steps - slots) > 0.05)).size:
-        cause = f"this row is off the step of {step_s:g} s that the others keep"
-        raise InputError(table.place(off[0], "time"), cause, "Correct the time, or resample the file.")
-    if slots.max() >= min(MOST_ROWS, 2 * len(slots) + 2):
-        row = int(np.argsort(slots)[np.diff(np.sort(slots)).argmax() + 1])
-        cause = "more than half of the steps are missing, with the longest gap before this row"
-        raise InputError(table.place(row, "time"), cause, "Check its date, or keep one unbroken stretch.")
-    return step_s, slots
-
-
-def _place(table: Table, name: str, slots: Ints, notes: list[str]) -> Floats:
-    """A column on the regular step, with NaN where the file has nothing."""
-    values = _flags(table, name) if name == "grid_available" else np.array(table.numbers(name))
+def _column(table: Table, name: str, column: Column, steps: Steps, notes: list[str]) -> Floats:
+    heading = column.heading
+    values = _flags(table, heading) if name == "grid_available" else np.array(table.numbers(heading)) * column.scale
     if name in ("pv_kw", "wind_kw", "hydro_kw") and (values < 0).any():
         # An idle inverter draws a little.
         idle = (values < 0) & (values > -0.02 * np.nanmax(values))
         values[idle] = 0
         notes.append(f"{idle.sum()} slightly negative values of {name} count as 0.")
+    values = as_power(table, heading, steps, values, notes) if column.is_energy else values
     if (wrong := np.flatnonzero((values < (-_MOST_KW if name == "price" else 0)) | (values > _MOST_KW))).size:
         remedy = "Give power as a positive number of kW, and leave a missing value empty."
-        raise InputError(table.place(wrong[0], name), f"{values[wrong[0]]:g} is out of range", remedy)
-    placed = np.full(slots.max() + 1, np.nan)
-    given = ~np.isnan(values)
-    placed[slots[given]] = values[given]
-    if (clash := np.flatnonzero(given & (placed[slots] != values))).size:
-        cause = "another row gives a different value for the same time"
-        raise InputError(table.place(clash[0], name), cause, "Keep one of the two.")
-    return placed
+        raise InputError(table.place(wrong[0], heading), f"{values[wrong[0]]:g} is out of range", remedy)
+    placed = on_steps(table, heading, steps, values)
+    return np.round(placed) if name == "grid_available" else placed
 
 
-def _flags(table: Table, name: str) -> Floats:
-    texts = [text.lower().removesuffix(".0").removesuffix(",0") for text in table.texts(name)]
+def _flags(table: Table, heading: str) -> Floats:
+    texts = [text.lower().removesuffix(".0").removesuffix(",0") for text in table.texts(heading)]
     for row, text in enumerate(texts):
         if text and text not in _TRUTH:
-            raise InputError(table.place(row, name), f"{text[:40]!r} is neither 1 nor 0", "Use 1 or 0.")
+            raise InputError(table.place(row, heading), f"{text[:40]!r} is neither 1 nor 0", "Use 1 or 0.")
     return np.array([_TRUTH.get(text, np.nan) for text in texts])
-
-
-def _fill(table: Table, name: str, values: Floats, per_day: int, notes: list[str]) -> None:
-    """Fill from the past where there is one, so that no step borrows from its future."""
-    missing = np.flatnonzero(np.isnan(values))
-    if len(missing) == len(values):
-        raise InputError(table.path, f"the column {name} is empty", "Fill it in or remove it.")
-    first = values[~np.isnan(values)][0]
-    for index in missing:
-        values[index] = values[index - per_day] if index >= per_day else values[index - 1] if index else first
-    if len(missing):
-        notes.append(f"{len(missing)} missing steps of {name} repeat the day before, or else the step before.")

@@ -1,16 +1,17 @@
-"""A CSV file as people save it: any usual encoding, separator and decimal mark, with titles above it."""
+"""A CSV or xlsx file as people save it: any usual encoding, separator and decimal mark, with titles above it."""
 
 import csv
 import io
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 from math import isfinite, nan
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.textfile import read_text
+from controller.series.workbook import is_workbook, sheets
+from controller.textfile import decode, read_bytes
 
 MOST_BYTES = 200 * 2**20
 MOST_ROWS = 2_000_000
@@ -19,6 +20,8 @@ _SEPARATORS = ",;\t|"
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
 _GROUPING = str.maketrans({" ": "", "\N{NO-BREAK SPACE}": "", "\N{NARROW NO-BREAK SPACE}": "", "'": ""})
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_UNIT = re.compile(r"(?i)[\[(]?([km]?wh?|utc|gmt)[\])]?")
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max|minimum|maximum):?")
 
 
 def key(heading: str) -> str:
@@ -33,6 +36,9 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     """The line of the file that each row came from."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By heading, from a row of units under the headings."""
+    notes: list[str] = field(default_factory=list)
 
     def place(self, row: int, heading: str) -> str:
         return f"{self.path}:{self.lines[row]}: {heading}"
@@ -81,34 +87,71 @@ def _decimal_mark(texts: list[str]) -> str | None:
     return None
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str, names_matter: bool = False) -> Table:
+def read_table(
+    path: Path, is_header: Callable[[list[str]], bool], wanted: str, remedy: str, names_matter: bool = False
+) -> Table:
     """Read the rows under the first line that `is_header` accepts. `wanted` describes it to the user."""
-    text = read_text(path, MOST_BYTES, names_matter=names_matter)
-    if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
+    data = read_bytes(path, MOST_BYTES)
+    if is_workbook(data):
+        for rows in sheets(path, data, MOST_BYTES, MOST_ROWS + _MOST_TITLE_LINES):
+            _check_length(path, len(rows))
+            for line, cells in enumerate(rows[:_MOST_TITLE_LINES], 1):
+                if is_header(headings := [key(cell) for cell in cells]):
+                    return _table(path, headings, enumerate(rows[line:], line + 1))
+    else:
+        text = decode(path, data, names_matter=names_matter)
+        _check_length(path, text.count("\n"))
+        stream = io.StringIO(text)
+        for line, words in enumerate(islice(stream, _MOST_TITLE_LINES), 1):
+            for separator in _SEPARATORS:
+                headings = [key(cell) for cell in next(csv.reader([words[:100_000]], delimiter=separator), [])]
+                if is_header(headings):
+                    return _table(path, headings, _csv_rows(path, stream, separator, line))
+    raise InputError(path, f"no line names {wanted}", remedy)
+
+
+def _check_length(path: Path, lines: int) -> None:
+    if lines > MOST_ROWS + _MOST_TITLE_LINES:
         raise InputError(path, f"has more than {MOST_ROWS:,} rows", "Shorten it, or use a longer step.")
-    stream = io.StringIO(text)
-    for header_line, line in enumerate(islice(stream, _MOST_TITLE_LINES), 1):
-        for separator in _SEPARATORS:
-            headings = [key(cell) for cell in next(csv.reader([line[:100_000]], delimiter=separator), [])]
-            if is_header(headings):
-                return _rows(path, stream, separator, headings, header_line)
-    raise InputError(path, f"no line names {wanted}", "Put the columns' names above the data.")
 
 
-def _rows(path: Path, stream: io.StringIO, separator: str, headings: list[str], header_line: int) -> Table:
-    table = Table(path, headings, [], [])
+def _csv_rows(path: Path, stream: io.StringIO, separator: str, header_line: int) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=separator != "\t")
     try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if not any(cells) or cells[0].startswith("#") or key(cells[0]) == headings[0] != "":
-                continue
-            if any(cells[len(headings) :]):
-                cause = f"{len(cells)} cells under {len(headings)} headings"
-                remedy = "If the numbers have decimal commas, separate the columns with semicolons."
-                raise InputError(f"{path}:{header_line + reader.line_num}", cause, remedy)
-            table.rows.append(cells)
-            table.lines.append(header_line + reader.line_num)
+        for cells in reader:
+            yield header_line + reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{path}:{header_line + reader.line_num}", str(error), "Check the quotes.") from None
+
+
+def _table(path: Path, headings: list[str], rows: Iterable[tuple[int, list[str]]]) -> Table:
+    table = Table(path, headings, [], [])
+    for line, raw in rows:
+        cells = [cell.strip() for cell in raw]
+        if not any(cells) or _is_comment(cells) or _repeats(cells, headings):
+            continue
+        if any(cells[len(headings) :]):
+            remedy = "If the numbers have decimal commas, separate the columns with semicolons."
+            raise InputError(f"{path}:{line}", f"{len(cells)} cells under {len(headings)} headings", remedy)
+        if not (table.rows or table.units) and _are_units(cells):
+            table.units.update(zip(headings, cells, strict=False))
+        else:
+            table.rows.append(cells)
+            table.lines.append(line)
+    while table.rows and _SUMMARY.fullmatch(next(filter(None, table.rows[-1]))):
+        table.notes.append(f"Line {table.lines.pop()}, '{next(filter(None, table.rows.pop()))}', is left out.")
     return table
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A customer may well be called #12."""
+    return cells[0].startswith("#") and (cells[0][1:2] in ("", " ") or not any(cells[1:]))
+
+
+def _repeats(cells: list[str], headings: list[str]) -> bool:
+    """Files that were joined have their headings again."""
+    return not cells[0][:1].isdigit() and all(key(a) == b for a, b in zip(cells, headings, strict=False))
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(map(_UNIT.fullmatch, cells)) and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)

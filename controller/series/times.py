@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -14,6 +14,7 @@ _SPELT = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})\.?"
     r"(?:[t, ]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]m)?)?\s*(z|utc|[+-]\d\d:?\d\d)?"
 )
+_DAY_ZERO = datetime(1899, 12, 30)
 
 Place = Callable[[int], str]
 
@@ -23,7 +24,7 @@ def read_moments(texts: list[str], order: DateOrder | None, place: Place) -> lis
     for row, text in enumerate(texts):
         try:
             try:
-                moment = datetime.fromisoformat(text)
+                moment = _counted(text) or datetime.fromisoformat(text)
             except ValueError:
                 match = _match(text)
                 if order is None and _needs_order(match):
@@ -50,12 +51,24 @@ def to_seconds(moments: list[datetime], zone: ZoneInfo, place: Place) -> list[fl
         early, late = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
         if late < early:
             cause = f"the clocks of {zone.key} skip {moment:%Y-%m-%d %H:%M} for summer time"
-            remedy = "If the logger keeps one offset all year, add that offset to its times."
+            remedy = "If the logger keeps one offset all year, set simulation.timezone, such as Etc/GMT-1 for +01:00."
             raise InputError(place(row), cause, remedy)
         seconds.append(late if (moment in seen) != newest_first else early)
         if late > early:
             seen.add(moment)
     return seconds
+
+
+def _counted(text: str) -> datetime | None:
+    """A spreadsheet's days since 1899, or Unix time in seconds or milliseconds."""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        days, _, fraction = text.replace(",", ".").partition(".")
+        # Five decimals of a day are good to about a second, so few of them can only mean whole minutes.
+        tick_s = 1 if len(fraction) > 5 else 60
+        return _DAY_ZERO + timedelta(int(days), tick_s * round(float(f"0.{fraction}0") * 86400 / tick_s))
+    if re.fullmatch(r"1\d{9}(\d{3}|\.\d+)?", text):
+        return datetime.fromtimestamp(int(text[:10]), UTC)
+    return None
 
 
 def _later(first: datetime, second: datetime) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from controller.errors import InputError, suggest
-from controller.series.table import read_table
+from controller.series.table import key, read_table
 from controller.site.demand import MOST_CUSTOMERS, Customer
 from controller.yamlfile import Wrong
 
@@ -16,9 +16,14 @@ _WATTS = {"peak_w": "peak_kw", "lifeline_w": "lifeline_kw"}
 
 
 def read_customers(path: Path, folder: Path) -> list[Customer]:
-    table = read_table(
-        path, lambda headings: "name" in headings and len(headings) > 1, "the column `name`", names_matter=True
-    )
+    def is_header(headings: list[str]) -> bool:
+        return "name" in headings and len(headings) > 1
+
+    table = read_table(path, is_header, "the column `name`", "Put the columns' names above the data.", True)
+    table.headings[:] = [
+        watts if (watts := f"{heading}_{key(table.units.get(heading, ''))}") in (*_WATTS, *_NUMBERS) else heading
+        for heading in table.headings
+    ]
     known = [*(Customer.model_fields.keys() - {"devices"}), *_DEVICE_KEYS, *_WATTS]
     # Other columns, such as a phone number, are the operator's own business, unless they look like a slip.
     for heading in filter(None, set(table.headings) - set(known)):
@@ -35,8 +40,8 @@ def read_customers(path: Path, folder: Path) -> list[Customer]:
             columns[heading] = table.texts(heading)
     customers = []
     for row in range(len(table.rows)):
-        given = {key: values[row] for key, values in columns.items() if values[row] != ""}
-        device = {key: given.pop(key) for key in _DEVICE_KEYS if key in given}
+        given = {name: values[row] for name, values in columns.items() if values[row] != ""}
+        device = {name: given.pop(name) for name in _DEVICE_KEYS if name in given}
         try:
             customers.append(
                 Customer.model_validate(given | {"devices": [device] * bool(device)}, context={"folder": folder})

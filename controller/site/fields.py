@@ -5,10 +5,11 @@ import unicodedata
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Self
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
+from controller.errors import suggest
 from controller.yamlfile import Wrong
 
 HOUR_S = 3600
@@ -68,6 +69,17 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path
 
 
+def _zone_exists(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        near = suggest(name, available_timezones())
+        remedy = near if len(near) < 80 else "Use a name such as Africa/Nairobi or UTC."
+        raise Wrong(f"{name!r} is not a time zone", remedy) from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_zone_exists)]
 SitePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]

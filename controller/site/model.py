@@ -4,20 +4,23 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
 from typing import Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from controller.errors import suggest
+from controller.series.table import key as as_heading
 from controller.site.battery import Battery
 from controller.site.deferrable import Deferrable
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load, Roll
 from controller.site.feeds import Feed
-from controller.site.fields import Name, NonNegative, Section, SitePath
+from controller.site.fields import Name, NonNegative, Section, SitePath, Zone
 from controller.site.fuel import Generator, Tank
 from controller.site.grid import Grid
 from controller.site.settings import Control, Objective, Simulation
+from controller.site.sizing import Sizing
 from controller.site.sources import Hydro, Pv, Source, Wind
+from controller.site.survey import Survey
 from controller.site.wiring import Asset, Broker
 from controller.yamlfile import Location, Wrong
 from drivers.modbus.address import Address
@@ -29,7 +32,7 @@ ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads
 class Site(Section):
     version: int = Field(VERSION, ge=1, le=VERSION)
     name: Name
-    timezone: str = "UTC"
+    timezone: Zone = "UTC"
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
     currency: Name = "USD"
@@ -51,17 +54,9 @@ class Site(Section):
     control: Control = Control()
     objective: Objective = Objective()
     simulation: Simulation | None = None
-
-    @field_validator("timezone")
-    @classmethod
-    def _zone_exists(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            near = suggest(name, available_timezones())
-            remedy = near if len(near) < 80 else "Use a name such as Africa/Nairobi or UTC."
-            raise Wrong(f"{name!r} is not a time zone", remedy) from None
-        return name
+    demand: Survey | None = None
+    sizing: Sizing | None = None
+    """The last three are for studies, and the daemon ignores them."""
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
@@ -84,6 +79,11 @@ class Site(Section):
         for name in self.simulation.chains if self.simulation else ():
             if name not in (entries := [customer.name for customer in self.customers]):
                 raise Wrong(f"no customer is called {name!r}", suggest(name, entries), ("simulation", "chains", name))
+        for name in self.simulation.columns if self.simulation else ():
+            if name not in (known := ["time", *self.series_columns]):
+                raise Wrong(
+                    "the site has no use for such a column", suggest(name, known), ("simulation", "columns", name)
+                )
         levels = self.simulation.initial_fuel_l if self.simulation else {}
         named += [(name, ("simulation", "initial_fuel_l", name)) for name in levels]
         for name, at in named:
@@ -164,6 +164,14 @@ class Site(Section):
     @cached_property
     def assets(self) -> tuple[Asset, ...]:
         return (*(asset for _, asset in self.entries() if not isinstance(asset, Customer)), *self.meters)
+
+    @property
+    def series_columns(self) -> list[str]:
+        """Those that this site has a use for."""
+        names = ["load_kw", *(f"{source.role}_kw" for source in self.sources)]
+        names += ["price", "grid_available"] if self.grid else []
+        names += ["flow_l_per_s"] if any(river.head_m for river in self.hydro) else []
+        return list(dict.fromkeys(names + [f"{as_heading(customer.name)}_kw" for customer in self.customers]))
 
     def local(self, at: float) -> datetime:
         return datetime.fromtimestamp(at, self.zone)

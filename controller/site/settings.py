@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import AfterValidator, Field
 
 from controller.site.chance import Chain, WeatherType
-from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath
+from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath, Zone
 from controller.site.secret import Secret
 
 StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "empc"]
@@ -49,6 +49,13 @@ class Objective(Section):
 class Simulation(Section):
     series: SitePath
     date_order: DateOrder | None = None
+    timezone: Zone | None = None
+    """Of the series' times, if it is not the site's."""
+    columns: dict[str, Name] = Field(default_factory=dict)
+    """The file's own heading for each of ours."""
+    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    """For columns that state none."""
+    weather_files: tuple[SitePath, ...] = Field((), max_length=4)
     start: Moment | None = None
     end: Moment | None = None
     initial_soc: Fraction = 0.5

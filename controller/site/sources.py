@@ -1,12 +1,18 @@
 """Renewable sources."""
 
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
-from controller.site.fields import Positive
+from controller.arrays import Floats
+from controller.site.fields import Efficiency, Fraction, NonNegative, Positive
 from controller.site.wiring import Asset
+from controller.yamlfile import Wrong
 from drivers.points import Lever
+
+_GRAVITY = 9.81
 
 
 class Pv(Asset):
@@ -16,6 +22,10 @@ class Pv(Asset):
     tilt: Annotated[float, Field(ge=0, le=90)] = 0.0
     azimuth: Annotated[float, Field(ge=0, le=360)] = 180.0
     """Degrees clockwise from north."""
+    losses: Fraction = 0.14
+    gain_per_kelvin: Annotated[float, Field(ge=-0.01, le=0)] = -0.004
+    noct_c: Annotated[float, Field(ge=20, le=80)] = 45.0
+    """These three turn a weather file into power."""
 
     @property
     def rating_kw(self) -> float:
@@ -23,13 +33,38 @@ class Pv(Asset):
 
 
 class Wind(Asset):
+    """All but its rating serves to turn a weather file into power."""
+
     role = "wind"
     ideal_levers = frozenset({Lever.LIMIT})
     rated_kw: Positive
+    hub_height_m: Annotated[float, Field(ge=1, le=300)] = 20.0
+    shear: Fraction = 1 / 7
+    cut_in_m_s: NonNegative = 3.0
+    rated_m_s: Positive = 11.0
+    cut_out_m_s: Positive = 25.0
+    power_curve: tuple[tuple[NonNegative, Annotated[float, Field(ge=0, le=1.5)]], ...] = Field((), max_length=200)
+    """Pairs of a speed and a share of the rating, in place of a cubic from cut-in to rated speed."""
+
+    @model_validator(mode="after")
+    def _speeds_rise(self) -> Self:
+        if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
+            raise Wrong("the speeds are out of order", "Give cut_in_m_s below rated_m_s, and that below cut_out_m_s.")
+        if any(slow >= fast for (slow, _), (fast, _) in pairwise(self.power_curve)):
+            raise Wrong("the speeds are out of order", "List them from slow to fast.", ("power_curve",))
+        return self
 
     @property
     def rating_kw(self) -> float:
         return self.rated_kw
+
+    def power_kw(self, speed_m_s: Floats, measured_at_m: float) -> Floats:
+        speed = speed_m_s * (self.hub_height_m / measured_at_m) ** self.shear
+        if self.power_curve:
+            speeds, shares = zip(*self.power_curve, strict=True)
+            return np.asarray(self.rated_kw * np.interp(speed, speeds, shares, left=0.0, right=0.0))
+        share = (speed**3 - self.cut_in_m_s**3) / (self.rated_m_s**3 - self.cut_in_m_s**3)
+        return np.asarray(self.rated_kw * np.clip(share, 0.0, 1.0) * (speed < self.cut_out_m_s))
 
 
 class Hydro(Asset):
@@ -38,10 +73,26 @@ class Hydro(Asset):
     rated_kw: Positive
     dispatchable: bool = False
     """A governed set has its rating on call and follows the load. Run-of-river gives what the river does."""
+    head_m: Positive | None = None
+    flow_l_per_s: Positive | None = None
+    efficiency: Efficiency = 0.8
+
+    @model_validator(mode="after")
+    def _flow_has_a_head(self) -> Self:
+        if self.flow_l_per_s and not self.head_m:
+            raise Wrong("`flow_l_per_s` needs `head_m`", "Add `head_m:`.", ("flow_l_per_s",))
+        return self
 
     @property
     def rating_kw(self) -> float:
         return self.rated_kw
+
+    def power_kw(self, flow_l_per_s: Floats | None = None) -> Floats:
+        """On a given flow, or else on its usual one."""
+        flow = self.flow_l_per_s if flow_l_per_s is None else flow_l_per_s
+        if flow is None or self.head_m is None:
+            return np.asarray(self.rated_kw)
+        return np.asarray(np.minimum(_GRAVITY * self.head_m * flow * self.efficiency / 1000, self.rated_kw))
 
 
 Source = Pv | Wind | Hydro

@@ -8,8 +8,6 @@ import typer
 from controller.cli.options import JsonFlag, SiteArgument, StrategyOption
 
 Speed = Annotated[float, typer.Option(metavar="N", min=0.1, max=100_000, help="Plant seconds for each real one.")]
-Seed = Annotated[int, typer.Option(metavar="S", min=0, max=2**31, help="The same seed gives the same result.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report with charts.")]
 Hours = Annotated[float | None, typer.Option(metavar="H", min=0.001, help="Stop after this many plant hours.")]
 Step = Annotated[
@@ -122,19 +120,3 @@ def replay(
     from sim.cli.live import run_replay
 
     run_replay(dump, at)
-
-
-def montecarlo(
-    site: SiteArgument,
-    days: Annotated[int, typer.Option(metavar="N", min=1, max=100_000)] = 100,
-    seed: Seed = 0,
-    strategy: Annotated[list[str] | None, typer.Option(metavar="S", help="May be repeated. Default: all.")] = None,
-    limits: Annotated[str | None, typer.Option(metavar="W,W", help="Fixed limits to sweep, in watts.")] = None,
-    shares: Annotated[str | None, typer.Option(metavar="S,S", help="Clippable shares to sweep, 0 to 1.")] = None,
-    scheduler: Scheduler = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Run many random days, and report clipping, cuts, energy and fuel with their uncertainty."""
-    from sim.cli.montecarlo import run_montecarlo
-
-    run_montecarlo(site, days, seed, strategy or [], limits, shares, scheduler, as_json)

@@ -17,6 +17,7 @@ from sim.plant.plant import Plant
 _NOON = datetime(2027, 3, 10, 12)
 _LOW_BATTERY_HOURS = 0.27
 _RENEWABLE_SHARE = 0.05
+_HISTORY_MINUTES = 3 * 24 * 60
 
 
 def islanded(site: Site, scenario: Scenario) -> bool:
@@ -29,7 +30,7 @@ def stage(site: Site, scenario: Scenario) -> Setting:
     firm_kw += [min(sum(b.discharge_kw for b in site.batteries), sum(b.usable_kwh for b in site.batteries) / 2)]
     stored = bool(site.generators or site.batteries or site.grid)
     load_kw = 0.6 * min(filter(None, firm_kw), default=sum(river.rated_kw for river in site.hydro) or 1.0)
-    minutes = np.arange(int(scenario.minutes) + 2)
+    minutes = np.arange(-_HISTORY_MINUTES, int(scenario.minutes) + 2)
     columns: dict[str, Floats] = {"load_kw": load_kw * (1 + 0.1 * np.sin(minutes / 2))}
     for role in {source.role for source in site.sources}:
         rated_kw = sum(source.rating_kw for source in site.sources if source.role == role)
@@ -39,16 +40,16 @@ def stage(site: Site, scenario: Scenario) -> Setting:
         elif role == "hydro" and any(river.dispatchable for river in site.hydro):
             share_kw = 0.0
         columns[f"{role}_kw"] = np.full(len(minutes), min(share_kw, rated_kw) if stored else rated_kw)
-    # Schedules are left out, so that the hour of the drill does not matter.
+    # Schedules and the taper near empty are left out, so that a drill keeps its timing on any site.
     site = site.replace(
         simulation=Simulation.model_validate({"series": "drill"}),
         grid=site.grid and site.grid.changed(outages=()),
         generators=tuple(unit.changed(quiet_hours=()) for unit in site.generators),
-        batteries=tuple(battery.changed(discharge_hours=()) for battery in site.batteries),
+        batteries=tuple(battery.changed(discharge_hours=(), taper_below_soc=0.0) for battery in site.batteries),
         control=site.control.model_copy(update={"reserve_kwh": 0.0, "reserve_kw": 0.0}),
     )
-    series = Series(timestamp(_NOON, site.zone), 60.0, columns, np.ones(len(minutes), dtype=bool))
-    return Setting(site, series, 0, len(series))
+    series = Series(timestamp(_NOON, site.zone) + 60.0 * minutes[0], 60.0, columns, np.ones(len(minutes), dtype=bool))
+    return Setting(site, series, _HISTORY_MINUTES, len(series))
 
 
 def prepare(scenario: Scenario, plant: Plant) -> None:
@@ -63,9 +64,4 @@ def prepare(scenario: Scenario, plant: Plant) -> None:
 
 
 def _low_soc(spec: Battery, load_kw: float) -> float:
-    able = (
-        soc
-        for soc in np.linspace(spec.soc_min, spec.soc_max, 1000).tolist()
-        if spec.discharge_limit_kw(soc) > 1.1 * load_kw
-    )
-    return next(able, spec.soc_min) + _LOW_BATTERY_HOURS * load_kw / spec.discharge_efficiency / spec.capacity_kwh
+    return spec.soc_min + _LOW_BATTERY_HOURS * load_kw / spec.discharge_efficiency / spec.capacity_kwh

@@ -51,9 +51,16 @@ loads:
       - {profile: eastron-sdm630, address: "tcp://127.0.0.1:15034"}
 
 control:
-  strategy: empc                # or load-following, cycle-charging, day-ahead
+  strategy: empc                # or load-following, cycle-charging, priority, day-ahead
 
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: juja.csv
   start: 2027-02-01 00:00       # earlier rows are history to learn from
   initial_fuel_l: {tank: 339.66}    # a level of 0.225 m
+
+sizing:                         # for `size`; prices are for a kW
+  interest: 0.09
+  inflation: 0.0465
+  roof_m2: 900
+  pv:                           # with its share of the inverter, and both installed
+    - {name: 340 W module, unit: 0.34, most: 1000, area_m2: 1.96, price: 559, upkeep: 0.005}

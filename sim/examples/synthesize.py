@@ -13,6 +13,8 @@ import numpy as np
 from numpy.random import Generator, default_rng
 
 from controller.arrays import Floats
+from controller.site.loader import load_site
+from sim.studies.demand import year_kw
 
 FIRST_DAY = datetime(2027, 1, 4)
 Columns = dict[str, Floats]
@@ -101,7 +103,7 @@ def kigali() -> Columns:
 
 def _hydro_village(seed: int, homes_kwh: float, businesses_kwh: float, pv_kw: float) -> Columns:
     """The clinic is a sixth of the businesses' published total. Each village has weather of its own."""
-    random, days = default_rng(seed), 56
+    random, days = default_rng(seed), 28 + 365
 
     def demand(points: dict[float, float], kwh: float) -> Floats:
         level = np.tile(_shape(points, 24), days) * np.maximum(1 + 0.12 * _drift(random, days * 24, 0.7), 0.2)
@@ -120,10 +122,25 @@ def _hydro_village(seed: int, homes_kwh: float, businesses_kwh: float, pv_kw: fl
     }
 
 
+def igah() -> Columns:
+    """Year 5 of the survey in its site file, under 5.13 kWh/m2 of sun a day and 4.24 m/s of wind."""
+    random, survey = default_rng(2021), load_site(Path(__file__).with_name("igah.yaml")).demand
+    assert survey is not None
+    # The rains, from June to September, are the dull months.
+    season = 0.8 - 0.1 * np.cos((np.arange(365) - 210) * 2 * np.pi / 365)
+    sun = _sun(random, np.clip(season + 0.13 * _drift(random, 365, 0.4), 0.2, 1), 24, 12.5)
+    return {
+        "load_kw": year_kw(survey, 5, 60, 2021),
+        "pv_kw": 78.8 * sun * (0.85 * 5.13 / 24) / sun.mean(),
+        "wind_kw": 101 * _wind(random, 365 * 24, 24, 4.24),
+    }
+
+
 EXAMPLES: dict[str, tuple[Callable[[], Columns], int]] = {
     "timbila": (timbila, 60),
     "juja": (juja, 60),
     "kigali": (kigali, 10),
+    "igah": (igah, 60),
     "toba": (partial(_hydro_village, 2024, 350, 647, 54.5), 60),
 }
 """Each maker, with its step in minutes."""

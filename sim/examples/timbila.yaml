@@ -63,9 +63,51 @@ loads:
       - {profile: eastron-sdm630, address: "tcp://127.0.0.1:15026"}
 
 control:
-  strategy: empc                # or load-following, cycle-charging, day-ahead
+  strategy: empc                # or load-following, cycle-charging, priority, day-ahead
 
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: timbila.csv
   start: 2027-02-01 00:00       # earlier rows are history to learn from
   initial_soc: 0.3
+
+sizing:                         # for `size`; prices are for a kW, or a kWh of battery
+  interest: 0.09
+  inflation: 0.057
+  max_unserved_share: 0.01
+  grid_extension: {cost_per_km: 157470, price_per_kwh: 0.125}
+  pv:
+    - {name: 255 W module, unit: 0.255, most: 300, price: 1210, upkeep: 0.01}
+  wind:
+    - {name: 3.5 kW turbine, unit: 3.5, most: 12, price: 1500, upkeep: 0.03, life_years: 20}
+  battery:                      # one or the other; `changes` are laid over the battery above
+    - {name: lithium, unit: 5, most: 80, price: 300, upkeep: 0.01, replacement: 0.9, life_years: 15}
+    - name: lead-acid
+      unit: 5
+      most: 80
+      price: 255
+      upkeep: 0.01
+      replacement: 0.9
+      life_years: 5
+      changes: {soc_min: 0.5, charge_efficiency: 0.866, discharge_efficiency: 0.866, cycle_life: 1400,
+                self_discharge_per_month: 0.05, wear_cost_per_kwh: 0.41}
+  converter:
+    - {name: converter, unit: 2.5, most: 16, price: 224, life_years: 20}
+  generator:
+    - name: diesel
+      unit: 8
+      most: 2
+      price: 781.25
+      upkeep: 0.02
+      replacement: 0.88
+      life_hours: 15000
+      emissions_g_per_kwh: {CO2: 649, CO: 4.063, NOx: 18.857, SO2: 0.074, VOC: 1.502, PM: 1.338}
+    # Where there is gas, add this. Its fuel is counted in MMBtu.
+    # - name: micro-turbine
+    #   unit: 8
+    #   most: 2
+    #   price: 3320
+    #   upkeep: 0.02
+    #   replacement: 0.9
+    #   life_hours: 40000
+    #   emissions_g_per_kwh: {CO2: 631, CO: 2.851, NOx: 20.884, SO2: 0.003, VOC: 0.604, PM: 0.047}
+    #   changes: {fuel_l_per_hour: 0, fuel_l_per_kwh: 0.01377, fuel_price: 2.19}

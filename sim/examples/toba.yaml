@@ -17,6 +17,8 @@ pv:
 hydro:
   - name: river
     rated_kw: 51.8              # runs flat
+    head_m: 60
+    flow_l_per_s: 110
     devices:
       - {profile: sunspec-inverter, address: "tcp://127.0.0.1:15052"}
 
@@ -75,3 +77,19 @@ control:
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: toba.csv
   start: 2027-02-01 00:00       # earlier rows are history to learn from
+  end: 2027-03-01 00:00
+
+sizing:                         # for `size`; prices are for a kW, or a kWh of battery
+  interest: 0.08
+  inflation: 0.02
+  max_unserved_share: 0.05
+  other_capital: 94000          # the village's wires
+  other_per_year: 4700
+  pv:
+    - {name: PV, unit: 1, most: 400, price: 900, upkeep: 0.02}
+  hydro:
+    - {name: turbine, unit: 51.8, least: 1, most: 1, price: 2500, upkeep: 0.0208, replacement: 0.5, life_years: 40}
+  battery:
+    - {name: lithium, unit: 8, least: 1, most: 120, price: 300, upkeep: 0.02, life_years: 15}
+  converter:
+    - {name: converter, unit: 2, least: 1, most: 100, price: 300, upkeep: 0.02, life_years: 15}

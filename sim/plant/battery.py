@@ -6,8 +6,8 @@ from controller.site.battery import Battery
 from controller.site.fields import DAY_S, HOUR_S
 from drivers.points import Lever
 
-_MONTH_S = 30 * DAY_S
-_END_OF_LIFE_HEALTH = 0.7
+MONTH_S = 30 * DAY_S
+END_OF_LIFE_HEALTH = 0.7
 
 
 class SimBattery:
@@ -27,7 +27,7 @@ class SimBattery:
     def capacity_kwh(self) -> float:
         """Falls in a straight line, to 70 % at the end of its cycle life."""
         worn = self._cycles / self.spec.cycle_life if self.spec.cycle_life else 0.0
-        return self._new_kwh * max(1 - (1 - _END_OF_LIFE_HEALTH) * worn, 0.05)
+        return self._new_kwh * max(1 - (1 - END_OF_LIFE_HEALTH) * worn, 0.05)
 
     def range_kw(self, seconds: float, surge: float = 1.0) -> tuple[float, float]:
         """The most that it can take (negative) and give for this long."""
@@ -60,4 +60,4 @@ class SimBattery:
         cells_kw = power_kw / spec.discharge_efficiency if power_kw > 0 else power_kw * spec.charge_efficiency
         drawn = cells_kw * seconds / HOUR_S / self.capacity_kwh
         self._cycles += max(drawn, 0.0) / (spec.soc_max - spec.soc_min)
-        self.soc = (self.soc - drawn) * (1 - spec.self_discharge_per_month) ** (seconds / _MONTH_S)
+        self.soc = (self.soc - drawn) * (1 - spec.self_discharge_per_month) ** (seconds / MONTH_S)

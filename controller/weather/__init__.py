@@ -1,0 +1,1 @@
+"""Weather files, and the power that a site would make of them."""

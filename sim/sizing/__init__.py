@@ -1,0 +1,1 @@
+"""Choosing equipment and thresholds, by simulating each choice."""

@@ -1,0 +1,74 @@
+"""Seeded searches over whole numbers, by pymoo's and scipy's methods."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations, product
+from typing import Any, Literal, get_args
+
+from scipy.optimize import dual_annealing
+
+from controller.arrays import Floats
+from controller.extra import needs
+
+Point = tuple[int, ...]
+Bounds = Sequence[tuple[int, int]]
+Method = Literal["pso", "ga", "annealing", "exhaustive"]
+METHODS: tuple[Method, ...] = get_args(Method)
+MOST_EXHAUSTIVE = 1_000_000
+_POPULATION, _GENERATIONS = 60, 30
+
+
+def search(cost: Callable[[Point], float], bounds: Bounds, method: Method, seed: int) -> dict[Point, float]:
+    """Every point that was tried, with its cost."""
+    tried: dict[Point, float] = {}
+
+    def look(point: Point) -> float:
+        if point not in tried:
+            tried[point] = cost(point)
+        return tried[point]
+
+    if method == "exhaustive":
+        return {point: cost(point) for point in product(*(range(low, high + 1) for low, high in bounds))}
+    if method == "annealing":
+        evaluations = _POPULATION * _GENERATIONS
+        box = [(0, 1)] * len(bounds)
+        dual_annealing(lambda x: look(_point(x, bounds)), box, maxfun=evaluations, no_local_search=True, seed=seed)
+    else:
+        module = needs(f"pymoo.algorithms.soo.nonconvex.{method}")
+        _evolve(getattr(module, method.upper())(pop_size=_POPULATION), [look], bounds, seed)
+    _descend(look, min(tried, key=tried.__getitem__), bounds)
+    return tried
+
+
+def explore(costs: Sequence[Callable[[Point], float]], bounds: Bounds, seed: int) -> None:
+    """Tries the points along the front between several costs, by NSGA-II. The costs keep their own record."""
+    _evolve(needs("pymoo.algorithms.moo.nsga2").NSGA2(pop_size=_POPULATION), costs, bounds, seed)
+
+
+def _point(x: Floats, bounds: Bounds) -> Point:
+    """The methods move in a unit box, in which each whole number has an equal share."""
+    return tuple(min(low + int(share * (high - low + 1)), high) for share, (low, high) in zip(x, bounds, strict=True))
+
+
+def _evolve(algorithm: Any, costs: Sequence[Callable[[Point], float]], bounds: Bounds, seed: int) -> None:
+    each = [lambda x, cost=cost: cost(_point(x, bounds)) for cost in costs]
+    problem = needs("pymoo.problems.functional").FunctionalProblem(len(bounds), each, xl=0.0, xu=1.0)
+    needs("pymoo.optimize").minimize(problem, algorithm, ("n_gen", _GENERATIONS), seed=seed)
+
+
+def _descend(cost: Callable[[Point], float], point: Point, bounds: Bounds) -> None:
+    """The methods end near the best point, and this walks the last steps. Moves in pairs follow a constraint."""
+    free = [axis for axis, (low, high) in enumerate(bounds) if low < high]
+    moves = [{axis: step} for axis in free for step in (-8, -4, -2, -1, 1, 2, 4, 8)]
+    moves += [{a: up, b: down} for a, b in combinations(free, 2) for up, down in product((-3, -1, 1, 3), repeat=2)]
+    while True:
+        near = (
+            tuple(
+                min(max(value + move.get(axis, 0), bounds[axis][0]), bounds[axis][1])
+                for axis, value in enumerate(point)
+            )
+            for move in moves
+        )
+        best = min(near, key=cost, default=point)
+        if cost(best) >= cost(point):
+            return
+        point = best
