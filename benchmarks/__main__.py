@@ -11,6 +11,8 @@ BENCHMARKS = {
     "minutes": "costs:minutes",
     "forecasts": "costs:forecasts",
     "speed": "speed:run",
+    "sizing": "studies:sizing",
+    "cluster": "studies:cluster",
     "soak": "soak:run",
     "clipping": "customers:clipping",
     "meters": "customers:meters",

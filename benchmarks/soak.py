@@ -23,8 +23,8 @@ from sim.emulators.wiring import on_free_ports
 from sim.plant.plant import Plant
 
 DAYS, PERIOD_S = 30, 60.0
-_LEFT_OUT = ("broker-down", "grid-down", "overload")
-"""timbila has no broker, no grid, and no customers to clip."""
+_LEFT_OUT = ("broker-down", "grid-down", "overload", "one-start-fails")
+"""timbila has no broker, no grid and no customers to clip, and `start-fails` is the harder fault."""
 _KINDS: list[FaultKind] = [kind for kind in get_args(FaultKind) if kind not in _LEFT_OUT]
 
 
@@ -34,7 +34,7 @@ def _could_carry(plant: Plant) -> bool:
         unit
         for unit in plant.generators
         if unit.auto
-        and not (unit.broken or unit.flat_starter)
+        and not (unit.broken or unit.failing_starts)
         and (unit.tank is None or unit.tank.level_l > unit.tank.spec.floor_l + unit.spec.litres_per_hour(0))
     ]
     return sum(unit.spec.rated_kw for unit in fit) >= plant.conditions.load_kw

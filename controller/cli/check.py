@@ -1,48 +1,71 @@
 """What `check` prints."""
 
 from functools import singledispatch
+from typing import Any
 
 from controller.cli.output import console, print_json, table
 from controller.series.reader import read_series
 from controller.site.battery import Battery
+from controller.site.cluster import is_cluster, load_cluster
 from controller.site.demand import Customer
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.fuel import Generator, Tank
 from controller.site.grid import Grid
+from controller.site.loader import load_site
 from controller.site.model import Site
 from controller.site.review import cost_warnings, revert_warnings, wiring_warnings
 from controller.site.wiring import Asset
 
 
-def report(site: Site, as_json: bool) -> None:
-    warnings, summary = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site), None
-    if site.simulation:
-        series = read_series(site)
-        warnings += series.notes
-        days = len(series) * series.step_s / DAY_S
-        summary = {
-            "rows": len(series),
-            "step_s": series.step_s,
-            "start": site.local(series.start).isoformat(" ", "minutes"),
-            "end": site.local(series.end).isoformat(" ", "minutes"),
-            "kwh_per_day": {
-                name.removesuffix("_kw"): round(float(values.sum()) * series.step_s / HOUR_S / days, 3)
-                for name, values in series.columns.items()
-                if name.endswith("_kw")
-            },
-        }
+def run_check(source: str, as_json: bool) -> None:
+    cluster = load_cluster(source) if is_cluster(source) else None
+    sites = list(cluster.sites.values()) if cluster else [load_site(source)]
+    findings = [_findings(site) for site in sites]
     if as_json:
-        understood = site.model_dump(mode="json", by_alias=True)
-        print_json({"valid": True, "site": understood, "series": summary, "warnings": warnings})
+        each = [
+            {"valid": True, "site": site.model_dump(mode="json", by_alias=True), "series": series, "warnings": warnings}
+            for site, (series, warnings) in zip(sites, findings, strict=True)
+        ]
+        print_json(
+            {"valid": True, "cluster": cluster.file.model_dump(mode="json"), "sites": each} if cluster else each[0]
+        )
         return
+    if cluster:
+        file = cluster.file
+        console.print(
+            f"{file.name} is valid: {cluster.coordinator} coordinates {len(sites)} sites by {file.coordination}"
+        )
+    for site, found in zip(sites, findings, strict=True):
+        console.print("\n" * bool(cluster), end="")
+        _show(site, *found)
+
+
+def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
+    warnings = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site)
+    if site.simulation is None:
+        return None, warnings
+    series = read_series(site)
+    summary = {
+        "rows": len(series),
+        "step_s": series.step_s,
+        "start": site.local(series.start).isoformat(" ", "minutes"),
+        "end": site.local(series.end).isoformat(" ", "minutes"),
+        "kwh_per_day": {
+            name.removesuffix("_kw"): round(24 * float(values.mean()), 3)
+            for name, values in series.columns.items()
+            if name.endswith("_kw")
+        },
+    }
+    return summary, [*warnings, *series.notes]
+
+
+def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> None:
     console.print(f"{site.name} is valid: {site.timezone}, {site.currency}, strategy {site.control.strategy}\n")
     rows = [(asset.role, asset.name, _describe(asset), _devices(asset)) for _, asset in site.entries()]
     console.print(table(("Kind", "Name", "Understood as", "Devices"), rows, words=range(4)))
-    if summary and isinstance(daily := summary["kwh_per_day"], dict):
-        console.print(
-            f"\nSeries: {summary['rows']:,} steps of {series.step_s / 60:g} min, {summary['start']} to {summary['end']}"
-        )
-        console.print("kWh a day: " + ", ".join(f"{name} {kwh:,.1f}" for name, kwh in daily.items()))
+    if series:
+        steps = f"{series['rows']:,} steps of {series['step_s'] / 60:g} min"
+        console.print(f"\nSeries: {steps}, {series['start']} to {series['end']}")
+        console.print("kWh a day: " + ", ".join(f"{name} {kwh:,.1f}" for name, kwh in series["kwh_per_day"].items()))
     for warning in warnings:
         console.print(f"Warning: {warning}", style="yellow")
 

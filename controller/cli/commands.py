@@ -18,17 +18,17 @@ def register(app: typer.Typer) -> None:
 
 
 def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
-    """Validate a site file, and say what was understood."""
-    from controller.cli.check import report
-    from controller.site.loader import load_site
+    """Validate a site or cluster file, and say what was understood."""
+    from controller.cli.check import run_check
 
-    report(load_site(site), as_json)
+    run_check(site, as_json)
 
 
 def run(
     site: SiteArgument,
     state: StateOption = None,
     http: HttpOption = DEFAULT_HTTP,
+    member: Annotated[str | None, typer.Option("--site", metavar="NAME", help="Which site of a cluster file.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Read and decide, but write nothing.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -41,11 +41,11 @@ def run(
     from controller.site.review import wiring_warnings
     from controller.web.status import status
 
-    loaded, at = load_runnable(site), http_endpoint(http)
+    loaded, at = load_runnable(site, member), http_endpoint(http)
     start_logging()
-    for warning in wiring_warnings(loaded):
+    for warning in wiring_warnings(loaded.site):
         logging.warning("%s", warning)
-    daemon = asyncio.run(run_service(site, loaded, state or default_state_folder(loaded), at, dry_run))
+    daemon = asyncio.run(run_service(site, loaded, state or default_state_folder(loaded.site), at, dry_run))
     if as_json:
         print_json(status(daemon))
 

@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from controller.site.settings import StrategyName
     from controller.site.wiring import Endpoint
 
+T = TypeVar("T", bound=str)
 DEFAULT_HTTP = "127.0.0.1:8470"
 
-SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help="A site file, or the name of an example.")]
+SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help="A site or cluster file, or the name of an example.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 HttpOption = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve the page, status and metrics.")]
 StrategyOption = Annotated[
@@ -22,13 +23,23 @@ StrategyOption = Annotated[
 ]
 
 
+def one_of(option: str, given: str, choices: tuple[T, ...]) -> T:
+    for choice in choices:
+        if choice == given:
+            return choice
+    raise InputError(option, f"no {option[2:]} is called {given!r}", suggest(given, choices))
+
+
 def strategy_name(given: str | None, default: "StrategyName") -> "StrategyName":
     from controller.site.settings import STRATEGY_NAMES
 
-    for name in STRATEGY_NAMES:
-        if name == (given or default):
-            return name
-    raise InputError("--strategy", f"no strategy is called {given!r}", suggest(given or "", STRATEGY_NAMES))
+    return one_of("--strategy", given or default, STRATEGY_NAMES)
+
+
+def names_cluster(site: str) -> bool:
+    from controller.site.cluster import is_cluster
+
+    return is_cluster(site)
 
 
 def numbers(option: str, given: str, most: float) -> list[float]:

@@ -1,7 +1,9 @@
 """The one path from a snapshot to commands. The daemon and the backtest both drive this."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from controller.cluster.member import Member
 from controller.cycle.decision import Commands
 from controller.cycle.lookahead import Lookahead
 from controller.cycle.memory import EngineMemory, Memory
@@ -37,6 +39,7 @@ class Controller:
         self._as_written, self._make_strategy = site, make_strategy
         self._estimator = Estimator(site, self.memory, self.engines)
         self.guard = Guard(site, self.memory, self.engines)
+        self.member = Member()
         self._obeyed = True
         self.apply_overrides()
 
@@ -48,6 +51,7 @@ class Controller:
         self.strategy = self._make_strategy(self.site, self.lookahead)
 
     def observe(self, snapshot: Snapshot) -> State:
+        self.member.age(snapshot.elapsed_s)
         for override in self.memory.overrides:
             override.left_s -= snapshot.elapsed_s
         if any(override.left_s <= 0 for override in self.memory.overrides):
@@ -61,9 +65,14 @@ class Controller:
     def decide(self, state: State, obeyed: bool = True) -> Commands:
         """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start."""
         site, overrides = self.site, self.memory.overrides
-        limits = find_limits(site, state, engines_asked(site, overrides, "stop"))
-        decision = by_hand(site, state, limits, self.strategy.decide(state, limits), overrides)
-        commands = self.guard.enforce(state, limits, decision)
+        # To the strategy and the guard, what neighbours take and give is part of the load.
+        seen = replace(state, load_kw=state.load_kw + state.sent_kw - state.received_kw) if site.ties else state
+        limits = find_limits(site, seen, engines_asked(site, overrides, "stop"))
+        decision = self.strategy.decide(seen, limits)
+        decision = self.member.obey(seen, decision) if site.ties else decision
+        commands = self.guard.enforce(seen, limits, by_hand(site, seen, limits, decision, overrides))
+        if site.ties:
+            commands = replace(commands, tie_kw=self.member.setpoints(site, state, limits))
         self._obeyed = obeyed
         if obeyed:
             self._estimator.commanded(state, commands)

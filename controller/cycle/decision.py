@@ -73,3 +73,4 @@ class Commands:
     mode: Mode
     mode_reason: str
     alarms: Mapping[str, str]
+    tie_kw: tuple[float, ...] = ()

@@ -29,6 +29,7 @@ def lever_values(site: Site, commands: Commands) -> Iterator[tuple[str, Lever, f
             yield load.name, Lever.LIMIT, power_kw
         elif Lever.SWITCH in load.levers:
             yield load.name, Lever.SWITCH, float(power_kw > 0)
+    yield from ((tie.name, Lever.SETPOINT, kw) for tie, kw in zip(site.ties, commands.tie_kw, strict=True))
     for source, limit_kw in zip(site.sources, commands.source_limit_kw, strict=True):
         if Lever.LIMIT in source.levers:
             yield source.name, Lever.LIMIT, limit_kw

@@ -80,6 +80,8 @@ class State:
     drawn_kw: float | None = None
     """What flows now: from each asset that feeds the bus, and to the loads."""
     dark: bool = False
+    tie_kw: tuple[float | None, ...] = ()
+    """From each neighbour. None while its line is dead or unread."""
     doubts: Mapping[str, str] = field(default_factory=dict)
     """What is not known, and what was assumed in its place."""
 
@@ -90,6 +92,14 @@ class State:
     @property
     def net_kw(self) -> float:
         return self.load_kw - self.renewable_kw
+
+    @property
+    def received_kw(self) -> float:
+        return sum(kw for kw in self.tie_kw if kw and kw > 0)
+
+    @property
+    def sent_kw(self) -> float:
+        return -sum(kw for kw in self.tie_kw if kw and kw < 0)
 
     @property
     def running(self) -> frozenset[int]:

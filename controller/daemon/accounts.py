@@ -50,6 +50,9 @@ class Accounts:
             memory.count(f"energy_kwh:{kind}", max(power_kw or 0.0, 0.0) * seconds / HOUR_S)
             if back:
                 memory.count(f"energy_kwh:{back}", max(-(power_kw or 0.0), 0.0) * seconds / HOUR_S)
+        if site.ties:
+            memory.count("sent_kwh", state.sent_kw * seconds / HOUR_S)
+            memory.count("received_kwh", state.received_kw * seconds / HOUR_S)
         engines = {index: unit.power_kw for index, unit in enumerate(state.generators) if unit.online}
         batteries = [state.power_kw[battery.name] or 0.0 for battery in site.batteries]
         cost, litres = _money(site, state.price, batteries, engines, cycle.power_kw().get("grid") or 0.0)

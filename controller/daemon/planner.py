@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Protocol, TypeVar
 
 from controller.cycle.jobs import PlanJob
 from controller.plan.result import Plan
@@ -20,7 +21,29 @@ _START_S = 60.0
 _SOLVES = 3
 
 
-async def plan_in_child(job: PlanJob, started: Callable[[asyncio.subprocess.Process], None]) -> Plan:
+Started = Callable[[asyncio.subprocess.Process], None]
+Result = TypeVar("Result", covariant=True)
+
+
+class Solvable(Protocol[Result]):
+    @property
+    def time_limit_s(self) -> float: ...
+
+    def run(self) -> Result: ...
+
+
+class ChildError(Exception):
+    pass
+
+
+async def plan_in_child(job: PlanJob, started: Started) -> Plan:
+    try:
+        return await in_child(job, started)
+    except ChildError as error:
+        return Plan(job.basis.state.time, "failed", note=str(error))
+
+
+async def in_child(job: Solvable[Result], started: Started) -> Result:
     child = await asyncio.create_subprocess_exec(
         sys.executable,
         *("-P", "-m", __name__),
@@ -34,18 +57,16 @@ async def plan_in_child(job: PlanJob, started: Callable[[asyncio.subprocess.Proc
         async with asyncio.timeout(_SOLVES * job.time_limit_s + _START_S):
             output, errors = await child.communicate(pickle.dumps(job))
     except TimeoutError:
-        return Plan(job.basis.state.time, "failed", note="the planner hung and was killed")
+        raise ChildError("the planner hung and was killed") from None
     finally:
         if child.returncode is None:
             child.kill()
             await child.communicate()
     if child.returncode:
         last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
-        return Plan(
-            job.basis.state.time, "failed", note=f"the planner ended with {child.returncode} {last_words}".strip()
-        )
-    plan: Plan = pickle.loads(output)
-    return plan
+        raise ChildError(f"the planner ended with {child.returncode} {last_words}".strip())
+    result: Result = pickle.loads(output)
+    return result
 
 
 def _serve() -> None:

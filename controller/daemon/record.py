@@ -32,6 +32,8 @@ class Cycle:
                 powers[kind] = None if None in each else sum(filter(None, each), 0.0)
         if site.deferrables:
             powers["deferred"] = sum(load.power_kw for load in self.state.deferrables)
+        if site.ties:
+            powers["neighbours"] = self.state.received_kw - self.state.sent_kw
         return powers
 
     def soc(self) -> float | None:

@@ -7,17 +7,21 @@ import re
 import signal
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.cycle.lookahead import Lookahead
 from controller.daemon import systemd
 from controller.daemon.clock import SystemClock
 from controller.daemon.connections import broker_access
 from controller.daemon.feeding import keep_feeds
-from controller.daemon.loop import Daemon
+from controller.daemon.loop import Companion, Daemon
 from controller.daemon.record import Cycle
+from controller.daemon.sharing import cluster_access, share
 from controller.errors import InputError
 from controller.forecast.history import Slots
+from controller.site.cluster import Cluster, is_cluster, load_cluster
 from controller.site.loader import load_site
 from controller.site.model import Site
 from controller.site.wiring import Endpoint
@@ -40,27 +44,37 @@ def default_state_folder(site: Site) -> Path:
     return home / "gridkeeper" / re.sub(r"[^\w-]", "_", site.name)
 
 
-def load_runnable(source: str) -> Site:
-    """A site with devices, all of whose secrets can be read."""
-    site = load_site(source)
+class Runnable(NamedTuple):
+    site: Site
+    cluster: Cluster | None
+
+
+def load_runnable(source: str, member: str | None = None) -> Runnable:
+    """A site with devices, all of whose secrets can be read. `member` picks it from a cluster."""
+    cluster = load_cluster(source) if member or is_cluster(source) else None
+    site = cluster.member(member) if cluster else load_site(source)
+    if cluster:
+        cluster_access(cluster, site.name)
     if not any(asset.devices for asset in site.assets):
         raise InputError(source, "names no devices", "Add `devices:` to each asset, or try it with `gridkeeper demo`.")
     broker_access(site.mqtt)
     for secret in (site.control.token, *(device.token for _, asset in site.entries() for device in asset.devices)):
         if secret:
             secret.reveal()
-    return site
+    return Runnable(site, cluster)
 
 
-async def run_service(source: str, site: Site, folder: Path, http: Endpoint, dry_run: bool) -> Daemon:
-    stop = stop_on_signal()
+async def run_service(source: str, loaded: Runnable, folder: Path, http: Endpoint, dry_run: bool) -> Daemon:
+    stop, site = stop_on_signal(), loaded.site
     async with AsyncExitStack() as stack:
         store = Store(folder)
         stack.push_async_callback(store.close)
         daemon = await Daemon.open(site, Lookahead(site, Slots()), SystemClock(), store, dry_run)
-        daemon.companions += [keep_feeds, bridge]
+        daemon.companions = _companions(loaded)
         daemon.listeners += [_tell_systemd, *[_show_writes(daemon)] * dry_run]
-        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _reload, daemon, source)
+        asyncio.get_running_loop().add_signal_handler(
+            signal.SIGHUP, _reload, daemon, source, site.name if site.ties else None
+        )
         at = await stack.enter_async_context(serving(daemon, http))
         log.info("%s runs under %s%s at http://%s", site.name, site.control.strategy, ", as a dry run," * dry_run, at)
         stack.callback(systemd.notify, "STOPPING=1")
@@ -73,9 +87,15 @@ def _tell_systemd(cycle: Cycle) -> None:
     systemd.notify("READY=1\nWATCHDOG=1" if cycle.count == 1 else "WATCHDOG=1")
 
 
-def _reload(daemon: Daemon, source: str) -> None:
+def _companions(loaded: Runnable) -> list[Companion]:
+    return [keep_feeds, bridge, *([partial(share, loaded.cluster)] if loaded.cluster else [])]
+
+
+def _reload(daemon: Daemon, source: str, member: str | None) -> None:
     try:
-        daemon.reload(load_runnable(source))
+        loaded = load_runnable(source, member)
+        daemon.companions = _companions(loaded)
+        daemon.reload(loaded.site)
         daemon.troubles.pop("site-file", None)
     except InputError as error:
         log.error("%s", error)

@@ -23,7 +23,7 @@ class Balance:
 
 
 def strike(site: Site, snapshot: Snapshot) -> Balance:
-    feeding: list[Asset] = [*site.sources, *site.batteries, *site.generators, *filter(None, [site.grid])]
+    feeding: list[Asset] = [*site.sources, *site.batteries, *site.generators, *site.ties, *filter(None, [site.grid])]
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
     metered = bool(loads) and None not in loads

@@ -66,6 +66,7 @@ class Estimator:
             power_kw=balance.power_kw,
             drawn_kw=balance.drawn_kw,
             dark=balance.dark,
+            tie_kw=tuple(_tie_kw(snapshot, tie.name, doubts) for tie in site.ties),
             doubts=doubts,
         )
 
@@ -176,6 +177,14 @@ def _turning(snapshot: Snapshot, engine: Sequencer) -> bool | None:
         if engine.spec.devices and witnesses.keys().isdisjoint(snapshot.readings[name])
         else None
     )
+
+
+def _tie_kw(snapshot: Snapshot, name: str, doubts: dict[str, str]) -> float | None:
+    power_kw, volts = (snapshot.value(name, point) for point in (Point.POWER, Point.VOLTAGE))
+    if power_kw is None or (volts is not None and volts < LIVE_VOLTS):
+        doubts[f"line:{name}"] = f"the {name} is dead or not heard, so nothing is shared over it"
+        return None
+    return power_kw
 
 
 def _supplies(spec: Generator, power_kw: float) -> bool:

@@ -69,7 +69,8 @@ class Clipper:
         if state.dark:
             self.restoring, self._changed_at = True, state.uptime_s
             return np.where(state.clippable, 0.0, np.inf)
-        margin_kw = _MARGIN * (state.load_kw - max(short_kw, 0.0))
+        load_kw = state.load_kw + state.received_kw
+        margin_kw = _MARGIN * (load_kw - max(short_kw, 0.0))
         held_kw = withheld_kw(self._site, state, self._limit_kw)
         # The margin is never a reason to cut anyone.
         spare_kw = clippable_kw(self._site, state)
@@ -81,7 +82,7 @@ class Clipper:
         needed_kw = max(chosen_kw, short_kw, min(short_kw + margin_kw, spare_kw), 0.0)
         # Fridges and pumps all start together when power returns, so it is given back in steps.
         largest_kw = float((state.demand_kw * ~self._site.roll.clippable)[state.clippable].max(initial=0.0))
-        gentle_kw = held_kw - max(_RESTORE_SHARE * state.load_kw, 1.01 * largest_kw)
+        gentle_kw = held_kw - max(_RESTORE_SHARE * load_kw, 1.01 * largest_kw)
         self.restoring &= gentle_kw > needed_kw
         limit_kw = self._allocate(state, max(needed_kw, gentle_kw))
         # A meter that is not heard keeps its limit while others are clipped, in case it still listens.

@@ -44,6 +44,7 @@ class Guard:
         bridging = not running <= online.keys()
         battery_kw = sum(limits.discharge_kw) if bridging else limits.sustained_kw(limits.cover_s)
         short_kw = state.net_kw - limits.import_kw - sum(online.values()) - battery_kw
+        short_kw += _unbacked_kw(state, battery_kw) if site.ties else 0.0
         # A battery of unknown charge may well be carrying the load, and a guess is no reason to cut anyone.
         blind = mode is Mode.SAFE and (bridging or not online)
         meter_limit_kw = self.clipper.limits(
@@ -171,6 +172,16 @@ class Guard:
         islanded = find_limits(site, replace(state, grid_up=False))
         need_kw = state.net_kw - islanded.sustained_kw(islanded.cover_s)
         return add_engines(site, state, islanded, frozenset(), need_kw, islanded.most_kw)
+
+
+def _unbacked_kw(state: State, battery_kw: float) -> float:
+    """A line may trip at any time, so imports carry no load that the site's own supply could not take over.
+
+    Within a backtest's long step, imports soon give the batteries the little charge that this takes.
+    """
+    if state.reaction_s:
+        return state.received_kw
+    return max(state.received_kw - state.sent_kw + battery_kw - sum(now.discharge_kw for now in state.batteries), 0.0)
 
 
 def _shortage(short_kw: float, withheld_kw: float, cut: int) -> str:

@@ -4,11 +4,12 @@ import cvxpy as cp
 import numpy as np
 
 from controller.plan import loads, units
-from controller.plan.problem import Problem
+from controller.plan.problem import Expression, Problem
 
 
 class SiteModel:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, received_kw: Expression = 0.0) -> None:
+        """`received_kw` comes from neighbours."""
         site, horizon, costing = problem.site, problem.horizon, problem.costing
         nothing = cp.Constant(np.zeros(len(horizon)))
         self.problem = problem
@@ -30,7 +31,7 @@ class SiteModel:
         problem.at_least_zero(engine_kw - spilled_kw)
         problem.pay_hourly((costing.dumped + 1e-3 * costing.dearest) * spilled_kw)
         served_kw = horizon.load_kw - self.loads.clipped_kw - self.loads.unserved_kw
-        served_kw += sum(load.power_kw for load in self.deferrables)
+        served_kw += sum(load.power_kw for load in self.deferrables) - received_kw
         problem.zero(self.renewable_kw + self.battery_kw + engine_kw + self.grid.power_kw - spilled_kw - served_kw)
 
         if not (site.batteries or site.hydro):

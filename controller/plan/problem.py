@@ -59,8 +59,9 @@ class Problem:
     def at_least_zero(self, *margins_kw: Expression) -> None:
         self.constraints += [margin / self.base_kw >= 0 for margin in margins_kw]
 
-    def zero(self, difference_kw: Expression) -> None:
+    def zero(self, difference_kw: Expression) -> Any:
         self.constraints.append(difference_kw / self.base_kw == 0)
+        return self.constraints[-1]
 
     def hold(self, events: Expression, state: Expression, minutes: float) -> None:
         """After each of the events, the state lasts this long."""
@@ -83,8 +84,12 @@ class Problem:
         self.at_least_zero(margin_kw + short)
         return short
 
+    @property
+    def cost(self) -> Expression:
+        return sum(self._costs)
+
     def compile(self) -> Any:
-        return cp.Problem(cp.Minimize(sum(self._costs) / self.base_cost), self.constraints)
+        return cp.Problem(cp.Minimize(self.cost / self.base_cost), self.constraints)
 
 
 def previous(values: Expression, first: float) -> Expression:

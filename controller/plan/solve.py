@@ -37,7 +37,7 @@ def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_li
     scarcity = Scarcity()
     if site.tanks or site.deferrables or Costing(site).peak:
         relaxed = SiteModel(Problem(site, state, horizon, Costing(site), committed=0))
-        if _highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
+        if run_highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
             return Plan(state.time, "failed", note="the solver found no answer in time")
         scarcity = _scarcity(relaxed)
     if not schedule:
@@ -50,7 +50,7 @@ def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_li
         return model, model.problem.compile()
 
     model, compiled = build(None)
-    status = _highs(compiled, time_limit_s, gap)
+    status = run_highs(compiled, time_limit_s, gap)
     if status == "failed":
         return Plan(state.time, status, scarcity, note="the solver found no answer in time")
     note = "the solver ran out of time, and this is its best answer" if status == "time-limit" else ""
@@ -76,7 +76,7 @@ def _scarcity(model: SiteModel) -> Scarcity:
     return Scarcity(premium, np.inf if model.grid.peak_kw is None else float(model.grid.peak_kw.value), needs)
 
 
-def _highs(compiled: Any, time_limit_s: float, gap: float) -> Status:
+def run_highs(compiled: Any, time_limit_s: float, gap: float) -> Status:
     if not _run(compiled, solver=cp.HIGHS, time_limit=time_limit_s, mip_rel_gap=gap, **_HIGHS_OPTIONS):
         return "failed"
     if compiled.status == cp.OPTIMAL:

@@ -26,6 +26,8 @@ class BatteryPlan(NamedTuple):
     stored_kwh: Expression
     deliverable_kwh: Expression
     headroom_kw: Expression
+    balance: Any
+    """The constraint on its charge in each step, whose dual is the worth of a stored kWh."""
 
 
 def add_battery(problem: Problem, index: int) -> BatteryPlan:
@@ -41,7 +43,7 @@ def add_battery(problem: Problem, index: int) -> BatteryPlan:
     stored = floor + problem.power(ceiling - floor)
     before = previous(stored, capacity * now.soc)
     gain = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
-    problem.zero(stored - before - cp.multiply(horizon.hours, gain))
+    balance = problem.zero(stored - before - cp.multiply(horizon.hours, gain))
     if now.soc < spec.soc_min or horizon.price.min() < 0 or problem.costing.dumped:
         # Only here could it pay to charge and discharge at once, or to draw on charge below the minimum.
         giving = problem.choice(f"{spec.name} gives")
@@ -60,7 +62,7 @@ def add_battery(problem: Problem, index: int) -> BatteryPlan:
     if spec.due_full_charge(now.since_full_s):
         problem.pay(problem.costing.nuisance * (horizon.full_charge @ (ceiling - stored)))
     power = discharge - charge
-    return BatteryPlan(power, stored, (stored - floor) * spec.discharge_efficiency, most_out - power)
+    return BatteryPlan(power, stored, (stored - floor) * spec.discharge_efficiency, most_out - power, balance)
 
 
 class EnginePlan(NamedTuple):

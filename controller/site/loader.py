@@ -32,13 +32,21 @@ def locate(site: str | Path) -> Path:
     raise InputError(site, "no such site file or example", suggest(str(site), shipped))
 
 
-def load_site(site: str | Path) -> Site:
-    path = locate(site)
+def read_document(path: Path) -> Document:
     document = Document(path)
     version = str(document.data.get("version", VERSION))
     if version.isdecimal() and float(version) > VERSION:
         cause = f"this is version {version} of the format, and this gridkeeper reads up to {VERSION}"
         raise InputError(document.place(("version",)), cause, "Upgrade gridkeeper.")
+    return document
+
+
+def load_site(site: str | Path) -> Site:
+    document = read_document(path := locate(site))
+    if "sites" in document.data:
+        raise InputError(path, "this is a cluster, where one site is wanted", "Name one of its sites' files.")
+    if "ties" in document.data:
+        raise InputError(document.place(("ties",)), "unknown key", "Lines to neighbours belong in a cluster file.")
     listed, inline = document.data.get("customers_file"), document.data.get("customers", [])
     if isinstance(listed, str) and isinstance(inline, list):
         document.data["customers"] = inline + read_customers(path.parent / listed, path.parent)

@@ -21,12 +21,13 @@ from controller.site.settings import Control, Objective, Simulation
 from controller.site.sizing import Sizing
 from controller.site.sources import Hydro, Pv, Source, Wind
 from controller.site.survey import Survey
+from controller.site.tie import Tie
 from controller.site.wiring import Asset, Broker
 from controller.yamlfile import Location, Wrong
 from drivers.modbus.address import Address
 
 VERSION = 1
-ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "deferrables", "customers")
+ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "deferrables", "customers", "ties")
 
 
 class Site(Section):
@@ -49,6 +50,8 @@ class Site(Section):
     customers_file: SitePath | None = None
     """The loader adds its rows to `customers`."""
     customers: tuple[Customer, ...] = ()
+    ties: tuple[Tie, ...] = ()
+    """A cluster file adds these."""
     forecasts: tuple[Feed, ...] = Field((), max_length=16)
     mqtt: Broker = Broker()
     control: Control = Control()

@@ -45,6 +45,9 @@ def _unmeasured(site: Site) -> Iterator[str]:
         fed = [unit for unit in site.generators if unit.tank == tank.name]
         if not any(asset.reports(*_FUEL_POINTS) for asset in (tank, *fed)):
             yield f"Nothing reports the level of {tank.name}."
+    for tie in site.ties:
+        if not (tie.reports(Point.POWER) and Lever.SETPOINT in tie.levers):
+            yield f"Nothing both measures and sets the {tie.name}, so it will carry nothing."
     if site.grid and not site.grid.reports(Point.CONNECTED, Point.VOLTAGE):
         yield "Nothing tells when the grid is down."
 

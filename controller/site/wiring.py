@@ -102,13 +102,20 @@ class Broker(Section):
     prefix: Topic | None = None
     """With this, the daemon publishes its state and takes commands under it."""
     home_assistant: bool = False
+    _password_needs: ClassVar[tuple[tuple[str, str], ...]] = (("password", "username"),)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        for key, needed in (("password", "username"), ("ca_file", "tls"), ("home_assistant", "prefix")):
+        for key, needed in (*self._password_needs, ("ca_file", "tls"), ("home_assistant", "prefix")):
             if getattr(self, key) and not getattr(self, needed):
                 raise Wrong(f"`{key}` needs `{needed}`", f"Add `{needed}:`.", (key,))
         return self
+
+
+class SharedBroker(Broker):
+    """A cluster's. With a password, each site signs in under its own name."""
+
+    _password_needs = ()
 
 
 class Asset(Section):

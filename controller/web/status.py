@@ -70,6 +70,7 @@ def status(daemon: Daemon) -> dict[str, Any]:
                 ("rule_fuel_l", "rule_l"),
             )
         },
+        "cluster": _cluster(daemon, cycle) if site.ties else None,
         "stored_ahead_kwh": daemon.accounts.stored_ahead_kwh,
         "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status, "note": plan.note},
     }
@@ -89,6 +90,14 @@ def _generators(daemon: Daemon, cycle: Cycle) -> list[dict[str, Any]]:
         }
         for index, (unit, now) in enumerate(zip(cycle.site.generators, cycle.state.generators, strict=True))
     ]
+
+
+def _cluster(daemon: Daemon, cycle: Cycle) -> dict[str, Any]:
+    ends = zip(cycle.site.ties, cycle.state.tie_kw, cycle.commands.tie_kw, strict=True)
+    return {
+        "following": daemon.controller.member.order is not None,
+        "lines": [{"neighbour": tie.neighbour, "power_kw": kw, "setpoint_kw": asked_kw} for tie, kw, asked_kw in ends],
+    } | {key: daemon.controller.memory.counters.get(key, 0.0) for key in ("sent_kwh", "received_kwh")}
 
 
 def _tanks(cycle: Cycle) -> list[dict[str, Any]]:

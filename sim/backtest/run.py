@@ -9,6 +9,7 @@ from controller.cycle.controller import Controller, MakeStrategy
 from controller.cycle.decision import Commands
 from controller.cycle.levers import lever_values
 from controller.cycle.snapshot import Snapshot
+from controller.cycle.state import State
 from drivers.points import Point
 from drivers.reading import Reading
 from sim.backtest.market import publish_prices
@@ -30,26 +31,42 @@ class Backtest:
     plant: Plant
 
 
-def backtest(setting: Setting, make_strategy: MakeStrategy, progress: Progress | None = None) -> Backtest:
-    site, step_s = setting.site, setting.series.step_s
-    world = World(site, setting.series)
-    plant = Plant(site, world, setting.start)
-    lookahead = setting.lookahead(world, setting.start)
-    controller = Controller(site, lookahead, make_strategy=make_strategy)
-    steps, reasons, count = [], [], setting.last - setting.first
-    for done in range(count):
-        publish_prices(world, lookahead, plant.time)
-        state = controller.observe(ideal_snapshot(plant, step_s))
+class Run:
+    """Each step is one `observe` and one `advance`."""
+
+    def __init__(self, setting: Setting, make_strategy: MakeStrategy) -> None:
+        self.site, self._step_s, world = setting.site, setting.series.step_s, World(setting.site, setting.series)
+        self.plant = Plant(self.site, world, setting.start)
+        self.controller = Controller(self.site, setting.lookahead(world, setting.start), make_strategy=make_strategy)
+        self._steps: list[Step] = []
+        self._reasons: list[str] = []
+
+    def observe(self) -> State:
+        controller, plant = self.controller, self.plant
+        publish_prices(plant.world, controller.lookahead, plant.time)
+        state = controller.observe(ideal_snapshot(plant, self._step_s))
         for due in (controller.strategy.plan_job, controller.strategy.cost_to_go_job):
             if job := due(state):
-                lookahead.accept(job.run())
-        commands = controller.decide(state)
-        _apply(plant, commands)
-        steps.append(plant.step(step_s))
-        reasons.append(commands.reason)
+                controller.lookahead.accept(job.run())
+        return state
+
+    def advance(self, state: State) -> None:
+        commands = self.controller.decide(state)
+        _apply(self.plant, commands)
+        self._steps.append(self.plant.step(self._step_s))
+        self._reasons.append(commands.reason)
+
+    def result(self) -> Backtest:
+        return Backtest(self.plant.ledger.totals, self._steps, self._reasons, self.plant)
+
+
+def backtest(setting: Setting, make_strategy: MakeStrategy, progress: Progress | None = None) -> Backtest:
+    run = Run(setting, make_strategy)
+    for done in range(setting.count):
+        run.advance(run.observe())
         if progress and done % 16 == 0:
-            progress(done / count)
-    return Backtest(plant.ledger.totals, steps, reasons, plant)
+            progress(done / setting.count)
+    return run.result()
 
 
 def ideal_snapshot(plant: Plant, step_s: float) -> Snapshot:

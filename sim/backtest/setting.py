@@ -43,6 +43,10 @@ class Setting:
         return cls(site, series, first, last)
 
     @property
+    def count(self) -> int:
+        return self.last - self.first
+
+    @property
     def start(self) -> float:
         return self.series.time(self.first)
 

@@ -44,9 +44,9 @@ def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: fl
         if file:
             write_trace(file, setting, result)
     if as_json:
-        print_json(_head(setting) | {"strategy": name} | summary(result.plant))
+        print_json(head(setting) | {"strategy": name} | summary(result.plant))
     else:
-        console.print(_title(setting), totals_table({name: result.totals}, setting.site.currency), sep="\n")
+        console.print(title(setting), totals_table({name: result.totals}, setting.site.currency), sep="\n")
 
 
 def run_compare(site: str, step_s: float | None, stress: str | None, report: Path | None, as_json: bool) -> None:
@@ -66,12 +66,12 @@ def run_compare(site: str, step_s: float | None, stress: str | None, report: Pat
             f"{name}, the first days": backtest_chart(loaded, r.steps, setting.series.step_s)
             for name, r in results.items()
         }
-        page.write_report(report, f"Strategies on {loaded.name}", f"{_title(setting).strip()}. {_KEY}", sections)
+        page.write_report(report, f"Strategies on {loaded.name}", f"{title(setting).strip()}. {_KEY}", sections)
     if as_json:
-        print_json(_head(setting) | {"strategies": {name: summary(r.plant) for name, r in results.items()}})
+        print_json(head(setting) | {"strategies": {name: summary(r.plant) for name, r in results.items()}})
         return
     columns = {name.replace("-", "-\n", 1): result.totals for name, result in results.items()}
-    console.print(_title(setting), totals_table(columns, setting.site.currency), sep="\n")
+    console.print(title(setting), totals_table(columns, setting.site.currency), sep="\n")
     console.print(f"\n{_KEY}")
 
 
@@ -80,14 +80,14 @@ def run_forecast(site: str, as_json: bool) -> None:
     with progress_bar() as open_bar:
         skills = forecast_skill(setting, open_bar("forecasting"))
     if as_json:
-        print_json(_head(setting) | {"band": BAND, "skill": {name: asdict(skill) for name, skill in skills.items()}})
+        print_json(head(setting) | {"band": BAND, "skill": {name: asdict(skill) for name, skill in skills.items()}})
         return
     rows = [
         (name.removesuffix("_kw"), number(s.error_kw, 3), number(s.yesterday_error_kw, 3), f"{s.band_holds:.0%}")
         for name, s in skills.items()
     ]
     headings = "", "Error, kW", "Same time\nyesterday", f"Inside the\n{BAND:.0%} band"
-    console.print(_title(setting), table(headings, rows), sep="\n")
+    console.print(title(setting), table(headings, rows), sep="\n")
     console.print("\nRoot mean squares, up to a day ahead." if rows else "\nIt takes three days that vary to tell.")
 
 
@@ -101,12 +101,14 @@ def _open_trace(path: Path, site_file: Path, setting: Setting) -> TextIO:
         raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --trace.") from None
 
 
-def _head(setting: Setting) -> dict[str, object]:
+def head(setting: Setting) -> dict[str, object]:
     site = setting.site
     span = {"start": site.local(setting.start).isoformat(), "end": site.local(setting.end).isoformat()}
     return {"site": site.name, "currency": site.currency, "step_s": setting.series.step_s} | span
 
 
-def _title(setting: Setting) -> str:
+def title(setting: Setting, name: str | None = None) -> str:
     start, end = (f"{setting.site.local(at):%Y-%m-%d %H:%M}" for at in (setting.start, setting.end))
-    return f"{setting.site.name}, simulated from {start} to {end} in steps of {setting.series.step_s / 60:g} min\n"
+    return (
+        f"{name or setting.site.name}, simulated from {start} to {end} in steps of {setting.series.step_s / 60:g} min\n"
+    )

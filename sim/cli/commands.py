@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import JsonFlag, SiteArgument, StrategyOption
+from controller.cli.options import JsonFlag, SiteArgument, StrategyOption, names_cluster, one_of
 
 Speed = Annotated[float, typer.Option(metavar="N", min=0.1, max=100_000, help="Plant seconds for each real one.")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report with charts.")]
@@ -57,9 +57,13 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the day-ahead plan, made from the series' history."""
+    from sim.cli import clusters
     from sim.cli.plan import show_plan
 
-    show_plan(site, at, report, as_json)
+    if names_cluster(site):
+        clusters.plan_cluster(clusters.load_cluster_setting(site, report=report), at, as_json)
+    else:
+        show_plan(site, at, report, as_json)
 
 
 def simulate(
@@ -69,10 +73,17 @@ def simulate(
     step: Step = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Backtest one strategy on the site's series."""
+    """Backtest one strategy on the site's series. A cluster's are alone, rule and plan."""
+    from sim.cli import clusters
     from sim.cli.backtests import run_simulate
+    from sim.cluster.backtest import WAYS
 
-    run_simulate(site, strategy, trace, step, as_json)
+    if names_cluster(site):
+        setting = clusters.load_cluster_setting(site, trace=trace, step=step)
+        way = one_of("--strategy", strategy or setting.cluster.file.coordination, WAYS)
+        clusters.simulate_cluster(setting, way, as_json)
+    else:
+        run_simulate(site, strategy, trace, step, as_json)
 
 
 def forecast(site: SiteArgument, as_json: JsonFlag = False) -> None:
@@ -92,9 +103,13 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Backtest every strategy, beside perfect foresight."""
+    from sim.cli import clusters
     from sim.cli.backtests import run_compare
 
-    run_compare(site, step, stress, report, as_json)
+    if names_cluster(site):
+        clusters.compare_cluster(clusters.load_cluster_setting(site, step=step, stress=stress), report, as_json)
+    else:
+        run_compare(site, step, stress, report, as_json)
 
 
 def drill(

@@ -2,32 +2,38 @@
 
 import asyncio
 import logging
+from collections.abc import Callable, Coroutine
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
+from controller.cli.options import one_of
 from controller.cli.output import console, print_json, progress_bar, start_logging, table
 from controller.errors import InputError
+from controller.site.cluster import is_cluster, load_cluster
 from controller.site.loader import load_site
+from sim.cluster.drills import FAULTS, run_cluster_drill
 from sim.drills.run import Result, drills_for, run_drill
 from sim.drills.scenario import load_scenarios
 
 
 def run_drills(site_name: str, wanted: list[str], junit: Path | None, as_json: bool) -> bool:
     """Whether none failed."""
-    site, scenarios = load_site(site_name), load_scenarios(wanted)
+    name, drills = _drills(site_name, wanted)
     start_logging(logging.ERROR)
-    drills, results = list(drills_for(site, scenarios)), []
+    results: list[Result] = []
     with progress_bar() as open_bar:
         progress = open_bar("drills")
         for drill in drills:
-            results.append(asyncio.run(run_drill(site, drill)))
+            results.append(asyncio.run(drill()))
             progress(len(results) / len(drills))
     counts = {
         outcome: sum(result.outcome == outcome for result in results) for outcome in ("passed", "failed", "skipped")
     }
     if as_json:
-        print_json({"site": site.name, **counts, "drills": [asdict(result) for result in results]})
+        print_json({"site": name, **counts, "drills": [asdict(result) for result in results]})
     else:
         rows = [
             (result.name, result.outcome.replace("failed", "FAILED"), result.why or result.title) for result in results
@@ -35,8 +41,16 @@ def run_drills(site_name: str, wanted: list[str], junit: Path | None, as_json: b
         console.print(table(("Drill", "Outcome", ""), rows, words=range(3)))
         console.print("\n" + ", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
     if junit:
-        _write_junit(junit, site.name, results)
+        _write_junit(junit, name, results)
     return not counts["failed"]
+
+
+def _drills(source: str, wanted: list[str]) -> tuple[str, list[Callable[[], Coroutine[Any, Any, Result]]]]:
+    if is_cluster(source):
+        cluster, names = load_cluster(source), [one_of("--scenario", name, tuple(FAULTS)) for name in wanted or FAULTS]
+        return cluster.file.name, [partial(run_cluster_drill, cluster, name) for name in names]
+    site = load_site(source)
+    return site.name, [partial(run_drill, site, drill) for drill in drills_for(site, load_scenarios(wanted))]
 
 
 def _write_junit(path: Path, site: str, results: list[Result]) -> None:

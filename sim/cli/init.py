@@ -4,6 +4,7 @@ from pathlib import Path
 
 from controller.cli.output import console, print_json
 from controller.errors import InputError, suggest
+from controller.site.cluster import is_cluster, load_cluster
 from controller.site.loader import examples
 
 
@@ -12,7 +13,9 @@ def write_example(example: str, folder: Path, as_json: bool) -> None:
     if example not in shipped:
         raise InputError(example, "no such example", suggest(example, shipped))
     source, site_file = shipped[example], folder / "site.yaml"
-    copies = {site_file: source} | {folder / path.name: path for path in source.parent.glob(f"{example}*.csv")}
+    members = list(load_cluster(source).file.sites) if is_cluster(source) else []
+    needed = [*members, *(path.with_suffix(".csv") for path in members or [source])]
+    copies = {site_file: source} | {folder / path.name: path for path in needed}
     try:
         for target in copies:
             if target.exists():
@@ -27,4 +30,5 @@ def write_example(example: str, folder: Path, as_json: bool) -> None:
         return
     console.print(f"Wrote {' and '.join(map(str, copies))}. Next:", soft_wrap=True)
     for command, purpose in (("check", "after each edit"), ("plant", "in one terminal"), ("run", "in another")):
+        purpose = "with --site NAME, once for each site" if members and command == "run" else purpose
         console.print(f"  gridkeeper {command:5} {site_file}   # {purpose}", soft_wrap=True)

@@ -20,7 +20,7 @@ from sim.report.dispatches import plan_chart
 def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool) -> None:
     setting = load_setting(site_name)
     site = setting.site
-    plan = plan_job_at(setting, _moment(setting, at)).run()
+    plan = plan_job_at(setting, moment(setting, at)).run()
     lead = f"{site.name}, planned at {site.local(plan.made_at):%Y-%m-%d %H:%M}. Power into the bus is positive."
     columns = _columns(site)
     rows = [[show(step) for show in columns.values()] for step in plan.steps]
@@ -35,7 +35,7 @@ def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool
         )
 
 
-def _moment(setting: Setting, text: str | None) -> float:
+def moment(setting: Setting, text: str | None) -> float:
     if text is None:
         return setting.start
     site, series = setting.site, setting.series

@@ -2,10 +2,10 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
-from controller.cli.output import console, errors, print_json, table
-from controller.errors import InputError, suggest
+from controller.cli.options import one_of
+from controller.cli.output import console, errors, number, print_json, table
 from controller.site.fields import DAY_S
 from controller.site.loader import locate
 from controller.strategies.registry import STRATEGIES
@@ -13,8 +13,10 @@ from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.cli.backtests import load_setting
 from sim.cli.totals import totals_table
+from sim.cluster.backtest import ClusterSetting
+from sim.cluster.sizing import SHRUNK, size_cluster
 from sim.plant.ledger import Totals
-from sim.report.designs import Study, write_design_report
+from sim.report.designs import PART_NAMES, Study, write_design_report
 from sim.sizing.appraisal import Appraisal
 from sim.sizing.operation import left_out, resized
 from sim.sizing.search import METHODS
@@ -23,15 +25,6 @@ from sim.sizing.size import Scorer, finalists
 from sim.sizing.tune import Goal, tune
 from sim.sizing.writing import FILES, claim, write_site
 from sim.studies.pool import workers
-
-T = TypeVar("T", bound=str)
-
-
-def one_of(option: str, given: str, choices: tuple[T, ...]) -> T:
-    for choice in choices:
-        if choice == given:
-            return choice
-    raise InputError(option, f"{given!r} is not known", suggest(given, choices))
 
 
 def run_size(
@@ -137,3 +130,37 @@ def run_tune(name: str, goal: str, how: str, seed: int, scheduler: str | None, a
     console.print(totals_table(totals, site.currency))
     console.print("\nThe thresholds are tuned on the series that they are scored on. For the site file:\n\ncontrol:")
     console.print(*(f"  {key}: {value}" for key, value in tuned.model_dump(include=keys).items()), sep="\n")
+
+
+def run_size_cluster(setting: ClusterSetting, how: str, seed: int, scheduler: str | None, as_json: bool) -> None:
+    with workers(scheduler) as run, errors.status("sizing each site, and then the cluster"):
+        alone, together = size_cluster(setting, one_of("--method", how, METHODS), seed, run)
+    file, both = setting.cluster.file, (alone, together)
+    saved = {part: 1 - together.size(part) / alone.size(part) for part in SHRUNK if alone.size(part)}
+    if as_json:
+        before, after = (
+            {
+                "design": {name: appraisal_document(result)["design"] for name, result in each.sites.items()},
+                **{key: getattr(each, key) for key in ("npc", "unserved_share", "dumped_share")},
+            }
+            for each in both
+        )
+        print_json({"site": file.name, **after, "alone": before, "saved": saved, "note": file.note})
+        return
+    rows = []
+    for part, share in saved.items():
+        rows.append([PART_NAMES[part], *(number(each.size(part), 0) for each in both), f"{share:.0%}"])
+        own = [name for name, result in alone.sites.items() if part in result.design]
+        rows += [[f"  {name}", *(number(e.sites[name].design[part].size, 0) for e in both), ""] for name in own]
+    rows += [
+        ["Unserved, %", *(number(100 * each.unserved_share, 2) for each in both), ""],
+        ["Dumped, %", *(number(100 * each.dumped_share) for each in both), ""],
+        [f"Net present cost, {setting.lead.site.currency}", *(number(each.npc, 0) for each in both), ""],
+        ["  of it lines", *(number(each.lines_cost, 0) for each in both), ""],
+    ]
+    console.print(table(["", "Alone", "Clustered", "Saved"], rows))
+    console.print(
+        "\nBoth are under the rule. Converters keep their sizes, since each backs its site's imports.",
+        file.note,
+        sep="\n",
+    )

@@ -20,6 +20,8 @@ _LINES = (
     ("generator_kwh", "From generators, kWh", 1),
     ("import_kwh", "Imported, kWh", 1),
     ("export_kwh", "Exported, kWh", 1),
+    ("sent_kwh", "Sent to neighbours, kWh", 1),
+    ("received_kwh", "Received, kWh", 1),
     ("unserved_kwh", "Unserved, kWh", 1),
     ("clipped_kwh", "  of it clipped", 1),
     ("essential_unserved_kwh", "  of it essential", 1),

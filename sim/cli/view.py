@@ -30,7 +30,7 @@ def print_events(plant: Plant, out: Console) -> None:
 
 
 @contextmanager
-def watch(sil: Sil, out: Console) -> Iterator[None]:
+def watch(sils: list[Sil], out: Console) -> Iterator[None]:
     shown_at = 0.0
     with Live(console=out, auto_refresh=False) as live:
 
@@ -40,12 +40,12 @@ def watch(sil: Sil, out: Console) -> Iterator[None]:
                 return
             shown_at = time.monotonic()
             if out.is_terminal:
-                live.update(_panel(sil), refresh=True)
+                live.update(Group(*(_panel(sil, len(sils) == 1) for sil in sils)), refresh=True)
             else:
-                out.print(_line(sil), soft_wrap=True)
+                out.print(*map(_line, sils), sep="\n", soft_wrap=True)
 
-        sil.daemon.listeners.append(show)
-        if not out.is_terminal:
+        sils[0].daemon.listeners.append(show)
+        for sil in () if out.is_terminal else sils:
             print_events(sil.plant, out)
         yield
 
@@ -57,15 +57,18 @@ def _event(site: Site, event: Event) -> str:
 def _line(sil: Sil) -> str:
     now = status(sil.daemon)
     powers = ", ".join(f"{kind} {number(kw)}" for kind, kw in now["power_kw"].items())
+    powers = f"{now['site']}: {powers}" if now["cluster"] else powers
     return f"{sil.plant.site.local(sil.plant.time):%a %H:%M:%S} {powers} kW; {now['reason']}"
 
 
-def _panel(sil: Sil) -> RenderableType:
+def _panel(sil: Sil, with_events: bool) -> RenderableType:
     site, now, totals = sil.plant.site, status(sil.daemon), sil.plant.ledger.totals
     events = [Text(_event(site, event), "dim", no_wrap=True, overflow="ellipsis") for event in sil.plant.ledger.events]
     so_far = f"So far: {totals.fuel_l:,.1f} L, {totals.cost:,.2f} {site.currency}, {totals.blackouts} blackouts"
     title = f"{site.name}  {site.local(sil.plant.time):%a %d %b %H:%M}  {now['strategy']}  {now['mode']}"
-    body = Group(_gauges(site, now), "", Text(now["reason"], "bold"), Text(so_far), *events[-_EVENTS_SHOWN:])
+    body = Group(
+        _gauges(site, now), "", Text(now["reason"], "bold"), Text(so_far), *events[-_EVENTS_SHOWN:] * with_events
+    )
     return Panel(body, title=Text(title), subtitle=f"simulated, cycle {now['cycle']:,}", width=100)
 
 

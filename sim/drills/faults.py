@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from typing import cast, get_args
 
 from controller.site.fields import DAY_S
@@ -71,6 +72,7 @@ def _engine_trips(plant: Plant, active: bool) -> None:
 def _overload(plant: Plant, active: bool) -> None:
     """A tenth more than every source together can give."""
     most_kw = sum(unit.spec.rated_kw for unit in plant.generators) + sum(b.range_kw(60)[1] for b in plant.batteries)
+    most_kw -= sum(load.power_kw for load in plant.deferrables)
     plant.world.load_factor = 1.0
     if active:
         plant.world.load_factor = 1.1 * (most_kw + sum(plant.conditions.available_kw)) / plant.conditions.load_kw
@@ -85,7 +87,8 @@ def _setting(units: Callable[[Plant], object], name: str, on: object, off: objec
 
 
 _IN_THE_PLANT: dict[FaultKind, Callable[[Plant, bool], None]] = {
-    "start-fails": _setting(lambda plant: plant.generators, "flat_starter", True, False),
+    "start-fails": _setting(lambda plant: plant.generators, "failing_starts", inf, 0),
+    "one-start-fails": _setting(lambda plant: plant.generators, "failing_starts", 1, 0),
     "engine-not-in-auto": _setting(lambda plant: plant.generators, "auto", False, True),
     "fuel-sensor-fault": _setting(lambda plant: list(plant.tanks.values()), "sensor_works", False, True),
     "charge-forbidden": _setting(lambda plant: plant.batteries, "may_charge", False, True),

@@ -22,6 +22,7 @@ FaultKind = Literal[
     "broker-down",
     "daemon-down",
     "start-fails",
+    "one-start-fails",
     "engine-trips",
     "engine-not-in-auto",
     "tank-nearly-empty",

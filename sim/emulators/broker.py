@@ -10,10 +10,13 @@ from amqtt.errors import BrokerError
 
 from controller.errors import InputError
 from controller.site.wiring import Endpoint
+from sim.emulators.wiring import is_loopback
 
 
 @asynccontextmanager
 async def embedded_broker(at: Endpoint) -> AsyncIterator[None]:
+    if not is_loopback(at.host):
+        raise InputError(at, "the simulator's broker serves on loopback only", "Set mqtt.host to 127.0.0.1.")
     for chatty in ("amqtt", "transitions"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
     broker = Broker(

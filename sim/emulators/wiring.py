@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from ipaddress import ip_address
 
 from controller.site.demand import Load
@@ -19,6 +19,7 @@ _DEFAULT_PROFILES: dict[Role, tuple[str, ...]] = {
     "battery": ("sunspec-storage", "pylontech-hv"),
     "generator": ("dse",),
     "tank": (),
+    "tie": ("sunspec-storage",),
     "grid": ("eastron-sdm630",),
     "load": ("eastron-sdm630",),
 }
@@ -31,7 +32,7 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def on_free_ports(site: Site) -> Site:
+def on_free_ports(site: Site, ports: Iterator[int] | None = None) -> Site:
     """The site with every device and the broker moved to free loopback ports, and usual devices where it has none.
 
     A demo of a real site's file thus never touches that site's equipment, and two demos never collide.
@@ -40,8 +41,7 @@ def on_free_ports(site: Site) -> Site:
         taken = {asset.name for asset in site.assets}
         name = next(name for n in range(len(taken) + 1) if (name := "load" + "_" * n) not in taken)
         site = site.replace(loads=(Load(name=name),))
-    with ExitStack() as held:
-        free = _free_ports(held)
+    with nullcontext(ports) if ports else free_ports() as free:
         moved: dict[Address, int] = {}
 
         def move(device: Connection) -> Connection:
@@ -74,8 +74,14 @@ def on_free_ports(site: Site) -> Site:
         return site.replace(**lists, grid=site.grid and wire(site.grid, 0), mqtt=broker, forecasts=files)
 
 
-def _free_ports(held: ExitStack) -> Iterator[int]:
-    while True:
-        probe = held.enter_context(socket.socket())
-        probe.bind((LOOPBACK, 0))
-        yield probe.getsockname()[1]
+@contextmanager
+def free_ports() -> Iterator[Iterator[int]]:
+    """Each is held until the block ends, so that none is given twice."""
+    with ExitStack() as held:
+
+        def another() -> int:
+            probe = held.enter_context(socket.socket())
+            probe.bind((LOOPBACK, 0))
+            return int(probe.getsockname()[1])
+
+        yield iter(another, None)

@@ -102,7 +102,7 @@ def kigali() -> Columns:
 
 
 def _hydro_village(seed: int, homes_kwh: float, businesses_kwh: float, pv_kw: float) -> Columns:
-    """The clinic is a sixth of the businesses' published total. Each village has weather of its own."""
+    """The clinic is a sixth of the businesses' published total. The villages lie close, and share their days' cloud."""
     random, days = default_rng(seed), 28 + 365
 
     def demand(points: dict[float, float], kwh: float) -> Floats:
@@ -112,7 +112,7 @@ def _hydro_village(seed: int, homes_kwh: float, businesses_kwh: float, pv_kw: fl
     homes = demand({4: 0.06, 6.5: 0.4, 9: 0.1, 17: 0.12, 19: 1, 21.5: 0.9, 23.5: 0.1}, homes_kwh)
     businesses = demand({5: 0.08, 9: 0.9, 16: 1, 19.5: 0.85, 22.5: 0.12}, businesses_kwh * 5 / 6)
     clinic = demand({3: 0.7, 12: 1, 20: 1}, businesses_kwh / 6)
-    sun = _sun(random, np.clip(0.8 + 0.15 * _drift(random, days, 0.4), 0.2, 1), 24, 12.5)
+    sun = _sun(random, np.clip(0.8 + 0.15 * _drift(default_rng(0), days, 0.4), 0.2, 1), 24, 12.5)
     return {
         "load_kw": homes + businesses + clinic,
         "homes_kw": homes,
@@ -142,6 +142,8 @@ EXAMPLES: dict[str, tuple[Callable[[], Columns], int]] = {
     "kigali": (kigali, 10),
     "igah": (igah, 60),
     "toba": (partial(_hydro_village, 2024, 350, 647, 54.5), 60),
+    "koza": (partial(_hydro_village, 2025, 426, 169, 189), 60),
+    "womba": (partial(_hydro_village, 2026, 319, 145, 57.1), 60),
 }
 """Each maker, with its step in minutes."""
 

@@ -20,7 +20,9 @@ class SimGenerator:
         self.spec = spec
         self.tank = tank
         self.auto = True
-        self.flat_starter = self.broken = False
+        self.broken = self._tried = False
+        self.failing_starts = 0.0
+        """So many of the next starts will fail."""
         self.wanted = False
         """Its remote start input."""
         self.setpoint_kw: float | None = None
@@ -34,7 +36,10 @@ class SimGenerator:
     def advance(self, seconds: float) -> None:
         """Start or stop. It serves the step in which its start delay ends, and stalls on an empty tank."""
         dry = self.tank is not None and self.tank.level_l <= 0
-        if dry or self.broken or (self.flat_starter and not self.running) or not (self.wanted and self.auto):
+        if self._tried and not self.wanted:
+            self.failing_starts = max(self.failing_starts - 1, 0)
+        self._tried = self.wanted and not self.running
+        if dry or self.broken or (self.failing_starts and not self.running) or not (self.wanted and self.auto):
             self.running, self._cranked_s = False, 0.0
             return
         self._cranked_s += seconds

@@ -67,6 +67,8 @@ class Totals:
     """Both are for the mean customer."""
     deferred_kwh: float = 0.0
     unmet_need_kwh: float = 0.0
+    sent_kwh: float = 0.0
+    received_kwh: float = 0.0
 
 
 @dataclass

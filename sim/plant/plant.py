@@ -15,6 +15,7 @@ from sim.plant.deferrable import SimDeferrable
 from sim.plant.generator import SimGenerator, SimTank
 from sim.plant.ledger import Event, Ledger, Step
 from sim.plant.meters import SimMeters
+from sim.plant.tie import SimTie
 from sim.plant.world import Conditions, World
 
 RECLOSE_S = 120.0
@@ -41,6 +42,7 @@ class Plant:
         self.generators = [SimGenerator(unit, self.tanks.get(unit.tank or "")) for unit in site.generators]
         self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
         self.deferrables = [SimDeferrable(load, site.zone) for load in site.deferrables]
+        self.ties = [SimTie(tie) for tie in site.ties]
         self.source_limit_kw = [inf] * len(site.sources)
         self.meters = SimMeters(site.roll, run.unreachable_share)
         self.grid_failed = False
@@ -55,7 +57,7 @@ class Plant:
         self._optional = np.array([not meter.essential for meter in site.meters], dtype=bool)
         self._assets = {
             asset.name: (kind, index)
-            for kind in ("generators", "batteries", "sources", "meters", "deferrables")
+            for kind in ("generators", "batteries", "sources", "meters", "deferrables", "ties")
             for index, asset in enumerate(getattr(site, kind))
         }
 
@@ -86,8 +88,9 @@ class Plant:
         drawn_kw = now.load_kw - clipped_kw
         deferred_kw = [load.draw_kw(self.time, seconds) for load in self.deferrables]
         all_kw = drawn_kw + sum(deferred_kw)
-        bus, given_kw, left_kw = self._settle(now, all_kw, seconds)
-        lit = given_kw / all_kw if all_kw > 0 else 1.0
+        received_kw = self._exchange(seconds)
+        bus, given_kw, left_kw = self._settle(now, all_kw, received_kw, seconds)
+        lit = max(given_kw, 0.0) / all_kw if all_kw > 0 else 1.0
         served_kw = self.served_kw = drawn_kw * lit
         self.meter_kw = meter_kw * lit
         if len(meter_kw):
@@ -136,10 +139,17 @@ class Plant:
                 self.ledger.totals.cost += unit.spec.start_cost if unit.running else unit.spec.stop_cost
         return self.conditions
 
-    def _settle(self, now: Conditions, load_kw: float, seconds: float) -> tuple[_Bus, float, float]:
+    def _exchange(self, seconds: float) -> float:
+        """What comes from neighbours, net."""
+        for tie in self.ties:
+            self.ledger.totals.received_kwh += max(tie.power_kw, 0.0) * seconds / HOUR_S
+            self.ledger.totals.sent_kwh += max(-tie.power_kw, 0.0) * seconds / HOUR_S
+        return sum(tie.power_kw for tie in self.ties)
+
+    def _settle(self, now: Conditions, load_kw: float, received_kw: float, seconds: float) -> tuple[_Bus, float, float]:
         """The bus, the load that it serves, and what is left over."""
         if self.time >= self._reclose_at:
-            bus, left_kw = self._balance(now, load_kw, seconds, surging=False)
+            bus, left_kw = self._balance(now, load_kw - received_kw, seconds, surging=False)
             if left_kw <= _TOLERANCE_KW:
                 self._overloaded_s = max(self._overloaded_s - seconds, 0.0)
                 self._light(True)
@@ -150,14 +160,14 @@ class Plant:
                 return bus, load_kw - left_kw, 0.0
             if not self.dark and self._overloaded_s + seconds <= self._overload_s:
                 self._overloaded_s += seconds
-                bus, left_kw = self._balance(now, load_kw, seconds, surging=True)
+                bus, left_kw = self._balance(now, load_kw - received_kw, seconds, surging=True)
                 if left_kw <= _TOLERANCE_KW:
                     return bus, load_kw, left_kw
             if not self.dark:
                 self._reclose_at = self.time + RECLOSE_S
             self._light(False)
         # The loads' breaker is open, and whatever still runs charges the battery.
-        bus, left_kw = self._balance(now, 0.0, seconds, surging=False)
+        bus, left_kw = self._balance(now, -received_kw, seconds, surging=False)
         return bus, 0.0, left_kw
 
     def _light(self, lit: bool) -> None:

@@ -70,6 +70,8 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
             site.grid.name,
             _ac(plant.grid_kw, plant.conditions.grid_up) | {Point.CONNECTED: float(plant.conditions.grid_up)},
         )
+    for tie in plant.ties:
+        yield tie.spec.name, _ac(tie.power_kw, tie.live) | {Point.RATING: tie.spec.limit_kw}
     for pump in plant.deferrables:
         yield pump.spec.name, _ac(pump.power_kw) | {Point.SWITCHED: float(pump.asked_kw > 0)}
     weights = [load.peak_kw or 1.0 for load in site.loads]

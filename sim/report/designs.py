@@ -38,7 +38,7 @@ class Study:
         columns = {"empc": chosen.under_empc, "Best rule": chosen.under_rule}
         if self.scorer.baseline:
             columns["Baseline"] = self.scorer.baseline
-        names = [_NAMES[part] for part in parts]
+        names = [PART_NAMES[part] for part in parts]
         found = {
             "The design": (["", "Product", "Units", "Size"], _purchases(chosen.best.design)),
             "What it costs and does": (["", *columns], _figures(columns, self.scorer.setting.site.currency)),
@@ -57,7 +57,7 @@ class Study:
         return found
 
 
-_NAMES: dict[Part, str] = {
+PART_NAMES: dict[Part, str] = {
     "pv": "PV, kW",
     "wind": "Wind, kW",
     "hydro": "Hydro, kW",
@@ -72,7 +72,7 @@ def _sizes(result: Appraisal) -> list[str]:
 
 
 def _purchases(design: Design) -> Rows:
-    return [[_NAMES[part], p.product.name, f"{p.units:,}", f"{p.size:,.6g}"] for part, p in design.items()]
+    return [[PART_NAMES[part], p.product.name, f"{p.units:,}", f"{p.size:,.6g}"] for part, p in design.items()]
 
 
 def _figures(columns: Mapping[str, Appraisal], currency: str) -> Rows:

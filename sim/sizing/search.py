@@ -35,7 +35,7 @@ def search(cost: Callable[[Point], float], bounds: Bounds, method: Method, seed:
     else:
         module = needs(f"pymoo.algorithms.soo.nonconvex.{method}")
         _evolve(getattr(module, method.upper())(pop_size=_POPULATION), [look], bounds, seed)
-    _descend(look, min(tried, key=tried.__getitem__), bounds)
+    _polish(look, min(tried, key=tried.__getitem__), bounds)
     return tried
 
 
@@ -55,20 +55,36 @@ def _evolve(algorithm: Any, costs: Sequence[Callable[[Point], float]], bounds: B
     needs("pymoo.optimize").minimize(problem, algorithm, ("n_gen", _GENERATIONS), seed=seed)
 
 
-def _descend(cost: Callable[[Point], float], point: Point, bounds: Bounds) -> None:
-    """The methods end near the best point, and this walks the last steps. Moves in pairs follow a constraint."""
-    free = [axis for axis, (low, high) in enumerate(bounds) if low < high]
-    moves = [{axis: step} for axis in free for step in (-8, -4, -2, -1, 1, 2, 4, 8)]
-    moves += [{a: up, b: down} for a, b in combinations(free, 2) for up, down in product((-3, -1, 1, 3), repeat=2)]
+def _polish(cost: Callable[[Point], float], point: Point, bounds: Bounds) -> None:
+    """The methods end near the best point, and this walks the last steps.
+
+    One turbine more pays only once the other parts have shrunk, so each number is moved and held while they do.
+    """
     while True:
-        near = (
-            tuple(
-                min(max(value + move.get(axis, 0), bounds[axis][0]), bounds[axis][1])
-                for axis, value in enumerate(point)
-            )
-            for move in moves
-        )
-        best = min(near, key=cost, default=point)
+        point = _descend(cost, point, bounds)
+        held = [
+            [*bounds[:axis], (value, value), *bounds[axis + 1 :]]
+            for axis, (low, high) in enumerate(bounds)
+            for value in (point[axis] - 1, point[axis] + 1)
+            if low <= value <= high
+        ]
+        best = min((_descend(cost, point, narrowed) for narrowed in held), key=cost, default=point)
         if cost(best) >= cost(point):
             return
         point = best
+
+
+def _descend(cost: Callable[[Point], float], point: Point, bounds: Bounds) -> Point:
+    """Moves in pairs follow the edge of what is allowed."""
+    free = [axis for axis, (low, high) in enumerate(bounds) if low < high]
+    moves = [{axis: step} for axis in free for step in (-8, -4, -2, -1, 1, 2, 4, 8)]
+    trades = [(sign * up, -sign * down) for sign in (1, -1) for up, down in ((1, 1), (1, 3), (3, 1), (1, 8), (8, 1))]
+    moves += [{a: up, b: down} for a, b in combinations(free, 2) for up, down in trades]
+
+    def moved(move: dict[int, int]) -> Point:
+        return tuple(min(max(point[axis] + move.get(axis, 0), low), high) for axis, (low, high) in enumerate(bounds))
+
+    point = moved({})
+    while cost(best := min(map(moved, moves), key=cost, default=point)) < cost(point):
+        point = best
+    return point

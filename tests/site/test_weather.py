@@ -76,7 +76,7 @@ def test_homer_and_a_logger(shared):
     homer, logger = (shared / "files" / f for f in ("homer-export-two-weeks.csv", "logger-load-5min-four-weeks.csv"))
     columns = read_series(build.site({"series": homer}, pv=[FLAT], wind=[LINEAR])).columns
     for name, column in (("load_kw", 12), ("pv_kw", 6), ("wind_kw", 9)):
-        assert columns[name].sum() == approx(total(homer, 3, 336, column))
+        assert columns[name].sum() == approx(total(homer, 3, 337, column))
     series = read_series(build.site({"series": logger}))
     assert (series.step_s, series.columns["load_kw"].sum()) == (300, approx(total(logger, 1, 8064, 1)))
 

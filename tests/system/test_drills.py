@@ -8,22 +8,29 @@ import pytest
 from controller.cycle import controller
 from controller.cycle.decision import Commands, Mode
 from controller.guard.guard import Guard
-from controller.site.loader import examples, load_site
+from controller.site.loader import load_site
 from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios, shipped
 from tests.build import gridkeeper
 
-SITES = [name for name in examples() if name != "gofa"]
+# koza and womba have toba's kinds of device, and igah has timbila's.
+SITES = ["kigali", "toba", "timbila", "juja"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("half", [0, 1])
 @pytest.mark.parametrize("site", SITES)
-def test_every_drill_passes_on_every_example(site, half):
+def test_every_drill_passes_on_each_kind_of_example(site, half):
     names = [name for name in shipped() if name.startswith("device") == bool(half)]
     report = json.loads(gridkeeper("drill", site, *names, "--json", timeout=600).stdout)
     assert [drill for drill in report["drills"] if drill["outcome"] == "failed"] == []
     assert report["passed"] >= 4
+
+
+@pytest.mark.slow
+def test_every_drill_passes_on_the_cluster():
+    report = json.loads(gridkeeper("drill", "gofa", "--json").stdout)
+    assert (report["passed"], report["failed"]) == (4, 0), report
 
 
 def test_reports_and_a_scenario_of_ones_own(tmp_path):

@@ -3,5 +3,5 @@ needs: [generator, battery]
 minutes: 25
 start: {battery: low}
 faults:
-  - {fault: start-fails, until: 13}
+  - {fault: one-start-fails}
 expect: {engine: running, alarm: failed to start}

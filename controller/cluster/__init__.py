@@ -1,0 +1,1 @@
+"""Sharing power between neighbouring sites. Nothing here does I/O or reads a clock."""

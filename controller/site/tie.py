@@ -1,0 +1,18 @@
+"""A site's end of a line to a neighbour."""
+
+from controller.site.fields import Name, Positive
+from controller.site.wiring import Asset
+from drivers.points import Lever
+
+
+class Tie(Asset):
+    """A converter, whose setpoint says how much the site will send or take. The line carries what both ends allow."""
+
+    role = "tie"
+    ideal_levers = frozenset({Lever.SETPOINT})
+    neighbour: Name
+    limit_kw: Positive
+
+    @property
+    def rating_kw(self) -> float:
+        return self.limit_kw

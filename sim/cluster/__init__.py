@@ -1,0 +1,1 @@
+"""Several simulated sites, joined by lines."""

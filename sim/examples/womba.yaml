@@ -1,0 +1,93 @@
+# A village of the cluster gofa, with the equipment of Bekele (2024). The series is synthetic.
+# Its 830 homes and its businesses stand here as feeders. Priorities, values and battery limits are ours.
+version: 1
+name: womba
+timezone: Africa/Addis_Ababa
+latitude: 6.55
+longitude: 36.78
+currency: USD
+unserved_cost_per_kwh: 5        # for essential loads; the others have values of their own
+
+pv:
+  - name: array
+    peak_kw: 57.1
+    devices:
+      - {profile: sunspec-inverter, address: "tcp://127.0.0.1:15081"}
+
+hydro:
+  - name: river
+    rated_kw: 23.5              # runs flat
+    devices:
+      - {profile: sunspec-inverter, address: "tcp://127.0.0.1:15082"}
+
+batteries:
+  - name: bank
+    capacity_kwh: 40
+    soc_min: 0.2
+    charge_kw: 35
+    discharge_kw: 35
+    wear_cost_per_kwh: 0.03
+    devices:
+      - {profile: sunspec-storage, address: "tcp://127.0.0.1:15083"}
+
+loads:
+  - name: village               # its meter sees every customer, but not the pump
+    peak_kw: 85
+    devices:
+      - {profile: eastron-sdm630, address: "tcp://127.0.0.1:15084"}
+
+customers:
+  - name: clinic
+    peak_kw: 3
+    essential: true             # never clipped
+    devices:
+      - {profile: tasmota, topic: clinic}
+  - name: homes
+    count: 6
+    peak_kw: 11
+    priority: 1                 # 1 is the last to be shed
+    value_per_kwh: 1.5
+    devices:
+      - {profile: tasmota, topic: "homes{n}"}
+  - name: businesses
+    count: 4
+    peak_kw: 4
+    priority: 2
+    value_per_kwh: 0.5
+    devices:
+      - {profile: tasmota, topic: "businesses{n}"}
+
+deferrables:
+  - name: pump
+    rated_kw: 55
+    min_kw: 0                   # its power can be varied
+    kwh_per_day: 108
+    store_kwh: 210              # the reservoir
+    value_per_kwh: 0.3
+    devices:
+      - {profile: tasmota, topic: pump}
+
+mqtt: {host: 127.0.0.1, port: 11886}
+
+control:
+  strategy: empc                # `priority` is the published rule
+
+simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
+  series: womba.csv
+  start: 2027-02-01 00:00       # earlier rows are history to learn from
+  end: 2027-03-01 00:00
+
+sizing:                         # for `size`; prices are for a kW, or a kWh of battery
+  interest: 0.08
+  inflation: 0.02
+  max_unserved_share: 0.05
+  other_capital: 82000          # the village's wires
+  other_per_year: 4700
+  pv:
+    - {name: PV, unit: 1, most: 400, price: 900, upkeep: 0.02}
+  hydro:
+    - {name: turbine, unit: 23.5, least: 1, most: 1, price: 2500, upkeep: 0.0208, replacement: 0.5, life_years: 40}
+  battery:
+    - {name: lithium, unit: 8, least: 1, most: 120, price: 300, upkeep: 0.02, life_years: 15}
+  converter:
+    - {name: converter, unit: 2, least: 1, most: 100, price: 300, upkeep: 0.02, life_years: 15}
