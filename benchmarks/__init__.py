@@ -1,1 +1,1 @@
-"""Benchmarks. `python -m benchmarks --shared DIR` runs them all; `docs/benchmarks.md` holds the figures."""
+"""Benchmarks. `make bench ARGS=--shared=DIR` runs them all; `docs/benchmarks.md` holds the figures."""

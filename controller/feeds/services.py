@@ -20,8 +20,6 @@ COLUMNS = ("load_kw", "pv_kw", "wind_kw", "hydro_kw", "price")
 _STEP_S = 900.0
 _KW_PER_KWP_AND_W_M2 = 0.8 / 1000
 _M_S = {"km/h": 1 / 3.6, "m/s": 1.0, "mp/h": 0.44704, "kn": 0.514444}
-_TO_HUB = (20 / 10) ** (1 / 7)
-_CUT_IN_M_S, _RATED_M_S = 3.0, 11.0
 
 
 class Request(NamedTuple):
@@ -48,7 +46,7 @@ def _ask_open_meteo(site: Site, feed: Feed) -> Request:
 
 
 def _read_open_meteo(site: Site, reply: Any) -> Published:
-    """A flat array and a usual small turbine. The site's own history corrects the scale."""
+    """The array is taken to be flat. The site's own history corrects the scale."""
     rows, zone = reply["minutely_15"], timezone(timedelta(seconds=reply["utc_offset_seconds"]))
     times = np.array([datetime.fromisoformat(text).replace(tzinfo=zone).timestamp() for text in rows["time"]])
     found = {}
@@ -58,9 +56,8 @@ def _read_open_meteo(site: Site, reply: Any) -> Published:
         found["pv_kw"] = _between(times, sun * _KW_PER_KWP_AND_W_M2 * peak_kw)
     if site.wind:
         unit = _M_S[reply["minutely_15_units"]["wind_speed_10m"]]
-        speed = np.array(rows["wind_speed_10m"], dtype=float) * unit * _TO_HUB
-        share = np.clip((speed**3 - _CUT_IN_M_S**3) / (_RATED_M_S**3 - _CUT_IN_M_S**3), 0, 1)
-        found["wind_kw"] = _between(times, share * sum(turbine.rated_kw for turbine in site.wind))
+        speed = np.array(rows["wind_speed_10m"], dtype=float) * unit
+        found["wind_kw"] = _between(times, np.sum([turbine.power_kw(speed, 10) for turbine in site.wind], axis=0))
     return found
 
 
