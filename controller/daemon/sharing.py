@@ -50,7 +50,8 @@ async def share(cluster: Cluster, daemon: Daemon, _: Link) -> None:
         for work in (link.run(), *([chair.keep_planning()] if chair else [])):
             await stack.enter_async_context(alongside(work))
         while True:
-            with suppress(DeviceError):
+            # A report that readings have put out of range is not sent, which leaves the site to run alone.
+            with suppress(DeviceError, ValidationError):
                 await speaker.speak()
                 if chair:
                     await chair.speak()

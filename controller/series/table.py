@@ -127,7 +127,7 @@ def _csv_rows(path: Path, stream: io.StringIO, separator: str, header_line: int)
 def _table(path: Path, headings: list[str], rows: Iterable[tuple[int, list[str]]]) -> Table:
     table = Table(path, headings, [], [])
     for line, raw in rows:
-        cells = [cell.strip() for cell in raw]
+        cells = [cell.strip().replace("\N{NO-BREAK SPACE}", " ") for cell in raw]
         if not any(cells) or _is_comment(cells) or _repeats(cells, headings):
             continue
         if any(cells[len(headings) :]):
@@ -154,4 +154,4 @@ def _repeats(cells: list[str], headings: list[str]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return any(map(_UNIT.fullmatch, cells)) and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
+    return (not cells[0] or any(map(_UNIT.fullmatch, cells))) and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)

@@ -121,7 +121,7 @@ class Database:
         if verdict != "ok":
             raise Corrupt(verdict)
         self._db.execute("PRAGMA journal_mode = WAL")
-        # In WAL mode the default of NORMAL may lose the last commits when the power fails.
+        # In WAL mode NORMAL, which some builds default to, may lose the last commits when the power fails.
         self._db.execute("PRAGMA synchronous = FULL")
         if version == 0:
             self._db.executescript(_SCHEMA)

@@ -32,6 +32,8 @@ def with_weather(site: Site, series: Series) -> Series:
         fresh = {name: kw for name, kw in powers.items() if kw is not None and name not in made}
         made |= {name: _laid_over(path, series, weather.hours, kw, name, notes) for name, kw in fresh.items()}
         notes += [f"{path.name} is read as {weather.kind}, and gives {' and '.join(fresh) or 'nothing'}."]
+        if "pv_kw" in fresh and weather.values.keys().isdisjoint({"temp_air", "pv_share"}):
+            notes.append(f"It has no air temperature, so {_MILD_C:g} C is assumed.")
         notes += [*weather.notes, *_distance(site, weather)]
     if site.hydro and "hydro_kw" not in series.columns and (river_kw := _hydro_kw(site, series)) is not None:
         made["hydro_kw"] = river_kw

@@ -63,6 +63,8 @@ def _notes(study: Study) -> list[str]:
         f"{len(scorer.seen):,} designs were simulated on {days:g} days, which stand for each of {sizing.years} years.",
         f"The design runs under {chosen.site.control.strategy}, and fuel is taken to come whenever it is needed.",
     ]
+    if days < 330:
+        notes.append("Warning: so short a stretch misses the seasons. Give a whole year before you buy.")
     if not scorer.allows(chosen.best):
         notes.append(f"Warning: no design leaves under {sizing.max_unserved_share:.1%} unserved. Raise some `most`.")
     notes += [

@@ -49,7 +49,7 @@ class Study:
         }
         if self.front:
             shown = self.front[:: -(-len(self.front) // _MOST_ON_FRONT)]
-            rows = [[*_sizes(each), number(each.npc, 0), number(self.scorer.rival(each))] for each in shown]
+            rows = [[*_sizes(each), number(each.npc, 0), number(self.scorer.rival(each), 2)] for each in shown]
             found["Along the Pareto front, under the rule"] = [*names, "Cost", self.scorer.rival_name], rows
         if self.cases:
             rows = [[case.change, *_sizes(case.best), number(case.best.npc, 0)] for case in self.cases]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, prod
 
 from controller.errors import InputError
@@ -79,9 +80,10 @@ class Scorer:
     def allows(self, result: Appraisal) -> bool:
         return result.unserved_share <= self.sizing.max_unserved_share + 1e-9
 
-    @property
+    @cached_property
     def rival_name(self) -> str:
-        return "CO2, kg a year" if self.baseline and self.baseline.emissions_kg["CO2"] else "Unserved, %"
+        """Asked after a search. Where its best design burns nothing, only service is left to trade."""
+        return "CO2, kg a year" if min(self.seen.values(), key=self.score).emissions_kg["CO2"] else "Unserved, %"
 
     def rival(self, result: Appraisal) -> float:
         """What cost is traded against."""
