@@ -12,7 +12,7 @@ demo: $(VENV)/.demo
 	$(BIN)/gridkeeper demo $(SITE) $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -132,7 +132,7 @@ def _process(share: float) -> list[Row]:
 
 def daemon(shared: Path) -> Iterator[Row]:
     def started_s(*command: str | Path) -> float:
-        return seconds(lambda: subprocess.run(command, capture_output=True, check=True), 7)
+        return seconds(lambda: subprocess.run(command, capture_output=True, check=True), 7, time.perf_counter)
 
     help_s, bare_s = started_s(_GRIDKEEPER, "--help"), started_s(sys.executable, "-c", "pass")
     yield Row("gridkeeper --help", f"{help_s:.2f} s, {help_s / bare_s:.1f} times a bare Python")

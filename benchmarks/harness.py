@@ -23,13 +23,13 @@ def case(shared: Path, name: str) -> Setting:
     return Setting.of(load_site(shared / "cases" / f"{name}.yaml"))
 
 
-def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The median."""
+def seconds(work: Callable[[], object], repeats: int = 1, clock: Callable[[], float] = time.process_time) -> float:
+    """The median. Processor time is the least disturbed by whatever else the machine does."""
     taken = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        taken.append(time.perf_counter() - began)
+        taken.append(clock() - began)
     return median(taken)
 
 

@@ -52,7 +52,7 @@ def main() -> None:
     load_kw, pv_kw = np.array(given["load_kw"]), np.array(given["pv_kw"])
     stored_kwh, cost, taken_s = CAPACITY_KWH / 2, 0.0, []
     for now in range(given["first"], given["last"]):
-        began = time.perf_counter()
+        began = time.process_time()
         index = pandas.date_range("2000-01-01", periods=HORIZON, freq="30min", tz="UTC") + pandas.Timedelta(
             hours=now / 2
         )
@@ -62,7 +62,7 @@ def main() -> None:
         prices = pandas.DataFrame({"unit_load_cost": price, "unit_prod_price": 0.0}, index)
         powers = (pandas.Series(1000 * kw, index) for kw in ahead)
         plan = optimiser.perform_naive_mpc_optim(prices, *powers, HORIZON, stored_kwh / CAPACITY_KWH, 0.0)
-        taken_s.append(time.perf_counter() - began)
+        taken_s.append(time.process_time() - began)
         battery_kw = float(plan["P_batt"].iloc[0]) / 1000
         stored_kwh = min(max(stored_kwh - battery_kw / 2, 0.0), CAPACITY_KWH)
         cost += float(price[0]) * max(load_kw[now] - pv_kw[now] - battery_kw, 0.0) / 2

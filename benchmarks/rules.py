@@ -14,7 +14,7 @@ from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.cycle_charging import CycleCharging
 from controller.strategies.load_following import LoadFollowing
-from sim.backtest.run import backtest
+from sim.backtest.run import Backtest, backtest
 from sim.backtest.setting import Setting
 
 _THRESHOLDS = 21
@@ -39,9 +39,9 @@ def _with_threshold(rule: type[Strategy], soc: float, site: Site, lookahead: Loo
     return rule(site.replace(control=site.control.model_copy(update={"stop_soc": soc})), lookahead)
 
 
-def best_rule_cost(setting: Setting) -> float:
+def best_rule(setting: Setting) -> Backtest:
     (battery,) = setting.site.batteries
     rule = CycleCharging if setting.site.generators else NightCharging
     thresholds = np.linspace(battery.soc_min, battery.soc_max, _THRESHOLDS).tolist()
     makers: list[MakeStrategy] = [LoadFollowing, *(partial(_with_threshold, rule, soc) for soc in thresholds)]
-    return min(backtest(setting, make).totals.cost for make in makers)
+    return min((backtest(setting, make) for make in makers), key=lambda result: result.totals.cost)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, case, in_parallel
-from benchmarks.rules import best_rule_cost
+from benchmarks.rules import best_rule
+from controller.cycle.costing import Costing
 from controller.site.fields import DAY_S
 from controller.strategies.empc import Empc
 from sim.backtest.run import backtest
@@ -42,13 +43,17 @@ def variant(shared: Path, seed: int) -> tuple[str, Setting]:
     return f"{label}, from {site.local(series.time(first)):%d %b}", Setting(site, series, first, first + DAYS * per_day)
 
 
-def _score(shared: Path, seed: int) -> tuple[float, str]:
+def _score(shared: Path, seed: int) -> tuple[float, float, str]:
+    """As it is, and with the charge that empc has left over the rule's credited at the dearest supply's price."""
     label, setting = variant(shared, seed)
-    return backtest(setting, Empc).totals.cost / best_rule_cost(setting), label
+    ours, rule, (bank,) = backtest(setting, Empc), best_rule(setting), setting.site.batteries
+    more_kwh = (ours.steps[-1].soc - rule.steps[-1].soc) * bank.capacity_kwh * bank.discharge_efficiency
+    net = ours.totals.cost - more_kwh * Costing(setting.site).dearest
+    return ours.totals.cost / rule.totals.cost, net / rule.totals.cost, label
 
 
 def run(shared: Path) -> Iterator[Row]:
     scores = sorted(in_parallel(_score, [(shared, seed) for seed in range(COUNT)]), reverse=True)
-    for ratio, label in scores:
-        yield Row(label, f"{ratio:.3f} of the best rule's cost")
-    yield Row(f"median of {COUNT}", f"{np.median([ratio for ratio, _ in scores]):.3f}")
+    for ratio, net, label in scores:
+        yield Row(label, f"{ratio:.3f} of the best rule's cost, {net:.3f} net of charge left")
+    yield Row(f"median of {COUNT}", f"{np.median([ratio for ratio, _, _ in scores]):.3f}")

@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--shared", type=Path, help="the folder of third-party data, for the checks that need it")
+    parser.addoption("--years", action="store_true", help="also plan each day of the year-long cases")
     parser.addoption("--full", action="store_true", help="also run the tests marked slow")
 
 

@@ -154,4 +154,6 @@ def _repeats(cells: list[str], headings: list[str]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return (not cells[0] or any(map(_UNIT.fullmatch, cells))) and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
+    return (not cells[0] or any(map(_UNIT.fullmatch, cells))) and not any(
+        re.match(r"[+-]?[.,]?\d", cell) for cell in cells
+    )

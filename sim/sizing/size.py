@@ -113,9 +113,14 @@ def finalists(scorer: Scorer, ranked: list[Appraisal], run: Map) -> list[Finalis
         pair = [
             (appraise(scorer.sizing, s.site, design, year), s.site.control) for (s,), year in (next(years), next(years))
         ]
-        best, control = min(reversed(pair), key=lambda each: round(scorer.score(each[0]), 6))
+        (rule, _), (empc, _) = pair
+        # A rule that is cheaper only because it lets more load go is no better.
+        rule_wins = scorer.score(rule) < scorer.score(empc) - 1e-6 and (
+            rule.unserved_share <= empc.unserved_share + 1e-6 or not scorer.allows(empc)
+        )
+        best, control = pair[not rule_wins]
         site = scorer.catalogue.ready_to_run(design).replace(control=control)
-        found.append(Finalist(pair[0][0], pair[1][0], best, site))
+        found.append(Finalist(rule, empc, best, site))
     return sorted(found, key=lambda finalist: scorer.score(finalist.best))
 
 

@@ -13,13 +13,13 @@ from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios, shipped
 from tests.build import gridkeeper
 
-# koza and womba have toba's kinds of device, and igah has timbila's.
-SITES = ["kigali", "toba", "timbila", "juja"]
+# The second half is the faults of each device. toba has kigali's kinds of device, as it has koza's and womba's, and
+# timbila has igah's.
+HALVES = [("kigali", 0), *((site, half) for site in ("toba", "timbila", "juja") for half in (0, 1))]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("half", [0, 1])
-@pytest.mark.parametrize("site", SITES)
+@pytest.mark.parametrize(("site", "half"), HALVES)
 def test_every_drill_passes_on_each_kind_of_example(site, half):
     names = [name for name in shipped() if name.startswith("device") == bool(half)]
     report = json.loads(gridkeeper("drill", site, *names, "--json", timeout=600).stdout)
