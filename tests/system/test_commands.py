@@ -51,7 +51,7 @@ def own_site(tmp_path):
     assert gridkeeper("init", "timbila", tmp_path).returncode == 0
     path = tmp_path / "site.yaml"
     text = re.sub(r"(?<=127\.0\.0\.1:)\d+", lambda _: str(free_port()), path.read_text())
-    text = re.sub(r"wind:\n(  .*\n)+", "", text).replace("initial_soc: 0.3", "initial_soc: 0.1")
+    text = re.sub(r"(?m)^wind:\n(  .*\n)+", "", text).replace("initial_soc: 0.3", "initial_soc: 0.1")
     path.write_text(text + f"mqtt: {{port: {free_port()}}}\n")
     return path
 
