@@ -20,13 +20,15 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--shared", type=Path, help="the folder of third-party data, for the checks that need it")
-    parser.addoption("--years", action="store_true", help="also plan each day of the year-long cases")
+    parser.addoption("--long", action="store_true", help="also run those marked long, which CI has no time for")
     parser.addoption("--full", action="store_true", help="also run the tests marked slow")
 
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and not item.config.getoption("--full"):
         pytest.skip("needs --full")
+    if item.get_closest_marker("long") and not item.config.getoption("--long"):
+        pytest.skip("needs --long")
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """A load as a Markov chain whose chances change with the time of day."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class MarkovLoad:
 
     def chances(self) -> Floats:
         """By step of the day, the long-run chance of each level."""
-        day = np.linalg.multi_dot([*self.transitions, np.eye(len(self.levels_kw))])
+        day = reduce(np.matmul, self.transitions)
         # Half staying put makes even a periodic chain settle.
         now, rows = np.linalg.matrix_power((day + np.eye(len(day))) / 2, 4096).mean(axis=0), []
         for matrix in self.transitions:

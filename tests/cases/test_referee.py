@@ -23,8 +23,12 @@ EMPC_AT_MOST = {"solar-home": 15.40, "ouessant-ideal": 402_300, "el-espino": 2_9
 @pytest.mark.parametrize("strategy", STRATEGY_NAMES)
 @pytest.mark.parametrize("case", LOAD_FOLLOWING)
 def test_the_referee_accepts_the_trace_and_agrees_on_the_totals(request, shared, tmp_path, case, strategy):
-    if strategy == "day-ahead" and case in ("ouessant", "ouessant-ideal") and not request.config.getoption("--years"):
-        pytest.skip("needs --years")
+    if (
+        strategy == "day-ahead"
+        and case in ("ouessant", "ouessant-ideal", "cabin")
+        and not request.config.getoption("--long")
+    ):
+        pytest.skip("needs --long")
     site, trace = shared / "cases" / f"{case}.yaml", tmp_path / "trace.csv"
     ours = json.loads(
         gridkeeper("simulate", site, "--strategy", strategy, "--trace", trace, "--json", timeout=900).stdout

@@ -136,6 +136,7 @@ def test_a_cheaper_technology_is_chosen_and_the_front_holds_no_beaten_design():
     assert [result.design["pv"].units for result in scorer.front(0)] == list(range(21))
 
 
+@pytest.mark.slow
 def test_size_writes_a_site_that_runs_as_it_was_scored(tmp_path):
     found = json.loads(gridkeeper("size", "juja", "--out", tmp_path, "--sensitivity", "--json").stdout)
     # Exports pay as much as imports cost, so every module pays, up to the 459 that the roof takes.

@@ -131,6 +131,7 @@ async def test_three_processes_ride_through_every_fault(tmp_path, mosquitto, gua
     )
 
 
+@pytest.mark.slow
 def test_init_check_plan_and_demo_take_a_cluster(tmp_path):
     gridkeeper("init", "gofa", tmp_path)
     assert len(json.loads(gridkeeper("check", tmp_path, "--json").stdout)["sites"]) == 3

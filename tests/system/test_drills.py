@@ -13,9 +13,12 @@ from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios, shipped
 from tests.build import gridkeeper
 
-# The second half is the faults of each device. toba has kigali's kinds of device, as it has koza's and womba's, and
-# timbila has igah's.
-HALVES = [("kigali", 0), *((site, half) for site in ("toba", "timbila", "juja") for half in (0, 1))]
+# The second half is the faults of each device. toba has koza's and womba's kinds of device, and timbila has igah's.
+HALVES = [
+    pytest.param(site, half, marks=[pytest.mark.long] * (half or site == "kigali"))
+    for site in ("kigali", "toba", "timbila", "juja")
+    for half in (0, 1)
+]
 
 
 @pytest.mark.slow
@@ -31,6 +34,12 @@ def test_every_drill_passes_on_each_kind_of_example(site, half):
 def test_every_drill_passes_on_the_cluster():
     report = json.loads(gridkeeper("drill", "gofa", "--json").stdout)
     assert (report["passed"], report["failed"]) == (4, 0), report
+
+
+@pytest.mark.slow
+def test_each_device_may_fall_silent():
+    report = json.loads(gridkeeper("drill", "timbila", "device-silent", "--json").stdout)
+    assert (report["passed"], report["failed"]) == (6, 0), report
 
 
 def test_reports_and_a_scenario_of_ones_own(tmp_path):
@@ -49,6 +58,7 @@ async def test_the_next_engine_takes_over():
     assert (result.outcome, result.why) == ("passed", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "why"),
     [

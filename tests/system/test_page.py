@@ -125,6 +125,7 @@ def test_promtool_passes_the_configuration_and_the_rules(program, tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_prometheus_scrapes_the_demo_and_every_dashboard_query_returns_data(program, tmp_path):
     boards = [json.loads(path.read_text()) for path in (DEPLOY / "grafana/dashboards").iterdir()]
     queries = {target["expr"] for board in boards for panel in board["panels"] for target in panel["targets"]}

@@ -52,7 +52,8 @@ def test_readiness_watchdog_reload_and_a_second_daemon(site_file, tmp_path):
 
 
 @pytest.mark.slow
-def test_fifty_kills_lose_no_command_at_most_a_batch_of_history_and_cause_no_start(site_file, tmp_path):
+@pytest.mark.parametrize("kills", [12, pytest.param(50, marks=pytest.mark.long)])
+def test_kills_lose_no_command_at_most_a_batch_of_history_and_cause_no_start(site_file, tmp_path, kills):
     text = (
         site_file.read_text()
         .replace("capacity_kwh: 107", "capacity_kwh: 9000")
@@ -73,7 +74,7 @@ def test_fifty_kills_lose_no_command_at_most_a_batch_of_history_and_cause_no_sta
     ]
     delivery = json.dumps({"action": "record-delivery", "tank": "tank", "litres": 1}).encode()
     with started("plant", site_file, "--speed", 600, "--json") as plant:
-        for _ in range(50):
+        for _ in range(kills):
             with subprocess.Popen(
                 command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | {"TOKEN": "t"}
             ) as victim:
@@ -95,5 +96,5 @@ def test_fifty_kills_lose_no_command_at_most_a_batch_of_history_and_cause_no_sta
                 stored = store.execute("SELECT max(time) + 60 FROM minutes").fetchone()[0] or 0
             # A batch, the minute that was open, and the cycles that pass while a batch is written.
             assert len([at for at in times if at >= stored]) <= (300 + 60) / 30 + 4
-    assert acknowledged > 50
+    assert acknowledged > kills
     assert json.loads(plant.output)["starts"] == 1

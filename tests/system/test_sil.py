@@ -67,6 +67,7 @@ def device(profile, port, **more):
     return {"devices": [{"profile": profile, "address": f"127.0.0.1:{port}"} | more]}
 
 
+@pytest.mark.slow
 async def test_a_day_off_grid_on_victron_and_dse():
     gx = device("victron-gx", 1, unit=100)
     made = site(
@@ -85,6 +86,7 @@ async def test_a_day_off_grid_on_victron_and_dse():
     assert not [event.text for event in sil.daemon.journal.recent if event.kind == "alarm"]
 
 
+@pytest.mark.slow
 async def test_a_day_on_the_grid_on_deye():
     deye = device("deye-3p", 1)
     made = site(
@@ -102,6 +104,7 @@ async def test_a_day_on_the_grid_on_deye():
     assert 2 <= sil.daemon.controller.memory.writes["bank grid_charge_kw"] < 100
 
 
+@pytest.mark.slow
 async def test_homes_are_clipped_over_mqtt_through_the_evening_and_then_released(broker_on):
     evening = under(example("kigali", skip_hours=16, hours=7.5), "load-following")
     async with broker_on(evening.site.mqtt.port):
