@@ -16,6 +16,7 @@ from controller.guard.sequencer import Sequencer
 from controller.site.fields import HOUR_S, within
 from controller.site.model import Site
 
+_PUMP_LEAVES = 0.25
 _LOW_LOAD = 0.9
 _LOW_LOAD_S = 600.0
 _GRID_PROVES_ITSELF_S = 300.0
@@ -58,7 +59,9 @@ class Guard:
         if site.deferrables and not (withheld_kw or state.dark):
             floor_kw = sum(least_kw(site.generators[index], kw) for index, kw in online.items())
             surplus_kw = floor_kw - state.net_kw - sum(limits.charge_kw) - limits.export_kw
-            deferred_kw = deferring.allot(site, state, decision.deferred_kw, surplus_kw, max(-short_kw, 0.0))
+            # On a live plant a pump leaves some of the battery's power for a load that wanders or is misread.
+            room_kw = max(-short_kw - _PUMP_LEAVES * battery_kw * bool(state.reaction_s), 0.0)
+            deferred_kw = deferring.allot(site, state, decision.deferred_kw, surplus_kw, room_kw)
             load_kw += sum(deferred_kw)
         battery_kw = setpoints.battery_power(
             site, state, limits, decision.battery_kw, load_kw, online, self._battery_kw
