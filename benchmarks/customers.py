@@ -80,7 +80,7 @@ async def _live(site: Site) -> Row:
     async with sil.running(own_broker=False):
         await sil.play(sil.plant.time + 15)
         await inject(sil, "overload", True)
-        # Just over what is running. kigali's small battery and engine cannot ride through the drills' sudden tenth more.
+        # Just over what is running. kigali cannot ride through the drills' sudden tenth more than all supply.
         sil.plant.world.load_factor *= 0.82
         await sil.play(sil.plant.time + 15)
         most = int(np.isfinite(sil.plant.meters.limit_kw).sum())
