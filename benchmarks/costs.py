@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import CASES, Row, case, in_parallel
-from controller.site.fields import DAY_S
 from controller.strategies.registry import STRATEGIES
+from controller.units import DAY_S
 from sim.backtest.foresight import PerfectForesight
 from sim.backtest.run import backtest
 from sim.backtest.skill import forecast_skill

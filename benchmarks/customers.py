@@ -16,9 +16,10 @@ from benchmarks.harness import Row, seconds
 from controller.daemon.clock import Pace
 from controller.daemon.record import Cycle
 from controller.guard.allocation import allocate
-from controller.site.demand import Customer, Roll
+from controller.site.demand import Customer
 from controller.site.loader import load_site
 from controller.site.model import Site
+from controller.site.roll import Roll
 from sim.backtest.setting import Setting
 from sim.drills.faults import inject
 from sim.emulators.sil import Sil

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
+from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import MakeStrategy
-from controller.cycle.decision import Decision
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.state import State
 from controller.guard.limits import Limits
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.cycle_charging import CycleCharging
 from controller.strategies.load_following import LoadFollowing
+from controller.units import HOUR_S
 from sim.backtest.run import Backtest, backtest
 from sim.backtest.setting import Setting
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from benchmarks.footprint import ten_devices
 from benchmarks.harness import Row, case, seconds
-from controller.cycle.decision import NOTHING_SCARCE
-from controller.cycle.jobs import CostToGoJob
+from controller.ahead.jobs import CostToGoJob
+from controller.data.decision import NOTHING_SCARCE
 from controller.plan.horizon import build_horizon
 from controller.plan.solve import solve
 from controller.site.loader import load_site

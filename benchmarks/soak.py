@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import Row
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.loader import load_site
+from controller.units import DAY_S, HOUR_S
 from sim.backtest.setting import Setting
 from sim.drills.faults import DEVICE_FAULTS, device_groups, inject
 from sim.drills.judge import Judge

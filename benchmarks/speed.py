@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import Row, case, seconds
-from controller.cycle.decision import NOTHING_SCARCE
-from controller.cycle.jobs import CostToGoJob
+from controller.ahead.jobs import CostToGoJob
+from controller.data.decision import NOTHING_SCARCE
 from controller.strategies.empc import Empc
 from controller.strategies.load_following import LoadFollowing
 from sim.backtest.planning import plan_job_at

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.harness import Row, case, in_parallel
 from benchmarks.rules import best_rule
-from controller.cycle.costing import Costing
-from controller.site.fields import DAY_S
+from controller.economics.costing import Costing
 from controller.strategies.empc import Empc
+from controller.units import DAY_S
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 

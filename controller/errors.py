@@ -1,7 +1,9 @@
-"""The error that users see."""
+"""The errors that users see."""
 
 import difflib
 from collections.abc import Iterable
+
+Location = tuple[str | int, ...]
 
 
 class InputError(Exception):
@@ -32,3 +34,11 @@ def suggest(wrong: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     if nearest := difflib.get_close_matches(wrong.strip().lower(), known, n=1, cutoff=cutoff):
         return f"Did you mean '{known[nearest[0]]}'?"
     return f"Use one of: {', '.join(known.values())}." if known else "None is defined."
+
+
+class Wrong(ValueError):
+    """Raised by a validator. `at` leads from the model being validated to the value at fault."""
+
+    def __init__(self, cause: str, remedy: str, at: Location = ()) -> None:
+        super().__init__(cause)
+        self.cause, self.remedy, self.at = cause, remedy, at

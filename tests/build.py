@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.cycle.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
+from controller.data.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
 from controller.series.model import Series
 from controller.site.model import Site
 from controller.strategies.registry import STRATEGIES

@@ -8,11 +8,12 @@ from controller.series.reader import read_series
 from controller.site.battery import Battery
 from controller.site.cluster import is_cluster, load_cluster
 from controller.site.demand import Customer
-from controller.site.fuel import Generator, Tank
+from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.loader import load_site
 from controller.site.model import Site
 from controller.site.review import cost_warnings, revert_warnings, wiring_warnings
+from controller.site.tank import Tank
 from controller.site.wiring import Asset
 
 

@@ -37,7 +37,7 @@ def run(
     import logging
 
     from controller.cli.output import print_json, start_logging
-    from controller.daemon.service import default_state_folder, load_runnable, run_service
+    from controller.service.process import default_state_folder, load_runnable, run_service
     from controller.site.review import wiring_warnings
     from controller.web.status import status
 
@@ -86,7 +86,7 @@ def export(
     """Print the daemon's stored history as CSV."""
     import sys
 
-    from controller.daemon.service import default_state_folder
+    from controller.service.process import default_state_folder
     from controller.site.loader import load_site
     from controller.store import export
 

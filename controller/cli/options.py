@@ -51,8 +51,8 @@ def numbers(option: str, given: str, most: float) -> list[float]:
 
 
 def http_endpoint(given: str) -> "Endpoint":
+    from controller.errors import Wrong
     from controller.site.wiring import parse_endpoint
-    from controller.yamlfile import Wrong
 
     try:
         return parse_endpoint(f"127.0.0.1:{given.lstrip(':')}" if given.lstrip(":").isdecimal() else given, 8470)

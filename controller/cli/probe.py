@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.cli.output import console, print_json, progress_bar, start_logging, table
-from controller.errors import InputError
+from controller.errors import InputError, Wrong
 from controller.site.profiles import find_profile
-from controller.yamlfile import Wrong
 from drivers.device import DeviceError
 from drivers.modbus.address import FORMS, parse_address
 from drivers.modbus.bus import Bus, Silent, Unreachable

@@ -6,11 +6,11 @@ from math import inf
 from controller.cluster.joint import JointJob, JointPlan, Stake
 from controller.cluster.market import Stack, clear
 from controller.cluster.messages import Order, Prospect, Report
-from controller.cycle.costing import Costing
-from controller.cycle.merit import CLIP, DEFER, RENEWABLE, Offer
+from controller.economics.costing import Costing
+from controller.economics.merit import CLIP, DEFER, RENEWABLE, Offer
 from controller.site.cluster import Cluster, Line
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 PLAN_EVERY_S = 12 * HOUR_S
 _RETRY_S = 900.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 from importlib import import_module
 from typing import NamedTuple
 
+from controller.ahead.jobs import PLAN_TIME_LIMIT_S
 from controller.cluster.messages import Prospect
-from controller.cycle.decision import NeedStep
-from controller.cycle.jobs import PLAN_TIME_LIMIT_S
+from controller.data.decision import NeedStep
 from controller.forecast.basis import Basis
 from controller.plan.horizon import VALUED_S, build_horizon
 from controller.site.cluster import Line
@@ -62,5 +62,5 @@ class JointJob:
 
     def run(self) -> JointPlan:
         # Loaded by whichever process solves, and never by the daemon's own.
-        plan: JointPlan = import_module("controller.plan.cluster").solve_jointly(self)
+        plan: JointPlan = import_module("controller.cluster.solve").solve_jointly(self)
         return plan

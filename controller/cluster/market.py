@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 from math import inf
 
-from controller.cycle.merit import Offer
+from controller.economics.merit import Offer
 from controller.site.cluster import Line
 
 _TINY_KW = 1e-7

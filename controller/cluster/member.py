@@ -4,14 +4,14 @@ from dataclasses import replace
 from math import inf
 
 from controller.cluster.messages import Order, Report, Shed
-from controller.cycle.costing import Costing
-from controller.cycle.decision import Decision
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.empc.storage import level_kwh
 from controller.guard import deferring
 from controller.guard.limits import Limits
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 RAMP_S = 10.0
 """A transfer takes this long from nothing to its line's limit, and back."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from controller.cycle.state import BatteryState, DeferrableState, GeneratorState
+from controller.data.state import BatteryState, DeferrableState, GeneratorState
 
 Amount = Annotated[float, Field(ge=0, le=1e12)]
 Signed = Annotated[float, Field(ge=-1e12, le=1e12)]

@@ -1,1 +1,1 @@
-"""One control cycle: snapshot, state, decision, commands."""
+"""One control cycle, from a snapshot to the levers."""

@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from controller.ahead.lookahead import Lookahead
 from controller.cluster.member import Member
-from controller.cycle.decision import Commands
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.memory import EngineMemory, Memory
 from controller.cycle.overrides import by_hand, engines_asked, overridden
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import State
+from controller.data.decision import Commands
+from controller.data.memory import EngineMemory, Memory
+from controller.data.snapshot import Snapshot
+from controller.data.state import State
 from controller.estimate.estimator import Estimator
 from controller.forecast.timeline import import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import find_limits
-from controller.guard.sequencer import Sequencer
+from controller.sequencer import Sequencer
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.registry import STRATEGIES

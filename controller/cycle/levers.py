@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from controller.cycle.decision import Commands
+from controller.data.decision import Commands
 from controller.site.model import Site
 from drivers.points import Lever
 

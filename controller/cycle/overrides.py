@@ -3,9 +3,9 @@
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from controller.cycle.decision import Decision
-from controller.cycle.memory import Override, OverrideKind
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.memory import Override, OverrideKind
+from controller.data.state import State
 from controller.guard.limits import Limits
 from controller.site.fields import Period
 from controller.site.model import Site

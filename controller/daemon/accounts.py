@@ -3,17 +3,17 @@
 from dataclasses import replace
 from math import exp
 
-from controller.cycle.costing import Costing
-from controller.cycle.memory import LONG_AGO_S, Memory
-from controller.cycle.merit import Supply, fill
-from controller.cycle.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
 from controller.daemon.record import Cycle
+from controller.data.memory import LONG_AGO_S, Memory
+from controller.data.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
+from controller.economics.costing import Costing
+from controller.economics.merit import Supply, fill
 from controller.guard import setpoints
 from controller.guard.limits import find_limits
 from controller.plan.result import Plan
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
 from controller.strategies.load_following import follow_load
+from controller.units import DAY_S, HOUR_S
 
 _SHADOW_STEP_S = 900.0
 

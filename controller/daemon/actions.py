@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field, TypeAdapter, ValidationError
 
 from controller.cycle.controller import Controller
-from controller.cycle.memory import Override, OverrideKind
-from controller.errors import InputError, suggest
-from controller.site.fields import DAY_S, Moment, Positive, Section, timestamp
+from controller.data.memory import Override, OverrideKind
+from controller.errors import InputError, Wrong, suggest
+from controller.site.fields import Moment, Positive, Section, timestamp
 from controller.site.settings import StrategyName
-from controller.yamlfile import Wrong
+from controller.units import DAY_S
 
 MOST_OVERRIDES = 50
 Minutes = Annotated[float, Field(gt=0, le=7 * 24 * 60)]

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from controller.cycle.decision import Commands
 from controller.cycle.levers import lever_values
-from controller.cycle.memory import Memory
-from controller.cycle.snapshot import Snapshot
 from controller.daemon.clock import Clock
 from controller.daemon.connections import Connections
-from controller.estimate.meters import remembered_limits
-from controller.site.fields import DAY_S
+from controller.data.decision import Commands
+from controller.data.memory import Memory
+from controller.data.snapshot import Snapshot
 from controller.site.model import Site
 from controller.site.wiring import Connection
+from controller.units import DAY_S
 from drivers.device import Device
 from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Link
@@ -102,7 +101,7 @@ class Field:
 
     def _adopt_limits(self) -> None:
         """After a restart customers keep the limits that they had, and nothing is sent for its own sake."""
-        self._limit_kw = remembered_limits(self._site, self._memory)
+        self._limit_kw = self._memory.limits_kw(self._site.meters)
         for index, limit_kw in enumerate(self._limit_kw.tolist()):
             if found := self._meter_lever(index, limit_kw):
                 found[0].adopt(*found[1:])

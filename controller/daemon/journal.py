@@ -4,8 +4,8 @@ import logging
 from collections import deque
 from collections.abc import Mapping
 
-from controller.cycle.memory import Alarm, Memory
 from controller.daemon.record import Cycle
+from controller.data.memory import Alarm, Memory
 from controller.store.database import Event
 
 log = logging.getLogger(__name__)

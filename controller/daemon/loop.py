@@ -6,8 +6,8 @@ from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
 from typing import Any
 
+from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import Controller
-from controller.cycle.lookahead import Lookahead
 from controller.daemon.accounts import Accounts
 from controller.daemon.actions import Action
 from controller.daemon.clock import Clock

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from controller.cycle.jobs import PlanJob
+from controller.ahead.jobs import PlanJob
 from controller.plan.result import Plan
 
 _START_S = 60.0

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from controller.cycle.decision import Commands
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import State
+from controller.data.decision import Commands
+from controller.data.snapshot import Snapshot
+from controller.data.state import State
 from controller.site.model import Site
 
 KINDS = ("load", "pv", "wind", "hydro", "battery", "generator", "grid")

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.cycle.memory import Memory
 from controller.daemon.journal import Journal
 from controller.daemon.record import KINDS, Cycle
+from controller.data.memory import Memory
 from controller.forecast.history import KEPT_DAYS, QUANTITIES, History
 from controller.store import remembering
 from controller.store.database import Batch, Database, Event, Sample, Slot

@@ -5,10 +5,10 @@ import logging
 import time
 from collections import Counter
 
+from controller.ahead.jobs import CostToGoJob, Job, PlanJob
 from controller.cycle.controller import Controller
-from controller.cycle.jobs import CostToGoJob, Job, PlanJob
-from controller.cycle.state import State
 from controller.daemon.planner import plan_in_child
+from controller.data.state import State
 from drivers.tasks import end
 
 log = logging.getLogger(__name__)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.cycle.memory import Memory
 from controller.daemon.field import Field
 from controller.daemon.record import Cycle
-from controller.site.fields import DAY_S
+from controller.data.memory import Memory
+from controller.units import DAY_S
 from drivers.points import Lever, Point
 
 _DAYLIGHT_HOURS = range(9, 16)

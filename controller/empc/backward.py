@@ -7,14 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Floats
-from controller.cycle.costing import Costing
-from controller.cycle.merit import CLIP, Offer, Supply, grid_reach
+from controller.economics.costing import Costing
+from controller.economics.merit import CLIP, Offer, Supply, grid_reach
 from controller.empc.curve import Curve
 from controller.empc.modes import Modes
 from controller.empc.scenarios import Scenarios
 from controller.empc.storage import Storage
 from controller.forecast.basis import Basis
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 
 PART_CHARGES = (1 / 3, 2 / 3)
 _IMPOSSIBLE = np.float32(1e20)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.costing import Costing
-from controller.cycle.decision import NeedStep
-from controller.cycle.merit import CLIP, DEFER, Offer, Supply, fill
-from controller.cycle.state import State
+from controller.data.decision import NeedStep
+from controller.data.state import State
+from controller.economics.costing import Costing
+from controller.economics.merit import CLIP, DEFER, Offer, Supply, fill
 from controller.empc.backward import CostToGo
 from controller.empc.curve import Curve
 from controller.empc.storage import level_kwh

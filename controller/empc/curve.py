@@ -5,8 +5,8 @@ from functools import reduce
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.costing import Costing
-from controller.cycle.merit import RENEWABLE, Amount, Offer, Supply, least_kw, offers
+from controller.economics.costing import Costing
+from controller.economics.merit import RENEWABLE, Amount, Offer, Supply, least_kw, offers
 from controller.site.model import Site
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.cycle.costing import Costing
+from controller.economics.costing import Costing
 from controller.site.model import Site
 
 _MOST_FOR_EVERY_SUBSET = 3

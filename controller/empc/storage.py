@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.state import State
+from controller.data.state import State
 from controller.site.model import Site
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.cycle.snapshot import Snapshot
+from controller.data.snapshot import Snapshot
 from controller.site.model import Site
 from controller.site.wiring import Asset
 from drivers.points import Point

@@ -2,11 +2,11 @@
 
 from math import inf
 
-from controller.cycle.memory import Memory
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import BatteryState
+from controller.data.memory import Memory
+from controller.data.snapshot import Snapshot
+from controller.data.state import BatteryState
 from controller.site.battery import Battery
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 from drivers.points import Point
 
 COUNT_FOR_S = 12 * HOUR_S

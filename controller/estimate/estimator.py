@@ -1,19 +1,20 @@
 """Turns a snapshot into a state."""
 
-from controller.cycle.decision import Commands
-from controller.cycle.memory import Memory, Phase
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import GeneratorState, SourceState, State
+from controller.data.decision import Commands
+from controller.data.memory import Memory, Phase
+from controller.data.snapshot import Snapshot
+from controller.data.state import GeneratorState, SourceState, State
 from controller.estimate.balance import LIVE_VOLTS, Balance, strike
 from controller.estimate.charge import Charge
 from controller.estimate.fuel import Fuel
 from controller.estimate.meters import Demand, Meters
 from controller.estimate.stores import estimate_store
-from controller.guard.sequencer import RUNNING, SIGNALLED, Sequencer
-from controller.site.fields import HOUR_S, within
-from controller.site.fuel import Generator
+from controller.sequencer import RUNNING, SIGNALLED, Sequencer
+from controller.site.fields import within
+from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.sources import Hydro, Source
+from controller.units import HOUR_S
 from drivers.points import Point
 
 _PROBE = 0.05

@@ -2,11 +2,11 @@
 
 from math import exp, inf
 
-from controller.cycle.memory import Memory, TankMemory
-from controller.cycle.snapshot import Snapshot
-from controller.site.fields import DAY_S, HOUR_S
-from controller.site.fuel import Tank
+from controller.data.memory import Memory, TankMemory
+from controller.data.snapshot import Snapshot
 from controller.site.model import Site
+from controller.site.tank import Tank
+from controller.units import DAY_S, HOUR_S
 from drivers.points import Point
 
 _SENDER_HALF_STEP = 0.005

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.cycle.memory import Memory
-from controller.cycle.snapshot import Snapshot
+from controller.data.memory import Memory
+from controller.data.snapshot import Snapshot
 from controller.site.model import Site
 
 _AT_LIMIT = 0.97
@@ -23,14 +23,10 @@ class Demand(NamedTuple):
     clippable: Flags
 
 
-def remembered_limits(site: Site, memory: Memory) -> Floats:
-    return np.array([memory.meter_limit_kw.get(meter.name, np.inf) for meter in site.meters])
-
-
 class Meters:
     def __init__(self, site: Site, memory: Memory) -> None:
         self._roll, count = site.roll, len(site.meters)
-        self._limit_kw = remembered_limits(site, memory)
+        self._limit_kw = memory.limits_kw(site.meters)
         self._raised_at: Floats = np.full(count, -np.inf)
         self._lowered_at: Floats = np.full(count, -np.inf)
         self._held = np.zeros(count, dtype=bool)

@@ -1,11 +1,11 @@
 """How much of its need each deferrable load has laid by, counted from its power."""
 
-from controller.cycle.memory import Memory, StoreMemory
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import DeferrableState
+from controller.data.memory import Memory, StoreMemory
+from controller.data.snapshot import Snapshot
+from controller.data.state import DeferrableState
 from controller.site.deferrable import Deferrable
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
+from controller.units import HOUR_S
 from drivers.points import Point
 
 

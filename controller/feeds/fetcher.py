@@ -10,13 +10,13 @@ from pathlib import Path
 
 import aiohttp
 
-from controller.cycle.lookahead import Lookahead
+from controller.ahead.lookahead import Lookahead
 from controller.errors import InputError
 from controller.feeds.cache import Cache
 from controller.feeds.files import read_file
 from controller.feeds.services import SERVICES, Published, read_message
 from controller.site.feeds import Feed
-from controller.site.fields import DAY_S, HOUR_S
+from controller.units import DAY_S, HOUR_S
 
 log = logging.getLogger(__name__)
 

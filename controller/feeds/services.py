@@ -10,8 +10,9 @@ import numpy as np
 from controller.arrays import Floats
 from controller.forecast.timeline import Timeline
 from controller.site.feeds import Feed
-from controller.site.fields import HOUR_S, timestamp
+from controller.site.fields import timestamp
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 Published = dict[str, Timeline]
 """By column: load_kw, pv_kw, wind_kw, hydro_kw or price."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.cycle.state import State
+from controller.data.state import State
 from controller.forecast.history import HYDRO, LOAD, PV, WIND, Past
 from controller.forecast.model import Forecast
 from controller.forecast.outside import Outside
 from controller.forecast.timeline import Timeline, import_prices
-from controller.site.fields import HOUR_S, Period, within
+from controller.site.fields import Period, within
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 _OUTAGE_LASTS_S = 2 * HOUR_S
 """An unannounced outage is always taken to have this long still to run."""

@@ -6,9 +6,10 @@ from math import ceil, inf
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.cycle.state import State
-from controller.site.fields import DAY_S, within
+from controller.data.state import State
+from controller.site.fields import within
 from controller.site.model import Site
+from controller.units import DAY_S
 
 QUANTITIES = ("load_kw", "pv_kw", "wind_kw", "hydro_kw", "grid_available")
 LOAD, PV, WIND, HYDRO, GRID = range(len(QUANTITIES))

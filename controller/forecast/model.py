@@ -12,8 +12,8 @@ from controller.arrays import Floats
 from controller.forecast.days import past_days
 from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
 from controller.forecast.outside import Outside, outside_shift
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
+from controller.units import DAY_S, HOUR_S
 
 POWERS = (LOAD, PV, WIND, HYDRO)
 _SIGN = {LOAD: 1.0, PV: -1.0, WIND: -1.0, HYDRO: -1.0}

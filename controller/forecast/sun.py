@@ -3,8 +3,8 @@
 import numpy as np
 
 from controller.arrays import Floats
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
+from controller.units import DAY_S, HOUR_S
 
 _TILT = np.radians(23.44)
 _YEAR_DAYS = 365.2422

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.arrays import Floats
-from controller.site.fields import DAY_S
 from controller.site.model import Site
+from controller.units import DAY_S
 
 _KEPT_S = 60 * DAY_S
 _PRICES_REPEAT_DAYS = 7

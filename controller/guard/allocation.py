@@ -7,7 +7,7 @@ lifelines from the most important priority to the least, and then the rest of ea
 import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
-from controller.site.demand import Roll
+from controller.site.roll import Roll
 
 _STEP_KW = 0.001
 _TINY_KW = 1e-9

@@ -3,9 +3,8 @@
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.memory import Memory
-from controller.cycle.state import State
-from controller.estimate.meters import remembered_limits
+from controller.data.memory import Memory
+from controller.data.state import State
 from controller.guard.allocation import allocate, fixed
 from controller.site.model import Site
 
@@ -37,7 +36,7 @@ class Clipper:
 
     def __init__(self, site: Site, memory: Memory) -> None:
         self._site, self._memory = site, memory
-        self._limit_kw = remembered_limits(site, memory)
+        self._limit_kw = memory.limits_kw(site.meters)
         self._cut_s = np.array([memory.cut_s.get(meter.name, 0.0) for meter in site.meters])
         self._changed_at = 0.0
         self.restoring = False

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from controller.cycle.state import State
-from controller.site.fields import HOUR_S
+from controller.data.state import State
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 _URGENT_S = 900.0
 _NEARLY_ALL = 0.8

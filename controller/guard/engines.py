@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from controller.cycle.costing import Costing
-from controller.cycle.decision import Decision
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.guard.limits import Limits, starts_at_once
 from controller.site.model import Site
 

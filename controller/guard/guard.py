@@ -3,18 +3,19 @@
 from dataclasses import replace
 from math import inf, isnan
 
-from controller.cycle.costing import Costing
-from controller.cycle.decision import Commands, Decision, Mode
-from controller.cycle.memory import Memory
-from controller.cycle.merit import Supply, fill, least_kw
-from controller.cycle.state import State
+from controller.data.decision import Commands, Decision, Mode
+from controller.data.memory import Memory
+from controller.data.state import State
+from controller.economics.costing import Costing
+from controller.economics.merit import Supply, fill, least_kw
 from controller.guard import clipping, deferring, setpoints
 from controller.guard.engines import TINY_KW, add_engines, choose_engines, names
 from controller.guard.limits import Limits, find_limits, starts_at_once
 from controller.guard.modes import find_mode
-from controller.guard.sequencer import Sequencer
-from controller.site.fields import HOUR_S, within
+from controller.sequencer import Sequencer
+from controller.site.fields import within
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 _PUMP_LEAVES = 0.25
 _LOW_LOAD = 0.9

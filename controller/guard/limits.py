@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from controller.cycle.memory import Phase
-from controller.cycle.merit import grid_reach
-from controller.cycle.state import State
-from controller.guard.sequencer import TEST_RUN_S
-from controller.site.fields import HOUR_S, within
+from controller.data.memory import Phase
+from controller.data.state import State
+from controller.economics.merit import grid_reach
+from controller.sequencer import TEST_RUN_S
+from controller.site.fields import within
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 _LEAST_COVER_S = 300.0
 """A battery is counted on only for power that it can keep up this long."""

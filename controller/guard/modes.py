@@ -1,7 +1,7 @@
 """The mode that the plant is in, and why."""
 
-from controller.cycle.decision import Mode
-from controller.cycle.state import State
+from controller.data.decision import Mode
+from controller.data.state import State
 from controller.site.model import Site
 
 

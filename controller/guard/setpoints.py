@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from controller.cycle.merit import least_kw
-from controller.cycle.state import State
+from controller.data.state import State
+from controller.economics.merit import least_kw
 from controller.guard.engines import TINY_KW
 from controller.guard.limits import Limits
 from controller.site.model import Site

@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.cycle.state import State
+from controller.data.state import State
 from controller.forecast.basis import Basis
 from controller.forecast.history import HYDRO, LOAD, PV, WIND
 from controller.forecast.model import Forecast
 from controller.plan.result import Band, Outlook
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
+from controller.units import DAY_S, HOUR_S
 
 SCHEDULED_S = DAY_S
 """Engines are committed this far."""

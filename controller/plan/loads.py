@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from controller.plan.problem import Expression, Problem, previous
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 
 
 class LoadPlan(NamedTuple):

@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.costing import Costing
-from controller.cycle.state import State
+from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.plan.horizon import Horizon
 from controller.site.model import Site
 

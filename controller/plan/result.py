@@ -4,8 +4,8 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from controller.cycle.decision import NOTHING_SCARCE, Scarcity
-from controller.site.fields import HOUR_S
+from controller.data.decision import NOTHING_SCARCE, Scarcity
+from controller.units import HOUR_S
 
 Status = Literal["optimal", "time-limit", "failed"]
 

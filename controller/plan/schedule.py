@@ -6,7 +6,7 @@ from controller.arrays import Floats
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem
 from controller.plan.result import PlanStep
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 
 
 def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:

@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.costing import Costing
-from controller.cycle.decision import NeedStep, Scarcity
-from controller.cycle.state import State
+from controller.data.decision import NeedStep, Scarcity
+from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.plan.horizon import SCHEDULED_S, VALUED_S, Horizon
 from controller.plan.model import SiteModel
 from controller.plan.problem import Problem

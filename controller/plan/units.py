@@ -6,13 +6,14 @@ import cvxpy as cp
 import numpy as np
 
 from controller.arrays import Floats
-from controller.cycle.merit import grid_reach
+from controller.economics.merit import grid_reach
 from controller.plan.horizon import month_end
 from controller.plan.problem import Expression, Problem, previous
 from controller.site.battery import TAPER_FLOOR
-from controller.site.fields import HOUR_S, within
-from controller.site.fuel import Tank
+from controller.site.fields import within
 from controller.site.grid import Grid
+from controller.site.tank import Tank
+from controller.units import HOUR_S
 
 _TANGENTS = 8
 _UNCOMMITTED_FUEL_MARGIN = 1.15

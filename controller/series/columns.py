@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller.errors import InputError, suggest
-from controller.series.table import Table, key
+from controller.files.table import Table, key
 
 TIME_HEADINGS = ("time", "timestamp", "datetime", "date_time", "date")
 _SCALES = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "wh": 1e-3, "kwh": 1.0, "mwh": 1e3}

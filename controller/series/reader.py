@@ -9,14 +9,13 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.errors import InputError
+from controller.files.table import Table, key, read_table
+from controller.files.times import DateOrder, read_moments, to_seconds
 from controller.series.columns import TIME_HEADINGS, Column, find_column, headings_for, time_heading
 from controller.series.model import Series
 from controller.series.steps import Steps, as_power, fill, find_steps, on_steps
-from controller.series.table import Table, key, read_table
-from controller.series.times import read_moments, to_seconds
+from controller.series.weather.power import with_weather
 from controller.site.model import Site
-from controller.site.settings import DateOrder
-from controller.weather.power import with_weather
 
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
 _MOST_KW = 1e7

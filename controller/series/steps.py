@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.arrays import Floats, Ints
 from controller.errors import InputError
-from controller.series.table import MOST_ROWS, Table
-from controller.site.fields import DAY_S
+from controller.files.table import MOST_ROWS, Table
+from controller.units import DAY_S
 
 _TIDY_STEPS_S = (1, 5, 10, 30, 60, 300, 600, 900, 1800, 3600)
 _SLIPS = 2

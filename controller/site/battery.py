@@ -4,9 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from controller.site.fields import DAY_S, Efficiency, Fraction, NonNegative, Period, Positive
+from controller.errors import Wrong
+from controller.site.fields import Efficiency, Fraction, NonNegative, Period, Positive
 from controller.site.wiring import Asset
-from controller.yamlfile import Wrong
+from controller.units import DAY_S
 from drivers.points import Lever
 
 TAPER_FLOOR = 0.1

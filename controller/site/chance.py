@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from controller.errors import Wrong
 from controller.site.fields import ClockTime, Fraction, Name, NonNegative, Section, SitePath
-from controller.yamlfile import Wrong
 
 
 class WeatherType(Section):

@@ -7,12 +7,12 @@ from typing import Annotated, Literal
 from pydantic import Field, ValidationError
 
 from controller.errors import InputError, suggest
+from controller.files.document import Document
 from controller.site.fields import Moment, Name, NonNegative, Positive, Section, SitePath
 from controller.site.loader import load_site, locate, read_document
 from controller.site.model import VERSION, Site
 from controller.site.tie import Tie
 from controller.site.wiring import Connection, SharedBroker
-from controller.yamlfile import Document
 
 MOST_SITES = 50
 Coordination = Literal["rule", "plan"]

@@ -5,10 +5,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from controller.errors import InputError, suggest
-from controller.series.table import key, read_table
+from controller.errors import InputError, Wrong, suggest
+from controller.files.table import key, read_table
 from controller.site.demand import MOST_CUSTOMERS, Customer
-from controller.yamlfile import Wrong
 
 _DEVICE_KEYS = ("profile", "topic", "address", "unit")
 _NUMBERS = ("peak_kw", "lifeline_kw", "value_per_kwh", "count", "priority")

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from controller.site.fields import DAY_S, HOUR_S, NonNegative, Period, Positive, seconds_until
+from controller.errors import Wrong
+from controller.site.fields import NonNegative, Period, Positive, seconds_until
 from controller.site.wiring import Asset
-from controller.yamlfile import Wrong
+from controller.units import DAY_S, HOUR_S
 from drivers.points import Lever
 
 

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from controller.errors import Wrong
+from controller.files.times import DateOrder
 from controller.site.fields import Name, Section, SitePath
 from controller.site.secret import Secret
-from controller.site.settings import DateOrder
-from controller.yamlfile import Wrong
 
 _NEEDS = {"solcast": ("resource", "key"), "mqtt": ("topic",), "file": ("path",)}
 

@@ -9,11 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
-from controller.errors import suggest
-from controller.yamlfile import Wrong
-
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
+from controller.errors import Wrong, suggest
 
 
 class Section(BaseModel):

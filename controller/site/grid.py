@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from controller.errors import Wrong
 from controller.site.fields import ClockTime, Name, NonNegative, Period, Price, Section
 from controller.site.wiring import Asset
-from controller.yamlfile import Wrong
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)

@@ -4,9 +4,9 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from controller.errors import InputError, suggest
+from controller.files.document import Document
 from controller.site.customer_file import read_customers
 from controller.site.model import VERSION, Site
-from controller.yamlfile import Document
 
 
 def examples() -> dict[str, Path]:

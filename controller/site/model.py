@@ -8,22 +8,23 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from controller.errors import suggest
-from controller.series.table import key as as_heading
+from controller.errors import Location, Wrong, suggest
+from controller.files.table import key as as_heading
 from controller.site.battery import Battery
 from controller.site.deferrable import Deferrable
-from controller.site.demand import MOST_CUSTOMERS, Customer, Load, Roll
+from controller.site.demand import MOST_CUSTOMERS, Customer, Load
 from controller.site.feeds import Feed
 from controller.site.fields import Name, NonNegative, Section, SitePath, Zone
-from controller.site.fuel import Generator, Tank
+from controller.site.generator import Generator
 from controller.site.grid import Grid
+from controller.site.roll import Roll
 from controller.site.settings import Control, Objective, Simulation
 from controller.site.sizing import Sizing
 from controller.site.sources import Hydro, Pv, Source, Wind
 from controller.site.survey import Survey
+from controller.site.tank import Tank
 from controller.site.tie import Tie
 from controller.site.wiring import Asset, Broker
-from controller.yamlfile import Location, Wrong
 from drivers.modbus.address import Address
 
 VERSION = 1

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller.errors import InputError, suggest
-from controller.yamlfile import Document, Wrong
+from controller.errors import InputError, Wrong, suggest
+from controller.files.document import Document
 from drivers.profiles import library
 from drivers.profiles.schema import TRANSPORTS, Profile
 

@@ -6,10 +6,9 @@ from typing import Self
 
 from pydantic import model_validator
 
-from controller.errors import InputError
+from controller.errors import InputError, Wrong
+from controller.files.text import read_text
 from controller.site.fields import Name, Section, SitePath
-from controller.textfile import read_text
-from controller.yamlfile import Wrong
 
 
 class Secret(Section):

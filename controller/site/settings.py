@@ -4,13 +4,13 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field
 
+from controller.files.times import DateOrder
 from controller.site.chance import Chain, WeatherType
 from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath, Zone
 from controller.site.secret import Secret
 
 StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "empc"]
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
-DateOrder = Literal["day-first", "month-first"]
 Supplier = Literal["battery", "grid", "generator"]
 
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from controller.errors import Wrong
 from controller.site.fields import Fraction, Name, NonNegative, Positive, Section
-from controller.yamlfile import Wrong
 
 Part = Literal["pv", "wind", "hydro", "battery", "converter", "generator"]
 PARTS: tuple[Part, ...] = get_args(Part)

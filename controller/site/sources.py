@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from controller.arrays import Floats
+from controller.errors import Wrong
 from controller.site.fields import Efficiency, Fraction, NonNegative, Positive
 from controller.site.wiring import Asset
-from controller.yamlfile import Wrong
 from drivers.points import Lever
 
 _GRAVITY = 9.81

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
+from controller.errors import Wrong
 from controller.site.fields import Fraction, Name, NonNegative, Period, Positive, Section
-from controller.yamlfile import Wrong
 
 
 class Appliance(Section):

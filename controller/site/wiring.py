@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from controller.errors import Wrong
 from controller.site.fields import Name, Section, SitePath
 from controller.site.profiles import find_profile
 from controller.site.secret import Secret
-from controller.yamlfile import Wrong
 from drivers.modbus.address import FORMS, Address, parse_address
 from drivers.points import Lever, Point
 from drivers.profiles.schema import MqttProfile, Profile, Role, SparkMeterProfile

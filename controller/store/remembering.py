@@ -7,7 +7,7 @@ from dataclasses import fields
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller.cycle.memory import Memory
+from controller.data.memory import Memory
 
 log = logging.getLogger(__name__)
 _MEMORY = TypeAdapter(Memory)

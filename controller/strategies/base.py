@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 
-from controller.cycle.decision import Decision
-from controller.cycle.jobs import CostToGoJob, PlanJob
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.state import State
+from controller.ahead.jobs import CostToGoJob, PlanJob
+from controller.ahead.lookahead import Lookahead
+from controller.data.decision import Decision
+from controller.data.state import State
 from controller.guard.limits import Limits
 from controller.site.model import Site
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from controller.cycle.decision import Decision
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.state import State
 from controller.guard.limits import Limits
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load

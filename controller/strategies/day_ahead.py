@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from controller.cycle.decision import Decision
-from controller.cycle.jobs import PlanJob
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.state import State
+from controller.ahead.jobs import PlanJob
+from controller.ahead.lookahead import Lookahead
+from controller.data.decision import Decision
+from controller.data.state import State
 from controller.guard.limits import Limits
 from controller.plan.result import Plan
 from controller.site.model import Site

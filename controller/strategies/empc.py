@@ -3,17 +3,17 @@
 from dataclasses import replace
 from math import exp, inf
 
-from controller.cycle.costing import Costing
-from controller.cycle.decision import Decision, Scarcity
-from controller.cycle.jobs import CostToGoJob, PlanJob
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.state import State
+from controller.ahead.jobs import CostToGoJob, PlanJob
+from controller.ahead.lookahead import Lookahead
+from controller.data.decision import Decision, Scarcity
+from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
 from controller.guard.limits import Limits
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load, settling
+from controller.units import HOUR_S
 
 _REVIEW_S = 300.0
 """Engines are chosen this often, on the mean of about this long, so that a passing spike starts none."""

@@ -1,7 +1,7 @@
 """Renewables, then the battery, then the grid. An engine covers only what those cannot."""
 
-from controller.cycle.decision import Decision
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.state import State
 from controller.guard import deferring
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits

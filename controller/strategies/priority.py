@@ -3,8 +3,8 @@
 A surplus goes to the battery, then to deferrable loads, and only then is curtailed.
 """
 
-from controller.cycle.decision import Decision
-from controller.cycle.state import State
+from controller.data.decision import Decision
+from controller.data.state import State
 from controller.guard import deferring
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits

@@ -8,8 +8,8 @@ from prometheus_client import Histogram
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.cycle.decision import Mode
 from controller.daemon.loop import Daemon
+from controller.data.decision import Mode
 from controller.web.status import status
 
 _WATTS, _JOULES, _CUBIC_METERS = 1e3, 3.6e6, 1e-3

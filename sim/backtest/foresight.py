@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controller.ahead.jobs import CostToGoJob
+from controller.ahead.lookahead import Lookahead
 from controller.arrays import Floats
-from controller.cycle.jobs import CostToGoJob
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.state import State
+from controller.data.state import State
 from controller.empc import backward
 from controller.empc.scenarios import Scenarios
 from controller.forecast.history import Past
 from controller.forecast.timeline import Timeline
-from controller.site.fields import DAY_S
 from controller.site.model import Site
 from controller.strategies.empc import Empc
+from controller.units import DAY_S
 from sim.backtest.setting import Setting
 from sim.plant.world import World
 

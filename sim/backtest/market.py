@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.cycle.lookahead import Lookahead
+from controller.ahead.lookahead import Lookahead
 from controller.forecast.timeline import Timeline
-from controller.site.fields import DAY_S
+from controller.units import DAY_S
 from sim.plant.world import World
 
 

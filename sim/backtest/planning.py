@@ -1,7 +1,7 @@
 """The plan that the controller would make at one moment of a series."""
 
+from controller.ahead.jobs import PlanJob
 from controller.cycle.controller import Controller
-from controller.cycle.jobs import PlanJob
 from sim.backtest.market import publish_prices
 from sim.backtest.run import ideal_snapshot
 from sim.backtest.setting import Setting

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.cycle.controller import Controller, MakeStrategy
-from controller.cycle.decision import Commands
 from controller.cycle.levers import lever_values
-from controller.cycle.snapshot import Snapshot
-from controller.cycle.state import State
+from controller.data.decision import Commands
+from controller.data.snapshot import Snapshot
+from controller.data.state import State
 from drivers.points import Point
 from drivers.reading import Reading
 from sim.backtest.market import publish_prices

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.cycle.lookahead import Lookahead
+from controller.ahead.lookahead import Lookahead
 from controller.errors import InputError
 from controller.feeds.files import read_file
 from controller.forecast.history import KEPT_DAYS, Slots, no_surprise
 from controller.series.model import Series
 from controller.series.reader import read_series
-from controller.site.fields import DAY_S, timestamp
+from controller.site.fields import timestamp
 from controller.site.model import Site
+from controller.units import DAY_S
 from sim.plant.world import World
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.forecast.history import QUANTITIES
 from controller.forecast.model import POWERS, Forecast
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 from sim.backtest.run import Progress
 from sim.backtest.setting import Setting
 from sim.plant.world import World

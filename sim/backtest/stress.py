@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.errors import InputError, suggest
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 from sim.backtest.setting import Setting
 
 Change = Callable[[Floats, float], Floats]

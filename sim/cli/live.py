@@ -16,13 +16,13 @@ from pydantic import ValidationError
 
 from controller.cli.options import DEFAULT_HTTP, http_endpoint, strategy_name
 from controller.cli.output import console, errors, print_json, start_logging
-from controller.daemon.service import stop_on_signal
 from controller.errors import InputError
+from controller.files.text import read_text
+from controller.service.process import stop_on_signal
 from controller.site.cluster import is_cluster
-from controller.site.fields import HOUR_S
 from controller.site.secret import Secret
 from controller.site.wiring import Endpoint
-from controller.textfile import read_text
+from controller.units import HOUR_S
 from controller.web.bridge import bridge
 from controller.web.server import serving
 from drivers.modbus.address import parse_address

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from controller.cli.output import console, number, print_json, table
-from controller.errors import InputError
+from controller.errors import InputError, Wrong
 from controller.plan.document import plan_document
 from controller.plan.result import Plan, PlanStep
 from controller.site.fields import parse_moment, timestamp
 from controller.site.model import Site
-from controller.yamlfile import Wrong
 from sim.backtest.planning import plan_job_at
 from sim.backtest.setting import Setting
 from sim.cli.backtests import load_setting

@@ -6,9 +6,9 @@ from typing import Any, get_args
 
 from controller.cli.options import one_of
 from controller.cli.output import console, errors, number, print_json, table
-from controller.site.fields import DAY_S
 from controller.site.loader import locate
 from controller.strategies.registry import STRATEGIES
+from controller.units import DAY_S
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.cli.backtests import load_setting

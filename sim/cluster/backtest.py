@@ -7,7 +7,7 @@ from controller.cluster import member
 from controller.cluster.coordinator import Coordinator
 from controller.cluster.joint import JointJob, prospect
 from controller.cluster.messages import Report
-from controller.cycle.state import State
+from controller.data.state import State
 from controller.errors import InputError
 from controller.guard.limits import find_limits
 from controller.site.cluster import Cluster

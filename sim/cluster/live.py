@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from controller.daemon.clock import Pace
-from controller.daemon.sharing import share
+from controller.service.sharing import share
 from controller.site.wiring import Endpoint, SharedBroker
 from sim.cluster.backtest import ClusterSetting
 from sim.cluster.lines import SimLines

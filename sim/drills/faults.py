@@ -6,7 +6,7 @@ from contextlib import suppress
 from math import inf
 from typing import cast, get_args
 
-from controller.site.fields import DAY_S
+from controller.units import DAY_S
 from sim.drills.scenario import FaultKind
 from sim.emulators.port import DeviceFault, Port
 from sim.emulators.sil import Sil

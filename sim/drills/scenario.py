@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from controller.errors import InputError, suggest
+from controller.files.document import Document
 from controller.site.fields import Name, Section
 from controller.site.model import Site
-from controller.yamlfile import Document
 from drivers.points import Point
 from drivers.profiles.schema import MqttProfile
 

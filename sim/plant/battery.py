@@ -3,7 +3,7 @@
 from math import inf
 
 from controller.site.battery import Battery
-from controller.site.fields import DAY_S, HOUR_S
+from controller.units import DAY_S, HOUR_S
 from drivers.points import Lever
 
 MONTH_S = 30 * DAY_S

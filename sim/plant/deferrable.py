@@ -3,7 +3,7 @@
 from zoneinfo import ZoneInfo
 
 from controller.site.deferrable import Deferrable
-from controller.site.fields import HOUR_S
+from controller.units import HOUR_S
 
 
 class SimDeferrable:

@@ -1,7 +1,8 @@
 """An engine under its own controller, and the tank that feeds it."""
 
-from controller.site.fields import HOUR_S
-from controller.site.fuel import Generator, Tank
+from controller.site.generator import Generator
+from controller.site.tank import Tank
+from controller.units import HOUR_S
 
 
 class SimTank:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 _MOST_EVENTS = 10_000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.arrays import Floats
-from controller.site.demand import Roll
+from controller.site.roll import Roll
 
 _HOLD_S, _WINDOW_S, _RETRIES = 10.0, 30.0, 5
 """Tasmota's defaults: it trips after 10 s, tries again after 30 s, and stays off after 5 tries."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.site.fields import HOUR_S
 from controller.site.model import Site
+from controller.units import HOUR_S
 from drivers.points import Lever
 from sim.plant.battery import SimBattery
 from sim.plant.bus import Unit, balance

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.files.table import key
 from controller.series.model import Series
-from controller.series.table import key
-from controller.site.fields import DAY_S, within
+from controller.site.fields import within
 from controller.site.model import Site
+from controller.units import DAY_S
 
 
 class Conditions(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.plan.result import Plan
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
+from controller.units import DAY_S, HOUR_S
 from sim.plant.ledger import Step
 from sim.report import charts
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
 from controller.site.settings import Control
 from controller.strategies.load_following import SETTLE_S
 from controller.strategies.registry import STRATEGIES
+from controller.units import DAY_S, HOUR_S
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.plant.battery import END_OF_LIFE_HEALTH, MONTH_S

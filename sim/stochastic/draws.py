@@ -7,12 +7,13 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.errors import InputError
+from controller.files.table import key
 from controller.series.model import Series
 from controller.series.reader import read_any
-from controller.series.table import key
 from controller.site.demand import Customer
-from controller.site.fields import DAY_S, timestamp
+from controller.site.fields import timestamp
 from controller.site.model import Site
+from controller.units import DAY_S
 from sim.backtest.setting import Setting
 from sim.plant.world import World
 from sim.stochastic.markov import MarkovLoad

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.arrays import Floats, Ints
 from controller.site.chance import Chain
-from controller.site.fields import DAY_S
+from controller.units import DAY_S
 
 _LEVELS = 12
 _NEIGHBOURHOOD_S = 1800

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import Controller
-from controller.cycle.lookahead import Lookahead
-from controller.cycle.snapshot import Snapshot
+from controller.data.snapshot import Snapshot
 from controller.forecast.history import Slots
 from drivers.reading import MISSING, Reading
 from tests.build import HOUR, MONDAY, battery, generator, site

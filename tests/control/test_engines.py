@@ -2,7 +2,7 @@
 
 from pytest import approx
 
-from controller.cycle.memory import Override
+from controller.data.memory import Override
 from controller.store.remembering import from_json, to_json
 from tests.build import DAY, HOUR
 from tests.control.bench import Bench

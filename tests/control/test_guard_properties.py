@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.cycle.decision import Decision
+from controller.data.decision import Decision
 from controller.strategies.base import Strategy
 from tests.build import HOUR, battery, grid
 from tests.control.bench import Bench

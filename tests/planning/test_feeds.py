@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from pytest import approx
 
-from controller.cycle.lookahead import Lookahead
+from controller.ahead.lookahead import Lookahead
 from controller.feeds.fetcher import Fetcher
 from controller.forecast.history import Slots
 from tests.build import HOUR, MONDAY, grid, site

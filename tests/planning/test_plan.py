@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from controller.cycle.state import GeneratorState
+from controller.data.state import GeneratorState
 from controller.plan.horizon import Horizon
 from controller.plan.solve import solve
 from sim.backtest.planning import plan_job_at

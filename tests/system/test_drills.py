@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.cycle import controller
-from controller.cycle.decision import Commands, Mode
+from controller.data.decision import Commands, Mode
 from controller.guard.guard import Guard
 from controller.site.loader import load_site
 from sim.drills.run import Drill, run_drill

@@ -11,7 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
-from controller.cycle.memory import Alarm
+from controller.data.memory import Alarm
 from controller.site.wiring import Endpoint
 from controller.web.bridge import bridge
 from controller.web.server import serving

@@ -8,10 +8,10 @@ from math import inf
 
 import numpy as np
 
+from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.arrays import Floats
-from controller.cycle.decision import Scarcity
-from controller.cycle.jobs import CostToGoJob, PlanJob
-from controller.cycle.state import State
+from controller.data.decision import Scarcity
+from controller.data.state import State
 from controller.empc.backward import CostToGo
 from controller.forecast.basis import Basis
 from controller.forecast.history import HYDRO, LOAD, PV, QUANTITIES, WIND, History, Slots, no_surprise, quantities
@@ -20,8 +20,8 @@ from controller.forecast.outside import Outside
 from controller.forecast.timeline import Timeline
 from controller.plan.horizon import VALUED_S
 from controller.plan.result import Plan
-from controller.site.fields import DAY_S, HOUR_S
 from controller.site.model import Site
+from controller.units import DAY_S, HOUR_S
 
 _SHORTEST_GAP_S = 300.0
 _NEWS_S = 6 * HOUR_S

@@ -10,8 +10,8 @@ from math import isfinite, nan
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.series.workbook import is_workbook, sheets
-from controller.textfile import decode, read_bytes
+from controller.files.text import decode, read_bytes
+from controller.files.workbook import is_workbook, sheets
 
 MOST_BYTES = 200 * 2**20
 MOST_ROWS = 2_000_000

@@ -2,9 +2,9 @@
 
 from enum import Enum, auto
 
-from controller.cycle.memory import EngineMemory, Phase
-from controller.site.fields import HOUR_S
-from controller.site.fuel import Generator
+from controller.data.memory import EngineMemory, Phase
+from controller.site.generator import Generator
+from controller.units import HOUR_S
 
 ATTEMPTS = 3
 RETRY_AFTER_S = 60.0

@@ -1,8 +1,14 @@
 """What the controller must still know after a restart. Timers are durations, so no clock jump can upset them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.site.demand import Customer
 
 LONG_AGO_S = 1e9
 
@@ -93,3 +99,6 @@ class Memory:
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount
+
+    def limits_kw(self, meters: Sequence[Customer]) -> Floats:
+        return np.array([self.meter_limit_kw.get(meter.name, np.inf) for meter in meters])

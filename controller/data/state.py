@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.arrays import Flags, Floats
-from controller.cycle.memory import Phase
+from controller.data.memory import Phase
 
 
 class SourceState(NamedTuple):

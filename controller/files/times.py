@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from controller.errors import InputError
-from controller.site.settings import DateOrder
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SPELT = re.compile(
@@ -16,6 +16,7 @@ _SPELT = re.compile(
 )
 _DAY_ZERO = datetime(1899, 12, 30)
 
+DateOrder = Literal["day-first", "month-first"]
 Place = Callable[[int], str]
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from controller.arrays import Floats
 from controller.cluster.joint import JointJob, JointPlan, Stake
 from controller.cluster.messages import Prospect
-from controller.cycle.costing import Costing
-from controller.cycle.decision import NeedStep
-from controller.cycle.state import State
+from controller.data.decision import NeedStep
+from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.plan.horizon import Horizon
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem

@@ -9,10 +9,10 @@ from controller.arrays import Floats
 from controller.errors import InputError
 from controller.extra import needs
 from controller.series.model import Series
-from controller.site.fields import HOUR_S
+from controller.series.weather.files import Weather, read_weather
 from controller.site.model import Site
 from controller.site.sources import Pv
-from controller.weather.files import Weather, read_weather
+from controller.units import HOUR_S
 
 _FINEST_S = 900.0
 """Every time zone is a whole number of these from UTC."""

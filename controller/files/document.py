@@ -7,8 +7,8 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.errors import InputError, SeveralErrors, suggest
-from controller.textfile import read_text
+from controller.errors import InputError, Location, SeveralErrors, Wrong, suggest
+from controller.files.text import read_text
 
 MOST_BYTES = 2**20
 MOST_DEPTH = 20
@@ -16,18 +16,9 @@ MOST_VALUES = 200_000
 """Counted after aliases are expanded."""
 _MOST_ERRORS_SHOWN = 10
 
-Location = tuple[str | int, ...]
 M = TypeVar("M", bound=BaseModel)
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-
-
-class Wrong(ValueError):
-    """Raised by a validator. `at` leads from the model being validated to the value at fault."""
-
-    def __init__(self, cause: str, remedy: str, at: Location = ()) -> None:
-        super().__init__(cause)
-        self.cause, self.remedy, self.at = cause, remedy, at
 
 
 class Document:

@@ -11,16 +11,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.cycle.lookahead import Lookahead
-from controller.daemon import systemd
+from controller.ahead.lookahead import Lookahead
 from controller.daemon.clock import SystemClock
 from controller.daemon.connections import broker_access
-from controller.daemon.feeding import keep_feeds
 from controller.daemon.loop import Companion, Daemon
 from controller.daemon.record import Cycle
-from controller.daemon.sharing import cluster_access, share
 from controller.errors import InputError
 from controller.forecast.history import Slots
+from controller.service import systemd
+from controller.service.feeding import keep_feeds
+from controller.service.sharing import cluster_access, share
 from controller.site.cluster import Cluster, is_cluster, load_cluster
 from controller.site.loader import load_site
 from controller.site.model import Site

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.cycle.costing import Costing
-from controller.site.fuel import Generator
+from controller.economics.costing import Costing
+from controller.site.generator import Generator
 from controller.site.model import Site
 
 _CURVE_PIECES = 4

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-from controller.cycle.costing import Costing
-from controller.cycle.decision import Scarcity
+from controller.data.decision import Scarcity
+from controller.economics.costing import Costing
 from controller.empc import backward, scenarios
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD

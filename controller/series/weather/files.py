@@ -13,10 +13,10 @@ import numpy as np
 from controller.arrays import Floats
 from controller.errors import InputError
 from controller.extra import needs
-from controller.series.table import MOST_BYTES, read_table
-from controller.series.times import read_moments, to_seconds
-from controller.site.fields import HOUR_S
-from controller.textfile import read_text
+from controller.files.table import MOST_BYTES, read_table
+from controller.files.text import read_text
+from controller.files.times import read_moments, to_seconds
+from controller.units import HOUR_S
 
 _KNOWN = "PVGIS (CSV or EPW), NASA POWER (hourly), TMY3, EPW and Renewables.ninja files are read as downloaded."
 _POSSIBLE = {"temp_air": (-90, 70), "wind_speed": (0, 100), "pv_share": (0, 1.5), "wind_share": (0, 1.5)}

@@ -5,11 +5,11 @@ from itertools import accumulate
 from typing import TypeVar
 
 from controller.arrays import Floats
-from controller.cycle.decision import NOTHING_SCARCE, Scarcity
+from controller.data.decision import NOTHING_SCARCE, Scarcity
 from controller.site.deferrable import Deferrable
-from controller.site.fields import HOUR_S
-from controller.site.fuel import Generator
+from controller.site.generator import Generator
 from controller.site.model import Site
+from controller.units import HOUR_S
 
 Number = TypeVar("Number", float, Floats)
 

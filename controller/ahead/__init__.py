@@ -1,0 +1,1 @@
+"""The solves that look ahead: what each is given, and when it is due."""

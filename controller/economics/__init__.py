@@ -1,0 +1,1 @@
+"""Prices, the merit order and money."""

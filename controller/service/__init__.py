@@ -1,0 +1,1 @@
+"""The daemon as a process, and the companions that run beside its cycle."""

@@ -1,0 +1,69 @@
+"""A generator."""
+
+from math import sqrt
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from controller.errors import Wrong
+from controller.site.fields import Name, NonNegative, Period, Positive
+from controller.site.wiring import Asset
+from drivers.points import Lever
+
+_LEAST_LOADING = 0.002
+Seconds = Annotated[float, Field(ge=0, le=1800)]
+Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
+
+
+class Generator(Asset):
+    role = "generator"
+    ideal_levers = frozenset({Lever.RUN, Lever.SETPOINT})
+    rated_kw: Positive
+    min_kw: NonNegative = 0.0
+    fuel_l_per_hour: NonNegative = 0.0
+    fuel_l_per_kwh: NonNegative
+    fuel_l_per_kw2h: NonNegative = 0.0
+    fuel_price: NonNegative = 0.0
+    start_cost: NonNegative = 0.0
+    stop_cost: NonNegative = 0.0
+    running_cost_per_hour: NonNegative = 0.0
+    co2_kg_per_l: NonNegative = 2.68
+    min_run_minutes: Minutes = 0.0
+    min_rest_minutes: Minutes = 0.0
+    start_delay_s: Seconds = 30.0
+    warm_up_s: Seconds = 0.0
+    cool_down_s: Seconds = 0.0
+    ramp_kw_per_s: Positive | None = None
+    max_run_hours: Annotated[float, Field(ge=0.5, le=1e5)] | None = None
+    test_run_every_days: Annotated[float, Field(ge=1, le=366)] | None = None
+    service_every_hours: Positive | None = None
+    quiet_hours: tuple[Period, ...] = ()
+    tank: Name | None = None
+
+    @model_validator(mode="after")
+    def _minimum_fits(self) -> Self:
+        if self.min_kw > self.rated_kw:
+            raise Wrong("min_kw is above rated_kw", "Give both in kW.", ("min_kw",))
+        return self
+
+    @property
+    def rating_kw(self) -> float:
+        return self.rated_kw
+
+    @property
+    def least_kw(self) -> float:
+        """The least that it is asked for. Always some load, or a small error would drive it as a motor."""
+        return max(self.min_kw, _LEAST_LOADING * self.rated_kw)
+
+    def litres_per_hour(self, power_kw: float) -> float:
+        return self.fuel_l_per_hour + (self.fuel_l_per_kwh + self.fuel_l_per_kw2h * power_kw) * power_kw
+
+    def power_for(self, litres_per_hour: float) -> float:
+        """The most that it can give on a flow of fuel."""
+        if litres_per_hour >= self.litres_per_hour(self.rated_kw):
+            return self.rated_kw
+        spare = litres_per_hour - self.fuel_l_per_hour
+        if spare <= 0:
+            return 0.0
+        linear = self.fuel_l_per_kwh
+        return 2 * spare / (linear + sqrt(linear**2 + 4 * self.fuel_l_per_kw2h * spare))

@@ -1,0 +1,58 @@
+"""The roll of customers, in the form that clipping and plans compute with."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Flags, Floats, Ints
+from controller.site.demand import Customer
+from drivers.points import Lever
+
+_STEPS_ALONE, _STEPS_AMONG_OTHERS, _LIFELINE_STEP = (1.0, 1.5, 2.0, 3.0), (1.0, 1.2), 4.0
+"""Each further part of a priority's load is taken to hurt more. That spreads a shortage thinly, over many hours."""
+
+
+class Tier(NamedTuple):
+    """A slice of the sheddable load. `Roll.tiers` has them in the order in which they go."""
+
+    members: Ints
+    lifeline: bool
+    hurt: float
+    part: float
+
+
+class Roll:
+    """The customers' terms as arrays, one place for each meter."""
+
+    def __init__(self, meters: tuple[Customer, ...], usual_value: float) -> None:
+        self.value = np.array([usual_value if m.value_per_kwh is None else m.value_per_kwh for m in meters])
+        self.peak_kw = np.array([meter.peak_kw for meter in meters])
+        self.lifeline_kw = np.array([meter.lifeline_kw for meter in meters])
+        self.essential = np.array([meter.essential for meter in meters], dtype=bool)
+        self.clippable = np.array([m.clippable and Lever.LIMIT in m.levers for m in meters], dtype=bool)
+        self.trips = np.array([meter.trips for meter in meters], dtype=bool)
+        self.sheddable = ~self.essential & np.array([bool(meter.levers) for meter in meters], dtype=bool)
+        priority = np.array([0 if meter.essential else meter.priority for meter in meters], dtype=int)
+        self.by_priority = [np.flatnonzero(priority == level) for level in np.unique(priority[priority > 0])]
+        """The members of each priority, the most important first."""
+        steps = _STEPS_ALONE if len(self.by_priority) == 1 else _STEPS_AMONG_OTHERS
+        shed_first = self.by_priority[::-1]
+        self.tiers = [Tier(members, False, step, 1 / len(steps)) for members in shed_first for step in steps]
+        self.tiers += [
+            Tier(members, True, _LIFELINE_STEP, 1.0) for members in shed_first if self.lifeline_kw[members].any()
+        ]
+
+    def tier_kw(self, demand_kw: Floats, sheddable: Flags) -> list[float]:
+        """What shedding each tier would save."""
+        protected_kw = self.protected_kw(demand_kw) * sheddable
+        more_kw = demand_kw * sheddable - protected_kw
+        return [
+            tier.part * float((protected_kw if tier.lifeline else more_kw)[tier.members].sum()) for tier in self.tiers
+        ]
+
+    def drawn_kw(self, demand_kw: Floats, limit_kw: Floats) -> Floats:
+        return np.where(demand_kw <= limit_kw + 1e-9, demand_kw, np.where(self.trips, 0.0, limit_kw))
+
+    def protected_kw(self, demand_kw: Floats) -> Floats:
+        """What it takes to keep each lifeline. One who cannot be clipped needs it all."""
+        return np.where(self.clippable, np.minimum(demand_kw, self.lifeline_kw), demand_kw * (self.lifeline_kw > 0))
