@@ -2,6 +2,10 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 Location = tuple[str | int, ...]
 
@@ -42,3 +46,12 @@ class Wrong(ValueError):
     def __init__(self, cause: str, remedy: str, at: Location = ()) -> None:
         super().__init__(cause)
         self.cause, self.remedy, self.at = cause, remedy, at
+
+
+def first_wrong(error: "ValidationError", remedy: str) -> Wrong:
+    """The first thing that a model found wrong. `remedy` serves where no validator of ours has given one."""
+    first = error.errors()[0]
+    own = first.get("ctx", {}).get("error")
+    if isinstance(own, Wrong):
+        return Wrong(own.cause, own.remedy, (*first["loc"], *own.at))
+    return Wrong(first["msg"][:1].lower() + first["msg"][1:], remedy, first["loc"])

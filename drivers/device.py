@@ -4,6 +4,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import NamedTuple, TypeVar
 
 from drivers.counter import Counter
@@ -178,6 +179,9 @@ class Device(ABC):
                 state.missed(f"it passes {power_kw:.3g} kW, against a limit of {ceiling_kw:.3g}", now)
             elif settled and ceiling_kw is not None and not over:
                 state.held()
+
+    def _go_stale(self) -> None:
+        self._latest = {point: stamped._replace(at=-inf) for point, stamped in self._latest.items()}
 
     def _failed(self, error: DeviceError) -> None:
         self.errors += 1

@@ -10,7 +10,7 @@ from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from controller.site.wiring import Endpoint
+from controller.site.endpoint import Endpoint
 from sim.emulators.broker import embedded_broker
 from tests.build import free_port
 

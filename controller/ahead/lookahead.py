@@ -1,9 +1,9 @@
-"""What the controller knows of the future, and the rules for when to work it out again.
+"""The latest plan and cost to go, and the rules for when to solve them again.
 
 The daemon and the backtest both follow these rules. They differ only in where a job runs.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from math import inf
 
 import numpy as np
@@ -14,10 +14,13 @@ from controller.data.decision import Scarcity
 from controller.data.state import State
 from controller.empc.backward import CostToGo
 from controller.forecast.basis import Basis
-from controller.forecast.history import HYDRO, LOAD, PV, QUANTITIES, WIND, History, Slots, no_surprise, quantities
+from controller.forecast.history import (
+    LOAD,
+    RENEWABLES,
+    no_surprise,
+)
+from controller.forecast.knowledge import Knowledge
 from controller.forecast.model import RECENT_DAYS
-from controller.forecast.outside import Outside
-from controller.forecast.timeline import Timeline
 from controller.plan.horizon import VALUED_S
 from controller.plan.result import Plan
 from controller.site.model import Site
@@ -43,19 +46,12 @@ class _Timer:
 
 
 class Lookahead:
-    def __init__(self, site: Site, slots: Slots) -> None:
-        self.site = site
-        self.history = History(slots)
-        self.prices = Timeline()
-        self.heard: dict[str, dict[str, Timeline]] = {}
-        """By feed and column."""
+    def __init__(self, site: Site, known: Knowledge) -> None:
+        self.site, self.known = site, known
         self.plan: Plan | None = None
         self.scarcity = Scarcity()
         self.to_go: CostToGo | None = None
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
-        self._price_news = 0
-        self._tier_shares: dict[int, Floats] = {}
-        self._shares_slot = -1
         self._chances: tuple[tuple[int, int], Floats] | None = None
 
     def change_site(self, site: Site) -> None:
@@ -64,37 +60,13 @@ class Lookahead:
             return
         if any(getattr(site, key) != getattr(self.site, key) for key in ("batteries", "generators", "tanks")):
             self.plan, self.to_go, self.scarcity = None, None, Scarcity()
-        self.site, self._tier_shares = site, {}
+        if site.customers != self.site.customers:
+            self.known.forget_customers()
+        self.site = site
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
 
-    def record(self, state: State) -> None:
-        self.history.add(state.time, *quantities(self.site, state))
-        slot = self.history.slots.index(state.time)
-        if self.site.customers and slot != self._shares_slot and state.load_kw > 0:
-            self._shares_slot, of_day = slot, slot % self.history.slots.per_day
-            shares = np.array(self.site.roll.tier_kw(state.demand_kw, state.clippable)) / state.load_kw
-            self._tier_shares[of_day] = (self._tier_shares.get(of_day, shares) + shares) / 2
-
-    def hear(self, feed: str, said: Mapping[str, Timeline], since: float) -> None:
-        known = self.heard.get(feed, {})
-        self.heard[feed] = known | {name: known.get(name, Timeline()).merged(new, since) for name, new in said.items()}
-        if "price" in said:
-            self.prices = self.prices.merged(said["price"], since - HOUR_S)
-            self._price_news += not np.array_equal(
-                known.get("price", Timeline()).values, self.heard[feed]["price"].values
-            )
-
-    @property
-    def outside(self) -> Outside:
-        return {
-            (feed, QUANTITIES.index(name)): timeline
-            for feed, said in self.heard.items()
-            for name, timeline in said.items()
-            if name in QUANTITIES
-        }
-
     def basis(self, state: State) -> Basis:
-        return Basis(self.site, state, self.history.past(state.time), self.prices, self.outside, self._shares(state))
+        return self.known.basis(self.site, state)
 
     def plan_job(self, state: State) -> PlanJob | None:
         """A schedule for the coming day: hourly, and on events."""
@@ -142,29 +114,23 @@ class Lookahead:
 
     def ahead(self, state: State) -> tuple[CostToGo, Floats, float] | None:
         """The cost to go; its expected value at this slot's end, by mode and level; and the seconds until then."""
-        slots, to_go = self.history.slots, self.to_go
+        slots, to_go = self.known.history.slots, self.to_go
         slot = slots.index(state.time)
         if to_go is None or not 0 <= slot - to_go.first_slot < len(to_go.values):
             return None
         key = slot, int(state.time // 60)
         if self._chances is None or self._chances[0] != key:
-            past = self.history.past(state.time, RECENT_DAYS)
+            past = self.known.history.past(state.time, RECENT_DAYS)
             chances = to_go.scenarios.chances_now(past, state.grid_up or no_surprise(self.site, state.time))
             self._chances = key, chances @ to_go.values[slot - to_go.first_slot]
         return to_go, self._chances[1], slots.start(slot + 1) - state.time
-
-    def _shares(self, state: State) -> Floats:
-        """A time of day that has not been seen is taken to be like the present."""
-        now = np.array(self.site.roll.tier_kw(state.demand_kw, state.clippable)) / max(state.load_kw, 1e-9)
-        shares = np.array([self._tier_shares.get(of_day, now) for of_day in range(self.history.slots.per_day)])
-        return np.asarray(shares * state.clippable.any() / np.maximum(shares.sum(axis=1, keepdims=True), 1.0))
 
     def _events(self, state: State) -> Hashable:
         pairs = zip(self.site.batteries, state.batteries, strict=True)
         due = tuple(battery.due_full_charge(now.since_full_s) for battery, now in pairs)
         # Outside forecasts move all the time, so they are taken up every few hours.
-        outside = (len(self.heard), state.time // _NEWS_S) if self.heard else None
-        news = self._price_news, self.prices.until // _NEWS_S, outside
+        outside = (len(self.known.heard), state.time // _NEWS_S) if self.known.heard else None
+        news = self.known.price_news, self.known.prices.until // _NEWS_S, outside
         return (
             self._usable(state),
             state.grid_up or no_surprise(self.site, state.time),
@@ -175,7 +141,7 @@ class Lookahead:
 
     def _usable(self, state: State) -> frozenset[int]:
         """The engines that answer, and have fuel for a slot."""
-        hours = self.history.slots.length_s / HOUR_S
+        hours = self.known.history.slots.length_s / HOUR_S
         spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l for tank in self.site.tanks}
         return frozenset(
             index
@@ -186,12 +152,12 @@ class Lookahead:
 
     def _learning_period_s(self, state: State) -> float:
         """On a new site every hour teaches something. Later, once a day is enough."""
-        return min(max((state.time - self.history.since) / 8, HOUR_S), _SOLVE_EVERY_S)
+        return min(max((state.time - self.known.history.since) / 8, HOUR_S), _SOLVE_EVERY_S)
 
     def _fuel_at_risk(self, state: State) -> bool:
         """Whether a tank could run dry if its engines alone met every deficit like those of the last two weeks."""
-        values = self.history.past(state.time, 14).values
-        lack_kw = np.maximum(values[LOAD] - values[[PV, WIND, HYDRO]].sum(axis=0), 0.0)
+        values = self.known.history.past(state.time, 14).values
+        lack_kw = np.maximum(values[LOAD] - values[RENEWABLES].sum(axis=0), 0.0)
         lack_kw = lack_kw[~np.isnan(lack_kw)]
         for tank in self.site.tanks:
             due = tank.next_delivery(state.time, self.site.zone)

@@ -6,11 +6,10 @@ from typing import Any
 from controller.cli.output import console, print_json, table
 from controller.series.reader import read_series
 from controller.site.battery import Battery
-from controller.site.cluster import is_cluster, load_cluster
+from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.demand import Customer
 from controller.site.generator import Generator
 from controller.site.grid import Grid
-from controller.site.loader import load_site
 from controller.site.model import Site
 from controller.site.review import cost_warnings, revert_warnings, wiring_warnings
 from controller.site.tank import Tank
@@ -18,26 +17,30 @@ from controller.site.wiring import Asset
 
 
 def run_check(source: str, as_json: bool) -> None:
-    cluster = load_cluster(source) if is_cluster(source) else None
-    sites = list(cluster.sites.values()) if cluster else [load_site(source)]
-    findings = [_findings(site) for site in sites]
+    loaded = load_site_or_cluster(source)
+    if isinstance(loaded, Cluster):
+        _check_cluster(loaded, as_json)
+    elif as_json:
+        print_json(_document(loaded))
+    else:
+        _show(loaded, *_findings(loaded))
+
+
+def _check_cluster(cluster: Cluster, as_json: bool) -> None:
+    file, sites = cluster.file, list(cluster.sites.values())
     if as_json:
-        each = [
-            {"valid": True, "site": site.model_dump(mode="json", by_alias=True), "series": series, "warnings": warnings}
-            for site, (series, warnings) in zip(sites, findings, strict=True)
-        ]
-        print_json(
-            {"valid": True, "cluster": cluster.file.model_dump(mode="json"), "sites": each} if cluster else each[0]
-        )
+        print_json({"valid": True, "cluster": file.model_dump(mode="json"), "sites": list(map(_document, sites))})
         return
-    if cluster:
-        file = cluster.file
-        console.print(
-            f"{file.name} is valid: {cluster.coordinator} coordinates {len(sites)} sites by {file.coordination}"
-        )
+    findings = list(map(_findings, sites))
+    console.print(f"{file.name} is valid: {cluster.coordinator} coordinates {len(sites)} sites by {file.coordination}")
     for site, found in zip(sites, findings, strict=True):
-        console.print("\n" * bool(cluster), end="")
+        console.print()
         _show(site, *found)
+
+
+def _document(site: Site) -> dict[str, Any]:
+    series, warnings = _findings(site)
+    return {"valid": True, "site": site.model_dump(mode="json", by_alias=True), "series": series, "warnings": warnings}
 
 
 def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
@@ -95,7 +98,8 @@ def _(unit: Generator) -> str:
 
 @_describe.register
 def _(tank: Tank) -> str:
-    return f"{tank.full_l:.1f} L, never below {tank.floor_l:.1f} L; {'no ' * (not tank.deliveries)}deliveries planned"
+    deliveries = "deliveries planned" if tank.deliveries else "no deliveries planned"
+    return f"{tank.full_l:.1f} L, never below {tank.floor_l:.1f} L; {deliveries}"
 
 
 @_describe.register

@@ -8,8 +8,8 @@ import typer
 from controller.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from controller.site.endpoint import Endpoint
     from controller.site.settings import StrategyName
-    from controller.site.wiring import Endpoint
 
 T = TypeVar("T", bound=str)
 DEFAULT_HTTP = "127.0.0.1:8470"
@@ -36,12 +36,6 @@ def strategy_name(given: str | None, default: "StrategyName") -> "StrategyName":
     return one_of("--strategy", given or default, STRATEGY_NAMES)
 
 
-def names_cluster(site: str) -> bool:
-    from controller.site.cluster import is_cluster
-
-    return is_cluster(site)
-
-
 def numbers(option: str, given: str, most: float) -> list[float]:
     with suppress(ValueError):
         values = [float(part) for part in given.split(",")]
@@ -52,7 +46,7 @@ def numbers(option: str, given: str, most: float) -> list[float]:
 
 def http_endpoint(given: str) -> "Endpoint":
     from controller.errors import Wrong
-    from controller.site.wiring import parse_endpoint
+    from controller.site.endpoint import parse_endpoint
 
     try:
         return parse_endpoint(f"127.0.0.1:{given.lstrip(':')}" if given.lstrip(":").isdecimal() else given, 8470)

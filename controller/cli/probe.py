@@ -9,6 +9,7 @@ from typing import Any
 
 from controller.cli.output import console, print_json, progress_bar, start_logging, table
 from controller.errors import InputError, Wrong
+from controller.files.text import writing
 from controller.site.profiles import find_profile
 from drivers.device import DeviceError
 from drivers.modbus.address import FORMS, parse_address
@@ -77,10 +78,8 @@ async def _probe(bus: Bus, given_unit: int | None, name: str | None, dump: Path 
     }
     if dump:
         taken = (await take_dump(bus, unit, profile)).model_dump_json()
-        try:
+        with writing(dump, "--dump"):
             await asyncio.to_thread(dump.write_text, taken)
-        except OSError as error:
-            raise InputError(dump, f"cannot be written ({error.strerror})", "Choose another --dump.") from None
     return {
         "address": str(bus.address),
         "unit": unit,
@@ -142,9 +141,7 @@ def _show(found: dict[str, Any]) -> None:
     for role, readings in (found["roles"] or {"": found["readings"]}).items():
         for point, value in readings.items():
             what, _, suffix = point.rpartition("_") if point.rpartition("_")[2] in _UNITS else (point, "", "")
-            shown = "unknown" if value is None else f"{value:,.8g}"
-            rows.append(
-                (f"{role} {what.replace('_', ' ')}".strip(), shown, _UNITS.get(suffix, "") * (value is not None))
-            )
+            shown = ("unknown", "") if value is None else (f"{value:,.8g}", _UNITS.get(suffix, ""))
+            rows.append((f"{role} {what.replace('_', ' ')}".strip(), *shown))
     console.print("", table(("Reading", "Value", ""), rows, words=(0, 2)), "", sep="\n")
     console.print(f"For its asset in the site file:\n\n{found['site_file']}", soft_wrap=True)

@@ -7,7 +7,7 @@ from controller.cluster.joint import JointJob, JointPlan, Stake
 from controller.cluster.market import Stack, clear
 from controller.cluster.messages import Order, Prospect, Report
 from controller.economics.costing import Costing
-from controller.economics.merit import CLIP, DEFER, RENEWABLE, Offer
+from controller.economics.merit import CLIP, DEFER, NUDGE, RENEWABLE, Offer
 from controller.site.cluster import Cluster, Line
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -18,8 +18,6 @@ _OTHER = 0
 # The rule's order, as prices that are far enough apart for no line's losses to change it.
 _PUMP, _CHARGE, _DISCHARGE, _BACKUP, _RANK = 0.01, 0.04, 0.16, 0.64, 4.0
 _BLACKOUT = _RANK**45
-_NUDGE = 0.05
-"""A plan's price is a tie by its nature. Its schedule says which way to break it, by this share."""
 
 
 class Coordinator:
@@ -103,7 +101,7 @@ def _by_plan(site: Site, report: Report, stake: Stake, now: float) -> Iterator[O
         zip(site.deferrables, report.deferrable_kw, stake.needs, strict=False)
     ):
         planned_kw = min(need.power_kw, most_kw)
-        for share, kw in ((1 - _NUDGE, most_kw - planned_kw), (1 + _NUDGE, planned_kw)):
+        for share, kw in ((1 - NUDGE, most_kw - planned_kw), (1 + NUDGE, planned_kw)):
             yield Offer(min(share * need.worth + least / 2, costing.need(load)), kw, DEFER - index)
     yield from (Offer(price, kw, _OTHER) for price, kw in report.backup)
     if not site.batteries:
@@ -112,7 +110,7 @@ def _by_plan(site: Site, report: Report, stake: Stake, now: float) -> Iterator[O
     above_kwh = report.stored_kwh - stake.stored_kwh
     free_kw = min(max(above_kwh, 0.0) * bank.discharge_efficiency / hours, report.discharge_kw)
     lacking_kw = min(max(-above_kwh, 0.0) / bank.charge_efficiency / hours, report.charge_kw)
-    low, high = (share * stake.stored_worth + least for share in (1 - _NUDGE, 1 + _NUDGE))
+    low, high = (share * stake.stored_worth + least for share in (1 - NUDGE, 1 + NUDGE))
     yield Offer(low * bank.charge_efficiency, report.charge_kw - lacking_kw, _OTHER)
     yield Offer(high * bank.charge_efficiency, lacking_kw, _OTHER)
     yield Offer(low / bank.discharge_efficiency + bank.wear_cost_per_kwh, free_kw, _OTHER)

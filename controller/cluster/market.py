@@ -15,7 +15,7 @@ from controller.site.cluster import Line
 _TINY_KW = 1e-7
 _WORTHWHILE = 1e-9
 
-Flows = dict[tuple[str, str], float]
+Transfers = dict[tuple[str, str], float]
 """By sender and receiver, as it leaves the sender."""
 Route = list[tuple[str, str, Line]]
 
@@ -42,9 +42,9 @@ class Stack:
         return sum(min(max(self.at_kw - edge, 0.0), o.width_kw) for o, edge in pairs if o.maker == maker)
 
 
-def clear(stacks: Mapping[str, Stack], lines: Sequence[Line]) -> Flows:
+def clear(stacks: Mapping[str, Stack], lines: Sequence[Line]) -> Transfers:
     """Makes the best trade until none is left that gains. The stacks are left where they end."""
-    flows: Flows = {}
+    flows: Transfers = {}
     ends = {name: [line for line in lines if name in line.between] for name in stacks}
     while True:
         bids = {name: stack.buying() for name, stack in stacks.items()}
@@ -64,7 +64,7 @@ def clear(stacks: Mapping[str, Stack], lines: Sequence[Line]) -> Flows:
         stacks[route[-1][1]].at_kw -= power_kw
 
 
-def _routes(start: str, ends: Mapping[str, list[Line]], flows: Flows) -> Iterator[tuple[str, Route, float, float]]:
+def _routes(start: str, ends: Mapping[str, list[Line]], flows: Transfers) -> Iterator[tuple[str, Route, float, float]]:
     """To each site in reach, by the fewest lines: the share that arrives, and the most that can set out."""
     queue, reached = [(start, Route(), 1.0, inf)], {start}
     for here, route, arriving, room_kw in queue:

@@ -27,7 +27,8 @@ def report(site: Site, state: State, limits: Limits) -> Report:
         for tier, kw, price in zip(roll.tiers, tiers_kw, costing.shed_prices(), strict=True)
     )
     backup = [(costing.running(site.generators[i], kw) / kw, kw) for i, kw in limits.most_kw.items() if kw > 0]
-    backup += [(costing.imported(state.price), limits.import_kw)] * bool(limits.import_kw)
+    if limits.import_kw:
+        backup.append((costing.imported(state.price), limits.import_kw))
     own_kw = sum(now.discharge_kw for now in state.batteries) + sum(kw for _, kw in backup)
     return Report(
         hours=limits.cover_s / HOUR_S,
@@ -50,7 +51,7 @@ def _spare_kw(site: Site, state: State, limits: Limits) -> float:
     river_kw = sum(now.available_kw for s, now in zip(site.sources, state.sources, strict=True) if s.role == "hydro")
     keep_kwh = _ESSENTIAL_HOURS * max(state.load_kw - sheddable_kw - river_kw, 0.0) + limits.keep_kwh
     free_kw = limits.sustained_kw(limits.cover_s, keep_kwh)
-    giving_way_kw = sheddable_kw * (free_kw > 0 or not keep_kwh)
+    giving_way_kw = sheddable_kw if free_kw > 0 or not keep_kwh else 0.0
     return max(free_kw + limits.import_kw + sum(limits.most_kw.values()) + giving_way_kw - state.net_kw, 0.0)
 
 
@@ -99,14 +100,17 @@ class Member:
         order, net_kw = self.order, state.received_kw - state.sent_kw
         if order is None or len(order.deferred_kw) != len(state.deferrables):
             return decision
-        way = f"{abs(net_kw):.1f} kW {'comes from' if net_kw > 0 else 'goes to'} neighbours"
-        words = [f"the cluster's {'plan' if order.by_plan else 'rule'} is followed", way][: 1 + (abs(net_kw) >= 0.05)]
-        words += ["customers are clipped for the cluster's sake"] * (order.shed_kw > 0)
+        words = [decision.reason] if decision.running else []
+        words.append(f"the cluster's {'plan' if order.by_plan else 'rule'} is followed")
+        if abs(net_kw) >= 0.05:
+            words.append(f"{abs(net_kw):.1f} kW {'comes from' if net_kw > 0 else 'goes to'} neighbours")
+        if order.shed_kw:
+            words.append("customers are clipped for the cluster's sake")
         supplied = decision.running or state.grid_up
         return replace(
             decision,
             battery_kw=decision.battery_kw if supplied else state.net_kw - order.shed_kw + sum(order.deferred_kw),
             clip_kw=order.shed_kw,
             deferred_kw=order.deferred_kw,
-            reason="; ".join([decision.reason] * bool(decision.running) + words),
+            reason="; ".join(words),
         )

@@ -11,6 +11,7 @@ from controller.data.memory import EngineMemory, Memory
 from controller.data.snapshot import Snapshot
 from controller.data.state import State
 from controller.estimate.estimator import Estimator
+from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import find_limits
@@ -30,24 +31,25 @@ class Controller:
     def __init__(
         self,
         site: Site,
-        lookahead: Lookahead,
+        known: Knowledge,
         memory: Memory | None = None,
         make_strategy: MakeStrategy = _named_in_site,
     ) -> None:
-        self.memory, self.lookahead = memory or Memory(), lookahead
-        self.engines = [Sequencer(u, self.memory.engines.setdefault(u.name, EngineMemory())) for u in site.generators]
-        self._as_written, self._make_strategy = site, make_strategy
-        self._estimator = Estimator(site, self.memory, self.engines)
-        self.guard = Guard(site, self.memory, self.engines)
-        self.member = Member()
+        self.memory, self.known, self.lookahead = memory or Memory(), known, Lookahead(site, known)
+        self._make_strategy = make_strategy
         self._obeyed = True
-        self.apply_overrides()
+        self._take_up(site)
+
+    def reload(self, site: Site) -> None:
+        """Carry on with another site file, and with all that has been learnt and remembered."""
+        self.remember()
+        self._take_up(site)
 
     def apply_overrides(self) -> None:
         """Call this when the overrides in memory have changed."""
         self.site = overridden(self._as_written, self.memory.overrides)
         self.lookahead.change_site(self.site)
-        self.guard.site = self._estimator.site = self.site
+        self.guard.site = self.site
         self.strategy = self._make_strategy(self.site, self.lookahead)
 
     def observe(self, snapshot: Snapshot) -> State:
@@ -57,9 +59,9 @@ class Controller:
         if any(override.left_s <= 0 for override in self.memory.overrides):
             self.memory.overrides = [override for override in self.memory.overrides if override.left_s > 0]
             self.apply_overrides()
-        (price,) = import_prices(self.site, self.lookahead.prices, [snapshot.time])
+        (price,) = import_prices(self.site, self.known.prices, [snapshot.time])
         state = self._estimator.estimate(snapshot, price)
-        self.lookahead.record(state)
+        self.known.record(self.site, state)
         return state
 
     def decide(self, state: State, obeyed: bool = True) -> Commands:
@@ -86,3 +88,11 @@ class Controller:
         if self._obeyed:
             self.guard.clipper.remember()
         return self.memory
+
+    def _take_up(self, site: Site) -> None:
+        self._as_written = site
+        self.engines = [Sequencer(u, self.memory.engines.setdefault(u.name, EngineMemory())) for u in site.generators]
+        self._estimator = Estimator(site, self.memory, self.engines)
+        self.guard = Guard(site, self.memory, self.engines)
+        self.member = Member()
+        self.apply_overrides()

@@ -12,12 +12,10 @@ _TINY_KW = 1e-6
 def lever_values(site: Site, commands: Commands) -> Iterator[tuple[str, Lever, float | None]]:
     """For everything but customers. None releases a lever."""
     for index, unit in enumerate(site.generators):
-        for lever, value in (
-            (Lever.RUN, float(index in commands.running)),
-            (Lever.SETPOINT, commands.generator_kw[index]),
-        ):
-            if lever in unit.levers:
-                yield unit.name, lever, value
+        if Lever.RUN in unit.levers:
+            yield unit.name, Lever.RUN, float(index in commands.running)
+        if Lever.SETPOINT in unit.levers:
+            yield unit.name, Lever.SETPOINT, commands.generator_kw[index]
     for battery, power_kw in zip(site.batteries, commands.battery_kw, strict=True):
         if Lever.SETPOINT in battery.levers:
             yield battery.name, Lever.SETPOINT, power_kw

@@ -7,13 +7,13 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from controller.cycle.controller import Controller
 from controller.data.memory import Override, OverrideKind
-from controller.errors import InputError, Wrong, suggest
+from controller.errors import InputError, first_wrong, suggest
 from controller.site.fields import Moment, Positive, Section, timestamp
 from controller.site.settings import StrategyName
 from controller.units import DAY_S
 
 MOST_OVERRIDES = 50
-Minutes = Annotated[float, Field(gt=0, le=7 * 24 * 60)]
+Lasting = Annotated[float, Field(gt=0, le=7 * 24 * 60)]
 Text = Annotated[str, Field(max_length=200)]
 
 
@@ -43,7 +43,7 @@ def _known(key: str, name: str, names: list[str]) -> None:
 class RunGenerator(Action):
     action: Literal["start-generator", "stop-generator"]
     generator: Text
-    minutes: Minutes = 60
+    minutes: Lasting = 60
 
     def apply(self, controller: Controller, now: float) -> str:
         _known("generator", self.generator, [unit.name for unit in controller.site.generators])
@@ -55,7 +55,7 @@ class RunGenerator(Action):
 class HoldReserve(Action):
     action: Literal["hold-reserve"]
     kwh: Positive
-    minutes: Minutes = 24 * 60
+    minutes: Lasting = 24 * 60
 
     def apply(self, controller: Controller, now: float) -> str:
         most_kwh = sum(battery.usable_kwh * battery.discharge_efficiency for battery in controller.site.batteries)
@@ -68,7 +68,7 @@ class HoldReserve(Action):
 class SetStrategy(Action):
     action: Literal["set-strategy"]
     strategy: StrategyName
-    minutes: Minutes = 24 * 60
+    minutes: Lasting = 24 * 60
 
     def apply(self, controller: Controller, now: float) -> str:
         _override(controller, Override("strategy", 60 * self.minutes, self.strategy), ("strategy",))
@@ -147,7 +147,5 @@ def parse_action(document: object) -> Action:
     try:
         return _ACTION.validate_python(document)
     except ValidationError as error:
-        first = error.errors()[0]
-        wrong = first.get("ctx", {}).get("error")
-        remedy = wrong.remedy if isinstance(wrong, Wrong) else "docs/operating.md lists the actions."
-        raise InputError(str(first["loc"][-1] if first["loc"] else "action")[:80], first["msg"][:400], remedy) from None
+        wrong = first_wrong(error, "docs/operating.md lists the actions.")
+        raise InputError(str(wrong.at[-1] if wrong.at else "action")[:80], wrong.cause[:400], wrong.remedy) from None

@@ -5,7 +5,8 @@ from collections.abc import MutableMapping
 
 from controller.daemon.clock import Clock, Pace
 from controller.errors import InputError
-from controller.site.wiring import Asset, Broker, Connection
+from controller.site.broker import Broker, SharedBroker
+from controller.site.wiring import Asset, Connection
 from drivers.device import Context, Device
 from drivers.http.sparkmeter import SparkMeter, Station
 from drivers.modbus.address import Address
@@ -19,14 +20,19 @@ _UNRATED_ROLES = ("grid", "load", "customer", "deferrable")
 """What these draw is not bounded by any equipment that the site file knows of."""
 
 
-def broker_access(broker: Broker, publishing: bool = True) -> Access:
+def site_access(broker: Broker, publishing: bool = True) -> Access:
+    return broker_access(
+        broker, broker.username, f"{broker.prefix}/availability" if broker.prefix and publishing else None
+    )
+
+
+def broker_access(broker: SharedBroker, username: str | None, presence: str | None = None) -> Access:
     try:
         tls = ssl.create_default_context(cafile=broker.ca_file) if broker.tls else None
     except OSError as error:
         raise InputError(broker.ca_file, f"cannot be used ({error.strerror})", "Give a PEM certificate.") from None
-    presence = f"{broker.prefix}/availability" if broker.prefix and publishing else None
     password = broker.password.reveal() if broker.password else None
-    return Access(broker.host, broker.port, broker.username, password, tls, presence)
+    return Access(broker.host, broker.port, username, password, tls, presence)
 
 
 class Connections:

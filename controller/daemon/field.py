@@ -41,7 +41,7 @@ class Field:
         self._others = [asset.name for asset in site.assets if asset.role != "customer"]
         self.devices = [device for name in self._others for _, device in self._wired[name]]
         self.meters = [device for meter in site.meters for _, device in self._wired[meter.name]]
-        self._asked = self.devices + [m for m in self.meters if not isinstance(m, MqttDevice) or m.profile.ask]
+        self._polled_meters = [m for m in self.meters if not isinstance(m, MqttDevice) or m.profile.ask]
         self._busy: dict[tuple[Device, str], asyncio.Task[None]] = {}
         self._rota = cycle(self.meters)
         self._queue: dict[Device, None] = {}
@@ -52,9 +52,9 @@ class Field:
 
     async def poll(self, wait_s: float) -> None:
         """Ask every device at once, and wait this many real seconds at most. A late answer serves a later cycle."""
-        due = [device for device in self._asked if device.poll_due() and (device, "poll") not in self._busy]
-        asked = {device: self._start(device, "poll", device.poll()) for device in due}
-        if awaited := [task for device, task in asked.items() if not device.fault and device in self.devices]:
+        asked = self._ask(self.devices)
+        self._ask(self._polled_meters)
+        if awaited := [task for device, task in asked.items() if not device.fault]:
             await asyncio.wait(awaited, timeout=wait_s)
 
     def snapshot(self) -> Snapshot:
@@ -137,6 +137,10 @@ class Field:
         writes["age_s"] = writes.get("age_s", 0.0) + elapsed_s
         if writes["age_s"] >= DAY_S:
             writes.clear()
+
+    def _ask(self, devices: list[Device]) -> dict[Device, asyncio.Task[None]]:
+        due = [device for device in devices if device.poll_due() and (device, "poll") not in self._busy]
+        return {device: self._start(device, "poll", device.poll()) for device in due}
 
     def _start(self, device: Device, job: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = self._busy[device, job] = self._tasks.create_task(work)

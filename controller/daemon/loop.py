@@ -6,18 +6,18 @@ from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
 from typing import Any
 
-from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import Controller
 from controller.daemon.accounts import Accounts
 from controller.daemon.actions import Action
 from controller.daemon.clock import Clock
-from controller.daemon.connections import broker_access
+from controller.daemon.connections import site_access
 from controller.daemon.field import Field
 from controller.daemon.journal import Journal
 from controller.daemon.record import Cycle
 from controller.daemon.recorder import Recorder
 from controller.daemon.solver import Solver
 from controller.daemon.watch import Watch
+from controller.forecast.knowledge import Knowledge
 from controller.site.model import Site
 from controller.store.store import Store
 from drivers.mqtt.link import Link
@@ -49,13 +49,11 @@ class Daemon:
         self._interrupt = asyncio.Event()
 
     @classmethod
-    async def open(
-        cls, site: Site, lookahead: Lookahead, clock: Clock, store: Store, dry_run: bool = False
-    ) -> "Daemon":
+    async def open(cls, site: Site, known: Knowledge, clock: Clock, store: Store, dry_run: bool = False) -> "Daemon":
         """Take up where the last run on this store left off."""
-        recorder = Recorder(store, lookahead.history)
+        recorder = Recorder(store, known.history)
         memory, events = await recorder.load()
-        daemon = cls(Controller(site, lookahead, memory), clock, recorder, dry_run)
+        daemon = cls(Controller(site, known, memory), clock, recorder, dry_run)
         daemon.journal.recent.extend(events)
         return daemon
 
@@ -76,9 +74,9 @@ class Daemon:
                     self._interrupt.clear()
                     await self._run_site()
                     if site := self._next_site:
-                        memory, self._next_site = self.controller.remember(), None
-                        self.controller = Controller(site, self.controller.lookahead, memory)
-                        self.accounts = Accounts(memory)
+                        self._next_site = None
+                        self.controller.reload(site)
+                        self.accounts = Accounts(self.controller.memory)
         finally:
             self.recorder.close_minute()
             await self.save()
@@ -98,7 +96,7 @@ class Daemon:
         return await self.recorder.flush(self.controller.remember, self.journal)
 
     async def _run_site(self) -> None:
-        link = self.link = Link(broker_access(self.site.mqtt, publishing=not self.dry_run))
+        link = self.link = Link(site_access(self.site.mqtt, publishing=not self.dry_run))
         async with asyncio.TaskGroup() as tasks, AsyncExitStack() as stack:
             self.field = Field(self.site, link, self.clock, self.controller.memory, tasks)
             self.solver = Solver(self.controller, tasks, self.show_plans)

@@ -13,9 +13,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from controller.ahead.jobs import PlanJob
-from controller.plan.result import Plan
-
 _START_S = 60.0
 """Time allowed beyond the solvers' own limits, for loading cvxpy on a slow machine."""
 _SOLVES = 3
@@ -34,13 +31,6 @@ class Solvable(Protocol[Result]):
 
 class ChildError(Exception):
     pass
-
-
-async def plan_in_child(job: PlanJob, started: Started) -> Plan:
-    try:
-        return await in_child(job, started)
-    except ChildError as error:
-        return Plan(job.basis.state.time, "failed", note=str(error))
 
 
 async def in_child(job: Solvable[Result], started: Started) -> Result:

@@ -5,10 +5,11 @@ import logging
 import time
 from collections import Counter
 
-from controller.ahead.jobs import CostToGoJob, Job, PlanJob
+from controller.ahead.jobs import Job, PlanJob
 from controller.cycle.controller import Controller
-from controller.daemon.planner import plan_in_child
+from controller.daemon.planner import ChildError, in_child
 from controller.data.state import State
+from controller.plan.result import Plan
 from drivers.tasks import end
 
 log = logging.getLogger(__name__)
@@ -54,19 +55,27 @@ class Solver:
             task = self._running[kind] = self._tasks.create_task(self._run(kind, job))
             task.add_done_callback(lambda _: self._running.pop(kind))
 
-    async def _run(self, kind: str, job: PlanJob | CostToGoJob) -> None:
+    async def _run(self, kind: str, job: Job) -> None:
         began = time.perf_counter()
         try:
-            if isinstance(job, PlanJob) and self._child:
-                plan = await plan_in_child(job, self._child.set_result)
-                self.failures[kind] += plan.status == "failed"
-                self.fault = plan.note if plan.status == "failed" else None
-                if plan.note:
-                    log.warning("plan: %s", plan.note)
-            self._controller.lookahead.accept(plan if isinstance(job, PlanJob) else await asyncio.to_thread(job.run))
+            result = await self._plan(job) if isinstance(job, PlanJob) else await asyncio.to_thread(job.run)
+            self._controller.lookahead.accept(result)
         except Exception:
             # The rules keep the lights on without a look-ahead, so a fault here must not end the daemon.
             log.exception("the %s solve failed", kind)
             self.failures[kind] += 1
             self.fault = f"the {kind} solve failed"
         self.seconds[kind] = time.perf_counter() - began
+
+    async def _plan(self, job: PlanJob) -> Plan:
+        assert self._child is not None
+        try:
+            plan = await in_child(job, self._child.set_result)
+        except ChildError as error:
+            plan = Plan(job.basis.state.time, "failed", note=str(error))
+        self.fault = plan.note if plan.status == "failed" else None
+        if self.fault:
+            self.failures["plan"] += 1
+        if plan.note:
+            log.warning("plan: %s", plan.note)
+        return plan

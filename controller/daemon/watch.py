@@ -51,7 +51,7 @@ class Watch:
             if state.fuel_l[tank.name] - tank.floor_l < 0.03 * tank.full_l:
                 yield f"fuel-low:{tank.name}", f"{tank.name} is at its minimum"
             elif days < ((due - state.time) / DAY_S if due else 2.0):
-                yield f"fuel-low:{tank.name}", f"{tank.name} will not last" + " until its delivery" * bool(due)
+                yield f"fuel-low:{tank.name}", f"{tank.name} will not last" + (" until its delivery" if due else "")
 
     def _customers(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         # Slow meters take minutes to be heard for the first time.

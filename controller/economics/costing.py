@@ -107,4 +107,4 @@ class Costing:
         return _BLACKOUT_FACTOR * max(self.clipped, self.nuisance, float(self._site.roll.value.max(initial=0.0)))
 
     def _plentiful_litre(self, unit: Generator) -> float:
-        return unit.fuel_price * self._objective.fuel_weight + unit.co2_kg_per_l * self._objective.co2_cost_per_kg
+        return unit.fuel_price + unit.co2_kg_per_l * self._objective.co2_cost_per_kg

@@ -16,6 +16,8 @@ _CURVE_PIECES = 4
 RENEWABLE, GRID, CLIP, DEFER = -1, -2, -3, -4
 """The makers of offers that are not generators, which go by their index. Deferrable loads count down from DEFER."""
 
+NUDGE = 0.05
+"""A plan's price is a tie by its nature. Its schedule says which way to break it, by this share."""
 Amount = Any
 """A number, or an array of them: empc prices many slots and scenarios at once."""
 
@@ -53,6 +55,11 @@ class Flows:
 def least_kw(unit: Generator, most_kw: float) -> float:
     """An engine that runs off load, waiting for the grid to fail, has a `most_kw` of 0."""
     return min(unit.least_kw, most_kw)
+
+
+def floor_kw(site: Site, engines: Mapping[int, float]) -> float:
+    """The least that running engines give together."""
+    return sum(least_kw(site.generators[index], most_kw) for index, most_kw in engines.items())
 
 
 def grid_reach(site: Site, net_kw: Amount) -> tuple[Amount, Amount]:

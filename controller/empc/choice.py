@@ -9,7 +9,7 @@ from controller.arrays import Floats
 from controller.data.decision import NeedStep
 from controller.data.state import State
 from controller.economics.costing import Costing
-from controller.economics.merit import CLIP, DEFER, Offer, Supply, fill
+from controller.economics.merit import CLIP, DEFER, NUDGE, Offer, Supply, fill
 from controller.empc.backward import CostToGo
 from controller.empc.curve import Curve
 from controller.empc.storage import level_kwh
@@ -76,8 +76,7 @@ class Chooser:
                 (s for s in costing.scarcity.needs.get(load.name, ()) if s.until > state.time + 1e-3), _UNPLANNED
             )
             planned_kw = max(min(step.power_kw, most_kw) - urgent_kw, 0.0)
-            # The plan's price is a tie by its nature, and its schedule says which way to break it.
-            for share, width_kw in ((0.95, most_kw - urgent_kw - planned_kw), (1.05, planned_kw)):
+            for share, width_kw in ((1 - NUDGE, most_kw - urgent_kw - planned_kw), (1 + NUDGE, planned_kw)):
                 worth = share * step.worth + 0.01 * costing.dearest * (1 if load.kwh_per_day else -1)
                 yield Offer(min(worth, costing.need(load)), width_kw, DEFER - index)
             yield Offer(costing.need(load), urgent_kw, DEFER - index)

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.forecast.basis import Basis
-from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
+from controller.forecast.history import GRID, LOAD, RENEWABLES, Past
 from controller.forecast.model import Forecast
 
 DAYS = 60
@@ -52,7 +52,7 @@ def from_history(basis: Basis, forecast: Forecast, count: int) -> Scenarios:
     was_up = forecast.days[GRID, -DAYS:].T > 0.75
     outlooks = (forecast.outlooks[-DAYS:] / (BANDWIDTH * forecast.surprise)).T + _OUTAGE_DISTANCE * ~was_up
     grid_up = was_up[slots] & basis.grid_up(count)[:, None]
-    renewable_kw = values[[PV, WIND, HYDRO]].sum(axis=0)
+    renewable_kw = values[RENEWABLES].sum(axis=0)
     return Scenarios(values[LOAD], renewable_kw, grid_up.astype(np.float32), outlooks.astype(np.float32), forecast)
 
 

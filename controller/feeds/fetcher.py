@@ -10,13 +10,16 @@ from pathlib import Path
 
 import aiohttp
 
-from controller.ahead.lookahead import Lookahead
 from controller.errors import InputError
 from controller.feeds.cache import Cache
 from controller.feeds.files import read_file
 from controller.feeds.services import SERVICES, Published, read_message
+from controller.forecast.knowledge import Knowledge
 from controller.site.feeds import Feed
+from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
+from drivers.device import DeviceError
+from drivers.http.fetch import Reply, fetch
 
 log = logging.getLogger(__name__)
 
@@ -26,20 +29,14 @@ _TIMEOUT_S = 30
 _UNREADABLE = ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError
 
 
-class FeedError(Exception):
-    def __init__(self, cause: str, retry_at: float = 0.0) -> None:
-        super().__init__(cause)
-        self.retry_at = retry_at
-
-
 class Fetcher:
-    def __init__(self, feed: Feed, lookahead: Lookahead, folder: Path, now: Callable[[], float]) -> None:
+    def __init__(self, site: Site, feed: Feed, known: Knowledge, folder: Path, now: Callable[[], float]) -> None:
         self.feed = feed
         self.fault: str | None = None
-        self._lookahead, self._site, self._now = lookahead, lookahead.site, now
+        self._known, self._site, self._now = known, site, now
         self._cache = Cache(folder, feed.name)
         said, self._ask_at = self._cache.load()
-        lookahead.hear(feed.name, said, since=0.0)
+        known.hear(feed.name, said, since=0.0)
 
     async def refresh(self) -> None:
         """Ask if it is time to. A failed request counts against the limit too."""
@@ -59,10 +56,7 @@ class Fetcher:
             # Saved first, so that a daemon which crashes again and again does not use up the allowance.
             await self.save()
             self._take(service.parse(self._site, json.loads(await self._download())))
-        except FeedError as error:
-            self._ask_at = min(max(self._ask_at, error.retry_at), now + DAY_S)
-            self._failed(str(error))
-        except InputError as error:
+        except (DeviceError, InputError) as error:
             self._failed(str(error))
         except _UNREADABLE as error:
             self._failed(f"its reply cannot be read ({type(error).__name__})")
@@ -75,33 +69,25 @@ class Fetcher:
             self._failed(f"a message cannot be read ({error!s:.100})")
 
     async def save(self) -> None:
-        await asyncio.to_thread(self._cache.save, self._lookahead.heard.get(self.feed.name, {}), self._ask_at)
+        await asyncio.to_thread(self._cache.save, self._known.heard.get(self.feed.name, {}), self._ask_at)
 
     async def _download(self) -> bytes:
         url, query, headers = SERVICES[self.feed.service].request(self._site, self.feed)
-        try:
-            async with (
-                aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S)) as session,
-                session.get(url, params=query, headers=headers, allow_redirects=False) as reply,
-            ):
-                body = b""
-                async for chunk in reply.content.iter_any():
-                    if len(body := body + chunk) > MOST_REPLY_BYTES:
-                        raise FeedError("its reply is larger than 2 MB")
-        except (aiohttp.ClientError, TimeoutError) as error:
-            # Only the kind of error is shown, because its text may hold the URL and so a key.
-            raise FeedError(f"it cannot be reached ({type(error).__name__})") from None
+        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S)) as session:
+            reply = await fetch(session, "GET", url, MOST_REPLY_BYTES, params=query, headers=headers)
         if reply.status != 200:
-            raise FeedError(f"it answered {reply.status}", self._retry_at(reply.headers.get("Retry-After", ""), body))
-        return body
+            self._ask_at = min(max(self._ask_at, self._retry_at(reply)), self._now() + DAY_S)
+            raise DeviceError(f"it answered {reply.status}")
+        return reply.body
 
-    def _retry_at(self, retry_after: str, body: bytes) -> float:
+    def _retry_at(self, reply: Reply) -> float:
         with suppress(*_UNREADABLE):
-            return datetime.fromisoformat(json.loads(body)["message"]["ratelimit"]["retry-at"]).timestamp()
-        return self._now() + float(retry_after) if retry_after.isdecimal() else 0.0
+            return datetime.fromisoformat(json.loads(reply.body)["message"]["ratelimit"]["retry-at"]).timestamp()
+        after_s = reply.headers.get("Retry-After", "")
+        return self._now() + float(after_s) if after_s.isdecimal() else 0.0
 
     def _take(self, said: Published) -> None:
-        self._lookahead.hear(self.feed.name, said, since=self._now())
+        self._known.hear(self.feed.name, said, since=self._now())
         if self.fault:
             log.info("the %s forecast is back", self.feed.name)
         self.fault = None

@@ -52,7 +52,7 @@ def _read_open_meteo(site: Site, reply: Any) -> Published:
     times = np.array([datetime.fromisoformat(text).replace(tzinfo=zone).timestamp() for text in rows["time"]])
     found = {}
     if site.pv:
-        peak_kw = sum(array.peak_kw for array in site.pv)
+        peak_kw = site.rated_kw("pv")
         sun = np.array(rows["shortwave_radiation_instant"], dtype=float)
         found["pv_kw"] = _between(times, sun * _KW_PER_KWP_AND_W_M2 * peak_kw)
     if site.wind:
@@ -65,7 +65,7 @@ def _read_open_meteo(site: Site, reply: Any) -> Published:
 def _ask_forecast_solar(site: Site, feed: Feed) -> Request:
     """The free plan takes one plane, so the largest array stands for all. Its azimuth counts from south."""
     plane = max(site.pv, key=lambda array: array.peak_kw)
-    numbers = site.latitude, site.longitude, plane.tilt, plane.azimuth - 180, sum(a.peak_kw for a in site.pv)
+    numbers = site.latitude, site.longitude, plane.tilt, plane.azimuth - 180, site.rated_kw("pv")
     key = f"/{quote(feed.key.reveal(), safe='')}" if feed.key else ""
     path = "/".join(f"{number:g}" for number in numbers)
     return Request(f"{feed.url or 'https://api.forecast.solar'}{key}/estimate/{path}", {"time": "iso8601"}, {})

@@ -28,7 +28,7 @@ class Document:
     """
 
     def __init__(self, path: Path, keep_nulls: bool = False) -> None:
-        self._path, self._keep_nulls = path, keep_nulls
+        self.path, self._keep_nulls = path, keep_nulls
         self._lines: dict[Location, int] = {}
         text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
         try:
@@ -42,7 +42,7 @@ class Document:
 
     def parse(self, model: type[M]) -> M:
         try:
-            return model.model_validate(self.data, context={"folder": self._path.parent})
+            return model.model_validate(self.data, context={"folder": self.path.parent})
         except ValidationError as error:
             # A misspelt key is usually the reason why another is missing, so it comes first.
             details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
@@ -54,32 +54,32 @@ class Document:
         while known not in self._lines:
             known = known[:-1]
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in location).lstrip(".")
-        return f"{self._path}:{self._lines[known]}" + (f": {keys}" if keys else "")
+        return f"{self.path}:{self._lines[known]}" + (f": {keys}" if keys else "")
 
     def _check_depth(self, text: str) -> None:
         depth = 0
         for event in yaml.parse(text, _Loader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MOST_DEPTH and event.start_mark:
-                place = f"{self._path}:{event.start_mark.line + 1}"
+                place = f"{self.path}:{event.start_mark.line + 1}"
                 raise InputError(place, f"nested more than {MOST_DEPTH} deep", "Check the brackets.")
 
     def _syntax_error(self, error: yaml.YAMLError, text: str) -> InputError:
         mark = getattr(error, "problem_mark", None)
         if mark is None:
-            return InputError(self._path, "is not text that YAML allows", "Save it as plain UTF-8 text.")
+            return InputError(self.path, "is not text that YAML allows", "Save it as plain UTF-8 text.")
         if "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
             cause, remedy = "YAML does not allow a tab here", "Indent with spaces."
         else:
             cause = f"not valid YAML: {getattr(error, 'problem', '')}"
             remedy = "Check the indentation, colons, quotes and brackets on this line and the one before."
-        return InputError(f"{self._path}:{mark.line + 1}", cause, remedy)
+        return InputError(f"{self.path}:{mark.line + 1}", cause, remedy)
 
     def _plain(self, node: yaml.Node, at: Location) -> Any:
         self._lines.setdefault(at, node.start_mark.line + 1)
         if len(self._lines) > MOST_VALUES or len(at) > MOST_DEPTH:
             cause = f"expands to more than {MOST_VALUES:,} values or {MOST_DEPTH} levels"
-            raise InputError(self._path, cause, "Use fewer aliases.")
+            raise InputError(self.path, cause, "Use fewer aliases.")
         if isinstance(node, yaml.SequenceNode):
             return [self._plain(item, (*at, index)) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
@@ -91,10 +91,10 @@ class Document:
         for key_node, value_node in node.value:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
-                raise InputError(f"{self._path}:{line}", "a key must be a word", "Check the brackets.")
+                raise InputError(f"{self.path}:{line}", "a key must be a word", "Check the brackets.")
             if key in own:
                 cause = f"'{key}' was already given on line {self._lines[*at, key]}"
-                raise InputError(f"{self._path}:{line}", cause, "Keep one of the two.")
+                raise InputError(f"{self.path}:{line}", cause, "Keep one of the two.")
             self._lines[*at, key] = line
             own[key] = self._plain(value_node, (*at, key))
         merged = own.pop("<<", [])

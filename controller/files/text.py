@@ -1,6 +1,8 @@
-"""The one place where users' text files are opened and decoded."""
+"""The one place where users' text files are opened and decoded, and where a failed write is explained."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from controller.errors import InputError
@@ -22,6 +24,15 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     if len(data) > most_bytes:
         raise InputError(path, f"is larger than the limit of {most_bytes // 2**20} MB", "Make it smaller.")
     return data
+
+
+@contextmanager
+def writing(path: Path, option: str) -> Iterator[None]:
+    """Reports a failure inside the block as one to write `path`, which the user gave as `option`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(path, f"cannot be written ({error.strerror})", f"Choose another {option}.") from None
 
 
 def read_text(path: Path, most_bytes: int, *, names_matter: bool = True) -> str:

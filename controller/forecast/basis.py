@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.data.state import State
-from controller.forecast.history import HYDRO, LOAD, PV, WIND, Past
+from controller.forecast.history import LOAD, RENEWABLES, Past
 from controller.forecast.model import Forecast
 from controller.forecast.outside import Outside
 from controller.forecast.timeline import Timeline, import_prices
@@ -65,7 +65,7 @@ class Basis:
         if any(battery.due_full_charge(now.since_full_s) for battery, now in pairs):
             per_day = forecast.slots.per_day
             usual = forecast.usual(per_day)
-            surplus = np.cumsum(usual[[PV, WIND, HYDRO]].sum(axis=0) - usual[LOAD])
+            surplus = np.cumsum(usual[RENEWABLES].sum(axis=0) - usual[LOAD])
             surplus -= np.linspace(0, surplus[-1], per_day)
             best = int(surplus.argmax())
             # Too near, and there is no time to get there.

@@ -13,6 +13,7 @@ from controller.units import DAY_S
 
 QUANTITIES = ("load_kw", "pv_kw", "wind_kw", "hydro_kw", "grid_available")
 LOAD, PV, WIND, HYDRO, GRID = range(len(QUANTITIES))
+RENEWABLES = [PV, WIND, HYDRO]
 KEPT_DAYS = 120
 SLOT_S = 1800.0
 _MOSTLY = 0.75

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.forecast.days import past_days
-from controller.forecast.history import GRID, HYDRO, LOAD, PV, WIND, Past
+from controller.forecast.history import GRID, HYDRO, LOAD, PV, RENEWABLES, WIND, Past
 from controller.forecast.outside import Outside, outside_shift
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
@@ -88,7 +88,7 @@ class Forecast:
         replayed = self.departures[:, ::-1].reshape(len(values), -1)
         later = np.arange(self._per_day, count)
         values[:, later] = np.maximum(values[:, later] + replayed[:, (later - self._per_day) % replayed.shape[1]], 0)
-        return values[LOAD], values[[PV, WIND, HYDRO]].sum(axis=0)
+        return values[LOAD], values[RENEWABLES].sum(axis=0)
 
     def outlook_at(self, past: Past) -> float:
         """The outlook of a later moment, on the same scale as `outlooks`."""

@@ -24,4 +24,4 @@ def clear_sky_kw(site: Site, times: Floats) -> Floats:
     declination = _TILT * np.sin(2 * np.pi * (times / DAY_S - _EQUINOX_DAY) / _YEAR_DAYS)
     hour_angle = 2 * np.pi * ((times + solar_offset_s) / DAY_S - 0.5)
     height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
-    return np.asarray(np.maximum(height, 0.0) * _PERFORMANCE_RATIO * sum(array.peak_kw for array in site.pv))
+    return np.asarray(np.maximum(height, 0.0) * _PERFORMANCE_RATIO * site.rated_kw("pv"))

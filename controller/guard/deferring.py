@@ -7,6 +7,7 @@ from controller.site.model import Site
 from controller.units import HOUR_S
 
 _URGENT_S = 900.0
+_LEAST_RUN_S = 300.0
 _NEARLY_ALL = 0.8
 
 
@@ -17,9 +18,8 @@ def most_kw(site: Site, state: State) -> list[float]:
         drained_kwh = spec.used_kwh(state.time, state.step_s, site.zone) if spec.store_kwh else 0.0
         room_kw = (spec.capacity_kwh - now.level_kwh + drained_kwh) * HOUR_S / state.step_s
         # On a live plant, a store that has just filled is left until it is worth starting for.
-        worth_kwh = (
-            spec.least_kw * max(60 * spec.min_run_minutes, 300) / HOUR_S * bool(state.reaction_s and spec.store_kwh)
-        )
+        least_run_s = max(60 * spec.min_run_minutes, _LEAST_RUN_S) if state.reaction_s and spec.store_kwh else 0.0
+        worth_kwh = spec.least_kw * least_run_s / HOUR_S
         waiting = now.on_s is None and spec.capacity_kwh - now.level_kwh < min(worth_kwh, spec.capacity_kwh / 2)
         usable = spec.levers and spec.is_open(state.time, site.zone) and room_kw > 1e-9 and not waiting
         found.append(min(spec.rated_kw, room_kw) if usable else 0.0)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from controller.data.state import State
-from controller.economics.merit import least_kw
+from controller.economics.merit import floor_kw
 from controller.guard.engines import TINY_KW
 from controller.guard.limits import Limits
 from controller.site.model import Site
@@ -20,7 +20,6 @@ def battery_power(
 ) -> float:
     """Each step narrows the one before, so the last has the highest priority."""
     lack_kw = load_kw - state.renewable_kw - limits.import_kw
-    floor_kw = sum(least_kw(site.generators[index], kw) for index, kw in online.items())
     # Ramps, which the battery keeps for itself and for the engines that it loads.
     power_kw = max(wanted_kw, lack_kw - sum(_ramped_kw(site, state, index, kw) for index, kw in online.items()))
     ramps = [battery.ramp_kw_per_s for battery in site.batteries]
@@ -29,7 +28,8 @@ def battery_power(
         power_kw = min(max(power_kw, last_kw - reach_kw), last_kw + reach_kw)
     # No engine under its minimum, and no export over the limit. Off the grid a battery also has no reason to
     # push renewables aside, nor a lever with which to do it.
-    power_kw = min(power_kw, load_kw + limits.export_kw - floor_kw - (0.0 if state.grid_up else state.renewable_kw))
+    room_kw = load_kw + limits.export_kw - floor_kw(site, online)
+    power_kw = min(power_kw, room_kw if state.grid_up else room_kw - state.renewable_kw)
     # No engine or import over its limit.
     power_kw = max(power_kw, lack_kw - sum(online.values()))
     # The BMS, the inverter and the charge window.

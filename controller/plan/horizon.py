@@ -7,7 +7,7 @@ import numpy as np
 from controller.arrays import Flags, Floats
 from controller.data.state import State
 from controller.forecast.basis import Basis
-from controller.forecast.history import HYDRO, LOAD, PV, WIND
+from controller.forecast.history import LOAD, RENEWABLES
 from controller.forecast.model import Forecast
 from controller.plan.result import Band, Outlook
 from controller.site.model import Site
@@ -103,7 +103,7 @@ def outlook(forecast: Forecast) -> Outlook:
         below, above = (np.sqrt(((edge - expected)[rows] ** 2).sum(axis=0)) for edge in (low, high))
         return tuple(zip((middle - below).tolist(), middle.tolist(), (middle + above).tolist(), strict=True))
 
-    return Outlook(tuple(forecast.times(count).tolist()), band([LOAD]), band([PV, WIND, HYDRO]))
+    return Outlook(tuple(forecast.times(count).tolist()), band([LOAD]), band(RENEWABLES))
 
 
 def _offset_s(site: Site, at: float) -> float:

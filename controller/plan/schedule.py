@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.arrays import Floats
+from controller.economics import money
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem
 from controller.plan.result import PlanStep
@@ -28,30 +29,20 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
     for t in range(problem.committed):
         time, hours = float(horizon.times[t]), float(horizon.hours[t])
         running = frozenset(index for index, (_, on) in enumerate(engines) if on[t])
-        generator_kw = tuple(float(kw[t]) * bool(on[t]) for kw, on in engines)
-        rate = site.unserved_cost_per_kwh * (clipped[t] + unserved[t])
-        rate += sum(b.wear_cost_per_kwh * max(kw[t], 0) for b, (kw, _) in zip(site.batteries, batteries, strict=True))
-        rate += grid[t] * (horizon.price[t] if grid[t] > 0 or not site.grid else site.grid.export_price)
-        fuel_l = 0.0
-        for index in running:
-            unit = site.generators[index]
-            litres = unit.litres_per_hour(generator_kw[index]) * hours
-            fuel_l += litres
-            rate += unit.running_cost_per_hour + unit.fuel_price * litres / hours
-            if unit.tank:
-                tank_l[unit.tank] -= litres
+        engine_kw = {index: float(engines[index][0][t]) for index in running}
+        rate = money.cost_per_hour(site, [kw[t] for kw, _ in batteries], engine_kw, grid[t], horizon.price[t])
+        rate += site.unserved_cost_per_kwh * (clipped[t] + unserved[t])
         for tank in site.tanks:
-            delivered_l = tank.delivered_l(time, time + hours * HOUR_S, site.zone)
-            tank_l[tank.name] = min(tank_l[tank.name] + delivered_l, tank.full_l)
-        switching = sum(site.generators[index].start_cost for index in running - before)
-        switching += sum(site.generators[index].stop_cost for index in before - running)
+            fed_kw = {index: kw for index, kw in engine_kw.items() if site.generators[index].tank == tank.name}
+            left_l = tank_l[tank.name] - money.fuel_l_per_hour(site, fed_kw) * hours
+            tank_l[tank.name] = min(left_l + tank.delivered_l(time, time + hours * HOUR_S, site.zone), tank.full_l)
         step = PlanStep(
             time=time,
             hours=hours,
             load_kw=float(horizon.load_kw[t]),
             renewable_kw=float(renewable[t]),
             battery_kw=float(battery[t]),
-            generator_kw=generator_kw,
+            generator_kw=tuple(engine_kw.get(index, 0.0) for index in range(len(engines))),
             running=running,
             grid_kw=float(grid[t]),
             deferred_kw=tuple(float(kw[t]) for kw in deferred),
@@ -60,8 +51,8 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
             soc=float(sum(kwh[t] for _, kwh in batteries) / capacity_kwh) if batteries else None,
             tank_l=dict(tank_l),
             price=float(horizon.price[t]),
-            fuel_l=fuel_l,
-            cost=float(rate * hours + switching),
+            fuel_l=money.fuel_l_per_hour(site, engine_kw) * hours,
+            cost=float(rate * hours + money.switching_cost(site, before, running)),
             reason="",
         )
         steps.append(step._replace(reason=_reason(problem, step, bool(horizon.grid_up[t]))))

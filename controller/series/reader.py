@@ -40,7 +40,7 @@ def read_series(site: Site) -> Series:
     series = with_weather(site, _series(table, times or "", zone, run.date_order, columns, notes))
     notes = [*series.notes, *_lacking(site, series, ignored)]
     if ignored:
-        more = f" and {len(ignored) - _MOST_NAMED} more" * (len(ignored) > _MOST_NAMED)
+        more = f" and {len(ignored) - _MOST_NAMED} more" if len(ignored) > _MOST_NAMED else ""
         notes.append(f"Not used by this site: {', '.join(ignored[:_MOST_NAMED])}{more}.")
     return replace(series, notes=tuple(notes))
 

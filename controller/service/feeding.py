@@ -11,8 +11,8 @@ _LOOK_EVERY_S = 60.0
 
 
 def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
-    lookahead, folder = daemon.controller.lookahead, daemon.recorder.store.folder
-    fetchers = [Fetcher(feed, lookahead, folder, daemon.clock.now) for feed in daemon.site.forecasts]
+    known, folder = daemon.controller.known, daemon.recorder.store.folder
+    fetchers = [Fetcher(daemon.site, feed, known, folder, daemon.clock.now) for feed in daemon.site.forecasts]
     for fetcher in fetchers:
         if fetcher.feed.service == "mqtt" and fetcher.feed.topic:
             # A forecast carries its own dates, so a retained one is safe.

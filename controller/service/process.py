@@ -5,26 +5,25 @@ import logging
 import os
 import re
 import signal
-from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.ahead.lookahead import Lookahead
 from controller.daemon.clock import SystemClock
-from controller.daemon.connections import broker_access
+from controller.daemon.connections import site_access
 from controller.daemon.loop import Companion, Daemon
 from controller.daemon.record import Cycle
 from controller.errors import InputError
 from controller.forecast.history import Slots
+from controller.forecast.knowledge import Knowledge
 from controller.service import systemd
+from controller.service.dry_run import WriteLog
 from controller.service.feeding import keep_feeds
 from controller.service.sharing import cluster_access, share
-from controller.site.cluster import Cluster, is_cluster, load_cluster
-from controller.site.loader import load_site
+from controller.site.cluster import Cluster, load_site_or_cluster
+from controller.site.endpoint import Endpoint
 from controller.site.model import Site
-from controller.site.wiring import Endpoint
 from controller.store.store import Store
 from controller.web.bridge import bridge
 from controller.web.server import serving
@@ -51,13 +50,17 @@ class Runnable(NamedTuple):
 
 def load_runnable(source: str, member: str | None = None) -> Runnable:
     """A site with devices, all of whose secrets can be read. `member` picks it from a cluster."""
-    cluster = load_cluster(source) if member or is_cluster(source) else None
-    site = cluster.member(member) if cluster else load_site(source)
-    if cluster:
-        cluster_access(cluster, site.name)
+    loaded = load_site_or_cluster(source)
+    if isinstance(loaded, Cluster):
+        site, cluster = loaded.member(member), loaded
+        cluster_access(loaded, site.name)
+    elif member:
+        raise InputError("--site", f"{source} is one site, and not a cluster", "Leave the option out.")
+    else:
+        site, cluster = loaded, None
     if not any(asset.devices for asset in site.assets):
         raise InputError(source, "names no devices", "Add `devices:` to each asset, or try it with `gridkeeper demo`.")
-    broker_access(site.mqtt)
+    site_access(site.mqtt)
     for secret in (site.control.token, *(device.token for _, asset in site.entries() for device in asset.devices)):
         if secret:
             secret.reveal()
@@ -69,14 +72,16 @@ async def run_service(source: str, loaded: Runnable, folder: Path, http: Endpoin
     async with AsyncExitStack() as stack:
         store = Store(folder)
         stack.push_async_callback(store.close)
-        daemon = await Daemon.open(site, Lookahead(site, Slots()), SystemClock(), store, dry_run)
+        daemon = await Daemon.open(site, Knowledge(Slots()), SystemClock(), store, dry_run)
         daemon.companions = _companions(loaded)
-        daemon.listeners += [_tell_systemd, *[_show_writes(daemon)] * dry_run]
+        daemon.listeners.append(_tell_systemd)
+        if dry_run:
+            daemon.listeners.append(WriteLog(daemon))
         asyncio.get_running_loop().add_signal_handler(
             signal.SIGHUP, _reload, daemon, source, site.name if site.ties else None
         )
         at = await stack.enter_async_context(serving(daemon, http))
-        log.info("%s runs under %s%s at http://%s", site.name, site.control.strategy, ", as a dry run," * dry_run, at)
+        log.info("%s runs %sunder %s at http://%s", site.name, "dry " if dry_run else "", site.control.strategy, at)
         stack.callback(systemd.notify, "STOPPING=1")
         await daemon.run(stop)
     return daemon
@@ -100,22 +105,3 @@ def _reload(daemon: Daemon, source: str, member: str | None) -> None:
     except InputError as error:
         log.error("%s", error)
         daemon.troubles["site-file"] = f"the new site file was refused, and the old one is kept: {error}"
-
-
-def _show_writes(daemon: Daemon) -> Callable[[Cycle], None]:
-    shown: dict[str, str] = {}
-
-    def show(_: Cycle) -> None:
-        for device in (*daemon.field.devices, *daemon.field.meters):
-            for lever, state in device.levers.items():
-                what, value = (
-                    f"{lever} to {device.name}",
-                    "release" if state.requested is None else f"{state.requested:.2g}",
-                )
-                if shown.get(what, "release") != value:
-                    log.info(
-                        "would write %s: %s", what, "release" if state.requested is None else f"{state.requested:.4g}"
-                    )
-                shown[what] = value
-
-    return show

@@ -35,7 +35,7 @@ def topic(cluster: Cluster, kind: str, site: str) -> str:
 
 def cluster_access(cluster: Cluster, site: str) -> Access:
     broker = cluster.file.mqtt
-    return broker_access(broker.model_copy(update={"username": site if broker.password else None}), publishing=False)
+    return broker_access(broker, site if broker.password else None)
 
 
 async def share(cluster: Cluster, daemon: Daemon, _: Link) -> None:

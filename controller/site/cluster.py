@@ -6,13 +6,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError
 
-from controller.errors import InputError, suggest
+from controller.errors import InputError, first_wrong, suggest
 from controller.files.document import Document
+from controller.site.broker import SharedBroker
 from controller.site.fields import Moment, Name, NonNegative, Positive, Section, SitePath
-from controller.site.loader import load_site, locate, read_document
+from controller.site.loader import load_site, read_document, site_in
 from controller.site.model import VERSION, Site
 from controller.site.tie import Tie
-from controller.site.wiring import Connection, SharedBroker
+from controller.site.wiring import Connection
 
 MOST_SITES = 50
 Coordination = Literal["rule", "plan"]
@@ -67,12 +68,16 @@ class Cluster:
         return self.sites[name]
 
 
-def is_cluster(source: str | Path) -> bool:
-    return "sites" in read_document(locate(source)).data
+def load_site_or_cluster(source: str | Path) -> Site | Cluster:
+    document = read_document(source)
+    return _cluster_in(document) if "sites" in document.data else site_in(document)
 
 
 def load_cluster(source: str | Path) -> Cluster:
-    document = read_document(locate(source))
+    return _cluster_in(read_document(source))
+
+
+def _cluster_in(document: Document) -> Cluster:
     file, sites = document.parse(ClusterFile), dict[str, Site]()
     for index, site in enumerate(map(load_site, file.sites)):
         if site.name in sites or _NOT_IN_A_TOPIC & set(site.name):
@@ -85,7 +90,8 @@ def load_cluster(source: str | Path) -> Cluster:
     try:
         return Cluster(file, {name: _joined(site, file) for name, site in sites.items()})
     except ValidationError as error:
-        raise InputError(document.place(("lines",)), error.errors()[0]["msg"], "Check the lines' devices.") from None
+        wrong = first_wrong(error, "Check the lines' devices.")
+        raise InputError(document.place(("lines",)), wrong.cause, wrong.remedy) from None
 
 
 def _check_names(document: Document, file: ClusterFile, sites: list[str]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from controller.errors import InputError, Wrong, suggest
+from controller.errors import InputError, first_wrong, suggest
 from controller.files.table import key, read_table
 from controller.site.demand import MOST_CUSTOMERS, Customer
 
@@ -40,17 +40,12 @@ def read_customers(path: Path, folder: Path) -> list[Customer]:
     customers = []
     for row in range(len(table.rows)):
         given = {name: values[row] for name, values in columns.items() if values[row] != ""}
-        device = {name: given.pop(name) for name in _DEVICE_KEYS if name in given}
+        if device := {name: given.pop(name) for name in _DEVICE_KEYS if name in given}:
+            given["devices"] = [device]
         try:
-            customers.append(
-                Customer.model_validate(given | {"devices": [device] * bool(device)}, context={"folder": folder})
-            )
+            customers.append(Customer.model_validate(given, context={"folder": folder}))
         except ValidationError as error:
-            first = error.errors()[0]
-            wrong = first.get("ctx", {}).get("error")
-            at = (*first["loc"], *wrong.at) if isinstance(wrong, Wrong) else first["loc"]
-            cause, remedy = (
-                (wrong.cause, wrong.remedy) if isinstance(wrong, Wrong) else (first["msg"].lower(), "Correct the cell.")
-            )
-            raise InputError(table.place(row, str(at[-1]) if at else "name"), cause, remedy) from None
+            wrong = first_wrong(error, "Correct the cell.")
+            place = table.place(row, str(wrong.at[-1]) if wrong.at else "name")
+            raise InputError(place, wrong.cause, wrong.remedy) from None
     return customers

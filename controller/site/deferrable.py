@@ -2,13 +2,13 @@
 
 from datetime import time
 from math import inf
-from typing import Annotated, Self
+from typing import Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from controller.errors import Wrong
-from controller.site.fields import NonNegative, Period, Positive, seconds_until
+from controller.site.fields import Minutes, NonNegative, Period, Positive, not_above, seconds_until
 from controller.site.wiring import Asset
 from controller.units import DAY_S, HOUR_S
 from drivers.points import Lever
@@ -25,13 +25,12 @@ class Deferrable(Asset):
     """Water or cold that it can lay by, and that is used evenly through the day."""
     window: Period | None = None
     """With no store, the day's need must be met inside this."""
-    min_run_minutes: Annotated[float, Field(ge=0, le=1440)] = 0.0
+    min_run_minutes: Minutes = 0.0
     value_per_kwh: NonNegative | None = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if (self.min_kw or 0) > self.rated_kw:
-            raise Wrong("min_kw is above rated_kw", "Give both in kW.", ("min_kw",))
+        not_above(self, "min_kw", "rated_kw")
         if self.window and not isinstance(self.window.start, time):
             raise Wrong("a window recurs daily", "Give times of day, with no date.", ("window",))
         if self.kwh_per_day > 24 * self.rated_kw:

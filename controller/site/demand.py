@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from controller.errors import Wrong
-from controller.site.fields import NonNegative, Positive
+from controller.site.fields import NonNegative, Positive, not_above
 from controller.site.wiring import Asset
 from drivers.points import Lever
 
@@ -44,8 +44,7 @@ class Customer(Asset):
 
     @model_validator(mode="after")
     def _members_differ(self) -> Self:
-        if self.lifeline_kw > self.peak_kw:
-            raise Wrong("lifeline_kw is above peak_kw", "Give both in kW.", ("lifeline_kw",))
+        not_above(self, "lifeline_kw", "peak_kw")
         if self.count > 1 and any("{n}" not in (device.topic or "") for device in self.devices):
             remedy = 'Number their topics with {n}, as in "home{n}", or list them one by one.'
             raise Wrong(f"{self.count} customers would share one device", remedy, ("devices",))

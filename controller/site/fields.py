@@ -16,6 +16,12 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
 
 
+def not_above(section: Section, lower: str, upper: str) -> None:
+    """For two powers. The lower may have been left out."""
+    if (getattr(section, lower) or 0.0) > getattr(section, upper):
+        raise Wrong(f"{lower} is above {upper}", "Give both in kW.", (lower,))
+
+
 def _printable(name: str) -> str:
     if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
         raise Wrong("a name cannot hold control characters", "Use letters, digits and punctuation.")
@@ -82,6 +88,7 @@ Positive = Annotated[float, Field(gt=0, le=1e9)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 Price = Annotated[float, Field(ge=-1e9, le=1e9)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
 Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 Moment = Annotated[datetime, BeforeValidator(parse_moment)]

@@ -5,14 +5,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from controller.errors import Wrong
-from controller.site.fields import Name, NonNegative, Period, Positive
+from controller.site.fields import Minutes, Name, NonNegative, Period, Positive, not_above
 from controller.site.wiring import Asset
 from drivers.points import Lever
 
 _LEAST_LOADING = 0.002
 Seconds = Annotated[float, Field(ge=0, le=1800)]
-Minutes = Annotated[float, Field(ge=0, le=24 * 60)]
 
 
 class Generator(Asset):
@@ -42,8 +40,7 @@ class Generator(Asset):
 
     @model_validator(mode="after")
     def _minimum_fits(self) -> Self:
-        if self.min_kw > self.rated_kw:
-            raise Wrong("min_kw is above rated_kw", "Give both in kW.", ("min_kw",))
+        not_above(self, "min_kw", "rated_kw")
         return self
 
     @property

@@ -32,8 +32,8 @@ def locate(site: str | Path) -> Path:
     raise InputError(site, "no such site file or example", suggest(str(site), shipped))
 
 
-def read_document(path: Path) -> Document:
-    document = Document(path)
+def read_document(source: str | Path) -> Document:
+    document = Document(locate(source))
     version = str(document.data.get("version", VERSION))
     if version.isdecimal() and float(version) > VERSION:
         cause = f"this is version {version} of the format, and this gridkeeper reads up to {VERSION}"
@@ -42,7 +42,11 @@ def read_document(path: Path) -> Document:
 
 
 def load_site(site: str | Path) -> Site:
-    document = read_document(path := locate(site))
+    return site_in(read_document(site))
+
+
+def site_in(document: Document) -> Site:
+    path = document.path
     if "sites" in document.data:
         raise InputError(path, "this is a cluster, where one site is wanted", "Name one of its sites' files.")
     if "ties" in document.data:

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from controller.errors import Location, Wrong, suggest
 from controller.files.table import key as as_heading
 from controller.site.battery import Battery
+from controller.site.broker import Broker
 from controller.site.deferrable import Deferrable
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load
 from controller.site.feeds import Feed
@@ -24,7 +25,7 @@ from controller.site.sources import Hydro, Pv, Source, Wind
 from controller.site.survey import Survey
 from controller.site.tank import Tank
 from controller.site.tie import Tie
-from controller.site.wiring import Asset, Broker
+from controller.site.wiring import Asset
 from drivers.modbus.address import Address
 
 VERSION = 1
@@ -176,6 +177,10 @@ class Site(Section):
         names += ["price", "grid_available"] if self.grid else []
         names += ["flow_l_per_s"] if any(river.head_m for river in self.hydro) else []
         return list(dict.fromkeys(names + [f"{as_heading(customer.name)}_kw" for customer in self.customers]))
+
+    def rated_kw(self, role: str) -> float:
+        """Of all the sources of one kind."""
+        return sum(source.rating_kw for source in self.sources if source.role == role)
 
     def local(self, at: float) -> datetime:
         return datetime.fromtimestamp(at, self.zone)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller.errors import InputError, Wrong, suggest
+from controller.errors import InputError, Wrong, first_wrong, suggest
 from controller.files.document import Document
 from drivers.profiles import library
 from drivers.profiles.schema import TRANSPORTS, Profile
@@ -26,8 +26,7 @@ def find_profile(name: str, folder: Path, points: dict[str, Any], levers: dict[s
             )
             profile = type(profile).model_validate(data)
         except ValidationError as error:
-            first = error.errors()[0]
-            raise Wrong(first["msg"].lower(), "docs/devices.md lists the keys.", first["loc"]) from None
+            raise first_wrong(error, "docs/devices.md lists the keys.") from None
     if not (profile.points or profile.levers or profile.roles):
         raise Wrong(f"{name} has no points and no levers", "Give the device its `points`.", ("profile",))
     return profile

@@ -38,8 +38,8 @@ class Control(Section):
 class Objective(Section):
     """Prices and weights that steer the plan and empc. Reported cost is money alone."""
 
-    fuel_weight: NonNegative = 1.0
     grid_weight: NonNegative = 1.0
+    """How much money spent on the grid counts, against money spent on fuel."""
     co2_cost_per_kg: NonNegative = 0.0
     dumped_cost_per_kwh: NonNegative = 0.0
     non_renewable_cost_per_kwh: NonNegative = 0.0

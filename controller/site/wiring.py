@@ -1,14 +1,14 @@
-"""How an asset is reached: its devices, and the broker."""
+"""An asset, and the devices by which it is reached."""
 
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
-from urllib.parse import urlsplit
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from controller.errors import Wrong
-from controller.site.fields import Name, Section, SitePath
+from controller.site.endpoint import parse_endpoint
+from controller.site.fields import Name, Section
 from controller.site.profiles import find_profile
 from controller.site.secret import Secret
 from drivers.modbus.address import FORMS, Address, parse_address
@@ -16,26 +16,6 @@ from drivers.points import Lever, Point
 from drivers.profiles.schema import MqttProfile, Profile, Role, SparkMeterProfile
 
 Topic = Annotated[Name, Field(pattern=r'^[^+#"\\]+$')]
-
-
-class Endpoint(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-def parse_endpoint(address: str, default_port: int) -> Endpoint:
-    """Split `http://host:port`, where the scheme and the port may be left out."""
-    try:
-        parts = urlsplit(address if "://" in address else f"http://{address}")
-        if parts.scheme in ("http", "https") and parts.hostname and not (parts.path.strip("/") or parts.username):
-            parts.hostname.encode("idna")
-            return Endpoint(parts.hostname, default_port if parts.port is None else parts.port)
-    except ValueError:
-        pass
-    raise Wrong(f"{address!r} is not an address", "Write it as http://HOST:PORT.", ("address",))
 
 
 class Connection(Section):
@@ -72,9 +52,11 @@ class Connection(Section):
             raise Wrong(f"{self.profile} is a Modbus device", "Give it an `address`, a `unit` to 255 and no `topic`.")
         else:
             try:
-                parse_address(self.address)
+                bus = parse_address(self.address)
             except ValueError:
                 raise Wrong(f"{self.address!r} is not an address", f"Write it as {FORMS}.", ("address",)) from None
+            if bus.scheme != "tcp" and not self.unit:
+                raise Wrong("on an RTU line, unit 0 addresses every device", "Give the device's own unit.", ("unit",))
         return self
 
     @property
@@ -89,33 +71,6 @@ class Connection(Section):
     @property
     def where(self) -> str:
         return f"{self.bus} unit {self.unit}" if self.bus else " ".join(filter(None, [self.address, self.topic]))
-
-
-class Broker(Section):
-    host: Name = "127.0.0.1"
-    port: Annotated[int, Field(ge=1, le=65535)] = 1883
-    username: Name | None = None
-    password: Secret | None = None
-    tls: bool = False
-    ca_file: SitePath | None = None
-    """Whom to trust, in place of the system's authorities."""
-    prefix: Topic | None = None
-    """With this, the daemon publishes its state and takes commands under it."""
-    home_assistant: bool = False
-    _password_needs: ClassVar[tuple[tuple[str, str], ...]] = (("password", "username"),)
-
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        for key, needed in (*self._password_needs, ("ca_file", "tls"), ("home_assistant", "prefix")):
-            if getattr(self, key) and not getattr(self, needed):
-                raise Wrong(f"`{key}` needs `{needed}`", f"Add `{needed}:`.", (key,))
-        return self
-
-
-class SharedBroker(Broker):
-    """A cluster's. With a password, each site signs in under its own name."""
-
-    _password_needs = ()
 
 
 class Asset(Section):

@@ -25,7 +25,8 @@ class Priority(Strategy):
             else:
                 running = add_engines(site, state, limits, running, left_kw, limits.most_kw.keys() - limits.last_resort)
                 given_kw = sum(limits.most_kw[index] for index in running)
-            used += [f"the {source}"] * (given_kw > 0 and left_kw > 1e-9)
+            if given_kw > 0 and left_kw > 1e-9:
+                used.append(f"the {source}")
             left_kw -= given_kw
         surplus_kw = -state.net_kw - sum(limits.charge_kw)
         return Decision(

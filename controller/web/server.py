@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, genera
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
 from controller.plan.document import plan_document
-from controller.site.wiring import Endpoint
+from controller.site.endpoint import Endpoint
 from controller.web.gate import MOST_BYTES, Gate, refusal
 from controller.web.metrics import DaemonCollector
 from controller.web.status import healthy, history, status
@@ -45,9 +45,8 @@ def make_app(daemon: Daemon) -> web.Application:
             code, answer = refusal(HTTPStatus.FORBIDDEN, "actions from another site's page are refused")
         else:
             scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-            code, answer = await gate.submit(
-                await request.read(), token * (scheme.lower() == "bearer"), f"{request.remote}"
-            )
+            bearer = token if scheme.lower() == "bearer" else ""
+            code, answer = await gate.submit(await request.read(), bearer, f"{request.remote}")
         return web.json_response(answer, status=code)
 
     def plan() -> object:

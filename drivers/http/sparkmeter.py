@@ -11,6 +11,7 @@ from urllib.parse import quote
 import aiohttp
 
 from drivers.device import Context, Device, DeviceError, Values, steps_for
+from drivers.http.fetch import fetch
 from drivers.mqtt.device import field_value
 from drivers.points import Lever
 from drivers.profiles.schema import SparkMeterProfile
@@ -58,20 +59,11 @@ class Station:
 
     async def _request(self, method: str, path: str, payload: str | None = None) -> bytes:
         self._session = self._session or aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S))
-        headers, body = self._headers | {"Content-Type": "application/json"}, bytearray()
-        try:
-            async with self._session.request(
-                method, self._url + path, data=payload, headers=headers, allow_redirects=False
-            ) as reply:
-                async for chunk in reply.content.iter_any():
-                    body += chunk
-                    if len(body) > MOST_REPLY_BYTES:
-                        raise DeviceError("the station's reply is too large")
-        except (aiohttp.ClientError, TimeoutError) as error:
-            raise DeviceError(f"the station cannot be reached ({type(error).__name__})") from None
+        headers = self._headers | {"Content-Type": "application/json"}
+        reply = await fetch(self._session, method, self._url + path, MOST_REPLY_BYTES, data=payload, headers=headers)
         if reply.status != 200:
             raise DeviceError(f"the station answered {reply.status}")
-        return bytes(body)
+        return reply.body
 
 
 class SparkMeter(Device):

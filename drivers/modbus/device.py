@@ -80,7 +80,7 @@ class ModbusDevice(Device):
         now = self.context.monotonic()
         self._same = (last, since, polls + 1) if values == last else (values, now, 0)
         if values.get(Point.FREQUENCY) and self._same[2] >= _FROZEN_POLLS and now - self._same[1] >= _FROZEN_S:
-            self._latest = {point: stamped._replace(at=-inf) for point, stamped in self._latest.items()}
+            self._go_stale()
             raise DeviceError("its readings are frozen")
 
     async def _read(self, address: int, count: int) -> list[int]:

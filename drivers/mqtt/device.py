@@ -106,7 +106,7 @@ class MqttDevice(Device):
     def _presence(self, topic: str, payload: bytes) -> None:
         assert self.profile.presence is not None
         if payload.decode(errors="replace") == self.profile.presence.offline:
-            self._latest = {point: stamped._replace(at=-inf) for point, stamped in self._latest.items()}
+            self._go_stale()
             self._failed(DeviceError("it has gone offline"))
             return
         for state in self.levers.values():

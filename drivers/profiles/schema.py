@@ -1,5 +1,6 @@
 """What a profile may say. Addresses are zero-based, as on the wire."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -30,7 +31,7 @@ class Data(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class _Meaning(Data):
+class Meaning(Data):
     """value = (raw + offset) x scale, or else the entry of `states` for the raw code."""
 
     scale: Scale = 1.0
@@ -45,8 +46,14 @@ class _Meaning(Data):
             return (raw + self.offset) * self.scale
         return self.states.get(int(raw)) if abs(raw) < 0x10000 and raw == int(raw) else None
 
+    def raw(self, value: float, values: Mapping[Point, float]) -> float | None:
+        """The inverse, for a simulated device. `values` are its other points."""
+        if self.states is not None:
+            return next((code for code, meaning in self.states.items() if meaning == value), None)
+        return (value / values[self.times] if self.times else value) / self.scale - self.offset
 
-class Register(_Meaning):
+
+class Register(Meaning):
     address: Word
     type: RegisterType = "u16"
     exponent: Word | None = None
@@ -93,7 +100,7 @@ class RegisterWrite(Data):
     read_back: bool = True
 
 
-class SunSpecPoint(_Meaning):
+class SunSpecPoint(Meaning):
     """A point by its name, in the first of `models` that the device has."""
 
     models: tuple[int, ...]
@@ -107,7 +114,7 @@ class SunSpecWrite(Data):
     points: dict[str, int | Setting]
 
 
-class JsonField(_Meaning):
+class JsonField(Meaning):
     """A number or a truth value in a JSON message. An array counts as its sum, and an empty path is the whole."""
 
     topic: str

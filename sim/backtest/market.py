@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from controller.ahead.lookahead import Lookahead
+from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import Timeline
 from controller.units import DAY_S
 from sim.plant.world import World
 
 
-def publish_prices(world: World, lookahead: Lookahead, now: float) -> None:
-    series, known = world.series, lookahead.prices
+def publish_prices(world: World, known: Knowledge, now: float) -> None:
+    series = world.series
     if "price" not in series.columns:
         return
-    since = max(known.until, series.time(series.index(now)))
+    since = max(known.prices.until, series.time(series.index(now)))
     times = np.arange(since, now + DAY_S - 1e-3, series.step_s)
     if series.start <= now < series.end:
         times = times[times < series.end]
     if len(times):
         prices = series.columns["price"][[world.row(time) for time in times.tolist()]]
-        lookahead.prices = known.merged(Timeline.regular(times, series.step_s, prices), since=now - series.step_s)
+        known.prices = known.prices.merged(Timeline.regular(times, series.step_s, prices), since=now - series.step_s)

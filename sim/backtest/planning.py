@@ -12,8 +12,8 @@ from sim.plant.world import World
 def plan_job_at(setting: Setting, at: float) -> PlanJob:
     """With the series before `at` as history, and the site file's initial charge and fuel."""
     site, world = setting.site, World(setting.site, setting.series)
-    lookahead = setting.lookahead(world, at)
-    publish_prices(world, lookahead, at)
-    controller = Controller(site, lookahead)
+    known = setting.knowledge(world, at)
+    publish_prices(world, known, at)
+    controller = Controller(site, known)
     state = controller.observe(ideal_snapshot(Plant(site, world, at), setting.series.step_s))
-    return PlanJob(lookahead.basis(state), schedule=True)
+    return PlanJob(known.basis(site, state), schedule=True)

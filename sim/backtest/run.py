@@ -37,13 +37,13 @@ class Run:
     def __init__(self, setting: Setting, make_strategy: MakeStrategy) -> None:
         self.site, self._step_s, world = setting.site, setting.series.step_s, World(setting.site, setting.series)
         self.plant = Plant(self.site, world, setting.start)
-        self.controller = Controller(self.site, setting.lookahead(world, setting.start), make_strategy=make_strategy)
+        self.controller = Controller(self.site, setting.knowledge(world, setting.start), make_strategy=make_strategy)
         self._steps: list[Step] = []
         self._reasons: list[str] = []
 
     def observe(self) -> State:
         controller, plant = self.controller, self.plant
-        publish_prices(plant.world, controller.lookahead, plant.time)
+        publish_prices(plant.world, controller.known, plant.time)
         state = controller.observe(ideal_snapshot(plant, self._step_s))
         for due in (controller.strategy.plan_job, controller.strategy.cost_to_go_job):
             if job := due(state):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.ahead.lookahead import Lookahead
 from controller.errors import InputError
 from controller.feeds.files import read_file
 from controller.forecast.history import KEPT_DAYS, Slots, no_surprise
+from controller.forecast.knowledge import Knowledge
 from controller.series.model import Series
 from controller.series.reader import read_series
 from controller.site.fields import timestamp
@@ -62,17 +62,17 @@ class Setting:
             raise InputError("--step", cause, "Choose a step that does.")
         return Setting(self.site, self.series.at_step(step_s), self.first * round(parts), self.last * round(parts))
 
-    def lookahead(self, world: World, until: float, slots: Slots | None = None) -> Lookahead:
-        """A lookahead that has seen the series' measured rows before `until`, and nothing later."""
+    def knowledge(self, world: World, until: float, slots: Slots | None = None) -> Knowledge:
+        """What is known from the series' measured rows before `until`, and nothing later."""
         site, series = self.site, self.series
-        lookahead = Lookahead(site, slots or Slots.fitting(series.start, series.step_s))
-        for time, values in self.observations(world, until - KEPT_DAYS * DAY_S, until, lookahead.history.slots):
-            lookahead.history.add(time, values, [True] * len(values))
+        known = Knowledge(slots or Slots.fitting(series.start, series.step_s))
+        for time, values in self.observations(world, until - KEPT_DAYS * DAY_S, until, known.history.slots):
+            known.history.add(time, values, [True] * len(values))
         # A simulation asks no service, but it reads a forecast that the user has put in a file.
         for feed in site.forecasts:
             if feed.service == "file":
-                lookahead.hear(feed.name, read_file(site, feed), since=0.0)
-        return lookahead
+                known.hear(feed.name, read_file(site, feed), since=0.0)
+        return known
 
     def observations(
         self, world: World, since: float, until: float, slots: Slots

@@ -29,8 +29,8 @@ class Skill:
 
 def forecast_skill(setting: Setting, progress: Progress | None = None) -> dict[str, Skill]:
     site, world = setting.site, World(setting.site, setting.series)
-    lookahead = setting.lookahead(world, setting.start)
-    history = lookahead.history
+    known = setting.knowledge(world, setting.start)
+    history = known.history
     slots, per_day = history.slots, history.slots.per_day
     first, last = slots.index(setting.series.start), slots.index(setting.end)
     rows = list(setting.observations(world, setting.series.start, setting.end, slots))
@@ -44,7 +44,7 @@ def forecast_skill(setting: Setting, progress: Progress | None = None) -> dict[s
         if not np.isnan(truth[0, slot - first]):
             history.add(slots.start(slot), truth[:, slot - first].tolist(), [True] * len(QUANTITIES))
         if slot - first >= per_day and slot % stride == 0:
-            forecast = Forecast(site, history.past(slots.start(slot)), lookahead.outside)
+            forecast = Forecast(site, history.past(slots.start(slot)), known.outside)
             leads = slot - first + 1 + np.arange(per_day)
             made = (forecast.expected(per_day + 1), *forecast.band(per_day + 1, BAND))
             samples.append([truth[:, leads], truth[:, leads - per_day], *(values[:, 1:] for values in made)])

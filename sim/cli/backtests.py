@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TextIO
 
 from controller.cli.options import strategy_name
-from controller.cli.output import console, errors, number, print_json, progress_bar, table
+from controller.cli.output import console, number, print_json, progress_bar, table
 from controller.cycle.controller import MakeStrategy
 from controller.errors import InputError
-from controller.site.loader import load_site, locate
+from controller.files.text import writing
+from controller.site.loader import locate
 from controller.strategies.registry import STRATEGIES
 from sim.backtest.foresight import PerfectForesight
 from sim.backtest.run import backtest
@@ -18,7 +19,10 @@ from sim.backtest.setting import Setting
 from sim.backtest.skill import BAND, forecast_skill
 from sim.backtest.stress import stressed
 from sim.backtest.trace import write_trace
-from sim.cli.totals import summary, totals_rows, totals_table
+from sim.cli.clusters import compare_cluster, simulate_cluster
+from sim.cli.loading import load_either, load_setting
+from sim.cli.totals import head, summary, title, totals_rows, totals_table
+from sim.cluster.backtest import ClusterSetting
 from sim.report import charts, page
 from sim.report.dispatches import backtest_chart
 
@@ -26,15 +30,12 @@ FORESIGHT = "perfect-foresight"
 _KEY = "day-ahead is the plan in open loop. Perfect foresight is empc shown the true future."
 
 
-def load_setting(site: str, step_s: float | None = None) -> Setting:
-    setting = Setting.of(load_site(site))
-    for note in setting.series.notes:
-        errors.print(f"Note: {note}", soft_wrap=True)
-    return setting.at_step(step_s) if step_s else setting
-
-
 def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: float | None, as_json: bool) -> None:
-    setting = load_setting(site, step_s)
+    setting = load_either(site, trace=trace, step=step_s)
+    if isinstance(setting, ClusterSetting):
+        simulate_cluster(setting, strategy, as_json)
+        return
+    setting = setting.at_step(step_s) if step_s else setting
     name = strategy_name(strategy, setting.site.control.strategy)
     with ExitStack() as stack:
         # Opened first, so that a bad path does not cost a long run.
@@ -50,7 +51,11 @@ def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: fl
 
 
 def run_compare(site: str, step_s: float | None, stress: str | None, report: Path | None, as_json: bool) -> None:
-    setting = load_setting(site, step_s)
+    setting = load_either(site, step=step_s, stress=stress)
+    if isinstance(setting, ClusterSetting):
+        compare_cluster(setting, report, as_json)
+        return
+    setting = setting.at_step(step_s) if step_s else setting
     setting = stressed(setting, stress) if stress else setting
     makers: dict[str, MakeStrategy] = {str(name): make for name, make in STRATEGIES.items()}
     makers[FORESIGHT] = partial(PerfectForesight, setting=setting)
@@ -93,22 +98,7 @@ def run_forecast(site: str, as_json: bool) -> None:
 
 def _open_trace(path: Path, site_file: Path, setting: Setting) -> TextIO:
     assert setting.site.simulation is not None
-    try:
+    with writing(path, "--trace"):
         if path.exists() and any(map(path.samefile, (site_file, setting.site.simulation.series))):
             raise InputError(path, "is one of the inputs", "Choose another name for --trace.")
         return path.open("w", newline="", encoding="utf-8")
-    except OSError as error:
-        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --trace.") from None
-
-
-def head(setting: Setting) -> dict[str, object]:
-    site = setting.site
-    span = {"start": site.local(setting.start).isoformat(), "end": site.local(setting.end).isoformat()}
-    return {"site": site.name, "currency": site.currency, "step_s": setting.series.step_s} | span
-
-
-def title(setting: Setting, name: str | None = None) -> str:
-    start, end = (f"{setting.site.local(at):%Y-%m-%d %H:%M}" for at in (setting.start, setting.end))
-    return (
-        f"{name or setting.site.name}, simulated from {start} to {end} in steps of {setting.series.step_s / 60:g} min\n"
-    )

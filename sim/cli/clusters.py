@@ -1,30 +1,17 @@
-"""`plan`, `simulate`, `compare` and `size`, for a cluster."""
+"""`plan`, `simulate` and `compare`, for a cluster."""
 
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 
+from controller.cli.options import one_of
 from controller.cli.output import console, errors, number, print_json, progress_bar, table
 from controller.errors import InputError
-from controller.site.cluster import load_cluster
 from sim.backtest.run import Progress
-from sim.cli.backtests import head, title
-from sim.cli.plan import moment
-from sim.cli.totals import totals_rows, totals_table
+from sim.cli.totals import head, title, totals_rows, totals_table
 from sim.cluster.backtest import WAYS, ClusterSetting, Way, backtest_cluster, first_plan_job
 from sim.plant.ledger import Totals
 from sim.report import charts, page
 from sim.studies.pool import workers
-
-
-def load_cluster_setting(name: str, **unused: object) -> ClusterSetting:
-    """`unused` are the command's options that only a single site takes."""
-    if given := [option for option, value in unused.items() if value]:
-        raise InputError(f"--{given[0]}", "this is for a single site", "Leave it out, or name one site's file.")
-    setting = ClusterSetting.of(load_cluster(name))
-    for site, each in setting.settings.items():
-        for note in each.series.notes:
-            errors.print(f"Note: {site}: {note}", soft_wrap=True)
-    return setting
 
 
 def _run(setting: ClusterSetting, way: Way, progress: Progress | None = None) -> dict[str, Totals]:
@@ -41,7 +28,8 @@ def _document(sites: dict[str, Totals]) -> dict[str, object]:
     return asdict(total) | {"line_losses_kwh": total.sent_kwh - total.received_kwh, "sites": each}
 
 
-def simulate_cluster(setting: ClusterSetting, way: Way, as_json: bool) -> None:
+def simulate_cluster(setting: ClusterSetting, strategy: str | None, as_json: bool) -> None:
+    way = one_of("--strategy", strategy or setting.cluster.file.coordination, WAYS)
     with progress_bar() as open_bar:
         sites = _run(setting, way, open_bar(way))
     name, lead = setting.cluster.file.name, setting.lead
@@ -72,8 +60,7 @@ def compare_cluster(setting: ClusterSetting, report: Path | None, as_json: bool)
         console.print(title(lead, name), totals_table(totals, lead.site.currency), f"\n{key}", sep="\n")
 
 
-def plan_cluster(setting: ClusterSetting, at: str | None, as_json: bool) -> None:
-    start = moment(setting.lead, at)
+def plan_cluster(setting: ClusterSetting, start: float, as_json: bool) -> None:
     settings = {name: replace(each, first=each.series.index(start)) for name, each in setting.settings.items()}
     plan, site = first_plan_job(replace(setting, settings=settings)).run(), setting.lead.site
     if not plan.stakes:

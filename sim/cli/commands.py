@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import JsonFlag, SiteArgument, StrategyOption, names_cluster, one_of
+from controller.cli.options import JsonFlag, SiteArgument, StrategyOption
 
 Speed = Annotated[float, typer.Option(metavar="N", min=0.1, max=100_000, help="Plant seconds for each real one.")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report with charts.")]
@@ -27,7 +27,7 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a simulated plant, a broker and the daemon together, over loopback sockets."""
-    from sim.cli.live import run_demo
+    from sim.cli.demo import run_demo
 
     run_demo(site, http, speed, strategy, hours, as_json)
 
@@ -45,7 +45,7 @@ def init(
 
 def plant(site: SiteArgument, speed: Speed = 1, hours: Hours = None, as_json: JsonFlag = False) -> None:
     """Serve the simulated plant and a broker at the site's loopback addresses."""
-    from sim.cli.live import run_plant
+    from sim.cli.plant import run_plant
 
     run_plant(site, speed, hours, as_json)
 
@@ -57,13 +57,9 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the day-ahead plan, made from the series' history."""
-    from sim.cli import clusters
     from sim.cli.plan import show_plan
 
-    if names_cluster(site):
-        clusters.plan_cluster(clusters.load_cluster_setting(site, report=report), at, as_json)
-    else:
-        show_plan(site, at, report, as_json)
+    show_plan(site, at, report, as_json)
 
 
 def simulate(
@@ -74,16 +70,9 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Backtest one strategy on the site's series. A cluster's are alone, rule and plan."""
-    from sim.cli import clusters
     from sim.cli.backtests import run_simulate
-    from sim.cluster.backtest import WAYS
 
-    if names_cluster(site):
-        setting = clusters.load_cluster_setting(site, trace=trace, step=step)
-        way = one_of("--strategy", strategy or setting.cluster.file.coordination, WAYS)
-        clusters.simulate_cluster(setting, way, as_json)
-    else:
-        run_simulate(site, strategy, trace, step, as_json)
+    run_simulate(site, strategy, trace, step, as_json)
 
 
 def forecast(site: SiteArgument, as_json: JsonFlag = False) -> None:
@@ -103,13 +92,9 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Backtest every strategy, beside perfect foresight."""
-    from sim.cli import clusters
     from sim.cli.backtests import run_compare
 
-    if names_cluster(site):
-        clusters.compare_cluster(clusters.load_cluster_setting(site, step=step, stress=stress), report, as_json)
-    else:
-        run_compare(site, step, stress, report, as_json)
+    run_compare(site, step, stress, report, as_json)
 
 
 def drill(
@@ -132,6 +117,6 @@ def replay(
     at: Annotated[str, typer.Option(metavar="ADDRESS")] = "tcp://127.0.0.1:5020",
 ) -> None:
     """Serve a dump of a real device's registers."""
-    from sim.cli.live import run_replay
+    from sim.cli.replay import run_replay
 
     run_replay(dump, at)

@@ -10,7 +10,7 @@ from controller.errors import InputError
 from controller.series.model import Series
 from controller.site.fields import timestamp
 from controller.site.loader import load_site
-from sim.sizing.writing import write_series
+from sim.sizing.output import write_series
 from sim.studies.demand import DAYS, day_kw, year_kw
 
 _FIRST_DAY = datetime(2027, 1, 1)

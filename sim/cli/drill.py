@@ -11,9 +11,8 @@ from xml.etree import ElementTree
 
 from controller.cli.options import one_of
 from controller.cli.output import console, print_json, progress_bar, start_logging, table
-from controller.errors import InputError
-from controller.site.cluster import is_cluster, load_cluster
-from controller.site.loader import load_site
+from controller.files.text import writing
+from controller.site.cluster import Cluster, load_site_or_cluster
 from sim.cluster.drills import FAULTS, run_cluster_drill
 from sim.drills.run import Result, drills_for, run_drill
 from sim.drills.scenario import load_scenarios
@@ -46,11 +45,11 @@ def run_drills(site_name: str, wanted: list[str], junit: Path | None, as_json: b
 
 
 def _drills(source: str, wanted: list[str]) -> tuple[str, list[Callable[[], Coroutine[Any, Any, Result]]]]:
-    if is_cluster(source):
-        cluster, names = load_cluster(source), [one_of("--scenario", name, tuple(FAULTS)) for name in wanted or FAULTS]
-        return cluster.file.name, [partial(run_cluster_drill, cluster, name) for name in names]
-    site = load_site(source)
-    return site.name, [partial(run_drill, site, drill) for drill in drills_for(site, load_scenarios(wanted))]
+    loaded = load_site_or_cluster(source)
+    if isinstance(loaded, Cluster):
+        names = [one_of("--scenario", name, tuple(FAULTS)) for name in wanted or FAULTS]
+        return loaded.file.name, [partial(run_cluster_drill, loaded, name) for name in names]
+    return loaded.name, [partial(run_drill, loaded, drill) for drill in drills_for(loaded, load_scenarios(wanted))]
 
 
 def _write_junit(path: Path, site: str, results: list[Result]) -> None:
@@ -60,7 +59,5 @@ def _write_junit(path: Path, site: str, results: list[Result]) -> None:
         case = ElementTree.SubElement(suite, "testcase", classname=site, name=result.name, time=f"{result.seconds:.2f}")
         if result.outcome != "passed":
             ElementTree.SubElement(case, "failure" if result.outcome == "failed" else "skipped", message=result.why)
-    try:
+    with writing(path, "--junit"):
         ElementTree.ElementTree(suite).write(path, "utf-8", xml_declaration=True)
-    except OSError as error:
-        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --junit.") from None

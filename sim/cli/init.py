@@ -4,7 +4,8 @@ from pathlib import Path
 
 from controller.cli.output import console, print_json
 from controller.errors import InputError, suggest
-from controller.site.cluster import is_cluster, load_cluster
+from controller.files.text import writing
+from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.loader import examples
 
 
@@ -13,18 +14,17 @@ def write_example(example: str, folder: Path, as_json: bool) -> None:
     if example not in shipped:
         raise InputError(example, "no such example", suggest(example, shipped))
     source, site_file = shipped[example], folder / "site.yaml"
-    members = list(load_cluster(source).file.sites) if is_cluster(source) else []
+    loaded = load_site_or_cluster(source)
+    members = list(loaded.file.sites) if isinstance(loaded, Cluster) else []
     needed = [*members, *(path.with_suffix(".csv") for path in members or [source])]
     copies = {site_file: source} | {folder / path.name: path for path in needed}
-    try:
+    with writing(folder, "folder"):
         for target in copies:
             if target.exists():
                 raise InputError(target, "already exists, so nothing was written", "Choose another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         for target, original in copies.items():
             target.write_bytes(original.read_bytes())
-    except OSError as error:
-        raise InputError(folder, f"cannot be written ({error.strerror})", "Choose another folder.") from None
     if as_json:
         print_json({"site": site_file, "files": list(copies)})
         return

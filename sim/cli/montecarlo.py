@@ -3,7 +3,7 @@
 from controller.cli.options import numbers, strategy_name
 from controller.cli.output import console, number, print_json, progress_bar, table
 from controller.site.settings import STRATEGY_NAMES
-from sim.cli.backtests import load_setting
+from sim.cli.loading import load_setting
 from sim.stochastic.draws import Chances
 from sim.studies.montecarlo import METRICS, Estimate, Outcome, Way, montecarlo, peak_demand_kw
 from sim.studies.pool import workers

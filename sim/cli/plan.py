@@ -11,15 +11,20 @@ from controller.site.fields import parse_moment, timestamp
 from controller.site.model import Site
 from sim.backtest.planning import plan_job_at
 from sim.backtest.setting import Setting
-from sim.cli.backtests import load_setting
+from sim.cli.clusters import plan_cluster
+from sim.cli.loading import load_either
+from sim.cluster.backtest import ClusterSetting
 from sim.report import page
 from sim.report.dispatches import plan_chart
 
 
 def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool) -> None:
-    setting = load_setting(site_name)
+    setting = load_either(site_name, report=report)
+    if isinstance(setting, ClusterSetting):
+        plan_cluster(setting, _moment(setting.lead, at), as_json)
+        return
     site = setting.site
-    plan = plan_job_at(setting, moment(setting, at)).run()
+    plan = plan_job_at(setting, _moment(setting, at)).run()
     lead = f"{site.name}, planned at {site.local(plan.made_at):%Y-%m-%d %H:%M}. Power into the bus is positive."
     columns = _columns(site)
     rows = [[show(step) for show in columns.values()] for step in plan.steps]
@@ -34,7 +39,7 @@ def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool
         )
 
 
-def moment(setting: Setting, text: str | None) -> float:
+def _moment(setting: Setting, text: str | None) -> float:
     if text is None:
         return setting.start
     site, series = setting.site, setting.series

@@ -1,36 +1,32 @@
-"""`size` and `tune`."""
+"""`size`."""
 
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from controller.cli.options import one_of
-from controller.cli.output import console, errors, number, print_json, table
+from controller.cli.output import console, errors, print_json, table
 from controller.site.loader import locate
-from controller.strategies.registry import STRATEGIES
 from controller.units import DAY_S
-from sim.backtest.run import backtest
-from sim.backtest.setting import Setting
-from sim.cli.backtests import load_setting
-from sim.cli.totals import totals_table
+from sim.cli.cluster_sizing import run_size_cluster
+from sim.cli.loading import load_either
 from sim.cluster.backtest import ClusterSetting
-from sim.cluster.sizing import SHRUNK, size_cluster
-from sim.plant.ledger import Totals
-from sim.report.designs import PART_NAMES, Study, write_design_report
-from sim.sizing.appraisal import Appraisal
+from sim.report.designs import Study, appraisal_document, write_design_report
+from sim.sizing.finalists import finalists
 from sim.sizing.operation import left_out, resized
+from sim.sizing.output import FILES, claim, write_site
 from sim.sizing.search import METHODS
 from sim.sizing.sensitivity import sensitivity
-from sim.sizing.size import Scorer, finalists
-from sim.sizing.tune import Goal, tune
-from sim.sizing.writing import FILES, claim, write_site
+from sim.sizing.size import Scorer
 from sim.studies.pool import workers
 
 
 def run_size(
     name: str, how: str, seed: int, pareto: bool, vary: bool, out: Path | None, scheduler: str | None, as_json: bool
 ) -> None:
-    setting, method = load_setting(name), one_of("--method", how, METHODS)
+    setting, method = load_either(name, pareto=pareto, sensitivity=vary, out=out), one_of("--method", how, METHODS)
+    if isinstance(setting, ClusterSetting):
+        run_size_cluster(setting, method, seed, scheduler, as_json)
+        return
     scorer = Scorer(setting)
     if out:
         claim(out)
@@ -50,7 +46,7 @@ def run_size(
         return
     for title, (headings, rows) in study.tables().items():
         console.print(f"\n{title}", style="bold")
-        console.print(table(headings, rows, words=[0] * (not headings[0])))
+        console.print(table(headings, rows, words=() if headings[0] else (0,)))
     written = f"Wrote {', '.join(FILES)} to {out}." if out else "--out DIR writes the site file and a report."
     console.print("", *study.notes, written, sep="\n")
 
@@ -82,14 +78,6 @@ def _notes(study: Study) -> list[str]:
     return notes
 
 
-def appraisal_document(result: Appraisal) -> dict[str, Any]:
-    design = {
-        part: {"product": p.product.name, "units": p.units, "kwh" if part == "battery" else "kw": p.size}
-        for part, p in result.design.items()
-    }
-    return asdict(replace(result, design={})) | {"design": design, "year": result.year._asdict()}
-
-
 def _document(study: Study) -> dict[str, Any]:
     scorer, chosen = study.scorer, study.finalists[0]
     return {
@@ -109,60 +97,3 @@ def _document(study: Study) -> dict[str, Any]:
         "designs_tried": len(scorer.seen),
         "notes": study.notes,
     }
-
-
-def _totals(setting: Setting) -> Totals:
-    return backtest(setting, STRATEGIES[setting.site.control.strategy]).totals
-
-
-def run_tune(name: str, goal: str, how: str, seed: int, scheduler: str | None, as_json: bool) -> None:
-    setting = load_setting(name)
-    site = setting.site
-    with workers(scheduler) as run, errors.status("searching"):
-        tuned = tune(setting, one_of("--goal", goal, get_args(Goal)), one_of("--method", how, METHODS), seed)
-        others = ("load-following", "cycle-charging", "empc")
-        controls = {"tuned": tuned} | {name: site.control.model_copy(update={"strategy": name}) for name in others}
-        pieces = [(replace(setting, site=site.replace(control=control)),) for control in controls.values()]
-        totals = dict(zip(controls, run(_totals, pieces), strict=True))
-    keys = {"strategy", "reserve_kwh", *["stop_soc"] * (tuned.strategy == "cycle-charging")}
-    if as_json:
-        results = {name: asdict(each) for name, each in totals.items()}
-        print_json({"site": site.name, "goal": goal, "control": tuned.model_dump(include=keys), "results": results})
-        return
-    console.print(totals_table(totals, site.currency))
-    console.print("\nThe thresholds are tuned on the series that they are scored on. For the site file:\n\ncontrol:")
-    console.print(*(f"  {key}: {value}" for key, value in tuned.model_dump(include=keys).items()), sep="\n")
-
-
-def run_size_cluster(setting: ClusterSetting, how: str, seed: int, scheduler: str | None, as_json: bool) -> None:
-    with workers(scheduler) as run, errors.status("sizing each site, and then the cluster"):
-        alone, together = size_cluster(setting, one_of("--method", how, METHODS), seed, run)
-    file, both = setting.cluster.file, (alone, together)
-    saved = {part: 1 - together.size(part) / alone.size(part) for part in SHRUNK if alone.size(part)}
-    if as_json:
-        before, after = (
-            {
-                "design": {name: appraisal_document(result)["design"] for name, result in each.sites.items()},
-                **{key: getattr(each, key) for key in ("npc", "unserved_share", "dumped_share")},
-            }
-            for each in both
-        )
-        print_json({"site": file.name, **after, "alone": before, "saved": saved, "note": file.note})
-        return
-    rows = []
-    for part, share in saved.items():
-        rows.append([PART_NAMES[part], *(number(each.size(part), 0) for each in both), f"{share:.0%}"])
-        own = [name for name, result in alone.sites.items() if part in result.design]
-        rows += [[f"  {name}", *(number(e.sites[name].design[part].size, 0) for e in both), ""] for name in own]
-    rows += [
-        ["Unserved, %", *(number(100 * each.unserved_share, 2) for each in both), ""],
-        ["Dumped, %", *(number(100 * each.dumped_share) for each in both), ""],
-        [f"Net present cost, {setting.lead.site.currency}", *(number(each.npc, 0) for each in both), ""],
-        ["  of it lines", *(number(each.lines_cost, 0) for each in both), ""],
-    ]
-    console.print(table(["", "Alone", "Clustered", "Saved"], rows))
-    console.print(
-        "\nBoth are under the rule. Converters keep their sizes, since each backs its site's imports.",
-        file.note,
-        sep="\n",
-    )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import JsonFlag, SiteArgument, names_cluster
+from controller.cli.options import JsonFlag, SiteArgument
 
 Seed = Annotated[int, typer.Option(metavar="S", min=0, max=2**31, help="The same seed gives the same result.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
@@ -53,14 +53,9 @@ def size(
     as_json: JsonFlag = False,
 ) -> None:
     """Choose the equipment, with the controller that will run it."""
-    from sim.cli.clusters import load_cluster_setting
-    from sim.cli.sizing import run_size, run_size_cluster
+    from sim.cli.sizing import run_size
 
-    if names_cluster(site):
-        setting = load_cluster_setting(site, pareto=pareto, sensitivity=sensitivity, out=out)
-        run_size_cluster(setting, method, seed, scheduler, as_json)
-    else:
-        run_size(site, method, seed, pareto, sensitivity, out, scheduler, as_json)
+    run_size(site, method, seed, pareto, sensitivity, out, scheduler, as_json)
 
 
 def tune(
@@ -72,6 +67,6 @@ def tune(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the thresholds under which a rule does best."""
-    from sim.cli.sizing import run_tune
+    from sim.cli.tune import run_tune
 
     run_tune(site, goal, method, seed, scheduler, as_json)

@@ -1,10 +1,11 @@
-"""A plant's totals, for people and for programs."""
+"""What was simulated and its totals, for people and for programs."""
 
 from dataclasses import asdict
 
 from rich.table import Table
 
 from controller.cli.output import number, table
+from sim.backtest.setting import Setting
 from sim.plant.ledger import Totals
 from sim.plant.plant import Plant
 
@@ -52,3 +53,16 @@ def totals_rows(columns: dict[str, Totals], currency: str) -> list[list[str]]:
         for key, label, digits in _LINES
         if key in _ALWAYS or any(round(getattr(totals, key), digits) for totals in columns.values())
     ]
+
+
+def head(setting: Setting) -> dict[str, object]:
+    site = setting.site
+    span = {"start": site.local(setting.start).isoformat(), "end": site.local(setting.end).isoformat()}
+    return {"site": site.name, "currency": site.currency, "step_s": setting.series.step_s} | span
+
+
+def title(setting: Setting, name: str | None = None) -> str:
+    start, end = (f"{setting.site.local(at):%Y-%m-%d %H:%M}" for at in (setting.start, setting.end))
+    return (
+        f"{name or setting.site.name}, simulated from {start} to {end} in steps of {setting.series.step_s / 60:g} min\n"
+    )

@@ -63,12 +63,11 @@ def _line(sil: Sil) -> str:
 
 def _panel(sil: Sil, with_events: bool) -> RenderableType:
     site, now, totals = sil.plant.site, status(sil.daemon), sil.plant.ledger.totals
-    events = [Text(_event(site, event), "dim", no_wrap=True, overflow="ellipsis") for event in sil.plant.ledger.events]
+    latest = list(sil.plant.ledger.events)[-_EVENTS_SHOWN:] if with_events else []
+    events = [Text(_event(site, event), "dim", no_wrap=True, overflow="ellipsis") for event in latest]
     so_far = f"So far: {totals.fuel_l:,.1f} L, {totals.cost:,.2f} {site.currency}, {totals.blackouts} blackouts"
     title = f"{site.name}  {site.local(sil.plant.time):%a %d %b %H:%M}  {now['strategy']}  {now['mode']}"
-    body = Group(
-        _gauges(site, now), "", Text(now["reason"], "bold"), Text(so_far), *events[-_EVENTS_SHOWN:] * with_events
-    )
+    body = Group(_gauges(site, now), "", Text(now["reason"], "bold"), Text(so_far), *events)
     return Panel(body, title=Text(title), subtitle=f"simulated, cycle {now['cycle']:,}", width=100)
 
 

@@ -60,7 +60,7 @@ def staged(cluster: Cluster) -> ClusterSetting:
         setting = stage(cluster.sites[name], _STEADY)
         columns, site = dict(setting.series.columns), setting.site
         for kind in {source.role for source in site.sources}:
-            rated_kw = sum(source.rating_kw for source in site.sources if source.role == kind)
+            rated_kw = site.rated_kw(kind)
             columns[f"{kind}_kw"] = (
                 rated_kw + 0 * columns["load_kw"] if name == cluster.coordinator else columns["load_kw"] / 20
             )
@@ -90,9 +90,12 @@ async def run_cluster_drill(cluster: Cluster, name: str) -> Result:
         await sil.play(sil.lead.plant.time + 60)
         await fault.apply(sil, True)
         await sil.play(sil.lead.plant.time + phase_s)
-        wrong += ["the transfer did not stop"] * bool(sil.lines.sent_kw[index])
+        if sil.lines.sent_kw[index]:
+            wrong.append("the transfer did not stop")
         await fault.apply(sil, False)
-        wrong += ["sharing did not begin again"] * (not await shares_again())
-    wrong += ["a line went over its limit"] * (sil.lines.highest_share > 1.001)
+        if not await shares_again():
+            wrong.append("sharing did not begin again")
+    if sil.lines.highest_share > 1.001:
+        wrong.append("a line went over its limit")
     wrong += [f"the lights went out at {site}" for site, own in sil.sils.items() if own.plant.ledger.totals.blackouts]
     return Result(name, fault.title, "failed" if wrong else "passed", "; ".join(wrong), time.perf_counter() - began)

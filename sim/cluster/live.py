@@ -8,7 +8,8 @@ from functools import partial
 
 from controller.daemon.clock import Pace
 from controller.service.sharing import share
-from controller.site.wiring import Endpoint, SharedBroker
+from controller.site.broker import SharedBroker
+from controller.site.endpoint import Endpoint
 from sim.cluster.backtest import ClusterSetting
 from sim.cluster.lines import SimLines
 from sim.emulators.broker import embedded_broker

@@ -7,13 +7,12 @@ from math import ceil
 import numpy as np
 
 from controller.site.sizing import Part, Sizing
-from sim.backtest.setting import Setting
 from sim.cluster.backtest import ClusterSetting, backtest_cluster
 from sim.sizing.appraisal import Appraisal, appraise
 from sim.sizing.design import Catalogue, Design, Purchase
 from sim.sizing.operation import resized, year_of
 from sim.sizing.search import Method
-from sim.sizing.size import Scorer
+from sim.sizing.size import best_design
 from sim.studies.pool import Map
 
 SHRUNK: tuple[Part, Part] = ("pv", "battery")
@@ -55,17 +54,13 @@ def size_cluster(setting: ClusterSetting, method: Method, seed: int, run: Map) -
     cheapest allowed point is run in turn. Only a design that was run is given.
     """
     pieces = [(each, method, seed) for each in setting.settings.values()]
-    alone = Together(dict(zip(setting.settings, run(_size_alone, pieces), strict=True)), 0.0)
+    alone = Together(dict(zip(setting.settings, run(best_design, pieces), strict=True)), 0.0)
     tried = dict(zip(_FIRST_SHARES, run(_clustered, [(setting, alone, s) for s in _FIRST_SHARES]), strict=True))
     for _ in range(_REFINEMENTS):
         guesses = [_cheapest_allowed(tried, margin * alone.unserved_share) for margin in (1.0, 0.93)]
         fresh = [shares for shares in dict.fromkeys(guesses) if shares not in tried]
         tried |= zip(fresh, run(_clustered, [(setting, alone, shares) for shares in fresh]), strict=True)
     return alone, min(tried.values(), key=lambda each: (max(each.unserved_share - alone.unserved_share, 0), each.npc))
-
-
-def _size_alone(setting: Setting, method: Method, seed: int) -> Appraisal:
-    return Scorer(setting).run(method, seed)[0]
 
 
 def _clustered(setting: ClusterSetting, alone: Together, shares: Shares) -> Together:

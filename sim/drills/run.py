@@ -68,7 +68,8 @@ async def run_drill(site: Site, drill: Drill) -> Result:
             while changes and start + 60 * changes[-1][0] <= plant.time + 1:
                 _, active, fault = changes.pop()
                 await inject(sil, fault.fault, active, drill.device if fault.device == "each" else fault.device)
-                blind += (1 if active else -1) * (fault.fault in (*DEVICE_FAULTS, "daemon-down"))
+                if fault.fault in (*DEVICE_FAULTS, "daemon-down"):
+                    blind += 1 if active else -1
                 dark_after_s = 0.0
             await sil.play(plant.time + PERIOD_S)
             judge.look(excused=blind > 0)

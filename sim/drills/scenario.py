@@ -7,12 +7,11 @@ from pydantic import Field
 
 from controller.errors import InputError, suggest
 from controller.files.document import Document
-from controller.site.fields import Name, Section
+from controller.site.fields import Minutes, Name, Section
 from controller.site.model import Site
 from drivers.points import Point
 from drivers.profiles.schema import MqttProfile
 
-Minutes = Annotated[float, Field(ge=0, le=1440)]
 Need = Literal["battery", "generator", "two-generators", "tank", "grid", "broker", "sheddable", "bms"]
 FaultKind = Literal[
     "silent",

@@ -29,11 +29,11 @@ def stage(site: Site, scenario: Scenario) -> Setting:
     firm_kw = [unit.rated_kw for unit in site.generators] + [site.grid.import_kw if site.grid else 0.0]
     firm_kw += [min(sum(b.discharge_kw for b in site.batteries), sum(b.usable_kwh for b in site.batteries) / 2)]
     stored = bool(site.generators or site.batteries or site.grid)
-    load_kw = 0.6 * min(filter(None, firm_kw), default=sum(river.rated_kw for river in site.hydro) or 1.0)
+    load_kw = 0.6 * min(filter(None, firm_kw), default=site.rated_kw("hydro") or 1.0)
     minutes = np.arange(-_HISTORY_MINUTES, int(scenario.minutes) + 2)
     columns: dict[str, Floats] = {"load_kw": load_kw * (1 + 0.1 * np.sin(minutes / 2))}
     for role in {source.role for source in site.sources}:
-        rated_kw = sum(source.rating_kw for source in site.sources if source.role == role)
+        rated_kw = site.rated_kw(role)
         share_kw = _RENEWABLE_SHARE * load_kw
         if role == "hydro" and not (site.generators or site.grid):
             share_kw = 1.2 * load_kw  # With nothing else to fall back on, a low river would rightly be rationed.

@@ -9,7 +9,7 @@ from amqtt.broker import Broker
 from amqtt.errors import BrokerError
 
 from controller.errors import InputError
-from controller.site.wiring import Endpoint
+from controller.site.endpoint import Endpoint
 from sim.emulators.wiring import is_loopback
 
 

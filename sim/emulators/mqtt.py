@@ -11,7 +11,7 @@ from drivers.device import DeviceError
 from drivers.mqtt.device import fill_in
 from drivers.mqtt.link import Link
 from drivers.points import Lever, Point
-from drivers.profiles.schema import JsonField, Message, MqttProfile
+from drivers.profiles.schema import Message, MqttProfile
 from sim.emulators.port import Port
 from sim.plant.sensors import Values
 
@@ -56,7 +56,8 @@ class MqttEmulator:
                 node, path = messages, [self._fill_in(field.topic), *field.path]
                 for key in path[:-1]:
                     node = node.setdefault(key, {})
-                node[path[-1]] = _raw(field, values[point] / len(parts), values) if point in values else None
+                raw = field.raw(values[point] / len(parts), values) if point in values else None
+                node[path[-1]] = raw and round(raw, 4)
         return messages
 
     def _obey(self, lever: Lever, pattern: str, topic: str, payload: bytes) -> None:
@@ -87,9 +88,3 @@ class MqttEmulator:
             if step.topic == pattern and (match := re.fullmatch(shape, text)) and match.groups():
                 return float(match[1]) * step.scale * (self._port.read()[step.per] if step.per else 1.0)
         return None
-
-
-def _raw(field: JsonField, value: float, values: Values) -> float | None:
-    if field.states is not None:
-        return next((code for code, meaning in field.states.items() if meaning == value), None)
-    return round((value / values[field.times] if field.times else value) / field.scale - field.offset, 4)

@@ -5,9 +5,8 @@ from math import ceil, log10
 
 from drivers.modbus import codec, sunspec
 from drivers.points import Lever
-from drivers.profiles.schema import ModbusProfile, Register, RegisterWrite, Setting, SunSpecProfile, SunSpecWrite
+from drivers.profiles.schema import ModbusProfile, RegisterWrite, Setting, SunSpecProfile, SunSpecWrite
 from sim.emulators.port import Port
-from sim.plant.sensors import Values
 
 Words = dict[int, int]
 _FINEST_EXPONENT = -2
@@ -59,7 +58,7 @@ class RegisterMap:
 
     def refresh(self) -> None:
         values, points = self.port.read(), self.profile.points
-        raws = {point: _raw(register, values.get(point), values) for point, register in points.items()}
+        raws = {point: r.raw(values[point], values) if point in values else None for point, r in points.items()}
         # As fine as fits, and so changing from read to read, as on some real inverters.
         exponents: dict[int | None, int] = defaultdict(lambda: _FINEST_EXPONENT)
         for point, register in points.items():
@@ -119,14 +118,6 @@ class RegisterMap:
         if setting.per:
             value *= self.port.read()[setting.per]
         return value * (self.port.asset.rating_kw if setting.of_rating else 1.0)
-
-
-def _raw(register: Register, value: float | None, values: Values) -> float | None:
-    if value is None:
-        return None
-    if register.states is not None:
-        return next((code for code, meaning in register.states.items() if meaning == value), None)
-    return (value / values[register.times] if register.times else value) / register.scale - register.offset
 
 
 def _span(step: RegisterWrite) -> range:

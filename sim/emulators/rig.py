@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from controller.daemon.clock import Pace
 from controller.errors import InputError
-from controller.site.wiring import Endpoint
+from controller.site.endpoint import Endpoint
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.mqtt.link import Access, Link

@@ -56,9 +56,9 @@ class Sil:
         setting, stop, store = self.setting, asyncio.Event(), Store(self._folder)
         self._running = AsyncExitStack()
         self._running.push_async_callback(store.close)
-        lookahead = setting.lookahead(self.plant.world, setting.start, Slots())
-        publish_prices(self.plant.world, lookahead, self.plant.time)
-        self.daemon = await Daemon.open(setting.site, lookahead, self.rig.clock, store)
+        known = setting.knowledge(self.plant.world, setting.start, Slots())
+        publish_prices(self.plant.world, known, self.plant.time)
+        self.daemon = await Daemon.open(setting.site, known, self.rig.clock, store)
         self.daemon.show_plans = self.show_plans
         self.daemon.listeners.append(self._after_cycle)
         for hook in self.on_start:
@@ -81,7 +81,7 @@ class Sil:
             await asyncio.wait_for(link.connected.wait(), 30)
 
     def _after_cycle(self, cycle: Cycle) -> None:
-        publish_prices(self.plant.world, self.daemon.controller.lookahead, self.plant.time)
+        publish_prices(self.plant.world, self.daemon.controller.known, self.plant.time)
         self._cycled_at = self.plant.time
         self._cycled.set()
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from ipaddress import ip_address
 
+from controller.site.broker import Broker
 from controller.site.demand import Load
 from controller.site.model import ASSET_LISTS, Site
-from controller.site.wiring import Asset, Broker, Connection
+from controller.site.wiring import Asset, Connection
 from drivers.modbus.address import Address
 from drivers.profiles.schema import Role, SparkMeterProfile
 
@@ -58,9 +59,8 @@ def on_free_ports(site: Site, ports: Iterator[int] | None = None) -> Site:
             if asset.devices:
                 devices = [move(device) for device in asset.devices]
             elif asset.role in ("customer", "deferrable"):
-                devices = [
-                    Connection(profile="tasmota", topic=f"{asset.role}{index}" + "-{n}" * (asset.role == "customer"))
-                ]
+                topic = f"customer{index}-{{n}}" if asset.role == "customer" else f"deferrable{index}"
+                devices = [Connection(profile="tasmota", topic=topic)]
             else:
                 profiles = _DEFAULT_PROFILES[asset.role]
                 devices = [Connection(profile=name, address=f"tcp://{LOOPBACK}:{next(free)}") for name in profiles]

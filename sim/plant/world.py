@@ -56,7 +56,7 @@ class World:
     def _source_column(self, index: int) -> Floats:
         """Sources of one kind share their column by rating. With no column, hydro has its rating."""
         source = self.site.sources[index]
-        total_kw = sum(other.rating_kw for other in self.site.sources if other.role == source.role)
+        total_kw = self.site.rated_kw(source.role)
         default = np.full(len(self.series), total_kw if source.role == "hydro" else 0.0)
         return self.series.columns.get(f"{source.role}_kw", default) * (source.rating_kw / total_kw)
 

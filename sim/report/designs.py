@@ -1,16 +1,18 @@
 """A sizing study as rows of words and as a report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from controller.cli.output import number
 from controller.site.sizing import Part
 from sim.report import charts, page
 from sim.sizing.appraisal import Appraisal, finance
 from sim.sizing.design import Design
+from sim.sizing.finalists import Finalist
 from sim.sizing.sensitivity import Case
-from sim.sizing.size import Finalist, Scorer
+from sim.sizing.size import Scorer
 
 Rows = list[list[str]]
 _MOST_DOTS, _MOST_ON_FRONT = 1500, 12
@@ -112,3 +114,11 @@ def write_design_report(path: Path, study: Study) -> None:
             {c.change: c.best.npc for c in study.cases}
         )
     page.write_report(path, f"A design for {scorer.setting.site.name}", " ".join(study.notes), sections)
+
+
+def appraisal_document(result: Appraisal) -> dict[str, Any]:
+    design = {
+        part: {"product": p.product.name, "units": p.units, "kwh" if part == "battery" else "kw": p.size}
+        for part, p in result.design.items()
+    }
+    return asdict(replace(result, design={})) | {"design": design, "year": result.year._asdict()}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from controller.errors import InputError
+from controller.files.text import writing
 
 _STYLE = """
 body { max-width: 940px; margin: 24px auto; padding: 0 16px; color: #1c2421; font: 15px/1.45 system-ui, sans-serif; }
@@ -32,7 +32,5 @@ def write_report(path: Path, title: str, lead: str, sections: Mapping[str, str])
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
     text = f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style>'
     text += f"<h1>{escape(title)}</h1><p>{escape(lead)}</p>{body}"
-    try:
+    with writing(path, "--report"):
         path.write_text(text + "</html>\n", "utf-8")
-    except OSError as error:
-        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --report.") from None

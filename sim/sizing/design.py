@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from controller.errors import InputError
+from controller.errors import InputError, first_wrong
 from controller.site.model import Site
 from controller.site.sizing import PARTS, Part, Product
 from controller.site.wiring import Asset
@@ -99,9 +99,8 @@ class Catalogue:
                 type(a).model_validate({k: getattr(a, k) for k in a.model_fields_set} | product.changes) for a in assets
             ]
         except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, (f"{place}.changes", *first["loc"])))
-            raise InputError(where, first["msg"].lower(), f"Use the keys of a {part}.") from None
+            wrong = first_wrong(error, f"Use the keys of a {part}.")
+            raise InputError(".".join(map(str, (place, "changes", *wrong.at))), wrong.cause, wrong.remedy) from None
 
 
 def _grown(part: Part, assets: list[Asset], size: float) -> Iterator[Asset]:

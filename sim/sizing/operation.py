@@ -42,16 +42,12 @@ class Year(NamedTuple):
     export_kwh: float
 
 
-def rating_kw(site: Site, kind: str) -> float:
-    return sum(source.rating_kw for source in site.sources if source.role == kind)
-
-
 def resized(setting: Setting, site: Site) -> Setting:
     """The same weather on another site's arrays and turbines."""
     columns, before = dict(setting.series.columns), setting.site
     for kind in SOURCES:
-        if rating_kw(before, kind) and f"{kind}_kw" in columns:
-            columns[f"{kind}_kw"] = columns[f"{kind}_kw"] * (rating_kw(site, kind) / rating_kw(before, kind))
+        if before.rated_kw(kind) and f"{kind}_kw" in columns:
+            columns[f"{kind}_kw"] = columns[f"{kind}_kw"] * (site.rated_kw(kind) / before.rated_kw(kind))
     return replace(setting, site=site, series=replace(setting.series, columns=columns))
 
 
@@ -60,17 +56,31 @@ def simulated_year(setting: Setting) -> Year:
 
 
 def year_of(setting: Setting, totals: Totals) -> Year:
-    site, scale = setting.site, YEAR_S / (setting.end - setting.start)
+    site = setting.site
     capacity_kwh = sum(battery.capacity_kwh for battery in site.batteries) or 1.0
     wear = sum(b.wear_cost_per_kwh * b.capacity_kwh for b in site.batteries) / capacity_kwh * totals.battery_kwh
-    each = (
-        totals.cost - wear - totals.lost_value,
-        totals.load_kwh + sum(load.kwh_per_day for load in site.deferrables) * 365 / scale,
-        totals.unserved_kwh + totals.unmet_need_kwh,
-        *(totals.fuel_l, totals.starts, totals.generator_hours, totals.generator_kwh, totals.battery_kwh),
-        *(totals.curtailed_kwh + totals.spilled_kwh, totals.import_kwh, totals.export_kwh),
+    run = totals.cost - wear - totals.lost_value, totals.load_kwh, totals.curtailed_kwh + totals.spilled_kwh
+    return _scaled(site, setting.end - setting.start, totals, *run)
+
+
+def _scaled(
+    site: Site, seconds: float, sums: Totals | kernel.Sums, cost: float, load_kwh: float, dumped_kwh: float
+) -> Year:
+    needs_kwh = sum(load.kwh_per_day for load in site.deferrables) * seconds / DAY_S
+    run = Year(
+        running_cost=cost,
+        load_kwh=load_kwh + needs_kwh,
+        unserved_kwh=sums.unserved_kwh + sums.unmet_need_kwh,
+        fuel_l=sums.fuel_l,
+        starts=sums.starts,
+        generator_hours=sums.generator_hours,
+        generator_kwh=sums.generator_kwh,
+        battery_kwh=sums.battery_kwh,
+        dumped_kwh=dumped_kwh,
+        import_kwh=sums.import_kwh,
+        export_kwh=sums.export_kwh,
     )
-    return Year(*(scale * value for value in each))
+    return Year(*(value * YEAR_S / seconds for value in run))
 
 
 def left_out(site: Site) -> list[str]:
@@ -97,12 +107,12 @@ class FastSite:
         rows = [world.at(setting.series.time(row)) for row in range(setting.first, setting.last)]
         available_kw = np.array([now.available_kw for now in rows]).reshape(len(rows), len(site.sources))
         per_kw = [
-            available_kw[:, [source.role == kind for source in site.sources]].sum(axis=1) / (rating_kw(site, kind) or 1)
+            available_kw[:, [source.role == kind for source in site.sources]].sum(axis=1) / (site.rated_kw(kind) or 1)
             for kind in SOURCES
         ]
         load_kw, price, grid_up = np.array([(now.load_kw, now.price, now.grid_up) for now in rows]).T
         self.outside: Floats = np.column_stack([load_kw, *per_kw, price, grid_up])
-        self.step_s, self._scale = setting.series.step_s, YEAR_S / (setting.end - setting.start)
+        self.step_s, self._seconds = setting.series.step_s, setting.end - setting.start
         self._load_kwh = float(load_kw.sum()) * self.step_s / HOUR_S
 
     def year(self, site: Site, control: Control) -> Year:
@@ -114,20 +124,13 @@ class FastSite:
             + unit.stop_cost * sums.stops
             for unit in site.generators[:1]
         )
-        each = (
-            cost,
-            self._load_kwh + sum(load.kwh_per_day for load in site.deferrables) * 365 / self._scale,
-            sums.unserved_kwh + sums.unmet_need_kwh,
-            *(sums.fuel_l, sums.starts, sums.generator_hours, sums.generator_kwh, sums.battery_kwh),
-            *(sums.dumped_kwh, sums.import_kwh, sums.export_kwh),
-        )
-        return Year(*(self._scale * value for value in each))
+        return _scaled(site, self._seconds, sums, cost, self._load_kwh, sums.dumped_kwh)
 
 
 def _equipment(site: Site, control: Control, step_s: float) -> kernel.Equipment:
     assert site.simulation is not None
     grid = site.grid
-    given: dict[str, Any] = {f"{kind}_scale": float(rating_kw(site, kind)) for kind in SOURCES}
+    given: dict[str, Any] = {f"{kind}_scale": float(site.rated_kw(kind)) for kind in SOURCES}
     for asset in (*site.batteries[:1], *site.generators[:1], *filter(None, [grid])):
         given |= {name: value for name, value in asset.__dict__.items() if name in _FIELDS}
     for battery in site.batteries[:1]:

@@ -8,7 +8,7 @@ from controller.site.sizing import Part, Sizing
 from sim.backtest.setting import Setting
 from sim.sizing.appraisal import Appraisal
 from sim.sizing.search import Method
-from sim.sizing.size import Scorer
+from sim.sizing.size import best_design
 from sim.studies.pool import Map
 
 _FACTORS = (0.75, 1.25)
@@ -22,11 +22,7 @@ class Case(NamedTuple):
 def sensitivity(setting: Setting, method: Method, seed: int, run: Map) -> list[Case]:
     """Each case is a search of its own, under the fast rules."""
     varied = {"as given": setting} | dict(_cases(setting))
-    return list(map(Case, varied, run(_best, [(each, method, seed) for each in varied.values()])))
-
-
-def _best(setting: Setting, method: Method, seed: int) -> Appraisal:
-    return Scorer(setting).run(method, seed)[0]
+    return list(map(Case, varied, run(best_design, [(each, method, seed) for each in varied.values()])))
 
 
 def _cases(setting: Setting) -> Iterator[tuple[str, Setting]]:

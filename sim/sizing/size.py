@@ -1,24 +1,18 @@
-"""Searches under the fast rules, and then lets empc judge the finalists."""
+"""Searches for the best design, under the fast rules."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, prod
 
 from controller.errors import InputError
-from controller.site.model import Site
 from controller.site.settings import StrategyName
 from sim.backtest.setting import Setting
 from sim.sizing.appraisal import Appraisal, appraise, score
 from sim.sizing.design import Catalogue, Design, Purchase
-from sim.sizing.operation import FastSite, resized, simulated_year
+from sim.sizing.operation import FastSite
 from sim.sizing.search import MOST_EXHAUSTIVE, Method, Point, explore, search
-from sim.studies.pool import Map
 
-FINALISTS = 4
 _RULES: tuple[StrategyName, ...] = ("load-following", "cycle-charging")
-_DISTINCT = 0.1
-"""Finalists differ by this share of some part's size, or else they would all be one design."""
 
 
 class Scorer:
@@ -33,14 +27,14 @@ class Scorer:
 
     def appraisal(self, point: Point) -> Appraisal:
         if point not in self.seen:
-            self.seen[point] = self.appraise(self.catalogue.design(point))
+            self.seen[point], _ = self.under_better_rule(self.catalogue.design(point))
         return self.seen[point]
 
-    def appraise(self, design: Design) -> Appraisal:
+    def under_better_rule(self, design: Design) -> tuple[Appraisal, StrategyName]:
         site = self.catalogue.build(design)
         controls = self._controls if site.generators and site.batteries else self._controls[:1]
-        years = (self.fast.year(site, control) for control in controls)
-        return min((appraise(self.sizing, site, design, year) for year in years), key=self.score)
+        each = [(appraise(self.sizing, site, design, self.fast.year(site, c)), c.strategy) for c in controls]
+        return min(each, key=lambda pair: self.score(pair[0]))
 
     def score(self, result: Appraisal) -> float:
         return score(self.sizing, result, self.baseline)
@@ -90,54 +84,5 @@ class Scorer:
         return result.emissions_kg["CO2"] if self.rival_name.startswith("CO2") else 100 * result.unserved_share
 
 
-@dataclass(frozen=True)
-class Finalist:
-    under_rule: Appraisal
-    under_empc: Appraisal
-    best: Appraisal
-    site: Site
-    """With its tanks, and with the strategy that served it best."""
-
-
-def finalists(scorer: Scorer, ranked: list[Appraisal], run: Map) -> list[Finalist]:
-    """The best first. Both the rule and empc go through the full backtest here."""
-    designs: list[Design] = []
-    for result in ranked:
-        fresh = all(_differ(result.design, other) for other in designs)
-        designs += [result.design] * (fresh and len(designs) < FINALISTS and (scorer.allows(result) or not designs))
-    pieces = [
-        (_under(scorer, design, strategy),) for design in designs for strategy in (_better_rule(scorer, design), "empc")
-    ]
-    years, found = iter(zip(pieces, run(simulated_year, pieces), strict=True)), []
-    for design in designs:
-        pair = [
-            (appraise(scorer.sizing, s.site, design, year), s.site.control) for (s,), year in (next(years), next(years))
-        ]
-        (rule, _), (empc, _) = pair
-        # A rule that is cheaper only because it lets more load go is no better.
-        rule_wins = scorer.score(rule) < scorer.score(empc) - 1e-6 and (
-            rule.unserved_share <= empc.unserved_share + 1e-6 or not scorer.allows(empc)
-        )
-        best, control = pair[not rule_wins]
-        site = scorer.catalogue.ready_to_run(design).replace(control=control)
-        found.append(Finalist(rule, empc, best, site))
-    return sorted(found, key=lambda finalist: scorer.score(finalist.best))
-
-
-def _better_rule(scorer: Scorer, design: Design) -> StrategyName:
-    site = scorer.catalogue.build(design)
-    years = {rule: scorer.fast.year(site, site.control.model_copy(update={"strategy": rule})) for rule in _RULES}
-    return min(years, key=lambda rule: scorer.score(appraise(scorer.sizing, site, design, years[rule])))
-
-
-def _under(scorer: Scorer, design: Design, strategy: StrategyName) -> Setting:
-    site = scorer.catalogue.build(design)
-    control = site.control.model_copy(update={"strategy": strategy})
-    return replace(resized(scorer.setting, site), site=site.replace(control=control))
-
-
-def _differ(one: Design, other: Design) -> bool:
-    return any(
-        abs(a.size - b.size) > _DISTINCT * max(a.size, b.size) or (a.units and a.product.name != b.product.name)
-        for a, b in ((one[part], other[part]) for part in one if part != "converter" or len(one) == 1)
-    )
+def best_design(setting: Setting, method: Method, seed: int) -> Appraisal:
+    return Scorer(setting).run(method, seed)[0]

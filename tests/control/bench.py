@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import Controller
 from controller.data.snapshot import Snapshot
 from controller.forecast.history import Slots
+from controller.forecast.knowledge import Knowledge
 from drivers.reading import MISSING, Reading
 from tests.build import HOUR, MONDAY, battery, generator, site
 
@@ -17,7 +17,7 @@ class Bench:
         units = [generator(name=f"g{index}") | changes for index, changes in enumerate(engines)]
         sections = {"batteries": [battery(**dict(bank))], "control": {"strategy": "load-following"}} | sections
         self.site = site(generators=units, loads=[{"name": "load"}], **sections)
-        self.controller = Controller(self.site, Lookahead(self.site, Slots()), memory)
+        self.controller = Controller(self.site, Knowledge(Slots()), memory)
         self.time = MONDAY + 12 * HOUR
         self.values = {"load": {"power_kw": 20, "voltage_v": 230}, "bank": {"soc": 0.5, "power_kw": 20}}
         self.values |= {unit["name"]: {"running": 0, "auto": 1, "power_kw": 0} for unit in units}

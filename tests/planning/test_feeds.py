@@ -11,9 +11,9 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from pytest import approx
 
-from controller.ahead.lookahead import Lookahead
 from controller.feeds.fetcher import Fetcher
 from controller.forecast.history import Slots
+from controller.forecast.knowledge import Knowledge
 from tests.build import HOUR, MONDAY, grid, site
 
 PLACE = {"latitude": 52.16, "longitude": 4.47, "pv": [{"name": "pv", "peak_kw": 5, "tilt": 30, "azimuth": 90}]}
@@ -45,10 +45,10 @@ def service(tmp_path, monkeypatch):
             made = site(forecasts=[feed | {"url": f"http://127.0.0.1:{server.port}"}], **PLACE | sections)
 
             def restart():
-                rig.lookahead = Lookahead(made, Slots())
-                rig.fetcher = Fetcher(made.forecasts[0], rig.lookahead, tmp_path, lambda: rig.now)
+                rig.known = Knowledge(Slots())
+                rig.fetcher = Fetcher(made, made.forecasts[0], rig.known, tmp_path, lambda: rig.now)
 
-            rig.restart, rig.said = restart, lambda column: rig.lookahead.heard[made.forecasts[0].name][column]
+            rig.restart, rig.said = restart, lambda column: rig.known.heard[made.forecasts[0].name][column]
             restart()
             await rig.fetcher.refresh()
             yield rig
@@ -126,10 +126,10 @@ async def test_prices_from_a_message_and_a_forecast_from_a_file(tmp_path):
     made = site(
         grid=grid(), forecasts=[{"service": "mqtt", "topic": "prices"}, {"service": "file", "path": tmp_path / "f.csv"}]
     )
-    lookahead = Lookahead(made, Slots())
-    message, file = (Fetcher(feed, lookahead, tmp_path, lambda: MONDAY) for feed in made.forecasts)
+    known = Knowledge(Slots())
+    message, file = (Fetcher(made, feed, known, tmp_path, lambda: MONDAY) for feed in made.forecasts)
     message.receive("prices", b'{"time": ["2027-01-04T01:00Z", "2027-01-04T02:00Z"], "price": [-0.1, 0.4]}')
     message.receive("prices", b'{"time": ["2027-01-04T01:00Z"], "price": [9]}')
     await file.refresh()
-    assert list(lookahead.prices.values) == [-0.1, 0.4]
-    assert kwh(lookahead.heard["file f.csv"]["load_kw"]) == 4
+    assert list(known.prices.values) == [-0.1, 0.4]
+    assert kwh(known.heard["file f.csv"]["load_kw"]) == 4

@@ -170,7 +170,7 @@ def test_spinning_reserve_keeps_an_engine_on():
 
 @pytest.mark.parametrize(
     ("objective", "engine_kw"),
-    [({}, 0), ({"grid_weight": 2}, 20), ({"fuel_weight": 0.5}, 20), ({"co2_cost_per_kg": 0.5}, 20)],
+    [({}, 0), ({"grid_weight": 2}, 20), ({"co2_cost_per_kg": 0.5}, 20)],
 )
 def test_the_objective_weighs_grid_against_fuel(objective, engine_kw):
     made = site(generators=[generator(fuel_l_per_hour=0)], grid=grid(co2_kg_per_kwh=1), objective=objective)

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
 from controller.data.memory import Alarm
-from controller.site.wiring import Endpoint
+from controller.site.endpoint import Endpoint
 from controller.web.bridge import bridge
 from controller.web.server import serving
 from sim.emulators.clock import in_lockstep

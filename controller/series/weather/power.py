@@ -44,7 +44,7 @@ def _distance(site: Site, weather: Weather) -> list[str]:
     if weather.position is None or site.latitude is None or site.longitude is None:
         return []
     far = np.abs(np.subtract(weather.position, (site.latitude, site.longitude))).max() > _FAR_DEGREES
-    return ["Its weather is of {:.1f}, {:.1f}, which is far from the site.".format(*weather.position)] * bool(far)
+    return ["Its weather is of {:.1f}, {:.1f}, which is far from the site.".format(*weather.position)] if far else []
 
 
 def _pv_kw(site: Site, weather: Weather) -> Floats | None:
@@ -52,7 +52,7 @@ def _pv_kw(site: Site, weather: Weather) -> Floats | None:
     if not site.pv or values.keys().isdisjoint({"pv_share", "poa_global", "ghi"}):
         return None
     if "pv_share" in values:
-        return values["pv_share"] * sum(array.peak_kw for array in site.pv)
+        return values["pv_share"] * site.rated_kw("pv")
     pvlib, total_kw = needs("pvlib"), np.zeros(len(weather.hours))
     for array in site.pv:
         sunlight = values["poa_global"] if "poa_global" in values else _on_plane(array, weather)
@@ -81,13 +81,13 @@ def _wind_kw(site: Site, weather: Weather) -> Floats | None:
     if not site.wind or weather.values.keys().isdisjoint({"wind_share", "wind_speed"}):
         return None
     if "wind_share" in weather.values:
-        return weather.values["wind_share"] * sum(turbine.rated_kw for turbine in site.wind)
+        return weather.values["wind_share"] * site.rated_kw("wind")
     return np.asarray(sum(t.power_kw(weather.values["wind_speed"], weather.wind_height_m) for t in site.wind))
 
 
 def _hydro_kw(site: Site, series: Series) -> Floats | None:
     """The series' flow, where it has one, is shared among the turbines by their ratings."""
-    flow, total_kw = series.columns.get("flow_l_per_s"), sum(river.rated_kw for river in site.hydro)
+    flow, total_kw = series.columns.get("flow_l_per_s"), site.rated_kw("hydro")
     if flow is None and not any(river.flow_l_per_s for river in site.hydro):
         return None
     each = [river.power_kw(None if flow is None else flow * river.rated_kw / total_kw) for river in site.hydro]

@@ -11,6 +11,7 @@ import yaml
 
 from controller.arrays import Floats
 from controller.errors import InputError
+from controller.files.text import writing
 from controller.series.model import Series
 from controller.site.model import VERSION, Site
 from sim.backtest.setting import Setting
@@ -21,13 +22,11 @@ _ABOUT_THE_OLD_FILE = ("date_order", "timezone", "columns", "unit", "weather_fil
 
 def claim(folder: Path) -> None:
     """Done before the search, so that a bad folder does not cost one."""
-    try:
+    with writing(folder, "--out"):
         for name in FILES:
             if (folder / name).exists():
                 raise InputError(folder / name, "already exists, so nothing was written", "Choose another --out.")
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(folder, f"cannot be written ({error.strerror})", "Choose another --out.") from None
 
 
 def write_site(folder: Path, setting: Setting, source: Path) -> None:
@@ -41,7 +40,8 @@ def write_site(folder: Path, setting: Setting, source: Path) -> None:
     document.pop("sizing", None)
     head = "# Sized by `gridkeeper size`. The series holds this design's PV and wind.\n"
     text = yaml.safe_dump(_plain(document), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
-    (folder / FILES[0]).write_text(head + text, "utf-8")
+    with writing(folder / FILES[0], "--out"):
+        (folder / FILES[0]).write_text(head + text, "utf-8")
     columns = {name: values for name, values in setting.series.columns.items() if name in site.series_columns}
     write_series(folder / FILES[1], site, setting.series, columns)
     own = {Path("profiles", path.name) for path in source.parent.glob("profiles/*.y*ml")}
@@ -53,14 +53,11 @@ def write_site(folder: Path, setting: Setting, source: Path) -> None:
 
 
 def write_series(path: Path, site: Site, series: Series, columns: Mapping[str, Floats]) -> None:
-    try:
-        with path.open("x", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["time", *columns])
-            for index, row in enumerate(zip(*columns.values(), strict=True)):
-                writer.writerow([site.local(series.time(index)).isoformat(" "), *(f"{value:.8g}" for value in row)])
-    except OSError as error:
-        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another --out.") from None
+    with writing(path, "--out"), path.open("x", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", *columns])
+        for index, row in enumerate(zip(*columns.values(), strict=True)):
+            writer.writerow([site.local(series.time(index)).isoformat(" "), *(f"{value:.8g}" for value in row)])
 
 
 def _plain(value: object) -> object:

@@ -1,0 +1,25 @@
+"""What is really paid, with none of the weights and penalties that steer choices."""
+
+from collections.abc import Mapping, Sequence
+
+from controller.site.model import Site
+
+
+def fuel_l_per_hour(site: Site, engine_kw: Mapping[int, float]) -> float:
+    return sum(site.generators[index].litres_per_hour(kw) for index, kw in engine_kw.items())
+
+
+def cost_per_hour(
+    site: Site, battery_kw: Sequence[float], engine_kw: Mapping[int, float], grid_kw: float, price: float
+) -> float:
+    """`engine_kw` holds the engines that run."""
+    cost = sum(battery.wear_cost_per_kwh * max(kw, 0.0) for battery, kw in zip(site.batteries, battery_kw, strict=True))
+    for index, power_kw in engine_kw.items():
+        unit = site.generators[index]
+        cost += unit.fuel_price * unit.litres_per_hour(power_kw) + unit.running_cost_per_hour
+    return cost + grid_kw * (site.grid.export_price if site.grid and grid_kw < 0 else price)
+
+
+def switching_cost(site: Site, before: frozenset[int], after: frozenset[int]) -> float:
+    units = site.generators
+    return sum(units[i].start_cost for i in after - before) + sum(units[i].stop_cost for i in before - after)

@@ -1,0 +1,57 @@
+"""Whether the grid and the lines to neighbours are up, and the month's highest import."""
+
+from controller.data.memory import Memory
+from controller.data.snapshot import Snapshot
+from controller.estimate.balance import LIVE_VOLTS, Balance
+from controller.site.fields import within
+from controller.site.model import Site
+from drivers.points import Point
+
+_MONTHS_KEPT = 6
+_BILLED_S = 900.0
+
+
+def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[str, str]) -> bool:
+    grid = site.grid
+    if grid is None:
+        return False
+    if (connected := snapshot.value(grid.name, Point.CONNECTED)) is not None:
+        return bool(connected)
+    if (volts := snapshot.value(grid.name, Point.VOLTAGE)) is not None:
+        return volts >= LIVE_VOLTS
+    doubts["grid"] = "the grid's meter is lost, so the grid counts only while power is seen to flow"
+    flow_kw = balance.power_kw[grid.name]
+    if flow_kw is None:
+        return not (balance.dark or within(grid.outages, snapshot.time, site.zone))
+    return abs(flow_kw) > 0.05 * (balance.drawn_kw or 0.0) + 1e-3 * grid.rating_kw
+
+
+class MonthPeak:
+    def __init__(self, site: Site, memory: Memory) -> None:
+        self._site, self._memory = site, memory
+        self._import_kw = 0.0
+
+    def estimate(self, snapshot: Snapshot, balance: Balance) -> float:
+        grid, peaks = self._site.grid, self._memory.month_peak_kw
+        if grid is None or not grid.demand_charge_per_kw:
+            return 0.0
+        # The reading is of the step that has just ended.
+        month, now = (f"{self._site.local(at):%Y-%m}" for at in (snapshot.time - snapshot.step_s, snapshot.time))
+        peaks[month] = max(peaks.pop(month, 0.0), self._billed_kw(snapshot, balance.power_kw[grid.name] or 0.0))
+        if len(peaks) > _MONTHS_KEPT:
+            del peaks[next(iter(peaks))]
+        return peaks.get(now, 0.0)
+
+    def _billed_kw(self, snapshot: Snapshot, import_kw: float) -> float:
+        """Utilities bill the mean of a quarter hour, so on a live plant a kettle's second sets no peak."""
+        share = min(snapshot.elapsed_s / _BILLED_S, 1.0) if snapshot.reaction_s else 1.0
+        self._import_kw += share * (import_kw - self._import_kw)
+        return self._import_kw
+
+
+def tie_power_kw(snapshot: Snapshot, name: str, doubts: dict[str, str]) -> float | None:
+    power_kw, volts = (snapshot.value(name, point) for point in (Point.POWER, Point.VOLTAGE))
+    if power_kw is None or (volts is not None and volts < LIVE_VOLTS):
+        doubts[f"line:{name}"] = f"the {name} is dead or not heard, so nothing is shared over it"
+        return None
+    return power_kw

@@ -1,0 +1,27 @@
+"""What each renewable source could give."""
+
+from controller.data.snapshot import Snapshot
+from controller.data.state import SourceState
+from controller.estimate.balance import Balance
+from controller.site.sources import Hydro, Source
+from drivers.points import Point
+
+_PROBE = 0.05
+
+
+def estimate_source(snapshot: Snapshot, balance: Balance, source: Source) -> SourceState:
+    available_kw = snapshot.value(source.name, Point.AVAILABLE)
+    if available_kw is not None:
+        return SourceState(available_kw)
+    power_kw = balance.power_kw[source.name]
+    if power_kw is None:
+        # What the load gets from no other supply must come from the sources that are silent.
+        silent = [name for name, kw in balance.power_kw.items() if kw is None]
+        inferred_kw = min(max(balance.unexplained_kw, 0.0), source.rating_kw) if silent == [source.name] else 0.0
+        return SourceState(inferred_kw, exact=False)
+    if isinstance(source, Hydro) and source.dispatchable and power_kw > 0:
+        return SourceState(source.rated_kw)
+    if snapshot.value(source.name, Point.THROTTLED):
+        # Counting on a little more lets the limit rise until the source shows what it has.
+        return SourceState(max(power_kw, 0.0) * (1 + _PROBE), exact=False)
+    return SourceState(max(power_kw, 0.0))

@@ -1,0 +1,106 @@
+"""Starts and stops the engines, with the protections that depend on what has gone before."""
+
+from dataclasses import replace
+from math import inf
+
+from controller.data.decision import Decision, Mode
+from controller.data.state import State
+from controller.guard.engines import add_engines, choose_engines, names
+from controller.guard.limits import Limits, find_limits, starts_at_once
+from controller.sequencer import Sequencer
+from controller.site.fields import within
+from controller.site.model import Site
+
+_LOW_LOAD = 0.9
+_LOW_LOAD_S = 600.0
+_GRID_PROVES_ITSELF_S = 300.0
+
+
+class Starter:
+    def __init__(self, sequencers: list[Sequencer]) -> None:
+        self._sequencers = sequencers
+        self._grid_down_at = -inf
+        self._low_s = [0.0] * len(sequencers)
+
+    @property
+    def signalled(self) -> frozenset[int]:
+        return frozenset(index for index, engine in enumerate(self._sequencers) if engine.signal)
+
+    def order(
+        self,
+        site: Site,
+        state: State,
+        limits: Limits,
+        decision: Decision,
+        mode: Mode,
+        notes: list[str],
+        alarms: dict[str, str],
+    ) -> frozenset[int]:
+        """Gives each sequencer its order, and returns the engines that are to carry load."""
+        if starved := self._underloaded(site, state, alarms):
+            # Its minimum run gives way, since long light running glazes an engine's bores.
+            limits = replace(limits, must_run=limits.must_run - starved, last_resort=limits.last_resort | starved)
+            decision = replace(decision, running=decision.running - starved)
+        if mode is Mode.SAFE and not state.grid_up:
+            limits = replace(limits, needs_engine=True, must_run=state.running.intersection(limits.most_kw))
+        running = choose_engines(site, state, limits, decision, state.load_kw - decision.clip_kw, notes)
+        if standby := _ahead_of_outage(site, state, limits) - running:
+            notes.append(f"{names(site, standby)} started ahead of the announced outage")
+        elif standby := self._after_outage(site, state) - running:
+            notes.append(f"{names(site, standby)} runs on until the grid has proved steady")
+        for index, engine in enumerate(self._sequencers):
+            # One that is out of reach cannot be stopped, so it is left as it was.
+            if engine.turning is not None and (engine.auto or not engine.turning):
+                engine.order(index in running or index in standby)
+            alarms |= engine.alarms()
+        return running
+
+    def online(self, site: Site, state: State, limits: Limits, running: frozenset[int]) -> dict[int, float]:
+        """The engines on the bus in this step, with the most that each may give."""
+        online = {}
+        for index, (unit, now) in enumerate(zip(site.generators, state.generators, strict=True)):
+            if index in running and (now.online or starts_at_once(site, state)):
+                online[index] = limits.most_kw[index]
+            elif now.online and not now.ready and state.reaction_s:
+                online[index] = unit.rated_kw
+            elif now.online and self._sequencers[index].signal and (limits.most_kw or not state.grid_up):
+                online[index] = unit.least_kw  # It is cooling down.
+        return online
+
+    def _underloaded(self, site: Site, state: State, alarms: dict[str, str]) -> frozenset[int]:
+        low_kw = sum(unit.min_kw for unit, now in zip(site.generators, state.generators, strict=True) if now.online)
+        # What the bus can take from the engines, with every renewable curtailed.
+        room_kw = state.load_kw + (site.grid.export_kw if site.grid and state.grid_up else 0.0)
+        room_kw += sum(
+            now.charge_kw for b, now in zip(site.batteries, state.batteries, strict=True) if now.soc < b.soc_max - 1e-3
+        )
+        for index, now in enumerate(state.generators):
+            low = bool(state.reaction_s) and now.online and room_kw < _LOW_LOAD * low_kw
+            self._low_s[index] = self._low_s[index] + state.step_s if low else 0.0
+        starved = frozenset(index for index, seconds in enumerate(self._low_s) if seconds >= _LOW_LOAD_S)
+        for index in starved:
+            name = site.generators[index].name
+            alarms[f"low-load:{name}"] = f"{name} has been running under its minimum load"
+        return starved
+
+    def _after_outage(self, site: Site, state: State) -> frozenset[int]:
+        """A grid that has just come back often fails again, and each start wears the engine."""
+        if not state.grid_up:
+            self._grid_down_at = state.uptime_s
+        elif state.reaction_s and state.uptime_s - self._grid_down_at < _GRID_PROVES_ITSELF_S:
+            return state.running.intersection(find_limits(site, replace(state, grid_up=False)).most_kw)
+        return frozenset()
+
+
+def _ahead_of_outage(site: Site, state: State, limits: Limits) -> frozenset[int]:
+    """The engines that an outage announced for the next minutes will need."""
+    if not (site.grid and state.grid_up and site.generators) or starts_at_once(site, state):
+        return frozenset()
+    if not within(site.grid.outages, state.time + limits.cover_s, site.zone):
+        return frozenset()
+    # An outage that was announced but has not come is not waited for all day.
+    if within(site.grid.outages, state.time - 2 * limits.cover_s, site.zone):
+        return frozenset()
+    islanded = find_limits(site, replace(state, grid_up=False))
+    need_kw = state.net_kw - islanded.sustained_kw(islanded.cover_s)
+    return add_engines(site, state, islanded, frozenset(), need_kw, islanded.most_kw)

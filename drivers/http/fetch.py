@@ -1,0 +1,29 @@
+"""One HTTP request, with a bound on its reply."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import aiohttp
+
+from drivers.device import DeviceError
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+
+
+async def fetch(session: aiohttp.ClientSession, method: str, url: str, most_bytes: int, **request: Any) -> Reply:
+    """A redirect is not followed, since it would carry a key elsewhere."""
+    body = bytearray()
+    try:
+        async with session.request(method, url, allow_redirects=False, **request) as reply:
+            async for chunk in reply.content.iter_any():
+                body += chunk
+                if len(body) > most_bytes:
+                    raise DeviceError(f"its reply is larger than {most_bytes // 2**20} MB")
+    except (aiohttp.ClientError, TimeoutError) as error:
+        # Only the kind of error is shown, because its text may hold the URL and so a key.
+        raise DeviceError(f"it cannot be reached ({type(error).__name__})") from None
+    return Reply(reply.status, reply.headers, bytes(body))
