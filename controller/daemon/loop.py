@@ -139,12 +139,15 @@ class Daemon:
         return Cycle(count, self.site, snapshot, state, commands, time.perf_counter() - began, time.monotonic())
 
     def _own_troubles(self, link: Link) -> dict[str, str]:
-        store = self.recorder.store
-        found = {
-            "broker": link.fault and f"the broker is lost: {link.fault}",
-            "store": store.fault and f"nothing is being stored: {store.fault}",
-            "store-corrupt": store.set_aside
-            and f"the store was corrupt, and was set aside as {store.set_aside[-1].name}",
-            "planner": self.solver.fault and f"{self.solver.fault}, so the last plan or the rules are used",
-        }
-        return self.troubles | {key: text for key, text in found.items() if isinstance(text, str)}
+        store, found = self.recorder.store, dict(self.troubles)
+        if link.fault:
+            found["broker"] = f"the broker is lost: {link.fault}"
+        elif link.refused:
+            found["broker"] = f"the broker refuses {len(link.refused)} subscription(s), such as {link.refused[0]}"
+        if store.fault:
+            found["store"] = f"nothing is being stored: {store.fault}"
+        if store.set_aside:
+            found["store-corrupt"] = f"the store was corrupt, and was set aside as {store.set_aside[-1].name}"
+        if self.solver.fault:
+            found["planner"] = f"{self.solver.fault}, so the last plan or the rules are used"
+        return found

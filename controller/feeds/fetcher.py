@@ -48,7 +48,8 @@ class Fetcher:
             await self.save()
             return
         service = SERVICES.get(self.feed.service)
-        self._ask_at = now + (service.every_s if service else _FILE_EVERY_S)
+        sharing = sum(other.service == self.feed.service for other in self._site.forecasts)
+        self._ask_at = now + (min(sharing * service.every_s, DAY_S) if service else _FILE_EVERY_S)
         try:
             if service is None:
                 self._take(await asyncio.to_thread(read_file, self._site, self.feed))

@@ -31,6 +31,7 @@ class Request(NamedTuple):
 
 class Service(NamedTuple):
     every_s: float
+    """Between requests. A site's feeds from one service share it."""
     request: Callable[[Site, Feed], Request]
     parse: Callable[[Site, Any], Published]
 
@@ -65,9 +66,10 @@ def _read_open_meteo(site: Site, reply: Any) -> Published:
 def _ask_forecast_solar(site: Site, feed: Feed) -> Request:
     """The free plan takes one plane, so the largest array stands for all. Its azimuth counts from south."""
     plane = max(site.pv, key=lambda array: array.peak_kw)
-    numbers = site.latitude, site.longitude, plane.tilt, plane.azimuth - 180, site.rated_kw("pv")
+    # It takes whole degrees, and answers 404 to a path that it does not expect.
+    angles = f"{round(plane.tilt)}/{round(plane.azimuth) - 180}"
+    path = f"{site.latitude:.4f}/{site.longitude:.4f}/{angles}/{site.rated_kw('pv'):g}"
     key = f"/{quote(feed.key.reveal(), safe='')}" if feed.key else ""
-    path = "/".join(f"{number:g}" for number in numbers)
     return Request(f"{feed.url or 'https://api.forecast.solar'}{key}/estimate/{path}", {"time": "iso8601"}, {})
 
 
@@ -113,5 +115,5 @@ def _between(times: Floats, power_kw: Floats) -> Timeline:
 SERVICES = {
     "open-meteo": Service(HOUR_S, _ask_open_meteo, _read_open_meteo),
     "forecast-solar": Service(HOUR_S, _ask_forecast_solar, _read_forecast_solar),  # It allows 12 an hour.
-    "solcast": Service(3 * HOUR_S, _ask_solcast, _read_solcast),  # Its free plan allows 10 a day.
+    "solcast": Service(3 * HOUR_S, _ask_solcast, _read_solcast),  # A free account has 10 a day, for all its roofs.
 }

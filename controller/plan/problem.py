@@ -89,7 +89,12 @@ class Problem:
         return sum(self._costs)
 
     def compile(self) -> Any:
-        return cp.Problem(cp.Minimize(self.cost / self.base_cost), self.constraints)
+        cost = self.cost / self.base_cost
+        if not self.committed or self.fixed is not None:
+            return cp.Problem(cp.Minimize(cost), self.constraints)
+        # cvxpy keeps an objective's constant from HiGHS, whose relative gap would then be a share of the wrong sum.
+        total = cp.Variable()
+        return cp.Problem(cp.Minimize(total), [*self.constraints, total >= cost])
 
 
 def previous(values: Expression, first: float) -> Expression:

@@ -87,8 +87,7 @@ def run_highs(compiled: Any, time_limit_s: float, gap: float) -> Status:
 
 
 def _osqp(compiled: Any, time_limit_s: float) -> bool:
-    # A fixed interval for rho: by default OSQP picks it from the time that set-up took.
-    options = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 40_000, "adaptive_rho_interval": 50}
+    options = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 40_000}
     return _run(compiled, solver=cp.OSQP, time_limit=time_limit_s, **options) and compiled.status == cp.OPTIMAL
 
 

@@ -1,5 +1,6 @@
 """Serves the page, the API and the metrics."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from http import HTTPStatus
@@ -46,7 +47,7 @@ def make_app(daemon: Daemon) -> web.Application:
         else:
             scheme, _, token = request.headers.get("Authorization", "").partition(" ")
             bearer = token if scheme.lower() == "bearer" else ""
-            code, answer = await gate.submit(await request.read(), bearer, f"{request.remote}")
+            code, answer = await gate.submit(await _body(request), bearer, f"{request.remote}")
         return web.json_response(answer, status=code)
 
     def plan() -> object:
@@ -63,10 +64,18 @@ def make_app(daemon: Daemon) -> web.Application:
     routes |= {
         f"/{path.name}".replace("index.html", ""): _file(path) for path in PAGE.iterdir() if path.suffix in _TYPES
     }
-    app = web.Application(client_max_size=2 * MOST_BYTES)
+    app = web.Application()
     app.add_routes([*(web.get(path, handler) for path, handler in routes.items()), web.post("/api/v1/actions", act)])
     app.on_response_prepare.append(_add_headers)
     return app
+
+
+async def _body(request: web.Request) -> bytes:
+    """No more of it than shows that it is too long."""
+    try:
+        return await request.content.readexactly(MOST_BYTES + 1)
+    except asyncio.IncompleteReadError as whole:
+        return whole.partial
 
 
 def _cross_site(request: web.Request) -> bool:

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 import aiomqtt
 
 from drivers.device import DeviceError
+from drivers.mqtt.inbox import Inbox
 
 log = logging.getLogger(__name__)
 
-MOST_PAYLOAD_BYTES = 64 * 1024
 MOST_QUEUED_MESSAGES = 20_000
 _TIMEOUT_S = 5.0
+_KEEPALIVE_S = 20
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 10.0
 _TOPICS_PER_SUBSCRIBE = 200
 
@@ -39,6 +40,8 @@ class Link:
         self.access = access
         self.connected = asyncio.Event()
         self.fault: str | None = None
+        self.refused: list[str] = []
+        """The topics that the broker will not let us hear."""
         self._listeners: dict[str, list[tuple[Listener, bool]]] = defaultdict(list)
         self._client: aiomqtt.Client | None = None
 
@@ -88,18 +91,18 @@ class Link:
             password=access.password,
             tls_context=access.tls,
             will=aiomqtt.Will(presence, "offline", qos=1, retain=True) if presence else None,
-            keepalive=20,
-            timeout=_TIMEOUT_S,
-            max_queued_incoming_messages=MOST_QUEUED_MESSAGES,
+            keepalive=_KEEPALIVE_S,
+            # aiomqtt leaves the socket open if it gives up on connecting, so it waits until paho has closed it.
+            timeout=_KEEPALIVE_S + _TIMEOUT_S,
+            queue_type=Inbox,
             max_queued_outgoing_messages=MOST_QUEUED_MESSAGES,
             max_inflight_messages=200,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         ) as client:
+            client.timeout = _TIMEOUT_S
             # Clipping a village sends every home a message at once.
             client.pending_calls_threshold = MOST_QUEUED_MESSAGES
-            topics = [(topic, 1) for topic in self._listeners]
-            for first in range(0, len(topics), _TOPICS_PER_SUBSCRIBE):
-                await client.subscribe(topics[first : first + _TOPICS_PER_SUBSCRIBE])
+            await self._subscribe(client)
             if presence:
                 await client.publish(presence, "online", qos=1, retain=True)
             if self.fault:
@@ -115,11 +118,18 @@ class Link:
                     await _say_offline(client, presence)
                 raise
 
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        """A refusal is no error to aiomqtt, only a code in the answer."""
+        topics, self.refused = list(self._listeners), []
+        for first in range(0, len(topics), _TOPICS_PER_SUBSCRIBE):
+            some = topics[first : first + _TOPICS_PER_SUBSCRIBE]
+            codes = await client.subscribe([(topic, 1) for topic in some])
+            self.refused += [topic for topic, code in zip(some, codes, strict=False) if code not in (0, 1)]
+
     def _deliver(self, message: aiomqtt.Message) -> None:
-        if len(message.payload) <= MOST_PAYLOAD_BYTES:
-            for listener, retained_too in self._listeners.get(message.topic.value, ()):
-                if retained_too or not message.retain:
-                    listener(message.topic.value, message.payload)
+        for listener, retained_too in self._listeners.get(message.topic.value, ()):
+            if retained_too or not message.retain:
+                listener(message.topic.value, message.payload)
 
 
 async def _say_offline(client: aiomqtt.Client, topic: str) -> None:

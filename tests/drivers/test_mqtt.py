@@ -10,6 +10,7 @@ import pytest
 
 from drivers.device import Context
 from drivers.mqtt.device import MqttDevice
+from drivers.mqtt.inbox import Inbox
 from drivers.mqtt.link import Access, Link
 from drivers.points import Lever
 from drivers.profiles import library
@@ -207,3 +208,36 @@ async def test_tls_credentials_and_the_last_will(mosquitto, program, tmp_path, c
                 socket.socket.shutdown(link._client._client.socket(), socket.SHUT_RDWR)
                 assert (await anext(watcher.messages)).payload == b"offline"
     assert "s3cret" not in caplog.text + repr(link.access)
+
+
+async def test_a_slow_broker_is_connected_to_once_and_a_refused_topic_is_named(monkeypatch):
+    """The packets are those of MQTT 3.1.1, sections 3.2 and 3.9, where 0x80 is a refusal."""
+    monkeypatch.setattr("drivers.mqtt.link._TIMEOUT_S", 0.5)
+    clients = []
+
+    async def broker(reader, writer):
+        clients.append(writer)
+        await reader.read(1000)
+        await asyncio.sleep(1)
+        writer.write(b"\x20\x02\x00\x00")
+        subscribe = await reader.read(1000)
+        writer.write(b"\x90\x04" + subscribe[2:4] + b"\x01\x80")
+        await reader.read(1000)
+        writer.close()
+
+    async with await asyncio.start_server(broker, "127.0.0.1", 0) as server:
+        link = Link(Access(*server.sockets[0].getsockname()))
+        for topic in ("ours", "theirs"):
+            link.listen(topic, print)
+        async with alongside(link.run()):
+            await until(link.connected.is_set)
+    assert (len(clients), link.refused) == (1, ["theirs"])
+
+
+async def test_a_flood_waits_in_bounded_memory_and_is_reported_once(caplog):
+    inbox, message = Inbox(), aiomqtt.Message("flood", bytes(60_000), 0, False, 1, None)
+    for _ in range(2):
+        for _ in range(1000):
+            inbox.put_nowait(message)
+        assert 8e6 < sum([len((await inbox.get()).payload) for _ in range(inbox.qsize())]) < 9e6
+    assert caplog.text.count("some are dropped") == 1

@@ -16,7 +16,7 @@ from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
 from tests.build import HOUR, MONDAY, grid, site
 
-PLACE = {"latitude": 52.16, "longitude": 4.47, "pv": [{"name": "pv", "peak_kw": 5, "tilt": 30, "azimuth": 90}]}
+PLACE = {"latitude": 52.16, "longitude": 4.47, "pv": [{"name": "pv", "peak_kw": 5, "tilt": 30.4, "azimuth": 89.9}]}
 SOLCAST = {"service": "solcast", "resource": "ab/cd", "key": {"env": "FORECAST_KEY"}}
 ONE_PERIOD = json.dumps(
     {"forecasts": [{"pv_estimate": 2.5, "period_end": "2027-01-04T12:30:00.0000000Z", "period": "PT30M"}]}
@@ -32,7 +32,7 @@ def service(tmp_path, monkeypatch):
     monkeypatch.setenv("FORECAST_KEY", "s3cret")
 
     @asynccontextmanager
-    async def serve(feed, body, now=MONDAY, **sections):
+    async def serve(feed, body, now=MONDAY, others=(), **sections):
         rig = SimpleNamespace(body=body, status=200, asked=[], now=now)
 
         async def answer(request):
@@ -42,7 +42,7 @@ def service(tmp_path, monkeypatch):
         app = web.Application()
         app.router.add_get("/{tail:.*}", answer)
         async with TestServer(app, host="127.0.0.1") as server:
-            made = site(forecasts=[feed | {"url": f"http://127.0.0.1:{server.port}"}], **PLACE | sections)
+            made = site(forecasts=[feed | {"url": f"http://127.0.0.1:{server.port}"}, *others], **PLACE | sections)
 
             def restart():
                 rig.known = Knowledge(Slots())
@@ -63,7 +63,7 @@ def kwh(line, start=0, end=np.inf):
 async def test_a_real_forecast_solar_reply(service, shared):
     body = (shared / "files/forecast.json").read_bytes()
     async with service({"service": "forecast-solar"}, body, now=at("2024-04-26T00:00Z")) as rig:
-        assert rig.asked[0].path == "/estimate/52.16/4.47/30/-90/5"
+        assert rig.asked[0].path == "/estimate/52.1600/4.4700/30/-90/5"
         # The reply states its own total for the day.
         assert kwh(rig.said("pv_kw"), end=at("2024-04-27T00:00Z")) == approx(6.660, rel=0.01)
 
@@ -107,6 +107,14 @@ async def test_a_restart_keeps_the_forecast_and_the_rate_limit(service):
             rig.restart()
             await rig.fetcher.refresh()
         assert (len(rig.asked), kwh(rig.said("pv_kw"))) == (9, 1.25)
+
+
+async def test_two_roofs_share_solcasts_ten_requests_a_day(service):
+    async with service(SOLCAST, ONE_PERIOD, others=[SOLCAST | {"resource": "ef"}]) as rig:
+        for _ in range(24):
+            rig.now += HOUR
+            await rig.fetcher.refresh()
+        assert len(rig.asked) == 5
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from tests.build import DAY, HOUR, MONDAY, battery, generator, grid, setting, si
 PV = [{"name": "pv", "peak_kw": 100}]
 
 
-def plan(made, load_kw, renewable_kw=0.0, price=0.2, grid_up=True, clippable_kw=0.0, time_limit_s=30, **now):
+def plan(made, load_kw, renewable_kw=0.0, price=0.2, grid_up=True, clippable_kw=0.0, time_limit_s=30, gap=0, **now):
     count = len(load_kw)
     made = made.replace(customers=[{"name": "homes", "peak_kw": 1}]) if clippable_kw else made
 
@@ -34,7 +34,7 @@ def plan(made, load_kw, renewable_kw=0.0, price=0.2, grid_up=True, clippable_kw=
         reserve_kwh=each(made.control.reserve_kwh),
         full_charge=each(False),
     )
-    return solve(made, state(made, load_kw[0], **now), horizon, schedule=True, time_limit_s=time_limit_s, gap=0)
+    return solve(made, state(made, load_kw[0], **now), horizon, schedule=True, time_limit_s=time_limit_s, gap=gap)
 
 
 def of(result, name):
@@ -216,3 +216,18 @@ def test_the_same_inputs_give_the_same_plan_and_no_time_gives_none_but_says_so()
     assert job.run() == job.run()
     hurried = replace(job, time_limit_s=1e-6).run()
     assert (hurried.status, hurried.steps, hurried.note) == ("failed", (), "the solver found no answer in time")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gap_is_a_share_of_the_cost_and_not_of_a_penalty_that_is_never_paid(seed):
+    """An engine has just started, and breaking off its minimum run would cost a thousand days' fuel."""
+    small = generator(name="small", rated_kw=20, min_kw=5, fuel_l_per_hour=1.2, start_cost=1)
+    made = site(
+        unserved_cost_per_kwh=2000,
+        batteries=[battery(capacity_kwh=40, charge_kw=15, discharge_kw=15)],
+        generators=[generator(min_run_minutes=180, start_cost=3), small],
+    )
+    load_kw = np.random.default_rng(seed).uniform(8, 45, 24)
+    engines = GeneratorState(True, True, True, 0.0), GeneratorState(False, False, True, DAY)
+    near, best = (plan(made, load_kw, gap=gap, generators=engines).objective for gap in (0.005, 0))
+    assert near == approx(best, rel=0.005)

@@ -74,6 +74,9 @@ def test_anchors_share_settings(load):
         ),
         ("grid:", "    devices: [{profile: sunspec-storag, address: a}]\ngrid:", "Did you mean 'sunspec-storage'?"),
         ("grid:", "    devices: [{profile: dse, address: 'a:b'}]\ngrid:", "'a:b' is not an address"),
+        ("grid:", "    devices: [{profile: dse, address: /dev/ttyS0, unit: 0}]\ngrid:", "addresses every device"),
+        ("grid:", "mqtt: {host: a..b}\ngrid:", "mqtt.host: 'a..b' is not a host"),
+        ("grid:", "mqtt: {host: 'pi:1883'}\ngrid:", "and the port as `port`"),
         ("grid:", "generators: [{name: g, rated_kw: 1, fuel_l_per_kwh: 1, tank: t}]\ngrid:", "no tank is called 't'"),
     ],
 )
