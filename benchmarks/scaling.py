@@ -32,7 +32,7 @@ def _devices(count: int) -> Work:
     more = [site.loads[0].changed(name=f"feeder {n}", devices=()) for n in range(count - 10)]
 
     async def cycles() -> None:
-        sil = Sil(replace(setting, site=on_free_ports(site.replace(loads=(*site.loads, *more)))), in_lockstep(10, 5))
+        sil = Sil(replace(setting, site=on_free_ports(site.replace(loads=(*site.loads, *more)))), in_lockstep(10))
         async with sil.running(own_broker=False):
             await sil.play(setting.start + 600)
 

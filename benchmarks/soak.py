@@ -18,6 +18,7 @@ from sim.drills.faults import DEVICE_FAULTS, device_groups, inject
 from sim.drills.judge import Judge
 from sim.drills.scenario import FaultKind
 from sim.emulators.clock import in_lockstep
+from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently
 from sim.emulators.sil import Sil
 from sim.emulators.wiring import on_free_ports
 from sim.plant.plant import Plant
@@ -49,7 +50,7 @@ def _resources() -> str:
 
 async def _soak() -> list[Row]:
     setting = Setting.of(on_free_ports(load_site("timbila")))
-    sil, random = Sil(setting, in_lockstep(PERIOD_S, timeout_s=0.05)), np.random.default_rng(0)
+    sil, random = Sil(setting, in_lockstep(PERIOD_S, QUICK_TIMEOUT_S)), np.random.default_rng(0)
     plant, judge, devices = sil.plant, Judge(sil.plant, PERIOD_S), list(device_groups(sil.rig.ports))
     rows, faults, reported, blackouts = [], 0, 0, list[str]()
 
@@ -79,4 +80,4 @@ async def _soak() -> list[Row]:
 
 def run(shared: Path) -> Iterator[Row]:
     logging.disable(logging.ERROR)
-    yield from asyncio.run(_soak())
+    yield from run_patiently(_soak())

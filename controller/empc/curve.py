@@ -33,11 +33,19 @@ class Curve:
 
     def cost(self, battery_kw: Floats) -> Floats:
         """`battery_kw` must broadcast against the supply. Power that nothing takes is spilled at no cost."""
-        costs = []
-        for need_kw, lines in self._sides:
-            left_kw = np.maximum(need_kw - battery_kw, 0)
-            costs.append(reduce(np.maximum, (base + price * left_kw for base, price in lines)))
-        return np.asarray(reduce(np.minimum, costs))
+        return np.asarray(reduce(np.minimum, (_highest(lines, need_kw - battery_kw) for need_kw, lines in self._sides)))
+
+
+def _highest(lines: list[tuple[Amount, Amount]], left_kw: Floats) -> Floats:
+    """In place, since getting fresh memory for each result would take longer than the sums."""
+    np.maximum(left_kw, 0, out=left_kw)
+    highest, line = np.empty_like(left_kw), np.empty_like(left_kw)
+    np.add(np.multiply(left_kw, lines[0][1], out=highest), lines[0][0], out=highest)
+    for base, price in lines[1:]:
+        np.multiply(left_kw, price, out=line)
+        line += base
+        np.maximum(highest, line, out=highest)
+    return highest
 
 
 def _below(ladder: list[Offer], rank: int) -> tuple[Amount, Amount]:

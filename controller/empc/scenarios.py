@@ -33,9 +33,10 @@ class Scenarios:
 
     def chances(self) -> Floats:
         """By slot of the day: from each scenario, the chance of going on as each other does."""
-        return _likeness(self.outlooks, self.outlooks) * (1 - STAY) + np.float32(STAY) * np.eye(
-            self.outlooks.shape[1], dtype=np.float32
-        )
+        chances = _likeness(self.outlooks, self.outlooks)
+        chances *= 1 - STAY
+        chances += STAY * np.eye(self.outlooks.shape[1], dtype=np.float32)
+        return chances
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
         slot = (past.now - self.forecast.now) % len(self.outlooks)
@@ -63,12 +64,22 @@ def _likeness(outlooks: Floats, others: Floats) -> Floats:
     storm seem to end too soon. Tilting the weights until they centre on the outlook undoes that.
     """
     distance = others[..., None, :] - outlooks[..., :, None]
-    rank = min(NEIGHBOURS, others.shape[-1] - 1)
-    distance /= np.maximum(np.partition(np.abs(distance), rank, axis=-1)[..., rank : rank + 1], 1)
-    weights = np.exp(-0.5 * np.minimum(distance * distance, 60))
-    weights /= weights.sum(axis=-1, keepdims=True)
-    offset = (weights * distance).sum(axis=-1, keepdims=True)
+    weights = np.abs(distance)
+    weights.sort(axis=-1)
+    distance /= np.maximum(weights[..., min(NEIGHBOURS, others.shape[-1] - 1), None], 1)
+    # In place from here on: this is a fifth of a solve.
+    np.minimum(np.square(distance, out=weights), 60, out=weights)
+    np.exp(np.multiply(weights, -0.5, out=weights), out=weights)
+    total = _row_sums(weights)
+    offset = _row_sums(weights, distance) / total
     distance -= offset
-    spread = (weights * distance * distance).sum(axis=-1, keepdims=True) + 0.1
-    weights *= np.maximum(1 - distance * (offset / spread), 0)
-    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+    distance *= -offset / (_row_sums(weights, distance, distance) / total + 0.1)
+    distance += 1
+    weights *= np.maximum(distance, 0, out=distance)
+    weights /= _row_sums(weights)
+    return np.asarray(weights)
+
+
+def _row_sums(*factors: Floats) -> Floats:
+    """Of their product, which is never stored."""
+    return np.asarray(np.einsum(",".join(["...j"] * len(factors)) + "->...", *factors)[..., None])

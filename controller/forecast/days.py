@@ -7,6 +7,7 @@ from controller.forecast.history import GRID, LOAD, PV, WIND, Past
 from controller.forecast.sun import clear_sky_kw
 from controller.site.model import Site
 
+WEEK = 7
 _LEAST_DAYS = 5
 _INVENTED_LOAD = (1.15, 0.9, 1.0, 0.95)
 _INVENTED_WEATHER = (0.5, 1.2, 1.1, 0.9)
@@ -98,3 +99,15 @@ def _with_doubt(days: Floats) -> Floats:
     factors[LOAD, :, 0] = _INVENTED_LOAD[:missing]
     factors[[PV, WIND], :, 0] = _INVENTED_WEATHER[:missing]
     return np.concatenate([factors * days.mean(axis=1, keepdims=True), days], axis=1)
+
+
+def weekly_pattern(days: Floats) -> Floats:
+    """How each day of the coming week differs from the mean day, shrunk by how much of that could be chance."""
+    weeks = len(days) // WEEK
+    if weeks < 2:
+        return np.zeros((WEEK, days.shape[1]))
+    by_week = days[-weeks * WEEK :].reshape(weeks, WEEK, -1)
+    by_week = by_week - by_week.mean(axis=1, keepdims=True)
+    effect = by_week.mean(axis=0)
+    chance = by_week.var(axis=0, ddof=1).mean() / weeks
+    return np.asarray(effect * max(1 - chance / (np.mean(effect**2) + 1e-12), 0.0))

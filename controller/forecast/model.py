@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from controller.arrays import Floats
-from controller.forecast.days import past_days
+from controller.forecast.days import WEEK, past_days, weekly_pattern
+from controller.forecast.fitting import fading, ridge, smoothed
 from controller.forecast.history import GRID, HYDRO, LOAD, PV, RENEWABLES, WIND, Past
 from controller.forecast.outside import Outside, outside_shift
 from controller.site.model import Site
@@ -21,11 +22,9 @@ MEMORY_HOURS = (0.3, 3.0, 24.0)
 """A departure is remembered over each of these spans: the moment, the weather and the day."""
 RECENT_DAYS = 4
 AHEAD_HOURS = 2.0
-RIDGE = 0.01
 _DUSK = 0.3
 _HINDSIGHT = 1.15
 """Errors on the days that a model was fitted to are smaller than those to come."""
-_WEEK = 7
 _AHEAD_DAYS = 16
 
 
@@ -36,8 +35,8 @@ class Forecast:
         self._hours = past.slots.length_s / HOUR_S
         self._per_day = per_day = past.slots.per_day
         self.days = past_days(site, past)
-        weekly = _weekly(self.days[LOAD])
-        self.days[LOAD] -= weekly[np.arange(-self.days.shape[1], 0) % _WEEK]
+        weekly = weekly_pattern(self.days[LOAD])
+        self.days[LOAD] -= weekly[np.arange(-self.days.shape[1], 0) % WEEK]
         self._usual_day = self.days.mean(axis=1)
         # The usual is laid out from the first past day to the last that can be asked about.
         self._behind = self.days[0].size
@@ -54,7 +53,8 @@ class Forecast:
             self._usual[q] += shift
             self.departures[q] -= shift[: self._behind].reshape(-1, per_day)
         self._varying = [q for q in POWERS if np.abs(self.departures[q]).max() > 1e-9]
-        self._recent = _fading(np.array(MEMORY_HOURS) / self._hours, RECENT_DAYS * per_day)
+        self._spans = [hours / self._hours for hours in MEMORY_HOURS]
+        self._recent = fading(np.array(self._spans), RECENT_DAYS * per_day)
         self._gain = {q: self._sun_gain() if q == PV else np.ones((len(MEMORY_HOURS), per_day)) for q in self._varying}
         self._features = {q: self._remembered(q) for q in self._varying}
         self._fit_outlook()
@@ -108,11 +108,11 @@ class Forecast:
     def _sun_gain(self) -> Floats:
         """Turns remembered kW of PV into clearness, so that a dull evening is not forgotten by dawn."""
         sun = self._usual_day[PV] / (self._usual_day[PV].mean() + 1e-9)
-        return 1 / (_smooth(sun, np.array(MEMORY_HOURS) / self._hours) + _DUSK)
+        return 1 / (smoothed(sun, *self._spans) + _DUSK)
 
     def _remembered(self, q: int) -> Floats:
         """By span of memory, day and slot."""
-        smooth = _smooth(self.departures[q].ravel(), np.array(MEMORY_HOURS) / self._hours)
+        smooth = smoothed(self.departures[q].ravel(), *self._spans)
         return np.asarray(smooth.reshape(len(smooth), -1, self._per_day) * self._gain[q][:, None])
 
     def _present(self, past: Past) -> dict[int, Floats]:
@@ -131,7 +131,7 @@ class Forecast:
 
     def _fit_outlook(self) -> None:
         def coming(values: Floats) -> Floats:
-            return np.roll(_smooth(values[::-1], np.array([AHEAD_HOURS / self._hours]))[0, ::-1], -1)
+            return np.roll(smoothed(values[::-1], AHEAD_HOURS / self._hours)[0, ::-1], -1)
 
         self.outlooks: Floats = np.zeros(self.days.shape[1:])
         """By past day and slot."""
@@ -140,7 +140,7 @@ class Forecast:
         for q, features in self._features.items():
             scale, target = coming(self._scale(q)), _SIGN[q] * coming(self.departures[q].ravel())
             inputs = (features * scale).reshape(len(features), -1)
-            self._weights[q] = np.outer(_ridge(inputs @ inputs.T, inputs @ target), scale)
+            self._weights[q] = np.outer(ridge(inputs @ inputs.T, inputs @ target), scale)
             self.outlooks += np.einsum("mds,ms->ds", features, self._weights[q])
             came += target.reshape(came.shape)
         self.surprise: Floats = (came - self.outlooks).std(axis=0) + 1e-9
@@ -159,38 +159,7 @@ class Forecast:
             gram = np.einsum("ls,abs->lab", scales**2, np.einsum("ads,bds->abs", features, features))
             weighted = np.fft.rfft(departures * np.tile(scale, size // self._per_day))
             moments = np.fft.irfft(np.fft.rfft(inputs).conj() * weighted, size)[:, leads].T
-            weights = _ridge(gram, moments) * scales[:, :1]
+            weights = ridge(gram, moments) * scales[:, :1]
             following = departures[(np.arange(0, size, self._per_day)[:, None] + leads) % size]
             found[q] = weights @ present[q], following - features[:, :, 0].T @ weights.T
         return found
-
-
-def _fading(spans: Floats, count: int) -> Floats:
-    """For each span, weights that fade with age and sum to one."""
-    weights = np.exp(-np.arange(count) / spans[:, None])
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-
-def _smooth(values: Floats, spans: Floats) -> Floats:
-    """Exponential means, with the series taken as a loop."""
-    keep = np.exp(-1 / spans[:, None])
-    response = (1 - keep) / (1 - keep * np.exp(-2j * np.pi * np.fft.rfftfreq(len(values))))
-    return np.fft.irfft(np.fft.rfft(values) * response, len(values))
-
-
-def _ridge(gram: Floats, moments: Floats) -> Floats:
-    """Every lead is damped alike, so one that has hardly been seen, as from dawn to a winter dusk, counts little."""
-    damped = gram + np.eye(gram.shape[-1]) * (RIDGE * gram.reshape(-1, *gram.shape[-2:]).mean(axis=0) + 1e-12)
-    return np.asarray(np.linalg.solve(damped, moments[..., None])[..., 0])
-
-
-def _weekly(days: Floats) -> Floats:
-    """How each day of the coming week differs from the mean day, shrunk by how much of that could be chance."""
-    weeks = len(days) // _WEEK
-    if weeks < 2:
-        return np.zeros((_WEEK, days.shape[1]))
-    by_week = days[-weeks * _WEEK :].reshape(weeks, _WEEK, -1)
-    by_week = by_week - by_week.mean(axis=1, keepdims=True)
-    effect = by_week.mean(axis=0)
-    chance = by_week.var(axis=0, ddof=1).mean() / weeks
-    return np.asarray(effect * max(1 - chance / (np.mean(effect**2) + 1e-12), 0.0))

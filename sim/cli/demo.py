@@ -38,7 +38,7 @@ def run_demo(
     # The demo's actions are on, under a token of its own unless the site has one.
     os.environ.setdefault(_TOKEN_VARIABLE, secrets.token_urlsafe(12))
     # The plant waits for each cycle, so a busy machine slows the demo and does not change it.
-    pace = in_lockstep(min(sped_up(speed).period_s, 60.0), timeout_s=1.0)
+    pace = in_lockstep(min(sped_up(speed).period_s, 60.0))
     at = http_endpoint(http or DEFAULT_HTTP)
 
     def for_demo(setting: Setting) -> Setting:

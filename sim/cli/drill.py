@@ -1,12 +1,10 @@
 """`drill`."""
 
-import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from controller.cli.options import one_of
@@ -26,7 +24,7 @@ def run_drills(site_name: str, wanted: list[str], junit: Path | None, as_json: b
     with progress_bar() as open_bar:
         progress = open_bar("drills")
         for drill in drills:
-            results.append(asyncio.run(drill()))
+            results.append(drill())
             progress(len(results) / len(drills))
     counts = {
         outcome: sum(result.outcome == outcome for result in results) for outcome in ("passed", "failed", "skipped")
@@ -44,7 +42,7 @@ def run_drills(site_name: str, wanted: list[str], junit: Path | None, as_json: b
     return not counts["failed"]
 
 
-def _drills(source: str, wanted: list[str]) -> tuple[str, list[Callable[[], Coroutine[Any, Any, Result]]]]:
+def _drills(source: str, wanted: list[str]) -> tuple[str, list[Callable[[], Result]]]:
     loaded = load_site_or_cluster(source)
     if isinstance(loaded, Cluster):
         names = [one_of("--scenario", name, tuple(FAULTS)) for name in wanted or FAULTS]

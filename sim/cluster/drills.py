@@ -71,7 +71,11 @@ def staged(cluster: Cluster) -> ClusterSetting:
     return cluster_on_free_ports(ClusterSetting(replace(cluster, file=file), settings))
 
 
-async def run_cluster_drill(cluster: Cluster, name: str) -> Result:
+def run_cluster_drill(cluster: Cluster, name: str) -> Result:
+    return asyncio.run(_play(cluster, name))
+
+
+async def _play(cluster: Cluster, name: str) -> Result:
     began, fault, wrong = time.perf_counter(), FAULTS[name], []
     sil = ClusterSil(staged(cluster), in_lockstep(PERIOD_S), prepare=partial(prepare, _STEADY))
     index = next(i for i, line in enumerate(cluster.file.lines) if cluster.coordinator in line.between)

@@ -15,6 +15,7 @@ from sim.drills.judge import Judge
 from sim.drills.scenario import Scenario
 from sim.drills.stage import prepare, stage
 from sim.emulators.clock import in_lockstep
+from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently
 from sim.emulators.sil import Sil
 from sim.emulators.wiring import on_free_ports
 
@@ -52,7 +53,11 @@ def drills_for(site: Site, scenarios: dict[str, Scenario]) -> Iterator[Drill]:
             yield Drill(name, scenario)
 
 
-async def run_drill(site: Site, drill: Drill) -> Result:
+def run_drill(site: Site, drill: Drill) -> Result:
+    return run_patiently(_play(site, drill))
+
+
+async def _play(site: Site, drill: Drill) -> Result:
     scenario, began = drill.scenario, time.perf_counter()
     if lacking := scenario.lacking(on_free_ports(site)):
         return Result(drill.name, scenario.title, "skipped", f"the site has no {', '.join(lacking)}")
@@ -82,7 +87,9 @@ async def run_drill(site: Site, drill: Drill) -> Result:
 
 
 def _stage(site: Site, scenario: Scenario) -> Sil:
-    return Sil(stage(on_free_ports(site), scenario), in_lockstep(PERIOD_S), prepare=partial(prepare, scenario))
+    return Sil(
+        stage(on_free_ports(site), scenario), in_lockstep(PERIOD_S, QUICK_TIMEOUT_S), prepare=partial(prepare, scenario)
+    )
 
 
 def _unmet(scenario: Scenario, sil: Sil, dark_after_s: float, alarms: set[str]) -> Iterator[str]:

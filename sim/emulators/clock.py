@@ -17,7 +17,7 @@ def sped_up(speed: float) -> Pace:
     return Pace(period_s, 0.5 * period_s / speed)
 
 
-def in_lockstep(period_s: float, timeout_s: float = 0.1) -> Pace:
+def in_lockstep(period_s: float, timeout_s: float = 2.0) -> Pace:
     """For a plant that waits for each cycle: as fast as the machine allows, and the same on any machine."""
     return Pace(period_s, poll_wait_s=_UNTIL_ALL_ANSWER_S, timeout_s=timeout_s)
 

@@ -1,4 +1,6 @@
+import itertools
 import json
+import time
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -9,8 +11,11 @@ from controller.cycle import controller
 from controller.data.decision import Commands, Mode
 from controller.guard.guard import Guard
 from controller.site.loader import load_site
+from drivers.device import Device
 from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios, shipped
+from sim.emulators.patience import QUICK_TIMEOUT_S
+from sim.emulators.port import Port
 from tests.build import gridkeeper
 
 # The second half is the faults of each device. toba has koza's and womba's kinds of device, and timbila has igah's.
@@ -51,10 +56,10 @@ def test_reports_and_a_scenario_of_ones_own(tmp_path):
     assert suite.find("testcase[@name='hopeless']/failure").get("message") == "the lights went out"
 
 
-async def test_the_next_engine_takes_over():
+def test_the_next_engine_takes_over():
     timbila = load_site("timbila")
     twins = timbila.replace(generators=(*timbila.generators, timbila.generators[0].changed(name="spare", devices=())))
-    result = await run_drill(twins, Drill("", load_scenarios(["next-engine"])["next-engine"]))
+    result = run_drill(twins, Drill("", load_scenarios(["next-engine"])["next-engine"]))
     assert (result.outcome, result.why) == ("passed", "")
 
 
@@ -67,7 +72,7 @@ async def test_the_next_engine_takes_over():
         ("charge-forbidden", "more than its BMS"),
     ],
 )
-async def test_with_the_guard_switched_off_drills_fail(monkeypatch, name, why):
+def test_with_the_guard_switched_off_drills_fail(monkeypatch, name, why):
     def no_protections(site, state, unwanted):
         return replace(find_limits(site, state), most_kw={0: 16.0}, charge_kw=(25.0,))
 
@@ -79,8 +84,22 @@ async def test_with_the_guard_switched_off_drills_fail(monkeypatch, name, why):
         load_site("timbila").replace(control={"strategy": "cycle-charging"}),
         Drill(name, load_scenarios([name])[name]),
     )
-    assert (await run_drill(site, drill)).outcome == "passed"
+    assert run_drill(site, drill).outcome == "passed"
     find_limits = controller.find_limits
     monkeypatch.setattr(controller, "find_limits", no_protections)
     monkeypatch.setattr(Guard, "enforce", pass_through)
-    assert why in (await run_drill(site, drill)).why
+    assert why in run_drill(site, drill).why
+
+
+def test_a_stalled_machine_times_no_healthy_device_out(monkeypatch):
+    read, reads, timeouts = Port.read, itertools.count(1), []
+
+    def stalling(port):
+        if next(reads) % 200 == 0:
+            time.sleep(5 * QUICK_TIMEOUT_S)
+        return read(port)
+
+    monkeypatch.setattr(Port, "read", stalling)
+    monkeypatch.setattr(Device, "_failed", lambda device, error: timeouts.append(error))
+    result = run_drill(load_site("timbila"), Drill("", load_scenarios(["clock-back"])["clock-back"]))
+    assert (result.outcome, timeouts, next(reads) > 600) == ("passed", [], True)
