@@ -6,10 +6,12 @@ SITE ?= timbila
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo studies test lint bench
 
 demo: $(VENV)/.demo
 	$(BIN)/gridkeeper demo $(SITE) $(ARGS)
+
+studies: $(VENV)/.studies
 
 test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
@@ -36,6 +38,6 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/.studies $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[$*]'
 	@touch $@

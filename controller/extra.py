@@ -10,5 +10,5 @@ def needs(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        remedy = 'Install the extra: in the checkout, pip install ".[studies]".'
+        remedy = 'Install the extra: in the checkout, run `make studies` or pip install ".[studies]".'
         raise InputError(module.partition(".")[0], "this library is not installed", remedy) from None

@@ -2,13 +2,26 @@
 
 import os
 import sys
-from importlib.metadata import entry_points
+from importlib.metadata import entry_points, version
 from io import TextIOWrapper
+from typing import Annotated
 
 import typer
 
 from controller.cli import commands
 from controller.errors import InputError
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gridkeeper {version('gridkeeper')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
 
 
 def build_app() -> typer.Typer:
@@ -19,6 +32,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     commands.register(app)
     for entry in entry_points(group="gridkeeper.commands"):
         entry.load()(app)

@@ -133,7 +133,8 @@ def _show(found: dict[str, Any]) -> None:
         f"Unit {found['unit']} at {found['address']}: {found['profile'] or 'it answers, but fits no profile'}"
     )
     for key, value in found["about"].items():
-        console.print(f"  {key.replace('_', ' ')}: {value}")
+        if value:
+            console.print(f"  {key.replace('_', ' ')}: {value}")
     if not found["profile"]:
         console.print("Name one with --profile, or write your own as docs/devices.md shows.")
         return

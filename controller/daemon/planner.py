@@ -15,7 +15,7 @@ from typing import Protocol, TypeVar
 
 _START_S = 60.0
 """Time allowed beyond the solvers' own limits, for loading cvxpy on a slow machine."""
-_SOLVES = 3
+_SOLVES = 4
 
 
 Started = Callable[[asyncio.subprocess.Process], None]

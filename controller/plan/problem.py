@@ -56,6 +56,11 @@ class Problem:
         self.constraints += [self.choices[name] >= least, self.choices[name] <= most]
         return self.choices[name]
 
+    def loading(self, engine: str, most_kw: float) -> Expression:
+        """An engine's power, which `fixed` may also hold."""
+        settled_kw = self.fixed.get(f"{engine} power") if self.fixed else None
+        return self.power(most_kw) if settled_kw is None else cp.Constant(settled_kw)
+
     def at_least_zero(self, *margins_kw: Expression) -> None:
         self.constraints += [margin / self.base_kw >= 0 for margin in margins_kw]
 

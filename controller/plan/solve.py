@@ -1,7 +1,7 @@
 """Solves a plan. Importing this takes seconds and 100 MB, so the daemon leaves it to a child process."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -17,6 +17,9 @@ from controller.plan.problem import Problem
 from controller.plan.result import Plan, Status
 from controller.plan.schedule import read_steps
 from controller.site.model import Site
+
+_Built = tuple[SiteModel, Any]
+"""A model, and cvxpy's problem for it."""
 
 GAP = 0.005
 _HIGHS_FEASIBLE = 2
@@ -45,7 +48,7 @@ def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_li
 
     near = horizon.first(VALUED_S)
 
-    def build(fixed: Mapping[str, Floats] | None) -> tuple[SiteModel, Any]:
+    def build(fixed: Mapping[str, Floats] | None) -> _Built:
         model = SiteModel(Problem(site, state, near, Costing(site, scarcity), near.steps_within(SCHEDULED_S), fixed))
         return model, model.problem.compile()
 
@@ -55,13 +58,27 @@ def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_li
         return Plan(state.time, status, scarcity, note="the solver found no answer in time")
     note = "the solver ran out of time, and this is its best answer" if status == "time-limit" else ""
     if any(unit.fuel_l_per_kw2h for unit in site.generators):
-        exact, recompiled = build({name: np.clip(c.value, 0, 1) for name, c in model.problem.choices.items()})
-        if _osqp(recompiled, time_limit_s):
-            model, compiled = exact, recompiled
+        if exact := _on_exact_curves(model, build, time_limit_s):
+            model, compiled = exact
         else:
             note = note or "OSQP did not converge, so engines are loaded by the tangents of their fuel curves"
     objective = float(compiled.value) * model.problem.base_cost
     return Plan(state.time, status, scarcity, read_steps(model), objective, note)
+
+
+def _on_exact_curves(
+    committed: SiteModel, build: Callable[[Mapping[str, Floats]], _Built], time_limit_s: float
+) -> _Built | None:
+    """OSQP loads the engines. It is too coarse for the small prices that break ties, so HiGHS settles the rest."""
+    fixed = {name: np.clip(choice.value, 0, 1) for name, choice in committed.problem.choices.items()}
+    loaded = build(fixed)
+    if not _osqp(loaded[1], time_limit_s):
+        return None
+    for unit, engine in zip(committed.problem.site.generators, loaded[0].engines, strict=True):
+        on = engine.on.value
+        fixed[f"{unit.name} power"] = np.clip(engine.power_kw.value, unit.least_kw * on, unit.rated_kw * on)
+    settled = build(fixed)
+    return settled if run_highs(settled[1], time_limit_s, GAP) == "optimal" else loaded
 
 
 def _scarcity(model: SiteModel) -> Scarcity:

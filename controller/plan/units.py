@@ -81,7 +81,7 @@ def add_generator(problem: Problem, index: int) -> EnginePlan:
     if grid and not grid.parallel_with_generators:
         may_run &= ~horizon.grid_up
     on = problem.choice(f"{spec.name} runs", most=may_run.astype(float))
-    power = problem.power(spec.rated_kw)
+    power = problem.loading(spec.name, spec.rated_kw)
     problem.at_least_zero(power - spec.least_kw * on, spec.rated_kw * on - power)
 
     starts, stops = (cp.Variable(len(horizon), nonneg=True) for _ in range(2))
@@ -173,6 +173,8 @@ def _add_demand_charge(problem: Problem, bought: Expression) -> Expression:
 def add_renewables(problem: Problem) -> Expression:
     available: Floats = problem.horizon.renewable_kw
     used = problem.power(available)
-    # Curtailing later wins a tie, as the sun may yet fail.
-    problem.pay_hourly((problem.costing.dumped + 1e-4 * problem.costing.dearest) * (available - used))
+    # Curtailing later wins a tie, as the sun may yet fail. The usual discount on so small a price would be under
+    # HiGHS's tolerance of 1e-7.
+    price = problem.costing.dumped + problem.costing.dearest * np.linspace(1e-4, 5e-5, len(available))
+    problem.pay_hourly(cp.multiply(price, available - used))
     return used

@@ -21,7 +21,7 @@ def revert_warnings(site: Site) -> list[str]:
         for device, spec in asset.wired:
             if kept := [str(lever) for lever, control in spec.levers.items() if not control.reverts_after_s]:
                 found.append(
-                    f"If the daemon dies, {device.profile} on {asset.name} keeps its last {' and '.join(kept)}."
+                    f"If the daemon dies, {device.profile} on {asset.name} keeps its last command: {', '.join(kept)}."
                 )
     return found
 

@@ -29,6 +29,8 @@ class Secret(Section):
         return self
 
     def reveal(self) -> str:
+        if self.env and self.env not in os.environ:
+            raise InputError(f"${self.env}", "is not set", "Set it in the environment that gridkeeper runs in.")
         source: Path | str = self.file or f"${self.env}"
         text = (read_text(self.file, 2**20) if self.file else os.environ.get(self.env or "", "")).strip()
         if not text or not text.isprintable():

@@ -16,6 +16,11 @@ Step = Annotated[
 ]
 
 
+def register(app: typer.Typer) -> None:
+    for command in (demo, init, plant, plan, simulate, compare, forecast, drill, replay):
+        app.command()(command)
+
+
 def demo(
     site: SiteArgument = "timbila",
     http: Annotated[
@@ -26,7 +31,7 @@ def demo(
     hours: Hours = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a simulated plant, a broker and the daemon together, over loopback sockets."""
+    """Run the daemon on a simulated plant. They talk over loopback sockets, with a broker of their own."""
     from sim.cli.demo import run_demo
 
     run_demo(site, http, speed, strategy, hours, as_json)
@@ -37,14 +42,14 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a commented site file, and the files that it needs, to start your own from."""
+    """Write a commented site file to start your own from. The files that it needs come with it."""
     from sim.cli.init import write_example
 
     write_example(example, folder, as_json)
 
 
 def plant(site: SiteArgument, speed: Speed = 1, hours: Hours = None, as_json: JsonFlag = False) -> None:
-    """Serve the simulated plant and a broker at the site's loopback addresses."""
+    """Serve a simulated plant and a broker. They listen at the site's loopback addresses."""
     from sim.cli.plant import run_plant
 
     run_plant(site, speed, hours, as_json)
@@ -76,7 +81,7 @@ def simulate(
 
 
 def forecast(site: SiteArgument, as_json: JsonFlag = False) -> None:
-    """Measure the forecast's error on the site's series, and how often its bands hold."""
+    """Measure the forecast's skill on the site's series."""
     from sim.cli.backtests import run_forecast
 
     run_forecast(site, as_json)
@@ -105,7 +110,7 @@ def drill(
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the results as JUnit XML.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Inject faults into a simulation of the site, and check that it stays safe. Exits 1 if any drill fails."""
+    """Check that a simulation of the site rides through faults. Exits 1 if any drill fails."""
     from sim.cli.drill import run_drills
 
     if not run_drills(site, scenarios or [], junit, as_json):

@@ -28,7 +28,7 @@ def write_example(example: str, folder: Path, as_json: bool) -> None:
     if as_json:
         print_json({"site": site_file, "files": list(copies)})
         return
-    console.print(f"Wrote {' and '.join(map(str, copies))}. Next:", soft_wrap=True)
+    console.print(f"Wrote {', '.join(path.name for path in copies)} into {folder}. Next:", soft_wrap=True)
     for command, purpose in (("check", "after each edit"), ("plant", "in one terminal"), ("run", "in another")):
         purpose = "with --site NAME, once for each site" if members and command == "run" else purpose
         console.print(f"  gridkeeper {command:5} {site_file}   # {purpose}", soft_wrap=True)

@@ -12,6 +12,11 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 Method = Annotated[str, typer.Option(metavar="M", help="pso, ga, annealing or exhaustive.")]
 
 
+def register(app: typer.Typer) -> None:
+    for command in (montecarlo, demand, size, tune):
+        app.command()(command)
+
+
 def montecarlo(
     site: SiteArgument,
     days: Annotated[int, typer.Option(metavar="N", min=1, max=100_000)] = 100,
@@ -22,7 +27,7 @@ def montecarlo(
     scheduler: Scheduler = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run many random days, and report clipping, cuts, energy and fuel with their uncertainty."""
+    """Run many random days. It reports clipping, cuts, energy and fuel with their uncertainty."""
     from sim.cli.montecarlo import run_montecarlo
 
     run_montecarlo(site, days, seed, strategy or [], limits, shares, scheduler, as_json)
@@ -36,7 +41,7 @@ def demand(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the year's load as a series.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Work out the load, year by year, from a survey of appliances or access tiers."""
+    """Work out the load, year by year, from a survey."""
     from sim.cli.demand import run_demand
 
     run_demand(site, year, step, seed, out, as_json)

@@ -60,7 +60,7 @@ def run_drill(site: Site, drill: Drill) -> Result:
 async def _play(site: Site, drill: Drill) -> Result:
     scenario, began = drill.scenario, time.perf_counter()
     if lacking := scenario.lacking(on_free_ports(site)):
-        return Result(drill.name, scenario.title, "skipped", f"the site has no {', '.join(lacking)}")
+        return Result(drill.name, scenario.title, "skipped", f"the site has no {' and no '.join(lacking)}")
     sil = _stage(site, scenario)
     plant, judge, alarms = sil.plant, Judge(sil.plant, PERIOD_S), set[str]()
     sil.show_plans = any(fault.fault.startswith("planner") for fault in scenario.faults)

@@ -13,6 +13,7 @@ from drivers.points import Point
 from drivers.profiles.schema import MqttProfile
 
 Need = Literal["battery", "generator", "two-generators", "tank", "grid", "broker", "sheddable", "bms"]
+_IN_WORDS = {"two-generators": "second generator", "broker": "MQTT devices", "sheddable": "load to shed", "bms": "BMS"}
 FaultKind = Literal[
     "silent",
     "slow",
@@ -72,7 +73,7 @@ class Scenario(Section):
     faults: tuple[Fault, ...] = Field(min_length=1, max_length=200)
     expect: Expect = Expect()
 
-    def lacking(self, site: Site) -> list[Need]:
+    def lacking(self, site: Site) -> list[str]:
         has = {
             "battery": site.batteries,
             "generator": site.generators,
@@ -83,7 +84,7 @@ class Scenario(Section):
             "sheddable": site.roll.sheddable.any() and (site.generators or site.batteries),
             "bms": site.batteries and all(battery.reports(Point.CHARGE_LIMIT) for battery in site.batteries),
         }
-        return [need for need in self.needs if not has[need]]
+        return [_IN_WORDS.get(need, need) for need in self.needs if not has[need]]
 
 
 def shipped() -> dict[str, Path]:

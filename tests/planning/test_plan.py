@@ -11,7 +11,7 @@ from controller.data.state import GeneratorState
 from controller.plan.horizon import Horizon
 from controller.plan.solve import solve
 from sim.backtest.planning import plan_job_at
-from tests.build import DAY, HOUR, MONDAY, battery, generator, grid, setting, site, state
+from tests.build import DAY, HOUR, MONDAY, battery, generator, grid, setting, site, state, sun
 
 PV = [{"name": "pv", "peak_kw": 100}]
 
@@ -231,3 +231,15 @@ def test_the_gap_is_a_share_of_the_cost_and_not_of_a_penalty_that_is_never_paid(
     engines = GeneratorState(True, True, True, 0.0), GeneratorState(False, False, True, DAY)
     near, best = (plan(made, load_kw, gap=gap, generators=engines).objective for gap in (0.005, 0))
     assert near == approx(best, rel=0.005)
+
+
+@pytest.mark.parametrize("load_kw", [16, 18, 20])
+@pytest.mark.parametrize("engines", [[], [generator(fuel_l_per_kw2h=0.002)]], ids=["HiGHS", "OSQP"])
+def test_a_surplus_is_stored_before_any_is_curtailed(load_kw, engines):
+    bank = battery(
+        capacity_kwh=520, charge_kw=100, charge_efficiency=0.95, discharge_efficiency=0.95, wear_cost_per_kwh=0.03
+    )
+    sun_kw = sun(2, 100)
+    steps = plan(site(pv=PV, batteries=[bank], generators=engines), [load_kw] * 48, sun_kw).steps
+    socs = [step.soc for step, kw in zip(steps, sun_kw, strict=False) if step.renewable_kw < kw - 1e-3]
+    assert socs == approx([1] * len(socs)) and socs

@@ -107,7 +107,7 @@ def test_check_says_what_the_equipment_cannot_do_and_what_outlives_the_daemon():
         "cannot charge bank from the grid",
         "cannot set a generator's load",
         "Nothing tells that diesel runs",
-        "keeps its last run",
+        "keeps its last command: run",
     ):
         assert words in said
 

@@ -1,0 +1,69 @@
+"""The manual's examples are read as a user's would be."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+import yaml
+
+from controller.cli.app import build_app
+from controller.files.document import Document
+from controller.site.cluster import ClusterFile
+from controller.site.loader import load_site
+from controller.site.model import Site
+from controller.site.profiles import read_profile
+from sim.drills.scenario import Scenario
+from tests.build import battery
+
+ROOT = Path(__file__).parents[2]
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+MANUAL = "".join(PAGES.values())
+AROUND = {
+    "name": "x",
+    "latitude": 0,
+    "longitude": 0,
+    "pv": [{"name": "pv", "peak_kw": 1}],
+    "customers": [{"name": name, "peak_kw": 1} for name in ("home", "shop")],
+}
+
+
+def blocks(kind):
+    return re.findall(rf"```{kind}\n(.*?)```", MANUAL, re.DOTALL)
+
+
+@pytest.mark.parametrize("text", blocks("yaml"), ids=lambda text: text.split(":")[0])
+def test_each_yaml_example_is_valid(text, tmp_path):
+    path, given = tmp_path / "example.yaml", yaml.load(text, yaml.BaseLoader)
+    path.write_text(text)
+    if "transport" in given:
+        assert read_profile(path).points
+    elif "faults" in given:
+        assert Document(path).parse(Scenario).faults
+    else:
+        given = {"batteries": [battery(**given)]} if "devices" in given else given
+        given = {"simulation": {"series": "s.csv"} | given} if "chains" in given else given
+        path.write_text(yaml.safe_dump(AROUND | given))
+        assert given.keys() <= load_site(path).model_fields_set
+
+
+@pytest.mark.parametrize("line", re.findall(r"(?m)^gridkeeper [^#>\n]*", "".join(blocks("sh"))))
+def test_each_command_is_understood(line):
+    _, name, *arguments = shlex.split(line)
+    assert typer.main.get_command(build_app()).commands[name].make_context(name, arguments).args == []
+
+
+@pytest.mark.parametrize("model", [Site, ClusterFile])
+def test_every_key_is_in_the_manual(model):
+    schema = model.model_json_schema()
+    keys = {key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())}
+    # A cluster file makes these itself.
+    code = [*blocks("yaml"), *re.findall(r"`([^`\n]+)`", MANUAL)]
+    assert keys - {"ties", "neighbour"} - set(re.findall(r"\w+", " ".join(code))) == set()
+
+
+def test_links_and_paths_lead_somewhere():
+    links = [page.parent / to for page, text in PAGES.items() for to in re.findall(r"]\(([^)]+)\)", text)]
+    paths = [ROOT / path for path in re.findall(r"`((?:controller|drivers|sim)/[\w/.]*)`", MANUAL)]
+    assert [path for path in links + paths if not path.exists()] == []
