@@ -2,11 +2,8 @@
 
 import asyncio
 import socket
-import subprocess
-import sys
 from datetime import UTC, datetime
 from math import inf
-from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +16,6 @@ from sim.backtest.setting import Setting
 
 MONDAY = datetime(2027, 1, 4, tzinfo=UTC).timestamp()
 HOUR, DAY = 3600, 86400
-GRIDKEEPER = Path(sys.executable).with_name("gridkeeper")
 
 
 def battery(**changes):
@@ -100,8 +96,3 @@ async def until(condition, seconds=10):
     async with asyncio.timeout(seconds):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.01)
-
-
-def gridkeeper(*arguments, timeout=300, **options):
-    command = [GRIDKEEPER, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)

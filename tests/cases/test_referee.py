@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from controller.site.settings import STRATEGY_NAMES
-from tests.build import gridkeeper
+from tests.processes import gridkeeper
 
 LOAD_FOLLOWING = {
     "solar-home": 16.90,

@@ -19,7 +19,8 @@ from sim.sizing.search import search
 from sim.sizing.size import Scorer
 from sim.sizing.tune import tune
 from sim.studies.demand import day_kw, year_kw
-from tests.build import battery, generator, grid, gridkeeper, setting, site, sun
+from tests.build import battery, generator, grid, setting, site, sun
+from tests.processes import gridkeeper
 
 
 def test_the_published_checks_on_money():

@@ -17,7 +17,7 @@ from sim.studies.montecarlo import Way, montecarlo
 from sim.studies.pool import in_process
 from tests.build import site
 from tests.plant.test_physics import plant
-from tests.system.test_commands import as_json
+from tests.processes import as_json
 
 RANDOM = np.random.default_rng(0)
 DAY_AND_NIGHT = Chain(

@@ -23,7 +23,8 @@ from sim.cluster.live import in_step
 from sim.emulators.rig import OVERLOAD_S, Rig
 from sim.plant.plant import Plant
 from sim.plant.world import World
-from tests.build import GRIDKEEPER, free_port, gridkeeper, until
+from tests.build import free_port, until
+from tests.processes import GRIDKEEPER, gridkeeper
 
 ACL = Path(__file__).parents[2] / "deploy" / "mosquitto" / "cluster.acl"
 NAMES = ("toba", "koza", "womba")

@@ -3,57 +3,11 @@
 import csv
 import json
 import re
-import signal
-import subprocess
-import time
-from contextlib import contextmanager, suppress
-from urllib.request import urlopen
 
 import pytest
 
-from tests.build import GRIDKEEPER, free_port, gridkeeper
-
-
-def as_json(*arguments):
-    done = gridkeeper(*arguments, "--json")
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
-
-
-@contextmanager
-def started(*arguments, **options):
-    """Runs until the block ends, and must then stop cleanly on SIGTERM."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([GRIDKEEPER, *map(str, arguments)], **pipes, **options) as process:
-        try:
-            yield process
-            process.send_signal(signal.SIGTERM)
-            process.output, errors = process.communicate(timeout=20)
-            process.log = errors
-            assert (process.returncode, "Traceback" in errors) == (0, False), errors
-        finally:
-            process.kill()
-
-
-def status_when(port, condition):
-    status = None
-    for _ in range(400):
-        with suppress(OSError), urlopen(f"http://127.0.0.1:{port}/api/v1/status", timeout=5) as reply:
-            if condition(status := json.load(reply)):
-                return status
-        time.sleep(0.1)
-    pytest.fail(f"the last status was {status}")
-
-
-@pytest.fixture
-def own_site(tmp_path):
-    """timbila with an empty battery and no wind, on ports that no other test has."""
-    assert gridkeeper("init", "timbila", tmp_path).returncode == 0
-    path = tmp_path / "site.yaml"
-    text = re.sub(r"(?<=127\.0\.0\.1:)\d+", lambda _: str(free_port()), path.read_text())
-    text = re.sub(r"(?m)^wind:\n(  .*\n)+", "", text).replace("initial_soc: 0.3", "initial_soc: 0.1")
-    path.write_text(text + f"mqtt: {{port: {free_port()}}}\n")
-    return path
+from tests.build import free_port
+from tests.processes import as_json, gridkeeper, started, status_when
 
 
 @pytest.mark.parametrize("dry_run", [False, True])

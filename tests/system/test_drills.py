@@ -16,7 +16,7 @@ from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios, shipped
 from sim.emulators.patience import QUICK_TIMEOUT_S
 from sim.emulators.port import Port
-from tests.build import gridkeeper
+from tests.processes import gridkeeper
 
 # The second half is the faults of each device. toba has koza's and womba's kinds of device, and timbila has igah's.
 HALVES = [

@@ -11,8 +11,8 @@ from http.client import HTTPConnection
 import pytest
 from paho.mqtt import publish
 
-from tests.build import GRIDKEEPER, free_port, gridkeeper
-from tests.system.test_commands import status_when
+from tests.build import free_port
+from tests.processes import GRIDKEEPER, gridkeeper, status_when
 
 SITE = "name: x\nsimulation: {series: s}\n"
 ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 15))

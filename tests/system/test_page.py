@@ -16,8 +16,8 @@ from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
 
 from controller.web.server import PAGE
-from tests.build import free_port, gridkeeper
-from tests.system.test_commands import started, status_when
+from tests.build import free_port
+from tests.processes import gridkeeper, started, status_when
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 NASTY = "=1+1 <img src=x onerror=document.title='owned'>"

@@ -5,9 +5,9 @@ import time
 import pytest
 from pytest import approx
 
-from tests.build import free_port, gridkeeper
+from tests.build import free_port
 from tests.drivers.test_modbus_profiles import DEYE_3P, INVERTER
-from tests.system.test_commands import as_json, started
+from tests.processes import as_json, gridkeeper, started
 
 
 def probe_dump(dump, *options):

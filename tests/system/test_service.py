@@ -18,12 +18,12 @@ from urllib.request import Request, urlopen
 
 import pytest
 
-from tests.build import free_port, gridkeeper
-from tests.system.test_commands import own_site, started, status_when  # noqa: F401
+from tests.build import free_port
+from tests.processes import gridkeeper, started, status_when
 
 
 @pytest.fixture
-def site_file(own_site):  # noqa: F811
+def site_file(own_site):
     own_site.write_text(own_site.read_text().replace("control:\n", "control:\n  token: {env: TOKEN}\n"))
     return own_site
 

@@ -1,15 +1,19 @@
 import asyncio
 import csv
 import io
+import json
 import resource
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from pytest import approx
 
+from controller.daemon.recorder import Recorder
 from controller.errors import InputError
-from controller.store import database
+from controller.forecast.history import History, Slots
+from controller.store import database, remembering
 from controller.store.database import Batch, Database, Event, Sample, Slot
 from controller.store.export import export
 from controller.store.store import Store
@@ -88,3 +92,21 @@ async def test_a_full_disk_raises_an_alarm_and_what_was_held_back_is_stored_late
         await sil.stop_daemon()
         await sil.start_daemon()
         assert len(sil.daemon.recorder.day) == approx(60, abs=1)
+
+
+async def test_a_store_of_version_1_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as old:
+        old.executescript(Path(__file__).with_name("store-1.sql").read_text())
+        written = {key: json.loads(text) for key, text in old.execute("SELECT * FROM memory")}
+    store, history = Store(tmp_path), History(Slots())
+    recorder = Recorder(store, history)
+    memory, events = await recorder.load()
+    await store.close()
+    assert {key: json.loads(text) for key, text in remembering.to_json(memory).items()} == written
+    assert events == [Event(MONDAY, "mode", "islanded: the site has no grid")]
+    assert history.slot_means(history.slots.index(MONDAY)) == ([8.2, 1, 0, 0, 1], [False, True, True, True, True])
+    export(site(), tmp_path, False, out := io.StringIO())
+    assert out.getvalue().splitlines()[1:] == [
+        "2027-01-03 23:00:00+00:00,3600,7,0,,,7,0,,0,0.5,700",
+        "2027-01-04 00:00:00+00:00,60,8,1,,,-9,16,,0.2,0.4,699",
+    ]
