@@ -9,8 +9,10 @@ from pytest import approx
 
 from controller.errors import InputError
 from controller.series.reader import read_series
+from controller.series.weather.power import with_weather
 from controller.site.sources import Hydro, Wind
 from tests import build
+from tests.build import series, site
 
 FLAT = {"name": "pv", "peak_kw": 1, "losses": 0, "gain_per_kelvin": 0}
 """It gives a kWh for each kWh/m2 on the ground."""
@@ -102,3 +104,11 @@ def test_wind_at_the_hub_and_hydro_from_head_and_flow():
     assert turbine.power_kw(at_hub / 2, 10) == approx([0, 3.5 * 321.048 / 1309.048, 3.5, 3.5, 0], abs=1e-9)
     river = Hydro(name="h", rated_kw=60, head_m=60, flow_l_per_s=110, efficiency=0.8)
     assert (river.power_kw(), river.power_kw(np.array([500]))) == (approx(51.797, abs=5e-4), [60])
+
+
+def test_date_order_serves_a_weather_file_that_a_spreadsheet_has_saved(tmp_path):
+    head = '# Renewables.ninja Solar PV\n# {"capacity": "2"}\ntime,electricity\n'
+    (tmp_path / "pv.csv").write_text(head + "04/01/2027 00:00,0.5\n04/01/2027 01:00,1\n")
+    run = {"weather_files": [tmp_path / "pv.csv"], "date_order": "day-first"}
+    made = with_weather(site(run, pv=[{"name": "pv", "peak_kw": 8}]), series(load_kw=[1, 1]))
+    assert list(made.columns["pv_kw"]) == [2, 4]

@@ -15,7 +15,7 @@ from controller.errors import InputError
 from controller.extra import needs
 from controller.files.table import MOST_BYTES, read_table
 from controller.files.text import read_text
-from controller.files.times import read_moments, to_seconds
+from controller.files.times import DateOrder, read_moments, to_seconds
 from controller.units import HOUR_S
 
 _KNOWN = "PVGIS (CSV or EPW), NASA POWER (hourly), TMY3, EPW and Renewables.ninja files are read as downloaded."
@@ -38,10 +38,10 @@ class Weather:
     notes: list[str] = field(default_factory=list)
 
 
-def read_weather(path: Path) -> Weather:
+def read_weather(path: Path, order: DateOrder | None = None) -> Weather:
     text = read_text(path, MOST_BYTES, names_matter=False).lstrip()
     try:
-        weather = _read(path, text, text[:4000])
+        weather = _read(path, text, text[:4000], order)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError, StopIteration) as error:
         raise InputError(path, f"cannot be read as weather ({str(error)[:80]})", _KNOWN) from None
     if len(weather.hours) < 2 or np.median(np.diff(weather.hours)) != HOUR_S:
@@ -53,11 +53,11 @@ def read_weather(path: Path) -> Weather:
     return weather
 
 
-def _read(path: Path, text: str, head: str) -> Weather:
+def _read(path: Path, text: str, head: str, order: DateOrder | None) -> Weather:
     if "NASA/POWER" in head:
         return _nasa(path, head)
     if "Renewables.ninja" in head:
-        return _ninja(path, head)
+        return _ninja(path, head, order)
     if head.startswith("Latitude (decimal degrees)"):
         return _pvgis(text, head)
     if head.startswith("LOCATION"):
@@ -111,13 +111,13 @@ def _nasa(path: Path, head: str) -> Weather:
     return Weather("NASA POWER", hours - shift_s, values, (latitude, longitude), height_m)
 
 
-def _ninja(path: Path, head: str) -> Weather:
+def _ninja(path: Path, head: str, order: DateOrder | None) -> Weather:
     table = read_table(path, lambda names: {"time", "electricity"} <= set(names), "time and electricity", _KNOWN)
 
     def place(row: int) -> str:
         return table.place(row, "time")
 
-    hours = np.array(to_seconds(read_moments(table.texts("time"), None, place), ZoneInfo("UTC"), place))
+    hours = np.array(to_seconds(read_moments(table.texts("time"), order, place), ZoneInfo("UTC"), place))
     kind = "pv" if "Solar PV" in head else "wind"
     share = np.array(table.numbers("electricity")) / float(_found(r'capacity"*: *"*([\d.]+)', head))
     return Weather("Renewables.ninja", hours, {f"{kind}_share": share})

@@ -27,7 +27,7 @@ def with_weather(site: Site, series: Series) -> Series:
     made: dict[str, Floats] = {}
     notes = list(series.notes)
     for path in site.simulation.weather_files:
-        weather = read_weather(path)
+        weather = read_weather(path, site.simulation.date_order)
         powers = {"pv_kw": _pv_kw(site, weather), "wind_kw": _wind_kw(site, weather)}
         fresh = {name: kw for name, kw in powers.items() if kw is not None and name not in made}
         made |= {name: _laid_over(path, series, weather.hours, kw, name, notes) for name, kw in fresh.items()}
