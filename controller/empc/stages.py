@@ -45,19 +45,17 @@ class Stages:
         if np.any(firm_kw):
             hardest_kw = np.clip(load_kw - supply.renewable_kw - firm_kw, -most_in, 0)
             moves += [part * hardest_kw for part in (0.0, *PART_CHARGES)]
-        power_kw = np.clip(np.concatenate(np.broadcast_arrays(*moves), axis=-1), -most_in, most_out * may_give)
+        # By move, slot and scenario, so that the least over moves is taken across whole blocks.
+        power_kw = np.clip(np.stack(np.broadcast_arrays(*moves)), -most_in, most_out * may_give)
         shift = np.clip(storage.gain_kwh(power_kw, hours) / float(levels[1]), -size, size)
         whole = np.floor(shift)
-        # By slot, move and scenario, so that the least over moves is taken across whole blocks.
-        self._starts = (whole.astype(np.intp) + (size + (3 * size + 1) * np.arange(width))[:, None]).transpose(0, 2, 1)
-        self._parts = (shift - whole).astype(np.float32).transpose(0, 2, 1)[..., None]
+        self._starts = whole[..., 0].astype(np.intp) + size + (3 * size + 1) * np.arange(width)
+        self._parts = (shift - whole).astype(np.float32, copy=False)
         self._rests = 1 - self._parts
-        self._costs = cost(power_kw).transpose(0, 2, 1)[..., None]
+        self._costs = cost(power_kw)
         if np.ptp(storage.charge_kw) or np.ptp(storage.discharge_kw):
-            asked_kw = power_kw.transpose(0, 2, 1)[..., None]
-            self._costs = self._costs + IMPOSSIBLE * (
-                (asked_kw > storage.discharge_kw) | (-asked_kw > storage.charge_kw)
-            )
+            beyond = (power_kw > storage.discharge_kw) | (-power_kw > storage.charge_kw)
+            self._costs = self._costs + IMPOSSIBLE * beyond
 
         ends_kwh = [
             np.clip(levels + storage.gain_kwh(limit_kw, hours), 0, levels[-1])
@@ -72,10 +70,10 @@ class Stages:
         self._size = size
 
     def best(self, slot: int, expected: Floats, windows: Floats, out: Floats) -> None:
-        rows = windows[self._starts[slot]]
-        totals = rows[..., 1:] * self._parts[slot]
-        totals += rows[..., :-1] * self._rests[slot]
-        totals += self._costs[slot]
+        rows = windows[self._starts[:, slot]]
+        totals = rows[..., 1:] * self._parts[:, slot]
+        totals += rows[..., :-1] * self._rests[:, slot]
+        totals += self._costs[:, slot]
         totals.min(axis=0, out=out)
         at_limits = expected @ self._to_limits
         at_limits += self._limit_costs[slot]
