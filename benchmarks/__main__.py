@@ -2,8 +2,11 @@
 
 import argparse
 import os
-from importlib import import_module
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+
+from benchmarks.harness import report
 
 BENCHMARKS = {
     "strategies": "costs:strategies",
@@ -34,10 +37,9 @@ def main() -> None:
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"no benchmark is called {unknown.pop()}")
     for name in arguments.names or BENCHMARKS:
-        module, function = BENCHMARKS[name].split(":")
-        print(f"\n{name}", flush=True)
-        for what, result in getattr(import_module(f"benchmarks.{module}"), function)(arguments.shared):
-            print(f"  {what}: {result}", flush=True)
+        # Each in a fresh process, since the heap that one leaves behind can halve the next one's times.
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            fresh.submit(report, name, BENCHMARKS[name], arguments.shared).result()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -36,3 +37,10 @@ def seconds(work: Callable[[], object], repeats: int = 1, clock: Callable[[], fl
 def in_parallel(work: Callable[..., T], arguments: Sequence[tuple[Any, ...]]) -> list[T]:
     with get_context("spawn").Pool() as pool:
         return pool.starmap(work, arguments, chunksize=1)
+
+
+def report(name: str, where: str, shared: Path) -> None:
+    module, function = where.split(":")
+    print(f"\n{name}", flush=True)
+    for what, result in getattr(import_module(f"benchmarks.{module}"), function)(shared):
+        print(f"  {what}: {result}", flush=True)

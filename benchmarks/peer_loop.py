@@ -7,7 +7,6 @@ step known, as it is to empc.
 import asyncio
 import json
 import logging
-import resource
 import sys
 import time
 from importlib import import_module
@@ -66,7 +65,8 @@ def main() -> None:
         battery_kw = float(plan["P_batt"].iloc[0]) / 1000
         stored_kwh = min(max(stored_kwh - battery_kw / 2, 0.0), CAPACITY_KWH)
         cost += float(price[0]) * max(load_kw[now] - pv_kw[now] - battery_kw, 0.0) / 2
-    memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would count the process that started this one too.
+    memory_mb = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
     print(json.dumps({"cost": cost, "replan_s": float(np.median(taken_s)), "memory_mb": memory_mb}))
 
 
