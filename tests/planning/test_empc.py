@@ -136,6 +136,7 @@ def test_with_too_little_fuel_it_keeps_the_clinic_lit_until_the_delivery():
     assert min(lost["load-following"].essential_unserved_kwh, lost["cycle-charging"].essential_unserved_kwh) > 50
 
 
+@pytest.mark.slow
 def test_by_the_minute_with_noise_and_a_worn_battery_it_beats_cycle_charging_and_does_not_chatter():
     whole = Setting.of(load_site("timbila"))
     week = noisy_minutes(replace(whole, last=whole.first + WEEK), battery_health=0.85)

@@ -82,6 +82,7 @@ def test_draws_keep_the_daily_total_and_the_weathers_shares(kigali):
     )
 
 
+@pytest.mark.slow
 def test_cuts_fall_as_more_homes_can_be_clipped_and_dynamic_clipping_withholds_least(kigali):
     ways = [*(Way("priority", 0.15, share) for share in (0, 0.5, 1)), Way("priority")]
     *fixed, dynamic = (outcome.per_day for outcome in montecarlo(kigali, ways, 40, 0, in_process))

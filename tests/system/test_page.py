@@ -96,6 +96,7 @@ def test_the_generator_is_started_from_the_page_and_stale_data_is_marked(browser
     assert sum(path.stat().st_size for path in PAGE.iterdir()) < 200_000
 
 
+@pytest.mark.slow
 def test_a_name_stays_text_on_the_page_and_in_reports(browser, tmp_path):
     with demo(tmp_path, load_kw=12) as (_, port):
         browser.get(f"http://127.0.0.1:{port}/")
