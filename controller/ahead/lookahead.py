@@ -14,11 +14,7 @@ from controller.data.decision import Scarcity
 from controller.data.state import State
 from controller.empc.backward import CostToGo
 from controller.forecast.basis import Basis
-from controller.forecast.history import (
-    LOAD,
-    RENEWABLES,
-    no_surprise,
-)
+from controller.forecast.history import LOAD, RENEWABLES, no_surprise
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.model import RECENT_DAYS
 from controller.plan.horizon import VALUED_S
@@ -30,6 +26,8 @@ _SHORTEST_GAP_S = 300.0
 _NEWS_S = 6 * HOUR_S
 _SOLVE_EVERY_S = DAY_S
 _FUEL_CAUTION = 1.5
+_SOLVED_FOR = ("batteries", "generators", "tanks", "deferrables")
+"""A solve's results refer to these assets by their place in the site file."""
 
 
 class _Timer:
@@ -58,7 +56,7 @@ class Lookahead:
         """What was solved for the old one stays in use until it has been solved again, unless its assets differ."""
         if site is self.site:
             return
-        if any(getattr(site, key) != getattr(self.site, key) for key in ("batteries", "generators", "tanks")):
+        if any(getattr(site, key) != getattr(self.site, key) for key in _SOLVED_FOR):
             self.plan, self.to_go, self.scarcity = None, None, Scarcity()
         if site.customers != self.site.customers:
             self.known.forget_customers()

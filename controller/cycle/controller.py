@@ -49,7 +49,7 @@ class Controller:
         """Call this when the overrides in memory have changed."""
         self.site = overridden(self._as_written, self.memory.overrides)
         self.lookahead.change_site(self.site)
-        self.guard.site = self.site
+        self.guard.site = self._estimator.site = self.site
         self.strategy = self._make_strategy(self.site, self.lookahead)
 
     def observe(self, snapshot: Snapshot) -> State:

@@ -19,7 +19,7 @@ from controller.units import HOUR_S
 
 class Estimator:
     def __init__(self, site: Site, memory: Memory, sequencers: list[Sequencer]) -> None:
-        self._site, self._memory, self._sequencers = site, memory, sequencers
+        self.site, self._memory, self._sequencers = site, memory, sequencers
         self._meters = Meters(site, memory)
         self._charges = [Charge(battery, memory) for battery in site.batteries]
         self._fuels = {tank.name: Fuel(site, tank, memory) for tank in site.tanks}
@@ -29,7 +29,7 @@ class Estimator:
         self._uptime_s = 0.0
 
     def estimate(self, snapshot: Snapshot, price: float) -> State:
-        site, balance = self._site, strike(self._site, snapshot)
+        site, balance = self.site, strike(self.site, snapshot)
         doubts: dict[str, str] = {}
         self._uptime_s += snapshot.elapsed_s
         customers = self._meters.demand(snapshot, self._uptime_s, balance.dark)
@@ -70,7 +70,7 @@ class Estimator:
     def commanded(self, state: State, commands: Commands) -> None:
         self._memory.count("wanted_kwh", state.load_kw * state.step_s / HOUR_S)
         self._memory.count("withheld_kwh", commands.withheld_kw * state.step_s / HOUR_S)
-        for load, power_kw in zip(self._site.deferrables, commands.deferred_kw, strict=True):
+        for load, power_kw in zip(self.site.deferrables, commands.deferred_kw, strict=True):
             self._memory.stores[load.name].asked_kw = power_kw
         self._meters.limited(state.uptime_s, commands.meter_limit_kw)
 
@@ -82,7 +82,7 @@ class Estimator:
         wanted_kw = float(customers.wanted_kw.sum())
         if balance.drawn_kw is None:
             doubts["load"] = "the load is not known, so it is taken to be what it last was"
-        elif self._site.loads and not balance.metered:
+        elif self.site.loads and not balance.metered:
             doubts["load-meter"] = "the load's meter is lost, so the load is worked out from the supply"
         if balance.dark or balance.drawn_kw is None:
             return self._unmetered_kw + wanted_kw, False

@@ -1,6 +1,7 @@
 import numpy as np
 from pytest import approx
 
+from controller.data.memory import Override
 from tests.build import DAY, HOUR, grid
 from tests.control.bench import Bench
 
@@ -79,3 +80,21 @@ def test_after_a_blackout_loads_come_back_in_order_of_priority():
     assert (lit[0], lit[-1]) == (["clinic"], ["clinic", "p3", "p1", "p2"])
     assert all("p1" in names for names in lit if "p2" in names)
     assert all("p2" in names for names in lit if "p3" in names)
+
+
+def test_an_operators_outage_counts_while_the_grids_meter_is_lost():
+    bench = Bench(grid=grid())
+    bench.cycle(bank={"power_kw": None})
+    assert bench.state.grid_up
+    bench.controller.memory.overrides.append(Override("outage", HOUR, period=(bench.time, bench.time + HOUR)))
+    bench.controller.apply_overrides()
+    assert bench.cycle().grid_kw is None
+
+
+def test_a_plan_is_not_followed_after_a_reload_that_adds_a_pump():
+    bench = Bench(control={"strategy": "day-ahead"})
+    bench.cycle()
+    bench.controller.lookahead.accept(bench.controller.lookahead.plan_job(bench.state).run())
+    assert bench.cycle().reason.startswith("as planned")
+    bench.controller.reload(bench.site.replace(deferrables=[{"name": "pump", "rated_kw": 3, "kwh_per_day": 5}]))
+    assert bench.cycle().reason.startswith("following the load for want of a plan")

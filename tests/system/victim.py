@@ -5,8 +5,8 @@ import sys
 import time
 
 from controller.cli.app import main
-from controller.daemon import service
 from controller.daemon.clock import Pace
+from controller.service import process
 from controller.web import gate
 
 SPEED = 600
@@ -25,6 +25,6 @@ class FastClock:
         await asyncio.sleep(seconds / SPEED)
 
 
-service.SystemClock, gate.MOST_PER_MINUTE = FastClock, 10_000
-service._tell_systemd = lambda cycle: print(cycle.state.time, flush=True)
+process.SystemClock, gate.MOST_PER_MINUTE = FastClock, 10_000
+process._tell_systemd = lambda cycle: print(cycle.state.time, flush=True)
 main()
