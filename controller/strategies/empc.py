@@ -83,6 +83,7 @@ class Empc(Strategy):
             (clip_kw > 0 and bool(self.lookahead.scarcity.fuel_premium), "customers are clipped to make the fuel last"),
             (clip_kw > 0, "customers are clipped to make supply last"),
             (bool(choice.running) and charging, "the generator runs and charges the battery"),
+            (bool(choice.running) and state.net_kw <= 0, "the generator runs, and renewables cover the load"),
             (bool(choice.running), "the generator carries the load"),
             (beyond_surplus, "the grid charges the battery"),
             (charging, "renewables cover the load and charge the battery"),
