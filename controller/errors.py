@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pydantic import ValidationError
+    from pydantic_core import ErrorDetails
 
 Location = tuple[str | int, ...]
 
@@ -48,10 +49,13 @@ class Wrong(ValueError):
         self.cause, self.remedy, self.at = cause, remedy, at
 
 
+def own_wrong(detail: "ErrorDetails") -> Wrong | None:
+    """What a validator of ours raised, placed from the top of the model."""
+    own = detail.get("ctx", {}).get("error")
+    return Wrong(own.cause, own.remedy, (*detail["loc"], *own.at)) if isinstance(own, Wrong) else None
+
+
 def first_wrong(error: "ValidationError", remedy: str) -> Wrong:
     """The first thing that a model found wrong. `remedy` serves where no validator of ours has given one."""
     first = error.errors()[0]
-    own = first.get("ctx", {}).get("error")
-    if isinstance(own, Wrong):
-        return Wrong(own.cause, own.remedy, (*first["loc"], *own.at))
-    return Wrong(first["msg"][:1].lower() + first["msg"][1:], remedy, first["loc"])
+    return own_wrong(first) or Wrong(first["msg"][:1].lower() + first["msg"][1:], remedy, first["loc"])

@@ -23,7 +23,7 @@ from controller.strategies.registry import STRATEGIES
 MakeStrategy = Callable[[Site, Lookahead], Strategy]
 
 
-def _named_in_site(site: Site, lookahead: Lookahead) -> Strategy:
+def named_in_site(site: Site, lookahead: Lookahead) -> Strategy:
     return STRATEGIES[site.control.strategy](site, lookahead)
 
 
@@ -33,7 +33,7 @@ class Controller:
         site: Site,
         known: Knowledge,
         memory: Memory | None = None,
-        make_strategy: MakeStrategy = _named_in_site,
+        make_strategy: MakeStrategy = named_in_site,
     ) -> None:
         self.memory, self.known, self.lookahead = memory or Memory(), known, Lookahead(site, known)
         self._make_strategy = make_strategy

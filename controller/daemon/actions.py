@@ -104,7 +104,6 @@ class RecordDelivery(Action):
         # A working sensor overrules this in the next cycle.
         memory = controller.memory.tanks[self.tank]
         memory.level_l = min((memory.level_l or tanks[self.tank].floor_l) + self.litres, tanks[self.tank].full_l)
-        controller.memory.count("delivered_l", self.litres)
         return f"recorded {self.litres:g} L delivered to {self.tank}"
 
 

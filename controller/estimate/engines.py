@@ -1,6 +1,6 @@
 """Whether each engine runs, and what it burns."""
 
-from controller.data.memory import Memory, Phase
+from controller.data.memory import Phase
 from controller.data.snapshot import Snapshot
 from controller.data.state import GeneratorState
 from controller.estimate.balance import LIVE_VOLTS, Balance
@@ -39,17 +39,12 @@ def estimate_engine(snapshot: Snapshot, balance: Balance, engine: Sequencer, dou
     )
 
 
-def count_fuel(
-    site: Site, memory: Memory, snapshot: Snapshot, generators: tuple[GeneratorState, ...]
-) -> dict[str, float]:
-    """Returns what the engines have burnt from each tank since the last snapshot."""
+def burnt_from_tanks(site: Site, snapshot: Snapshot, generators: tuple[GeneratorState, ...]) -> dict[str, float]:
+    """Litres since the last snapshot."""
     burnt_l = {tank.name: 0.0 for tank in site.tanks}
     for unit, now in zip(site.generators, generators, strict=True):
-        if now.online or now.phase in (Phase.WARMING, Phase.LOADED, Phase.COOLING):
-            litres = unit.litres_per_hour(now.power_kw) * snapshot.elapsed_s / HOUR_S
-            memory.count("fuel_l", litres)
-            if unit.tank:
-                burnt_l[unit.tank] += litres
+        if unit.tank and (now.online or now.phase in (Phase.WARMING, Phase.LOADED, Phase.COOLING)):
+            burnt_l[unit.tank] += unit.litres_per_hour(now.power_kw) * snapshot.elapsed_s / HOUR_S
     return burnt_l
 
 

@@ -6,7 +6,7 @@ from controller.data.snapshot import Snapshot
 from controller.data.state import State
 from controller.estimate.balance import Balance, strike
 from controller.estimate.charge import Charge
-from controller.estimate.engines import count_fuel, estimate_engine
+from controller.estimate.engines import burnt_from_tanks, estimate_engine
 from controller.estimate.fuel import Fuel
 from controller.estimate.grid import MonthPeak, grid_is_up, tie_power_kw
 from controller.estimate.meters import Demand, Meters
@@ -35,7 +35,7 @@ class Estimator:
         customers = self._meters.demand(snapshot, self._uptime_s, balance.dark)
         load_kw, load_exact = self._load(snapshot, balance, customers, doubts)
         generators = tuple(estimate_engine(snapshot, balance, sequencer, doubts) for sequencer in self._sequencers)
-        burnt_l = count_fuel(site, self._memory, snapshot, generators)
+        burnt_l = burnt_from_tanks(site, snapshot, generators)
         counters = self._memory.counters
         allowed_kwh = site.objective.max_unserved_share * (counters.get("wanted_kwh") or 1.0)
         return State(

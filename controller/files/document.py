@@ -7,7 +7,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.errors import InputError, Location, SeveralErrors, Wrong, suggest
+from controller.errors import InputError, Location, SeveralErrors, own_wrong, suggest
 from controller.files.text import read_text
 
 MOST_BYTES = 2**20
@@ -107,9 +107,8 @@ class Document:
 
     def _explain(self, detail: ErrorDetails, model: type[BaseModel]) -> InputError:
         at, given, kind = detail["loc"], detail["input"], detail["type"]
-        wrong = detail.get("ctx", {}).get("error")
-        if isinstance(wrong, Wrong):
-            return InputError(self.place((*at, *wrong.at)), wrong.cause, wrong.remedy)
+        if wrong := own_wrong(detail):
+            return InputError(self.place(wrong.at), wrong.cause, wrong.remedy)
         if kind == "extra_forbidden":
             return InputError(self.place(at), "unknown key", suggest(str(at[-1]), _keys(model, at[:-1])))
         if kind == "missing":

@@ -82,7 +82,7 @@ def _batteries(site: Site, state: State) -> tuple[tuple[float, ...], ...]:
     for battery, now in zip(site.batteries, state.batteries, strict=True):
         room_kwh = max(battery.soc_max - now.soc, 0.0) * battery.capacity_kwh / battery.charge_efficiency
         stored = max(now.soc - battery.soc_min, 0.0) * battery.capacity_kwh * battery.discharge_efficiency
-        allowed = not battery.discharge_hours or within(battery.discharge_hours, state.time, site.zone)
+        allowed = battery.may_discharge(state.time, site.zone)
         charge_kw.append(min(now.charge_kw, room_kwh / hours))
         discharge_kw.append(min(now.discharge_kw, stored / hours) if allowed else 0.0)
         stored_kwh.append(stored)

@@ -34,7 +34,7 @@ class BatteryPlan(NamedTuple):
 def add_battery(problem: Problem, index: int) -> BatteryPlan:
     spec, now, horizon = problem.site.batteries[index], problem.state.batteries[index], problem.horizon
     zone, capacity = problem.site.zone, spec.capacity_kwh
-    allowed = np.array([not spec.discharge_hours or within(spec.discharge_hours, t, zone) for t in horizon.times])
+    allowed = np.array([spec.may_discharge(t, zone) for t in horizon.times])
     most_in, most_out = np.full(len(horizon), spec.charge_kw), spec.discharge_kw * allowed
     most_in[0], most_out[0] = now.charge_kw, min(now.discharge_kw, most_out[0])
     charge, discharge = problem.power(most_in), problem.power(most_out)

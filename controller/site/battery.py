@@ -1,11 +1,12 @@
 """A battery with its inverter."""
 
 from typing import Annotated, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
 from controller.errors import Wrong
-from controller.site.fields import Efficiency, Fraction, NonNegative, Period, Positive
+from controller.site.fields import Efficiency, Fraction, NonNegative, Period, Positive, within
 from controller.site.wiring import Asset
 from controller.units import DAY_S
 from drivers.points import Lever
@@ -54,6 +55,9 @@ class Battery(Asset):
     @property
     def exports(self) -> bool:
         return not self.levers.isdisjoint({Lever.SETPOINT, Lever.GRID_SETPOINT})
+
+    def may_discharge(self, at: float, zone: ZoneInfo) -> bool:
+        return not self.discharge_hours or within(self.discharge_hours, at, zone)
 
     def due_full_charge(self, since_full_s: float) -> bool:
         """True from a day before it falls due, which leaves time to pick the cheapest hour."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.cycle.controller import Controller, MakeStrategy
+from controller.cycle.controller import Controller, MakeStrategy, named_in_site
 from controller.cycle.levers import lever_values
 from controller.data.decision import Commands
 from controller.data.snapshot import Snapshot
@@ -60,7 +60,9 @@ class Run:
         return Backtest(self.plant.ledger.totals, self._steps, self._reasons, self.plant)
 
 
-def backtest(setting: Setting, make_strategy: MakeStrategy, progress: Progress | None = None) -> Backtest:
+def backtest(
+    setting: Setting, make_strategy: MakeStrategy = named_in_site, progress: Progress | None = None
+) -> Backtest:
     run = Run(setting, make_strategy)
     for done in range(setting.count):
         run.advance(run.observe())

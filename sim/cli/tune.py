@@ -5,7 +5,6 @@ from typing import get_args
 
 from controller.cli.options import one_of
 from controller.cli.output import console, errors, print_json
-from controller.strategies.registry import STRATEGIES
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.cli.loading import load_setting
@@ -17,7 +16,7 @@ from sim.studies.pool import workers
 
 
 def _totals(setting: Setting) -> Totals:
-    return backtest(setting, STRATEGIES[setting.site.control.strategy]).totals
+    return backtest(setting).totals
 
 
 def run_tune(name: str, goal: str, how: str, seed: int, scheduler: str | None, as_json: bool) -> None:

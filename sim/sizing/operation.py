@@ -10,7 +10,6 @@ from controller.arrays import Floats
 from controller.site.model import Site
 from controller.site.settings import Control
 from controller.strategies.load_following import SETTLE_S
-from controller.strategies.registry import STRATEGIES
 from controller.units import DAY_S, HOUR_S
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
@@ -52,7 +51,7 @@ def resized(setting: Setting, site: Site) -> Setting:
 
 
 def simulated_year(setting: Setting) -> Year:
-    return year_of(setting, backtest(setting, STRATEGIES[setting.site.control.strategy]).totals)
+    return year_of(setting, backtest(setting).totals)
 
 
 def year_of(setting: Setting, totals: Totals) -> Year:

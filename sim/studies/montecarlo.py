@@ -9,7 +9,6 @@ from scipy.stats import t as student
 
 from controller.arrays import Floats
 from controller.site.settings import StrategyName
-from controller.strategies.registry import STRATEGIES
 from sim.backtest.run import Progress, backtest
 from sim.stochastic.aggregate import aggregate, on_grid
 from sim.stochastic.draws import Chances
@@ -93,9 +92,7 @@ def peak_demand_kw(chances: Chances, exceeded: float = 0.01) -> float:
 
 def _block(chances: Chances, way: Way, seed: tuple[int, ...], days: int) -> tuple[list[float], Floats, Floats]:
     control = chances.site.control.model_copy(update=way._asdict())
-    result = backtest(
-        replace(chances.draw(seed, days), site=chances.site.replace(control=control)), STRATEGIES[way.strategy]
-    )
+    result = backtest(replace(chances.draw(seed, days), site=chances.site.replace(control=control)))
     totals, ledger = result.totals, result.plant.ledger
     # In each step, customers get their power from each source in proportion to what it gives.
     given = np.maximum([(s.renewable_kw, s.battery_kw, s.generator_kw, s.grid_kw) for s in result.steps], 0.0)
