@@ -68,7 +68,7 @@ class Charger:
     def __init__(self, memory: InverterMemory) -> None:
         self._memory = memory
         self._over_s = 0.0
-        self._grid_down_at = self._engine_at = -inf
+        self._unsteady_at = self._engine_at = -inf
 
     def choose(
         self,
@@ -90,11 +90,12 @@ class Charger:
         mode_is_open = memory.mode in powers or is_between
         if memory.on_grid != state.grid_up or not mode_is_open or "load" in state.doubts or is_dark_on_grid:
             memory.mode, memory.on_grid = FREE, state.grid_up
-        self._grid_down_at = self._grid_down_at if state.grid_up and not state.dark else state.uptime_s
+        is_steady = state.grid_up and not state.dark and "load" not in state.doubts
+        self._unsteady_at = self._unsteady_at if is_steady else state.uptime_s
         if not powers or "load" in state.doubts:
             return None
-        # A grid that has just come back often fails again.
-        if state.uptime_s - self._grid_down_at >= _GRID_PROVES_ITSELF_S:
+        # A grid or a link that has just come back often fails again, and each time costs two writes.
+        if state.uptime_s - self._unsteady_at >= _GRID_PROVES_ITSELF_S:
             self._enter(self._on_grid(site, state, limits, powers, decision.battery_mode, wanted_kw))
         elif not state.grid_up and CHARGE in powers and wanted_kw < powers[FREE] - _IDLE * engines_kw:
             memory.mode = CHARGE  # For the rest of this run.

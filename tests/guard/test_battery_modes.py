@@ -139,3 +139,9 @@ def test_handing_back_forgets_every_restraint():
     inverter = Inverter(CHARGE, charge_kw=1, charge_limit_kw=2, input_limit_kw=3)
     inverter.charger.forget()
     assert inverter.memory == InverterMemory(on_grid=True)
+
+
+def test_a_link_that_comes_and_goes_does_not_take_a_restraint_with_it_each_time():
+    inverter = Inverter(HOLD)
+    assert inverter.choose(asked=HOLD, doubts={"load": ""}, uptime_s=1000)[0] is FREE
+    assert [inverter.choose(asked=HOLD, uptime_s=s)[0] for s in (1001, 1299, 1300)] == [FREE, FREE, HOLD]
