@@ -59,6 +59,8 @@ NO_PANEL = Panel()
 
 class Event(Enum):
     WANTED = auto()
+    WANTED_COLD = auto()
+    """It is wanted again, and its warm-up had been cut short."""
     UNWANTED = auto()
     TURNING = auto()
     STILL = auto()
@@ -87,7 +89,12 @@ TRANSITIONS: dict[Phase, dict[Event, Phase | None]] = {
         Event.UNWANTED: Phase.COOLING,
     },
     Phase.LOADED: {Event.STILL: FAILED, Event.NO_LOAD: FAILED, Event.UNWANTED: Phase.COOLING},
-    Phase.COOLING: {Event.STILL: Phase.STOPPED, Event.TIME_UP: Phase.STOPPING, Event.WANTED: Phase.LOADED},
+    Phase.COOLING: {
+        Event.STILL: Phase.STOPPED,
+        Event.TIME_UP: Phase.STOPPING,
+        Event.WANTED: Phase.LOADED,
+        Event.WANTED_COLD: Phase.WARMING,
+    },
     Phase.STOPPING: {Event.STILL: Phase.STOPPED, Event.WANTED: Phase.STARTING},
     Phase.RETRYING: {Event.TIME_UP: Phase.STOPPED},
     Phase.LOCKED_OUT: {Event.TIME_UP: Phase.STOPPED, Event.SEEN_TO: Phase.STOPPED, Event.WANTED: Phase.STARTING},
@@ -105,7 +112,7 @@ class Sequencer:
         """As it last reported."""
         self._step_s = self._reaction_s = self._idle_s = self._undelivered_s = 0.0
         self._panel = NO_PANEL
-        self._gave_nothing = self._theirs_gives_nothing = False
+        self._gave_nothing = self._theirs_gives_nothing = self._cools_cold = False
 
     @property
     def phase(self) -> Phase:
@@ -177,7 +184,7 @@ class Sequencer:
                 self.memory.failures = 0  # It has done all that it was started for.
             self._on(Event.UNWANTED)
         elif self.ready:
-            self._on(Event.WANTED)
+            self._on(Event.WANTED_COLD if self._cools_cold else Event.WANTED)
         if self.phase is Phase.COOLING:
             self._check_time()
 
@@ -338,8 +345,9 @@ class Sequencer:
             memory.must_rest = was_running and most_hours is not None and memory.for_s > 0.9 * most_hours * HOUR_S
             # A failed start is no run, and earns no rest.
             memory.for_s = 60.0 * self.spec.min_rest_minutes if self.phase is Phase.STARTING else 0.0
-        if phase is Phase.WARMING:
+        if phase is Phase.WARMING and self.phase is Phase.STARTING:
             memory.starts += 1
+        self._cools_cold = phase is Phase.COOLING and self.phase is Phase.WARMING
         memory.phase, memory.in_phase_s = phase, 0.0
         if phase not in SIGNALLED:
             memory.run_by = Hand.OURS

@@ -225,3 +225,10 @@ def test_starts_add_up_and_a_real_run_earns_its_rest():
 def test_a_remote_start_that_was_never_read_back_cannot_have_been_opened():
     unit = engine(LOADED)
     assert [see(unit, True, remote_start=False) for _ in range(3)] == [LOADED] * 3
+
+
+def test_a_warm_up_that_was_cut_short_is_not_skipped():
+    for phase, then in [(WARMING, WARMING), (LOADED, LOADED)]:
+        unit = engine(phase, warm_up_s=60, cool_down_s=120)
+        assert [see(unit, True), tell(unit, False), tell(unit, True)] == [phase, COOLING, then]
+        assert unit.memory.starts == 0
