@@ -11,10 +11,9 @@ from controller.empc.storage import level_kwh
 from controller.guard import deferring
 from controller.guard.limits import Limits
 from controller.site.model import Site
+from controller.site.tie import RAMP_S
 from controller.units import HOUR_S
 
-RAMP_S = 10.0
-"""A transfer takes this long from nothing to its line's limit, and back."""
 _ESSENTIAL_HOURS = 12.0
 """No charge is lent that the essential loads would need to get through this long with no sun or wind."""
 

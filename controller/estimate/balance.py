@@ -49,11 +49,11 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     trace_kw = 0.02 * max(asset.rating_kw for asset in (*feeding, *site.loads))
     if no_volts and not silent and supplied_kw > trace_kw:
         return Balance(power_kw, supplied_kw, False, 0.0, False)
-    cut_out = all(v is None for v in volts) and drawn_kw == 0 and _nothing_can_supply(site, snapshot)
+    cut_out = all(v is None for v in volts) and drawn_kw == 0 and _is_spent(site, snapshot)
     return Balance(power_kw, drawn_kw, True, drawn_kw - supplied_kw, cut_out or (no_volts and drawn_kw <= trace_kw))
 
 
-def _nothing_can_supply(site: Site, snapshot: Snapshot) -> bool:
+def _is_spent(site: Site, snapshot: Snapshot) -> bool:
     """With no voltage to go by, no load on an empty battery is an inverter that has cut out, not an idle village."""
     socs = [(snapshot.value(battery.name, Point.SOC), battery.soc_min) for battery in site.batteries]
     empty = bool(socs) and all(soc is not None and soc <= least for soc, least in socs)

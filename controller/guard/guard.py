@@ -2,26 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import inf, isnan
+from math import isnan
 
 from controller.data.decision import Commands, Decision, Mode
 from controller.data.memory import Memory
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.economics.merit import Flows, Supply, fill, floor_kw
-from controller.guard import clipping, deferring, motoring, setpoints
+from controller.guard import clipping, deferring, setpoints
 from controller.guard.charging import Charger
 from controller.guard.engines import TINY_KW
 from controller.guard.limits import Limits
 from controller.guard.modes import find_mode
+from controller.guard.motoring import FormingEngines
 from controller.guard.starting import Starter
 from controller.sequencer import Sequencer
 from controller.site.model import Site
+from controller.site.tie import RAMP_S
 from controller.units import HOUR_S
 
 _PUMP_LEAVES = 0.25
 """Deferrable loads leave this share of the battery's power for a load that wanders or is misread."""
-_LINE_RAMPS_S = 10.0
 
 
 class Guard:
@@ -63,28 +64,20 @@ class Guard:
             surplus_kw = floor_kw(site, online) - state.net_kw - sum(limits.charge_kw) - limits.export_kw
             deferred_kw = deferring.allot(site, state, decision.deferred_kw, surplus_kw, max(room_kw, 0.0))
 
-        engines = running | online.keys() | self._starter.signalled
-        # An engine that forms the bus takes whatever the others leave, even if that is less than nothing.
-        engines_form = bool(engines) and not (state.grid_up or state.settles(0.0))
-        flowing_kw = motoring.flowing_kw(site, state) if engines_form else inf
-        load_kw = min(state.load_kw - withheld_kw + sum(deferred_kw), flowing_kw)
+        forming = FormingEngines(site, state, running | online.keys() | self._starter.signalled)
+        load_kw = min(state.load_kw - withheld_kw + sum(deferred_kw), forming.flowing_kw)
         battery_kw = self._battery_kw = self._battery_power(state, limits, decision, load_kw, online)
         flows = _flows(site, state, limits, decision, online, load_kw - battery_kw)
 
         # Setpoints worked out from an unknown load could drive an engine as a motor.
         released = "load" in state.doubts
-        source_limit_kw = setpoints.source_limits(site, state, state.renewable_kw if released else flows.renewable_kw)
-        least_kw = sum(site.generators[index].least_kw for index in engines)
-        if engines_form and not online and battery_kw > 0 and not site.hydro:
-            # Until the engine comes the battery forms the bus, whatever its setpoint. That must suit the engine.
-            battery_kw = max(battery_kw - least_kw, 0.0)
-        if engines_form and state.dark:
-            battery_kw = -motoring.ballast_kw(site, limits, engines)
+        battery_kw = forming.battery_power(limits, battery_kw, are_online=bool(online))
         sources_may_surprise = bridging or released or not all(source.exact for source in state.sources)
-        if sources_may_surprise and flowing_kw < inf:
-            source_limit_kw = motoring.share_room(
-                site, state, flowing_kw - least_kw - (0.0 if released else battery_kw)
-            )
+        if sources_may_surprise and forming.flow_is_known:
+            source_limit_kw = forming.source_limits(0.0 if released else battery_kw)
+        else:
+            renewable_kw = state.renewable_kw if released else flows.renewable_kw
+            source_limit_kw = setpoints.source_limits(site, state, renewable_kw)
         shares_kw = setpoints.share_among_batteries(site, state, limits, battery_kw)
         return Commands(
             running=self._starter.signalled,
@@ -149,7 +142,7 @@ def _unbacked_kw(state: State, battery_kw: float) -> float:
 
     Within a long step, imports soon give the batteries the little charge that this takes.
     """
-    if not state.settles(_LINE_RAMPS_S):
+    if not state.settles(RAMP_S):
         return state.received_kw
     return max(state.received_kw - state.sent_kw + battery_kw - sum(now.discharge_kw for now in state.batteries), 0.0)
 

@@ -12,6 +12,36 @@ from controller.guard.limits import Limits
 from controller.site.model import Site
 
 _BALLAST = 0.8
+"""Of the engines' rating: the most that batteries take in a blackout, so that all is at work when loads return."""
+
+
+class FormingEngines:
+    """Off the grid, the engines that run or start take whatever the others leave, even if that is less than nothing."""
+
+    def __init__(self, site: Site, state: State, engines: Collection[int]) -> None:
+        self._site, self._state = site, state
+        is_balanced_at_once = state.settles(0.0)
+        self._units = [] if state.grid_up or is_balanced_at_once else [site.generators[index] for index in engines]
+        self._least_kw = sum(unit.least_kw for unit in self._units)
+        self.flowing_kw = flowing_kw(site, state) if self._units else inf
+
+    @property
+    def flow_is_known(self) -> bool:
+        return self.flowing_kw < inf
+
+    def battery_power(self, limits: Limits, wanted_kw: float, are_online: bool) -> float:
+        if not self._units:
+            return wanted_kw
+        if self._state.dark:
+            return -min(sum(limits.charge_kw), _BALLAST * sum(unit.rated_kw for unit in self._units))
+        if not are_online and wanted_kw > 0 and not self._site.hydro:
+            # Until an engine comes the battery forms the bus, whatever its setpoint. That must suit the engine.
+            return max(wanted_kw - self._least_kw, 0.0)
+        return wanted_kw
+
+    def source_limits(self, battery_kw: float) -> tuple[float | None, ...]:
+        """They leave the engines their least load."""
+        return share_room(self._site, self._state, self.flowing_kw - self._least_kw - battery_kw)
 
 
 def flowing_kw(site: Site, state: State) -> float:
@@ -20,11 +50,6 @@ def flowing_kw(site: Site, state: State) -> float:
     if None in powers_kw:
         return 0.0 if state.dark else inf
     return max(sum(filter(None, powers_kw)), 0.0)
-
-
-def ballast_kw(site: Site, limits: Limits, engines: Collection[int]) -> float:
-    """What the batteries take in a blackout, so that engines and sources are at work when the loads come back."""
-    return min(sum(limits.charge_kw), _BALLAST * sum(site.generators[index].rated_kw for index in engines))
 
 
 def share_room(site: Site, state: State, room_kw: float) -> tuple[float | None, ...]:

@@ -4,6 +4,9 @@ from controller.site.fields import Name, Positive
 from controller.site.wiring import Asset
 from drivers.points import Lever
 
+RAMP_S = 10.0
+"""A transfer takes this long from nothing to its line's limit, and back."""
+
 
 class Tie(Asset):
     """A converter, whose setpoint says how much the site will send or take. The line carries what both ends allow."""
