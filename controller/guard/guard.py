@@ -73,7 +73,7 @@ class Guard:
         released = "load" in state.doubts
         battery_kw = forming.battery_power(limits, battery_kw, are_online=bool(online))
         sources_may_surprise = bridging or released or not all(source.exact for source in state.sources)
-        if sources_may_surprise and forming.flow_is_known:
+        if forming.flow_is_known and (sources_may_surprise or state.dark):
             source_limit_kw = forming.source_limits(0.0 if released else battery_kw)
         else:
             renewable_kw = state.renewable_kw if released else flows.renewable_kw

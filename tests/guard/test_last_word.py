@@ -145,6 +145,13 @@ def test_an_engine_that_forms_the_bus_is_not_driven_as_a_motor():
     assert flows(Plant(RUNS).told(30, -8, ON, sources=THROTTLED)) == (33, -8, None, None)
 
 
+def test_in_a_blackout_the_sources_give_no_more_than_the_battery_is_told_to_take():
+    for sun_kw in (35, 80):
+        commands = Plant(RUNS).told(40, 0, ON, dark=True, renewable_kw=sun_kw, **metered(sun_kw, -sun_kw, 0))
+        (battery_kw,), (limit_kw,) = commands.battery_kw, commands.source_limit_kw
+        assert -battery_kw - min(sun_kw, inf if limit_kw is None else limit_kw) >= 10  # The engine's minimum.
+
+
 def test_while_an_engine_starts_the_setpoints_leave_room_for_its_minimum():
     assert flows(Plant().told(30, 0, ON, **metered(5, 25, 0), renewable_kw=5)) == (10, 15, 5, None)
     assert [Plant().told(kw, 0, ON, renewable_kw=5).battery_kw[0] for kw in (5.5, 2)] == [0, -3]
