@@ -24,6 +24,8 @@ STARTS_COVERED = 3
 _ADOPT_S = 120.0
 """After a restart, engines found running stay on this long, while readings and forecasts come in."""
 _REST_AFTER_MAX_RUN_S = 1800.0
+_LEVEL_ERROR_L = 0.1
+"""A live tank may hold this much less than is believed: one step of the senders that report litres."""
 _TEST_HOURS = range(10, 16)
 _HANDS_OFF_S, _SPARED_S = 900.0, HOUR_S
 """After a person has stopped an engine, it is not started at all for a while, and then only to keep the lights on."""
@@ -177,7 +179,8 @@ def _fuelled(site: Site, state: State, cover_s: float) -> dict[int, float]:
 
     Those that share a tank share what is above its minimum, and those already running come first.
     """
-    spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l for tank in site.tanks}
+    error_l = state.exposure * _LEVEL_ERROR_L
+    spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l - error_l for tank in site.tanks}
     fuelled_kw = {}
     for index in sorted(range(len(site.generators)), key=lambda i: not state.generators[i].running):
         unit, now = site.generators[index], state.generators[index]

@@ -92,7 +92,8 @@ def test_a_transfer_switch_limits_the_engine_and_shuts_it_out_on_the_grid():
 def test_an_engine_needs_fuel_for_its_cover_or_its_step_and_to_cool_down():
     made = island(unit={"tank": "tank", "cool_down_s": 56}, tanks=TANK)
     for now, seconds in [(at_rest(), 300 + 3 + 56), (on_load(), 1 + 3 + 56)]:
-        short, enough = (ranges(made, now, fuel_l={"tank": 10 + 12 * (seconds + more) / HOUR}) for more in (-0.1, 0.1))
+        levels_l = [10 + 0.1 + 12 * (seconds + more) / HOUR for more in (-0.1, 0.1)]  # With a step of the sender.
+        short, enough = (ranges(made, now, fuel_l={"tank": level_l}) for level_l in levels_l)
         assert (short.most_kw, enough.most_kw) == ({}, {0: 40})
         assert (bool(short.overruled), enough.overruled) == (now.running, frozenset())
 
