@@ -29,11 +29,18 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     feeding: list[Asset] = [*site.sources, *site.batteries, *site.generators, *site.ties, *filter(None, [site.grid])]
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
-    metered = bool(loads) and None not in loads
     deferred_kw = sum(snapshot.value(load.name, Point.POWER) or 0.0 for load in site.deferrables)
     supplied_kw = sum(filter(None, power_kw.values())) - deferred_kw
     # An inverter that reports nothing is taken to give nothing, as it does all night.
     silent = [asset.name for asset in feeding[len(site.sources) :] if power_kw[asset.name] is None]
+    volts = [snapshot.value(load.name, Point.VOLTAGE) for load in site.loads]
+    no_volts = all(v is not None and v < LIVE_VOLTS for v in volts)
+    trace_kw = 0.02 * max((asset.rating_kw for asset in (*feeding, *site.loads)), default=0.0)
+    # A meter that has lost only its own voltage reads as dark, so the supply has to agree. Of the silent assets, an
+    # engine cannot be taking that supply, and a grid is most likely down.
+    may_go_elsewhere = any(asset.name in silent for asset in (*site.batteries, *site.ties))
+    is_belied = no_volts and supplied_kw > trace_kw and not may_go_elsewhere
+    metered = bool(loads) and None not in loads and not is_belied
     if len(silent) > 1 or not metered:
         # Where the balance cannot tell, a resting engine's meter is silent because the engine powers it.
         power_kw |= {name: 0.0 for name in silent if name in resting}
@@ -43,12 +50,6 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     drawn_kw = sum(filter(None, loads))
     if len(silent) == 1:
         power_kw[silent[0]] = drawn_kw - supplied_kw
-    volts = [snapshot.value(load.name, Point.VOLTAGE) for load in site.loads]
-    # A meter that has lost only its own voltage would read as dark, so the supply has to agree.
-    no_volts = all(v is not None and v < LIVE_VOLTS for v in volts)
-    trace_kw = 0.02 * max(asset.rating_kw for asset in (*feeding, *site.loads))
-    if no_volts and not silent and supplied_kw > trace_kw:
-        return Balance(power_kw, supplied_kw, False, 0.0, False)
     cut_out = all(v is None for v in volts) and drawn_kw == 0 and _is_spent(site, snapshot)
     return Balance(power_kw, drawn_kw, True, drawn_kw - supplied_kw, cut_out or (no_volts and drawn_kw <= trace_kw))
 

@@ -22,8 +22,12 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[st
         return volts >= LIVE_VOLTS
     doubts["grid"] = "the grid's meter is lost, so the grid counts only while power is seen to flow"
     flow_kw = balance.power_kw[grid.name]
-    if snapshot.value(grid.name, Point.POWER) is None and None in balance.power_kw.values():
-        flow_kw = None  # What the balance lacks may come from a silent source.
+    if snapshot.value(grid.name, Point.POWER) is None:
+        an_engine_supplies = any((balance.power_kw[unit.name] or 0.0) > 0 for unit in site.generators)
+        if an_engine_supplies and not site.topology.engines_beside_grid:
+            return False  # The transfer switch has picked the engine, whatever the balance lacks.
+        if None in balance.power_kw.values():
+            flow_kw = None  # What the balance lacks may come from a silent source.
     if flow_kw is None:
         # With nothing to go by, a battery or an engine that is at work is taken to be standing in for it.
         stand_ins = (*site.batteries, *site.generators)

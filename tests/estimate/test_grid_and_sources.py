@@ -35,6 +35,22 @@ def test_with_nothing_to_go_by_the_grid_counts_unless_something_speaks_against_i
     assert not is_up({"time": MONDAY + 10.5 * HOUR})[0]
 
 
+def test_a_load_meter_that_reads_nothing_does_not_turn_the_supply_into_an_export():
+    for supply in ({"bank": 20, "diesel": 0}, {"bank": 0, "diesel": 20}):
+        now = snapshot(load={"voltage_v": 0, "power_kw": 0}, **supply)
+        balance = strike(TIED, now)
+        assert (balance.dark, balance.power_kw["grid"], grid_is_up(TIED, now, balance, {})) == (False, None, False)
+
+
+def test_behind_a_transfer_switch_an_engine_at_work_shows_that_the_grid_is_not():
+    def is_up_beside(engine_kw, parallel):
+        made = site(**PARTS, grid=grid(devices=METER, parallel_with_generators=parallel))
+        now = snapshot(load=30, bank=0, diesel=engine_kw)
+        return grid_is_up(made, now, strike(made, now), {})
+
+    assert [is_up_beside(0.4, False), is_up_beside(0, False), is_up_beside(0.4, True)] == [False, True, True]
+
+
 def test_a_grid_that_never_had_a_meter_counts_beside_an_empty_battery():
     made, now = site(**PARTS, grid=grid()), snapshot(bank={"soc": 0, "power_kw": 0})
     assert grid_is_up(made, now, strike(made, now), {})
