@@ -163,12 +163,12 @@ class Levers:
     async def _theirs_was_in_force(self, lever: Lever, control: Control[RegisterWrite]) -> bool:
         """Whether the registers held a setting of somebody's, and not just their resting values.
 
-        The first step of a release is the one that switches a setting off. A limit of 0 is how some devices show
-        a register that has never been written.
+        The first step of a release is the one that switches a setting off. All zeros or all ones is how some
+        devices show a limit that has never been written.
         """
         pieces = await self._pieces(lever, control.set, 0.0) if self.borrowed(lever, set_up_too=False) else []
         limits = [self._volatile.original(piece.span) for piece in pieces if piece.ceiling]
-        if not limits or not all(limit and any(limit) for limit in limits):
+        if not limits or not all(limit and set(limit) not in ({0}, {0xFFFF}) for limit in limits):
             return False
         off = await self._pieces(lever, control.release[:1], 0.0)
         return not off or any(self._volatile.original(piece.span) not in (None, piece.words) for piece in off)

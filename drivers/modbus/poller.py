@@ -66,7 +66,7 @@ class Poller:
         self._served: set[str] = set()
         self._afresh = True
         self.blank = False
-        """The last poll held nothing but zeros."""
+        """The last poll held nothing but zeros, or nothing but ones."""
         self._turn = asyncio.Lock()
 
     def include(self, fast: set[range], slow: set[range]) -> None:
@@ -100,7 +100,7 @@ class Poller:
             self._refused, self._slow_at = [], -inf
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
         self.reads, words = await self._fetch(name, self.reads, self._fast, needed=True)
-        self.blank = len(words) >= _BLANK_FROM and not any(words.values())
+        self.blank = len(words) >= _BLANK_FROM and set(words.values()) in ({0}, {0xFFFF})
         if now - self._slow_at >= _SLOW_EVERY_S and not self.blank:
             self._slow_reads, self._slow_words = await self._fetch(name, self._slow_reads, self._slow, needed=False)
             self._slow_at = now

@@ -177,6 +177,23 @@ async def test_a_sunspec_limit_of_the_installers_binds_only_if_it_was_enabled(en
     assert [registers.words[at] for at in range(40127, 40132)] == left
 
 
+async def test_a_limit_that_read_as_not_implemented_is_switched_off_and_not_just_put_back():
+    registers = Registers(INVERTER | block(40127, *[0xFFFF] * 5))
+    async with device_on(registers, "sunspec-inverter", account=Account()) as device:
+        await work(device, Lever.LIMIT, 5)
+        await work(device, Lever.LIMIT, None)
+    assert registers.words[40131] == 0  # WMaxLim_Ena
+
+
+async def test_nothing_is_borrowed_from_a_device_that_answers_all_ones():
+    registers, account = Registers(INVERTER), Account()
+    async with device_on(registers, "sunspec-inverter", account=account) as device:
+        await device.poll()
+        registers.words |= dict.fromkeys(registers.words, 0xFFFF)
+        await work(device, Lever.LIMIT, 5)
+    assert (account.loans, registers.writes) == ({}, [])
+
+
 async def test_an_sma_limit_that_reads_nothing_is_not_put_back_to_nothing():
     registers = Registers(INVERTER)
     async with device_on(registers, "sunspec-sma", account=Account()) as device:
