@@ -36,6 +36,12 @@ def test_with_no_meter_the_load_is_the_supply_less_deferrable_loads():
     assert [struck(pumped, bank=10, diesel=0, pump=kw)[0] for kw in (4, None)] == [6, 10]
 
 
+def test_supply_beside_no_voltage_may_be_going_into_a_silent_battery_but_not_into_a_silent_engine():
+    assert struck(load=NO_VOLTS, diesel=10) == (0, True, -10, True)
+    assert struck(load=NO_VOLTS, bank=10) == (None, False, 0, False)
+    assert struck(resting=["diesel"], load=NO_VOLTS, bank=10) == (10, False, 0, False)
+
+
 def test_no_voltage_is_a_blackout_only_if_the_supply_agrees():
     assert struck(load=NO_VOLTS, bank=1, diesel=0) == (0, True, -1, True)
     assert struck(load=NO_VOLTS, bank=1.1, diesel=0) == (1.1, False, 0, False)

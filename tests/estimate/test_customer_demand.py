@@ -76,3 +76,10 @@ def test_a_limit_from_before_a_restart_has_long_been_due():
     reports = [snapshot(1, {"meter_kw": np.array([kw]), "meter_age_s": np.zeros(1)}) for kw in (0.5, 0.2, 1.0)]
     seen = [meters.demand(now, 1, False) for now in reports]
     assert [(demand.wanted_kw[0], demand.clippable[0]) for demand in seen] == [(2, True), (0.2, True), (1, False)]
+
+
+def test_in_the_dark_a_home_that_can_be_cut_is_expected_back_at_its_peak():
+    for terms, wants_kw in [({}, 2), ({"essential": True}, 0.7)]:
+        home = Home(**terms)
+        home.read(1, 0.7)
+        assert home.read(2, nan, dark=True)[0] == wants_kw

@@ -131,3 +131,9 @@ def test_a_days_need_falls_due_at_midnight():
     made, memory = site(deferrables=[{"name": "mill", "rated_kw": 4, "kwh_per_day": 9}]), Memory()
     hours = [snapshot(HOUR, {"time": MONDAY + hour * HOUR}, mill=4) for hour in (22, 23, 24)]
     assert [estimate_store(made, made.deferrables[0], memory, now).level_kwh for now in hours] == [0, 4, 0]
+
+
+def test_an_announced_outage_goes_by_the_sites_own_time():
+    made = TIED.replace(timezone="Africa/Nairobi")
+    moments = [snapshot(1, {"time": MONDAY + hour * HOUR}) for hour in (7.5, 10.5)]
+    assert [grid_is_up(made, now, strike(made, now), {}) for now in moments] == [False, True]

@@ -145,3 +145,12 @@ def test_a_link_that_comes_and_goes_does_not_take_a_restraint_with_it_each_time(
     inverter = Inverter(HOLD)
     assert inverter.choose(asked=HOLD, doubts={"load": ""}, uptime_s=1000)[0] is FREE
     assert [inverter.choose(asked=HOLD, uptime_s=s)[0] for s in (1001, 1299, 1300)] == [FREE, FREE, HOLD]
+
+
+def test_an_engine_that_is_lost_from_sight_keeps_its_mode_for_a_while_and_one_that_has_stopped_does_not():
+    def mode_after(seconds, running):
+        inverter = Inverter(CHARGE, on_grid=False)
+        assert inverter.choose(-20, engines_kw=40, grid_up=False, running=[0], uptime_s=1000)[0] is CHARGE
+        return inverter.choose(grid_up=False, running=running, uptime_s=1000 + seconds)[0]
+
+    assert [mode_after(1, [0]), mode_after(HOUR, [0]), mode_after(1, [])] == [CHARGE, FREE, FREE]

@@ -46,6 +46,9 @@ def test_no_try_is_made_without_cause_and_the_ten_minutes_begin_again():
         {"dark": True},
         {"grid_up": True},
         {"doubts": {"load": ""}},
+        {"doubts": {"charge:bank": ""}},
+        {"doubts": {"engine:diesel": ""}},
+        {"power_kw": {"source": None}},
         {"sources": (SourceState(2),)},
         {"generators": (at_rest(),)},
     ):
@@ -54,6 +57,10 @@ def test_no_try_is_made_without_cause_and_the_ten_minutes_begin_again():
     assert not tries(Prober(), 0, generators=(on_load(theirs=True, ready=False),))
     assert not tries(Prober(), 0, made=sunny(min_run_minutes=90))
     assert [tries(Prober(), 0, load_kw=kw) for kw in (2, 2.5, 40, 41)] == [False, True, True, False]
+
+
+def test_a_battery_that_takes_more_than_a_tenth_of_its_rating_needs_no_try():
+    assert [tries(Prober(), 0, power_kw={"bank": kw}) for kw in (9, None, -5, -5.1)] == [True, True, True, False]
 
 
 def test_the_dark_ends_a_try():

@@ -232,3 +232,9 @@ def test_a_warm_up_that_was_cut_short_is_not_skipped():
         unit = engine(phase, warm_up_s=60, cool_down_s=120)
         assert [see(unit, True), tell(unit, False), tell(unit, True)] == [phase, COOLING, then]
         assert unit.memory.starts == 0
+
+
+def test_a_run_that_the_plants_rule_goes_on_with_becomes_the_rules():
+    unit = engine(LOADED)
+    see(unit, True, remote_start=True)
+    assert (see(unit, True, remote_start=False, by_rule=True), unit.memory.run_by) == (LOADED, Hand.RULE)
