@@ -33,6 +33,7 @@ class Charge:
         offered_kw: float = 0.0,
         dark: bool = False,
         gave_out: bool = False,
+        unseen_kw: float = 0.0,
     ) -> BatteryState:
         """`offered_kw` is what it could have been charged with since the last snapshot."""
         spec, read = self._spec, snapshot.value(self._spec.name, Point.SOC)
@@ -41,7 +42,7 @@ class Charge:
             for point in (Point.CHARGE_LIMIT, Point.DISCHARGE_LIMIT, Point.GRID_CHARGE_LIMIT, Point.ENGINE_CHARGE_LIMIT)
         )
         takes_no_more = self._takes_no_more(read, power_kw, offered_kw, charge_kw, snapshot.elapsed_s)
-        soc = self.belief.believe(read, power_kw, snapshot.elapsed_s, Signs(takes_no_more, dark, gave_out))
+        soc = self.belief.believe(read, power_kw, snapshot.elapsed_s, Signs(takes_no_more, dark, gave_out, unseen_kw))
         if doubt := DOUBTS.get(self.belief.state):
             doubts[f"charge:{spec.name}"] = f"the charge of {spec.name} {doubt}"
         if soc is None:

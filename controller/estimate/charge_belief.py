@@ -79,6 +79,8 @@ class Signs(NamedTuple):
     dark: bool = False
     gave_out: bool = False
     """The bus has just gone dark under a load that the battery should have carried."""
+    unseen_kw: float = 0.0
+    """The battery's power is worked out from a balance in which silent sources may be giving this much."""
 
 
 class ChargeBelief:
@@ -97,7 +99,7 @@ class ChargeBelief:
         if self._restarted:
             self._take_up(read)
         memory.in_state_s += elapsed_s
-        self._count(power_kw, elapsed_s, has_reading=read is not None)
+        self._count(power_kw, elapsed_s, signs.unseen_kw, has_reading=read is not None)
         if event := self._judge(read):
             self._on(event, read)
         if read is not None:
@@ -133,10 +135,12 @@ class ChargeBelief:
         elif self.state is LOST:
             memory.in_state_s = 0.0
 
-    def _count(self, power_kw: float | None, elapsed_s: float, has_reading: bool) -> None:
+    def _count(self, power_kw: float | None, elapsed_s: float, unseen_kw: float, has_reading: bool) -> None:
         spec, memory = self._spec, self._memory
         if power_kw is None:
             most_out_kw, least_out_kw = spec.discharge_kw, -spec.charge_kw
+        elif unseen_kw:
+            most_out_kw, least_out_kw = power_kw, min(max(power_kw - unseen_kw, -spec.charge_kw), power_kw)
         elif has_reading and abs(power_kw) <= _SENSOR_OFFSET * spec.rating_kw:
             return
         else:

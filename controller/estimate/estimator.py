@@ -115,9 +115,16 @@ class Estimator:
         on_dc = [source for source, is_on_dc in zip(site.sources, site.topology.on_dc, strict=True) if is_on_dc]
         sun_to_spare = any(snapshot.value(source.name, Point.THROTTLED) for source in on_dc)
         gave_out = balance.dark and not grid_up and self._batteries_gave_out(snapshot)
+        silent_kw = sum(source.rating_kw for source in site.sources if balance.power_kw[source.name] is None)
         return tuple(
             charge.estimate(
-                snapshot, balance.power_kw[name], doubts, inf if sun_to_spare else offered_kw, balance.dark, gave_out
+                snapshot,
+                balance.power_kw[name],
+                doubts,
+                offered_kw=inf if sun_to_spare else offered_kw,
+                dark=balance.dark,
+                gave_out=gave_out,
+                unseen_kw=silent_kw if snapshot.value(name, Point.POWER) is None else 0.0,
             )
             for (name, charge), offered_kw in zip(self.charges.items(), self._offered_kw, strict=True)
         )

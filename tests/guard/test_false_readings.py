@@ -25,6 +25,18 @@ def test_one_poll_of_no_charge_starts_nothing_and_a_collapse_does_in_half_a_minu
     assert [bench.poll(s, bank={"soc": 0}).running for s in (1, 29, 1)] == [set(), set(), {0}]
 
 
+def test_a_battery_that_was_lost_beside_a_silent_source_may_come_back_as_it_was():
+    def doubts_after(source_kw):
+        bench = Bench(pv=[{"name": "pv", "peak_kw": 30}])
+        bench.poll(pv={"power_kw": source_kw})
+        bench.poll(HOUR, bank={"soc": None, "power_kw": None})
+        assert bench.state.batteries[0].soc == pytest.approx(0.5 - 1.2 * 0.2)  # It is still counted at its worst.
+        bench.poll(bank={"soc": 0.51, "power_kw": 20})
+        return set(bench.state.doubts)
+
+    assert (doubts_after(None), doubts_after(0)) == (set(), {"charge:bank"})
+
+
 def test_one_sloshing_or_zero_sample_stops_no_engine():
     tanks = [{"name": "tank", "capacity_l": 100, "minimum_l": 10}]
     bench = Bench(bank={"soc_min": 0.2}, engines=[{"tank": "tank"}], tanks=tanks)
