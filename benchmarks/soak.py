@@ -14,6 +14,7 @@ from benchmarks.harness import Row
 from controller.site.loader import load_site
 from controller.units import DAY_S, HOUR_S
 from sim.backtest.setting import Setting
+from sim.drills.excuses import Excuses
 from sim.drills.faults import DAEMON_FAULTS, DEVICE_FAULTS, device_groups, inject
 from sim.drills.judge import Judge
 from sim.drills.scenario import FaultKind
@@ -52,7 +53,8 @@ def _resources() -> str:
 async def _soak() -> list[Row]:
     setting = Setting.of(on_free_ports(load_site("timbila")))
     sil, random = Sil(setting, in_lockstep(PERIOD_S, QUICK_TIMEOUT_S)), np.random.default_rng(0)
-    plant, judge, devices = sil.plant, Judge(sil.plant, PERIOD_S), list(device_groups(sil.rig.ports))
+    plant, excuses, devices = sil.plant, Excuses(sil.plant, sil.rig.ports), list(device_groups(sil.rig.ports))
+    judge = Judge(plant, PERIOD_S, excuses=excuses)
     rows, faults, reported, blackouts = [], 0, 0, list[str]()
 
     async def play(seconds: float, during: str, excused: bool = False) -> None:
@@ -67,9 +69,12 @@ async def _soak() -> list[Row]:
         while plant.time < setting.start + DAYS * DAY_S:
             kind = _KINDS[random.integers(len(_KINDS))]
             device = devices[random.integers(len(devices))] if kind in DEVICE_FAULTS else ""
+            excuses.note(kind, True, device)
             await inject(sil, kind, True, device)
             await play(random.uniform(300, HOUR_S), f"during {kind} {device}", kind in (*DEVICE_FAULTS, *DAEMON_FAULTS))
-            await inject(sil, kind, False, device)
+            excuses.note(kind, False, device)
+            if kind != "stopped-by-hand":  # Its undoing is a person's start that nobody would ever end.
+                await inject(sil, kind, False, device)
             await play(random.uniform(HOUR_S, 6 * HOUR_S), f"after {kind} {device}")
             faults += 1
             if (day := int((plant.time - setting.start) / DAY_S)) >= reported + 5:
