@@ -1,7 +1,8 @@
 """Solves that are too slow for a cycle. Each holds all that it needs, so it can run anywhere."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
+from math import ceil, inf
 
 from controller.data.decision import Scarcity
 from controller.economics.costing import Costing
@@ -11,9 +12,19 @@ from controller.forecast.history import LOAD
 from controller.forecast.model import Forecast
 from controller.plan.horizon import build_horizon, outlook
 from controller.plan.result import Plan
+from controller.units import DAY_S
 
 PLAN_TIME_LIMIT_S = 30.0
 _LEAST_DAYS, _MOST_DAYS = 2, 4
+_OF_NEXT_MONTH_S = 7 * DAY_S
+_LONGEST_BLOCK_HOURS = 6.0
+_MOST_FAR_STAGES = 360
+_X = {}
+_BY_SPREAD = (
+    (0.01, backward.Tuning(states=1, levels=241, cells=900, parts=(0.2, 0.4, 0.6, 0.8))),
+    (0.05, backward.Tuning(states=5, levels=97, cells=400)),
+    (inf, backward.Tuning()),
+)
 
 
 @dataclass(frozen=True)
@@ -38,16 +49,46 @@ class CostToGoJob:
     basis: Basis
     scarcity: Scarcity
     usable: frozenset[int]
+    lasts_s: float = field(default=DAY_S, kw_only=True)
+    """Until the next solve is due."""
 
     @property
     def costing(self) -> Costing:
-        return Costing(self.basis.site, self.scarcity, self.basis.state.step_s)
+        return Costing.at(self.basis.site, self.basis.state, self.scarcity)
 
     def run(self) -> backward.CostToGo:
-        basis = self.basis
-        forecast = basis.forecast()
-        futures = scenarios.from_history(basis, forecast, self._days(forecast) * basis.past.slots.per_day)
-        return backward.solve(basis, self.costing, futures, self.usable)
+        forecast = self.basis.forecast()
+        futures = self.futures(forecast, self._days(forecast))
+        return backward.solve(self.basis, self.costing, futures, self.usable, self.tuning(futures))
+
+    def futures(self, forecast: Forecast, days: int) -> scenarios.Scenarios:
+        return scenarios.from_history(self.basis, forecast, self.slots_ahead(days))
+
+    def slots_ahead(self, days: int) -> int:
+        """It is still to see all but one of these `days` ahead when it is replaced, and to the end of a peak's month."""
+        basis, slots, grid = self.basis, self.basis.past.slots, self.basis.site.grid
+        span_s = self.lasts_s + (days - 1) * DAY_S
+        if grid and self.costing.peak:
+            month_s = grid.month_ends(basis.site.local(basis.state.time)).timestamp() - slots.start(basis.past.now)
+            span_s = month_s if month_s > span_s + DAY_S else month_s + _OF_NEXT_MONTH_S
+        return ceil(span_s / slots.length_s - 1e-9)
+
+    def tuning(self, futures: scenarios.Scenarios) -> backward.Tuning:
+        """The less the scenarios differ, the fewer states they need, and the more levels there is time for."""
+        spread, per_day = futures.spread(), self.basis.past.slots.per_day
+        tuning = next(tuning for most, tuning in _BY_SPREAD if spread <= most)
+        kept = ceil(self.lasts_s / DAY_S * per_day) + per_day + 1
+        if not self.costing.peak:
+            return tuning._replace(kept_slots=kept)
+        return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning), **_X)
+
+    def _block_slots(self, futures: scenarios.Scenarios, tuning: backward.Tuning) -> int:
+        """A block must be short beside the time that the batteries last, or it would hide the peaks that they shave."""
+        per_day = self.basis.past.slots.per_day
+        lasts_hours = sum(b.usable_kwh for b in self.basis.site.batteries) / (float(futures.load_kw.mean()) + 1e-9)
+        most_slots = min(lasts_hours / 3, _LONGEST_BLOCK_HOURS) * per_day / 24 if tuning.states > 1 else 1
+        most_slots = max(most_slots, len(futures.load_kw) / _MOST_FAR_STAGES)
+        return max(count for count in range(1, per_day + 1) if per_day % count == 0 and count <= max(most_slots, 1))
 
     def _days(self, forecast: Forecast) -> int:
         """Where starts cost money, how long to run depends on the next start, which a large battery puts days off."""

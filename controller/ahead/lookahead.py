@@ -4,7 +4,9 @@ The daemon and the backtest both follow these rules. They differ only in where a
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 from math import inf
+from operator import gt
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from controller.arrays import Floats
 from controller.data.decision import Scarcity
 from controller.data.state import State
 from controller.empc.backward import CostToGo
+from controller.empc.prospects import Prospects, read_prospects, stage_of
 from controller.forecast.basis import Basis
+from controller.forecast.follower import Follower
 from controller.forecast.history import LOAD, RENEWABLES, no_surprise
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.model import RECENT_DAYS
@@ -25,6 +29,7 @@ from controller.units import DAY_S, HOUR_S
 _SHORTEST_GAP_S = 300.0
 _NEWS_S = 6 * HOUR_S
 _SOLVE_EVERY_S = DAY_S
+_WIDE_RUNGS = 4
 _FUEL_CAUTION = 1.5
 _SOLVED_FOR = ("batteries", "generators", "tanks", "deferrables")
 """A solve's results refer to these assets by their place in the site file."""
@@ -50,7 +55,12 @@ class Lookahead:
         self.scarcity = Scarcity()
         self.to_go: CostToGo | None = None
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
-        self._chances: tuple[tuple[int, int], Floats] | None = None
+        self._outgrown: CostToGo | None = None
+        self._climbed = 0
+        self._weather = -inf, 0
+        """When the feeds were last taken up, and their news by then."""
+        self._follower: Follower | None = None
+        self._prospects: tuple[tuple[int, float], Prospects] | None = None
 
     def change_site(self, site: Site) -> None:
         """What was solved for the old one stays in use until it has been solved again, unless its assets differ."""
@@ -73,62 +83,95 @@ class Lookahead:
         return None
 
     def scarcity_job(self, state: State) -> PlanJob | None:
-        """The price of fuel, the peak target and deferred needs. Skipped when nothing couples the days."""
-        demand_charge = bool(self.site.grid and self.site.grid.demand_charge_per_kw)
+        """The prices of fuel and of the month's next block, and deferred needs. Skipped when nothing couples the days."""
+        grid = self.site.grid
+        # empc finds a single peak for itself, but needs targets to tell it how several should rise together.
+        has_month = bool(grid and (grid.has_blocks or len(grid.charges) > 1))
         # Dear fuel changes nothing where there is nothing else to turn to.
-        choice = self.site.grid or self.site.customers or len(self.site.generators) > 1
+        choice = grid or self.site.customers or len(self.site.generators) > 1
         needs = any(load.kwh_per_day for load in self.site.deferrables)
-        if not (demand_charge or needs or (self.site.tanks and choice)):
+        if not (has_month or needs or (self.site.tanks and choice)):
             return None
         deliveries = tuple(tank.next_delivery(state.time, self.site.zone) for tank in self.site.tanks)
-        month = self.site.local(state.time).month if demand_charge else None
         # A tenth of a tank is a delivery, a theft or a long run: in each case, news.
         levels = tuple(int(10 * state.fuel_l[tank.name] / tank.full_l) for tank in self.site.tanks)
         period_s = _NEWS_S / 2 if self.scarcity.fuel_premium else _NEWS_S if self.site.tanks or needs else DAY_S
-        inputs = deliveries, month, levels, tuple(unit.ready for unit in state.generators)
+        inputs = deliveries, self._month(state), levels, tuple(unit.ready for unit in state.generators)
         if not self._scarcity_timer.due(state.time, min(period_s, self._learning_period_s(state)), inputs):
             return None
-        if demand_charge or needs or self._fuel_at_risk(state):
+        if has_month or needs or self._fuel_at_risk(state):
             return PlanJob(self.basis(state), schedule=False)
         self.scarcity = Scarcity()
         return None
 
     def cost_to_go_job(self, state: State) -> CostToGoJob | None:
         """The cost to go covers every state, so only a change in what lies ahead calls for a new one."""
-        peak_kw = max(self.scarcity.peak_kw, state.month_peak_kw)
-        scarcity = Scarcity(self.scarcity.fuel_premium, peak_kw)
-        inputs = self._events(state), tuple(scarcity.fuel_premium.items()), f"{peak_kw:.2g}", state.over_cap
+        scarcity = self.scarcity
+        prices = tuple(scarcity.fuel_premium.items()), scarcity.import_premium, scarcity.peaks_kw
+        inputs = self._events(state), prices, self._month(state), self._climbs(state), state.over_cap
         period_s = self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
         if self._to_go_timer.due(state.time, period_s, inputs):
-            return CostToGoJob(self.basis(state), scarcity, self._usable(state))
+            # Prices that are published will be published again.
+            lasts_s = min(period_s, DAY_S / 2) if self.known.prices.until else period_s
+            scarcity = replace(scarcity, needs={})
+            return CostToGoJob(self.basis(state), scarcity, self._usable(state), lasts_s=lasts_s)
         return None
 
     def accept(self, result: Plan | CostToGo) -> None:
         if isinstance(result, CostToGo):
-            self.to_go, self._chances = result, None
+            self.to_go, self._follower, self._prospects = result, None, None
         elif result.status != "failed":
-            self.scarcity = result.scarcity
+            self.scarcity = self.scarcity if result.paths else result.scarcity
             self.plan = result if result.steps else self.plan
 
     def ahead(self, state: State) -> tuple[CostToGo, Floats, float] | None:
-        """The cost to go; its expected value at this slot's end, by mode and level; and the seconds until then."""
-        slots, to_go = self.known.history.slots, self.to_go
-        slot = slots.index(state.time)
-        if to_go is None or not 0 <= slot - to_go.first_slot < len(to_go.values):
+        """The cost to go; its expected value at this stage's end, by mode and level; and the seconds until then."""
+        found = self.prospects(state)
+        return found and (found.to_go, found.values, found.until - state.time)
+
+    def prospects(self, state: State) -> Prospects | None:
+        if self.to_go is None or (stage := stage_of(self.to_go, state)) is None:
             return None
-        key = slot, int(state.time // 60)
-        if self._chances is None or self._chances[0] != key:
-            past = self.known.history.past(state.time, RECENT_DAYS)
-            chances = to_go.scenarios.chances_now(past, state.grid_up or no_surprise(self.site, state.time))
-            self._chances = key, chances @ to_go.values[slot - to_go.first_slot]
-        return to_go, self._chances[1], slots.start(slot + 1) - state.time
+        key = stage, state.time // 60
+        if self._prospects is None or self._prospects[0] != key:
+            as_announced = state.grid_up or no_surprise(self.site, state.time)
+            outlook = self._outlook(self.to_go, state)
+            self._prospects = key, read_prospects(self.site, state, self.to_go, stage, outlook, as_announced)
+        return self._prospects[1]
+
+    def _outlook(self, to_go: CostToGo, state: State) -> float:
+        history, follower = self.known.history, self._follower
+        slot = history.slots.index(state.time)
+        if follower and follower.slot == slot - 1:
+            follower.close_slot()
+        elif not (follower and follower.slot == slot):
+            follower = self._follower = to_go.scenarios.forecast.follower(history.past(state.time, RECENT_DAYS))
+        return follower.outlook(*history.slot_means(slot))
+
+    def _month(self, state: State) -> Hashable:
+        """Which it is, and which of its blocks it has reached."""
+        grid = self.site.grid
+        if not (grid and (grid.charges or grid.has_blocks)):
+            return None
+        blocks = sum(state.bill.import_kwh >= above_kwh for above_kwh in grid.block_edges_kwh)
+        return grid.month_began(self.site.local(state.time)), blocks
+
+    def _climbs(self, state: State) -> int:
+        """How often the month's peaks have climbed to where the rungs lie far apart."""
+        to_go = self.to_go
+        if to_go and to_go.peaks and to_go is not self._outgrown:
+            caps_kw = to_go.peaks.this_month.caps_kw
+            if any(map(gt, state.bill.peaks_kw, caps_kw[-_WIDE_RUNGS].tolist())):
+                self._outgrown, self._climbed = to_go, self._climbed + 1
+        return self._climbed
 
     def _events(self, state: State) -> Hashable:
         pairs = zip(self.site.batteries, state.batteries, strict=True)
         due = tuple(battery.due_full_charge(now.since_full_s) for battery, now in pairs)
         # Outside forecasts move all the time, so they are taken up every few hours.
-        outside = (len(self.known.heard), state.time // _NEWS_S) if self.known.heard else None
-        news = self.known.price_news, self.known.prices.until // _NEWS_S, outside
+        if not 0 <= state.time - self._weather[0] < _NEWS_S and self.known.weather_news != self._weather[1]:
+            self._weather = state.time, self.known.weather_news
+        news = self.known.price_news, self._weather[1]
         return (
             self._usable(state),
             state.grid_up or no_surprise(self.site, state.time),

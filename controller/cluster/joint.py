@@ -40,7 +40,7 @@ class JointPlan:
 
 
 def prospect(basis: Basis) -> Prospect:
-    horizon, state = build_horizon(basis, basis.forecast()).first(VALUED_S), basis.state
+    horizon, state = build_horizon(basis, basis.forecast(), whole_hours=True).first(VALUED_S), basis.state
     # Only what every release knows, so that sites can be upgraded one at a time.
     names = [field.name for field in fields(horizon) if field.default is MISSING]
     arrays = {name: getattr(horizon, name).astype(float).round(6).tolist() for name in names}

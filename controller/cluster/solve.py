@@ -89,7 +89,7 @@ def _problem(site: Site, prospect: Prospect, horizon: Horizon, ends: Floats) -> 
         demand_kw=np.zeros(0),
         clippable=np.zeros(0, dtype=bool),
     )
-    return Problem(site, state, horizon, Costing(site), committed=0)
+    return Problem(site, state, horizon, Costing(site, top_price=float(np.abs(horizon.price).max())), committed=0)
 
 
 def _stakes(model: SiteModel, base_cost: float) -> Iterator[Stake]:

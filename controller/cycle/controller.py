@@ -14,7 +14,7 @@ from controller.data.snapshot import Snapshot
 from controller.data.state import State
 from controller.estimate.estimator import Estimator
 from controller.forecast.knowledge import Knowledge
-from controller.forecast.timeline import Timeline, import_prices
+from controller.forecast.timeline import SILENCE, export_prices, import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import ac_rating_kw, find_limits
 from controller.sequencer import Sequencer
@@ -69,7 +69,8 @@ class Controller:
 
     def apply_overrides(self) -> None:
         """Call this when the overrides in memory have changed."""
-        self.site = overridden(self.as_written, self.memory.overrides)
+        self._outages = self.known.outages
+        self.site = overridden(self.as_written, self.memory.overrides, self._outages)
         if not self._time_is_sure:
             self.site = timeless(self.site)
         self.lookahead.change_site(self.site)
@@ -82,12 +83,10 @@ class Controller:
             override.left_s -= snapshot.elapsed_s
         if any(override.left_s <= 0 for override in self.memory.overrides):
             self.set_overrides([override for override in self.memory.overrides if override.left_s > 0])
-        if snapshot.time_is_sure != self._time_is_sure:
+        if snapshot.time_is_sure != self._time_is_sure or self.known.outages is not self._outages:
             self._time_is_sure = snapshot.time_is_sure
             self.apply_overrides()
-        published = self.known.prices if snapshot.time_is_sure else Timeline()
-        (price,) = import_prices(self.site, published, [snapshot.time])
-        state = self._estimator.estimate(snapshot, price)
+        state = self._estimator.estimate(snapshot, *self._prices(snapshot))
         if state.time_is_sure:
             self.known.record(self.site, state)
         return state
@@ -121,6 +120,15 @@ class Controller:
         if self._obeyed:
             self.guard.clipper.remember()
         return self.memory
+
+    def _prices(self, snapshot: Snapshot) -> tuple[float, float | None, float]:
+        """Of import and export, and the largest that is published."""
+        site, known = self.site, self.known
+        if site.grid is None:
+            return 0.0, None, 0.0
+        bought, sold = (known.prices, known.export_prices) if snapshot.time_is_sure else (SILENCE, SILENCE)
+        (price,), (paid,) = import_prices(site, bought, [snapshot.time]), export_prices(site, sold, [snapshot.time])
+        return price, paid, max(known.prices.top, known.export_prices.top)
 
     def _take_up(self, site: Site) -> None:
         self.as_written = site

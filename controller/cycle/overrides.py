@@ -1,29 +1,27 @@
 """What operators' overrides do to the site and to a decision. The guard still has the last word."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 
 from controller.data.decision import Decision
 from controller.data.memory import Override, OverrideKind
 from controller.data.state import State
 from controller.guard.limits import Limits
-from controller.site.fields import Period
 from controller.site.model import Site
 
 
-def overridden(site: Site, overrides: list[Override]) -> Site:
-    """The site as the overrides of reserve, strategy and outages make it."""
+def overridden(site: Site, overrides: list[Override], outages: Sequence[tuple[float, float]] = ()) -> Site:
+    """The site as the overrides of reserve, strategy and outages make it, with the `outages` of its schedules."""
     control, grid = site.control, site.grid
+    if grid and outages:
+        grid = grid.announcing(outages)
     for override in overrides:
         if override.kind == "reserve":
             control = control.model_copy(update={"reserve_kwh": max(override.kwh, control.reserve_kwh)})
         elif override.kind == "strategy":
             control = control.model_copy(update={"strategy": override.target})
         elif override.period and grid:
-            start, end = (datetime.fromtimestamp(at, UTC) for at in override.period)
-            grid = grid.model_copy(
-                update={"outages": (*grid.outages, Period.model_validate({"from": start, "to": end}))}
-            )
+            grid = grid.announcing([override.period])
     return site if control is site.control and grid is site.grid else site.replace(control=control, grid=grid)
 
 

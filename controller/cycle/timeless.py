@@ -16,9 +16,10 @@ def timeless(site: Site) -> Site:
         control = control.model_copy(update={"strategy": "load-following"})
     if grid:
         # A week from every quarter of the year.
-        hours = (_ANY_MONDAY + timedelta(weeks=week, hours=hour) for week in range(0, 52, 13) for hour in range(168))
+        hours = [_ANY_MONDAY + timedelta(weeks=week, hours=hour) for week in range(0, 52, 13) for hour in range(168)]
         flat = Band.model_validate({"from": "00:00", "price": mean(map(grid.price_at, hours))})
-        grid = grid.changed(tariff=(flat,), outages=())
+        paid = mean(map(grid.export_price_at, hours))
+        grid = grid.changed(tariff=(flat,), export_tariff=(), export_price=paid, outages=())
     return site.replace(
         control=control,
         grid=grid,

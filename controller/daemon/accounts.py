@@ -52,7 +52,7 @@ class Accounts:
         engine_kw = {index: unit.power_kw for index, unit in enumerate(state.generators) if unit.online}
         battery_kw = [state.power_kw[battery.name] or 0.0 for battery in site.batteries]
         grid_kw = (state.power_kw[site.grid.name] or 0.0) if site.grid else 0.0
-        self._cost += money.cost_per_hour(site, battery_kw, engine_kw, grid_kw, state.price) * hours
+        self._cost += money.cost_per_hour(site, battery_kw, engine_kw, grid_kw, state.price, state.export_price) * hours
         if self._online is not None:
             self._cost += money.switching_cost(site, self._online, frozenset(engine_kw))
         self._online = frozenset(engine_kw)

@@ -37,6 +37,10 @@ class Scarcity:
     """Import above this raises the month's demand charge."""
     needs: Mapping[str, tuple[NeedStep, ...]] = field(default_factory=dict)
     """By deferrable load, for the coming day."""
+    import_premium: float = 0.0
+    """What a kWh from the grid costs above its price, because it takes the month into another block."""
+    peaks_kw: tuple[float, ...] = ()
+    """The target under each of `Grid.charges`. `peak_kw` is the lowest of them."""
 
 
 NOTHING_SCARCE = Scarcity()
@@ -59,6 +63,8 @@ class Decision:
     """For a battery that has only modes. Left out, the one nearest to `battery_kw`."""
     by_hand: bool = False
     """An operator has asked for an engine to run."""
+    each_battery_kw: tuple[float, ...] = ()
+    """How `battery_kw` is shared. Left out, the guard shares it."""
 
 
 class Restraints(NamedTuple):

@@ -7,7 +7,7 @@ Anything may read it, but each part has one owner, and others who want it change
     since_full_s              controller.estimate.charge
     tanks, fuel_losses        controller.estimate.fuel, with its level_belief
     stores                    controller.estimate.stores
-    month_peak_kw             controller.estimate.grid
+    month_peak_kw, bill       controller.economics.bill
     clock                     controller.estimate.clock
     meter_limit_kw, cut_s     controller.guard.clipping
     inverter                  controller.guard.charging
@@ -155,6 +155,16 @@ class StoreMemory:
     counting: bool = False
 
 
+@dataclass
+class BillMemory:
+    month_kwh: dict[str, float] = field(default_factory=dict)
+    """Imported, by billing month."""
+    interval_began: float = 0.0
+    interval_s: float = 0.0
+    interval_kwh: float = 0.0
+    """What has been counted of the interval over which a peak is averaged."""
+
+
 OverrideKind = Literal["start", "stop", "reserve", "strategy", "outage"]
 
 
@@ -184,7 +194,7 @@ class Memory:
     stores: dict[str, StoreMemory] = field(default_factory=dict)
     since_full_s: dict[str, float] = field(default_factory=dict)
     month_peak_kw: dict[str, float] = field(default_factory=dict)
-    """By month, as 2027-03. A clock that strays into another month and back loses nothing."""
+    """By month and demand charge, as "2027-03" or "2027-03 evening". A clock that strays and returns loses nothing."""
     counters: dict[str, float] = field(default_factory=dict)
     meter_limit_kw: dict[str, float] = field(default_factory=dict)
     cut_s: dict[str, float] = field(default_factory=dict)
@@ -203,6 +213,7 @@ class Memory:
     charges: dict[str, ChargeMemory] = field(default_factory=dict)
     clock: str = ""
     """What is believed of the time, as JSON. Only `controller.estimate.clock` makes or reads it."""
+    bill: BillMemory = field(default_factory=BillMemory)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

@@ -68,6 +68,20 @@ class DeferrableState(NamedTuple):
     """How long it has been on. None while it is off."""
 
 
+class BillState(NamedTuple):
+    """The billing month so far."""
+
+    import_kwh: float = 0.0
+    peaks_kw: tuple[float, ...] = ()
+    """For each of `Grid.charges`."""
+    interval_kwh: float = 0.0
+    interval_left_s: float = 0.0
+    """Of the interval over which a peak is now being averaged."""
+
+
+NEW_MONTH = BillState()
+
+
 @dataclass(frozen=True, slots=True)
 class State:
     time: float
@@ -109,6 +123,15 @@ class State:
     time_is_sure: bool = True
     load_unknown_s: float = inf
     """For how long, while `doubts` has the load."""
+    export_price: float | None = None
+    """Left out, the site file's `export_price`."""
+    top_price: float = 0.0
+    """The largest price that has lately been published, of either sign."""
+    bill: BillState = NEW_MONTH
+
+    def peaks_kw(self, count: int) -> tuple[float, ...]:
+        """The month's peak under each of so many demand charges."""
+        return self.bill.peaks_kw if len(self.bill.peaks_kw) == count else (self.month_peak_kw,) * count
 
     def settles(self, seconds: float) -> bool:
         """Whether something that takes this long, once ordered, is over within the step."""

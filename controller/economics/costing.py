@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from controller.arrays import Floats
 from controller.data.decision import NOTHING_SCARCE, Scarcity
+from controller.data.state import State
 from controller.site.deferrable import Deferrable
 from controller.site.generator import Generator
 from controller.site.model import Site
@@ -16,17 +17,25 @@ Number = TypeVar("Number", float, Floats)
 _OVER_CAP_FACTOR = 4.0
 _BLACKOUT_FACTOR = 20.0
 _NUISANCE_FACTOR = 3.0
+_CLIPPED_FACTOR = 4.0
+_HOURS_A_MONTH = 730.0
 _IDLE_HOURS_PER_START = 0.1
 _CHATTER_BELOW_S = 900.0
 _WEAR_HOURS_PRICED, _WEAR_HOURS_UNPRICED = 0.5, 1.0
 
 
 class Costing:
-    def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE, step_s: float = HOUR_S) -> None:
+    def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE, step_s: float = HOUR_S, top_price: float = 0.0) -> None:
+        """`top_price` is the largest that has been published, for a site whose file does not show its prices."""
+        self._top_price = top_price
         self._can_chatter = step_s < _CHATTER_BELOW_S
         self._site = site
         self._objective = site.objective
         self.scarcity = scarcity
+
+    @classmethod
+    def at(cls, site: Site, state: State, scarcity: Scarcity = NOTHING_SCARCE) -> "Costing":
+        return cls(site, scarcity, state.step_s, state.top_price)
 
     def litre(self, unit: Generator) -> float:
         return self._plentiful_litre(unit) + self.scarcity.fuel_premium.get(unit.tank or "", 0.0)
@@ -35,6 +44,11 @@ class Costing:
         """An hour at this power."""
         burnt = self.litre(unit) * unit.litres_per_hour(power_kw)
         return burnt + unit.running_cost_per_hour + self._objective.non_renewable_cost_per_kwh * power_kw
+
+    def marginal(self, unit: Generator, power_kw: float) -> float:
+        """One more kWh from an engine that runs at this power."""
+        litres = unit.fuel_l_per_kwh + 2 * unit.fuel_l_per_kw2h * power_kw
+        return self.litre(unit) * litres + self._objective.non_renewable_cost_per_kwh
 
     def start(self, unit: Generator) -> float:
         """Warming up and cooling down burn idle fuel, so even a free start has a price.
@@ -51,6 +65,7 @@ class Costing:
         return sum(self.start(units[i]) for i in after - before) + sum(units[i].stop_cost for i in before - after)
 
     def imported(self, price: Number) -> Number:
+        price = price + self.scarcity.import_premium
         emitted = self._objective.co2_cost_per_kg * (self._site.grid.co2_kg_per_kwh if self._site.grid else 0.0)
         return price * self._objective.grid_weight + emitted + self._objective.non_renewable_cost_per_kwh
 
@@ -58,10 +73,15 @@ class Costing:
     def exported(self) -> float:
         return self._site.grid.export_price * self._objective.grid_weight if self._site.grid else 0.0
 
+    def paid(self, export_price: Number | None) -> Number | float:
+        """For a kWh exported. With no price given, the site file's."""
+        return self.exported if export_price is None else export_price * self._objective.grid_weight
+
     @cached_property
     def peak(self) -> float:
-        """A kW more on the month's highest import."""
-        return self._site.grid.demand_charge_per_kw * self._objective.grid_weight if self._site.grid else 0.0
+        """A kW more on the month's highest import, under every demand charge."""
+        charges = self._site.grid.charges.values() if self._site.grid else ()
+        return sum(charge.dearest_per_kw for charge in charges) * self._objective.grid_weight
 
     @property
     def dumped(self) -> float:
@@ -70,11 +90,24 @@ class Costing:
     @cached_property
     def dearest(self) -> float:
         """The dearest kWh that the site normally makes or buys. It sets the scale of every penalty."""
-        prices = [self.imported(band.price) for band in self._site.grid.tariff] if self._site.grid else []
-        for unit in self._site.generators:
+        site = self._site
+        prices = [self.imported(price) for price in self._grid_prices()]
+        for unit in site.generators:
             hourly = self._plentiful_litre(unit) * unit.litres_per_hour(unit.rated_kw) + unit.running_cost_per_hour
             prices.append(hourly / unit.rated_kw + self._objective.non_renewable_cost_per_kwh)
-        return max((price for price in prices if price > 0), default=1.0)
+        if max(prices, default=0.0) > 0:
+            return max(prices)
+        # Supply is free, so any other sum of money must give the scale, or results would depend on the currency.
+        others = [self.peak / _HOURS_A_MONTH, *(battery.wear_cost_per_kwh for battery in site.batteries)]
+        return max(others) or site.unserved_cost_per_kwh / _CLIPPED_FACTOR / _NUISANCE_FACTOR or 1.0
+
+    def _grid_prices(self) -> list[float]:
+        grid = self._site.grid
+        if grid is None:
+            return []
+        bought = [entry.price for band in grid.tariff for entry in (band, *band.blocks)]
+        sold = [grid.export_price, *(band.price for band in grid.export_tariff)] if grid.export_kw else []
+        return [abs(price) for price in (*bought, *sold, self._top_price)]
 
     @cached_property
     def nuisance(self) -> float:
@@ -84,7 +117,7 @@ class Costing:
     @cached_property
     def clipped(self) -> float:
         """With no value given to lost load, it still comes after every kind of supply."""
-        return self._site.unserved_cost_per_kwh or 4 * self.nuisance
+        return self._site.unserved_cost_per_kwh or _CLIPPED_FACTOR * self.nuisance
 
     @cached_property
     def over_cap(self) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,9 +35,13 @@ class Supply:
     import_kw: Amount
     export_kw: Amount
     price: Amount
-    hours: float
+    hours: Amount
     shedding: Sequence[Offer] = ()
     """Load that can be done without, which is a way to supply the rest."""
+    export_price: Amount | None = None
+    """Left out, the site file's."""
+    import_steps: Sequence[tuple[Amount, Amount]] | None = None
+    """Rising powers, each with what a kWh imported above it adds to demand charges. Left out, the scarcity's peak."""
 
 
 @dataclass(slots=True)
@@ -81,21 +84,40 @@ def offers(site: Site, costing: Costing, supply: Supply, exporting: bool) -> lis
     found = [Offer(-costing.dumped, supply.renewable_kw, RENEWABLE)]
     if exporting:
         # Exporting less is a way to supply. Its tie with curtailing goes to the export.
-        found.append(Offer(costing.exported, supply.export_kw, GRID))
-    elif site.grid and costing.peak:
-        price, free_kw = (costing.imported(supply.price), np.minimum(supply.import_kw, costing.scarcity.peak_kw))
-        found.append(Offer(price, free_kw, GRID))
-        found.append(Offer(price + costing.peak / supply.hours, supply.import_kw - free_kw, GRID))
+        found.append(Offer(costing.paid(supply.export_price), supply.export_kw, GRID))
     elif site.grid:
-        found.append(Offer(costing.imported(supply.price), supply.import_kw, GRID))
+        found += _imports(costing, supply)
     for index, most_kw in supply.engines.items():
-        unit = site.generators[index]
-        low_kw, pieces = least_kw(unit, most_kw), _CURVE_PIECES if unit.fuel_l_per_kw2h else 1
-        edges = [low_kw + (most_kw - low_kw) * piece / pieces for piece in range(pieces + 1)]
-        for low, high in pairwise(edges if most_kw > low_kw else []):
-            rise = costing.running(unit, high) - costing.running(unit, low)
-            found.append(Offer(rise / (high - low), high - low, index))
+        found += engine_offers(site, costing, index, most_kw)
     return [*found, *supply.shedding]
+
+
+def _imports(costing: Costing, supply: Supply) -> list[Offer]:
+    price, steps = costing.imported(supply.price), supply.import_steps
+    if steps is None:
+        steps = [(costing.scarcity.peak_kw, costing.peak / supply.hours)] if costing.peak else []
+    found, below_kw, added = [], 0.0, 0.0
+    for above_kw, next_added in steps:
+        top_kw = _least(supply.import_kw, above_kw)
+        found.append(Offer(price + added, top_kw - below_kw, GRID))
+        below_kw, added = top_kw, next_added
+    return [*found, Offer(price + added, supply.import_kw - below_kw, GRID)]
+
+
+def _least(one: Amount, other: Amount) -> Amount:
+    """numpy takes ten times as long over plain numbers."""
+    return min(one, other) if isinstance(one, float) and isinstance(other, float) else np.minimum(one, other)
+
+
+def engine_offers(site: Site, costing: Costing, index: int, most_kw: float) -> list[Offer]:
+    """Above its minimum load."""
+    unit = site.generators[index]
+    low_kw, pieces = least_kw(unit, most_kw), _CURVE_PIECES if unit.fuel_l_per_kw2h else 1
+    if most_kw <= low_kw:
+        return []
+    width_kw = (most_kw - low_kw) / pieces
+    middles_kw = (low_kw + (piece + 0.5) * width_kw for piece in range(pieces))
+    return [Offer(costing.marginal(unit, middle_kw), width_kw, index) for middle_kw in middles_kw]
 
 
 def fill(site: Site, costing: Costing, supply: Supply, need_kw: float) -> Flows:
@@ -113,7 +135,7 @@ def _fill(site: Site, costing: Costing, supply: Supply, need_kw: float, exportin
         offer.maker: 0.0 for offer in supply.shedding
     }
     left_kw = need_kw - sum(given.values())
-    cost = given[GRID] * costing.exported
+    cost = given[GRID] * costing.paid(supply.export_price)
     for price, width_kw, maker in sorted(offers(site, costing, supply, exporting), key=lambda offer: offer.price):
         taken_kw = min(max(left_kw, 0.0), float(width_kw))
         given[maker] += taken_kw

@@ -10,14 +10,21 @@ def fuel_l_per_hour(site: Site, engine_kw: Mapping[int, float]) -> float:
 
 
 def cost_per_hour(
-    site: Site, battery_kw: Sequence[float], engine_kw: Mapping[int, float], grid_kw: float, price: float
+    site: Site,
+    battery_kw: Sequence[float],
+    engine_kw: Mapping[int, float],
+    grid_kw: float,
+    price: float,
+    export_price: float | None = None,
 ) -> float:
     """`engine_kw` holds the engines that run."""
     cost = sum(battery.wear_cost_per_kwh * max(kw, 0.0) for battery, kw in zip(site.batteries, battery_kw, strict=True))
     for index, power_kw in engine_kw.items():
         unit = site.generators[index]
         cost += unit.fuel_price * unit.litres_per_hour(power_kw) + unit.running_cost_per_hour
-    return cost + grid_kw * (site.grid.export_price if site.grid and grid_kw < 0 else price)
+    if site.grid and grid_kw < 0:
+        price = site.grid.export_price if export_price is None else export_price
+    return cost + grid_kw * price
 
 
 def switching_cost(site: Site, before: frozenset[int], after: frozenset[int]) -> float:

@@ -1,5 +1,6 @@
-"""The backward pass: the cost to go from every level of charge, engine mode and scenario, slot by slot."""
+"""The backward pass: the cost to go from every level of charge, engine mode, peak and state, stage by stage."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,12 +9,25 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Floats
 from controller.economics.costing import Costing
+from controller.economics.pools import find_pools
+from controller.empc.chain import Chain, gather
 from controller.empc.modes import Modes
+from controller.empc.pair import Pair, PairStages
+from controller.empc.peaks import Peaks, find_peaks, usual_heights
 from controller.empc.scenarios import Scenarios
 from controller.empc.stages import IMPOSSIBLE, Stages
 from controller.empc.storage import Storage
+from controller.empc.supply import PART_CHARGES, Terms
 from controller.forecast.basis import Basis
-from controller.units import HOUR_S
+from controller.forecast.timetable import timetable
+
+_CELLS_AT_ONCE = 100_000
+"""Stages are priced in batches of about this many values, which bounds the memory and keeps them in the cache."""
+_NARROWINGS = 2
+_FREE_SHARE = 0.02
+"""A rung is as good as sure to be reached if starting from it costs less than this share of its price."""
+_CLOSE_ENOUGH = 0.04
+"""Rungs are drawn closer until those beside the one that is worth climbing to differ from it by this share."""
 
 
 class Tuning(NamedTuple):
@@ -22,6 +36,15 @@ class Tuning(NamedTuple):
     """Breaks ties on purpose: what can be bought as cheaply later is bought later, when more is known."""
     leftover_worth: float = 0.8
     """What a kWh left at the horizon is worth, as a share of the dearest supply."""
+    states: int = 16
+    rungs: int = 10
+    cells: int = 169
+    """In place of `levels`, for two pools together."""
+    parts: tuple[float, ...] = PART_CHARGES
+    kept_slots: int | None = None
+    fine_slots: int | None = None
+    block_slots: int = 1
+    """Values are kept for the first slots. After the fine ones, a block of them is one stage. Left out, all."""
 
 
 _USUAL = Tuning()
@@ -32,49 +55,136 @@ class CostToGo:
     made_at: float
     first_slot: int
     values: Floats
-    """From the end of each slot on, by slot, mode, scenario and level."""
+    """From the end of each stage on, by stage, mode, state and level. With `peaks`, the states repeat for each rung."""
     storage: Storage
     modes: Modes
     scenarios: Scenarios
+    peaks: Peaks | None = None
+    pair: Pair | None = None
+    """With it, a level is a cell of its table."""
+    room_pays: bool = False
 
 
 def solve(
     basis: Basis, costing: Costing, scenarios: Scenarios, usable: frozenset[int], tuning: Tuning = _USUAL
 ) -> CostToGo:
-    site, slots = basis.site, basis.past.slots
-    hours, (count, width) = slots.length_s / HOUR_S, scenarios.load_kw.shape
-    storage = Storage.of(site, tuning.levels)
-    modes = Modes(site, costing, usable, slots.length_s)
-    stages = {running: Stages(basis, costing, scenarios, storage, running) for running in modes.sets}
-    penalties = _level_penalties(basis, costing, scenarios, storage)
-    chances = scenarios.chances() * np.float32(1 - tuning.discount_per_hour * hours)
-
-    size = len(storage.levels_kwh)
-    values = np.empty((count, len(modes.all), width, size), np.float32)
-    ahead = np.broadcast_to(-tuning.leftover_worth * costing.dearest * storage.levels_kwh, values.shape[1:])
-    # A move past either end of the ladder lands in the padding, and so is never the best.
-    padded = np.full((len(modes.all), width, 3 * size + 1), IMPOSSIBLE)
-    expected = padded[:, :, size : 2 * size]
-    windows = [sliding_window_view(rows.reshape(-1), size + 1) for rows in padded]
-    best = np.empty(values.shape[1:], np.float32)
-    for slot in reversed(range(count)):
-        of_day = slot % len(chances)
-        values[slot] = np.roll(ahead, -1, axis=1) if of_day == len(chances) - 1 else ahead
-        if penalties is not None:
-            values[slot] += penalties[slot]
-        np.matmul(chances[of_day], values[slot], out=expected)
-        for index, mode in enumerate(modes.all):
-            stages[mode.running].best(slot, expected[index], windows[index], out=best[index])
-        ahead = (modes.switch_cost[:, :, None, None] + best).min(axis=1) if len(best) > 1 else best
-    return CostToGo(basis.state.time, basis.past.now, values, storage, modes, scenarios)
+    stages = timetable(basis, len(scenarios.load_kw), tuning.fine_slots, tuning.block_slots)
+    chain = gather(scenarios, stages, tuning.states)
+    backward = _Backward(basis, costing, chain, usable, tuning)
+    heights = usual_heights(tuning.rungs)
+    to_go = backward.run(find_peaks(basis, costing, chain, tuning.rungs, heights))
+    for _ in range(_NARROWINGS if to_go.peaks else 0):
+        if (closer := _closer_heights(to_go, chain, heights)) is None:
+            break
+        heights = closer
+        to_go = backward.run(find_peaks(basis, costing, chain, tuning.rungs, heights))
+    return to_go
 
 
-def _level_penalties(basis: Basis, costing: Costing, scenarios: Scenarios, storage: Storage) -> Floats | None:
-    """For ending a slot inside the reserve, or short of a full charge that is due. By slot, scenario and level."""
-    full = basis.full_charge(scenarios.forecast, len(scenarios.load_kw))
-    if not (full.any() or basis.site.control.reserve_kwh):
+class _Backward:
+    def __init__(self, basis: Basis, costing: Costing, chain: Chain, usable: frozenset[int], tuning: Tuning) -> None:
+        site, stages = basis.site, chain.timetable
+        self._basis, self._costing, self._chain, self._tuning = basis, costing, chain, tuning
+        self._storage, pools = Storage.of(site, tuning.levels), find_pools(site, costing)
+        self._pair = Pair.of(site, pools, tuning.cells) if len(pools) > 1 else None
+        self._levels_kwh = self._pair.cells_kwh if self._pair else self._storage.levels_kwh[None]
+        """By pool."""
+        self._modes = Modes(site, costing, usable, basis.past.slots.length_s)
+        self._room_pays = bool(site.grid and costing.imported(stages.price).min() < 0)
+        # Over a month, a discount that is meant for ties would outweigh real savings.
+        discounts = 1 - tuning.discount_per_hour * stages.hours * (stages.first_slots < (tuning.fine_slots or np.inf))
+        self._transitions = chain.transitions * discounts.astype(np.float32)[:, None, None]
+
+    def run(self, peaks: Peaks | None) -> CostToGo:
+        basis, modes, stages = self._basis, self._modes, self._chain.timetable
+        size, states = self._levels_kwh.shape[1], self._chain.load_kw.shape[1]
+        shape = len(modes.all), len(peaks.this_month.bills) if peaks else 1, states, size
+        kept = int(stages.first_slots.searchsorted(self._tuning.kept_slots or np.inf))
+        values = np.empty((kept, *shape), np.float32)
+        ahead = np.broadcast_to(self._leftover().astype(np.float32), shape)
+        # A move past either end of the ladder lands in the padding, and so is never the best.
+        padded = np.full((*shape[:3], 3 * size + 1), IMPOSSIBLE)
+        expected, best = padded[..., size : 2 * size], np.empty(shape, np.float32)
+        by_mode = [
+            (mode.running, rows[:, size : 2 * size], sliding_window_view(rows.reshape(-1), size + 1), out)
+            for mode, rows, out in zip(
+                modes.all, padded.reshape(shape[0], -1, 3 * size + 1), best.reshape(shape[0], -1, size), strict=True
+            )
+        ]
+        penalties = self._level_penalties()
+        for batch in _batches(len(stages), max(_CELLS_AT_ONCE // (shape[1] * states * size), 1)):
+            moves = self._priced(batch, peaks, shape[1])
+            ahead = ahead - ahead.min()  # Only differences count, and small numbers keep more of them.
+            for stage in reversed(range(batch.start, batch.stop)):
+                if peaks and stage + 1 == peaks.turn:
+                    ahead = np.broadcast_to(ahead[:, :1], shape)
+                if penalties is not None:
+                    ahead = ahead + penalties[stage]
+                if stage < kept:
+                    values[stage] = ahead
+                np.matmul(self._transitions[stage], ahead, out=expected)
+                for running, own, windows, out in by_mode:
+                    moves[running].best(stage - batch.start, own, windows, out)
+                if peaks:
+                    peaks.at(stage).climb(best)
+                ahead = modes.before(best, stages.ends_a_slot[stage - 1])
+        values = values.reshape(kept, shape[0], -1, size)
+        solved = basis.state.time, basis.past.now, values, self._storage, modes, self._chain
+        return CostToGo(*solved, peaks, self._pair, self._room_pays)
+
+    def _priced(self, batch: slice, peaks: Peaks | None, rungs: int) -> dict[frozenset[int], Stages | PairStages]:
+        stages, rows = self._chain.timetable.only(batch), self._chain.rows(batch, rungs)
+        steps = peaks.import_steps(stages, batch.start, self._chain.load_kw.shape[1]) if peaks else None
+        terms = Terms(stages, steps, self._room_pays, self._tuning.parts)
+        given = self._basis, self._costing, rows, self._storage
+        return {
+            running: PairStages(*given, running, terms, self._pair) if self._pair else Stages(*given, running, terms)
+            for running in self._modes.sets
+        }
+
+    def _leftover(self) -> Floats:
+        """On the grid, a rare spike is no guide to what a kWh will be worth."""
+        costing, stages = self._costing, self._chain.timetable
+        worth = costing.dearest
+        if self._basis.site.grid and stages.grid_up.all():
+            worth = max(costing.imported(float(np.quantile(stages.price, 0.75))), 0.0)
+        return np.asarray(-self._tuning.leftover_worth * worth * self._levels_kwh.sum(axis=0))
+
+    def _level_penalties(self) -> Floats | None:
+        """For ending a stage inside the reserve, or short of a full charge that is due. By stage, state and level."""
+        basis, site, stages = self._basis, self._basis.site, self._chain.timetable
+        marks = basis.full_charge(self._chain.forecast, int(stages.last_slots[-1]) + 1)
+        if not (marks.any() or site.control.reserve_kwh):
+            return None
+        pools = list(zip(self._pair or [self._storage], self._levels_kwh, strict=True))
+        due = {index for index, now in enumerate(basis.state.batteries) if site.batteries[index].due_full_charge(now.since_full_s)}
+        unfilled_kwh = sum(kwh[-1] - kwh for pool, kwh in pools if due.intersection(pool.pool or due))
+        deliverable_kwh = sum(kwh * pool.discharge_efficiency for pool, kwh in pools)
+        # The next stage's state says whether the grid is up once this stage has ended.
+        grid_up = np.concatenate([self._chain.grid_up[1:], self._chain.grid_up[-1:]]) > 0
+        lack_kwh = np.maximum(basis.reserve_kwh(grid_up)[..., None] - deliverable_kwh, 0)
+        is_marked = (stages.means(marks.astype(float)) > 0) & stages.ends_a_slot
+        penalties = lack_kwh * stages.hours[:, None, None] + is_marked[:, None, None] * unfilled_kwh
+        return np.asarray(self._costing.nuisance * penalties, dtype=np.float32)
+
+
+def _batches(count: int, most: int) -> Iterator[slice]:
+    """From the last to the first, all of about one length."""
+    edges = np.linspace(0, count, -(-count // most) + 1).round().astype(int).tolist()
+    return map(slice, edges[-2::-1], edges[:0:-1])
+
+
+def _closer_heights(to_go: CostToGo, chain: Chain, heights: Floats) -> Floats | None:
+    """A peak cannot be lowered again, so the rungs must be close around the one that is about to be climbed to."""
+    assert to_go.peaks is not None
+    rungs = to_go.peaks.this_month
+    coming = to_go.values[: to_go.peaks.turn, 0].reshape(-1, len(heights), chain.load_kw.shape[1], to_go.values.shape[-1])
+    totals = np.einsum("trkl->r", coming) / coming[:, 0].size + rungs.bills
+    is_as_good = totals <= totals[0] + _FREE_SHARE * rungs.bills
+    rung = int(np.flatnonzero(is_as_good)[-1])
+    below, above = max(rung - 1, 0), min(rung + 1, len(heights) - 1)
+    caps_kw = rungs.caps_kw.sum(axis=1)
+    if not rung or caps_kw[above] - caps_kw[below] <= 2 * _CLOSE_ENOUGH * caps_kw[rung]:
         return None
-    levels, hours = storage.levels_kwh, basis.past.slots.length_s / HOUR_S
-    reserve_kwh = basis.reserve_kwh(scenarios.grid_up > 0)[..., None]
-    lack_kwh = hours * np.maximum(reserve_kwh - levels * storage.discharge_efficiency, 0)
-    return np.asarray(costing.nuisance * (lack_kwh + full[:, None, None] * (levels[-1] - levels)))
+    higher = np.geomspace(heights[above], 1.0, 4)[1:]
+    return np.concatenate([[0.0], np.linspace(heights[below], heights[above], len(heights) - 4), higher])

@@ -1,6 +1,6 @@
 """The forward step: the action with the least cost now plus cost to go."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,12 @@ from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.economics.merit import CLIP, DEFER, NUDGE, Offer, Supply, fill
 from controller.empc.backward import CostToGo
-from controller.empc.curve import Curve
-from controller.empc.storage import level_kwh
+from controller.empc.search import Found, LadderSearch, PairSearch, Slope, slopes
 from controller.empc.timing import Rates, Timing
 from controller.guard import deferring
 from controller.guard.charging import mode_powers
 from controller.guard.limits import Limits
+from controller.guard.setpoints import share_within
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -36,31 +36,48 @@ class Choice(NamedTuple):
     mode: BatteryMode | None = None
     until_a_switch: bool = False
     """Other engines are to take over within this slot, so the battery need not last to its end."""
+    each_battery_kw: tuple[float, ...] = ()
+    """Where unlike batteries are dispatched apart."""
 
 
 class Chooser:
     """Weighs actions held for `hours`, against `ahead`: the expected cost to go after that, by mode and level."""
 
     def __init__(
-        self, site: Site, state: State, limits: Limits, costing: Costing, to_go: CostToGo, ahead: Floats, hours: float
+        self,
+        site: Site,
+        state: State,
+        limits: Limits,
+        costing: Costing,
+        to_go: CostToGo,
+        ahead: Floats,
+        hours: float,
+        import_steps: Sequence[tuple[float, float]] | None = None,
     ) -> None:
+        """`import_steps` are as a `Supply` takes them."""
         self._site, self._state, self._limits, self._costing = site, state, limits, costing
-        self._to_go, self._ahead, self._hours = to_go, ahead, hours
+        self._to_go, self._ahead, self._hours, self._import_steps = to_go, ahead, hours, import_steps
+        self._running = state.running
         self._most_kw = deferring.most_kw(site, state) if site.deferrables else []
-        self._shedding = list(self._offers())
+        self._shedding = list(self._offers()) if site.customers or site.deferrables else []
         self.may_shed = bool(self._shedding)
-        storage = to_go.storage
-        self._level_kwh = level_kwh(site, state)
-        self._to_levels_kw = storage.power_kw(storage.levels_kwh - self._level_kwh, hours)
-        self._lowest_kw = max(-sum(limits.charge_kw), float(self._to_levels_kw[-1]))
-        self._highest_kw = min(sum(limits.discharge_kw), float(self._to_levels_kw[0]))
+        self._pooled = LadderSearch(site, state, limits, to_go.storage, hours)
+        self._search = PairSearch(site, state, limits, to_go.pair, hours) if to_go.pair else self._pooled
 
     def best(self, sets: Iterable[frozenset[int]], load_kw: float, renewable_kw: float) -> Choice:
         sets, load_kw = list(sets), load_kw + sum(self._most_kw)
-        choices = [self._weigh(running, load_kw, renewable_kw) for running in sets]
         if len(sets) > 1 and not (self._site.topology.steers_engines or self._state.grid_up):
-            choices = self._timed(choices, load_kw)
-        return min(choices, key=lambda c: c.total)
+            choices = self._timed([self._weigh(running, load_kw, renewable_kw) for running in sets], load_kw)
+            return min(choices, key=lambda choice: choice.total)
+        best = self._weigh(sets[0], load_kw, renewable_kw)
+        for running in sets[1:]:
+            choice = self._weigh(running, load_kw, renewable_kw)
+            best = choice if choice.total < best.total else best
+        return best
+
+    def import_kw(self, choice: Choice) -> float:
+        need_kw = self._state.load_kw + sum(self._most_kw) - choice.battery_kw
+        return fill(self._site, self._costing, choice.supply, need_kw).grid_kw
 
     def shed_kw(self, choice: Choice) -> tuple[float, tuple[float, ...]]:
         """What to clip, and what each deferrable load gets."""
@@ -101,8 +118,8 @@ class Chooser:
         review_hours, may_learn = limits.cover_s / HOUR_S, self._to_go.scenarios.load_kw.shape[1] > 1
         timing = Timing(
             self._costing,
-            self._state.running,
-            self._level_kwh,
+            self._running,
+            self._pooled.level_kwh,
             levels_kwh[-1],
             self._hours,
             review_hours,
@@ -121,49 +138,62 @@ class Chooser:
     def _rates(self, choice: Choice, load_kw: float) -> Rates:
         storage, limits, net_kw = self._to_go.storage, self._limits, load_kw - choice.supply.renewable_kw
         modes = mode_powers(self._site, self._state, net_kw, sum(choice.supply.engines.values()))
-        power_kw = np.clip(
-            [modes[choice.mode] if choice.mode else net_kw], -sum(limits.charge_kw), sum(limits.discharge_kw)
-        )
-        hourly = Curve(self._site, self._costing, choice.supply, load_kw).cost(power_kw)
-        hourly += storage.wear_cost * np.maximum(power_kw, 0)
-        return Rates(float(storage.gain_kwh(power_kw, 1.0)[0]), float(hourly[0]))
+        power_kw = modes[choice.mode] if choice.mode else net_kw
+        power_kw = min(max(power_kw, -sum(limits.charge_kw)), sum(limits.discharge_kw))
+        hourly = min(side.at(power_kw) for side in self._slopes(choice.supply, load_kw))
+        hourly += storage.wear_cost * max(power_kw, 0.0)
+        return Rates(float(storage.gain_kwh(np.array(power_kw), 1.0)), hourly)
+
+    def _slopes(self, supply: Supply, load_kw: float) -> list[Slope]:
+        return slopes(self._site, self._costing, supply, load_kw, self._to_go.room_pays)
 
     def _weigh(self, running: frozenset[int], load_kw: float, renewable_kw: float) -> Choice:
-        site, state, limits, costing = self._site, self._state, self._limits, self._costing
-        storage, hours = self._to_go.storage, self._hours
+        site, state, limits = self._site, self._state, self._limits
         supply = Supply(
             renewable_kw=0.0 if limits.needs_engine and not running else renewable_kw,
             engines={index: limits.most_kw[index] for index in sorted(running)},
             import_kw=limits.import_kw,
             export_kw=limits.export_kw,
             price=state.price,
-            hours=hours,
+            hours=self._hours,
             shedding=self._shedding,
+            export_price=state.export_price,
+            import_steps=self._import_steps,
         )
-        curve = Curve(site, costing, supply, load_kw)
-        # The sum of two piecewise-linear functions is least at a corner of one of them.
-        modes = mode_powers(site, state, load_kw - renewable_kw, sum(supply.engines.values()))
-        power_kw = (
-            np.array([*modes.values()]) if modes else np.concatenate([curve.corners_kw, [0.0], self._to_levels_kw])
-        )
-        power_kw = np.minimum(np.maximum(power_kw, self._lowest_kw), self._highest_kw)
-        after_kwh = self._level_kwh + storage.gain_kwh(power_kw, hours)
-        ahead = self._ahead[self._to_go.modes.entered(state.running, running)]
-        totals = (curve.cost(power_kw) + storage.wear_cost * np.maximum(power_kw, 0)) * hours
-        totals += np.interp(after_kwh, storage.levels_kwh, ahead)
-        totals += [self._change_cost(mode) for mode in modes] or 0.0
-        index = int(totals.argmin())
+        sides, ahead = self._slopes(supply, load_kw), self._ahead[self._to_go.modes.entered(self._running, running)]
+        mode = None
+        if modes := mode_powers(site, state, load_kw - renewable_kw, sum(supply.engines.values())):
+            in_mode = {mode: self._in_mode(mode, power_kw, sides, ahead) for mode, power_kw in modes.items()}
+            mode = min(in_mode, key=lambda mode: in_mode[mode].total)
+            found = in_mode[mode]
+        else:
+            found = min([self._search.best(side, ahead) for side in sides])
+        total = found.total + self._costing.switch(self._running, running) + self._nuisance(supply, load_kw)
+        worth, each_kw = self._search.worth(found, ahead), self._each_kw(found)
+        return Choice(total, running, found.power_kw, supply, worth, mode, False, each_kw)
 
+    def _in_mode(self, mode: BatteryMode, power_kw: float, sides: list[Slope], ahead: Floats) -> Found:
+        pooled = self._pooled
+        power_kw = min(max(power_kw, pooled.lowest_kw), pooled.highest_kw)
+        total = pooled.total(min(side.at(power_kw) for side in sides), power_kw, ahead.tolist())
+        return Found(total + self._change_cost(mode), power_kw)
+
+    def _nuisance(self, supply: Supply, load_kw: float) -> float:
+        """Of a reserve that is not kept, and of engines that are a last resort."""
+        site, limits = self._site, self._limits
+        if not (site.control.reserve_kw or limits.last_resort):
+            return 0.0
         most_kw = supply.renewable_kw + limits.import_kw + sum(supply.engines.values()) + sum(limits.discharge_kw)
-        nuisance_kw = min(
-            max(load_kw - sum(self._most_kw) + site.control.reserve_kw - most_kw, 0.0), site.control.reserve_kw
-        )
-        nuisance_kw += sum(site.generators[unit].rated_kw for unit in running & limits.last_resort)
-        total = float(totals[index]) + costing.switch(state.running, running) + costing.nuisance * nuisance_kw * hours
-        step_kwh = float(storage.levels_kwh[1])
-        rung = min(max(int(after_kwh[index] / step_kwh), 0), len(ahead) - 2)
-        worth = float(ahead[rung] - ahead[rung + 1]) / step_kwh
-        return Choice(total, running, float(power_kw[index]), supply, worth, list(modes)[index] if modes else None)
+        lack_kw = min(max(load_kw - sum(self._most_kw) + site.control.reserve_kw - most_kw, 0.0), site.control.reserve_kw)
+        unwelcome_kw = sum(site.generators[index].rated_kw for index in limits.last_resort.intersection(supply.engines))
+        return float(self._costing.nuisance * (lack_kw + unwelcome_kw) * self._hours)
+
+    def _each_kw(self, found: Found) -> tuple[float, ...]:
+        if self._to_go.pair is None:
+            return ()
+        pools = zip(self._to_go.pair, found.each_kw, strict=True)
+        shares = [share_within(self._site, self._state, self._limits, kw, pool.pool or ()) for pool, kw in pools]
+        return tuple(map(sum, zip(*shares, strict=True)))
 
     def _change_cost(self, mode: BatteryMode) -> float:
         """A return to `free` costs only enough to lose a tie."""

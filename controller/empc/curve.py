@@ -14,10 +14,22 @@ class Curve:
     """The merit order is convex, so it is the highest of its offers' lines. That needs no sorting."""
 
     def __init__(
-        self, site: Site, costing: Costing, supply: Supply, load_kw: Amount, ceiling_kw: Amount | None = None
+        self,
+        site: Site,
+        costing: Costing,
+        supply: Supply,
+        load_kw: Amount,
+        ceiling_kw: Amount | None = None,
+        room_pays: bool | None = None,
     ) -> None:
-        """Battery power above `ceiling_kw` saves nothing: the rest of the plant would not give way to it."""
+        """Battery power above `ceiling_kw` saves nothing: the rest of the plant would not give way to it.
+
+        `room_pays` where some price is negative, so that an emptier battery may be worth more.
+        """
         self._ceiling_kw = ceiling_kw
+        room_pays = bool(site.grid and np.min(supply.price) < 0) if room_pays is None else room_pays
+        self._spill_price = costing.blackout if room_pays else 0.0
+        paid = costing.paid(supply.export_price)
         least = {index: least_kw(site.generators[index], most) for index, most in supply.engines.items()}
         idle = sum(costing.running(site.generators[index], kw) for index, kw in least.items())
         self._sides: list[tuple[Amount, list[tuple[Amount, Amount]]]] = []
@@ -30,18 +42,29 @@ class Curve:
             lines = []
             for rank, offer in enumerate(ladder):
                 below_kw, below_cost = _below(ladder, rank)
-                lines.append((idle - export_kw * costing.exported + below_cost - offer.price * below_kw, offer.price))
-                if offer.maker != RENEWABLE or (site.grid and np.min(supply.price) < 0):
+                lines.append((idle - export_kw * paid + below_cost - offer.price * below_kw, offer.price))
+                if offer.maker != RENEWABLE or room_pays:
                     self.corners_kw.append(need_kw - below_kw)
             self._sides.append((need_kw, lines))
         if ceiling_kw is not None:
             self.corners_kw = [np.minimum(corner_kw, ceiling_kw) for corner_kw in self.corners_kw]
 
-    def cost(self, battery_kw: Floats) -> Floats:
-        """`battery_kw` must broadcast against the supply. Power that nothing takes is spilled at no cost."""
-        if self._ceiling_kw is not None:
-            battery_kw = np.minimum(battery_kw, self._ceiling_kw)
-        return np.asarray(reduce(np.minimum, (_highest(lines, need_kw - battery_kw) for need_kw, lines in self._sides)))
+    def cost(self, battery_kw: Floats, stage: int | None = None) -> Floats:
+        """`battery_kw` must broadcast against the supply, or against one `stage` of it.
+
+        Power that nothing takes is spilled at no cost, unless it is a battery's and to be rid of it would pay.
+        """
+
+        def own(amount: Amount) -> Amount:
+            return amount[stage] if stage is not None and np.ndim(amount) else amount
+
+        useful_kw = battery_kw if self._ceiling_kw is None else np.minimum(battery_kw, own(self._ceiling_kw))
+        sides = []
+        for need_kw, lines in self._sides:
+            sides.append(_highest([(own(base), own(price)) for base, price in lines], own(need_kw) - useful_kw))
+            if self._spill_price:
+                sides[-1] += self._spill_price * np.maximum(battery_kw - np.maximum(own(need_kw), 0), 0)
+        return np.asarray(reduce(np.minimum, sides))
 
 
 def _highest(lines: list[tuple[Amount, Amount]], left_kw: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.arrays import Floats
 from controller.economics.costing import Costing
 from controller.site.model import Site
 
@@ -30,6 +31,12 @@ class Modes:
         ]
         self.switch_cost = np.array([[self._cost(costing, a, b) for b in self.all] for a in self.all], np.float32)
         """From one slot's mode to the next's. Infinite where a minimum run or rest forbids it."""
+        self._entered: dict[tuple[frozenset[int], frozenset[int]], int] = {}
+        self._free = np.array([index for index, mode in enumerate(self.all) if not mode.bound])
+        self._bound = np.array([index for index, mode in enumerate(self.all) if mode.bound], dtype=int)
+        # From a mode that is free, one for each set may follow.
+        self._options = np.array([[self.entered(before, after) for after in self.sets] for before in self.sets])
+        self._option_costs = np.take_along_axis(self.switch_cost[self._free], self._options, axis=1)[..., None]
 
     def bind(self, before: frozenset[int], after: frozenset[int]) -> int:
         units = self._site.generators
@@ -40,8 +47,23 @@ class Modes:
 
     def entered(self, before: frozenset[int], after: frozenset[int]) -> int:
         """The index of the mode that a switch leads to."""
-        bound = self.bind(before, after)
-        return max(i for i, mode in enumerate(self.all) if mode.running == after and mode.bound <= bound)
+        if (before, after) not in self._entered:
+            bound = self.bind(before, after)
+            fitting = (i for i, mode in enumerate(self.all) if mode.running == after and mode.bound <= bound)
+            self._entered[before, after] = max(fitting)
+        return self._entered[before, after]
+
+    def before(self, values: Floats, is_new_slot: bool) -> Floats:
+        """From values by the mode that a stage is in, those by the mode that the stage before it was in."""
+        if len(values) == 1:
+            return values.copy()
+        flat = values.reshape(len(values), -1)
+        if not len(self._bound):
+            return np.asarray(np.minimum.reduce(self._option_costs + flat, axis=1).reshape(values.shape))
+        before = np.empty_like(flat)
+        before[self._free] = np.minimum.reduce(self._option_costs + flat[self._options], axis=1)
+        before[self._bound] = flat[self._bound - 1 if is_new_slot else self._bound]
+        return before.reshape(values.shape)
 
     def _cost(self, costing: Costing, now: Mode, then: Mode) -> float:
         follows = (

@@ -27,6 +27,7 @@ class Scenarios:
     load_kw: Floats
     renewable_kw: Floats
     grid_up: Floats
+    """Apart from the outages that are announced."""
     outlooks: Floats
     """By slot of the day and scenario, in bandwidths."""
     forecast: Forecast
@@ -35,26 +36,39 @@ class Scenarios:
 
     def chances(self) -> Floats:
         """By slot of the day: from each scenario, the chance of going on as each other does."""
-        chances = _likeness(self.outlooks, self.outlooks)
-        chances *= 1 - STAY
-        chances += STAY * np.eye(self.outlooks.shape[1], dtype=np.float32)
-        return chances
+        return (1 - STAY) * self.alike() + STAY * np.eye(self.outlooks.shape[1], dtype=np.float32)
+
+    def alike(self) -> Floats:
+        """By slot of the day: for each scenario, weights on those with a like outlook."""
+        return _likeness(self.outlooks, self.outlooks)
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
         slot = (past.now - self.forecast.now) % len(self.outlooks)
-        outlook = self.forecast.outlook_at(past) / (BANDWIDTH * self.forecast.surprise[slot])
-        here = outlook + _OUTAGE_DISTANCE * (not grid_up)
+        return self.chances_at(slot, self.in_bandwidths(slot, self.forecast.outlook_at(past), grid_up))
+
+    def in_bandwidths(self, slot: int, outlook: float, grid_up: bool) -> float:
+        """An outlook at a slot of the day, on the scale of `outlooks`."""
+        return outlook / (BANDWIDTH * float(self.forecast.surprise[slot])) + _OUTAGE_DISTANCE * (not grid_up)
+
+    def chances_at(self, slot: int, here: float) -> Floats:
         return _likeness(np.array([here], np.float32), self.outlooks[slot]).ravel()
+
+    def spread(self) -> float:
+        """How far the scenarios' net loads lie apart, as a share of the load. Infinite if some lose the grid."""
+        if np.ptp(self.grid_up, axis=1).any():
+            return np.inf
+        net_kw = self.load_kw - self.renewable_kw
+        return float(np.sqrt(net_kw.var(axis=1).mean()) / (self.load_kw.mean() + 1e-9))
 
 
 def from_history(basis: Basis, forecast: Forecast, count: int) -> Scenarios:
     slots = np.arange(count) % forecast.slots.per_day
-    departures = forecast.departures[:, -DAYS:].transpose(0, 2, 1)
-    values = np.maximum(forecast.usual(count)[:, :, None] + departures[:, slots], 0).astype(np.float32)
+    values = np.add(forecast.usual(count)[:, :, None], forecast.possible_departures(count, DAYS), dtype=np.float32)
+    np.maximum(values, 0, out=values)
     # Up for most of a slot still means that the battery must bridge an outage.
     was_up = forecast.days[GRID, -DAYS:].T > 0.75
     outlooks = (forecast.outlooks[-DAYS:] / (BANDWIDTH * forecast.surprise)).T + _OUTAGE_DISTANCE * ~was_up
-    grid_up = was_up[slots] & basis.grid_up(count)[:, None]
+    grid_up = was_up[slots] & (basis.site.grid is not None)
     renewable_kw = values[RENEWABLES].sum(axis=0)
     return Scenarios(
         values[LOAD], renewable_kw, grid_up.astype(np.float32), outlooks.astype(np.float32), forecast, values[PV]

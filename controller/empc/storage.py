@@ -1,6 +1,7 @@
-"""All the batteries as one store, on a ladder of levels."""
+"""Batteries as one store, on a ladder of levels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,31 +20,41 @@ class Storage:
     charge_efficiency: float
     discharge_efficiency: float
     wear_cost: float
+    pool: tuple[int, ...] | None = None
+    """The batteries that it stands for. Left out, all of them."""
 
     @classmethod
-    def of(cls, site: Site, levels: int) -> "Storage":
-        batteries = site.batteries
+    def of(cls, site: Site, levels: int, pool: tuple[int, ...] | None = None) -> "Storage":
+        batteries = [site.batteries[index] for index in pool] if pool else site.batteries
         if not batteries:
             return cls(np.array([0.0, 1e-9]), np.zeros(2), np.zeros(2), 1.0, 1.0, 0.0)
-        weights = [battery.usable_kwh for battery in batteries]
+        usable_kwh = sum(battery.usable_kwh for battery in batteries)
         fills = np.linspace(0, 1, levels)
-        socs = [[b.soc_min + fill * (b.soc_max - b.soc_min) for b in batteries] for fill in fills.tolist()]
+        socs = [(b, (b.soc_min + fills * (b.soc_max - b.soc_min)).tolist()) for b in batteries]
         return cls(
-            fills * sum(weights),
-            np.array([sum(b.charge_limit_kw(s) for b, s in zip(batteries, row, strict=True)) for row in socs]),
-            np.array([sum(b.discharge_limit_kw(s) for b, s in zip(batteries, row, strict=True)) for row in socs]),
-            float(np.average([b.charge_efficiency for b in batteries], weights=weights)),
-            float(np.average([b.discharge_efficiency for b in batteries], weights=weights)),
-            float(np.average([b.wear_cost_per_kwh for b in batteries], weights=weights)),
+            fills * usable_kwh,
+            np.sum([list(map(b.charge_limit_kw, own)) for b, own in socs], axis=0),
+            np.sum([list(map(b.discharge_limit_kw, own)) for b, own in socs], axis=0),
+            sum(b.charge_efficiency * b.usable_kwh for b in batteries) / usable_kwh,
+            sum(b.discharge_efficiency * b.usable_kwh for b in batteries) / usable_kwh,
+            sum(b.wear_cost_per_kwh * b.usable_kwh for b in batteries) / usable_kwh,
+            pool,
         )
 
-    def gain_kwh(self, power_kw: Floats, hours: float) -> Floats:
+    @cached_property
+    def step_kwh(self) -> float:
+        return float(self.levels_kwh[1])
+
+    def gain_kwh(self, power_kw: Floats, hours: float | Floats) -> Floats:
         return np.where(power_kw > 0, power_kw / self.discharge_efficiency, power_kw * self.charge_efficiency) * -hours
 
-    def power_kw(self, gain_kwh: Floats, hours: float) -> Floats:
+    def power_kw(self, gain_kwh: Floats, hours: float | Floats) -> Floats:
         return np.where(gain_kwh > 0, gain_kwh / self.charge_efficiency, gain_kwh * self.discharge_efficiency) / -hours
 
 
-def level_kwh(site: Site, state: State) -> float:
-    pairs = zip(site.batteries, state.batteries, strict=True)
-    return sum(min(max(now.soc - b.soc_min, 0.0) * b.capacity_kwh, b.usable_kwh) for b, now in pairs)
+def level_kwh(site: Site, state: State, pool: tuple[int, ...] | None = None) -> float:
+    total_kwh = 0.0
+    for index in pool or range(len(site.batteries)):
+        battery, now = site.batteries[index], state.batteries[index]
+        total_kwh += min(max(now.soc - battery.soc_min, 0.0) * battery.capacity_kwh, battery.usable_kwh)
+    return total_kwh

@@ -42,7 +42,10 @@ class Estimator:
         self._offered_kw = [0.0] * len(site.batteries)
         self._input_limit_kw = inf
 
-    def estimate(self, snapshot: Snapshot, price: float) -> State:
+    def estimate(
+        self, snapshot: Snapshot, price: float, export_price: float | None = None, top_price: float = 0.0
+    ) -> State:
+        """`price` is that of the month's first block."""
         site, snapshot = self.site, self._dropouts.bridge(snapshot)
         balance = strike(site, snapshot, [engine.spec.name for engine in self._sequencers if engine.is_at_rest])
         balance = replace(balance, dark=self._bus.believe(snapshot, balance))
@@ -65,6 +68,9 @@ class Estimator:
         self._load_unknown_s = self._load_unknown_s + snapshot.elapsed_s if "load" in doubts else 0.0
         counters = self._memory.counters
         allowed_kwh = site.objective.max_unserved_share * (counters.get("wanted_kwh") or 1.0)
+        month_peak_kw = self._month_peak.estimate(snapshot, balance)
+        if site.grid and site.grid.has_blocks and (band := site.grid.band_at(site.local(snapshot.time))):
+            price += band.surcharge(self._month_peak.month.import_kwh)
         self._last = State(
             time=snapshot.time,
             uptime_s=self._uptime_s,
@@ -79,7 +85,7 @@ class Estimator:
             fuel_days={name: fuel.days_left for name, fuel in self.fuels.items()},
             grid_up=grid_up,
             price=price,
-            month_peak_kw=self._month_peak.estimate(snapshot, balance),
+            month_peak_kw=month_peak_kw,
             over_cap=counters.get("withheld_kwh", 0.0) >= allowed_kwh,
             deferrables=tuple(estimate_store(site, load, self._memory, snapshot) for load in site.deferrables),
             demand_kw=customers.wanted_kw,
@@ -94,6 +100,9 @@ class Estimator:
             battery_mode=self._memory.inverter.mode,
             time_is_sure=snapshot.time_is_sure,
             load_unknown_s=self._load_unknown_s,
+            export_price=export_price,
+            top_price=top_price,
+            bill=self._month_peak.month,
         )
         return self._last
 

@@ -2,13 +2,12 @@
 
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
+from controller.data.state import NEW_MONTH
+from controller.economics.bill import Bill
 from controller.estimate.balance import LIVE_VOLTS, Balance, batteries_may_carry
-from controller.site.fields import within
 from controller.site.model import Site
 from drivers.points import Point
 
-_MONTHS_KEPT = 6
-_BILLED_S = 900.0
 _UNMETERED_PROOF_S = 20.0
 
 
@@ -36,7 +35,7 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[st
         meters_are_lost = bool(site.loads and grid.devices) and not balance.metered
         loss_would_go_unseen = meters_are_lost and not batteries_may_carry(site, snapshot)
         return not (
-            balance.dark or is_islanded or loss_would_go_unseen or within(grid.outages, snapshot.time, site.zone)
+            balance.dark or is_islanded or loss_would_go_unseen or grid.announced.hold(snapshot.time, site.zone)
         )
     return abs(flow_kw) > 0.05 * (balance.drawn_kw or 0.0) + 1e-3 * grid.rating_kw
 
@@ -56,26 +55,23 @@ class GridBelief:
 
 
 class MonthPeak:
+    """Keeps the month's bill from the grid's meter, where the tariff has blocks or demand charges."""
+
     def __init__(self, site: Site, memory: Memory) -> None:
-        self._site, self._memory = site, memory
-        self._import_kw = 0.0
+        grid = self._grid = site.grid
+        self._bill = Bill(grid, site.zone, memory) if grid and (grid.charges or grid.has_blocks) else None
+        self.month = NEW_MONTH
 
     def estimate(self, snapshot: Snapshot, balance: Balance) -> float:
-        grid, peaks = self._site.grid, self._memory.month_peak_kw
-        if grid is None or not grid.demand_charge_per_kw or not snapshot.time_is_sure:
+        """The highest of the month's peaks."""
+        if not (self._grid and self._bill and snapshot.time_is_sure):
+            self.month = NEW_MONTH
             return 0.0
         # The reading is of the step that has just ended.
-        month, now = (f"{self._site.local(at):%Y-%m}" for at in (snapshot.time - snapshot.step_s, snapshot.time))
-        peaks[month] = max(peaks.pop(month, 0.0), self._billed_kw(snapshot, balance.power_kw[grid.name] or 0.0))
-        if len(peaks) > _MONTHS_KEPT:
-            del peaks[next(iter(peaks))]
-        return peaks.get(now, 0.0)
-
-    def _billed_kw(self, snapshot: Snapshot, import_kw: float) -> float:
-        """Utilities bill the mean of a quarter hour, so a kettle's second sets no peak."""
-        share = min(snapshot.elapsed_s / _BILLED_S, 1.0)
-        self._import_kw += share * (import_kw - self._import_kw)
-        return self._import_kw
+        began = snapshot.time - snapshot.elapsed_s
+        self._bill.book(began, snapshot.elapsed_s, balance.power_kw[self._grid.name] or 0.0)
+        self.month = self._bill.state_at(snapshot.time)
+        return max(self.month.peaks_kw, default=0.0)
 
 
 def tie_power_kw(snapshot: Snapshot, name: str, doubts: dict[str, str]) -> float | None:

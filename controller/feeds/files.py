@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.feeds.services import COLUMNS, Published
+from controller.feeds.services import ALL_COLUMNS, Published
 from controller.forecast.timeline import Timeline
 from controller.series.reader import read_any
 from controller.site.feeds import Feed
@@ -11,7 +11,7 @@ from controller.site.model import Site
 
 def read_file(site: Site, feed: Feed) -> Published:
     assert feed.path is not None
-    series = read_any(feed.path, site.zone, feed.date_order, COLUMNS)
+    series = read_any(feed.path, site.zone, feed.date_order, ALL_COLUMNS)
     starts = series.start + np.arange(len(series)) * series.step_s
     return {
         name: Timeline.regular(starts, series.step_s, np.where(series.measured, values, np.nan))

@@ -15,9 +15,10 @@ from controller.site.model import Site
 from controller.units import HOUR_S
 
 Published = dict[str, Timeline]
-"""By column: load_kw, pv_kw, wind_kw, hydro_kw or price."""
+"""By column."""
 
 COLUMNS = ("load_kw", "pv_kw", "wind_kw", "hydro_kw", "price")
+ALL_COLUMNS = (*COLUMNS, "export_price")
 _STEP_S = 900.0
 _KW_PER_KWP_AND_W_M2 = 0.8 / 1000
 _ON_THE_PLANE = "global_tilted_irradiance_instant"
@@ -102,9 +103,9 @@ def read_message(site: Site, message: Any) -> Published:
     steps = np.diff(starts)
     if not len(steps) or steps.min() <= 0:
         raise ValueError("`time` must hold two or more rising times")
-    columns = {name: np.array(message[name], dtype=float) for name in COLUMNS if name in message}
+    columns = {name: np.array(message[name], dtype=float) for name in ALL_COLUMNS if name in message}
     if not columns or any(values.shape != starts.shape for values in columns.values()):
-        raise ValueError(f"it needs one of {', '.join(COLUMNS)}, with a value for each time")
+        raise ValueError(f"it needs one of {', '.join(ALL_COLUMNS)}, with a value for each time")
     return {name: Timeline.regular(starts, float(steps.min()), values) for name, values in columns.items()}
 
 

@@ -1,6 +1,7 @@
 """Everything that a solve needs to know of the present and the future, in one piece that can be sent away."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from controller.data.state import State
 from controller.forecast.history import LOAD, RENEWABLES, Past
 from controller.forecast.model import Forecast
 from controller.forecast.outside import Outside
-from controller.forecast.timeline import Timeline, import_prices
+from controller.forecast.timeline import SILENCE, Timeline, import_prices
 from controller.site.fields import Period, within
 from controller.site.model import Site
 from controller.units import HOUR_S
 
-_OUTAGE_LASTS_S = 2 * HOUR_S
+OUTAGE_LASTS_S = 2 * HOUR_S
 """An unannounced outage is always taken to have this long still to run."""
 
 
@@ -29,9 +30,12 @@ class Basis:
     outside: Outside
     tier_shares: Floats
     """By slot of the day, the share of the load that each tier of customers has had."""
+    export_prices: Timeline = SILENCE
+    earlier: Mapping[float, Outside] = field(default_factory=dict)
+    """By lead time in seconds: what the feeds had said at least that long before."""
 
     def forecast(self) -> Forecast:
-        return Forecast(self.site, self.past, self.outside)
+        return Forecast(self.site, self.past, self.outside, self.earlier)
 
     def slot_prices(self, count: int) -> Floats:
         return np.array(import_prices(self.site, self.prices, self._times(count)))
@@ -47,7 +51,7 @@ class Basis:
             return np.zeros(count, dtype=bool)
         up = ~self.during(self.site.grid.outages, count)
         if up[0] and not self.state.grid_up:
-            up[: int(np.ceil(_OUTAGE_LASTS_S / self.past.slots.length_s))] = False
+            up[: int(np.ceil(OUTAGE_LASTS_S / self.past.slots.length_s))] = False
         return up
 
     def shed_shares(self, count: int) -> Floats:

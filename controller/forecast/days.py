@@ -1,8 +1,10 @@
 """Past days made fit to stand for tomorrow: gaps filled, curtailment undone, and brought to today's season."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.arrays import Flags, Floats, Ints
 from controller.forecast.history import GRID, LOAD, PV, WIND, Past
 from controller.forecast.sun import clear_sky_kw
 from controller.site.model import Site
@@ -17,8 +19,21 @@ LOAD_TREND_DAYS = 28
 SUN_TREND_DAYS = 20
 
 
-def past_days(site: Site, past: Past) -> Floats:
+class Days(NamedTuple):
+    values: Floats
     """By quantity, day and slot. Each day begins at the present slot's time, and the last has just ended."""
+    ages: Ints
+    """How many days ago each real one began. Invented days come before those, and have no place below."""
+    exact: Flags
+    to_present: Floats
+    """What each value was multiplied by."""
+
+
+def past_days(site: Site, past: Past) -> Floats:
+    return dated_days(site, past).values
+
+
+def dated_days(site: Site, past: Past) -> Days:
     per_day = past.slots.per_day
     count = max(-(-(past.values.shape[1] - 1) // per_day), 1)
     padding = ((0, 0), (count * per_day + 1 - past.values.shape[1], 0))
@@ -28,18 +43,20 @@ def past_days(site: Site, past: Past) -> Floats:
         # Nothing but the present is known.
         values[:, 0], exact[:, 0] = values[:, -1], exact[:, -1]
     days = values[:, :-1].reshape(-1, count, per_day)
-    exact = exact[:, :-1].reshape(days.shape)
+    exact, ages = exact[:, :-1].reshape(days.shape), np.arange(count, 0, -1)
     if not exact.all():
         middles = past.slots.start(past.now) + (np.arange(per_day) + 0.5) * past.slots.length_s
         seen = (~np.isnan(days[LOAD])).mean(axis=1) > 0.25
         _mend(days, exact, clear_sky_kw(site, middles))
         if seen.sum() < count - 1:
             # A long silence is left out, not filled with days that are all alike.
-            days = days[:, seen | (np.arange(count) == count - 1)]
-    days[LOAD] *= _to_present(_running_mean(days[LOAD], LOAD_TREND_DAYS))
+            kept = seen | (ages == 1)
+            days, exact, ages = days[:, kept], exact[:, kept], ages[kept]
+    factors = np.ones_like(days)
+    factors[LOAD] = _to_present(_running_mean(days[LOAD], LOAD_TREND_DAYS))
     if site.pv:
-        days[PV] *= _to_present(_running_mean(_running_max(days[PV], SUN_TREND_DAYS), SUN_TREND_DAYS))
-    return _with_doubt(days)
+        factors[PV] = _to_present(_running_mean(_running_max(days[PV], SUN_TREND_DAYS), SUN_TREND_DAYS))
+    return Days(_with_doubt(days * factors), ages, exact, factors)
 
 
 def _mend(days: Floats, exact: Flags, clear_kw: Floats) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.data.state import State
-from controller.site.fields import within
 from controller.site.model import Site
 from controller.units import DAY_S
 
@@ -58,7 +57,7 @@ class Past:
 
 def no_surprise(site: Site, time: float) -> bool:
     """History keeps only the outages that nobody announced, since only those must be learnt."""
-    return site.grid is None or within(site.grid.outages, time, site.zone)
+    return site.grid is None or site.grid.announced.hold(time, site.zone)
 
 
 def quantities(site: Site, state: State) -> tuple[list[float], list[bool]]:

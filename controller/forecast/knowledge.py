@@ -1,6 +1,6 @@
 """All that the controller has seen and been told, from which forecasts are made."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from controller.arrays import Floats
 from controller.data.state import State
 from controller.forecast.basis import Basis
 from controller.forecast.history import QUANTITIES, History, Slots, quantities
-from controller.forecast.outside import Outside
-from controller.forecast.timeline import Timeline
+from controller.forecast.outside import LEADS_S, Outside
+from controller.forecast.timeline import SILENCE, Timeline
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -18,10 +18,18 @@ class Knowledge:
     def __init__(self, slots: Slots) -> None:
         self.history = History(slots)
         self.prices = Timeline()
+        self.export_prices = Timeline()
         self.heard: dict[str, dict[str, Timeline]] = {}
         """By feed and column."""
         self.price_news = 0
         """How often a feed has changed its prices."""
+        self.heard_earlier: dict[float, dict[str, dict[str, Timeline]]] = {lead_s: {} for lead_s in LEADS_S}
+        """As `heard`, but as it stood at least so many seconds before each time."""
+        self.weather_news = 0
+        """How often a feed has changed its forecast."""
+        self.outages: tuple[tuple[float, float], ...] = ()
+        """From every load-shedding schedule."""
+        self._schedules: dict[str, list[tuple[float, float]]] = {}
         self._tier_shares: dict[int, Floats] = {}
         self._shares_slot = -1
 
@@ -36,30 +44,56 @@ class Knowledge:
         self._tier_shares = {}
 
     def hear(self, feed: str, said: Mapping[str, Timeline], since: float) -> None:
-        known = self.heard.get(feed, {})
-        self.heard[feed] = known | {name: known.get(name, Timeline()).merged(new, since) for name, new in said.items()}
+        before = self.heard.get(feed, {})
+        after = self.heard[feed] = _merged(before, said, since)
+        powers = {name: line for name, line in said.items() if name in QUANTITIES}
+        for lead_s, heard in self.heard_earlier.items():
+            heard[feed] = _merged(heard.get(feed, {}), powers, since + lead_s)
+        changed = {name for name in said if not after[name].says_as(before.get(name, SILENCE), since)}
+        self.weather_news += not changed.isdisjoint(QUANTITIES)
+        self.price_news += not changed.isdisjoint(("price", "export_price"))
         if "price" in said:
             self.prices = self.prices.merged(said["price"], since - HOUR_S)
-            if not np.array_equal(known.get("price", Timeline()).values, self.heard[feed]["price"].values):
-                self.price_news += 1
+        if "export_price" in said:
+            self.export_prices = self.export_prices.merged(said["export_price"], since - HOUR_S)
+
+    def announce(self, schedule: str, outages: Iterable[tuple[float, float]]) -> None:
+        """In place of all that this schedule said before, so that an outage can be called off."""
+        self._schedules[schedule] = list(outages)
+        if (every := tuple(sorted({outage for own in self._schedules.values() for outage in own}))) != self.outages:
+            self.outages = every
+
+    def forget_schedules(self, kept: Iterable[str]) -> None:
+        for schedule in self._schedules.keys() - set(kept):
+            self.announce(schedule, ())
 
     @property
     def outside(self) -> Outside:
-        return {
-            (feed, QUANTITIES.index(name)): timeline
-            for feed, said in self.heard.items()
-            for name, timeline in said.items()
-            if name in QUANTITIES
-        }
+        return _by_quantity(self.heard)
 
     def basis(self, site: Site, state: State) -> Basis:
-        return Basis(site, state, self.history.past(state.time), self.prices, self.outside, self._shares(site, state))
+        earlier = {lead_s: _by_quantity(heard) for lead_s, heard in self.heard_earlier.items()}
+        past, shares = self.history.past(state.time), self._shares(site, state)
+        return Basis(site, state, past, self.prices, self.outside, shares, self.export_prices, earlier)
 
     def _shares(self, site: Site, state: State) -> Floats:
         """A time of day that has not been seen is taken to be like the present."""
         now = _shares_now(site, state)
         shares = np.array([self._tier_shares.get(of_day, now) for of_day in range(self.history.slots.per_day)])
         return np.asarray(shares * state.clippable.any() / np.maximum(shares.sum(axis=1, keepdims=True), 1.0))
+
+
+def _merged(known: Mapping[str, Timeline], said: Mapping[str, Timeline], since: float) -> dict[str, Timeline]:
+    return {**known, **{name: known.get(name, SILENCE).merged(new, since) for name, new in said.items()}}
+
+
+def _by_quantity(heard: Mapping[str, Mapping[str, Timeline]]) -> Outside:
+    return {
+        (feed, QUANTITIES.index(name)): timeline
+        for feed, said in heard.items()
+        for name, timeline in said.items()
+        if name in QUANTITIES
+    }
 
 
 def _shares_now(site: Site, state: State) -> Floats:

@@ -4,15 +4,19 @@ Past days are the scenarios. One number for each moment, its `outlook`, says how
 run above the usual in the next hours. Past moments with a like outlook show what may follow.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from controller.arrays import Floats
-from controller.forecast.days import WEEK, past_days, weekly_pattern
+from controller.forecast.days import WEEK, Days, dated_days, weekly_pattern
 from controller.forecast.fitting import fading, ridge, smoothed
+from controller.forecast.follower import Follower
 from controller.forecast.history import GRID, HYDRO, LOAD, PV, RENEWABLES, WIND, Past
-from controller.forecast.outside import Outside, outside_shift
+from controller.forecast.mapping import Record
+from controller.forecast.outside import Feeds, Outside
+from controller.forecast.timeline import SILENCE
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
 
@@ -25,33 +29,32 @@ AHEAD_HOURS = 2.0
 _DUSK = 0.3
 _HINDSIGHT = 1.15
 """Errors on the days that a model was fitted to are smaller than those to come."""
-_AHEAD_DAYS = 16
+_AHEAD_DAYS = 42
+"""A billing month, and the start of the next."""
 
 
 class Forecast:
-    def __init__(self, site: Site, past: Past, outside: Outside) -> None:
+    def __init__(self, site: Site, past: Past, outside: Outside, earlier: Mapping[float, Outside] | None = None) -> None:
+        """`earlier` is by lead time in seconds: what the feeds had said at least that long before."""
         self.slots, self.now = past.slots, past.now
         self._past = past
         self._hours = past.slots.length_s / HOUR_S
         self._per_day = per_day = past.slots.per_day
-        self.days = past_days(site, past)
+        dated = dated_days(site, past)
+        self.days = dated.values
         weekly = weekly_pattern(self.days[LOAD])
         self.days[LOAD] -= weekly[np.arange(-self.days.shape[1], 0) % WEEK]
         self._usual_day = self.days.mean(axis=1)
         # The usual is laid out from the first past day to the last that can be asked about.
-        self._behind = self.days[0].size
-        offsets = np.arange(-self._behind, _AHEAD_DAYS * per_day)
-        self._usual = self._usual_day[:, offsets % per_day]
-        self.departures = self.days - self._usual_day[:, None]
-        self._usual[LOAD] += weekly.ravel()[offsets % weekly.size]
-        for q in {quantity for _, quantity in outside}:
-            starts = past.slots.start(past.now) + offsets * past.slots.length_s
-            said = np.array([line.means(starts, past.slots.length_s) for (_, of), line in outside.items() if of == q])
-            shift = outside_shift(
-                said, self._usual[q], self._usual[q, : self._behind] + self.departures[q].ravel(), per_day
-            )
-            self._usual[q] += shift
-            self.departures[q] -= shift[: self._behind].reshape(-1, per_day)
+        days_behind = max(self.days.shape[1], int(dated.ages[0]))
+        self._behind = days_behind * per_day
+        self._usual = np.tile(self._usual_day, days_behind + _AHEAD_DAYS)
+        self._weekly = weekly[np.arange(-days_behind, _AHEAD_DAYS) % WEEK].ravel()
+        self._usual[LOAD] += self._weekly
+        self._unguided = self.days - self._usual_day[:, None]
+        self.departures = self._unguided.copy()
+        said = {0.0: outside, **(earlier or {})}
+        self._feeds = {q: self._follow_feeds(q, dated, said) for q in sorted({quantity for _, quantity in outside})}
         self._varying = [q for q in POWERS if np.abs(self.departures[q]).max() > 1e-9]
         self._spans = [hours / self._hours for hours in MEMORY_HOURS]
         self._recent = fading(np.array(self._spans), RECENT_DAYS * per_day)
@@ -73,22 +76,42 @@ class Forecast:
             values[q, : len(correction)] += correction[:count]
         return np.maximum(values, 0.0)
 
+    def possible_departures(self, count: int, days: int) -> Floats:
+        """From `usual`, by quantity, slot from now and past day. Each day repeats, and is narrowed by the feeds."""
+        departures = self._unguided[:, -days:].transpose(0, 2, 1)[:, np.arange(count) % self._per_day]
+        for q, feeds in self._feeds.items():
+            feeds.narrow(departures[q])
+        return departures
+
+    def paths(self, count: int) -> Floats:
+        """By quantity, past day and slot from now, up to two days: as expected, with the errors made on that day."""
+        days = self.days.shape[1]
+        following = (np.arange(days)[:, None] + np.arange(count) // self._per_day) % days
+        errors = self.possible_departures(count, days)[:, np.arange(count), following]
+        for q, (_, foreseen) in self._corrections.items():
+            errors[q] -= foreseen[:, :count]
+        return np.maximum(self.expected(count)[:, None] + _HINDSIGHT * errors, 0.0)
+
     def band(self, count: int, share: float = 0.8) -> tuple[Floats, Floats]:
         """The range that should hold the truth this share of the time, up to two days ahead."""
         expected = self.expected(count)
-        low, high = expected.copy(), expected.copy()
-        for q, (_, errors) in self._corrections.items():
-            edges = np.quantile(errors[:, :count], [(1 - share) / 2, (1 + share) / 2], axis=0, method="weibull")
-            low[q], high[q] = expected[q] + _HINDSIGHT * edges
-        return np.clip(low, 0.0, expected), np.maximum(high, expected)
+        low, high = np.quantile(self.paths(count), [(1 - share) / 2, (1 + share) / 2], axis=1, method="weibull")
+        return np.minimum(low, expected), np.maximum(high, expected)
 
     def one_path(self, count: int) -> tuple[Floats, Floats]:
         """Load and renewables: as expected for a day, then with recent days' ups and downs, which a mean hides."""
-        values = self.expected(count)
-        replayed = self.departures[:, ::-1].reshape(len(values), -1)
+        values, days = self.expected(count), self.days.shape[1]
         later = np.arange(self._per_day, count)
-        values[:, later] = np.maximum(values[:, later] + replayed[:, (later - self._per_day) % replayed.shape[1]], 0)
+        replayed = self.possible_departures(count, days)[:, later, -(later // self._per_day) % days]
+        values[:, later] = np.maximum(values[:, later] + replayed, 0)
         return values[LOAD], values[RENEWABLES].sum(axis=0)
+
+    def follower(self, past: Past) -> Follower:
+        """Follows the outlook from the present slot of `past` on."""
+        closed = Past(past.slots, past.now - 1, past.values[:, :-1], past.exact[:, :-1])
+        keep = np.exp(-1 / np.array(self._spans))
+        weights = {q: (self._weights[q] * self._gain[q]).T for q in self._varying}
+        return Follower(past.now, self.now, self._usual[:, self._behind :], weights, keep, self._memories(closed))
 
     def outlook_at(self, past: Past) -> float:
         """The outlook of a later moment, on the same scale as `outlooks`."""
@@ -105,6 +128,27 @@ class Forecast:
         lack_kw = np.maximum(sum(_SIGN[q] * self.days[q].ravel() for q in POWERS), 0.0)
         return float(np.quantile(np.add.reduceat(down * lack_kw, firsts), 0.8)) * self._hours
 
+    def _follow_feeds(self, q: int, dated: Days, said: Mapping[float, Outside]) -> Feeds:
+        """Moves the usual by what the feeds say, and leaves their errors as the departures."""
+        length_s, real = self.slots.length_s, slice(-len(dated.ages), None)
+        lines = {feed: line for feed, line in said[0.0].items() if feed[1] == q}
+        heard_slots = max(line.until - self.slots.start(self.now) for line in lines.values()) // length_s + 1
+        size = min(self._behind + max(int(heard_slots), 1), self._usual.shape[1])
+        starts = self.slots.start(self.now) + (np.arange(size) - self._behind) * length_s
+        slots = self._behind - dated.ages[:, None] * self._per_day + np.arange(self._per_day)
+        to_present = np.ones(size)
+        to_present[slots] = dated.to_present[q]
+        weekly = self._weekly[:size] * (q == LOAD)
+        record = Record(self._usual[q, :size].copy(), weekly, to_present, slots, self._unguided[q, real], dated.exact[q])
+        by_lead = {
+            round(lead_s / length_s): np.array([heard.get(feed, SILENCE).means(starts, length_s) for feed in lines])
+            for lead_s, heard in said.items()
+        }
+        feeds = Feeds(record, by_lead, self._behind)
+        self._usual[q, :size] += feeds.shift
+        self.departures[q, real] = feeds.errors
+        return feeds
+
     def _sun_gain(self) -> Floats:
         """Turns remembered kW of PV into clearness, so that a dull evening is not forgotten by dawn."""
         sun = self._usual_day[PV] / (self._usual_day[PV].mean() + 1e-9)
@@ -117,13 +161,17 @@ class Forecast:
 
     def _present(self, past: Past) -> dict[int, Floats]:
         """What `_remembered` would give for the last slot of `past`."""
+        memories, column = self._memories(past), (past.now - self.now) % self._per_day
+        return {q: memories[q] * self._gain[q][:, column] for q in self._varying}
+
+    def _memories(self, past: Past) -> Floats:
+        """By quantity and span of memory: the fading mean of the departures."""
         count = min(past.values.shape[1], self._recent.shape[1])
         slots = past.now - self.now + self._behind - np.arange(count)
         departures = past.values[:, : -count - 1 : -1] - self._usual[:, slots]
         # A gap says nothing, and a bound says something only when it is above the usual.
         departures = np.where(past.exact[:, : -count - 1 : -1], departures, np.fmax(departures, 0.0))
-        features = np.nan_to_num(departures) @ self._recent[:, :count].T
-        return {q: features[q] * self._gain[q][:, slots[0] % self._per_day] for q in self._varying}
+        return np.asarray(np.nan_to_num(departures) @ self._recent[:, :count].T)
 
     def _scale(self, q: int) -> Floats:
         """How large a departure can be at each time of day: for PV, none at night."""
@@ -148,7 +196,7 @@ class Forecast:
 
     @cached_property
     def _corrections(self) -> dict[int, tuple[Floats, Floats]]:
-        """For each lead of up to two days: the correction, and its errors when made at this time on past days."""
+        """For each lead of up to two days: the correction, and what it would have been at this time on past days."""
         leads = np.arange(round(2 * DAY_S / self.slots.length_s))
         present = self._present(self._past)
         found: dict[int, tuple[Floats, Floats]] = {}
@@ -160,6 +208,5 @@ class Forecast:
             weighted = np.fft.rfft(departures * np.tile(scale, size // self._per_day))
             moments = np.fft.irfft(np.fft.rfft(inputs).conj() * weighted, size)[:, leads].T
             weights = ridge(gram, moments) * scales[:, :1]
-            following = departures[(np.arange(0, size, self._per_day)[:, None] + leads) % size]
-            found[q] = weights @ present[q], following - features[:, :, 0].T @ weights.T
+            found[q] = weights @ present[q], features[:, :, 0].T @ weights.T
         return found

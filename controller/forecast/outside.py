@@ -1,18 +1,69 @@
-"""Weighs outside forecasts by how well they have done lately on this site."""
+"""Lays outside forecasts over the usual days: learnt where they have a past, and half trusted on a new site."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Ints
+from controller.forecast.guidance import Guidance
+from controller.forecast.mapping import Record, days_heard
 from controller.forecast.timeline import Timeline
+from controller.units import HOUR_S
 
 Outside = Mapping[tuple[str, int], Timeline]
 """By feed and quantity."""
 
+LEADS_S = (12 * HOUR_S, 36 * HOUR_S)
+"""What a feed said at least this long before is kept too, since a forecast for tomorrow errs more than one for now."""
+_NEW_SITE_DAYS = 3
 _SKILL_DAYS = 10.0
 _UNTRIED_TRUST = 0.5
 _PRIOR_DAYS = 0.5
+
+
+class Feeds:
+    """All that is said of one quantity. `said` is by lead time in slots, from 0 up, and then by feed and slot."""
+
+    def __init__(self, record: Record, said: Mapping[int, Floats], now: int) -> None:
+        """`now` is the present slot's place on the record's axis."""
+        self._now, self._per_day = now, record.slots.shape[1]
+        nearest = Guidance.of(record, list(said[0]))
+        self.shift: Floats = np.zeros(len(record.usual))
+        """From the usual, on the record's axis."""
+        self.errors: Floats = record.departures
+        """What is left of past days' departures."""
+        self._spans: list[tuple[Guidance, Ints]] = []
+        if nearest is None:
+            if len(record.slots) <= _NEW_SITE_DAYS and max(days_heard(record, feed) for feed in said[0]) < _NEW_SITE_DAYS:
+                self._trust_half(record, said[0])
+            return
+        self.errors = nearest.errors
+        self.shift[:now] = np.nan_to_num(nearest.ahead[:now])
+        leads = sorted(said)
+        for lead, next_lead in zip(leads, [*leads[1:], len(self.shift)], strict=True):
+            # Its record at this lead says how to read it, and its latest word is what is read.
+            as_heard = np.concatenate([said[lead][:, :now], said[0][:, now:]], axis=1)
+            was_never_revised = np.array_equal(as_heard, said[0], equal_nan=True)
+            if guidance := nearest if was_never_revised else Guidance.of(record, list(as_heard)):
+                ahead = lead + np.flatnonzero(~np.isnan(guidance.ahead[now + lead : now + next_lead]))
+                self.shift[now + ahead] = guidance.ahead[now + ahead]
+                self._spans.append((guidance, ahead))
+
+    def narrow(self, departures: Floats) -> None:
+        """Takes departures by slot from now and past day, and puts the feeds' errors wherever those speak."""
+        for guidance, ahead in self._spans:
+            ahead = ahead[ahead < len(departures)]
+            errors = guidance.errors_after(self.shift[self._now + ahead], ahead % self._per_day, departures.shape[1])
+            # Invented days have no errors of their own.
+            departures[ahead] *= guidance.left
+            departures[ahead, -errors.shape[1] :] = errors
+
+    def _trust_half(self, record: Record, said: Floats) -> None:
+        """A site with hardly any days of its own has nothing better to go by."""
+        truth = record.usual[: self._now].copy()
+        truth[record.slots] += record.departures
+        self.shift = outside_shift(said, record.usual, truth, self._per_day)
+        self.errors = record.departures - self.shift[record.slots]
 
 
 def outside_shift(said: Floats, usual: Floats, truth: Floats, per_day: int) -> Floats:

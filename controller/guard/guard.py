@@ -78,7 +78,7 @@ class Guard:
         else:
             renewable_kw = state.renewable_kw if released else flows.renewable_kw
             source_limit_kw = setpoints.source_limits(site, state, renewable_kw)
-        shares_kw = setpoints.share_among_batteries(site, state, limits, battery_kw)
+        shares_kw = setpoints.share_among_batteries(site, state, limits, battery_kw, decision.each_battery_kw)
         return Commands(
             running=self._starter.signalled,
             generator_kw=tuple(
@@ -133,8 +133,9 @@ def _flows(
     import_kw = limits.import_kw
     if decision.grid_last:
         import_kw = min(import_kw, max(need_kw - state.renewable_kw - sum(online.values()), 0.0))
-    supply = Supply(state.renewable_kw, online, import_kw, limits.export_kw, state.price, state.step_s / HOUR_S)
-    return fill(site, Costing(site, decision.scarcity), supply, need_kw)
+    hours = state.step_s / HOUR_S
+    supply = Supply(state.renewable_kw, online, import_kw, limits.export_kw, state.price, hours, (), state.export_price)
+    return fill(site, Costing.at(site, state, decision.scarcity), supply, need_kw)
 
 
 def _unbacked_kw(state: State, battery_kw: float) -> float:

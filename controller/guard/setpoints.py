@@ -1,9 +1,11 @@
 """Setpoints for batteries and sources, inside their limits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.economics.merit import floor_kw
+from controller.economics.pools import find_pools
 from controller.guard.engines import TINY_KW
 from controller.guard.limits import Limits
 from controller.site.model import Site
@@ -44,19 +46,39 @@ def _ramped_kw(site: Site, state: State, index: int, most_kw: float) -> float:
     return min(max(now.power_kw + unit.ramp_kw_per_s * state.step_s, unit.least_kw), warming_kw, most_kw)
 
 
-def share_among_batteries(site: Site, state: State, limits: Limits, total_kw: float) -> tuple[float, ...]:
-    """By energy, so that the batteries reach their ends together and none drops out early."""
-    if len(state.batteries) <= 1:
-        return (total_kw,) * len(state.batteries)
+def share_among_batteries(
+    site: Site, state: State, limits: Limits, total_kw: float, wanted_kw: tuple[float, ...] = ()
+) -> tuple[float, ...]:
+    """As a strategy wants, as far as that fits. The rest goes to the pool that is cheaper to cycle, then to the other."""
+    count = len(state.batteries)
+    if count <= 1:
+        return (total_kw,) * count
+    sign, caps_kw = (1.0, limits.discharge_kw) if total_kw > 0 else (-1.0, limits.charge_kw)
+    kept_kw = [0.0] * count
+    if len(wanted_kw) == count:
+        kept_kw = [min(sign * kw, cap_kw) if sign * kw > 0 else 0.0 for kw, cap_kw in zip(wanted_kw, caps_kw, strict=True)]
+    if sum(kept_kw) >= abs(total_kw) - TINY_KW and sum(kept_kw):
+        return tuple(kw * total_kw / sum(kept_kw) for kw in kept_kw)
+    shares_kw, left_kw = [0.0] * count, abs(total_kw) - sum(kept_kw)
+    for pool in find_pools(site, Costing.at(site, state)):
+        pool_kw = sum(kept_kw[index] for index in pool) + left_kw
+        own_kw = share_within(site, state, limits, sign * pool_kw, pool)
+        left_kw = max(pool_kw - abs(sum(own_kw)), 0.0)
+        shares_kw = [kw + more_kw for kw, more_kw in zip(shares_kw, own_kw, strict=True)]
+    return tuple(shares_kw)
+
+
+def share_within(site: Site, state: State, limits: Limits, total_kw: float, pool: Collection[int]) -> list[float]:
+    """By energy, so that the pool's batteries reach their ends together and none drops out early."""
     pairs = zip(site.batteries, state.batteries, strict=True)
     room_kwh = [max(battery.soc_max - now.soc, 0.0) * battery.capacity_kwh for battery, now in pairs]
     weights, caps = (limits.stored_kwh, limits.discharge_kw) if total_kw > 0 else (room_kwh, limits.charge_kw)
-    shares, left_kw, weight = [0.0] * len(caps), abs(total_kw), sum(weights)
-    for index in sorted((i for i, w in enumerate(weights) if w > 0), key=lambda i: caps[i] / weights[i]):
+    shares, left_kw, weight = [0.0] * len(caps), abs(total_kw), sum(weights[index] for index in pool)
+    for index in sorted((i for i in pool if weights[i] > 0), key=lambda i: caps[i] / weights[i]):
         shares[index] = min(caps[index], left_kw * weights[index] / max(weight, weights[index]))
         left_kw -= shares[index]
         weight -= weights[index]
-    return tuple(share if total_kw > 0 else -share for share in shares)
+    return [share if total_kw > 0 else -share for share in shares]
 
 
 def source_limits(site: Site, state: State, used_kw: float) -> tuple[float | None, ...]:

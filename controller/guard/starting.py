@@ -10,7 +10,6 @@ from controller.guard.engines import add_engines, choose_engines, names
 from controller.guard.limits import Limits, engine_most_kw, find_limits, starts_at_once
 from controller.guard.probing import Prober
 from controller.sequencer import Sequencer
-from controller.site.fields import within
 from controller.site.model import Site
 
 _LOW_LOAD = 0.9
@@ -131,10 +130,10 @@ def _ahead_of_outage(site: Site, state: State, limits: Limits) -> frozenset[int]
     """The engines that an outage announced for the next minutes will need."""
     if not (site.grid and state.grid_up and site.generators) or starts_at_once(site, state):
         return frozenset()
-    if not within(site.grid.outages, state.time + limits.cover_s, site.zone):
+    if not site.grid.announced.hold(state.time + limits.cover_s, site.zone):
         return frozenset()
     # An outage that was announced but has not come is not waited for all day.
-    if within(site.grid.outages, state.time - 2 * limits.cover_s, site.zone):
+    if site.grid.announced.hold(state.time - 2 * limits.cover_s, site.zone):
         return frozenset()
     islanded = find_limits(site, replace(state, grid_up=False))
     need_kw = state.net_kw - islanded.sustained_kw(islanded.cover_s)

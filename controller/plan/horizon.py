@@ -9,6 +9,7 @@ from controller.data.state import State
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD, PV, RENEWABLES
 from controller.forecast.model import Forecast
+from controller.forecast.timetable import differs, joined, timetable
 from controller.plan.result import Band, Outlook
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
@@ -35,6 +36,8 @@ class Horizon:
     """The step, if any, by whose end the batteries that are due a full charge should have it."""
     pv_kw: Floats | None = None
     """The sun's part of `renewable_kw`. Left out, all of it."""
+    export_price: Floats | None = None
+    """Left out, as the site file says."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -55,47 +58,57 @@ class Horizon:
 
 
 def month_end(site: Site, at: float) -> float:
+    """Of the billing month, which is the calendar's unless the grid says otherwise."""
     local = site.local(at)
+    if site.grid:
+        return site.grid.month_ends(local).timestamp()
     year, month = divmod(local.year * 12 + local.month, 12)
     return local.replace(year, month + 1, 1, 0, 0, 0, 0).timestamp()
 
 
 def span_s(site: Site, state: State) -> float:
-    """Far enough to reach the next delivery of fuel and the end of a demand charge's month, within reason."""
+    """Far enough to reach the next delivery of fuel and the end of a month that is billed as a whole, within reason."""
     ends = [tank.next_delivery(state.time, site.zone) or 0.0 for tank in site.tanks]
-    if site.grid and site.grid.demand_charge_per_kw:
+    if site.grid and (site.grid.charges or site.grid.has_blocks):
         ends.append(month_end(site, state.time))
     return min(max(max(ends, default=0.0) - state.time, VALUED_S), LONGEST_S)
 
 
-def build_horizon(basis: Basis, forecast: Forecast) -> Horizon:
-    """Steps from one hour of the clock to the next, the first beginning now."""
+def build_horizon(basis: Basis, forecast: Forecast, whole_hours: bool = False) -> Horizon:
+    """Steps from one hour of the clock to the next, the first beginning now.
+
+    A step also ends where a price, an outage or a demand charge's window does, unless `whole_hours` are wanted.
+    """
     site, state = basis.site, basis.state
-    slot_s = forecast.slots.length_s
-    count = int(np.ceil(span_s(site, state) / slot_s)) + 1
-    starts = forecast.times(count)
+    count = int(np.ceil(span_s(site, state) / forecast.slots.length_s)) + 1
     load_kw, renewable_kw = forecast.one_path(count)
     load_kw[0], renewable_kw[0] = state.load_kw, state.renewable_kw
-    hour = np.array([(start + _offset_s(site, start)) // HOUR_S for start in starts])
-    firsts = np.flatnonzero(np.diff(hour, prepend=-1))
-    seconds = np.minimum(starts + slot_s - state.time, slot_s)
-    total_s = np.add.reduceat(seconds, firsts)
+    pieces = timetable(basis, count).since(state.time)
+    opens = differs(np.array([(start + _offset_s(site, start)) // HOUR_S for start in pieces.starts.tolist()]))
+    if not whole_hours:
+        is_repriced = (differs(pieces.price) | differs(pieces.export_price)) & (pieces.starts < state.time + VALUED_S)
+        opens |= is_repriced | differs(pieces.grid_up) | differs(pieces.billed).any(axis=1)
+    steps, firsts = joined(pieces, opens), np.flatnonzero(opens)
 
-    def mean(values: Floats) -> Floats:
-        return np.add.reduceat(values * seconds, firsts) / total_s
+    def mean(by_piece: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(by_piece.T * pieces.hours, firsts, axis=-1) / steps.hours).T
 
-    grid_up = basis.grid_up(count)
+    def slot_mean(by_slot: Floats) -> Floats:
+        return mean(by_slot[pieces.first_slots])
+
+    is_marked = basis.full_charge(forecast, count)[pieces.first_slots] & pieces.ends_a_slot
     return Horizon(
-        times=np.maximum(starts[firsts], state.time),
-        hours=total_s / HOUR_S,
-        load_kw=mean(load_kw),
-        renewable_kw=mean(renewable_kw),
-        shed_kw=np.add.reduceat(basis.shed_shares(count) * (load_kw * seconds)[:, None], firsts) / total_s[:, None],
-        price=mean(basis.slot_prices(count)),
-        grid_up=np.logical_and.reduceat(grid_up, firsts),
-        reserve_kwh=mean(basis.reserve_kwh(grid_up) + grid_up * forecast.outage_kwh),
-        full_charge=np.logical_or.reduceat(basis.full_charge(forecast, count), firsts),
-        pv_kw=mean(np.minimum(forecast.expected(count)[PV], renewable_kw)) if site.topology.dc_share else None,
+        times=steps.starts,
+        hours=steps.hours,
+        load_kw=slot_mean(load_kw),
+        renewable_kw=slot_mean(renewable_kw),
+        shed_kw=slot_mean(basis.shed_shares(count) * load_kw[:, None]),
+        price=steps.price,
+        grid_up=steps.grid_up,
+        reserve_kwh=mean(basis.reserve_kwh(pieces.grid_up) + pieces.grid_up * forecast.outage_kwh),
+        full_charge=np.logical_or.reduceat(is_marked, firsts),
+        pv_kw=slot_mean(np.minimum(forecast.expected(count)[PV], renewable_kw)) if site.topology.dc_share else None,
+        export_price=steps.export_price,
     )
 
 

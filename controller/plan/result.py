@@ -31,6 +31,7 @@ class PlanStep(NamedTuple):
     fuel_l: float
     cost: float
     reason: str
+    each_battery_kw: tuple[float, ...] = ()
 
 
 Band = tuple[float, float, float]
@@ -61,6 +62,7 @@ class Plan:
     objective: float = 0.0
     note: str = ""
     outlook: Outlook = field(default_factory=Outlook)
+    paths: int = 0
 
     def step_at(self, time: float) -> PlanStep | None:
         index = bisect_right(self.steps, time + 1e-3, key=lambda step: step.time) - 1

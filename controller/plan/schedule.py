@@ -7,6 +7,7 @@ from controller.economics import money
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem
 from controller.plan.result import PlanStep
+from controller.plan.tariff import export_prices
 from controller.units import HOUR_S
 
 
@@ -24,13 +25,15 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
     engines = [(values(engine.power_kw), engine.on.value > 0.5) for engine in model.engines]
     batteries = [(values(unit.power_kw), values(unit.stored_kwh)) for unit in model.batteries]
     deferred = [values(load.power_kw) for load in model.deferrables]
+    paid = export_prices(problem)
     capacity_kwh = sum(unit.capacity_kwh for unit in site.batteries)
     tank_l, before, steps = dict(problem.state.fuel_l), problem.state.running, []
     for t in range(problem.committed):
         time, hours = float(horizon.times[t]), float(horizon.hours[t])
         running = frozenset(index for index, (_, on) in enumerate(engines) if on[t])
         engine_kw = {index: float(engines[index][0][t]) for index in running}
-        rate = money.cost_per_hour(site, [kw[t] for kw, _ in batteries], engine_kw, grid[t], horizon.price[t])
+        each_kw = tuple(float(kw[t]) for kw, _ in batteries)
+        rate = money.cost_per_hour(site, each_kw, engine_kw, grid[t], horizon.price[t], paid[t])
         rate += site.unserved_cost_per_kwh * (clipped[t] + unserved[t])
         for tank in site.tanks:
             fed_kw = {index: kw for index, kw in engine_kw.items() if site.generators[index].tank == tank.name}
@@ -54,6 +57,7 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
             fuel_l=money.fuel_l_per_hour(site, engine_kw) * hours,
             cost=float(rate * hours + money.switching_cost(site, before, running)),
             reason="",
+            each_battery_kw=each_kw,
         )
         steps.append(step._replace(reason=_reason(problem, step, bool(horizon.grid_up[t]))))
         before = running

@@ -38,18 +38,19 @@ _HIGHS_OPTIONS = {
 def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_limit_s: float, gap: float = GAP) -> Plan:
     """Price what is scarce over the long horizon. Then, if a `schedule` is wanted, commit the first day."""
     scarcity = Scarcity()
-    if site.tanks or site.deferrables or Costing(site).peak:
-        relaxed = SiteModel(Problem(site, state, horizon, Costing(site), committed=0))
+    costing = Costing(site, top_price=state.top_price)
+    if site.tanks or site.deferrables or costing.peak or (site.grid and site.grid.has_blocks):
+        relaxed = SiteModel(Problem(site, state, horizon, costing, committed=0))
         if run_highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
             return Plan(state.time, "failed", note="the solver found no answer in time")
         scarcity = _scarcity(relaxed)
     if not schedule:
         return Plan(state.time, "optimal", scarcity)
 
-    near = horizon.first(VALUED_S)
+    near, costing = horizon.first(VALUED_S), Costing(site, scarcity, top_price=state.top_price)
 
     def build(fixed: Mapping[str, Floats] | None) -> _Built:
-        model = SiteModel(Problem(site, state, near, Costing(site, scarcity), near.steps_within(SCHEDULED_S), fixed))
+        model = SiteModel(Problem(site, state, near, costing, near.steps_within(SCHEDULED_S), fixed))
         return model, model.problem.compile()
 
     model, compiled = build(None)
@@ -86,13 +87,19 @@ def _on_exact_curves(
 def _scarcity(model: SiteModel) -> Scarcity:
     problem = model.problem
     duals = {name: float(bound.dual_value) * problem.base_cost for name, bound in model.tanks.items()}
-    premium = {name: float(f"{dual:.3g}") for name, dual in duals.items() if dual > 1e-3 * problem.costing.dearest}
+    premium = {name: _rounded(dual, problem) for name, dual in duals.items() if dual > 1e-3 * problem.costing.dearest}
     count, needs = problem.horizon.steps_within(SCHEDULED_S), {}
     for spec, load in zip(problem.site.deferrables, model.deferrables, strict=True):
         if load.balance is not None:
             rows = np.c_[problem.horizon.ends, load.power_kw.value, load.balance.dual_value * problem.base_cost]
             needs[spec.name] = tuple(map(NeedStep._make, rows[:count].tolist()))
-    return Scarcity(premium, np.inf if model.grid.peak_kw is None else float(model.grid.peak_kw.value), needs)
+    peaks_kw = tuple(float(peak_kw.value) for peak_kw in model.grid.peaks_kw)
+    return Scarcity(premium, min(peaks_kw, default=np.inf), needs, _rounded(model.grid.premium(), problem), peaks_kw)
+
+
+def _rounded(price: float, problem: Problem) -> float:
+    """So that a price which has hardly moved is no news, in any currency."""
+    return round(price / problem.costing.dearest, 3) * problem.costing.dearest
 
 
 def run_highs(compiled: Any, time_limit_s: float, gap: float) -> Status:

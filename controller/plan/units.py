@@ -1,5 +1,6 @@
 """What each kind of asset adds to the plan: its variables, its constraints and its costs."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -8,7 +9,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.economics.merit import grid_reach
 from controller.guard.limits import engine_most_kw
-from controller.plan.horizon import month_end
+from controller.plan import tariff
 from controller.plan.problem import Expression, Problem, previous
 from controller.site.battery import TAPER_FLOOR
 from controller.site.fields import within
@@ -20,7 +21,6 @@ _TANGENTS = 8
 _UNCOMMITTED_FUEL_MARGIN = 1.15
 """A fraction of an engine burns less than a whole one at part load, and forecasts err."""
 _LEFTOVER_WORTH = 0.01
-_MONTH_S = 30 * 24 * HOUR_S
 
 
 class BatteryPlan(NamedTuple):
@@ -139,40 +139,28 @@ class GridPlan(NamedTuple):
     power_kw: Expression
     headroom_kw: Expression
     peak_kw: Expression | None
+    peaks_kw: tuple[Expression, ...] = ()
+    """The present month's, under each demand charge. `peak_kw` is the first of them."""
+    premium: Callable[[], float] = float
+    """Once solved: what the month's later blocks add to the price of a kWh."""
 
 
 def add_grid(problem: Problem, grid: Grid) -> GridPlan:
     horizon, costing = problem.horizon, problem.costing
     import_kw, export_kw = grid_reach(problem.site, horizon.load_kw - horizon.renewable_kw)
     bought, sold = problem.power(import_kw * horizon.grid_up), problem.power(export_kw * horizon.grid_up)
-    price = costing.imported(horizon.price)
-    paid = np.full(len(horizon), costing.exported)
+    price, paid = costing.imported(horizon.price), np.array(costing.paid(tariff.export_prices(problem)))
     if grid.export_kw and (price < paid).any():
         # One meter cannot run both ways. Where the choice is not an integer, the gain is priced away instead.
         buying = problem.choice("buys")
         problem.at_least_zero(grid.import_kw * buying - bought, grid.export_kw * (1 - buying) - sold)
         paid[problem.committed :] = np.minimum(paid, price)[problem.committed :]
     problem.pay_hourly(cp.multiply(price, bought) - cp.multiply(paid - 1e-6 * costing.dearest, sold))
-    peak_kw = _add_demand_charge(problem, bought) if costing.peak else None
-    return GridPlan(bought - sold, grid.import_kw * horizon.grid_up - bought + sold, peak_kw)
-
-
-def _add_demand_charge(problem: Problem, bought: Expression) -> Expression:
-    """A horizon that sees part of a month bears that part of its charge. Returns the present month's peak."""
-    horizon, target_kw = problem.horizon, problem.costing.scarcity.peak_kw
-    turn = month_end(problem.site, horizon.times[0])
-    known = np.isfinite(target_kw)
-    peaks = []
-    for steps, floor_kw, month_s in (
-        (horizon.times < turn, target_kw if known else problem.state.month_peak_kw, turn - horizon.times[0]),
-        (horizon.times >= turn, 0.0, _MONTH_S),
-    ):
-        if steps.any():
-            peaks.append(floor_kw + problem.base_kw * cp.Variable(nonneg=True))
-            problem.at_least_zero(peaks[-1] - bought[np.flatnonzero(steps)])
-            share = 1.0 if known and len(peaks) == 1 else min(horizon.hours[steps].sum() * HOUR_S / month_s, 1.0)
-            problem.pay(problem.costing.peak * share * peaks[-1])
-    return peaks[0]
+    peaks_kw = tariff.add_demand_charges(problem, grid, bought) if costing.peak else ()
+    # A schedule is given the premium as a price.
+    premium = tariff.add_blocks(problem, grid, bought) if grid.has_blocks and not problem.committed else float
+    headroom_kw = grid.import_kw * horizon.grid_up - bought + sold
+    return GridPlan(bought - sold, headroom_kw, next(iter(peaks_kw), None), peaks_kw, premium)
 
 
 def add_renewables(problem: Problem) -> Expression:

@@ -109,7 +109,7 @@ def _column(table: Table, name: str, column: Column, steps: Steps, notes: list[s
         values[idle] = 0
         notes.append(f"{idle.sum()} slightly negative values of {name} count as 0.")
     values = as_power(table, heading, steps, values, notes) if column.is_energy else values
-    if (wrong := np.flatnonzero((values < (-_MOST_KW if name == "price" else 0)) | (values > _MOST_KW))).size:
+    if (wrong := np.flatnonzero((values < (-_MOST_KW if name.endswith("price") else 0)) | (values > _MOST_KW))).size:
         remedy = "Give power as a positive number of kW, and leave a missing value empty."
         raise InputError(table.place(wrong[0], heading), f"{values[wrong[0]]:g} is out of range", remedy)
     placed = on_steps(table, heading, steps, values)

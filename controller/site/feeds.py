@@ -1,4 +1,4 @@
-"""Where outside forecasts and prices come from."""
+"""Where outside forecasts, prices and load-shedding schedules come from."""
 
 from typing import Literal, Self
 
@@ -32,3 +32,23 @@ class Feed(Section):
     @property
     def name(self) -> str:
         return " ".join(filter(None, [self.service, self.resource, self.topic, self.path.name if self.path else None]))
+
+
+class Schedule(Section):
+    """A calendar of announced outages: a file, a link, or an MQTT topic."""
+
+    path: SitePath | None = None
+    url: str | None = Field(None, pattern=r"^(https?|webcal)://[^\s#]+$", max_length=2000)
+    secret_url: Secret | None = None
+    """For a private link, which is a password too."""
+    topic: Name | None = Field(None, pattern=r"^[^+#]+$")
+    only: tuple[Name, ...] = Field((), max_length=20)
+    """If given, an event counts only if its title holds one of these."""
+    ignore: tuple[Name, ...] = Field(("End of schedule", "Schedule expired"), max_length=20)
+    """Titles of events that are no outage. South Africa's eskom-calendar adds these two to every calendar."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(source is not None for source in (self.path, self.url, self.secret_url, self.topic)) != 1:
+            raise Wrong("a schedule needs one source", "Give one of `path`, `url`, `secret_url` and `topic`.")
+        return self

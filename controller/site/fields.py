@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterable
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Self
@@ -64,6 +66,15 @@ def seconds_until(clock: time, at: float, zone: ZoneInfo) -> float:
     return next(seconds for seconds in ahead if seconds > 0)
 
 
+def clock_times_between(clocks: Collection[time], start: float, end: float, zone: ZoneInfo) -> list[float]:
+    """Each time that the site's clocks show one of these. In an hour that they repeat, both times."""
+    first, last = (datetime.fromtimestamp(at, zone).toordinal() for at in (start, end))
+    days = map(date.fromordinal, range(first, last + 1) if clocks else ())
+    moments = [datetime.combine(day, clock, zone) for day in days for clock in clocks]
+    times = {moment.replace(fold=fold).timestamp() for moment in moments for fold in (0, 1)}
+    return [at for at in times if start < at < end]
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     if "\0" in str(path):
         raise Wrong("a path cannot hold a NUL", "Check the path.")
@@ -123,3 +134,38 @@ class Period(Section):
 
 def within(periods: tuple[Period, ...], at: float, zone: ZoneInfo) -> bool:
     return any(period.holds(at, zone) for period in periods)
+
+
+class Periods:
+    """Many periods, such as a year's load shedding, sorted so that they are quick to search."""
+
+    def __init__(self, periods: Iterable[Period]) -> None:
+        self._periods = tuple(periods)
+        self._daily = tuple(period for period in self._periods if isinstance(period.start, time))
+        self._dated_edges: dict[str, list[float]] = {}
+
+    def hold(self, at: float, zone: ZoneInfo) -> bool:
+        if not self._periods:
+            return False
+        return bisect_right(self._dated(zone), at) % 2 == 1 or within(self._daily, at, zone)
+
+    def edges(self, start: float, end: float, zone: ZoneInfo) -> list[float]:
+        """The times in between at which one begins or ends."""
+        clocks = {edge for period in self._daily for edge in (period.start, period.end) if isinstance(edge, time)}
+        dated = self._dated(zone)
+        between = dated[bisect_right(dated, start) : bisect_left(dated, end)]
+        return between + clock_times_between(clocks, start, end, zone)
+
+    def _dated(self, zone: ZoneInfo) -> list[float]:
+        """Starts and ends by turns, with periods that overlap joined."""
+        if zone.key not in self._dated_edges:
+            ends = ((period.start, period.end) for period in self._periods)
+            spans = [[timestamp(at, zone) for at in both if isinstance(at, datetime)] for both in ends]
+            edges: list[float] = []
+            for start, end in sorted(filter(None, spans)):
+                if edges and start <= edges[-1]:
+                    edges[-1] = max(edges[-1], end)
+                else:
+                    edges += [start, end]
+            self._dated_edges[zone.key] = edges
+        return self._dated_edges[zone.key]

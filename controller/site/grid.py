@@ -1,26 +1,20 @@
-"""The grid connection and its tariff."""
+"""The grid connection, its tariff and its announced outages."""
 
-from datetime import datetime, timedelta
+from collections.abc import Iterable
+from datetime import UTC, datetime, time, timedelta
 from functools import cached_property
-from typing import Annotated, Literal, Self, get_args
+from typing import Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from controller.errors import Wrong
-from controller.site.fields import ClockTime, Name, NonNegative, Period, Price, Section
+from controller.site.feeds import Schedule
+from controller.site.fields import Name, NonNegative, Period, Periods, Price, SitePath, clock_times_between
+from controller.site.tariff import Band as Band
+from controller.site.tariff import Bands, DemandCharge
+from controller.site.tariff import Weekday as Weekday
 from controller.site.wiring import Asset
-
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-_WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
-
-
-class Band(Section):
-    """A price that holds from a time of day until the next band begins."""
-
-    start: ClockTime = Field(alias="from")
-    price: Price
-    days: tuple[Annotated[Weekday, BeforeValidator(lambda day: str(day).lower()[:3])], ...] = _WEEKDAYS
-    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
 
 
 class Grid(Asset):
@@ -35,16 +29,27 @@ class Grid(Asset):
     outages: tuple[Period, ...] = ()
     """Those that are announced."""
     parallel_with_generators: bool = True
+    export_tariff: tuple[Band, ...] = Field((), max_length=500)
+    demand_charges: tuple[DemandCharge, ...] = Field((), max_length=36)
+    demand_minutes: int = Field(15, ge=1, le=60)
+    """A peak is the mean over one such interval of the clock."""
+    billing_day: int = Field(1, ge=1, le=28)
+    urdb_file: SitePath | None = None
+    """The loader turns it into the keys above."""
+    load_shedding: tuple[Schedule, ...] = Field((), max_length=4)
 
     @model_validator(mode="after")
-    def _covers_every_day(self) -> Self:
-        for (month, weekday), bands in self._bands.items():
-            day = f"{_WEEKDAYS[weekday]} in month {month}"
-            if self.tariff and not bands:
-                raise Wrong(f"no band gives a price for {day}", "Add a band for it.", ("tariff",))
-            if len({band.start for band in bands}) < len(bands):
-                remedy = "Keep them apart with `days` or `months`."
-                raise Wrong(f"two bands begin at the same time on {day}", remedy, ("tariff",))
+    def _tariff_is_whole(self) -> Self:
+        _ = self._import_bands, self._export_bands
+        if self.export_tariff and self.export_price:
+            raise Wrong("export_price and export_tariff both price exports", "Keep one.", ("export_price",))
+        if any(band.blocks for band in self.export_tariff):
+            raise Wrong("exports have no blocks", "Give each band one price.", ("export_tariff",))
+        if 60 % self.demand_minutes:
+            raise Wrong("it does not divide an hour", "Bills usually say 15, 30 or 60.", ("demand_minutes",))
+        names = [charge.name for charge in self.demand_charges if charge.name]
+        if len(set(names)) < len(names):
+            raise Wrong("two demand charges have the same name", "Rename one.", ("demand_charges",))
         return self
 
     @property
@@ -52,21 +57,63 @@ class Grid(Asset):
         return max(self.import_kw, self.export_kw)
 
     @cached_property
-    def _bands(self) -> dict[tuple[int, int], list[Band]]:
-        in_order = sorted(self.tariff, key=lambda band: band.start)
-        return {
-            (month, weekday): [band for band in in_order if month in band.months and day in band.days]
-            for month in range(1, 13)
-            for weekday, day in enumerate(_WEEKDAYS)
-        }
+    def _import_bands(self) -> Bands | None:
+        return Bands(self.tariff, "tariff") if self.tariff else None
+
+    @cached_property
+    def _export_bands(self) -> Bands | None:
+        return Bands(self.export_tariff, "export_tariff") if self.export_tariff else None
+
+    def band_at(self, local: datetime) -> Band | None:
+        return self._import_bands.at(local) if self._import_bands else None
 
     def price_at(self, local: datetime) -> float:
-        """Before a day's first band, the last band of the day before still holds."""
-        if not self.tariff:
-            return 0.0
-        clock = local.time()
-        for band in reversed(self._bands[local.month, local.weekday()]):
-            if band.start <= clock:
-                return band.price
-        eve = local - timedelta(days=1)
-        return self._bands[eve.month, eve.weekday()][-1].price
+        """In the month's first block."""
+        return self._import_bands.at(local).price if self._import_bands else 0.0
+
+    def export_price_at(self, local: datetime) -> float:
+        return self._export_bands.at(local).price if self._export_bands else self.export_price
+
+    @cached_property
+    def has_blocks(self) -> bool:
+        return bool(self.block_edges_kwh)
+
+    @cached_property
+    def block_edges_kwh(self) -> list[float]:
+        return sorted({block.above_kwh for band in self.tariff for block in band.blocks})
+
+    @cached_property
+    def charges(self) -> dict[str, DemandCharge]:
+        """Every demand charge that costs something, by name. That of `demand_charge_per_kw` is first, and has none."""
+        listed = {charge.name or str(number): charge for number, charge in enumerate(self.demand_charges, 1)}
+        every = {"": DemandCharge(per_kw=self.demand_charge_per_kw)} | listed
+        return {name: charge for name, charge in every.items() if charge.dearest_per_kw}
+
+    def month_began(self, local: datetime) -> datetime:
+        """The start of the billing month."""
+        months = local.year * 12 + local.month - 1 - (local.day < self.billing_day)
+        return datetime(months // 12, months % 12 + 1, self.billing_day, tzinfo=local.tzinfo)
+
+    def month_ends(self, local: datetime) -> datetime:
+        return self.month_began(self.month_began(local) + timedelta(days=32))
+
+    @cached_property
+    def announced(self) -> Periods:
+        return Periods(self.outages)
+
+    def announcing(self, outages: Iterable[tuple[float, float]]) -> Self:
+        """With these outages as well, each from one time to another."""
+        moments = ([datetime.fromtimestamp(at, UTC) for at in outage] for outage in outages)
+        periods = (Period.model_validate({"from": start, "to": end}) for start, end in moments)
+        return self.changed(outages=(*self.outages, *periods))
+
+    def changes_between(self, start: float, end: float, zone: ZoneInfo) -> list[float]:
+        """Every time at which a band, a demand charge's window, a month or an outage may begin or end."""
+        return [*clock_times_between(self._clock_times, start, end, zone), *self.announced.edges(start, end, zone)]
+
+    @cached_property
+    def _clock_times(self) -> set[time]:
+        found = {band.start for bands in (self.tariff, self.export_tariff) if len(bands) > 1 for band in bands}
+        for charge in self.charges.values():
+            found |= {time(0), *(edge for window in charge.windows for edge in (window.start, window.end))}
+        return found

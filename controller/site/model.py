@@ -187,7 +187,7 @@ class Site(Section):
     def series_columns(self) -> list[str]:
         """Those that this site has a use for."""
         names = ["load_kw", *(f"{source.role}_kw" for source in self.sources)]
-        names += ["price", "grid_available"] if self.grid else []
+        names += ["price", "export_price", "grid_available"] if self.grid else []
         names += ["flow_l_per_s"] if any(river.head_m for river in self.hydro) else []
         return list(dict.fromkeys(names + [f"{as_heading(customer.name)}_kw" for customer in self.customers]))
 

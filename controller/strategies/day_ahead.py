@@ -43,9 +43,11 @@ class DayAhead(Strategy):
             battery_kw,
             reason,
             step.clipped_kw,
-            self._plan.scarcity,
+            # Outside a demand charge's window, the plan may well import more than its target.
+            replace(self._plan.scarcity, peak_kw=max(self._plan.scarcity.peak_kw, step.grid_kw)),
             step.deferred_kw,
             battery_mode=self._mode(state, step),
+            each_battery_kw=step.each_battery_kw,
         )
 
     def _mode(self, state: State, step: PlanStep) -> BatteryMode | None:

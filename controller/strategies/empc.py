@@ -9,6 +9,7 @@ from controller.data.decision import Decision, Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
+from controller.empc.prospects import import_steps
 from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.strategies.base import Strategy
@@ -26,6 +27,7 @@ class Empc(Strategy):
         self._reviewed_at = -inf
         self._mean_kw: tuple[float, float] | None = None
         self._until_a_switch = False
+        self._costing: tuple[tuple[Scarcity, float, float], Costing] | None = None
 
     def plan_job(self, state: State) -> PlanJob | None:
         return self.lookahead.scarcity_job(state)
@@ -34,19 +36,19 @@ class Empc(Strategy):
         return self.lookahead.cost_to_go_job(state)
 
     def decide(self, state: State, limits: Limits) -> Decision:
-        found = self.lookahead.ahead(state)
+        prospects = self.lookahead.prospects(state)
         # An engine that has come back is unknown to a cost to go that was solved without it.
-        if found is None or not state.running.intersection(limits.most_kw) <= found[0].modes.usable:
+        if prospects is None or not state.running.intersection(limits.most_kw) <= prospects.to_go.modes.usable:
             rule = follow_load(self.site, state, limits)
             # A restart is no reason to change the inverter's mode, and to change it back when the first solve ends.
             mode = state.battery_mode if state.uptime_s < _FIRST_SOLVE_S else None
             return replace(
                 rule, reason=f"following the load until a forecast is ready: {rule.reason}", battery_mode=mode
             )
-        to_go, ahead, seconds = found
-        scarcity = self._scarcity(state)
-        hours = max(seconds, limits.cover_s) / HOUR_S
-        chooser = Chooser(self.site, state, limits, Costing(self.site, scarcity, state.step_s), to_go, ahead, hours)
+        site, to_go, scarcity = self.site, prospects.to_go, self.lookahead.scarcity
+        hours = max(prospects.until - state.time, limits.cover_s) / HOUR_S
+        steps = import_steps(site, state, prospects, hours)
+        chooser = Chooser(site, state, limits, self._costing_at(state), to_go, prospects.values, hours, steps)
         load_kw, renewable_kw = self._smoothed(state)
 
         choice = chooser.best(self._open_sets(state, limits, to_go.modes.sets), load_kw, renewable_kw)
@@ -60,14 +62,27 @@ class Empc(Strategy):
             carried_kw = min(state.net_kw + sum(deferred_kw), sum(limits.discharge_kw))
             choice, clip_kw = choice._replace(battery_kw=carried_kw), 0.0
         reason = self._reason(state, choice, clip_kw, load_kw - renewable_kw if mode else state.net_kw)
-        return Decision(choice.running, choice.battery_kw, reason, clip_kw, scarcity, deferred_kw, battery_mode=mode)
+        if to_go.peaks:
+            # The guard shares what is left between the grid and the engines, and must know how much import was meant.
+            is_shared = steps and (choice.running or clip_kw)
+            peak_kw = max(steps[0][0], chooser.import_kw(choice)) if is_shared else inf
+            scarcity = replace(scarcity, peak_kw=peak_kw)
+        return Decision(
+            choice.running,
+            choice.battery_kw,
+            reason,
+            clip_kw,
+            scarcity,
+            deferred_kw,
+            battery_mode=mode,
+            each_battery_kw=choice.each_battery_kw,
+        )
 
-    def _scarcity(self, state: State) -> Scarcity:
-        scarcity = self.lookahead.scarcity
-        if self.site.grid and self.site.grid.demand_charge_per_kw:
-            target_kw = scarcity.peak_kw if scarcity.peak_kw < inf else 0.0
-            return replace(scarcity, peak_kw=max(target_kw, state.month_peak_kw))
-        return scarcity
+    def _costing_at(self, state: State) -> Costing:
+        inputs = self.lookahead.scarcity, state.step_s, state.top_price
+        if self._costing is None or self._costing[0] != inputs:
+            self._costing = inputs, Costing(self.site, *inputs)
+        return self._costing[1]
 
     def _smoothed(self, state: State) -> tuple[float, float]:
         now = state.load_kw, state.renewable_kw

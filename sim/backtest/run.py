@@ -40,11 +40,13 @@ class Run:
         self.controller = Controller(self.site, setting.knowledge(world, setting.start), make_strategy=make_strategy)
         self._steps: list[Step] = []
         self._reasons: list[str] = []
+        self._elapsed_s = self._step_s
+        self._changes = _changes_within_steps(setting)
 
-    def observe(self) -> State:
+    def observe(self, step_s: float | None = None) -> State:
         controller, plant = self.controller, self.plant
         publish_prices(plant.world, controller.known, plant.time)
-        state = controller.observe(ideal_snapshot(plant, self._step_s))
+        state = controller.observe(ideal_snapshot(plant, step_s or self._step_s, self._elapsed_s))
         for due in (controller.strategy.plan_job, controller.strategy.cost_to_go_job):
             if job := due(state):
                 controller.lookahead.accept(job.run())
@@ -53,8 +55,25 @@ class Run:
     def advance(self, state: State) -> None:
         commands = self.controller.decide(state)
         _apply(self.plant, commands)
-        self._steps.append(self.plant.step(self._step_s))
+        self._steps.append(self.plant.step(state.step_s))
         self._reasons.append(commands.reason)
+        self._elapsed_s = state.step_s
+
+    def take_step(self) -> None:
+        """One row of the series. If a price or the grid changes within it, it is run in parts and recorded whole."""
+        ends, parts_s = self.plant.time + self._step_s, []
+        while self._changes and self._changes[-1] < ends:
+            parts_s.append(self._changes.pop() - self.plant.time)
+            self.advance(self.observe(parts_s[-1]))
+        if not parts_s:
+            self.advance(self.observe())
+            return
+        parts_s.append(ends - self.plant.time)
+        self.advance(self.observe(parts_s[-1]))
+        parts = self._steps[-len(parts_s) :]
+        mean = Step(*np.average(parts, axis=0, weights=parts_s).tolist())
+        self._steps[-len(parts) :] = [mean._replace(time=parts[0].time, soc=parts[-1].soc, tank_l=parts[-1].tank_l)]
+        self._reasons[-len(parts) :] = ["; then ".join(dict.fromkeys(self._reasons[-len(parts) :]))]
 
     def result(self) -> Backtest:
         return Backtest(self.plant.ledger.totals, self._steps, self._reasons, self.plant)
@@ -65,13 +84,20 @@ def backtest(
 ) -> Backtest:
     run = Run(setting, make_strategy)
     for done in range(setting.count):
-        run.advance(run.observe())
+        run.take_step()
         if progress and done % 16 == 0:
             progress(done / setting.count)
     return run.result()
 
 
-def ideal_snapshot(plant: Plant, step_s: float) -> Snapshot:
+def _changes_within_steps(setting: Setting) -> list[float]:
+    """From the last to the first."""
+    site, step_s = setting.site, setting.series.step_s
+    changes = site.grid.changes_between(setting.start, setting.end, site.zone) if site.grid else []
+    return sorted({at for at in changes if 1 <= (at - setting.start) % step_s <= step_s - 1}, reverse=True)
+
+
+def ideal_snapshot(plant: Plant, step_s: float, elapsed_s: float | None = None) -> Snapshot:
     """Exact instruments, and the coming step's load, renewables and grid, but nothing later."""
     site, now, values = plant.site, plant.world.at(plant.time), measure(plant)
     for source, available_kw in zip(site.sources, now.available_kw, strict=True):
@@ -80,7 +106,8 @@ def ideal_snapshot(plant: Plant, step_s: float) -> Snapshot:
         values[site.grid.name][Point.CONNECTED] = float(now.grid_up)
     readings = {name: {point: Reading(value) for point, value in own.items()} for name, own in values.items()}
     meter_kw = np.where(plant.meters.reachable, plant.meter_kw, np.nan)
-    return Snapshot(plant.time, step_s, step_s, 0.0, readings, meter_kw, 0 * plant.meter_kw, now.load_kw, now.meter_kw)
+    times = plant.time, elapsed_s or step_s, step_s, 0.0
+    return Snapshot(*times, readings, meter_kw, 0 * plant.meter_kw, now.load_kw, now.meter_kw)
 
 
 def _apply(plant: Plant, commands: Commands) -> None:

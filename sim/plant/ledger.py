@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.data.memory import Memory
+from controller.economics.bill import Bill
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -80,10 +82,11 @@ class Ledger:
     totals: Totals = field(default_factory=Totals)
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=_MOST_EVENTS))
     listeners: list[Callable[[Event], None]] = field(default_factory=list)
-    _peak_kw: dict[tuple[int, int], float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.wanted_kwh, self.served_kwh, self.cut_s = np.zeros((3, len(self.site.meters)))
+        grid = self.site.grid
+        self.bill = Bill(grid, self.site.zone, Memory()) if grid and (grid.charges or grid.has_blocks) else None
 
     def lose(self, value: float) -> None:
         self.totals.lost_value += value
@@ -109,7 +112,7 @@ class Ledger:
         for listener in self.listeners:
             listener(event)
 
-    def book(self, step: Step, seconds: float, price: float) -> None:
+    def book(self, step: Step, seconds: float, price: float, export_price: float | None = None) -> None:
         """Everything but the engines and battery wear, which the plant books unit by unit."""
         totals, hours, grid = self.totals, seconds / HOUR_S, self.site.grid
         totals.load_kwh += step.load_kw * hours
@@ -127,9 +130,7 @@ class Ledger:
         totals.standby_kwh += step.standby_kw * hours
         self.lose(self.site.unserved_cost_per_kwh * step.unserved_kw * hours)
         if grid:
-            totals.cost += step.grid_kw * hours * (price if step.grid_kw > 0 else grid.export_price)
-        if grid and grid.demand_charge_per_kw:
-            local = self.site.local(step.time)
-            peak_kw = self._peak_kw.get((local.year, local.month), 0.0)
-            totals.cost += grid.demand_charge_per_kw * max(step.grid_kw - peak_kw, 0.0)
-            self._peak_kw[local.year, local.month] = max(peak_kw, step.grid_kw)
+            paid = grid.export_price if export_price is None else export_price
+            totals.cost += step.grid_kw * hours * (price if step.grid_kw > 0 else paid)
+        if self.bill:
+            totals.cost += self.bill.book(step.time, seconds, step.grid_kw)

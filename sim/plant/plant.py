@@ -125,7 +125,7 @@ class Plant:
             deferred_kw=sum(deferred_kw) * lit,
             standby_kw=standby_kw * lit,
         )
-        self.ledger.book(step, seconds, now.price)
+        self.ledger.book(step, seconds, now.price, now.export_price)
         self._deliver(seconds)
         self.time += seconds
         return step

@@ -8,7 +8,6 @@ import numpy as np
 from controller.arrays import Floats
 from controller.files.table import key
 from controller.series.model import Series
-from controller.site.fields import within
 from controller.site.model import Site
 from controller.units import DAY_S
 
@@ -19,6 +18,7 @@ class Conditions(NamedTuple):
     available_kw: tuple[float, ...]
     grid_up: bool
     price: float
+    export_price: float | None = None
 
 
 class World:
@@ -38,13 +38,7 @@ class World:
 
     def at(self, time: float) -> Conditions:
         site, columns, row = self.site, self.series.columns, self.row(time)
-        grid_up = site.grid is not None and not within(site.grid.outages, time, site.zone)
-        if "grid_available" in columns:
-            grid_up = grid_up and bool(columns["grid_available"][row])
-        if "price" in columns:
-            price = float(columns["price"][row])
-        else:
-            price = site.grid.price_at(site.local(time)) if site.grid else 0.0
+        grid_up, price, export_price = self._grid_at(time, row)
         load_factor, weather_factor = self.flicker(time)
         load_factor *= self.load_factor
         available_kw = tuple(
@@ -59,6 +53,19 @@ class World:
             available_kw,
             grid_up,
             price,
+            export_price,
+        )
+
+    def _grid_at(self, time: float, row: int) -> tuple[bool, float, float | None]:
+        site, columns = self.site, self.series.columns
+        if site.grid is None:
+            return False, 0.0, None
+        is_available = "grid_available" not in columns or bool(columns["grid_available"][row])
+        local = site.local(time)
+        return (
+            is_available and not site.grid.announced.hold(time, site.zone),
+            float(columns["price"][row]) if "price" in columns else site.grid.price_at(local),
+            float(columns["export_price"][row]) if "export_price" in columns else site.grid.export_price_at(local),
         )
 
     def row(self, time: float) -> int:

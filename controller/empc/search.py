@@ -1,0 +1,173 @@
+"""Finds the batteries' best power for one cycle. This runs at every step of a backtest, so one pool needs no numpy."""
+
+from bisect import bisect_left
+from math import ceil, floor, inf
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.data.state import State
+from controller.economics.costing import Costing
+from controller.economics.merit import RENEWABLE, Supply, least_kw, offers
+from controller.empc.pair import Pair
+from controller.empc.storage import Storage, level_kwh
+from controller.guard.limits import Limits
+from controller.site.model import Site
+
+
+class Slope(NamedTuple):
+    """What an hour costs by the batteries' power, on one side of the meter: straight between its corners."""
+
+    powers_kw: list[float]
+    """Rising. Below the first, load is lost. Above the last, power is spilled."""
+    costs: list[float]
+    blackout: float
+    useful_kw: float
+    """The most that the batteries have a reason to give."""
+
+    def at(self, power_kw: float) -> float:
+        powers_kw, costs = self.powers_kw, self.costs
+        above = bisect_left(powers_kw, power_kw)
+        if above == 0:
+            return costs[0] + self.blackout * (powers_kw[0] - power_kw)
+        if above == len(costs):
+            return costs[-1]
+        part = (power_kw - powers_kw[above - 1]) / (powers_kw[above] - powers_kw[above - 1])
+        return costs[above - 1] + part * (costs[above] - costs[above - 1])
+
+    def open_kw(self, lowest_kw: float, highest_kw: float) -> tuple[float, float]:
+        """The part of a range that is worth searching."""
+        return min(max(self.powers_kw[0], lowest_kw), highest_kw, 0.0), min(max(self.useful_kw, 0.0), highest_kw)
+
+
+def slopes(site: Site, costing: Costing, supply: Supply, load_kw: float, room_pays: bool) -> list[Slope]:
+    """Importing, and exporting if that is open."""
+    idle, floor_kw, found = 0.0, 0.0, []
+    for index, most_kw in supply.engines.items():
+        unit_kw = least_kw(site.generators[index], most_kw)
+        idle, floor_kw = idle + costing.running(site.generators[index], unit_kw), floor_kw + unit_kw
+    for export_kw in (0.0, supply.export_kw) if supply.export_kw else (0.0,):
+        power_kw = useful_kw = load_kw + export_kw - floor_kw
+        cost = idle - export_kw * costing.paid(supply.export_price) if export_kw else idle
+        powers_kw, costs = [power_kw], [cost]
+        for price, width_kw, maker in sorted(offers(site, costing, supply, bool(export_kw)), key=itemgetter(0)):
+            if width_kw > 0:
+                power_kw, cost = power_kw - width_kw, cost + price * width_kw
+                powers_kw.append(power_kw)
+                costs.append(cost)
+            if maker == RENEWABLE and not room_pays:
+                useful_kw = power_kw
+        found.append(Slope(powers_kw[::-1], costs[::-1], costing.blackout, useful_kw))
+    return found
+
+
+class Found(NamedTuple):
+    total: float
+    """The cost now, wear included, and to go."""
+    power_kw: float
+    each_kw: tuple[float, ...] = ()
+    """By pool, where there are two."""
+
+
+class LadderSearch:
+    """For one pool, whose power is held for `hours`."""
+
+    def __init__(self, site: Site, state: State, limits: Limits, storage: Storage, hours: float) -> None:
+        pool = storage.pool or range(len(site.batteries))
+        self.storage, self.hours, self.level_kwh = storage, hours, level_kwh(site, state, storage.pool)
+        self._place, self._top = self.level_kwh / storage.step_kwh, len(storage.levels_kwh) - 1
+        # Levels gained for a kW, which is negative when the batteries take it.
+        self._taking = -hours * storage.charge_efficiency / storage.step_kwh
+        self._giving = -hours / storage.discharge_efficiency / storage.step_kwh
+        self.lowest_kw = max(-sum([limits.charge_kw[i] for i in pool]), (self._top - self._place) / self._taking)
+        self.highest_kw = min(sum([limits.discharge_kw[i] for i in pool]), -self._place / self._giving)
+
+    def total(self, hourly: float, power_kw: float, ahead: list[float]) -> float:
+        place = self._place_after(power_kw)
+        below = min(max(int(place), 0), self._top - 1)
+        wear = self.storage.wear_cost * power_kw if power_kw > 0 else 0.0
+        return (hourly + wear) * self.hours + ahead[below] + (place - below) * (ahead[below + 1] - ahead[below])
+
+    def worth(self, found: Found, ahead: Floats) -> float:
+        """What one more kWh in store would save."""
+        below = min(max(int(self._place_after(found.power_kw)), 0), self._top - 1)
+        return (ahead.item(below) - ahead.item(below + 1)) / self.storage.step_kwh
+
+    def best(self, slope: Slope, values: Floats) -> Found:
+        """The sum of two piecewise-linear functions is least at a corner of one of them."""
+        ahead, (low_kw, high_kw) = values.tolist(), slope.open_kw(self.lowest_kw, self.highest_kw)
+        inside_kw = [kw for kw in slope.powers_kw if low_kw < kw < high_kw]
+        corners_kw = sorted({low_kw, 0.0, high_kw, *inside_kw}, reverse=True)
+        costs = [slope.at(kw) for kw in corners_kw]
+        least, best_kw = inf, 0.0
+        for power_kw, cost in zip(corners_kw, costs, strict=True):
+            if (total := self.total(cost, power_kw, ahead)) < least:
+                least, best_kw = total, power_kw
+        for index in range(1, len(corners_kw)):
+            upper_kw, lower_kw = corners_kw[index - 1], corners_kw[index]
+            first, last = ceil(self._place_after(upper_kw)), floor(self._place_after(lower_kw))
+            if first > last or upper_kw - lower_kw < 1e-9:
+                continue
+            per_kw, wear = (self._giving, self.storage.wear_cost) if upper_kw > 0 else (self._taking, 0.0)
+            hourly_per_kw = (costs[index - 1] - costs[index]) / (upper_kw - lower_kw)
+            per_level = (hourly_per_kw + wear) * self.hours / per_kw
+            totals = [ahead[level] + per_level * level for level in range(max(first, 0), min(last, self._top) + 1)]
+            power_kw = (max(first, 0) + totals.index(min(totals)) - self._place) / per_kw if totals else lower_kw
+            if (total := self.total(costs[index] + hourly_per_kw * (power_kw - lower_kw), power_kw, ahead)) < least:
+                least, best_kw = total, power_kw
+        return Found(least, best_kw)
+
+    def levels_kw(self) -> Floats:
+        """The powers that end on a level, are at a limit, or are nothing."""
+        powers_kw = self.storage.power_kw(self.storage.levels_kwh - self.level_kwh, self.hours)
+        inside = (powers_kw > self.lowest_kw) & (powers_kw < self.highest_kw)
+        return np.concatenate([[0.0, self.highest_kw, self.lowest_kw], powers_kw[inside]])
+
+    def _place_after(self, power_kw: float) -> float:
+        return self._place + power_kw * (self._giving if power_kw > 0 else self._taking)
+
+
+class PairSearch:
+    """For two pools. Each ends on a level or at a limit, or one of them makes the sum meet a corner of the slope."""
+
+    def __init__(self, site: Site, state: State, limits: Limits, pair: Pair, hours: float) -> None:
+        self._pair, self._hours = pair, hours
+        self._pools = [LadderSearch(site, state, limits, pool, hours) for pool in pair]
+        self._levels_kw = [pool.levels_kw() for pool in self._pools]
+
+    def worth(self, found: Found, ahead: Floats) -> float:
+        """In the pool that is cheaper to cycle."""
+        first_kwh, second_kwh = self._after_kwh(np.array(found.each_kw[:1]), np.array(found.each_kw[1:]))
+        step_kwh = self._pair.first.step_kwh
+        around_kwh = min(float(first_kwh[0]), float(self._pair.first.levels_kwh[-2])) + np.array([0.0, step_kwh])
+        lower, upper = self._pair.read(ahead, around_kwh, second_kwh)
+        return float(lower - upper) / step_kwh
+
+    def best(self, slope: Slope, values: Floats) -> Found:
+        (first, second), (one_kw, other_kw) = self._pools, self._levels_kw
+        low_kw, high_kw = slope.open_kw(first.lowest_kw + second.lowest_kw, first.highest_kw + second.highest_kw)
+        sums_kw = np.clip(slope.powers_kw, low_kw, high_kw)[::-1, None]
+        ways = (
+            (np.clip(sums_kw - other_kw, first.lowest_kw, first.highest_kw), other_kw),
+            (one_kw, np.clip(sums_kw - one_kw, second.lowest_kw, second.highest_kw)),
+            (one_kw[:, None], other_kw),
+        )
+        first_kw, second_kw = np.concatenate([np.reshape(np.broadcast_arrays(*way), (2, -1)) for way in ways], axis=1)
+        sum_kw = first_kw + second_kw
+        allowed = (first_kw * second_kw >= 0) & (sum_kw >= low_kw - 1e-9) & (sum_kw <= high_kw + 1e-9)
+        first_kw, second_kw, sum_kw = first_kw[allowed], second_kw[allowed], sum_kw[allowed]
+        hourly = np.interp(sum_kw, slope.powers_kw, slope.costs)
+        hourly += slope.blackout * np.maximum(slope.powers_kw[0] - sum_kw, 0.0)
+        hourly += first.storage.wear_cost * np.maximum(first_kw, 0) + second.storage.wear_cost * np.maximum(second_kw, 0)
+        totals = hourly * self._hours + self._pair.read(values, *self._after_kwh(first_kw, second_kw))
+        index = int(totals.argmin())
+        return Found(float(totals[index]), float(sum_kw[index]), (float(first_kw[index]), float(second_kw[index])))
+
+    def _after_kwh(self, first_kw: Floats, second_kw: Floats) -> tuple[Floats, Floats]:
+        first, second = self._pools
+        return (
+            first.level_kwh + first.storage.gain_kwh(first_kw, self._hours),
+            second.level_kwh + second.storage.gain_kwh(second_kw, self._hours),
+        )
