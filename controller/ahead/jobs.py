@@ -6,6 +6,7 @@ from math import ceil, inf
 
 from controller.data.decision import Scarcity
 from controller.economics.costing import Costing
+from controller.economics.pools import find_pools
 from controller.empc import backward, scenarios
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD
@@ -19,9 +20,9 @@ _LEAST_DAYS, _MOST_DAYS = 2, 4
 _OF_NEXT_MONTH_S = 7 * DAY_S
 _LONGEST_BLOCK_HOURS = 6.0
 _MOST_FAR_STAGES = 360
-_X = {}
+_WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
 _BY_SPREAD = (
-    (0.01, backward.Tuning(states=1, levels=241, cells=900, parts=(0.2, 0.4, 0.6, 0.8))),
+    (0.01, backward.Tuning(states=1, levels=241, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))),
     (0.05, backward.Tuning(states=5, levels=97, cells=400)),
     (inf, backward.Tuning()),
 )
@@ -68,7 +69,7 @@ class CostToGoJob:
         """It is still to see all but one of these `days` ahead when it is replaced, and to the end of a peak's month."""
         basis, slots, grid = self.basis, self.basis.past.slots, self.basis.site.grid
         span_s = self.lasts_s + (days - 1) * DAY_S
-        if grid and self.costing.peak:
+        if grid and self._weighs_the_month:
             month_s = grid.month_ends(basis.site.local(basis.state.time)).timestamp() - slots.start(basis.past.now)
             span_s = month_s if month_s > span_s + DAY_S else month_s + _OF_NEXT_MONTH_S
         return ceil(span_s / slots.length_s - 1e-9)
@@ -77,10 +78,16 @@ class CostToGoJob:
         """The less the scenarios differ, the fewer states they need, and the more levels there is time for."""
         spread, per_day = futures.spread(), self.basis.past.slots.per_day
         tuning = next(tuning for most, tuning in _BY_SPREAD if spread <= most)
-        kept = ceil(self.lasts_s / DAY_S * per_day) + per_day + 1
-        if not self.costing.peak:
+        kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
+        if not self._weighs_the_month:
             return tuning._replace(kept_slots=kept)
-        return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning), **_X)
+        tuning = _WITH_RUNGS if tuning is _BY_SPREAD[-1][1] else tuning
+        return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning))
+
+    @property
+    def _weighs_the_month(self) -> bool:
+        costing = self.costing
+        return bool(costing.peak) and len(find_pools(self.basis.site, costing)) == 1
 
     def _block_slots(self, futures: scenarios.Scenarios, tuning: backward.Tuning) -> int:
         """A block must be short beside the time that the batteries last, or it would hide the peaks that they shave."""

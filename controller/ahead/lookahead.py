@@ -14,8 +14,10 @@ from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.arrays import Floats
 from controller.data.decision import Scarcity
 from controller.data.state import State
+from controller.economics.costing import Costing
+from controller.economics.pools import find_pools
 from controller.empc.backward import CostToGo
-from controller.empc.prospects import Prospects, read_prospects, stage_of
+from controller.empc.prospects import Prospects, footings, read_prospects, stage_of
 from controller.forecast.basis import Basis
 from controller.forecast.follower import Follower
 from controller.forecast.history import LOAD, RENEWABLES, no_surprise
@@ -85,8 +87,8 @@ class Lookahead:
     def scarcity_job(self, state: State) -> PlanJob | None:
         """The prices of fuel and of the month's next block, and deferred needs. Skipped when nothing couples the days."""
         grid = self.site.grid
-        # empc finds a single peak for itself, but needs targets to tell it how several should rise together.
-        has_month = bool(grid and (grid.has_blocks or len(grid.charges) > 1))
+        # empc finds one peak for one pool of batteries by itself. For more of either, it needs targets.
+        has_month = bool(grid and (grid.has_blocks or len(grid.charges) > 1 or (grid.charges and self._has_two_pools(state))))
         # Dear fuel changes nothing where there is nothing else to turn to.
         choice = grid or self.site.customers or len(self.site.generators) > 1
         needs = any(load.kwh_per_day for load in self.site.deferrables)
@@ -127,7 +129,7 @@ class Lookahead:
     def ahead(self, state: State) -> tuple[CostToGo, Floats, float] | None:
         """The cost to go; its expected value at this stage's end, by mode and level; and the seconds until then."""
         found = self.prospects(state)
-        return found and (found.to_go, found.values, found.until - state.time)
+        return found and (found.to_go, next(footings(self.site, state, found)).values, found.until - state.time)
 
     def prospects(self, state: State) -> Prospects | None:
         if self.to_go is None or (stage := stage_of(self.to_go, state)) is None:
@@ -136,7 +138,7 @@ class Lookahead:
         if self._prospects is None or self._prospects[0] != key:
             as_announced = state.grid_up or no_surprise(self.site, state.time)
             outlook = self._outlook(self.to_go, state)
-            self._prospects = key, read_prospects(self.site, state, self.to_go, stage, outlook, as_announced)
+            self._prospects = key, read_prospects(self.to_go, stage, outlook, as_announced)
         return self._prospects[1]
 
     def _outlook(self, to_go: CostToGo, state: State) -> float:
@@ -147,6 +149,9 @@ class Lookahead:
         elif not (follower and follower.slot == slot):
             follower = self._follower = to_go.scenarios.forecast.follower(history.past(state.time, RECENT_DAYS))
         return follower.outlook(*history.slot_means(slot))
+
+    def _has_two_pools(self, state: State) -> bool:
+        return len(self.site.batteries) > 1 and len(find_pools(self.site, Costing.at(self.site, state))) > 1
 
     def _month(self, state: State) -> Hashable:
         """Which it is, and which of its blocks it has reached."""
@@ -159,7 +164,7 @@ class Lookahead:
     def _climbs(self, state: State) -> int:
         """How often the month's peaks have climbed to where the rungs lie far apart."""
         to_go = self.to_go
-        if to_go and to_go.peaks and to_go is not self._outgrown:
+        if to_go and to_go.peaks and not to_go.pair and to_go is not self._outgrown:
             caps_kw = to_go.peaks.this_month.caps_kw
             if any(map(gt, state.bill.peaks_kw, caps_kw[-_WIDE_RUNGS].tolist())):
                 self._outgrown, self._climbed = to_go, self._climbed + 1

@@ -13,10 +13,10 @@ from controller.economics.pools import find_pools
 from controller.empc.chain import Chain, gather
 from controller.empc.modes import Modes
 from controller.empc.pair import Pair, PairStages
-from controller.empc.peaks import Peaks, find_peaks, usual_heights
+from controller.empc.peaks import Peaks, find_peaks, planned_peaks, usual_heights
 from controller.empc.scenarios import Scenarios
 from controller.empc.stages import IMPOSSIBLE, Stages
-from controller.empc.storage import Storage
+from controller.empc.storage import Storage, level_kwh
 from controller.empc.supply import PART_CHARGES, Terms
 from controller.forecast.basis import Basis
 from controller.forecast.timetable import timetable
@@ -24,7 +24,7 @@ from controller.forecast.timetable import timetable
 _CELLS_AT_ONCE = 100_000
 """Stages are priced in batches of about this many values, which bounds the memory and keeps them in the cache."""
 _NARROWINGS = 2
-_FREE_SHARE = 0.02
+_FREE_SHARE = 0.04
 """A rung is as good as sure to be reached if starting from it costs less than this share of its price."""
 _CLOSE_ENOUGH = 0.04
 """Rungs are drawn closer until those beside the one that is worth climbing to differ from it by this share."""
@@ -71,13 +71,16 @@ def solve(
     stages = timetable(basis, len(scenarios.load_kw), tuning.fine_slots, tuning.block_slots)
     chain = gather(scenarios, stages, tuning.states)
     backward = _Backward(basis, costing, chain, usable, tuning)
+    if backward.pair:
+        # Two ladders of levels leave no time for one of peaks, so the plan's targets stand in for it.
+        return backward.run(planned_peaks(basis, costing, stages))
     heights = usual_heights(tuning.rungs)
-    to_go = backward.run(find_peaks(basis, costing, chain, tuning.rungs, heights))
-    for _ in range(_NARROWINGS if to_go.peaks else 0):
-        if (closer := _closer_heights(to_go, chain, heights)) is None:
+    to_go = backward.run(find_peaks(basis, costing, chain, heights))
+    for _ in range(_NARROWINGS):
+        if not to_go.peaks or (closer := _closer_heights(basis, to_go, to_go.peaks, heights)) is None:
             break
         heights = closer
-        to_go = backward.run(find_peaks(basis, costing, chain, tuning.rungs, heights))
+        to_go = backward.run(find_peaks(basis, costing, chain, heights))
     return to_go
 
 
@@ -86,8 +89,8 @@ class _Backward:
         site, stages = basis.site, chain.timetable
         self._basis, self._costing, self._chain, self._tuning = basis, costing, chain, tuning
         self._storage, pools = Storage.of(site, tuning.levels), find_pools(site, costing)
-        self._pair = Pair.of(site, pools, tuning.cells) if len(pools) > 1 else None
-        self._levels_kwh = self._pair.cells_kwh if self._pair else self._storage.levels_kwh[None]
+        self.pair = Pair.of(site, pools, tuning.cells) if len(pools) > 1 else None
+        self._levels_kwh = self.pair.cells_kwh if self.pair else self._storage.levels_kwh[None]
         """By pool."""
         self._modes = Modes(site, costing, usable, basis.past.slots.length_s)
         self._room_pays = bool(site.grid and costing.imported(stages.price).min() < 0)
@@ -130,7 +133,7 @@ class _Backward:
                 ahead = modes.before(best, stages.ends_a_slot[stage - 1])
         values = values.reshape(kept, shape[0], -1, size)
         solved = basis.state.time, basis.past.now, values, self._storage, modes, self._chain
-        return CostToGo(*solved, peaks, self._pair, self._room_pays)
+        return CostToGo(*solved, peaks, self.pair, self._room_pays)
 
     def _priced(self, batch: slice, peaks: Peaks | None, rungs: int) -> dict[frozenset[int], Stages | PairStages]:
         stages, rows = self._chain.timetable.only(batch), self._chain.rows(batch, rungs)
@@ -138,7 +141,7 @@ class _Backward:
         terms = Terms(stages, steps, self._room_pays, self._tuning.parts)
         given = self._basis, self._costing, rows, self._storage
         return {
-            running: PairStages(*given, running, terms, self._pair) if self._pair else Stages(*given, running, terms)
+            running: PairStages(*given, running, terms, self.pair) if self.pair else Stages(*given, running, terms)
             for running in self._modes.sets
         }
 
@@ -148,7 +151,8 @@ class _Backward:
         worth = costing.dearest
         if self._basis.site.grid and stages.grid_up.all():
             worth = max(costing.imported(float(np.quantile(stages.price, 0.75))), 0.0)
-        return np.asarray(-self._tuning.leftover_worth * worth * self._levels_kwh.sum(axis=0))
+        pools = zip(self.pair or [self._storage], self._levels_kwh, strict=True)
+        return -np.sum([max(self._tuning.leftover_worth * worth - pool.wear_cost, 0.0) * kwh for pool, kwh in pools], axis=0)
 
     def _level_penalties(self) -> Floats | None:
         """For ending a stage inside the reserve, or short of a full charge that is due. By stage, state and level."""
@@ -156,7 +160,7 @@ class _Backward:
         marks = basis.full_charge(self._chain.forecast, int(stages.last_slots[-1]) + 1)
         if not (marks.any() or site.control.reserve_kwh):
             return None
-        pools = list(zip(self._pair or [self._storage], self._levels_kwh, strict=True))
+        pools = list(zip(self.pair or [self._storage], self._levels_kwh, strict=True))
         due = {index for index, now in enumerate(basis.state.batteries) if site.batteries[index].due_full_charge(now.since_full_s)}
         unfilled_kwh = sum(kwh[-1] - kwh for pool, kwh in pools if due.intersection(pool.pool or due))
         deliverable_kwh = sum(kwh * pool.discharge_efficiency for pool, kwh in pools)
@@ -174,14 +178,11 @@ def _batches(count: int, most: int) -> Iterator[slice]:
     return map(slice, edges[-2::-1], edges[:0:-1])
 
 
-def _closer_heights(to_go: CostToGo, chain: Chain, heights: Floats) -> Floats | None:
+def _closer_heights(basis: Basis, to_go: CostToGo, peaks: Peaks, heights: Floats) -> Floats | None:
     """A peak cannot be lowered again, so the rungs must be close around the one that is about to be climbed to."""
-    assert to_go.peaks is not None
-    rungs = to_go.peaks.this_month
-    coming = to_go.values[: to_go.peaks.turn, 0].reshape(-1, len(heights), chain.load_kw.shape[1], to_go.values.shape[-1])
-    totals = np.einsum("trkl->r", coming) / coming[:, 0].size + rungs.bills
-    is_as_good = totals <= totals[0] + _FREE_SHARE * rungs.bills
-    rung = int(np.flatnonzero(is_as_good)[-1])
+    rungs, level = peaks.this_month, round(level_kwh(basis.site, basis.state) / to_go.storage.step_kwh)
+    totals = to_go.values[0, 0, :, level].reshape(len(heights), -1).mean(axis=1) + rungs.bills
+    rung = int(np.flatnonzero(totals <= totals[0] + _FREE_SHARE * rungs.bills)[-1])
     below, above = max(rung - 1, 0), min(rung + 1, len(heights) - 1)
     caps_kw = rungs.caps_kw.sum(axis=1)
     if not rung or caps_kw[above] - caps_kw[below] <= 2 * _CLOSE_ENOUGH * caps_kw[rung]:

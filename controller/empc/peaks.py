@@ -78,8 +78,8 @@ class Peaks:
         return [(by_row_kw.astype(np.float32)[..., None], per_kwh.astype(np.float32)[:, None, None])]
 
 
-def find_peaks(basis: Basis, costing: Costing, chain: Chain, count: int, heights: Floats | None = None) -> Peaks | None:
-    """With `count` rungs, at `heights` from the peaks so far (0) to the highest that could be of use (1)."""
+def find_peaks(basis: Basis, costing: Costing, chain: Chain, heights: Floats) -> Peaks | None:
+    """With rungs at `heights` from the peaks so far (0) to the highest that could be of use (1)."""
     site, state, timetable, grid = basis.site, basis.state, chain.timetable, basis.site.grid
     if grid is None or not costing.peak:
         return None
@@ -95,16 +95,25 @@ def find_peaks(basis: Basis, costing: Costing, chain: Chain, count: int, heights
         caps_kw = _caps_kw(peaks_kw, np.where(applies, most_kw, 0.0), costing.scarcity.peaks_kw, heights)
         return Rungs.priced(charges, caps_kw, share * site.objective.grid_weight)
 
-    usual = usual_heights(count)
     peaks_kw = np.array(state.peaks_kw(len(charges)))
     # A horizon that sees only part of the next month bears that part of its charges.
     share = min(max(timetable.ends[-1] - month_ends, 0.0) / _MONTH_S, 1.0)
     return Peaks(
-        rungs(peaks_kw, timetable.billed[:turn].any(axis=0), usual if heights is None else heights, 1.0),
-        rungs(0 * peaks_kw, timetable.billed[turn:].any(axis=0), usual, share),
+        rungs(peaks_kw, timetable.billed[:turn].any(axis=0), heights, 1.0),
+        rungs(0 * peaks_kw, timetable.billed[turn:].any(axis=0), usual_heights(len(heights)), share),
         turn,
         grid.demand_minutes / 60,
     )
+
+
+def planned_peaks(basis: Basis, costing: Costing, timetable: Timetable) -> Peaks | None:
+    """One rung, at the plan's targets, which the next month is taken to share."""
+    grid = basis.site.grid
+    if grid is None or not costing.peak:
+        return None
+    caps_kw = np.maximum(basis.state.peaks_kw(len(grid.charges)), costing.scarcity.peaks_kw or 0.0)
+    rungs = Rungs.priced(list(grid.charges.values()), caps_kw[None], basis.site.objective.grid_weight)
+    return Peaks(rungs, rungs, len(timetable), grid.demand_minutes / 60)
 
 
 def usual_heights(count: int) -> Floats:

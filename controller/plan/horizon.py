@@ -86,8 +86,11 @@ def build_horizon(basis: Basis, forecast: Forecast, whole_hours: bool = False) -
     pieces = timetable(basis, count).since(state.time)
     opens = differs(np.array([(start + _offset_s(site, start)) // HOUR_S for start in pieces.starts.tolist()]))
     if not whole_hours:
-        is_repriced = (differs(pieces.price) | differs(pieces.export_price)) & (pieces.starts < state.time + VALUED_S)
-        opens |= is_repriced | differs(pieces.grid_up) | differs(pieces.billed).any(axis=1)
+        # An hour's mean would hide a peak that is billed over less.
+        hides_a_peak = pieces.billed.any(axis=1) & bool(site.grid and site.grid.demand_minutes < 60)
+        is_finer = differs(pieces.price) | differs(pieces.export_price) | hides_a_peak
+        opens |= is_finer & (pieces.starts < state.time + VALUED_S)
+        opens |= differs(pieces.grid_up) | differs(pieces.billed).any(axis=1)
     steps, firsts = joined(pieces, opens), np.flatnonzero(opens)
 
     def mean(by_piece: Floats) -> Floats:

@@ -15,7 +15,6 @@ from controller.site.battery import TAPER_FLOOR
 from controller.site.fields import within
 from controller.site.grid import Grid
 from controller.site.tank import Tank
-from controller.units import HOUR_S
 
 _TANGENTS = 8
 _UNCOMMITTED_FUEL_MARGIN = 1.15

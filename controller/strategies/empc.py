@@ -9,7 +9,7 @@ from controller.data.decision import Decision, Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
-from controller.empc.prospects import import_steps
+from controller.empc.prospects import Prospects, footings
 from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.strategies.base import Strategy
@@ -45,13 +45,8 @@ class Empc(Strategy):
             return replace(
                 rule, reason=f"following the load until a forecast is ready: {rule.reason}", battery_mode=mode
             )
-        site, to_go, scarcity = self.site, prospects.to_go, self.lookahead.scarcity
-        hours = max(prospects.until - state.time, limits.cover_s) / HOUR_S
-        steps = import_steps(site, state, prospects, hours)
-        chooser = Chooser(site, state, limits, self._costing_at(state), to_go, prospects.values, hours, steps)
         load_kw, renewable_kw = self._smoothed(state)
-
-        choice = chooser.best(self._open_sets(state, limits, to_go.modes.sets), load_kw, renewable_kw)
+        chooser, choice, cap_kw = self._best(state, limits, prospects, load_kw, renewable_kw)
         mode = choice.mode
         if self._reviewed_at == state.uptime_s:
             self._until_a_switch = choice.until_a_switch
@@ -62,11 +57,10 @@ class Empc(Strategy):
             carried_kw = min(state.net_kw + sum(deferred_kw), sum(limits.discharge_kw))
             choice, clip_kw = choice._replace(battery_kw=carried_kw), 0.0
         reason = self._reason(state, choice, clip_kw, load_kw - renewable_kw if mode else state.net_kw)
-        if to_go.peaks:
+        scarcity = self.lookahead.scarcity
+        if prospects.to_go.peaks:
             # The guard shares what is left between the grid and the engines, and must know how much import was meant.
-            is_shared = steps and (choice.running or clip_kw)
-            peak_kw = max(steps[0][0], chooser.import_kw(choice)) if is_shared else inf
-            scarcity = replace(scarcity, peak_kw=peak_kw)
+            scarcity = replace(scarcity, peak_kw=max(cap_kw, chooser.import_kw(choice)) if choice.running else inf)
         return Decision(
             choice.running,
             choice.battery_kw,
@@ -77,6 +71,26 @@ class Empc(Strategy):
             battery_mode=mode,
             each_battery_kw=choice.each_battery_kw,
         )
+
+    def _best(
+        self, state: State, limits: Limits, prospects: Prospects, load_kw: float, renewable_kw: float
+    ) -> tuple[Chooser, Choice, float]:
+        """With the cap on import that goes with it. The month's peak is raised for as long as that pays."""
+        site, to_go, costing = self.site, prospects.to_go, self._costing_at(state)
+        hours = max(prospects.until - state.time, limits.cover_s) / HOUR_S
+        billed_hours = max(hours, to_go.peaks.interval_hours) if to_go.peaks else hours
+        sets, least = self._open_sets(state, limits, to_go.modes.sets), inf
+        for footing in footings(site, state, prospects):
+            steps = [(footing.cap_kw, footing.per_kw / billed_hours)] if footing.cap_kw < inf else []
+            chooser = Chooser(site, state, limits, costing, to_go, footing.values, hours, steps)
+            choice = chooser.best(sets, load_kw, renewable_kw)
+            if least < inf and choice.total + footing.cost >= least:
+                break
+            least, best = choice.total + footing.cost, (chooser, choice, footing.cap_kw)
+            has_room = load_kw - renewable_kw - choice.battery_kw < footing.cap_kw - 1e-6 and not site.deferrables
+            if has_room:
+                break
+        return best
 
     def _costing_at(self, state: State) -> Costing:
         inputs = self.lookahead.scarcity, state.step_s, state.top_price
