@@ -15,6 +15,10 @@ class Quality(StrEnum):
     """The device has never reported it."""
 
 
+_GOOD = Quality.GOOD
+"""Python 3.11 is slow to find an enum's member, and a cycle asks for this one dozens of times."""
+
+
 class Reading(NamedTuple):
     value: float | None
     age_s: float = 0.0
@@ -23,7 +27,7 @@ class Reading(NamedTuple):
     @property
     def good(self) -> float | None:
         """The value if it can be acted on. Unknown is never zero."""
-        return self.value if self.quality is Quality.GOOD else None
+        return self.value if self.quality is _GOOD else None
 
 
 MISSING = Reading(None, inf, Quality.MISSING)

@@ -80,7 +80,7 @@ class CostToGoJob:
         tuning = next(tuning for most, tuning in _BY_SPREAD if spread <= most)
         kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
         if not self._weighs_the_month:
-            return tuning._replace(kept_slots=kept)
+            return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=per_day // 24 if per_day % 24 == 0 else 1)
         tuning = _WITH_RUNGS if tuning is _BY_SPREAD[-1][1] else tuning
         return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning))
 

@@ -30,7 +30,7 @@ from controller.units import DAY_S, HOUR_S
 
 _SHORTEST_GAP_S = 300.0
 _NEWS_S = 6 * HOUR_S
-_SOLVE_EVERY_S = DAY_S
+_SOLVE_EVERY_S = 2 * DAY_S
 _WIDE_RUNGS = 4
 _FUEL_CAUTION = 1.5
 _SOLVED_FOR = ("batteries", "generators", "tanks", "deferrables")

@@ -26,12 +26,14 @@ def overridden(site: Site, overrides: list[Override], outages: Sequence[tuple[fl
 
 
 def engines_asked(site: Site, overrides: list[Override], kind: OverrideKind) -> frozenset[int]:
+    if not overrides:
+        return frozenset()
     asked = {override.target for override in overrides if override.kind == kind}
     return frozenset(index for index, unit in enumerate(site.generators) if unit.name in asked)
 
 
 def by_hand(site: Site, state: State, limits: Limits, decision: Decision, overrides: list[Override]) -> Decision:
-    start, stop = (engines_asked(site, overrides, kind) for kind in ("start", "stop"))
+    start, stop = engines_asked(site, overrides, "start"), engines_asked(site, overrides, "stop")
     if not (start or stop):
         return decision
     running = (decision.running | start) - stop

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from controller.arrays import Floats
 from drivers.points import Point
-from drivers.reading import MISSING, Reading
+from drivers.reading import Reading
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,4 +38,5 @@ class Snapshot:
         return all(power.good is None or power.age_s < self.step_s for power in powers)
 
     def value(self, asset: str, point: Point) -> float | None:
-        return self.readings.get(asset, {}).get(point, MISSING).good
+        own = self.readings.get(asset)
+        return own[point].good if own and point in own else None

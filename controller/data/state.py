@@ -128,6 +128,14 @@ class State:
     top_price: float = 0.0
     """The largest price that has lately been published, of either sign."""
     bill: BillState = NEW_MONTH
+    renewable_kw: float = field(init=False, repr=False, compare=False)
+    running: frozenset[int] = field(init=False, repr=False, compare=False)
+    """Both follow from the rest, and are worked out once because a cycle asks for them so often."""
+
+    def __post_init__(self) -> None:
+        running = frozenset([index for index, unit in enumerate(self.generators) if unit.running])
+        object.__setattr__(self, "running", running)
+        object.__setattr__(self, "renewable_kw", sum([source.available_kw for source in self.sources]))
 
     def peaks_kw(self, count: int) -> tuple[float, ...]:
         """The month's peak under each of so many demand charges."""
@@ -146,10 +154,6 @@ class State:
         return min(self.reaction_s / _FULLY_EXPOSED_S, 1.0)
 
     @property
-    def renewable_kw(self) -> float:
-        return sum(source.available_kw for source in self.sources)
-
-    @property
     def net_kw(self) -> float:
         return self.load_kw - self.renewable_kw
 
@@ -160,7 +164,3 @@ class State:
     @property
     def sent_kw(self) -> float:
         return -sum(kw for kw in self.tie_kw if kw and kw < 0)
-
-    @property
-    def running(self) -> frozenset[int]:
-        return frozenset(index for index, unit in enumerate(self.generators) if unit.running)

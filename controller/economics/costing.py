@@ -28,8 +28,9 @@ class Costing:
     def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE, step_s: float = HOUR_S, top_price: float = 0.0) -> None:
         """`top_price` is the largest that has been published, for a site whose file does not show its prices."""
         self._top_price = top_price
+        self._switches: dict[tuple[frozenset[int], frozenset[int]], float] = {}
         self._can_chatter = step_s < _CHATTER_BELOW_S
-        self._site = site
+        self.site = site
         self._objective = site.objective
         self.scarcity = scarcity
 
@@ -61,17 +62,20 @@ class Costing:
         return price + self._can_chatter * wear_hours * self.running(unit, unit.rated_kw)
 
     def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
-        units = self._site.generators
-        return sum(self.start(units[i]) for i in after - before) + sum(units[i].stop_cost for i in before - after)
+        if (before, after) not in self._switches:
+            units = self.site.generators
+            starts, stops = sum(self.start(units[i]) for i in after - before), sum(units[i].stop_cost for i in before - after)
+            self._switches[before, after] = starts + stops
+        return self._switches[before, after]
 
     def imported(self, price: Number) -> Number:
         price = price + self.scarcity.import_premium
-        emitted = self._objective.co2_cost_per_kg * (self._site.grid.co2_kg_per_kwh if self._site.grid else 0.0)
+        emitted = self._objective.co2_cost_per_kg * (self.site.grid.co2_kg_per_kwh if self.site.grid else 0.0)
         return price * self._objective.grid_weight + emitted + self._objective.non_renewable_cost_per_kwh
 
     @cached_property
     def exported(self) -> float:
-        return self._site.grid.export_price * self._objective.grid_weight if self._site.grid else 0.0
+        return self.site.grid.export_price * self._objective.grid_weight if self.site.grid else 0.0
 
     def paid(self, export_price: Number | None) -> Number | float:
         """For a kWh exported. With no price given, the site file's."""
@@ -80,7 +84,7 @@ class Costing:
     @cached_property
     def peak(self) -> float:
         """A kW more on the month's highest import, under every demand charge."""
-        charges = self._site.grid.charges.values() if self._site.grid else ()
+        charges = self.site.grid.charges.values() if self.site.grid else ()
         return sum(charge.dearest_per_kw for charge in charges) * self._objective.grid_weight
 
     @property
@@ -90,7 +94,7 @@ class Costing:
     @cached_property
     def dearest(self) -> float:
         """The dearest kWh that the site normally makes or buys. It sets the scale of every penalty."""
-        site = self._site
+        site = self.site
         prices = [self.imported(price) for price in self._grid_prices()]
         for unit in site.generators:
             hourly = self._plentiful_litre(unit) * unit.litres_per_hour(unit.rated_kw) + unit.running_cost_per_hour
@@ -102,7 +106,7 @@ class Costing:
         return max(others) or site.unserved_cost_per_kwh / _CLIPPED_FACTOR / _NUISANCE_FACTOR or 1.0
 
     def _grid_prices(self) -> list[float]:
-        grid = self._site.grid
+        grid = self.site.grid
         if grid is None:
             return []
         bought = [entry.price for band in grid.tariff for entry in (band, *band.blocks)]
@@ -117,7 +121,7 @@ class Costing:
     @cached_property
     def clipped(self) -> float:
         """With no value given to lost load, it still comes after every kind of supply."""
-        return self._site.unserved_cost_per_kwh or _CLIPPED_FACTOR * self.nuisance
+        return self.site.unserved_cost_per_kwh or _CLIPPED_FACTOR * self.nuisance
 
     @cached_property
     def over_cap(self) -> float:
@@ -126,7 +130,7 @@ class Costing:
 
     def shed_prices(self, over_cap: bool = False) -> list[float]:
         """For each tier of the roll. They never fall, because tiers go in order of priority whatever their values."""
-        roll = self._site.roll
+        roll = self.site.roll
         prices = [(float(roll.value[tier.members].mean()) or self.clipped) * tier.hurt for tier in roll.tiers]
         return [price + self.over_cap * over_cap for price in accumulate(prices, max)]
 
@@ -137,7 +141,7 @@ class Costing:
     @cached_property
     def blackout(self) -> float:
         """A kWh that cannot be clipped takes everyone with it, essential loads too."""
-        return _BLACKOUT_FACTOR * max(self.clipped, self.nuisance, float(self._site.roll.value.max(initial=0.0)))
+        return _BLACKOUT_FACTOR * max(self.clipped, self.nuisance, float(self.site.roll.value.max(initial=0.0)))
 
     def _plentiful_litre(self, unit: Generator) -> float:
         return unit.fuel_price + unit.co2_kg_per_l * self._objective.co2_cost_per_kg

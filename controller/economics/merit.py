@@ -116,8 +116,7 @@ def engine_offers(site: Site, costing: Costing, index: int, most_kw: float) -> l
     if most_kw <= low_kw:
         return []
     width_kw = (most_kw - low_kw) / pieces
-    middles_kw = (low_kw + (piece + 0.5) * width_kw for piece in range(pieces))
-    return [Offer(costing.marginal(unit, middle_kw), width_kw, index) for middle_kw in middles_kw]
+    return [Offer(costing.marginal(unit, low_kw + (n + 0.5) * width_kw), width_kw, index) for n in range(pieces)]
 
 
 def fill(site: Site, costing: Costing, supply: Supply, need_kw: float) -> Flows:

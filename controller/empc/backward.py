@@ -20,9 +20,11 @@ from controller.empc.storage import Storage, level_kwh
 from controller.empc.supply import PART_CHARGES, Terms
 from controller.forecast.basis import Basis
 from controller.forecast.timetable import timetable
+from controller.units import DAY_S
 
 _CELLS_AT_ONCE = 100_000
 """Stages are priced in batches of about this many values, which bounds the memory and keeps them in the cache."""
+_DISCOUNTED_S = 2 * DAY_S
 _NARROWINGS = 2
 _FREE_SHARE = 0.04
 """A rung is as good as sure to be reached if starting from it costs less than this share of its price."""
@@ -95,7 +97,7 @@ class _Backward:
         self._modes = Modes(site, costing, usable, basis.past.slots.length_s)
         self._room_pays = bool(site.grid and costing.imported(stages.price).min() < 0)
         # Over a month, a discount that is meant for ties would outweigh real savings.
-        discounts = 1 - tuning.discount_per_hour * stages.hours * (stages.first_slots < (tuning.fine_slots or np.inf))
+        discounts = 1 - tuning.discount_per_hour * stages.hours * (stages.starts < stages.starts[0] + _DISCOUNTED_S)
         self._transitions = chain.transitions * discounts.astype(np.float32)[:, None, None]
 
     def run(self, peaks: Peaks | None) -> CostToGo:

@@ -15,7 +15,7 @@ from controller.forecast.history import Past
 from controller.forecast.timetable import Timetable
 
 _ROUNDS = 2
-_CLOSE = 1.0
+_CLOSE = 4.0
 """In bandwidths. Between past outlooks that lie this close, chances are interpolated."""
 
 
@@ -44,10 +44,11 @@ class Chain(Scenarios):
             return np.ones(1, np.float32)
         slot = self.timetable.last_slots.item(stage) % len(self.outlooks)
         here, outlooks, days = self.in_bandwidths(slot, outlook, grid_up), self.ranked_outlooks[slot], self.ranked_days[slot]
-        above = bisect_right(outlooks, here)
-        if not (0 < above < len(days) and outlooks[above] - outlooks[above - 1] < _CLOSE):
+        above = min(max(bisect_right(outlooks, here), 1), len(days) - 1)
+        low, high = outlooks[above - 1], outlooks[above]
+        if not high - _CLOSE < here < low + _CLOSE:
             return np.asarray(self.chances_at(slot, here) @ self.members[stage])
-        part = (here - outlooks[above - 1]) / (outlooks[above] - outlooks[above - 1])
+        part = min(max((here - low) / (high - low + 1e-9), 0.0), 1.0)
         return np.asarray(toward[days[above - 1]] * (1 - part) + toward[days[above]] * part)
 
     def rows(self, stages: slice, copies: int) -> Scenarios:

@@ -1,6 +1,6 @@
 """The forward step: the action with the least cost now plus cost to go."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.economics.merit import CLIP, DEFER, NUDGE, Offer, Supply, fill
 from controller.empc.backward import CostToGo
-from controller.empc.search import Found, LadderSearch, PairSearch, Slope, slopes
+from controller.empc.search import Found, LadderSearch, PairSearch, Slope, Slopes
 from controller.empc.timing import Rates, Timing
 from controller.guard import deferring
 from controller.guard.charging import mode_powers
@@ -40,6 +40,15 @@ class Choice(NamedTuple):
     """Where unlike batteries are dispatched apart."""
 
 
+class _Weighed(NamedTuple):
+    total: float
+    running: frozenset[int]
+    engines: Mapping[int, float]
+    found: Found
+    ahead: Floats
+    mode: BatteryMode | None
+
+
 class Chooser:
     """Weighs actions held for `hours`, against `ahead`: the expected cost to go after that, by mode and level."""
 
@@ -58,6 +67,7 @@ class Chooser:
         self._site, self._state, self._limits, self._costing = site, state, limits, costing
         self._to_go, self._ahead, self._hours, self._import_steps = to_go, ahead, hours, import_steps
         self._running = state.running
+        self._is_steered = site.topology.steers_on_grid if state.grid_up else site.topology.steers_engines
         self._most_kw = deferring.most_kw(site, state) if site.deferrables else []
         self._shedding = list(self._offers()) if site.customers or site.deferrables else []
         self.may_shed = bool(self._shedding)
@@ -65,15 +75,22 @@ class Chooser:
         self._search = PairSearch(site, state, limits, to_go.pair, hours) if to_go.pair else self._pooled
 
     def best(self, sets: Iterable[frozenset[int]], load_kw: float, renewable_kw: float) -> Choice:
+        """From the engines that run, sets are tried one start further on for as long as that is cheaper."""
         sets, load_kw = list(sets), load_kw + sum(self._most_kw)
+        slopes = self._slopes(load_kw, renewable_kw)
         if len(sets) > 1 and not (self._site.topology.steers_engines or self._state.grid_up):
-            choices = self._timed([self._weigh(running, load_kw, renewable_kw) for running in sets], load_kw)
-            return min(choices, key=lambda choice: choice.total)
-        best = self._weigh(sets[0], load_kw, renewable_kw)
-        for running in sets[1:]:
-            choice = self._weigh(running, load_kw, renewable_kw)
-            best = choice if choice.total < best.total else best
-        return best
+            weighed = [self._weigh(running, slopes, load_kw, renewable_kw) for running in sets]
+            choices = [self._choice(each, renewable_kw) for each in weighed]
+            return min(self._timed(choices, load_kw), key=lambda choice: choice.total)
+        best, base = None, self._running
+        while near := [running for running in sets if len(running - base) <= 1] or ([] if best else sets):
+            for running in near:
+                weighed_now = self._weigh(running, slopes, load_kw, renewable_kw)
+                best = weighed_now if best is None or weighed_now.total < best.total else best
+            assert best is not None
+            sets, base = [running for running in sets if running not in near], best.running | self._running
+        assert best is not None
+        return self._choice(best, renewable_kw)
 
     def import_kw(self, choice: Choice) -> float:
         need_kw = self._state.load_kw + sum(self._most_kw) - choice.battery_kw
@@ -140,35 +157,40 @@ class Chooser:
         modes = mode_powers(self._site, self._state, net_kw, sum(choice.supply.engines.values()))
         power_kw = modes[choice.mode] if choice.mode else net_kw
         power_kw = min(max(power_kw, -sum(limits.charge_kw)), sum(limits.discharge_kw))
-        hourly = min(side.at(power_kw) for side in self._slopes(choice.supply, load_kw))
+        sides = self._slopes(load_kw, choice.supply.renewable_kw).beside(choice.supply.engines)
+        hourly = min(side.at(power_kw) for side in sides)
         hourly += storage.wear_cost * max(power_kw, 0.0)
         return Rates(float(storage.gain_kwh(np.array(power_kw), 1.0)), hourly)
 
-    def _slopes(self, supply: Supply, load_kw: float) -> list[Slope]:
-        return slopes(self._site, self._costing, supply, load_kw, self._to_go.room_pays)
+    def _supply(self, engines: Mapping[int, float], renewable_kw: float) -> Supply:
+        state, limits = self._state, self._limits
+        grid = limits.import_kw, limits.export_kw, state.price
+        return Supply(renewable_kw, engines, *grid, self._hours, self._shedding, state.export_price, self._import_steps)
 
-    def _weigh(self, running: frozenset[int], load_kw: float, renewable_kw: float) -> Choice:
-        site, state, limits = self._site, self._state, self._limits
-        supply = Supply(
-            renewable_kw=0.0 if limits.needs_engine and not running else renewable_kw,
-            engines={index: limits.most_kw[index] for index in sorted(running)},
-            import_kw=limits.import_kw,
-            export_kw=limits.export_kw,
-            price=state.price,
-            hours=self._hours,
-            shedding=self._shedding,
-            export_price=state.export_price,
-            import_steps=self._import_steps,
-        )
-        sides, ahead = self._slopes(supply, load_kw), self._ahead[self._to_go.modes.entered(self._running, running)]
+    def _slopes(self, load_kw: float, renewable_kw: float) -> Slopes:
+        return Slopes(self._site, self._costing, self._supply({}, renewable_kw), load_kw, self._to_go.room_pays)
+
+    def _weigh(self, running: frozenset[int], slopes: Slopes, load_kw: float, renewable_kw: float) -> _Weighed:
+        site, limits, net_kw = self._site, self._limits, load_kw - renewable_kw
+        if limits.needs_engine and not running:
+            slopes, renewable_kw = self._slopes(load_kw, 0.0), 0.0
+        engines = {index: limits.most_kw[index] for index in sorted(running)}
+        sides, ahead = slopes.beside(engines), self._ahead[self._to_go.modes.entered(self._running, running)]
         mode = None
-        if modes := mode_powers(site, state, load_kw - renewable_kw, sum(supply.engines.values())):
+        if not self._is_steered and (modes := mode_powers(site, self._state, net_kw, sum(engines.values()))):
             in_mode = {mode: self._in_mode(mode, power_kw, sides, ahead) for mode, power_kw in modes.items()}
             mode = min(in_mode, key=lambda mode: in_mode[mode].total)
             found = in_mode[mode]
         else:
             found = min([self._search.best(side, ahead) for side in sides])
-        total = found.total + self._costing.switch(self._running, running) + self._nuisance(supply, load_kw)
+        total = found.total + self._costing.switch(self._running, running)
+        if site.control.reserve_kw or limits.last_resort:
+            total += self._nuisance(engines, load_kw - renewable_kw)
+        return _Weighed(total, running, engines, found, ahead, mode)
+
+    def _choice(self, weighed: _Weighed, renewable_kw: float) -> Choice:
+        total, running, engines, found, ahead, mode = weighed
+        supply = self._supply(engines, 0.0 if self._limits.needs_engine and not running else renewable_kw)
         worth, each_kw = self._search.worth(found, ahead), self._each_kw(found)
         return Choice(total, running, found.power_kw, supply, worth, mode, False, each_kw)
 
@@ -178,15 +200,13 @@ class Chooser:
         total = pooled.total(min(side.at(power_kw) for side in sides), power_kw, ahead.tolist())
         return Found(total + self._change_cost(mode), power_kw)
 
-    def _nuisance(self, supply: Supply, load_kw: float) -> float:
+    def _nuisance(self, engines: Mapping[int, float], net_kw: float) -> float:
         """Of a reserve that is not kept, and of engines that are a last resort."""
-        site, limits = self._site, self._limits
-        if not (site.control.reserve_kw or limits.last_resort):
-            return 0.0
-        most_kw = supply.renewable_kw + limits.import_kw + sum(supply.engines.values()) + sum(limits.discharge_kw)
-        lack_kw = min(max(load_kw - sum(self._most_kw) + site.control.reserve_kw - most_kw, 0.0), site.control.reserve_kw)
-        unwelcome_kw = sum(site.generators[index].rated_kw for index in limits.last_resort.intersection(supply.engines))
-        return float(self._costing.nuisance * (lack_kw + unwelcome_kw) * self._hours)
+        site, limits, reserve_kw = self._site, self._limits, self._site.control.reserve_kw
+        most_kw = limits.import_kw + sum(engines.values()) + sum(limits.discharge_kw)
+        lack_kw = min(max(net_kw - sum(self._most_kw) + reserve_kw - most_kw, 0.0), reserve_kw)
+        unwelcome_kw = sum(site.generators[index].rated_kw for index in limits.last_resort.intersection(engines))
+        return self._costing.nuisance * (lack_kw + unwelcome_kw) * self._hours
 
     def _each_kw(self, found: Found) -> tuple[float, ...]:
         if self._to_go.pair is None:

@@ -1,7 +1,9 @@
 """Finds the batteries' best power for one cycle. This runs at every step of a backtest, so one pool needs no numpy."""
 
 from bisect import bisect_left
-from math import ceil, floor, inf
+from collections.abc import Mapping
+from functools import lru_cache
+from math import inf
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -10,11 +12,13 @@ import numpy as np
 from controller.arrays import Floats
 from controller.data.state import State
 from controller.economics.costing import Costing
-from controller.economics.merit import RENEWABLE, Supply, least_kw, offers
+from controller.economics.merit import RENEWABLE, Offer, Supply, engine_offers, least_kw, offers
 from controller.empc.pair import Pair
 from controller.empc.storage import Storage, level_kwh
 from controller.guard.limits import Limits
 from controller.site.model import Site
+
+_PRICE = itemgetter(0)
 
 
 class Slope(NamedTuple):
@@ -42,25 +46,49 @@ class Slope(NamedTuple):
         return min(max(self.powers_kw[0], lowest_kw), highest_kw, 0.0), min(max(self.useful_kw, 0.0), highest_kw)
 
 
-def slopes(site: Site, costing: Costing, supply: Supply, load_kw: float, room_pays: bool) -> list[Slope]:
-    """Importing, and exporting if that is open."""
-    idle, floor_kw, found = 0.0, 0.0, []
-    for index, most_kw in supply.engines.items():
-        unit_kw = least_kw(site.generators[index], most_kw)
-        idle, floor_kw = idle + costing.running(site.generators[index], unit_kw), floor_kw + unit_kw
-    for export_kw in (0.0, supply.export_kw) if supply.export_kw else (0.0,):
-        power_kw = useful_kw = load_kw + export_kw - floor_kw
-        cost = idle - export_kw * costing.paid(supply.export_price) if export_kw else idle
-        powers_kw, costs = [power_kw], [cost]
-        for price, width_kw, maker in sorted(offers(site, costing, supply, bool(export_kw)), key=itemgetter(0)):
-            if width_kw > 0:
-                power_kw, cost = power_kw - width_kw, cost + price * width_kw
-                powers_kw.append(power_kw)
-                costs.append(cost)
-            if maker == RENEWABLE and not room_pays:
-                useful_kw = power_kw
-        found.append(Slope(powers_kw[::-1], costs[::-1], costing.blackout, useful_kw))
-    return found
+class Fleet(NamedTuple):
+    """Some engines that run together."""
+
+    floor_kw: float
+    floor_cost: float
+    """An hour at their minimum loads."""
+    offers: list[Offer]
+
+
+@lru_cache(maxsize=64)
+def _fleet(costing: Costing, engines: tuple[tuple[int, float], ...]) -> Fleet:
+    site = costing.site
+    floors_kw = [(site.generators[index], least_kw(site.generators[index], most_kw)) for index, most_kw in engines]
+    above = [offer for index, most_kw in engines for offer in engine_offers(site, costing, index, most_kw)]
+    return Fleet(sum(kw for _, kw in floors_kw), sum(costing.running(unit, kw) for unit, kw in floors_kw), above)
+
+
+class Slopes:
+    """For each side of the meter that is open, with any set of engines."""
+
+    def __init__(self, site: Site, costing: Costing, supply: Supply, load_kw: float, room_pays: bool) -> None:
+        """`supply` has no engines."""
+        self._costing, self._room_pays = costing, room_pays
+        self._sides = [(load_kw, 0.0, offers(site, costing, supply, exporting=False))]
+        if supply.export_kw:
+            earned = supply.export_kw * costing.paid(supply.export_price)
+            self._sides.append((load_kw + supply.export_kw, -earned, offers(site, costing, supply, exporting=True)))
+
+    def beside(self, engines: Mapping[int, float]) -> list[Slope]:
+        fleet, found = _fleet(self._costing, tuple(engines.items())), []
+        for need_kw, base_cost, others in self._sides:
+            power_kw = useful_kw = need_kw - fleet.floor_kw
+            cost = base_cost + fleet.floor_cost
+            powers_kw, costs = [power_kw], [cost]
+            for price, width_kw, maker in sorted(others + fleet.offers, key=_PRICE):
+                if width_kw > 0:
+                    power_kw, cost = power_kw - width_kw, cost + price * width_kw
+                    powers_kw.append(power_kw)
+                    costs.append(cost)
+                if maker == RENEWABLE and not self._room_pays:
+                    useful_kw = power_kw
+            found.append(Slope(powers_kw[::-1], costs[::-1], self._costing.blackout, useful_kw))
+        return found
 
 
 class Found(NamedTuple):
@@ -98,25 +126,25 @@ class LadderSearch:
     def best(self, slope: Slope, values: Floats) -> Found:
         """The sum of two piecewise-linear functions is least at a corner of one of them."""
         ahead, (low_kw, high_kw) = values.tolist(), slope.open_kw(self.lowest_kw, self.highest_kw)
-        inside_kw = [kw for kw in slope.powers_kw if low_kw < kw < high_kw]
-        corners_kw = sorted({low_kw, 0.0, high_kw, *inside_kw}, reverse=True)
-        costs = [slope.at(kw) for kw in corners_kw]
-        least, best_kw = inf, 0.0
-        for power_kw, cost in zip(corners_kw, costs, strict=True):
-            if (total := self.total(cost, power_kw, ahead)) < least:
+        corners_kw = sorted({low_kw, 0.0, high_kw, *[kw for kw in slope.powers_kw if low_kw < kw < high_kw]}, reverse=True)
+        hours, wear_cost, top = self.hours, self.storage.wear_cost, self._top
+        least = best_kw = last_kw = last_cost = last_place = inf
+        for power_kw in corners_kw:
+            if power_kw > 0:
+                cost, place = (slope.at(power_kw) + wear_cost * power_kw) * hours, self._place + power_kw * self._giving
+            else:
+                cost, place = slope.at(power_kw) * hours, self._place + power_kw * self._taking
+            below = int(place) if place < top else top - 1
+            if (total := cost + ahead[below] + (place - below) * (ahead[below + 1] - ahead[below])) < least:
                 least, best_kw = total, power_kw
-        for index in range(1, len(corners_kw)):
-            upper_kw, lower_kw = corners_kw[index - 1], corners_kw[index]
-            first, last = ceil(self._place_after(upper_kw)), floor(self._place_after(lower_kw))
-            if first > last or upper_kw - lower_kw < 1e-9:
-                continue
-            per_kw, wear = (self._giving, self.storage.wear_cost) if upper_kw > 0 else (self._taking, 0.0)
-            hourly_per_kw = (costs[index - 1] - costs[index]) / (upper_kw - lower_kw)
-            per_level = (hourly_per_kw + wear) * self.hours / per_kw
-            totals = [ahead[level] + per_level * level for level in range(max(first, 0), min(last, self._top) + 1)]
-            power_kw = (max(first, 0) + totals.index(min(totals)) - self._place) / per_kw if totals else lower_kw
-            if (total := self.total(costs[index] + hourly_per_kw * (power_kw - lower_kw), power_kw, ahead)) < least:
-                least, best_kw = total, power_kw
+            # The levels between this corner and the last.
+            if last_place < int(place) and place - last_place > 1e-9:
+                first, per_level = int(last_place) + 1, (cost - last_cost) / (place - last_place)
+                totals = [ahead[level] + per_level * level for level in range(first, min(int(place), top) + 1)]
+                if totals and (total := min(totals) + cost - per_level * place) < least:
+                    level = first + totals.index(min(totals))
+                    least, best_kw = total, power_kw + (last_kw - power_kw) * (place - level) / (place - last_place)
+            last_kw, last_cost, last_place = power_kw, cost, place
         return Found(least, best_kw)
 
     def levels_kw(self) -> Floats:

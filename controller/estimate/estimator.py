@@ -48,7 +48,8 @@ class Estimator:
         """`price` is that of the month's first block."""
         site, snapshot = self.site, self._dropouts.bridge(snapshot)
         balance = strike(site, snapshot, [engine.spec.name for engine in self._sequencers if engine.is_at_rest])
-        balance = replace(balance, dark=self._bus.believe(snapshot, balance))
+        if (dark := self._bus.believe(snapshot, balance)) != balance.dark:
+            balance = replace(balance, dark=dark)
         doubts: dict[str, str] = {}
         self._uptime_s += snapshot.elapsed_s
         customers = self._meters.demand(snapshot, self._uptime_s, balance.dark)

@@ -82,6 +82,8 @@ class History:
         self._exact = np.zeros((size, len(QUANTITIES)))
         self._samples = 0
         self._open = -1
+        self._means: list[float] = []
+        self._exact_shares: list[float] = []
         self.since = inf
         """The earliest time ever added."""
 
@@ -92,12 +94,16 @@ class History:
         self._samples = self._samples + 1 if slot == self._open else 1
         if self._samples == 1:
             self._open = self._slot[row] = slot
-            self._values[row], self._exact[row] = values, exact
+            self._means, self._exact_shares = list(values), list(map(float, exact))
         else:
-            self._values[row] += (values - self._values[row]) / self._samples
-            self._exact[row] += (exact - self._exact[row]) / self._samples
+            count = self._samples
+            self._means = [mean + (new - mean) / count for mean, new in zip(self._means, values, strict=True)]
+            self._exact_shares = [old + (new - old) / count for old, new in zip(self._exact_shares, exact, strict=True)]
+        self._values[row], self._exact[row] = self._means, self._exact_shares
 
     def slot_means(self, slot: int) -> tuple[list[float], list[bool]]:
+        if slot == self._open:
+            return list(self._means), [share > _MOSTLY for share in self._exact_shares]
         row = slot % len(self._slot)
         return self._values[row].tolist(), (self._exact[row] > _MOSTLY).tolist()
 

@@ -104,10 +104,12 @@ def ideal_snapshot(plant: Plant, step_s: float, elapsed_s: float | None = None) 
         values[source.name] = {Point.AVAILABLE: available_kw}
     if site.grid:
         values[site.grid.name][Point.CONNECTED] = float(now.grid_up)
-    readings = {name: {point: Reading(value) for point, value in own.items()} for name, own in values.items()}
-    meter_kw = np.where(plant.meters.reachable, plant.meter_kw, np.nan)
+    readings = {name: dict(zip(own, map(Reading, own.values()), strict=True)) for name, own in values.items()}
+    meter_kw = ages_s = plant.meter_kw
+    if len(meter_kw):
+        meter_kw, ages_s = np.where(plant.meters.reachable, meter_kw, np.nan), np.zeros(len(meter_kw))
     times = plant.time, elapsed_s or step_s, step_s, 0.0
-    return Snapshot(*times, readings, meter_kw, 0 * plant.meter_kw, now.load_kw, now.meter_kw)
+    return Snapshot(*times, readings, meter_kw, ages_s, now.load_kw, now.meter_kw)
 
 
 def _apply(plant: Plant, commands: Commands) -> None:

@@ -33,7 +33,7 @@ class World:
         """What load and weather do within a row of the series, as factors at a given time."""
         self._loop = len(series) - (len(series) % round(DAY_S / series.step_s)) or len(series)
         self._cached: tuple[int, Floats] = (-1, np.zeros(0))
-        self._available = [self._source_column(index) for index in range(len(site.sources))]
+        self._available = [(self._source_column(i), each.role == "hydro") for i, each in enumerate(site.sources)]
         self._groups = self._customer_columns()
 
     def at(self, time: float) -> Conditions:
@@ -41,15 +41,12 @@ class World:
         grid_up, price, export_price = self._grid_at(time, row)
         load_factor, weather_factor = self.flicker(time)
         load_factor *= self.load_factor
-        available_kw = tuple(
-            float(column[row]) * (1.0 if source.role == "hydro" else weather_factor)
-            for source, column in zip(site.sources, self._available, strict=True)
-        )
+        available_kw = tuple([kw.item(row) * (1.0 if is_hydro else weather_factor) for kw, is_hydro in self._available])
         if self.sun_kw is not None:
             available_kw = (*(min(self.sun_kw, array.peak_kw) for array in site.pv), *available_kw[len(site.pv) :])
         return Conditions(
             float(columns["load_kw"][row]) * load_factor,
-            self._meters(row) * load_factor,
+            self._meters(row) * load_factor if self._groups else self._meters(row),
             available_kw,
             grid_up,
             price,
