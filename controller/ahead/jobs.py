@@ -24,7 +24,7 @@ _WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
 _BY_SPREAD = (
     (0.01, backward.Tuning(states=1, levels=241, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))),
     (0.05, backward.Tuning(states=5, levels=97, cells=400)),
-    (inf, backward.Tuning()),
+    (inf, backward.Tuning(states=18, levels=61)),
 )
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.arrays import Floats, Ints
-from controller.empc.scenarios import BANDWIDTH, STAY, Scenarios
+from controller.empc.scenarios import BANDWIDTH, Scenarios
 from controller.forecast.history import Past
 from controller.forecast.timetable import Timetable
 
@@ -32,7 +32,8 @@ class Chain(Scenarios):
     """By stage and past day: the chance of each state of the next stage, from an outlook like that day's."""
     ranked_days: list[list[int]]
     ranked_outlooks: list[list[float]]
-    """Both by slot of the day, in order of outlook."""
+    """Both by row of `outlooks`, in order of outlook."""
+    rows_of_stages: list[int]
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
         stage = int(self.timetable.last_slots.searchsorted(past.now - self.forecast.now))
@@ -42,7 +43,7 @@ class Chain(Scenarios):
         toward = self.toward[stage]
         if toward.shape[1] == 1:
             return np.ones(1, np.float32)
-        slot = self.timetable.last_slots.item(stage) % len(self.outlooks)
+        slot = self.rows_of_stages[stage]
         here, outlooks, days = self.in_bandwidths(slot, outlook, grid_up), self.ranked_outlooks[slot], self.ranked_days[slot]
         above = min(max(bisect_right(outlooks, here), 1), len(days) - 1)
         low, high = outlooks[above - 1], outlooks[above]
@@ -63,12 +64,15 @@ class Chain(Scenarios):
 
 
 def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chain:
-    per_day, days = scenarios.outlooks.shape
+    per_day, days = scenarios.forecast.slots.per_day, scenarios.outlooks.shape[1]
+    rows = scenarios.outlook_rows(timetable.last_slots)
     of_day, count = timetable.last_slots % per_day, min(most_states, days)
     load_kw, renewable_kw, grid_up = map(timetable.means, (scenarios.load_kw, scenarios.renewable_kw, scenarios.grid_up))
     if count > 1:
         bandwidth_kw = (BANDWIDTH * scenarios.forecast.surprise[of_day, None]).astype(np.float32)
-        states = _k_means(load_kw - renewable_kw, scenarios.outlooks[of_day] * bandwidth_kw, grid_up, count)
+        outlook_kw = scenarios.outlooks[rows] * bandwidth_kw
+        marks_kw = (_surplus_squeezed(kw, float(load_kw.mean())) for kw in (load_kw - renewable_kw, outlook_kw))
+        states = _k_means(next(marks_kw), next(marks_kw), grid_up, count)
     else:
         states = np.zeros(load_kw.shape, dtype=int)
     belongs = np.eye(count, dtype=np.float32)[states]
@@ -77,8 +81,8 @@ def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chai
     members = np.concatenate([belongs[1:], belongs[-1:]])
     ends_a_day = timetable.ends_a_slot & (of_day == per_day - 1)
     members[ends_a_day] = np.roll(members[ends_a_day], -1, axis=1)
-    toward = scenarios.alike()[of_day] @ members if count > 1 else members
-    stays = np.where(timetable.ends_a_slot, STAY, 1).astype(np.float32)[:, None, None]
+    toward = scenarios.alike()[rows] @ members if count > 1 else members
+    stays = np.where(timetable.ends_a_slot, scenarios.stay, 1).astype(np.float32)[:, None, None]
 
     def mean(values: Floats) -> Floats:
         return np.asarray((shares @ values[..., None])[..., 0])
@@ -94,9 +98,16 @@ def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chai
         transitions=shares @ (toward + stays * (members - toward)),
         members=members,
         toward=toward,
+        rows_of_stages=rows.tolist(),
         ranked_days=scenarios.outlooks.argsort(axis=1).tolist(),
         ranked_outlooks=np.sort(scenarios.outlooks, axis=1).tolist(),
     )
+
+
+def _surplus_squeezed(net_kw: Floats, load_kw: float) -> Floats:
+    """Else the states would be spent on telling one gale from another, and all calms would share one."""
+    scale_kw = load_kw / 2 + 1e-9
+    return np.where(net_kw > 0, net_kw, -scale_kw * np.log1p(np.maximum(-net_kw, 0) / scale_kw))
 
 
 def _shares(belongs: Floats) -> Floats:

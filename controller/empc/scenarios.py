@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Ints
 from controller.forecast.basis import Basis
 from controller.forecast.history import GRID, LOAD, PV, RENEWABLES, Past
 from controller.forecast.model import Forecast
@@ -16,6 +16,11 @@ NEIGHBOURS = 2
 """Where outlooks are sparse, the bandwidth widens to take in this many."""
 STAY = 0.3
 """The extra chance that a past day goes on as it did, which keeps what the outlook does not capture."""
+_GUIDED_STAY = 0.7
+"""In place of `STAY`. A forecast that is wrong stays wrong for longer than the outlook shows."""
+_MOST_GUIDED_DAYS = 3
+_NARROWEST = 0.65
+"""In bandwidths: the kernel's width where outlooks are dense."""
 _OUTAGE_DISTANCE = 30.0
 """In bandwidths. A moment with the grid down is like no moment with it up."""
 
@@ -29,29 +34,39 @@ class Scenarios:
     grid_up: Floats
     """Apart from the outages that are announced."""
     outlooks: Floats
-    """By slot of the day and scenario, in bandwidths."""
+    """By slot of the day and scenario, in bandwidths. Any further rows are for the first slots, which feeds have moved."""
     forecast: Forecast
     pv_kw: Floats | None = None
     """The sun's part of `renewable_kw`. Left out, all of it."""
 
+    @property
+    def stay(self) -> float:
+        return _GUIDED_STAY if self.forecast.guided_slots else STAY
+
+    def outlook_rows(self, slots: Ints) -> Ints:
+        """For slots from now."""
+        per_day = min(self.forecast.slots.per_day, len(self.outlooks))
+        return np.where(slots + per_day < len(self.outlooks), slots + per_day, slots % per_day)
+
     def chances(self) -> Floats:
         """By slot of the day: from each scenario, the chance of going on as each other does."""
-        return (1 - STAY) * self.alike() + STAY * np.eye(self.outlooks.shape[1], dtype=np.float32)
+        return (1 - self.stay) * self.alike() + self.stay * np.eye(self.outlooks.shape[1], dtype=np.float32)
 
     def alike(self) -> Floats:
         """By slot of the day: for each scenario, weights on those with a like outlook."""
         return _likeness(self.outlooks, self.outlooks)
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
-        slot = (past.now - self.forecast.now) % len(self.outlooks)
-        return self.chances_at(slot, self.in_bandwidths(slot, self.forecast.outlook_at(past), grid_up))
+        row = int(self.outlook_rows(np.array(past.now - self.forecast.now)))
+        return self.chances_at(row, self.in_bandwidths(row, self.forecast.outlook_at(past), grid_up))
 
-    def in_bandwidths(self, slot: int, outlook: float, grid_up: bool) -> float:
-        """An outlook at a slot of the day, on the scale of `outlooks`."""
-        return outlook / (BANDWIDTH * float(self.forecast.surprise[slot])) + _OUTAGE_DISTANCE * (not grid_up)
+    def in_bandwidths(self, row: int, outlook: float, grid_up: bool) -> float:
+        """An outlook on the scale of a row of `outlooks`."""
+        surprise = self.forecast.surprise
+        return outlook / (BANDWIDTH * surprise.item(row % len(surprise))) + _OUTAGE_DISTANCE * (not grid_up)
 
-    def chances_at(self, slot: int, here: float) -> Floats:
-        return _likeness(np.array([here], np.float32), self.outlooks[slot]).ravel()
+    def chances_at(self, row: int, here: float) -> Floats:
+        return _likeness(np.array([here], np.float32), self.outlooks[row]).ravel()
 
     def spread(self) -> float:
         """How far the scenarios' net loads lie apart, as a share of the load. Infinite if some lose the grid."""
@@ -63,11 +78,15 @@ class Scenarios:
 
 def from_history(basis: Basis, forecast: Forecast, count: int) -> Scenarios:
     slots = np.arange(count) % forecast.slots.per_day
-    values = np.add(forecast.usual(count)[:, :, None], forecast.possible_departures(count, DAYS), dtype=np.float32)
-    np.maximum(values, 0, out=values)
+    usual = forecast.usual(count)[:, :, None]
+    values = np.maximum(np.add(usual, forecast.possible_departures(count, DAYS), dtype=np.float32), 0)
     # Up for most of a slot still means that the battery must bridge an outage.
     was_up = forecast.days[GRID, -DAYS:].T > 0.75
-    outlooks = (forecast.outlooks[-DAYS:] / (BANDWIDTH * forecast.surprise)).T + _OUTAGE_DISTANCE * ~was_up
+    outlooks = forecast.outlooks[-DAYS:].T
+    if guided := min(forecast.guided_slots, count, _MOST_GUIDED_DAYS * forecast.slots.per_day):
+        outlooks = np.concatenate([outlooks, forecast.outlooks_along(values[:, :guided] - usual[:, :guided])])
+    rows = np.arange(len(outlooks)) % forecast.slots.per_day
+    outlooks = outlooks / (BANDWIDTH * forecast.surprise[rows, None]) + _OUTAGE_DISTANCE * ~was_up[rows]
     grid_up = was_up[slots] & (basis.site.grid is not None)
     renewable_kw = values[RENEWABLES].sum(axis=0)
     return Scenarios(
@@ -84,7 +103,7 @@ def _likeness(outlooks: Floats, others: Floats) -> Floats:
     distance = others[..., None, :] - outlooks[..., :, None]
     weights = np.abs(distance)
     weights.sort(axis=-1)
-    distance /= np.maximum(weights[..., min(NEIGHBOURS, others.shape[-1] - 1), None], 1)
+    distance /= np.maximum(weights[..., min(NEIGHBOURS, others.shape[-1] - 1), None], _NARROWEST)
     # In place from here on: this is a fifth of a solve.
     np.minimum(np.square(distance, out=weights), 60, out=weights)
     np.exp(np.multiply(weights, -0.5, out=weights), out=weights)

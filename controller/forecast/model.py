@@ -26,6 +26,10 @@ MEMORY_HOURS = (0.3, 3.0, 24.0)
 """A departure is remembered over each of these spans: the moment, the weather and the day."""
 RECENT_DAYS = 4
 AHEAD_HOURS = 2.0
+_BUSTS = 0.05
+"""The share of days on which a forecast is taken to fail outright."""
+_FALLIBLE = 0.4
+"""A feed whose errors are under this share of the departures is taken to fail by less, in proportion."""
 _DUSK = 0.3
 _HINDSIGHT = 1.15
 """Errors on the days that a model was fitted to are smaller than those to come."""
@@ -62,6 +66,11 @@ class Forecast:
         self._features = {q: self._remembered(q) for q in self._varying}
         self._fit_outlook()
 
+    @property
+    def guided_slots(self) -> int:
+        """How far ahead some feed has earned a say."""
+        return max((int(feeds.heeded.max(initial=-1)) + 1 for feeds in self._feeds.values()), default=0)
+
     def times(self, count: int) -> Floats:
         return self.slots.start(self.now) + np.arange(count) * self.slots.length_s
 
@@ -81,7 +90,25 @@ class Forecast:
         departures = self._unguided[:, -days:].transpose(0, 2, 1)[:, np.arange(count) % self._per_day]
         for q, feeds in self._feeds.items():
             feeds.narrow(departures[q])
+        if self.guided_slots:
+            self._add_busts(departures)
         return departures
+
+    def outlooks_along(self, departures: Floats) -> Floats:
+        """By slot from now and past day: the outlooks that there would be, were these `possible_departures` to come."""
+        count, days = departures.shape[1:]
+        keep, outlooks = np.exp(-1 / np.array(self._spans))[:, None], np.zeros((count, days))
+        for q in self._varying:
+            weights = (self._weights[q] * self._gain[q]).T
+            # The past days' own memories are moved by how far each now departs from what it was.
+            changes = departures[q] - self.departures[q, -days:].T[np.arange(count) % self._per_day]
+            memories = np.tile(changes[0], (len(keep), 1))
+            for slot, change in enumerate(changes if changes.any() else ()):
+                of_day = slot % self._per_day
+                memories = np.roll(memories, 1, axis=1) if slot and not of_day else memories
+                memories = change + keep * (memories - change)
+                outlooks[slot] += weights[of_day] @ memories
+        return np.asarray(outlooks + self.outlooks[-days:].T[np.arange(count) % self._per_day])
 
     def paths(self, count: int) -> Floats:
         """By quantity, past day and slot from now, up to two days: as expected, with the errors made on that day."""
@@ -148,6 +175,20 @@ class Forecast:
         self._usual[q, :size] += feeds.shift
         self.departures[q, real] = feeds.errors
         return feeds
+
+    def _add_busts(self, departures: Floats) -> None:
+        """Snow, ice or a stopped turbine make a fool of any forecast, and a few weeks seldom hold the worst case.
+
+        So on the days that fell furthest short, every source that a feed speaks for gives nothing.
+        """
+        count, days = departures.shape[1:]
+        short_kw = sum(_SIGN[q] * self.departures[q, -days:].mean(axis=1) for q in self._feeds)
+        worst = np.argsort(short_kw)[days - round(_BUSTS * days) :]
+        for q in self._feeds.keys() & RENEWABLES:
+            bust = -self.usual(count)[q] * min(self._feeds[q].left / _FALLIBLE, 1.0)
+            heeded = self._feeds[q].heeded
+            where = np.ix_(heeded[heeded < count], worst)
+            departures[q][where] = np.minimum(departures[q][where], bust[where[0]])
 
     def _sun_gain(self) -> Floats:
         """Turns remembered kW of PV into clearness, so that a dull evening is not forgotten by dawn."""

@@ -16,6 +16,9 @@ Outside = Mapping[tuple[str, int], Timeline]
 LEADS_S = (12 * HOUR_S, 36 * HOUR_S)
 """What a feed said at least this long before is kept too, since a forecast for tomorrow errs more than one for now."""
 _NEW_SITE_DAYS = 3
+_REACH_DAYS = 2
+"""Its record says little of a forecast for later than this, unless it has hardly ever erred, as a work roster may."""
+_HARDLY_ERRS = 0.2
 _SKILL_DAYS = 10.0
 _UNTRIED_TRUST = 0.5
 _PRIOR_DAYS = 0.5
@@ -40,7 +43,8 @@ class Feeds:
         self.errors = nearest.errors
         self.shift[:now] = np.nan_to_num(nearest.ahead[:now])
         leads = sorted(said)
-        for lead, next_lead in zip(leads, [*leads[1:], len(self.shift)], strict=True):
+        reach = len(self.shift) if nearest.left < _HARDLY_ERRS else _REACH_DAYS * self._per_day
+        for lead, next_lead in zip(leads, [*leads[1:], reach], strict=True):
             # Its record at this lead says how to read it, and its latest word is what is read.
             as_heard = np.concatenate([said[lead][:, :now], said[0][:, now:]], axis=1)
             was_never_revised = np.array_equal(as_heard, said[0], equal_nan=True)
@@ -49,11 +53,21 @@ class Feeds:
                 self.shift[now + ahead] = guidance.ahead[now + ahead]
                 self._spans.append((guidance, ahead))
 
+    @property
+    def heeded(self) -> Ints:
+        """The slots from now that they speak for."""
+        return np.concatenate([np.zeros(0, dtype=int), *(ahead for _, ahead in self._spans)])
+
+    @property
+    def left(self) -> float:
+        """How large their errors are, beside the departures that there would be without them. 0 if none is heeded."""
+        return max((guidance.left for guidance, _ in self._spans), default=0.0)
+
     def narrow(self, departures: Floats) -> None:
         """Takes departures by slot from now and past day, and puts the feeds' errors wherever those speak."""
         for guidance, ahead in self._spans:
             ahead = ahead[ahead < len(departures)]
-            errors = guidance.errors_after(self.shift[self._now + ahead], ahead % self._per_day, departures.shape[1])
+            errors = guidance.errors_at(self._now + ahead, departures.shape[1])
             # Invented days have no errors of their own.
             departures[ahead] *= guidance.left
             departures[ahead, -errors.shape[1] :] = errors
