@@ -17,12 +17,13 @@ from controller.units import DAY_S
 
 PLAN_TIME_LIMIT_S = 30.0
 _LEAST_DAYS, _MOST_DAYS = 2, 4
+_SURE_DAYS = 5
 _OF_NEXT_MONTH_S = 7 * DAY_S
 _LONGEST_BLOCK_HOURS = 6.0
 _MOST_FAR_STAGES = 360
 _WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
 _BY_SPREAD = (
-    (0.01, backward.Tuning(states=1, levels=241, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))),
+    (0.01, backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))),
     (0.05, backward.Tuning(states=5, levels=97, cells=400)),
     (inf, backward.Tuning(states=18, levels=61)),
 )
@@ -59,7 +60,11 @@ class CostToGoJob:
 
     def run(self) -> backward.CostToGo:
         forecast = self.basis.forecast()
-        futures = self.futures(forecast, self._days(forecast))
+        days = self._days(forecast)
+        futures = self.futures(forecast, days)
+        if forecast.guided_slots > len(futures.load_kw) and days < _SURE_DAYS:
+            # Only a feed that hardly errs is heeded this far, and what is sure is cheap to solve.
+            futures = self.futures(forecast, _SURE_DAYS)
         return backward.solve(self.basis, self.costing, futures, self.usable, self.tuning(futures))
 
     def futures(self, forecast: Forecast, days: int) -> scenarios.Scenarios:

@@ -84,6 +84,11 @@ class Lookahead:
             return PlanJob(self.basis(state), schedule=True)
         return None
 
+    def rollout_is_due(self, state: State) -> bool:
+        """As a schedule would be, and also when an engine has started or stopped."""
+        inputs = self._events(state), state.running, tuple(self.scarcity.fuel_premium.items())
+        return self._plan_timer.due(state.time, HOUR_S, inputs)
+
     def scarcity_job(self, state: State) -> PlanJob | None:
         """The prices of fuel and of the month's next block, and deferred needs. Skipped when nothing couples the days."""
         grid = self.site.grid
@@ -116,7 +121,7 @@ class Lookahead:
             # Prices that are published will be published again.
             lasts_s = min(period_s, DAY_S / 2) if self.known.prices.until else period_s
             scarcity = replace(scarcity, needs={})
-            return CostToGoJob(self.basis(state), scarcity, self._usable(state), lasts_s=lasts_s)
+            return CostToGoJob(self.basis(state), scarcity, self.usable(state), lasts_s=lasts_s)
         return None
 
     def accept(self, result: Plan | CostToGo) -> None:
@@ -137,11 +142,11 @@ class Lookahead:
         key = stage, state.time // 60
         if self._prospects is None or self._prospects[0] != key:
             as_announced = state.grid_up or no_surprise(self.site, state.time)
-            outlook = self._outlook(self.to_go, state)
+            outlook = self.outlook(self.to_go, state)
             self._prospects = key, read_prospects(self.to_go, stage, outlook, as_announced)
         return self._prospects[1]
 
-    def _outlook(self, to_go: CostToGo, state: State) -> float:
+    def outlook(self, to_go: CostToGo, state: State) -> float:
         history, follower = self.known.history, self._follower
         slot = history.slots.index(state.time)
         if follower and follower.slot == slot - 1:
@@ -178,14 +183,14 @@ class Lookahead:
             self._weather = state.time, self.known.weather_news
         news = self.known.price_news, self._weather[1]
         return (
-            self._usable(state),
+            self.usable(state),
             state.grid_up or no_surprise(self.site, state.time),
             due,
             news,
             bool(state.clippable.any()),
         )
 
-    def _usable(self, state: State) -> frozenset[int]:
+    def usable(self, state: State) -> frozenset[int]:
         """The engines that answer, and have fuel for a slot."""
         hours = self.known.history.slots.length_s / HOUR_S
         spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l for tank in self.site.tanks}

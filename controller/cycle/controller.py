@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from controller.ahead.lookahead import Lookahead
 from controller.cluster.member import Member
+from controller.cycle.full_charge import with_full_charge
 from controller.cycle.leaving import Leaving
 from controller.cycle.overrides import by_hand, engines_asked, overridden
 from controller.cycle.timeless import timeless
@@ -17,10 +18,12 @@ from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, export_prices, import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import ac_rating_kw, find_limits
+from controller.plan.result import Plan
 from controller.sequencer import Sequencer
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.registry import STRATEGIES
+from controller.units import DAY_S
 
 MakeStrategy = Callable[[Site, Lookahead], Strategy]
 
@@ -89,15 +92,16 @@ class Controller:
         state = self._estimator.estimate(snapshot, *self._prices(snapshot))
         if state.time_is_sure:
             self.known.record(self.site, state)
+            state = _with_planned_burn(self.site, state, self.lookahead.plan)
         return state
 
     def decide(self, state: State, obeyed: bool = True) -> Commands:
         """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start."""
         site, overrides = self.site, self.memory.overrides
-        seen = _from_the_bus(site, state)
+        seen = from_the_bus(site, state)
         limits = find_limits(site, seen, engines_asked(site, overrides, "stop"))
         limits = self.leaving.narrow(site, seen, limits) if self.leaving else limits
-        decision = self.strategy.decide(seen, limits)
+        decision = with_full_charge(site, seen, limits, self.strategy.decide(seen, limits), self.strategy.plans_full_charges)
         decision = self.member.obey(seen, decision) if site.ties else decision
         commands = self.guard.enforce(seen, limits, by_hand(site, seen, limits, decision, overrides))
         if site.ties:
@@ -140,7 +144,16 @@ class Controller:
         self.apply_overrides()
 
 
-def _from_the_bus(site: Site, state: State) -> State:
+def _with_planned_burn(site: Site, state: State, plan: Plan | None) -> State:
+    """The days that the fuel will last, by the plan. With no fresh one, they go by the last few days' rate."""
+    if not (plan and plan.burns and 0 <= state.time - plan.made_at < DAY_S):
+        return state
+    spare_l = {tank.name: max(state.fuel_l[tank.name] - tank.floor_l, 0.0) for tank in site.tanks}
+    planned = {name: burn.days(spare_l[name]) for name, burn in plan.burns.items() if name in spare_l}
+    return replace(state, fuel_days={**state.fuel_days, **planned})
+
+
+def from_the_bus(site: Site, state: State) -> State:
     """What neighbours take and give is part of the load, and sun beyond an inverter's AC rating is out of reach."""
     if site.ties:
         state = replace(state, load_kw=state.load_kw + state.sent_kw - state.received_kw)

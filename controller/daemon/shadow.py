@@ -55,6 +55,5 @@ class Shadow:
 
 
 def _after(spec: Battery, soc: float, given_kwh: float) -> BatteryState:
-    drawn_kwh = given_kwh / spec.discharge_efficiency if given_kwh > 0 else given_kwh * spec.charge_efficiency
-    soc -= drawn_kwh / spec.capacity_kwh
+    soc = spec.soc_after(soc, given_kwh)
     return BatteryState(soc, spec.charge_limit_kw(soc), spec.discharge_limit_kw(soc))

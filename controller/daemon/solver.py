@@ -5,12 +5,13 @@ import logging
 import time
 from collections import Counter
 
-from controller.ahead.jobs import Job, PlanJob
+from controller.ahead.jobs import CostToGoJob, Job, PlanJob
 from controller.cycle.controller import Controller
 from controller.daemon.planner import ChildError
 from controller.daemon.transports import REAL, Transports
 from controller.data.state import State
 from controller.plan.result import Plan
+from controller.rollout.job import RolloutJob
 from controller.units import DAY_S
 from drivers.fault_log import FaultLog
 from drivers.tasks import end
@@ -38,12 +39,19 @@ class Solver:
 
     def tend(self, state: State) -> None:
         """Start whatever is due."""
-        strategy, lookahead = self._controller.strategy, self._controller.lookahead
+        strategy = self._controller.strategy
         if "empc" not in self._running:
             self._start("empc", strategy.cost_to_go_job(state))
         if "plan" not in self._running:
-            # Operators see a fresh plan each hour, even under a strategy that has no use for one.
-            self._start("plan", strategy.plan_job(state) or (lookahead.plan_job(state) if self._show_plans else None))
+            self._start("plan", strategy.plan_job(state) or self._rollout(state))
+
+    def _rollout(self, state: State) -> RolloutJob | None:
+        """Operators are shown what the strategy will do. Under day-ahead, that is the schedule which it has."""
+        lookahead = self._controller.lookahead
+        has_schedule = lookahead.site.control.strategy == "day-ahead"
+        if self._show_plans and not has_schedule and lookahead.rollout_is_due(state):
+            return RolloutJob.of(lookahead, state)
+        return None
 
     async def settle(self) -> None:
         """Wait for a cost to go that is being solved."""
@@ -57,16 +65,16 @@ class Solver:
     async def close(self) -> None:
         await end(self._running.values())
 
-    def _start(self, kind: str, job: Job | None) -> None:
+    def _start(self, kind: str, job: Job | RolloutJob | None) -> None:
         if job is not None:
             self._child = asyncio.Future() if kind == "plan" else self._child
             task = self._running[kind] = self._tasks.create_task(self._run(kind, job))
             task.add_done_callback(lambda _: self._running.pop(kind))
 
-    async def _run(self, kind: str, job: Job) -> None:
+    async def _run(self, kind: str, job: Job | RolloutJob) -> None:
         began = time.perf_counter()
         try:
-            result = await self._plan(job) if isinstance(job, PlanJob) else await asyncio.to_thread(job.run)
+            result = await asyncio.to_thread(job.run) if isinstance(job, CostToGoJob) else await self._plan(job)
             self._controller.lookahead.accept(result)
         except Exception as error:
             # The rules keep the lights on without a look-ahead, so a fault here must not end the daemon.
@@ -77,7 +85,7 @@ class Solver:
             self._crashes[kind].worked(f"the {kind} solve runs again")
         self.seconds[kind] = time.perf_counter() - began
 
-    async def _plan(self, job: PlanJob) -> Plan:
+    async def _plan(self, job: PlanJob | RolloutJob) -> Plan:
         assert self._child is not None
         try:
             plan = await self._planner(job, self._child.set_result)

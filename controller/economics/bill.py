@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from controller.data.memory import Memory
+from controller.data.memory import BillMemory, Memory
 from controller.data.state import BillState
 from controller.site.grid import Grid
 from controller.units import HOUR_S
@@ -31,6 +31,15 @@ class Bill:
         self._peaks_kw, self._memory = memory.month_peak_kw, memory.bill
         self._length_s = 60.0 * grid.demand_minutes
         self._latest: _Interval | None = None
+
+    @classmethod
+    def resumed(cls, grid: Grid, zone: ZoneInfo, time: float, month: BillState) -> "Bill":
+        """One that goes on from `month`, and leaves the real one alone."""
+        bill = cls(grid, zone, Memory())
+        interval = bill._interval_at(time)
+        bill._peaks_kw.update(zip(interval.peak_keys, month.peaks_kw, strict=False))
+        bill._memory = BillMemory({interval.month: month.import_kwh}, interval.began, 0.0, month.interval_kwh)
+        return bill
 
     def book(self, start: float, seconds: float, import_kw: float) -> float:
         """Returns what this adds to the bill in demand charges and higher blocks."""

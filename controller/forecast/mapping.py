@@ -19,9 +19,9 @@ _RICH_FROM_DAYS = 10
 _WORTH_MORE_INPUTS = 0.98
 _MOST_LAG_HOURS = 12
 _WORTH_A_LAG = 0.02
-_CHANCE = 4.0
+_CHANCE = 7.0
 """On n days, a useless feed seldom seems to explain as much as this over n + 2 of the variance."""
-_LEAST_EXPLAINED, _SURELY_EXPLAINED = 0.05, 0.9
+_LEAST_EXPLAINED, _SURELY_EXPLAINED = 0.1, 0.9
 
 
 class Record(NamedTuple):

@@ -53,6 +53,19 @@ class Timetable:
         left = self.only(slice(int(self.ends.searchsorted(time + 1e-3)), None))
         return replace(left, starts=np.maximum(left.starts, time))
 
+    def until(self, time: float) -> "Timetable":
+        left = self.only(slice(int(self.starts.searchsorted(time - 1e-3))))
+        return replace(left, ends=np.minimum(left.ends, time))
+
+    def split(self, longest_s: float) -> "Timetable":
+        """With each stage in equal parts of at most this length."""
+        counts = np.ceil((self.ends - self.starts) / longest_s - 1e-6).astype(int).clip(1)
+        parts = replace(self, **{field.name: getattr(self, field.name).repeat(counts, axis=0) for field in fields(self)})
+        numbers = np.arange(len(parts)) - (counts.cumsum() - counts).repeat(counts)
+        starts = parts.starts + numbers * (parts.ends - parts.starts) / counts.repeat(counts)
+        is_last = numbers == counts.repeat(counts) - 1
+        return replace(parts, starts=starts, ends=np.append(starts[1:], self.ends[-1]), ends_a_slot=parts.ends_a_slot & is_last)
+
     def during(self, site: Site, periods: tuple[Period, ...]) -> Flags:
         if not periods:
             return np.zeros(len(self), dtype=bool)

@@ -1,7 +1,9 @@
 """A solved plan, in plain numbers that need no cvxpy."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal, NamedTuple
 
 from controller.data.decision import NOTHING_SCARCE, Scarcity
@@ -32,6 +34,8 @@ class PlanStep(NamedTuple):
     cost: float
     reason: str
     each_battery_kw: tuple[float, ...] = ()
+    run_chance: tuple[float, ...] = ()
+    """In a rollout, whose figures are means over its paths: the share of them on which each engine runs in this step."""
 
 
 Band = tuple[float, float, float]
@@ -52,6 +56,26 @@ class Outlook(NamedTuple):
         return {"load": self.load_kw[index][1], "renewable": self.renewable_kw[index][1]}
 
 
+class LikelyRun(NamedTuple):
+    generator: int
+    chance: float
+    starts: Band | None
+    stops: Band | None
+    """Times. None for a run that has begun already, or that is likely to outlast the plan."""
+
+
+class Burn(NamedTuple):
+    """From one tank."""
+
+    coming_day_l: float
+    usual_day_l: float
+
+    def days(self, spare_l: float) -> float:
+        if spare_l <= self.coming_day_l:
+            return spare_l / self.coming_day_l if spare_l else 0.0
+        return 1 + (spare_l - self.coming_day_l) / self.usual_day_l if self.usual_day_l > 0 else inf
+
+
 @dataclass(frozen=True)
 class Plan:
     made_at: float
@@ -63,6 +87,11 @@ class Plan:
     note: str = ""
     outlook: Outlook = field(default_factory=Outlook)
     paths: int = 0
+    """How many futures a strategy was rolled out over. 0 for a schedule, which has none of what follows."""
+    strategy: str = "day-ahead"
+    fuel_range_l: Band | None = None
+    runs: tuple[LikelyRun, ...] = ()
+    burns: Mapping[str, Burn] = field(default_factory=dict)
 
     def step_at(self, time: float) -> PlanStep | None:
         index = bisect_right(self.steps, time + 1e-3, key=lambda step: step.time) - 1

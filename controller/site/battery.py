@@ -113,6 +113,10 @@ class Battery(Asset):
         """True from a day before it falls due, which leaves time to pick the cheapest hour."""
         return self.full_charge_every_days is not None and since_full_s >= (self.full_charge_every_days - 1) * DAY_S
 
+    def soc_after(self, soc: float, given_kwh: float) -> float:
+        drawn_kwh = given_kwh / self.discharge_efficiency if given_kwh > 0 else given_kwh * self.charge_efficiency
+        return soc - drawn_kwh / self.capacity_kwh
+
     def charge_limit_kw(self, soc: float) -> float:
         return self.charge_kw * _taper(self.soc_max - soc, self.soc_max - self.taper_above_soc)
 

@@ -11,6 +11,8 @@ from controller.site.model import Site
 
 
 class Strategy(ABC):
+    plans_full_charges = False
+
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         self.site = site
         self.lookahead = lookahead

@@ -17,6 +17,8 @@ _TRACE_KW = 1e-3
 
 
 class DayAhead(Strategy):
+    plans_full_charges = True
+
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         super().__init__(site, lookahead)
         self._plan: Plan | None = None

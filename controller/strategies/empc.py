@@ -22,6 +22,8 @@ _FIRST_SOLVE_S = 30.0
 
 
 class Empc(Strategy):
+    plans_full_charges = True
+
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         super().__init__(site, lookahead)
         self._reviewed_at = -inf

@@ -2,6 +2,9 @@
 
 from controller.ahead.jobs import PlanJob
 from controller.cycle.controller import Controller
+from controller.data.state import State
+from controller.plan.result import Plan
+from controller.rollout.job import RolloutJob
 from sim.backtest.market import publish_prices
 from sim.backtest.run import ideal_snapshot
 from sim.backtest.setting import Setting
@@ -10,10 +13,24 @@ from sim.plant.world import World
 
 
 def plan_job_at(setting: Setting, at: float) -> PlanJob:
-    """With the series before `at` as history, and the site file's initial charge and fuel."""
+    """The day-ahead schedule, with the series before `at` as history, and the site file's initial charge and fuel."""
+    controller, state = _begun_at(setting, at)
+    return PlanJob(controller.lookahead.basis(state), schedule=True)
+
+
+def plan_at(setting: Setting, at: float) -> Plan:
+    """Likewise, what the site's own strategy will do."""
+    if setting.site.control.strategy == "day-ahead":
+        return plan_job_at(setting, at).run()
+    controller, state = _begun_at(setting, at)
+    if job := controller.strategy.plan_job(state):
+        controller.lookahead.accept(job.run())
+    return RolloutJob.of(controller.lookahead, state).run()
+
+
+def _begun_at(setting: Setting, at: float) -> tuple[Controller, State]:
     site, world = setting.site, World(setting.site, setting.series)
     known = setting.knowledge(world, at)
     publish_prices(world, known, at)
     controller = Controller(site, known)
-    state = controller.observe(ideal_snapshot(Plant(site, world, at), setting.series.step_s))
-    return PlanJob(known.basis(site, state), schedule=True)
+    return controller, controller.observe(ideal_snapshot(Plant(site, world, at), setting.series.step_s))

@@ -63,11 +63,12 @@ def plan(
     at: Annotated[str | None, typer.Option(metavar="TIME", help="A time in the series. Default: its start.")] = None,
     report: Report = None,
     as_json: JsonFlag = False,
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the site file's.")] = None,
 ) -> None:
-    """Show the day-ahead plan, made from the series' history."""
+    """Show what the strategy will do in the coming day, by the series' history."""
     from sim.cli.plan import show_plan
 
-    show_plan(site, at, report, as_json)
+    show_plan(site, at, report, as_json, strategy)
 
 
 def simulate(

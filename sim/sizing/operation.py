@@ -86,7 +86,9 @@ def left_out(site: Site) -> list[str]:
     """What the site has that the kernel does not model."""
     has = {
         "a second battery or generator": max(len(site.batteries), len(site.generators)) > 1,
-        "demand charges": site.grid and site.grid.demand_charge_per_kw,
+        "demand charges": site.grid and site.grid.charges,
+        "blocks and an export tariff": site.grid and (site.grid.has_blocks or site.grid.export_tariff),
+        "full charges": any(battery.full_charge_every_days for battery in site.batteries),
         "reserve_kw": site.control.reserve_kw,
         "discharge hours": any(battery.discharge_hours for battery in site.batteries),
         "engines' rest, maximum run and quiet hours": any(

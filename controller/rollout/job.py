@@ -1,0 +1,91 @@
+"""Rolls the site's strategy out over the coming day, once for each of its recent days' errors."""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from controller.ahead.jobs import PLAN_TIME_LIMIT_S, CostToGoJob
+from controller.ahead.lookahead import Lookahead
+from controller.data.decision import Scarcity
+from controller.data.state import State
+from controller.empc.storage import level_kwh
+from controller.forecast.basis import Basis
+from controller.forecast.history import quantities
+from controller.forecast.model import Forecast
+from controller.forecast.timetable import Timetable, timetable
+from controller.plan.horizon import SCHEDULED_S, outlook
+from controller.plan.result import Burn, Plan
+from controller.rollout.summary import Walks, band, likely_runs, litres, mean_steps
+from controller.rollout.walk import Walker, litres_by_tank
+from controller.units import HOUR_S
+
+_PATHS = 40
+_USUAL_DAYS = 28
+_SHORTEST_STEP_S = 600.0
+"""Short enough for a start to be priced and timed as it is in a live cycle."""
+
+
+@dataclass(frozen=True)
+class RolloutJob:
+    basis: Basis
+    scarcity: Scarcity
+    usable: frozenset[int]
+    time_limit_s: float = PLAN_TIME_LIMIT_S
+
+    @classmethod
+    def of(cls, lookahead: Lookahead, state: State) -> "RolloutJob":
+        return cls(lookahead.basis(state), lookahead.scarcity, lookahead.usable(state))
+
+    def run(self) -> Plan:
+        site, state, forecast, steps = self.basis.site, self.basis.state, self.basis.forecast(), self._steps()
+        paths = forecast.paths(int(steps.last_slots[-1]) + 1)[:, -_PATHS:]
+        paths[:, :, 0] = np.array(quantities(site, state)[0])[:, None]
+        walker = self._walker(steps, self.scarcity, self.usable)
+        walks = [list(walker.walk(state, paths[:, path])) for path in range(paths.shape[1])]
+        peaks_kw = tuple(np.median([walk[-1].after.bill.peaks_kw for walk in walks], axis=0).tolist())
+        return Plan(
+            made_at=state.time,
+            status="optimal",
+            scarcity=replace(self.scarcity, peak_kw=min(peaks_kw, default=np.inf), peaks_kw=peaks_kw),
+            steps=mean_steps(site, steps, walks),
+            outlook=outlook(forecast),
+            paths=len(walks),
+            strategy=site.control.strategy,
+            fuel_range_l=band(litres(site, steps, walks).sum(axis=1)) if site.generators else None,
+            runs=likely_runs(state, steps, walks),
+            burns=self._burns(forecast, steps, walks) if site.tanks else {},
+        )
+
+    def _steps(self) -> Timetable:
+        basis, now = self.basis, self.basis.state.time
+        stages = timetable(basis, ceil(SCHEDULED_S / basis.past.slots.length_s) + 1).since(now)
+        return stages.until(now + SCHEDULED_S).split(max(basis.state.step_s, _SHORTEST_STEP_S))
+
+    def _walker(self, steps: Timetable, scarcity: Scarcity, usable: frozenset[int]) -> Walker:
+        looks_ahead = self.basis.site.control.strategy == "empc"
+        return Walker(self.basis, steps, scarcity, CostToGoJob(self.basis, scarcity, usable).run() if looks_ahead else None)
+
+    def _burns(self, forecast: Forecast, steps: Timetable, walks: Walks) -> dict[str, Burn]:
+        """Beyond the coming day, the weather is taken to be like that of the last weeks, lived through one day after
+        another with fuel to spare. One day alone would say more of today's charge and sky than of the weeks ahead.
+        """
+        site, state = self.basis.site, self.basis.state
+        full_l = {tank.name: tank.full_l for tank in site.tanks}
+        ready = frozenset(index for index, unit in enumerate(state.generators) if unit.ready)
+        walker = self._walker(steps, replace(self.scarcity, fuel_premium={}), ready)
+        slots, days, now = np.arange(int(steps.last_slots[-1]) + 1) % forecast.slots.per_day, [], state
+        for day in forecast.days[:, -_USUAL_DAYS:].transpose(1, 0, 2):
+            days.append(list(walker.walk(replace(now, fuel_l=full_l, bill=state.bill), day[:, slots])))
+            now = days[-1][-1].after
+
+        def mean_l(own: Walks) -> dict[str, float]:
+            each = [litres_by_tank(site, s.generator_kw, s.after.step_s / HOUR_S) for walk in own for s in walk]
+            return {name: sum(burnt_l[name] for burnt_l in each) / len(own) for name in full_l}
+
+        # The charge that those days have used up or left over belongs to no usual day.
+        made_kwh = sum(sum(s.generator_kw.values()) * s.after.step_s / HOUR_S for walk in days for s in walk)
+        gained_kwh = 0.0 if site.grid else level_kwh(site, now) - level_kwh(site, state)
+        share = min(max(1 - gained_kwh / (made_kwh + 1e-9), 0.5), 2.0)
+        coming_l, usual_l = mean_l(walks), mean_l(days)
+        return {name: Burn(coming_l[name], share * usual_l[name]) for name in full_l}
