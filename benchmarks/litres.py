@@ -37,7 +37,9 @@ def shown_and_burnt(setting: Setting, every_s: float = _EVERY_S) -> list[tuple[f
 def _held(shared: Path, name: str) -> Row:
     low, high, mean, real = np.array(shown_and_burnt(case(shared, name))).T
     below, above = real < low - 1e-6, real > high + 1e-6
-    inside = f"{(~below & ~above).mean():.0%} of {len(real)} days inside, {below.mean():.0%} below, {above.mean():.0%} above"
+    inside = (
+        f"{(~below & ~above).mean():.0%} of {len(real)} days inside, {below.mean():.0%} below, {above.mean():.0%} above"
+    )
     return Row(name, f"{inside}; the plans' mean is {mean.sum() / real.sum():.2f} of the real one")
 
 

@@ -23,7 +23,10 @@ _LONGEST_BLOCK_HOURS = 6.0
 _MOST_FAR_STAGES = 360
 _WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
 _BY_SPREAD = (
-    (0.01, backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))),
+    (
+        0.01,
+        backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8)),
+    ),
     (0.05, backward.Tuning(states=5, levels=97, cells=400)),
     (inf, backward.Tuning(states=18, levels=61)),
 )
@@ -85,7 +88,9 @@ class CostToGoJob:
         tuning = next(tuning for most, tuning in _BY_SPREAD if spread <= most)
         kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
         if not self._weighs_the_month:
-            return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=per_day // 24 if per_day % 24 == 0 else 1)
+            return tuning._replace(
+                kept_slots=kept, fine_slots=kept, block_slots=per_day // 24 if per_day % 24 == 0 else 1
+            )
         tuning = _WITH_RUNGS if tuning is _BY_SPREAD[-1][1] else tuning
         return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning))
 

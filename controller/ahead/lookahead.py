@@ -93,7 +93,9 @@ class Lookahead:
         """The prices of fuel and of the month's next block, and deferred needs. Skipped when nothing couples the days."""
         grid = self.site.grid
         # empc finds one peak for one pool of batteries by itself. For more of either, it needs targets.
-        has_month = bool(grid and (grid.has_blocks or len(grid.charges) > 1 or (grid.charges and self._has_two_pools(state))))
+        has_month = bool(
+            grid and (grid.has_blocks or len(grid.charges) > 1 or (grid.charges and self._has_two_pools(state)))
+        )
         # Dear fuel changes nothing where there is nothing else to turn to.
         choice = grid or self.site.customers or len(self.site.generators) > 1
         needs = any(load.kwh_per_day for load in self.site.deferrables)

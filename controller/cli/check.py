@@ -1,20 +1,24 @@
 """What `check` prints."""
 
+import time
 from functools import singledispatch
 from typing import Any
 
 from controller.cli.output import console, print_json, table
+from controller.feeds.calendar import AHEAD_S, read_schedule
 from controller.series.reader import read_series
 from controller.site.battery import Battery
 from controller.site.borrowing import borrowed_settings
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.demand import Customer
 from controller.site.generator import Generator
-from controller.site.grid import Grid
+from controller.site.grid import Band, Grid
+from controller.site.mistakes import likely_mistakes
 from controller.site.model import Site
 from controller.site.review import cost_warnings, revert_warnings, token_warnings, wiring_warnings
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
+from controller.units import DAY_S
 
 
 def run_check(source: str, as_json: bool) -> None:
@@ -53,9 +57,11 @@ def _document(site: Site) -> dict[str, Any]:
 
 def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
     warnings = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site) + token_warnings(site)
+    warnings += _schedule_notes(site)
     if site.simulation is None:
-        return None, warnings
+        return None, warnings + likely_mistakes(site)
     series = read_series(site)
+    warnings += likely_mistakes(site, float(series.columns["price"].max()) if "price" in series.columns else 0.0)
     summary = {
         "rows": len(series),
         "step_s": series.step_s,
@@ -68,6 +74,13 @@ def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
         },
     }
     return summary, [*warnings, *series.notes]
+
+
+def _schedule_notes(site: Site) -> list[str]:
+    """Each calendar that is a file is read, so that a bad one is found now."""
+    now, schedules = time.time(), site.grid.load_shedding if site.grid else ()
+    files = [each.path for each in schedules if each.path and not read_schedule(site, each, now, now + AHEAD_S)]
+    return [f"{path.name} announces no outage in the next {AHEAD_S / DAY_S:.0f} days." for path in files]
 
 
 def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> None:
@@ -134,9 +147,24 @@ def _(tank: Tank) -> str:
 
 @_describe.register
 def _(grid: Grid) -> str:
-    prices = sorted({band.price for band in grid.tariff})
-    tariff = " or ".join(f"{price:g}" for price in prices) + " a kWh" if prices else "no tariff"
-    return f"imports {grid.import_kw:g} kW, exports {grid.export_kw:g} kW; {tariff}; {len(grid.outages)} outages"
+    def prices(bands: tuple[Band, ...]) -> str:
+        every = sorted({price for band in bands for price in band.prices})
+        return (
+            " or ".join(f"{price:g}" for price in every) if len(every) < 5 else f"{every[0]:g} to {every[-1]:g}"
+        ) + " a kWh"
+
+    parts = [
+        f"imports {grid.import_kw:g} kW, exports {grid.export_kw:g} kW",
+        prices(grid.tariff) if grid.tariff else "no tariff",
+    ]
+    if grid.has_blocks:
+        parts.append(f"blocks from {' and '.join(f'{kwh:g}' for kwh in grid.block_edges_kwh[:4])} kWh a month")
+    if grid.export_tariff:
+        parts.append(f"exports at {prices(grid.export_tariff)}")
+    if grid.charges:
+        each = ", ".join(f"{charge.dearest_per_kw:g}" for charge in grid.charges.values())
+        parts.append(f"demand at {each} a kW, over {grid.demand_minutes} minutes")
+    return "; ".join([*parts, f"{len(grid.outages)} outages"])
 
 
 @_describe.register

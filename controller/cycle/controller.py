@@ -101,7 +101,9 @@ class Controller:
         seen = from_the_bus(site, state)
         limits = find_limits(site, seen, engines_asked(site, overrides, "stop"))
         limits = self.leaving.narrow(site, seen, limits) if self.leaving else limits
-        decision = with_full_charge(site, seen, limits, self.strategy.decide(seen, limits), self.strategy.plans_full_charges)
+        decision = with_full_charge(
+            site, seen, limits, self.strategy.decide(seen, limits), self.strategy.plans_full_charges
+        )
         decision = self.member.obey(seen, decision) if site.ties else decision
         commands = self.guard.enforce(seen, limits, by_hand(site, seen, limits, decision, overrides))
         if site.ties:

@@ -43,7 +43,9 @@ def with_full_charge(site: Site, state: State, limits: Limits, decision: Decisio
     if not (state.grid_up or running or net_kw <= 0):
         return decision
     reason = f"{' and '.join(due)} {'is' if len(due) == 1 else 'are'} due a full charge"
-    return replace(decision, running=running, battery_kw=-charge_kw, reason=reason, battery_mode=None, each_battery_kw=())
+    return replace(
+        decision, running=running, battery_kw=-charge_kw, reason=reason, battery_mode=None, each_battery_kw=()
+    )
 
 
 def _is_due(site: Site, state: State, battery: Battery, now: BatteryState, plans_it: bool) -> bool:

@@ -28,10 +28,15 @@ class Shadow:
         decision = follow_load(site, state, limits)
         engines = {index: limits.most_kw[index] for index in decision.running}
         total_kw = setpoints.battery_power(site, state, limits, decision.battery_kw, state.load_kw, engines, None)
-        supply = Supply(state.renewable_kw, engines, limits.import_kw, limits.export_kw, state.price, hours, (), state.export_price)
+        supply = Supply(
+            state.renewable_kw, engines, limits.import_kw, limits.export_kw, state.price, hours, (), state.export_price
+        )
         flows = fill(site, Costing(site), supply, state.load_kw - total_kw)
         shares_kw = setpoints.share_among_batteries(site, state, limits, total_kw)
-        cost = money.cost_per_hour(site, shares_kw, flows.generator_kw, flows.grid_kw, state.price, state.export_price) * hours
+        cost = (
+            money.cost_per_hour(site, shares_kw, flows.generator_kw, flows.grid_kw, state.price, state.export_price)
+            * hours
+        )
         cost += money.switching_cost(site, self._running, decision.running)
 
         each = zip(site.batteries, self.batteries, shares_kw, strict=True)

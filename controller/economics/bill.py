@@ -71,7 +71,9 @@ class Bill:
             first_day = self._grid.month_began(local)
             month = f"{first_day.year}-{first_day.month:02}"
             keys = tuple(f"{month} {name}".rstrip() for name in self._grid.charges)
-            self._latest = _Interval(began, began + self._length_s, datetime.fromtimestamp(began, self._zone), month, keys)
+            self._latest = _Interval(
+                began, began + self._length_s, datetime.fromtimestamp(began, self._zone), month, keys
+            )
         return self._latest
 
     def _book_energy(self, interval: _Interval, time: float, energy_kwh: float) -> float:

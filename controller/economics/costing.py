@@ -25,7 +25,9 @@ _WEAR_HOURS_PRICED, _WEAR_HOURS_UNPRICED = 0.5, 1.0
 
 
 class Costing:
-    def __init__(self, site: Site, scarcity: Scarcity = NOTHING_SCARCE, step_s: float = HOUR_S, top_price: float = 0.0) -> None:
+    def __init__(
+        self, site: Site, scarcity: Scarcity = NOTHING_SCARCE, step_s: float = HOUR_S, top_price: float = 0.0
+    ) -> None:
         """`top_price` is the largest that has been published, for a site whose file does not show its prices."""
         self._top_price = top_price
         self._switches: dict[tuple[frozenset[int], frozenset[int]], float] = {}
@@ -64,7 +66,10 @@ class Costing:
     def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
         if (before, after) not in self._switches:
             units = self.site.generators
-            starts, stops = sum(self.start(units[i]) for i in after - before), sum(units[i].stop_cost for i in before - after)
+            starts, stops = (
+                sum(self.start(units[i]) for i in after - before),
+                sum(units[i].stop_cost for i in before - after),
+            )
             self._switches[before, after] = starts + stops
         return self._switches[before, after]
 
@@ -109,7 +114,7 @@ class Costing:
         grid = self.site.grid
         if grid is None:
             return []
-        bought = [entry.price for band in grid.tariff for entry in (band, *band.blocks)]
+        bought = [price for band in grid.tariff for price in band.prices]
         sold = [grid.export_price, *(band.price for band in grid.export_tariff)] if grid.export_kw else []
         return [abs(price) for price in (*bought, *sold, self._top_price)]
 

@@ -133,8 +133,8 @@ class _Backward:
                 if peaks:
                     peaks.at(stage).climb(best)
                 ahead = modes.before(best, stages.ends_a_slot[stage - 1])
-        values = values.reshape(kept, shape[0], -1, size)
-        solved = basis.state.time, basis.past.now, values, self._storage, modes, self._chain
+        by_row = values.reshape(kept, shape[0], -1, size)
+        solved = basis.state.time, basis.past.now, by_row, self._storage, modes, self._chain
         return CostToGo(*solved, peaks, self.pair, self._room_pays)
 
     def _priced(self, batch: slice, peaks: Peaks | None, rungs: int) -> dict[frozenset[int], Stages | PairStages]:
@@ -153,8 +153,10 @@ class _Backward:
         worth = costing.dearest
         if self._basis.site.grid and stages.grid_up.all():
             worth = max(costing.imported(float(np.quantile(stages.price, 0.75))), 0.0)
-        pools = zip(self.pair or [self._storage], self._levels_kwh, strict=True)
-        return -np.sum([max(self._tuning.leftover_worth * worth - pool.wear_cost, 0.0) * kwh for pool, kwh in pools], axis=0)
+        worths = [
+            max(self._tuning.leftover_worth * worth - pool.wear_cost, 0.0) for pool in self.pair or [self._storage]
+        ]
+        return -np.array(worths) @ self._levels_kwh
 
     def _level_penalties(self) -> Floats | None:
         """For ending a stage inside the reserve, or short of a full charge that is due. By stage, state and level."""
@@ -163,7 +165,11 @@ class _Backward:
         if not (marks.any() or site.control.reserve_kwh):
             return None
         pools = list(zip(self.pair or [self._storage], self._levels_kwh, strict=True))
-        due = {index for index, now in enumerate(basis.state.batteries) if site.batteries[index].due_full_charge(now.since_full_s)}
+        due = {
+            index
+            for index, now in enumerate(basis.state.batteries)
+            if site.batteries[index].due_full_charge(now.since_full_s)
+        }
         unfilled_kwh = sum(kwh[-1] - kwh for pool, kwh in pools if due.intersection(pool.pool or due))
         deliverable_kwh = sum(kwh * pool.discharge_efficiency for pool, kwh in pools)
         # The next stage's state says whether the grid is up once this stage has ended.

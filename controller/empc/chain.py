@@ -44,7 +44,11 @@ class Chain(Scenarios):
         if toward.shape[1] == 1:
             return np.ones(1, np.float32)
         slot = self.rows_of_stages[stage]
-        here, outlooks, days = self.in_bandwidths(slot, outlook, grid_up), self.ranked_outlooks[slot], self.ranked_days[slot]
+        here, outlooks, days = (
+            self.in_bandwidths(slot, outlook, grid_up),
+            self.ranked_outlooks[slot],
+            self.ranked_days[slot],
+        )
         above = min(max(bisect_right(outlooks, here), 1), len(days) - 1)
         low, high = outlooks[above - 1], outlooks[above]
         if not high - _CLOSE < here < low + _CLOSE:
@@ -59,7 +63,7 @@ class Chain(Scenarios):
             return np.tile(values[stages], copies)
 
         pv_kw = None if self.pv_kw is None else repeated(self.pv_kw)
-        powers = map(repeated, (self.load_kw, self.renewable_kw, self.grid_up))
+        powers = repeated(self.load_kw), repeated(self.renewable_kw), repeated(self.grid_up)
         return Scenarios(*powers, self.outlooks, self.forecast, pv_kw)
 
 
@@ -67,7 +71,9 @@ def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chai
     per_day, days = scenarios.forecast.slots.per_day, scenarios.outlooks.shape[1]
     rows = scenarios.outlook_rows(timetable.last_slots)
     of_day, count = timetable.last_slots % per_day, min(most_states, days)
-    load_kw, renewable_kw, grid_up = map(timetable.means, (scenarios.load_kw, scenarios.renewable_kw, scenarios.grid_up))
+    load_kw, renewable_kw, grid_up = map(
+        timetable.means, (scenarios.load_kw, scenarios.renewable_kw, scenarios.grid_up)
+    )
     if count > 1:
         bandwidth_kw = (BANDWIDTH * scenarios.forecast.surprise[of_day, None]).astype(np.float32)
         outlook_kw = scenarios.outlooks[rows] * bandwidth_kw

@@ -56,7 +56,9 @@ class Pair(NamedTuple):
         apex = flat.take(corner + is_upper * (across + 1))
         beyond *= is_upper
         return np.asarray(
-            apex + (flat.take(corner + across) - apex) * (down - beyond) + (flat.take(corner + 1) - apex) * (right - beyond)
+            apex
+            + (flat.take(corner + across) - apex) * (down - beyond)
+            + (flat.take(corner + 1) - apex) * (right - beyond)
         )
 
 

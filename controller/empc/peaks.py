@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Flags, Floats
 from controller.economics.costing import Costing
 from controller.empc.chain import Chain
 from controller.forecast.basis import Basis
@@ -43,7 +43,9 @@ class Rungs:
     def place(self, peaks_kw: tuple[float, ...]) -> float:
         """How far up the peaks have come, in rungs."""
         numbers = np.arange(len(self.bills))
-        risen = (np.interp(kw, caps, numbers) for kw, caps in zip(peaks_kw, self.caps_kw.T, strict=True) if kw > caps[0])
+        risen = (
+            np.interp(kw, caps, numbers) for kw, caps in zip(peaks_kw, self.caps_kw.T, strict=True) if kw > caps[0]
+        )
         return float(max(risen, default=0.0))
 
     def climb(self, values: Floats) -> None:
@@ -91,16 +93,16 @@ def find_peaks(basis: Basis, costing: Costing, chain: Chain, heights: Floats) ->
     charging_kw = sum(min(battery.charge_kw, battery.usable_kwh / _CHARGES_IN_HOURS) for battery in site.batteries)
     most_kw = np.minimum(most_kw + min(charging_kw, 2 * float(net_kw.max(initial=0.0))), grid.import_kw)
 
-    def rungs(peaks_kw: Floats, applies: Floats, heights: Floats, share: float) -> Rungs:
-        caps_kw = _caps_kw(peaks_kw, np.where(applies, most_kw, 0.0), costing.scarcity.peaks_kw, heights)
+    def rungs(peaks_kw: Floats, billed: Flags, heights: Floats, share: float) -> Rungs:
+        caps_kw = _caps_kw(peaks_kw, np.where(billed.any(axis=0), most_kw, 0.0), costing.scarcity.peaks_kw, heights)
         return Rungs.priced(charges, caps_kw, share * site.objective.grid_weight)
 
     peaks_kw = np.array(state.peaks_kw(len(charges)))
     # A horizon that sees only part of the next month bears that part of its charges.
     share = min(max(timetable.ends[-1] - month_ends, 0.0) / _MONTH_S, 1.0)
     return Peaks(
-        rungs(peaks_kw, timetable.billed[:turn].any(axis=0), heights, 1.0),
-        rungs(0 * peaks_kw, timetable.billed[turn:].any(axis=0), usual_heights(len(heights)), share),
+        rungs(peaks_kw, timetable.billed[:turn], heights, 1.0),
+        rungs(0 * peaks_kw, timetable.billed[turn:], usual_heights(len(heights)), share),
         turn,
         grid.demand_minutes / 60,
     )

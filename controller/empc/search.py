@@ -126,7 +126,9 @@ class LadderSearch:
     def best(self, slope: Slope, values: Floats) -> Found:
         """The sum of two piecewise-linear functions is least at a corner of one of them."""
         ahead, (low_kw, high_kw) = values.tolist(), slope.open_kw(self.lowest_kw, self.highest_kw)
-        corners_kw = sorted({low_kw, 0.0, high_kw, *[kw for kw in slope.powers_kw if low_kw < kw < high_kw]}, reverse=True)
+        corners_kw = sorted(
+            {low_kw, 0.0, high_kw, *[kw for kw in slope.powers_kw if low_kw < kw < high_kw]}, reverse=True
+        )
         hours, wear_cost, top = self.hours, self.storage.wear_cost, self._top
         least = best_kw = last_kw = last_cost = last_place = inf
         for power_kw in corners_kw:
@@ -188,7 +190,9 @@ class PairSearch:
         first_kw, second_kw, sum_kw = first_kw[allowed], second_kw[allowed], sum_kw[allowed]
         hourly = np.interp(sum_kw, slope.powers_kw, slope.costs)
         hourly += slope.blackout * np.maximum(slope.powers_kw[0] - sum_kw, 0.0)
-        hourly += first.storage.wear_cost * np.maximum(first_kw, 0) + second.storage.wear_cost * np.maximum(second_kw, 0)
+        hourly += first.storage.wear_cost * np.maximum(first_kw, 0) + second.storage.wear_cost * np.maximum(
+            second_kw, 0
+        )
         totals = hourly * self._hours + self._pair.read(values, *self._after_kwh(first_kw, second_kw))
         index = int(totals.argmin())
         return Found(float(totals[index]), float(sum_kw[index]), (float(first_kw[index]), float(second_kw[index])))

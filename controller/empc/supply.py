@@ -41,7 +41,13 @@ class Market:
     """Its arrays are by stage, row and a last axis of one, which is for the batteries' levels."""
 
     def __init__(
-        self, basis: Basis, costing: Costing, scenarios: Scenarios, storage: Storage, running: frozenset[int], terms: Terms
+        self,
+        basis: Basis,
+        costing: Costing,
+        scenarios: Scenarios,
+        storage: Storage,
+        running: frozenset[int],
+        terms: Terms,
     ) -> None:
         """`storage` stands for all the batteries."""
         site = basis.site

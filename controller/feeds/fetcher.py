@@ -15,6 +15,7 @@ from controller.feeds.cache import Cache
 from controller.feeds.files import read_file
 from controller.feeds.services import SERVICES, Published, read_message
 from controller.forecast.knowledge import Knowledge
+from controller.forecast.outside import LEADS_S
 from controller.site.feeds import Feed
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 MOST_REPLY_BYTES = 2 * 2**20
 _FILE_EVERY_S = 900.0
+_EARLIER_EVERY_S = 12 * HOUR_S
 _TIMEOUT_S = 30
 _UNREADABLE = ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError
 
@@ -40,6 +42,10 @@ class Fetcher:
         self._cache = Cache(folder, feed.name)
         said, self._ask_at = self._cache.load()
         known.hear(feed.name, said, since=0.0)
+        self._earlier = {lead_s: Cache(folder, f"{feed.name} {lead_s / HOUR_S:g}h before") for lead_s in LEADS_S}
+        for lead_s, cache in self._earlier.items():
+            known.heard_earlier[lead_s][feed.name] = cache.load()[0]
+        self._earlier_saved_at = now()
 
     async def refresh(self) -> None:
         """Ask if it is time to. A failed request counts against the limit too."""
@@ -74,6 +80,12 @@ class Fetcher:
 
     async def save(self) -> None:
         await asyncio.to_thread(self._cache.save, self._known.heard.get(self.feed.name, {}), self._ask_at)
+        # Only learning needs these, so a restart may cost them a few hours.
+        if not 0 <= self._now() - self._earlier_saved_at < _EARLIER_EVERY_S:
+            self._earlier_saved_at = self._now()
+            for lead_s, cache in self._earlier.items():
+                if said := self._known.heard_earlier[lead_s].get(self.feed.name):
+                    await asyncio.to_thread(cache.save, said, 0.0)
 
     async def _download(self) -> bytes:
         url, query, headers = SERVICES[self.feed.service].request(self._site, self.feed)

@@ -68,7 +68,7 @@ class Guidance:
     def _learn(self, said: Floats, missed: Floats, order: Floats, heard: Flags, unheard: Flags) -> None:
         classes = min(max(int(heard.any(axis=1).sum()) // _DAYS_A_CLASS, 1), _MOST_CLASSES)
         in_order = np.flatnonzero(heard)[np.argsort(said[heard], kind="stable")]
-        ranks, centres, quantiles = np.full(said.size, _RANKS // 2), [], []
+        ranks, centres, quantiles = np.full(said.size, _RANKS // 2), list[float](), list[Floats]()
         for members in (*np.array_split(in_order, classes), np.flatnonzero(unheard)):
             if len(members):
                 members = members[np.argsort(order.flat[members], kind="stable")]

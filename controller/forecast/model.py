@@ -38,7 +38,9 @@ _AHEAD_DAYS = 42
 
 
 class Forecast:
-    def __init__(self, site: Site, past: Past, outside: Outside, earlier: Mapping[float, Outside] | None = None) -> None:
+    def __init__(
+        self, site: Site, past: Past, outside: Outside, earlier: Mapping[float, Outside] | None = None
+    ) -> None:
         """`earlier` is by lead time in seconds: what the feeds had said at least that long before."""
         self.slots, self.now = past.slots, past.now
         self._past = past
@@ -117,7 +119,7 @@ class Forecast:
         errors = self.possible_departures(count, days)[:, np.arange(count), following]
         for q, (_, foreseen) in self._corrections.items():
             errors[q] -= foreseen[:, :count]
-        return np.maximum(self.expected(count)[:, None] + _HINDSIGHT * errors, 0.0)
+        return np.asarray(np.maximum(self.expected(count)[:, None] + _HINDSIGHT * errors, 0.0))
 
     def band(self, count: int, share: float = 0.8) -> tuple[Floats, Floats]:
         """The range that should hold the truth this share of the time, up to two days ahead."""
@@ -166,7 +168,9 @@ class Forecast:
         to_present = np.ones(size)
         to_present[slots] = dated.to_present[q]
         weekly = self._weekly[:size] * (q == LOAD)
-        record = Record(self._usual[q, :size].copy(), weekly, to_present, slots, self._unguided[q, real], dated.exact[q])
+        record = Record(
+            self._usual[q, :size].copy(), weekly, to_present, slots, self._unguided[q, real], dated.exact[q]
+        )
         by_lead = {
             round(lead_s / length_s): np.array([heard.get(feed, SILENCE).means(starts, length_s) for feed in lines])
             for lead_s, heard in said.items()

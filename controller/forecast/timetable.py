@@ -60,11 +60,15 @@ class Timetable:
     def split(self, longest_s: float) -> "Timetable":
         """With each stage in equal parts of at most this length."""
         counts = np.ceil((self.ends - self.starts) / longest_s - 1e-6).astype(int).clip(1)
-        parts = replace(self, **{field.name: getattr(self, field.name).repeat(counts, axis=0) for field in fields(self)})
+        parts = replace(
+            self, **{field.name: getattr(self, field.name).repeat(counts, axis=0) for field in fields(self)}
+        )
         numbers = np.arange(len(parts)) - (counts.cumsum() - counts).repeat(counts)
         starts = parts.starts + numbers * (parts.ends - parts.starts) / counts.repeat(counts)
         is_last = numbers == counts.repeat(counts) - 1
-        return replace(parts, starts=starts, ends=np.append(starts[1:], self.ends[-1]), ends_a_slot=parts.ends_a_slot & is_last)
+        return replace(
+            parts, starts=starts, ends=np.append(starts[1:], self.ends[-1]), ends_a_slot=parts.ends_a_slot & is_last
+        )
 
     def during(self, site: Site, periods: tuple[Period, ...]) -> Flags:
         if not periods:

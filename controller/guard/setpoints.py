@@ -56,8 +56,10 @@ def share_among_batteries(
     sign, caps_kw = (1.0, limits.discharge_kw) if total_kw > 0 else (-1.0, limits.charge_kw)
     kept_kw = [0.0] * count
     if len(wanted_kw) == count:
-        kept_kw = [min(sign * kw, cap_kw) if sign * kw > 0 else 0.0 for kw, cap_kw in zip(wanted_kw, caps_kw, strict=True)]
-    if sum(kept_kw) >= abs(total_kw) - TINY_KW and sum(kept_kw):
+        kept_kw = [
+            min(sign * kw, cap_kw) if sign * kw > 0 else 0.0 for kw, cap_kw in zip(wanted_kw, caps_kw, strict=True)
+        ]
+    if any(kept_kw) and sum(kept_kw) >= abs(total_kw) - TINY_KW:
         return tuple(kw * total_kw / sum(kept_kw) for kw in kept_kw)
     shares_kw, left_kw = [0.0] * count, abs(total_kw) - sum(kept_kw)
     for pool in find_pools(site, Costing.at(site, state)):

@@ -64,7 +64,9 @@ class RolloutJob:
 
     def _walker(self, steps: Timetable, scarcity: Scarcity, usable: frozenset[int]) -> Walker:
         looks_ahead = self.basis.site.control.strategy == "empc"
-        return Walker(self.basis, steps, scarcity, CostToGoJob(self.basis, scarcity, usable).run() if looks_ahead else None)
+        return Walker(
+            self.basis, steps, scarcity, CostToGoJob(self.basis, scarcity, usable).run() if looks_ahead else None
+        )
 
     def _burns(self, forecast: Forecast, steps: Timetable, walks: Walks) -> dict[str, Burn]:
         """Beyond the coming day, the weather is taken to be like that of the last weeks, lived through one day after

@@ -30,7 +30,8 @@ def band(values: Sequence[float] | Floats) -> Band:
 
 def litres(site: Site, steps: Timetable, walks: Walks) -> Floats:
     """By path and step."""
-    return np.array([[fuel_l_per_hour(site, stride.generator_kw) for stride in walk] for walk in walks]) * steps.hours
+    flows = [[fuel_l_per_hour(site, stride.generator_kw) for stride in walk] for walk in walks]
+    return np.asarray(flows * steps.hours)
 
 
 def mean_steps(site: Site, steps: Timetable, walks: Walks) -> tuple[PlanStep, ...]:
@@ -43,7 +44,9 @@ def mean_steps(site: Site, steps: Timetable, walks: Walks) -> tuple[PlanStep, ..
     burnt_l = litres(site, steps, walks).mean(axis=0)
     groups = (list(own) for _, own in groupby(range(len(steps)), key=part))
     parts = (slice(group[0], group[-1] + 1) for group in groups)
-    return tuple(_mean(site, steps.only(own), [walk[own] for walk in walks], float(burnt_l[own].sum())) for own in parts)
+    return tuple(
+        _mean(site, steps.only(own), [walk[own] for walk in walks], float(burnt_l[own].sum())) for own in parts
+    )
 
 
 def _mean(site: Site, steps: Timetable, walks: Walks, fuel_l: float) -> PlanStep:

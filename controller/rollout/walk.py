@@ -86,7 +86,9 @@ class Walker:
         for step, slot in enumerate(self._steps.first_slots.tolist()):
             state = from_the_bus(site, self._in_step(state, step, path[:, slot].tolist(), bill))
             limits = find_limits(site, state)
-            decision = with_full_charge(site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges)
+            decision = with_full_charge(
+                site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges
+            )
             stride = self._carry_out(state, limits, decision)
             peak_cost = bill.book(state.time, state.step_s, stride.grid_kw) if bill else 0.0
             state = replace(stride.after, bill=bill.state_at(state.time + state.step_s - 1)) if bill else stride.after
@@ -156,13 +158,19 @@ def litres_by_tank(site: Site, generator_kw: dict[int, float], hours: float) -> 
 
 
 def _after(
-    site: Site, state: State, each_kw: tuple[float, ...], flows: Flows, deferred_kw: tuple[float, ...], mode: BatteryMode
+    site: Site,
+    state: State,
+    each_kw: tuple[float, ...],
+    flows: Flows,
+    deferred_kw: tuple[float, ...],
+    mode: BatteryMode,
 ) -> State:
     start, seconds = state.time, state.step_s
     burnt_l = litres_by_tank(site, flows.generator_kw, seconds / HOUR_S)
     fuel_l = {
         tank.name: min(
-            state.fuel_l[tank.name] - burnt_l[tank.name] + tank.delivered_l(start, start + seconds, site.zone), tank.full_l
+            state.fuel_l[tank.name] - burnt_l[tank.name] + tank.delivered_l(start, start + seconds, site.zone),
+            tank.full_l,
         )
         for tank in site.tanks
     }
@@ -175,7 +183,9 @@ def _after(
     return replace(
         state,
         batteries=tuple(_battery_after(spec, now, power_kw, seconds) for spec, now, power_kw in batteries),
-        generators=tuple(_engine_after(now, flows.generator_kw.get(i), seconds) for i, now in enumerate(state.generators)),
+        generators=tuple(
+            _engine_after(now, flows.generator_kw.get(i), seconds) for i, now in enumerate(state.generators)
+        ),
         deferrables=tuple(stores),
         fuel_l=fuel_l,
         battery_mode=mode,

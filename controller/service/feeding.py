@@ -1,31 +1,56 @@
-"""The companion that keeps outside forecasts fresh."""
+"""The companion that keeps outside forecasts and load-shedding schedules fresh."""
 
 from collections.abc import Coroutine
 from typing import Any
 
 from controller.daemon.loop import Daemon
+from controller.daemon.planner import ChildError, in_child
+from controller.feeds.calendar import CalendarJob, Outages
 from controller.feeds.fetcher import Fetcher
+from controller.feeds.schedules import ScheduleKeeper
 from drivers.mqtt.link import Link
 
 _LOOK_EVERY_S = 60.0
 
 
 def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
-    known, folder = daemon.controller.known, daemon.recorder.store.folder
-    fetchers = [Fetcher(daemon.site, feed, known, folder, daemon.clock.now) for feed in daemon.site.forecasts]
+    site, known, folder = daemon.site, daemon.controller.known, daemon.recorder.store.folder
+    fetchers = [Fetcher(site, feed, known, folder, daemon.clock.now) for feed in site.forecasts]
+    schedules = site.grid.load_shedding if site.grid else ()
+    keepers = [ScheduleKeeper(site, schedule, known, folder, daemon.clock.now, _unfold) for schedule in schedules]
+    known.forget_schedules(kept=[keeper.name for keeper in keepers])
+    # Both carry their own dates, so a retained message is safe.
     for fetcher in fetchers:
         if fetcher.feed.service == "mqtt" and fetcher.feed.topic:
-            # A forecast carries its own dates, so a retained one is safe.
             link.listen(fetcher.feed.topic, fetcher.receive, retained_too=True)
+    for keeper in keepers:
+        if keeper.schedule.topic:
+            link.listen(keeper.schedule.topic, keeper.receive, retained_too=True)
+
+    def tell(key: str, opening: str, faults: list[str]) -> None:
+        daemon.troubles.pop(key, None)
+        if faults:
+            daemon.troubles[key] = f"{opening} {', '.join(faults)}"
 
     async def keep() -> None:
-        while fetchers:
+        while True:
+            for keeper in keepers:
+                await keeper.refresh()
             for fetcher in fetchers:
                 await fetcher.refresh()
-            faults = [f"{fetcher.feed.name} ({fetcher.fault})" for fetcher in fetchers if fetcher.fault]
-            daemon.troubles.pop("forecast", None)
-            if faults:
-                daemon.troubles["forecast"] = f"carrying on without {', '.join(faults)}"
+            tell("forecast", "carrying on without", [f"{f.feed.name} ({f.fault})" for f in fetchers if f.fault])
+            tell(
+                "load-shedding", "the last schedule stands, since", [keeper.fault for keeper in keepers if keeper.fault]
+            )
+            if not (fetchers or keepers):
+                return
             await daemon.clock.sleep(_LOOK_EVERY_S)
 
     return keep()
+
+
+async def _unfold(job: CalendarJob) -> Outages | str:
+    try:
+        return await in_child(job, lambda _: None)
+    except ChildError:
+        return "it could not be unfolded in time"

@@ -2,11 +2,13 @@
 
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
 from controller.errors import InputError, suggest
 from controller.files.document import Document
 from controller.site.customer_file import read_customers
 from controller.site.model import VERSION, Site
+from controller.site.urdb import read_urdb
 
 
 def examples() -> dict[str, Path]:
@@ -54,4 +56,18 @@ def site_in(document: Document) -> Site:
     listed, inline = document.data.get("customers_file"), document.data.get("customers", [])
     if isinstance(listed, str) and isinstance(inline, list):
         document.data["customers"] = inline + read_customers(path.parent / listed, path.parent)
+    if isinstance(grid := document.data.get("grid"), dict) and isinstance(grid.get("urdb_file"), str):
+        document.data["grid"] = _with_urdb(document, grid)
     return document.parse(Site)
+
+
+def _with_urdb(document: Document, grid: dict[str, Any]) -> dict[str, Any]:
+    """The site file may add to a rate what URDB often lacks: its averaging interval, and what exports are paid."""
+    if "\0" in grid["urdb_file"]:
+        return grid
+    for key in grid.keys() & {"tariff", "demand_charges", "demand_charge_per_kw"}:
+        raise InputError(document.place(("grid", key)), "urdb_file gives this too", "Keep one of the two.")
+    keys = read_urdb(document.path.parent / grid["urdb_file"]).keys
+    if "export_price" in grid:
+        keys.pop("export_tariff", None)
+    return keys | grid

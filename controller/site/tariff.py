@@ -45,9 +45,14 @@ class Band(Section):
         return self
 
     @property
+    def prices(self) -> list[float]:
+        """In each of the month's blocks."""
+        return [self.price, *(block.price for block in self.blocks)]
+
+    @property
     def steps(self) -> list[tuple[float, float]]:
         """Each block's threshold, and how much dearer it is than the one before."""
-        prices = pairwise([self.price, *(block.price for block in self.blocks)])
+        prices = pairwise(self.prices)
         return [(block.above_kwh, upper - lower) for block, (lower, upper) in zip(self.blocks, prices, strict=True)]
 
     def surcharge(self, month_kwh: float) -> float:

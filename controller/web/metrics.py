@@ -63,6 +63,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
     up = {device["name"]: device["fault"] is None for device in now["devices"]}
     kinds = Counter(alarm["key"].partition(":")[0] for alarm in now["alarms"])
     plan = daemon.controller.lookahead.plan
+    peaks_kw = {peak["name"]: peak["peak_kw"] for peak in now["bill"]["peaks"]} if now["bill"] else {}
     return [
         _Family("mode", "1 for the present mode.", "mode", {mode: mode == now["mode"] for mode in Mode}),
         _Family("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], _WATTS),
@@ -82,9 +83,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
             "generator_run_seconds_total", "Time spent running.", "generator", each("generators", "run_hours"), 3600
         ),
         _Family("tank_level_cubic_meters", "Fuel in the tank.", "tank", each("tanks", "level_l"), _CUBIC_METERS),
-        _Family(
-            "tank_remaining_seconds", "How long it lasts at the recent rate.", "tank", each("tanks", "days_left"), 86400
-        ),
+        _Family("tank_remaining_seconds", "How long it will last.", "tank", each("tanks", "days_left"), 86400),
         _Family(
             "fuel_cubic_meters_total",
             "Fuel by the engines' curves, and by load following's estimate.",
@@ -122,6 +121,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
             "kind",
             {k: daemon.solver.failures[k] for k in ("plan", "empc")},
         ),
+        _Family("billed_peak_watts", "The month's peak under each demand charge.", "charge", peaks_kw, _WATTS),
         _Family("plan_age_seconds", "The age of the plan.", None, plan and daemon.clock.now() - plan.made_at),
         _Family(
             "forecast_error_watts",

@@ -74,6 +74,19 @@ def status(daemon: Daemon) -> dict[str, Any]:
         "cluster": _cluster(daemon, cycle) if site.ties else None,
         "stored_ahead_kwh": daemon.accounts.stored_ahead_kwh,
         "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status, "note": plan.note},
+        "bill": _bill(cycle),
+    }
+
+
+def _bill(cycle: Cycle) -> dict[str, Any] | None:
+    """The billing month so far, where the tariff counts it as a whole."""
+    grid, month = cycle.site.grid, cycle.state.bill
+    if not (grid and (grid.charges or grid.has_blocks)):
+        return None
+    peaks = zip(grid.charges.items(), month.peaks_kw, strict=False)
+    return {
+        "import_kwh": month.import_kwh,
+        "peaks": [{"name": name or "any time", "peak_kw": kw, "cost": charge.cost(kw)} for (name, charge), kw in peaks],
     }
 
 

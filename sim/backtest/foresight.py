@@ -51,7 +51,9 @@ class _ForesightJob(CostToGoJob):
         series = self.world.series
         if column not in series.columns:
             return Timeline()
-        return Timeline.regular(series.start + series.step_s * np.arange(len(series)), series.step_s, series.columns[column])
+        return Timeline.regular(
+            series.start + series.step_s * np.arange(len(series)), series.step_s, series.columns[column]
+        )
 
 
 class PerfectForesight(Empc):

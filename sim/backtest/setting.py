@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.errors import InputError
+from controller.feeds.calendar import AHEAD_S, read_schedule
 from controller.feeds.files import read_file
 from controller.forecast.history import KEPT_DAYS, Slots, no_surprise
 from controller.forecast.knowledge import Knowledge
@@ -41,7 +42,7 @@ class Setting:
             span = f"{site.local(series.start):%Y-%m-%d %H:%M} to {site.local(series.end):%Y-%m-%d %H:%M}"
             cause = "has no rows between simulation.start and simulation.end"
             raise InputError(site.simulation.series, cause, f"Choose times from {span}.")
-        return cls(site, series, first, last)
+        return cls(_with_schedules(site, series), series, first, last)
 
     @property
     def count(self) -> int:
@@ -95,3 +96,10 @@ class Setting:
                         float(now.grid_up or no_surprise(site, time)),
                     ],
                 )
+
+
+def _with_schedules(site: Site, series: Series) -> Site:
+    """A calendar's outages both happen and are announced. A simulation reads only those that are files."""
+    files = [schedule for schedule in site.grid.load_shedding if schedule.path] if site.grid else []
+    outages = [each for schedule in files for each in read_schedule(site, schedule, series.start, series.end + AHEAD_S)]
+    return site.replace(grid=site.grid.announcing(outages)) if site.grid and outages else site

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import Any, NamedTuple, TextIO
 
 from controller.cli.options import strategy_name
 from controller.cli.output import console, number, print_json, progress_bar, table
@@ -23,8 +23,10 @@ from sim.cli.clusters import compare_cluster, simulate_cluster
 from sim.cli.loading import load_either, load_setting
 from sim.cli.totals import head, summary, title, totals_rows, totals_table
 from sim.cluster.backtest import ClusterSetting
+from sim.plant.ledger import Step, Totals
 from sim.report import charts, page
 from sim.report.dispatches import backtest_chart
+from sim.studies.pool import workers
 
 FORESIGHT = "perfect-foresight"
 _KEY = "day-ahead is the plan in open loop. Perfect foresight is empc shown the true future."
@@ -59,8 +61,7 @@ def run_compare(site: str, step_s: float | None, stress: str | None, report: Pat
     setting = stressed(setting, stress) if stress else setting
     makers: dict[str, MakeStrategy] = {str(name): make for name, make in STRATEGIES.items()}
     makers[FORESIGHT] = partial(PerfectForesight, setting=setting)
-    with progress_bar() as open_bar:
-        results = {name: backtest(setting, make, open_bar(name)) for name, make in makers.items()}
+    results = _side_by_side(setting, makers, keeps_steps=report is not None)
     if report:
         loaded, totals = setting.site, {name: result.totals for name, result in results.items()}
         sections = {
@@ -73,11 +74,35 @@ def run_compare(site: str, step_s: float | None, stress: str | None, report: Pat
         }
         page.write_report(report, f"Strategies on {loaded.name}", f"{title(setting).strip()}. {_KEY}", sections)
     if as_json:
-        print_json(head(setting) | {"strategies": {name: summary(r.plant) for name, r in results.items()}})
+        print_json(head(setting) | {"strategies": {name: r.summary for name, r in results.items()}})
         return
     columns = {name.replace("-", "-\n", 1): result.totals for name, result in results.items()}
     console.print(title(setting), totals_table(columns, setting.site.currency), sep="\n")
     console.print(f"\n{_KEY}")
+
+
+class _Outcome(NamedTuple):
+    """A backtest, without the plant, which cannot be sent between processes."""
+
+    totals: Totals
+    summary: dict[str, Any]
+    steps: list[Step]
+
+
+def _outcome(setting: Setting, make: MakeStrategy, keeps_steps: bool) -> _Outcome:
+    result = backtest(setting, make)
+    return _Outcome(result.totals, summary(result.plant), result.steps if keeps_steps else [])
+
+
+def _side_by_side(setting: Setting, makers: dict[str, MakeStrategy], keeps_steps: bool) -> dict[str, _Outcome]:
+    """On every core. The slowest begin first, so that no core is left waiting at the end."""
+    names, found = sorted(makers, key=lambda name: (name != "day-ahead", name not in (FORESIGHT, "empc"))), {}
+    with workers() as run, progress_bar() as open_bar:
+        progress = open_bar(f"{len(names)} strategies")
+        for name, outcome in zip(names, run(_outcome, [(setting, makers[n], keeps_steps) for n in names]), strict=True):
+            found[name] = outcome
+            progress(len(found) / len(names))
+    return {name: found[name] for name in makers}
 
 
 def run_forecast(site: str, as_json: bool) -> None:

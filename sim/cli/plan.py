@@ -25,7 +25,9 @@ def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool
     if isinstance(setting, ClusterSetting):
         plan_cluster(setting, _moment(setting.lead, at), as_json)
         return
-    control = setting.site.control.model_copy(update={"strategy": strategy_name(strategy, setting.site.control.strategy)})
+    control = setting.site.control.model_copy(
+        update={"strategy": strategy_name(strategy, setting.site.control.strategy)}
+    )
     site = setting.site.replace(control=control)
     plan = plan_at(replace(setting, site=site), _moment(setting, at))
     means = f" Each figure is a mean over {plan.paths} futures." if plan.paths else ""
@@ -90,7 +92,9 @@ def _run(site: Site, run: LikelyRun) -> str:
 
     start = f"starts {when(run.starts)}" if run.starts else "is running"
     stop = f"stops {when(run.stops)}" if run.stops else "runs on past the plan"
-    return f"{site.generators[run.generator].name} {start}, and {stop}" + (f": {run.chance:.0%} likely." if run.starts else ".")
+    return f"{site.generators[run.generator].name} {start}, and {stop}" + (
+        f": {run.chance:.0%} likely." if run.starts else "."
+    )
 
 
 def _footnotes(site: Site, plan: Plan) -> list[str]:
@@ -104,5 +108,7 @@ def _footnotes(site: Site, plan: Plan) -> list[str]:
     for tank, premium in plan.scarcity.fuel_premium.items():
         lines.append(f"{tank} will not last: a litre is worth {premium:,.2f} {site.currency} above its price.")
     for name, peak_kw in zip(site.grid.charges if site.grid else (), plan.scarcity.peaks_kw, strict=False):
-        lines.append(f"Import is held to {peak_kw:,.1f} kW for {f'demand charge {name}' if name else 'the demand charge'}.")
+        lines.append(
+            f"Import is held to {peak_kw:,.1f} kW for {f'demand charge {name}' if name else 'the demand charge'}."
+        )
     return [*lines, f"Note: {plan.note}."] if plan.note else lines

@@ -10,9 +10,12 @@ from sim.backtest.setting import Setting
 from sim.cli.loading import load_setting
 from sim.cli.totals import totals_table
 from sim.plant.ledger import Totals
+from sim.sizing.operation import year_of
 from sim.sizing.search import METHODS
-from sim.sizing.tune import Goal, tune
+from sim.sizing.tune import Goal, measure, shortlist
 from sim.studies.pool import workers
+
+_OTHERS = ("load-following", "cycle-charging", "empc")
 
 
 def _totals(setting: Setting) -> Totals:
@@ -23,11 +26,16 @@ def run_tune(name: str, goal: str, how: str, seed: int, scheduler: str | None, a
     setting = load_setting(name)
     site = setting.site
     with workers(scheduler) as run, errors.status("searching"):
-        tuned = tune(setting, one_of("--goal", goal, get_args(Goal)), one_of("--method", how, METHODS), seed)
-        others = ("load-following", "cycle-charging", "empc")
-        controls = {"tuned": tuned} | {name: site.control.model_copy(update={"strategy": name}) for name in others}
-        pieces = [(replace(setting, site=site.replace(control=control)),) for control in controls.values()]
-        totals = dict(zip(controls, run(_totals, pieces), strict=True))
+        aim = one_of("--goal", goal, get_args(Goal))
+        listed = shortlist(setting, aim, one_of("--method", how, METHODS), seed)
+        # empc takes longest, so it begins first.
+        others = {name: site.control.model_copy(update={"strategy": name}) for name in _OTHERS}
+        controls = list(dict.fromkeys([others["empc"], *others.values(), *listed]))
+        pieces = [(replace(setting, site=site.replace(control=control)),) for control in controls]
+        results_of = dict(zip(controls, run(_totals, pieces), strict=True))
+    rules = [*listed, others["load-following"], others["cycle-charging"]] if len(listed) > 1 else listed
+    tuned = min(rules, key=lambda control: measure(site, year_of(setting, results_of[control]), aim))
+    totals = {name: results_of[control] for name, control in ({"tuned": tuned} | others).items()}
     keys = {"strategy", "reserve_kwh"} | ({"stop_soc"} if tuned.strategy == "cycle-charging" else set())
     if as_json:
         results = {name: asdict(each) for name, each in totals.items()}

@@ -74,7 +74,9 @@ def _taper(left: float, width: float) -> float:
 
 
 def _run(e: Equipment, outside: Floats) -> Sums:
-    """Each row of `outside` has the load, PV, wind and hydro, the price, and 1 if the grid is up."""
+    """Each row of `outside` has the load, PV, wind and hydro, the price, 1 if the grid is up, and perhaps the
+    price of exports.
+    """
     soc, store_kwh, cycles, run_steps, starts, stops = e.soc, e.store_kwh / 2, 0.0, 0, 0, 0
     litres = on_steps = engine = delivered = dumped = bought = sold = bill = unserved = unmet = light_hours = 0.0
     kw_per_soc, window = e.capacity_kwh / e.hours, e.soc_max - e.soc_min
@@ -125,7 +127,8 @@ def _run(e: Equipment, outside: Floats) -> Sums:
         grid_first = price <= e.fuel_price * e.fuel_l_per_kwh
         engine_kw = floor_kw + min(max(left_kw - import_kw * grid_first, 0.0), most_kw - floor_kw)
         left_kw -= engine_kw - floor_kw
-        grid_kw = min(max(left_kw, -export_kw), import_kw)
+        paid = outside[row, 6] if outside.shape[1] > 6 else e.export_price
+        grid_kw = min(max(left_kw, -export_kw if paid >= 0 else 0.0), import_kw)
         left_kw -= grid_kw
 
         if battery_kw:
@@ -136,7 +139,7 @@ def _run(e: Equipment, outside: Floats) -> Sums:
         on_steps, engine, delivered = on_steps + on, engine + engine_kw, delivered + max(battery_kw, 0.0)
         unserved, dumped = unserved + max(left_kw, 0.0), dumped + max(-left_kw, 0.0) + idle_kw
         bought, sold = bought + max(grid_kw, 0.0), sold + max(-grid_kw, 0.0)
-        bill += grid_kw * (price if grid_kw > 0 else e.export_price)
+        bill += grid_kw * (price if grid_kw > 0 else paid)
     h = e.hours
     return Sums(
         litres * h, starts, stops, on_steps * h, engine * h, delivered * h, dumped * h,

@@ -87,7 +87,7 @@ def left_out(site: Site) -> list[str]:
     has = {
         "a second battery or generator": max(len(site.batteries), len(site.generators)) > 1,
         "demand charges": site.grid and site.grid.charges,
-        "blocks and an export tariff": site.grid and (site.grid.has_blocks or site.grid.export_tariff),
+        "a tariff's blocks": site.grid and site.grid.has_blocks,
         "full charges": any(battery.full_charge_every_days for battery in site.batteries),
         "reserve_kw": site.control.reserve_kw,
         "discharge hours": any(battery.discharge_hours for battery in site.batteries),
@@ -111,8 +111,8 @@ class FastSite:
             available_kw[:, [source.role == kind for source in site.sources]].sum(axis=1) / (site.rated_kw(kind) or 1)
             for kind in SOURCES
         ]
-        load_kw, price, grid_up = np.array([(now.load_kw, now.price, now.grid_up) for now in rows]).T
-        self.outside: Floats = np.column_stack([load_kw, *per_kw, price, grid_up])
+        load_kw, *of_grid = np.array([(now.load_kw, now.price, now.grid_up, now.export_price or 0.0) for now in rows]).T
+        self.outside: Floats = np.column_stack([load_kw, *per_kw, *of_grid])
         self.step_s, self._seconds = setting.series.step_s, setting.end - setting.start
         self._load_kwh = float(load_kw.sum()) * self.step_s / HOUR_S
 

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import cache
+from math import dist
 from typing import Literal
 
+from controller.economics.costing import Costing
 from controller.errors import InputError
 from controller.site.model import Site
 from controller.site.settings import Control
@@ -14,23 +16,68 @@ from sim.sizing.search import Method, Point, search
 Goal = Literal["cost", "hours"]
 _START_STEPS, _STOP_STEPS = 10, 20
 """The start is sought in the lower half of the battery's window and the stop in all of it, both by 5 %."""
+_SHORTLIST = 6
+_NEXT_TO = 1.5
 
 
 def tune(setting: Setting, goal: Goal, method: Method, seed: int) -> Control:
+    controls = shortlist(setting, goal, method, seed)
+    if len(controls) == 1:
+        return controls[0]
     site = setting.site
+    return min(
+        controls, key=lambda c: measure(site, simulated_year(replace(setting, site=site.replace(control=c))), goal)
+    )
+
+
+def shortlist(setting: Setting, goal: Goal, method: Method, seed: int) -> list[Control]:
+    """The best thresholds by the compiled rules. Where those leave something out, a few for backtests to judge.
+
+    Such a site is searched through simpler ones that stand in for it. Only the exhaustive method lists every choice.
+    """
+    site, bounds = setting.site, [(0, _START_STEPS), (0, _STOP_STEPS)]
     if not (site.batteries and site.generators):
         raise InputError(site.name, "a rule has thresholds only with a battery and a generator", "Try `compare`.")
-    fast = None if left_out(site) else FastSite(setting)
+    if left_out(site) and method == "exhaustive":
+        every = search(lambda _: 0.0, bounds, method, seed)
+        return [site.control.model_copy(update=dict(own)) for own in dict.fromkeys(_thresholds(site, p) for p in every)]
+    fast = FastSite(setting)
 
-    @cache
-    def cost(control: tuple[tuple[str, object], ...]) -> float:
-        chosen = site.control.model_copy(update=dict(control))
-        year = fast.year(site, chosen) if fast else simulated_year(replace(setting, site=site.replace(control=chosen)))
-        return _measure(site, year, goal)
+    def ranked(stand_in: Site, how: Method) -> list[Point]:
+        @cache
+        def cost(control: tuple[tuple[str, object], ...]) -> float:
+            return measure(stand_in, fast.year(stand_in, site.control.model_copy(update=dict(control))), goal)
 
-    bounds = [(0, _START_STEPS), (0, _STOP_STEPS)]
-    tried = search(lambda point: cost(_thresholds(site, point)), bounds, method, seed)
-    return site.control.model_copy(update=dict(_thresholds(site, min(sorted(tried), key=tried.__getitem__))))
+        tried = search(lambda point: cost(_thresholds(site, point)), bounds, how, seed)
+        return sorted(sorted(tried), key=tried.__getitem__)
+
+    if left_out(site):
+        points = _varied([ranked(stand_in, "exhaustive") for stand_in in _stand_ins(site)])
+    else:
+        points = ranked(site, method)[:1]
+    return [site.control.model_copy(update=dict(own)) for own in dict.fromkeys(_thresholds(site, p) for p in points)]
+
+
+def _stand_ins(site: Site) -> list[Site]:
+    """With the batteries as one, and one engine's size: the smallest, the middle one's and the largest.
+
+    The others would step in for a load that it cannot carry, so that load is priced as theirs.
+    """
+    batteries, units = site.batteries, sorted(site.generators, key=lambda unit: unit.rated_kw)
+    sums = {key: sum(getattr(bank, key) for bank in batteries) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
+    bank = max(batteries, key=lambda bank: bank.usable_kwh).changed(**sums)
+    lost = Costing(site).dearest if len(units) > 1 else site.unserved_cost_per_kwh
+    sizes = {unit.rated_kw: unit for unit in (units[0], units[len(units) // 2], units[-1])}
+    return [site.replace(batteries=(bank,), generators=(unit,), unserved_cost_per_kwh=lost) for unit in sizes.values()]
+
+
+def _varied(rankings: list[list[Point]]) -> list[Point]:
+    """The best of each ranking in turn, passing over any that lies next to one already taken."""
+    taken: list[Point] = []
+    for turn in range(_SHORTLIST):
+        fresh = (p for p in rankings[turn % len(rankings)] if all(dist(p, other) > _NEXT_TO for other in taken))
+        taken.append(next(fresh))
+    return taken
 
 
 def _thresholds(site: Site, point: Point) -> tuple[tuple[str, object], ...]:
@@ -45,7 +92,7 @@ def _thresholds(site: Site, point: Point) -> tuple[tuple[str, object], ...]:
     )
 
 
-def _measure(site: Site, year: Year, goal: Goal) -> float:
+def measure(site: Site, year: Year, goal: Goal) -> float:
     wear = max(bank.wear_cost_per_kwh for bank in site.batteries) * year.battery_kwh
     cost = year.running_cost + wear + site.unserved_cost_per_kwh * year.unserved_kwh
     # Hours are never saved by leaving load unserved, and cost breaks their ties.

@@ -87,7 +87,9 @@ def draw(seed, scale=None):
         grid=grid,
     )
     start = datetime(2027, 4, 1, tzinfo=ZoneInfo(zone)) - timedelta(days=HISTORY_DAYS + DAYS)
-    days = series(60 * step_minutes, start.timestamp(), **{k: np.tile(v, HISTORY_DAYS + DAYS + 2) for k, v in columns.items()})
+    days = series(
+        60 * step_minutes, start.timestamp(), **{k: np.tile(v, HISTORY_DAYS + DAYS + 2) for k, v in columns.items()}
+    )
     plain = {"load_kw": load_kw, "pv_kw": pv_kw, "price": price, "export_price": export_price, "grid_up": grid_up}
     return SimpleNamespace(
         **{name: np.tile(values, DAYS) for name, values in plain.items()},

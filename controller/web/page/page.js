@@ -27,13 +27,13 @@ function drawHead() {
   const shown = {
     "alarms-card": status.alarms.length, "stores-card": status.batteries.length + status.tanks.length, "generators-card": status.generators.length,
     "customers-card": status.customers.count, "outage-form": "grid" in status.power_kw, "delivery-form": status.tanks.length,
-    "cluster-card": status.cluster, actions: status.actions_enabled, "actions-off": !status.actions_enabled,
+    "bill-card": status.bill, "cluster-card": status.cluster, actions: status.actions_enabled, "actions-off": !status.actions_enabled,
   };
   for (const [id, present] of Object.entries(shown)) byId(id).hidden = !present;
 }
 
 function drawPlant() {
-  const days = (tank) => (tank.days_left == null ? "none burnt lately" : `${tank.days_left > 99 ? "over 99" : number(tank.days_left)} days left`);
+  const days = (tank) => (tank.days_left == null ? "none likely to be burnt" : `${tank.days_left > 99 ? "over 99" : number(tank.days_left, tank.days_left < 10 ? 1 : 0)} days left`);
   show("stores", [
     ...status.batteries.map((b) => [row(b.name, `kept from ${percent(b.soc_min)} to ${percent(b.soc_max)}`, html("span", { class: "big" }, percent(b.soc))), bar(b.soc ?? 0, "battery")]),
     ...status.tanks.map((tank) => [
@@ -51,8 +51,32 @@ function drawPlant() {
     row(html("span", { class: device.fault ? "dot trouble" : "dot" }, device.name), device.fault, html("small", {}, device.errors ? `${device.errors} errors` : "ok"))));
 }
 
+function drawPlan() {
+  if (!plan) return show("plan", [row(html("small", {}, "No plan has been made yet"), null)]);
+  const at = (time) => clock(time, status.timezone);
+  const about = ([early, likely, late]) => (at(early) === at(late) ? `at ${at(likely)}` : `about ${at(likely)} (${at(early)} to ${at(late)})`);
+  const run = (r) => row(`${r.generator} ${r.starts ? `starts ${about(r.starts)}` : "is running"}`, r.stops ? `stops ${about(r.stops)}` : "runs on past the plan",
+    r.starts && html("small", {}, `${percent(r.chance)} likely`));
+  const [low, , high] = plan.fuel_range_l ?? [], minutes = Math.max((Date.parse(status.time) - Date.parse(plan.made_at)) / 60e3, 0);
+  const age = `made ${minutes < 120 ? `${number(minutes, 0)} min` : `${number(minutes / 60, 0)} h`} ago`;
+  const source = `${plan.paths ? `${plan.strategy}, tried on ${plan.paths} futures` : "The day-ahead schedule"}; ${age}`;
+  const litres = plan.fuel_range_l ? `${number(low, 0)} to ${number(high, 0)} L` : `${number(plan.fuel_l, 0)} L`;
+  show("plan", [
+    status.generators.length
+      ? row(plan.fuel_range_l ? "Fuel in the next 24 h, on four days in five" : "Fuel in the plan", source, html("span", { class: "big" }, litres))
+      : row("Cost in the plan", source, html("span", { class: "big" }, `${number(plan.cost, 2)} ${status.currency}`)),
+    plan.runs.map(run),
+  ]);
+}
+
 function drawAccounts() {
-  const { totals, customers, cluster } = status;
+  const { totals, customers, cluster, bill } = status;
+  if (bill) {
+    show("bill", [
+      row("Imported", null, html("span", { class: "big" }, `${number(bill.import_kwh, 0)} kWh`)),
+      bill.peaks.map((peak) => row(`Peak: ${peak.name}`, `${number(peak.cost, 2)} ${status.currency}`, html("span", { class: "big" }, `${number(peak.peak_kw)} kW`))),
+    ]);
+  }
   const line = (name, ours, rule, digits) => cells("td", [name, number(ours, digits), number(rule, digits), number(rule - ours, digits)]);
   show("savings", [
     cells("th", ["", "Used", "The rule", "Saved"]),
@@ -92,7 +116,7 @@ async function refresh(count) {
     if (next.cycle && next.cycle !== status?.cycle) {
       if (!status || count % 3 === 0) [past, plan] = await Promise.all([get("history"), get("plan")]);
       [status, freshAt] = [next, performance.now()];
-      for (const draw of [drawHead, drawPlant, drawAccounts, drawOperations]) draw();
+      for (const draw of [drawHead, drawPlant, drawPlan, drawAccounts, drawOperations]) draw();
       drawFlows(status.power_kw);
       drawChart(past, plan, status);
     }
