@@ -28,7 +28,7 @@ _BY_SPREAD = (
         backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8)),
     ),
     (0.05, backward.Tuning(states=5, levels=97, cells=400)),
-    (inf, backward.Tuning(states=18, levels=61)),
+    (inf, backward.Tuning(states=24)),
 )
 
 
@@ -74,7 +74,7 @@ class CostToGoJob:
         return scenarios.from_history(self.basis, forecast, self.slots_ahead(days))
 
     def slots_ahead(self, days: int) -> int:
-        """It is still to see all but one of these `days` ahead when it is replaced, and to the end of a peak's month."""
+        """When it is replaced, it must still see all but one of these `days`, and the end of a peak's month."""
         basis, slots, grid = self.basis, self.basis.past.slots, self.basis.site.grid
         span_s = self.lasts_s + (days - 1) * DAY_S
         if grid and self._weighs_the_month:

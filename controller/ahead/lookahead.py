@@ -90,7 +90,7 @@ class Lookahead:
         return self._plan_timer.due(state.time, HOUR_S, inputs)
 
     def scarcity_job(self, state: State) -> PlanJob | None:
-        """The prices of fuel and of the month's next block, and deferred needs. Skipped when nothing couples the days."""
+        """The prices of fuel and of later blocks, and deferred needs. Skipped when nothing couples the days."""
         grid = self.site.grid
         # empc finds one peak for one pool of batteries by itself. For more of either, it needs targets.
         has_month = bool(
@@ -118,13 +118,16 @@ class Lookahead:
         scarcity = self.scarcity
         prices = tuple(scarcity.fuel_premium.items()), scarcity.import_premium, scarcity.peaks_kw
         inputs = self._events(state), prices, self._month(state), self._climbs(state), state.over_cap
-        period_s = self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
-        if self._to_go_timer.due(state.time, period_s, inputs):
-            # Prices that are published will be published again.
-            lasts_s = min(period_s, DAY_S / 2) if self.known.prices.until else period_s
-            scarcity = replace(scarcity, needs={})
-            return CostToGoJob(self.basis(state), scarcity, self.usable(state), lasts_s=lasts_s)
+        if self._to_go_timer.due(state.time, self._to_go_period_s(state), inputs):
+            return self.next_cost_to_go_job(state)
         return None
+
+    def next_cost_to_go_job(self, state: State) -> CostToGoJob:
+        """Whether or not one is due."""
+        period_s = self._to_go_period_s(state)
+        # Prices that are published will be published again.
+        lasts_s = min(period_s, DAY_S / 2) if self.known.prices.until else period_s
+        return CostToGoJob(self.basis(state), self.scarcity, self._usable(state), lasts_s=lasts_s)
 
     def accept(self, result: Plan | CostToGo) -> None:
         if isinstance(result, CostToGo):
@@ -185,14 +188,14 @@ class Lookahead:
             self._weather = state.time, self.known.weather_news
         news = self.known.price_news, self._weather[1]
         return (
-            self.usable(state),
+            self._usable(state),
             state.grid_up or no_surprise(self.site, state.time),
             due,
             news,
             bool(state.clippable.any()),
         )
 
-    def usable(self, state: State) -> frozenset[int]:
+    def _usable(self, state: State) -> frozenset[int]:
         """The engines that answer, and have fuel for a slot."""
         hours = self.known.history.slots.length_s / HOUR_S
         spare_l = {tank.name: state.fuel_l[tank.name] - tank.floor_l for tank in self.site.tanks}
@@ -203,8 +206,11 @@ class Lookahead:
             and (not unit.tank or spare_l[unit.tank] > unit.litres_per_hour(unit.least_kw) * hours)
         )
 
+    def _to_go_period_s(self, state: State) -> float:
+        return self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
+
     def _learning_period_s(self, state: State) -> float:
-        """On a new site every hour teaches something. Later, once a day is enough."""
+        """On a new site every hour teaches something. Later, every other day is enough."""
         return min(max((state.time - self.known.history.since) / 8, HOUR_S), _SOLVE_EVERY_S)
 
     def _fuel_at_risk(self, state: State) -> bool:

@@ -16,7 +16,7 @@ _COST_APART = 0.02
 _DURATION_APART = log(1.25)
 
 
-def find_pools(site: Site, costing: Costing) -> Pools:
+def find_pools(site: Site, costing: Costing, by_cost_alone: bool = False) -> Pools:
     """One pool, or two that are parted where the batteries differ most. Only setpoints can steer them apart."""
     batteries, everyone = site.batteries, tuple(range(len(site.batteries)))
     if len(batteries) < 2 or not all(Lever.SETPOINT in battery.levers for battery in batteries):
@@ -28,7 +28,11 @@ def find_pools(site: Site, costing: Costing) -> Pools:
         [log(battery.usable_kwh / battery.charge_kw) / _DURATION_APART for battery in batteries],
         [2.0 * (battery.discharge_hours != batteries[0].discharge_hours) for battery in batteries],
     )
-    gaps = ((high - low, low, trait) for trait in traits for low, high in pairwise(sorted(trait)))
+    gaps = (
+        (high - low, low, trait)
+        for trait in traits[: 1 if by_cost_alone else None]
+        for low, high in pairwise(sorted(trait))
+    )
     widest, low, trait = max(gaps)
     if widest <= 1:
         return (everyone,)

@@ -132,7 +132,7 @@ class Chooser:
         def cost_to_go(first: frozenset[int], then: frozenset[int], end_kwh: Floats) -> Floats:
             return np.asarray(np.interp(end_kwh, levels_kwh, self._ahead[self._to_go.modes.entered(first, then)]))
 
-        review_hours, may_learn = limits.cover_s / HOUR_S, self._to_go.scenarios.load_kw.shape[1] > 1
+        review_hours, may_learn = limits.cover_s / HOUR_S, self._to_go.scenarios.outlooks.shape[1] > 1
         timing = Timing(
             self._costing,
             self._running,

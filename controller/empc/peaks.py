@@ -70,7 +70,7 @@ class Peaks:
         return self.this_month if stage < self.turn else self.next_month
 
     def import_steps(self, timetable: Timetable, first: int, states: int) -> list[tuple[Floats, Floats]]:
-        """For a `Supply`, over a part of the timetable that begins at stage `first`, with a row for each rung and state."""
+        """For a `Supply` with a row for each rung and state. `timetable` is a part that begins at stage `first`."""
         is_next = (first + np.arange(len(timetable)) >= self.turn)[:, None]
         caps_kw = np.where(is_next[..., None], self.next_month.caps_kw, self.this_month.caps_kw)
         lowest_kw = np.where(timetable.billed[:, None], caps_kw, np.inf).min(axis=2)

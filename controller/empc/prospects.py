@@ -16,7 +16,7 @@ from controller.units import HOUR_S
 _BURST_S = 300.0
 _SAME_RUNG = 0.01
 _LEAST_TO_MAKE_UP_S = 60.0
-"""What an interval is over or under its cap is spread over at least this long, or its last seconds would swing wildly."""
+"""What an interval is over or under its cap is made up over at least this long, or its end would swing wildly."""
 
 
 class Prospects(NamedTuple):

@@ -34,7 +34,7 @@ class Scenarios:
     grid_up: Floats
     """Apart from the outages that are announced."""
     outlooks: Floats
-    """By slot of the day and scenario, in bandwidths. Any further rows are for the first slots, which feeds have moved."""
+    """By slot of the day and scenario, in bandwidths. Further rows are for the first slots, as feeds move them."""
     forecast: Forecast
     pv_kw: Floats | None = None
     """The sun's part of `renewable_kw`. Left out, all of it."""

@@ -1,6 +1,6 @@
 """Setpoints for batteries and sources, inside their limits."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from controller.data.state import State
 from controller.economics.costing import Costing
@@ -49,7 +49,7 @@ def _ramped_kw(site: Site, state: State, index: int, most_kw: float) -> float:
 def share_among_batteries(
     site: Site, state: State, limits: Limits, total_kw: float, wanted_kw: tuple[float, ...] = ()
 ) -> tuple[float, ...]:
-    """As a strategy wants, as far as that fits. The rest goes to the pool that is cheaper to cycle, then to the other."""
+    """As a strategy wants, as far as that fits. The rest goes first to the batteries that are cheaper to cycle."""
     count = len(state.batteries)
     if count <= 1:
         return (total_kw,) * count
@@ -61,20 +61,23 @@ def share_among_batteries(
         ]
     if any(kept_kw) and sum(kept_kw) >= abs(total_kw) - TINY_KW:
         return tuple(kw * total_kw / sum(kept_kw) for kw in kept_kw)
-    shares_kw, left_kw = [0.0] * count, abs(total_kw) - sum(kept_kw)
-    for pool in find_pools(site, Costing.at(site, state)):
-        pool_kw = sum(kept_kw[index] for index in pool) + left_kw
-        own_kw = share_within(site, state, limits, sign * pool_kw, pool)
-        left_kw = max(pool_kw - abs(sum(own_kw)), 0.0)
-        shares_kw = [kw + more_kw for kw, more_kw in zip(shares_kw, own_kw, strict=True)]
+    shares_kw = [sign * kw for kw in kept_kw]
+    room_kw = [cap_kw - kw for cap_kw, kw in zip(caps_kw, kept_kw, strict=True)]
+    for pool in find_pools(site, Costing.at(site, state), by_cost_alone=True):
+        if abs(left_kw := total_kw - sum(shares_kw)) > TINY_KW:
+            more_kw = share_within(site, state, limits, left_kw, pool, room_kw)
+            shares_kw = [kw + more for kw, more in zip(shares_kw, more_kw, strict=True)]
     return tuple(shares_kw)
 
 
-def share_within(site: Site, state: State, limits: Limits, total_kw: float, pool: Collection[int]) -> list[float]:
+def share_within(
+    site: Site, state: State, limits: Limits, total_kw: float, pool: Collection[int], caps_kw: Sequence[float] = ()
+) -> list[float]:
     """By energy, so that the pool's batteries reach their ends together and none drops out early."""
     pairs = zip(site.batteries, state.batteries, strict=True)
     room_kwh = [max(battery.soc_max - now.soc, 0.0) * battery.capacity_kwh for battery, now in pairs]
-    weights, caps = (limits.stored_kwh, limits.discharge_kw) if total_kw > 0 else (room_kwh, limits.charge_kw)
+    weights = limits.stored_kwh if total_kw > 0 else room_kwh
+    caps = caps_kw or (limits.discharge_kw if total_kw > 0 else limits.charge_kw)
     shares, left_kw, weight = [0.0] * len(caps), abs(total_kw), sum(weights[index] for index in pool)
     for index in sorted((i for i in pool if weights[i] > 0), key=lambda i: caps[i] / weights[i]):
         shares[index] = min(caps[index], left_kw * weights[index] / max(weight, weights[index]))

@@ -35,7 +35,7 @@ class PlanStep(NamedTuple):
     reason: str
     each_battery_kw: tuple[float, ...] = ()
     run_chance: tuple[float, ...] = ()
-    """In a rollout, whose figures are means over its paths: the share of them on which each engine runs in this step."""
+    """In a rollout, whose figures are means over its paths: the share on which each engine runs in this step."""
 
 
 Band = tuple[float, float, float]

@@ -28,33 +28,37 @@ _SHORTEST_STEP_S = 600.0
 
 @dataclass(frozen=True)
 class RolloutJob:
-    basis: Basis
-    scarcity: Scarcity
-    usable: frozenset[int]
+    policy: CostToGoJob
+    """What empc would solve now. The rules need only its basis and its scarcity."""
     time_limit_s: float = PLAN_TIME_LIMIT_S
 
     @classmethod
     def of(cls, lookahead: Lookahead, state: State) -> "RolloutJob":
-        return cls(lookahead.basis(state), lookahead.scarcity, lookahead.usable(state))
+        policy = lookahead.next_cost_to_go_job(state)
+        return cls(replace(policy, lasts_s=max(policy.lasts_s, SCHEDULED_S)))
+
+    @property
+    def basis(self) -> Basis:
+        return self.policy.basis
 
     def run(self) -> Plan:
         site, state, forecast, steps = self.basis.site, self.basis.state, self.basis.forecast(), self._steps()
         paths = forecast.paths(int(steps.last_slots[-1]) + 1)[:, -_PATHS:]
         paths[:, :, 0] = np.array(quantities(site, state)[0])[:, None]
-        walker = self._walker(steps, self.scarcity, self.usable)
+        walker = _walker(self.policy, steps)
         walks = [list(walker.walk(state, paths[:, path])) for path in range(paths.shape[1])]
         peaks_kw = tuple(np.median([walk[-1].after.bill.peaks_kw for walk in walks], axis=0).tolist())
         return Plan(
             made_at=state.time,
             status="optimal",
-            scarcity=replace(self.scarcity, peak_kw=min(peaks_kw, default=np.inf), peaks_kw=peaks_kw),
+            scarcity=replace(self.policy.scarcity, peak_kw=min(peaks_kw, default=np.inf), peaks_kw=peaks_kw),
             steps=mean_steps(site, steps, walks),
             outlook=outlook(forecast),
             paths=len(walks),
             strategy=site.control.strategy,
             fuel_range_l=band(litres(site, steps, walks).sum(axis=1)) if site.generators else None,
             runs=likely_runs(state, steps, walks),
-            burns=self._burns(forecast, steps, walks) if site.tanks else {},
+            burns=self._burns(forecast, steps, walker, walks) if site.tanks else {},
         )
 
     def _steps(self) -> Timetable:
@@ -62,20 +66,16 @@ class RolloutJob:
         stages = timetable(basis, ceil(SCHEDULED_S / basis.past.slots.length_s) + 1).since(now)
         return stages.until(now + SCHEDULED_S).split(max(basis.state.step_s, _SHORTEST_STEP_S))
 
-    def _walker(self, steps: Timetable, scarcity: Scarcity, usable: frozenset[int]) -> Walker:
-        looks_ahead = self.basis.site.control.strategy == "empc"
-        return Walker(
-            self.basis, steps, scarcity, CostToGoJob(self.basis, scarcity, usable).run() if looks_ahead else None
-        )
-
-    def _burns(self, forecast: Forecast, steps: Timetable, walks: Walks) -> dict[str, Burn]:
+    def _burns(self, forecast: Forecast, steps: Timetable, walker: Walker, walks: Walks) -> dict[str, Burn]:
         """Beyond the coming day, the weather is taken to be like that of the last weeks, lived through one day after
         another with fuel to spare. One day alone would say more of today's charge and sky than of the weeks ahead.
         """
         site, state = self.basis.site, self.basis.state
         full_l = {tank.name: tank.full_l for tank in site.tanks}
         ready = frozenset(index for index, unit in enumerate(state.generators) if unit.ready)
-        walker = self._walker(steps, replace(self.scarcity, fuel_premium={}), ready)
+        if self.policy.scarcity.fuel_premium or ready != self.policy.usable:
+            plenty = replace(self.policy.scarcity, fuel_premium={})
+            walker = _walker(replace(self.policy, scarcity=plenty, usable=ready), steps)
         slots, days, now = np.arange(int(steps.last_slots[-1]) + 1) % forecast.slots.per_day, [], state
         for day in forecast.days[:, -_USUAL_DAYS:].transpose(1, 0, 2):
             days.append(list(walker.walk(replace(now, fuel_l=full_l, bill=state.bill), day[:, slots])))
@@ -91,3 +91,8 @@ class RolloutJob:
         share = min(max(1 - gained_kwh / (made_kwh + 1e-9), 0.5), 2.0)
         coming_l, usual_l = mean_l(walks), mean_l(days)
         return {name: Burn(coming_l[name], share * usual_l[name]) for name in full_l}
+
+
+def _walker(policy: CostToGoJob, steps: Timetable) -> Walker:
+    looks_ahead = policy.basis.site.control.strategy == "empc"
+    return Walker(policy.basis, steps, policy.scarcity, policy.run() if looks_ahead else None)

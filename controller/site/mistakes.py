@@ -47,7 +47,8 @@ def _place(site: Site) -> Iterator[str]:
     if site.longitude is not None and site.timezone != "UTC" and (offset := site.local(0.0).replace(2027).utcoffset()):
         apart_hours = abs((offset.total_seconds() / HOUR_S - site.longitude / 15 + 12) % 24 - 12)
         if apart_hours > _MOST_HOURS_OFF_THE_SUN:
-            yield f"{site.timezone} is {apart_hours:.0f} hours off the sun at longitude {site.longitude:g}. West is negative."
+            apart = f"{site.timezone} is {apart_hours:.0f} hours off the sun at longitude {site.longitude:g}"
+            yield f"{apart}. West is negative."
 
 
 def _lost_load(site: Site, top_price: float) -> Iterator[str]:

@@ -82,11 +82,12 @@ class Ledger:
     totals: Totals = field(default_factory=Totals)
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=_MOST_EVENTS))
     listeners: list[Callable[[Event], None]] = field(default_factory=list)
+    _peak_kw: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.wanted_kwh, self.served_kwh, self.cut_s = np.zeros((3, len(self.site.meters)))
-        grid = self.site.grid
-        self.bill = Bill(grid, self.site.zone, Memory()) if grid and (grid.charges or grid.has_blocks) else None
+        grid, memory = self.site.grid, Memory(month_peak_kw=self._peak_kw)
+        self.bill = Bill(grid, self.site.zone, memory) if grid and (grid.charges or grid.has_blocks) else None
 
     def lose(self, value: float) -> None:
         self.totals.lost_value += value

@@ -128,7 +128,9 @@ def _run(e: Equipment, outside: Floats) -> Sums:
         engine_kw = floor_kw + min(max(left_kw - import_kw * grid_first, 0.0), most_kw - floor_kw)
         left_kw -= engine_kw - floor_kw
         paid = outside[row, 6] if outside.shape[1] > 6 else e.export_price
-        grid_kw = min(max(left_kw, -export_kw if paid >= 0 else 0.0), import_kw)
+        # At a loss, only what cannot be curtailed is exported.
+        sold_kw = export_kw if paid >= 0 else min(max(-left_kw - renewable_kw, 0.0), export_kw)
+        grid_kw = min(max(left_kw, -sold_kw), import_kw)
         left_kw -= grid_kw
 
         if battery_kw:

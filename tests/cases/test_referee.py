@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from controller.site.settings import STRATEGY_NAMES
-from tests.processes import gridkeeper
+from tests.processes import GRIDKEEPER, gridkeeper
 
 LOAD_FOLLOWING = {
     "solar-home": 16.90,
@@ -17,7 +17,7 @@ LOAD_FOLLOWING = {
     "ouessant": 754_724,
     "cabin": 1_533.41,
 }
-EMPC_AT_MOST = {"solar-home": 15.40, "ouessant-ideal": 402_300, "el-espino": 2_900, "ouessant": 598_000, "cabin": 830}
+RELEASED = {"solar-home": 15.34, "ouessant-ideal": 401_493, "el-espino": 2_895.21, "ouessant": 597_651, "cabin": 816.55}
 
 
 @pytest.mark.parametrize("strategy", STRATEGY_NAMES)
@@ -40,7 +40,7 @@ def test_the_referee_accepts_the_trace_and_agrees_on_the_totals(request, shared,
     if strategy == "load-following":
         assert theirs["cost"] == approx(LOAD_FOLLOWING[case], rel=1e-3)
     if strategy == "empc":
-        assert theirs["cost"] < EMPC_AT_MOST[case]
+        assert theirs["cost"] <= 1.003 * RELEASED[case]
 
 
 def test_the_demo_starts_and_stops_el_espinos_generator_by_modbus(shared):
@@ -49,3 +49,18 @@ def test_the_demo_starts_and_stops_el_espinos_generator_by_modbus(shared):
     what = [event["what"].partition(" of ")[0] for event in record["events"]]
     assert what[:4] == ["told to start by a Modbus write", "started", "told to stop by a Modbus write", "stopped"]
     assert record["blackouts"] == 0
+
+
+def test_the_shared_cases_of_dispatch(shared):
+    command = [shared / "faults/check", GRIDKEEPER, shared / "faults/dispatch"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_real_weather_model_does_no_harm_under_a_demand_charge(shared, tmp_path):
+    def cost(case):
+        site, trace = shared / "cases" / f"{case}.yaml", tmp_path / "trace.csv"
+        gridkeeper("simulate", site, "--trace", trace, timeout=900)
+        return json.loads(subprocess.check_output([sys.executable, shared / "referee.py", site, trace]))["cost"]
+
+    assert cost("rye-spring-weather") <= cost("rye-spring") <= 3_120

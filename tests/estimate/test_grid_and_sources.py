@@ -1,5 +1,6 @@
 """The grid, the lines to neighbours, the sources and the stores, from their readings."""
 
+import numpy as np
 from pytest import approx
 
 from controller.data.memory import Memory
@@ -74,8 +75,9 @@ def peaks(*rows, made=TIED, **facts):
 
 
 def test_the_months_peak_is_a_quarter_hours_mean_booked_to_the_step_that_ended():
-    rows = [(MONDAY, s, kw) for s, kw in [(900, None), (9, 100), (450, 41), (HOUR, 30), (900, 5)]]
-    assert peaks(*rows)[0] == approx([0, 1, 21, 30, 30])
+    steps = [(900, None), (9, 100), (450, 40), (441, 0), (HOUR, 30), (900, 5)]
+    ends = MONDAY + np.cumsum([seconds for seconds, _ in steps])
+    assert peaks(*[(end, *step) for end, step in zip(ends, steps, strict=True)])[0] == approx([0, 1, 21, 21, 30, 30])
     assert peaks((MONDAY + 28 * DAY, 900, 40)) == ([0], {"2027-01": 40})
     kept = peaks(*[(MONDAY + 31 * DAY * month, 900, 9) for month in range(7)])[1]
     assert list(kept) == [f"2027-0{month}" for month in range(2, 8)]

@@ -79,6 +79,7 @@ ENGINES = [
     [generator(rated_kw=20, fuel_l_per_kw2h=0.002, min_run_minutes=150)],
 ]
 GRIDS = [None, grid(import_kw=10), grid(export_kw=5, export_price=0.05, parallel_with_generators=False)]
+GRIDS += [grid(export_kw=5, export_tariff=[{"from": "00:00", "price": 0.05}, {"from": "12:00", "price": -0.05}])]
 PUMP = {"name": "pump", "rated_kw": 10, "min_kw": 0, "kwh_per_day": 30, "store_kwh": 20}
 
 
@@ -167,3 +168,18 @@ def test_a_dask_cluster_gives_the_local_results():
             )
             assert json.loads(remote.stdout) == json.loads(local.stdout)
         assert cluster.scheduler.n_tasks >= 6
+
+
+@pytest.mark.slow
+def test_with_several_engines_the_shortlist_holds_a_rule_near_the_best_of_all():
+    engines = [generator(name=f"{kw}", rated_kw=kw, min_kw=kw / 4, fuel_l_per_hour=kw / 15) for kw in (15, 25, 40)]
+    made, random = (
+        site(pv=[{"name": "pv", "peak_kw": 60}], batteries=[battery()], generators=engines),
+        np.random.default_rng(0),
+    )
+    days = setting(made, load_kw=random.uniform(8, 24, 144), pv_kw=sun(6, 50) * np.repeat(random.random(6), 24))
+    quick, best = (
+        simulated_year(replace(days, site=made.replace(control=tune(days, "cost", method, 0)))).running_cost
+        for method in ("pso", "exhaustive")
+    )
+    assert best <= quick <= 1.02 * best

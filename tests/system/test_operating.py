@@ -12,7 +12,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
 from controller.data.memory import Alarm
+from controller.service.feeding import keep_feeds
 from controller.site.endpoint import Endpoint
+from controller.site.feeds import Schedule
 from controller.web.bridge import bridge
 from controller.web.server import serving
 from sim.emulators.clock import in_lockstep
@@ -38,14 +40,14 @@ def running(monkeypatch):
     monkeypatch.setenv("TOKEN", "s3cret")
 
     @asynccontextmanager
-    async def run(name="juja", token=True, mqtt=None, own_broker=True, **changes):
+    async def run(name="juja", token=True, mqtt=None, own_broker=True, companions=(), **changes):
         day = example(
             name, control={"token": {"env": "TOKEN"}} if token else {}, **{"batteries": [battery()]} | changes
         )
         sil = Sil(
             replace(day, site=day.site.replace(mqtt=day.site.mqtt.model_copy(update=mqtt or {}))), in_lockstep(10)
         )
-        sil.on_start.append(lambda daemon: daemon.companions.append(bridge))
+        sil.on_start.append(lambda daemon: daemon.companions.extend([bridge, *companions]))
         async with (
             sil.running(own_broker),
             serving(sil.daemon, Endpoint("127.0.0.1", 0)) as at,
@@ -181,3 +183,19 @@ async def test_mqtt_state_discovery_commands_and_goodbye(running, broker):
             await client.publish("site/a/command", json.dumps(command))
             assert json.loads(await hear("site/a/reply"))["status"] == 200
         assert await hear("site/a/availability") == b"offline"
+
+
+async def test_a_schedule_over_mqtt_is_announced_and_can_be_called_off(running, broker):
+    link = example("juja").site.grid.changed(load_shedding=(Schedule(topic="utility/outages"),))
+    outage = {"outages": [{"from": "2027-02-01 22:05", "to": "2027-02-01 22:30"}]}
+    on_the_broker = {"mqtt": {"port": broker.port}, "own_broker": False}
+    async with (
+        running(grid=link, companions=[keep_feeds], **on_the_broker) as (sil, _),
+        aiomqtt.Client(*broker) as client,
+    ):
+        for message, count in ((json.dumps(outage), 2), ("[]", 1)):
+            await client.publish("utility/outages", message, retain=True)
+            async with asyncio.timeout(30):
+                while len(sil.daemon.site.grid.outages) != count:
+                    await sil.play(sil.plant.time + 60)
+            assert "load-shedding" not in sil.daemon.troubles

@@ -83,6 +83,7 @@ def test_the_generator_is_started_from_the_page_and_stale_data_is_marked(browser
         resize(browser, width)
         browser.get(f"http://127.0.0.1:{port}/#token=t0k")
         shows(browser, "generators", "stopped")
+        shows(browser, "plan", "load-following, tried on")
         assert browser.execute_script("return document.documentElement.scrollWidth") <= width
         browser.find_element("xpath", "//button[.='Start']").click()
         shows(browser, "generators", "3.0 kW")

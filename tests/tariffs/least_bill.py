@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 
 def least_bill(case, end_kwh):
-    """`case` holds plain numbers and arrays by step. Each battery must end with at least `end_kwh` above its minimum."""
+    """`case` holds plain numbers and arrays by step. Each battery must end with at least its `end_kwh`."""
     count, hours = len(case.load_kw), case.step_s / 3600
     columns, costs, bounds, equal, at_most = {}, [], [], [], []
 
