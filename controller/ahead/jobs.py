@@ -19,7 +19,9 @@ PLAN_TIME_LIMIT_S = 30.0
 _LEAST_DAYS, _MOST_DAYS = 2, 4
 _SURE_DAYS = 5
 _OF_NEXT_MONTH_S = 7 * DAY_S
+_FAR_BLOCK_HOURS = 1.0
 _LONGEST_BLOCK_HOURS = 6.0
+"""The stages beyond those that will be acted on: as a rule, and on the way to a month's end."""
 _MOST_FAR_STAGES = 360
 _WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
 _BY_SPREAD = (
@@ -89,7 +91,7 @@ class CostToGoJob:
         kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
         if not self._weighs_the_month:
             return tuning._replace(
-                kept_slots=kept, fine_slots=kept, block_slots=per_day // 24 if per_day % 24 == 0 else 1
+                kept_slots=kept, fine_slots=kept, block_slots=_whole_block(per_day, _FAR_BLOCK_HOURS * per_day / 24)
             )
         tuning = _WITH_RUNGS if tuning is _BY_SPREAD[-1][1] else tuning
         return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning))
@@ -105,7 +107,7 @@ class CostToGoJob:
         lasts_hours = sum(b.usable_kwh for b in self.basis.site.batteries) / (float(futures.load_kw.mean()) + 1e-9)
         most_slots = min(lasts_hours / 3, _LONGEST_BLOCK_HOURS) * per_day / 24 if tuning.states > 1 else 1
         most_slots = max(most_slots, len(futures.load_kw) / _MOST_FAR_STAGES)
-        return max(count for count in range(1, per_day + 1) if per_day % count == 0 and count <= max(most_slots, 1))
+        return _whole_block(per_day, most_slots)
 
     def _days(self, forecast: Forecast) -> int:
         """Where starts cost money, how long to run depends on the next start, which a large battery puts days off."""
@@ -115,6 +117,11 @@ class CostToGoJob:
         daily_kwh = 24 * float(forecast.usual(forecast.slots.per_day)[LOAD].mean()) + 1e-9
         lasts_days = sum(battery.usable_kwh for battery in site.batteries) / daily_kwh
         return min(max(round(1 + 3 * lasts_days), _LEAST_DAYS), _MOST_DAYS)
+
+
+def _whole_block(per_day: int, most_slots: float) -> int:
+    """The longest that a day is a whole number of."""
+    return max(count for count in range(1, per_day + 1) if per_day % count == 0 and count <= max(most_slots, 1))
 
 
 Job = PlanJob | CostToGoJob

@@ -30,7 +30,7 @@ from controller.units import DAY_S, HOUR_S
 
 _SHORTEST_GAP_S = 300.0
 _NEWS_S = 6 * HOUR_S
-_SOLVE_EVERY_S = 2 * DAY_S
+_SOLVE_EVERY_S = 3 * DAY_S
 _WIDE_RUNGS = 4
 _FUEL_CAUTION = 1.5
 _SOLVED_FOR = ("batteries", "generators", "tanks", "deferrables")
@@ -210,7 +210,7 @@ class Lookahead:
         return self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
 
     def _learning_period_s(self, state: State) -> float:
-        """On a new site every hour teaches something. Later, every other day is enough."""
+        """On a new site every hour teaches something. Later, every third day is enough."""
         return min(max((state.time - self.known.history.since) / 8, HOUR_S), _SOLVE_EVERY_S)
 
     def _fuel_at_risk(self, state: State) -> bool:

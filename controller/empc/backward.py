@@ -25,7 +25,6 @@ from controller.units import DAY_S
 _CELLS_AT_ONCE = 100_000
 """Stages are priced in batches of about this many values, which bounds the memory and keeps them in the cache."""
 _DISCOUNTED_S = 2 * DAY_S
-_NARROWINGS = 2
 _FREE_SHARE = 0.04
 """A rung is as good as sure to be reached if starting from it costs less than this share of its price."""
 _CLOSE_ENOUGH = 0.04
@@ -40,6 +39,7 @@ class Tuning(NamedTuple):
     """What a kWh left at the horizon is worth, as a share of the dearest supply."""
     states: int = 16
     rungs: int = 10
+    narrowings: int = 2
     cells: int = 169
     """In place of `levels`, for two pools together."""
     parts: tuple[float, ...] = PART_CHARGES
@@ -78,7 +78,7 @@ def solve(
         return backward.run(planned_peaks(basis, costing, stages))
     heights = usual_heights(tuning.rungs)
     to_go = backward.run(find_peaks(basis, costing, chain, heights))
-    for _ in range(_NARROWINGS):
+    for _ in range(tuning.narrowings):
         if not to_go.peaks or (closer := _closer_heights(basis, to_go, to_go.peaks, heights)) is None:
             break
         heights = closer

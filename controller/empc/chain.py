@@ -14,7 +14,6 @@ from controller.empc.scenarios import BANDWIDTH, Scenarios
 from controller.forecast.history import Past
 from controller.forecast.timetable import Timetable
 
-_ROUNDS = 2
 _CLOSE = 4.0
 """In bandwidths. Between past outlooks that lie this close, chances are interpolated."""
 
@@ -131,8 +130,8 @@ def _k_means(net_kw: Floats, outlook_kw: Floats, grid_up: Floats, count: int) ->
     ranks = np.linspace(0, net_kw.shape[1] - 1, count).round().astype(int)
     seeds = np.einsum("tdx->td", points).argsort(axis=1)[:, ranks]
     centres = np.take_along_axis(points, seeds[..., None], axis=1)
-    for _ in range(_ROUNDS):
-        centres = _shares(np.eye(count, dtype=np.float32)[_nearest(points, centres)]) @ points
+    # One round is enough: more gained nothing.
+    centres = _shares(np.eye(count, dtype=np.float32)[_nearest(points, centres)]) @ points
     return _nearest(points, centres)
 
 

@@ -28,6 +28,8 @@ class SimMeters:
         self.limit_kw = limit_kw
 
     def draw(self, demand_kw: Floats, seconds: float) -> Floats:
+        if not len(demand_kw):
+            return demand_kw
         drawn_kw = np.minimum(demand_kw, self.limit_kw)
         if not self._trips.any():
             return drawn_kw
