@@ -57,15 +57,16 @@ function drawPlan() {
   const about = ([early, likely, late]) => (at(early) === at(late) ? `at ${at(likely)}` : `about ${at(likely)} (${at(early)} to ${at(late)})`);
   const run = (r) => row(`${r.generator} ${r.starts ? `starts ${about(r.starts)}` : "is running"}`, r.stops ? `stops ${about(r.stops)}` : "runs on past the plan",
     r.starts && html("small", {}, `${percent(r.chance)} likely`));
+  const stillHolds = (r) => r.starts || status.generators.some((unit) => unit.name === r.generator && unit.online);
   const [low, , high] = plan.fuel_range_l ?? [], minutes = Math.max((Date.parse(status.time) - Date.parse(plan.made_at)) / 60e3, 0);
   const age = `made ${minutes < 120 ? `${number(minutes, 0)} min` : `${number(minutes / 60, 0)} h`} ago`;
   const source = `${plan.paths ? `${plan.strategy}, tried on ${plan.paths} futures` : "The day-ahead schedule"}; ${age}`;
   const litres = plan.fuel_range_l ? `${number(low, 0)} to ${number(high, 0)} L` : `${number(plan.fuel_l, 0)} L`;
   show("plan", [
     status.generators.length
-      ? row(plan.fuel_range_l ? "Fuel in the next 24 h, on four days in five" : "Fuel in the plan", source, html("span", { class: "big" }, litres))
+      ? row(plan.fuel_range_l ? "Fuel in the plan's 24 h, four times in five" : "Fuel in the plan", source, html("span", { class: "big" }, litres))
       : row("Cost in the plan", source, html("span", { class: "big" }, `${number(plan.cost, 2)} ${status.currency}`)),
-    plan.runs.map(run),
+    plan.runs.filter(stillHolds).map(run),
   ]);
 }
 
