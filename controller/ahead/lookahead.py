@@ -4,7 +4,6 @@ The daemon and the backtest both follow these rules. They differ only in where a
 """
 
 from collections.abc import Hashable
-from dataclasses import replace
 from math import inf
 from operator import gt
 

@@ -1,6 +1,7 @@
 """Reads announced outages from an iCalendar text, or from a message that lists them."""
 
 import json
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -103,6 +104,7 @@ def _listed(text: str, place: str) -> Iterator[tuple[str, date, date]]:
 def _in_calendar(text: str, place: str, start: datetime, end: datetime) -> list[tuple[str, date, date]]:
     if not text.upper().startswith("BEGIN:VCALENDAR") or not text.upper().endswith("END:VCALENDAR"):
         raise InputError(place, "it does not run from BEGIN:VCALENDAR to END:VCALENDAR", _EXPORT_AGAIN)
+    text = re.sub(r"[ \t]+(?=\r?\n[^ \t])", "", text)  # Spaces at a line's end count only where it is folded.
     icalendar, recurring = import_module("icalendar"), import_module("recurring_ical_events")
     try:
         with warnings.catch_warnings():

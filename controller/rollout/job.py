@@ -7,7 +7,6 @@ import numpy as np
 
 from controller.ahead.jobs import PLAN_TIME_LIMIT_S, CostToGoJob
 from controller.ahead.lookahead import Lookahead
-from controller.data.decision import Scarcity
 from controller.data.state import State
 from controller.empc.storage import level_kwh
 from controller.forecast.basis import Basis

@@ -33,7 +33,7 @@ _LEFT_OUT = {
 
 
 class _Tier(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False, str_strip_whitespace=True)
     rate: float = 0.0
     adj: float = 0.0
     sell: float | None = None
@@ -203,11 +203,14 @@ class _Reader:
 
     def _prices(self, period: int, days: int, selling: bool) -> dict[str, Any]:
         tiers = self._rate.energyratestructure[period]
+        if any(tier.model_fields_set.isdisjoint({"rate", "adj"}) for tier in tiers):
+            remedy = "If its energy is free, give it a rate of 0."
+            raise InputError(f"{self._path}: energyratestructure[{period}]", "a tier has no rate", remedy)
         if selling:
             return {"price": tiers[0].price if self.nets else tiers[0].sell or 0.0}
         for tier in tiers[:-1]:
             if tier.unit.lower() not in ("", "kwh", "kwh daily"):
-                cause = f"its blocks are in {tier.unit[:20]}, so they move with the peak"
+                cause = f"its blocks are in {tier.unit[:20]!r}, and only kWh a month or a day can be followed"
                 remedy = "Write it in the site file, with the blocks that a usual month has."
                 raise InputError(f"{self._path}: energyratestructure[{period}]", cause, remedy)
         blocks = [{"above_kwh": top * days, "price": price} for top, price in _steps(tiers)]

@@ -28,7 +28,9 @@ class DayAhead(Strategy):
 
     def decide(self, state: State, limits: Limits) -> Decision:
         if not (self._plan and self._plan.step_at(state.time)):
-            self._plan = self.lookahead.plan
+            latest = self.lookahead.plan
+            # A rollout that another strategy has left behind is no schedule.
+            self._plan = None if latest and latest.paths else latest
         step = self._plan.step_at(state.time) if self._plan else None
         if self._plan is None or step is None:
             rule = follow_load(self.site, state, limits)

@@ -1,19 +1,16 @@
 """The plan that is shown is what the strategy then does."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from pytest import approx
 
 from benchmarks.litres import shown_and_burnt
+from controller.data.memory import Override
 from controller.plan.result import Burn
 from controller.rollout.job import RolloutJob
-from controller.site.loader import load_site
 from controller.strategies.empc import Empc
 from sim.backtest.planning import plan_at
 from sim.backtest.run import Run, backtest
-from sim.backtest.setting import Setting
 from tests.build import DAY, HOUR, battery, generator, setting, site, sun
 from tests.planning.test_forecast import lingering
 
@@ -66,3 +63,12 @@ def test_the_range_holds_on_about_four_days_in_five():
     days = setting(made, history=20 * 24, load_kw=20 + 4 * lingering(140 * 24, 0.9), pv_kw=pv_kw)
     low, high, _, real = np.array(shown_and_burnt(days, DAY + 5 * HOUR)).T
     assert 0.7 <= ((low - 1e-6 <= real) & (real <= high + 1e-6)).mean() <= 0.9
+
+
+def test_day_ahead_does_not_follow_the_rollout_of_the_strategy_before_it():
+    days = setting(site(batteries=[battery()], **TANK), history=7 * 24, load_kw=[12] * 8 * 24)
+    run = Run(days, Empc)
+    now, controller = run.observe(), run.controller
+    controller.lookahead.accept(RolloutJob.of(controller.lookahead, now).run())
+    controller.set_overrides([Override("strategy", DAY, "day-ahead")])
+    assert "for want of a plan" in controller.decide(now).reason

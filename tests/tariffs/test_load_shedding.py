@@ -38,6 +38,7 @@ def hours(text, **keys):
     "event",
     [
         EVENING,
+        (f"{EVENING[0]}  ", f"{EVENING[1]} "),
         ("DTSTART:20270104T180000", "DTEND:20270104T203000"),
         ("DTSTART;TZID=Asia/Kathmandu:20270104T214500", "DURATION:PT2H30M"),
         ("DTSTART;TZID=South Africa Standard Time:20270104T180000", "DURATION:PT150M"),
@@ -124,3 +125,7 @@ async def test_a_link_is_followed_kept_over_a_restart_and_can_call_an_outage_off
         assert (await after_a_restart())[0]
         reply = {"text": calendar()}
         assert await after_a_restart() == (False, None)
+
+
+def test_spaces_at_the_end_of_every_line_hide_no_outage():
+    assert hours(calendar(EVENING).replace("\r\n", "  \r\n")) == [(16, 18.5)]
