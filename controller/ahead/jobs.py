@@ -23,15 +23,11 @@ _FAR_BLOCK_HOURS = 1.0
 _LONGEST_BLOCK_HOURS = 6.0
 """The stages beyond those that will be acted on: as a rule, and on the way to a month's end."""
 _MOST_FAR_STAGES = 360
-_WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
-_BY_SPREAD = (
-    (
-        0.01,
-        backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8)),
-    ),
-    (0.05, backward.Tuning(states=5, levels=97, cells=400)),
-    (inf, backward.Tuning(states=24)),
-)
+_SURE = backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))
+_NEARLY_SURE = backward.Tuning(states=5, levels=97, cells=400)
+_UNSURE = backward.Tuning(states=24)
+_UNSURE_WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
+_BY_SPREAD = ((0.01, _SURE), (0.05, _NEARLY_SURE), (inf, _UNSURE))
 
 
 @dataclass(frozen=True)
@@ -93,7 +89,7 @@ class CostToGoJob:
             return tuning._replace(
                 kept_slots=kept, fine_slots=kept, block_slots=_whole_block(per_day, _FAR_BLOCK_HOURS * per_day / 24)
             )
-        tuning = _WITH_RUNGS if tuning is _BY_SPREAD[-1][1] else tuning
+        tuning = _UNSURE_WITH_RUNGS if tuning is _UNSURE else tuning
         return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning))
 
     @property

@@ -58,6 +58,7 @@ class Lookahead:
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
         self._outgrown: CostToGo | None = None
         self._climbed = 0
+        self._feed_runs_out = False
         self._weather = -inf, 0
         """When the feeds were last taken up, and their news by then."""
         self._follower: Follower | None = None
@@ -117,20 +118,21 @@ class Lookahead:
         scarcity = self.scarcity
         prices = tuple(scarcity.fuel_premium.items()), scarcity.import_premium, scarcity.peaks_kw
         inputs = self._events(state), prices, self._month(state), self._climbs(state), state.over_cap
-        if self._to_go_timer.due(state.time, self._to_go_period_s(state), inputs):
+        # One that has failed, or has run out, is tried again within the hour.
+        has_one = self.to_go is not None and stage_of(self.to_go, state) is not None
+        if self._to_go_timer.due(state.time, self._to_go_period_s(state) if has_one else HOUR_S, inputs):
             return self.next_cost_to_go_job(state)
         return None
 
     def next_cost_to_go_job(self, state: State) -> CostToGoJob:
         """Whether or not one is due."""
-        period_s = self._to_go_period_s(state)
-        # Prices that are published will be published again.
-        lasts_s = min(period_s, DAY_S / 2) if self.known.prices.until else period_s
-        return CostToGoJob(self.basis(state), self.scarcity, self._usable(state), lasts_s=lasts_s)
+        return CostToGoJob(self.basis(state), self.scarcity, self._usable(state), lasts_s=self._to_go_period_s(state))
 
     def accept(self, result: Plan | CostToGo) -> None:
         if isinstance(result, CostToGo):
             self.to_go, self._follower, self._prospects = result, None, None
+            forecast = result.scenarios.forecast
+            self._feed_runs_out = 0 < forecast.guided_slots * forecast.slots.length_s <= _SOLVE_EVERY_S + DAY_S
         elif result.status != "failed":
             self.scarcity = self.scarcity if result.paths else result.scarcity
             self.plan = result if result.steps else self.plan
@@ -206,7 +208,11 @@ class Lookahead:
         )
 
     def _to_go_period_s(self, state: State) -> float:
-        return self._learning_period_s(state) if state.grid_up or no_surprise(self.site, state.time) else HOUR_S
+        if not (state.grid_up or no_surprise(self.site, state.time)):
+            return HOUR_S
+        has_published_prices = self.known.prices.until or self.known.export_prices.until
+        most_s = DAY_S / 2 if has_published_prices else DAY_S if self._feed_runs_out else inf
+        return min(self._learning_period_s(state), most_s)
 
     def _learning_period_s(self, state: State) -> float:
         """On a new site every hour teaches something. Later, every third day is enough."""

@@ -37,10 +37,8 @@ class Feeds:
         """What is left of past days' departures."""
         self._spans: list[tuple[Guidance, Ints]] = []
         if nearest is None:
-            if (
-                len(record.slots) <= _NEW_SITE_DAYS
-                and max(days_heard(record, feed) for feed in said[0]) < _NEW_SITE_DAYS
-            ):
+            is_untried = max(days_heard(record, feed) for feed in said[0]) < _NEW_SITE_DAYS
+            if is_untried and len(record.slots) <= _NEW_SITE_DAYS:
                 self._trust_half(record, said[0])
             return
         self.errors = nearest.errors

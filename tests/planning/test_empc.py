@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from controller.forecast.timeline import Timeline
 from controller.site.loader import load_site
+from controller.strategies.empc import Empc
 from controller.strategies.registry import STRATEGIES
-from sim.backtest.run import backtest
+from sim.backtest.run import Run, backtest
 from sim.backtest.setting import Setting
 from sim.backtest.stress import noisy_minutes
-from tests.build import battery, column, generator, grid, run, site, sun
+from tests.build import battery, column, generator, grid, run, setting, site, sun
 
 PV = [{"name": "pv", "peak_kw": 60}]
 WEEK = 7 * 24
@@ -143,3 +145,12 @@ def test_by_the_minute_with_noise_and_a_worn_battery_it_beats_cycle_charging_and
     ours, rule = (backtest(week, STRATEGIES[name]).totals for name in ("empc", "cycle-charging"))
     assert (ours.cost < rule.cost, ours.blackouts) == (True, 0)
     assert ours.starts <= 1.5 * rule.starts
+
+
+def test_it_keeps_looking_ahead_after_the_prices_stop_coming():
+    days = setting(site(batteries=[battery()], grid=grid()), history=30 * 24, load_kw=[10] * 34 * 24)
+    rows = Run(days, Empc)
+    rows.controller.known.prices = Timeline.regular(days.start + 3600 * np.arange(24), 3600, np.arange(24) / 100)
+    for _ in range(days.count):
+        rows.take_step()
+    assert not any("until a forecast is ready" in reason for reason in rows.result().reasons)

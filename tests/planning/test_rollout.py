@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.litres import shown_and_burnt
+from controller.cycle.controller import named_in_site
 from controller.data.memory import Override
 from controller.plan.result import Burn
 from controller.rollout.job import RolloutJob
@@ -67,7 +68,7 @@ def test_the_range_holds_on_about_four_days_in_five():
 
 def test_day_ahead_does_not_follow_the_rollout_of_the_strategy_before_it():
     days = setting(site(batteries=[battery()], **TANK), history=7 * 24, load_kw=[12] * 8 * 24)
-    run = Run(days, Empc)
+    run = Run(days, named_in_site)
     now, controller = run.observe(), run.controller
     controller.lookahead.accept(RolloutJob.of(controller.lookahead, now).run())
     controller.set_overrides([Override("strategy", DAY, "day-ahead")])

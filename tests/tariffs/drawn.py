@@ -19,6 +19,14 @@ def clock(minute):
     return f"{minute // 60 % 24:02}:{minute % 60:02}"
 
 
+def battery(name, random, size_kw, scale):
+    capacity_kwh, efficiency = size_kw * random.uniform(4, 16), random.uniform(0.88, 0.99)
+    power_kw, wear = capacity_kwh / random.choice([1, 2, 5]), scale * random.choice([0, 0.02, 0.1])
+    sizes = {"capacity_kwh": capacity_kwh, "charge_kw": power_kw, "discharge_kw": power_kw}
+    losses = {"charge_efficiency": efficiency, "discharge_efficiency": efficiency, "wear_cost_per_kwh": wear}
+    return {"name": name} | sizes | losses
+
+
 def draw(seed, scale=None):
     """Each seed has one of the kinds for sure, and each of the others one time in four. The run ends with its month."""
     random = np.random.default_rng(seed)
@@ -74,14 +82,7 @@ def draw(seed, scale=None):
         ends = min(begins + step_minutes * int(random.integers(1, 3)), 1440)
         grid["outages"], grid_up = [{"from": clock(begins), "to": clock(ends)}], (minutes < begins) | (minutes >= ends)
 
-    def battery(name):
-        capacity_kwh, efficiency = size_kw * random.uniform(4, 16), random.uniform(0.88, 0.99)
-        power_kw, wear = capacity_kwh / random.choice([1, 2, 5]), scale * random.choice([0, 0.02, 0.1])
-        sizes = {"capacity_kwh": capacity_kwh, "charge_kw": power_kw, "discharge_kw": power_kw}
-        losses = {"charge_efficiency": efficiency, "discharge_efficiency": efficiency, "wear_cost_per_kwh": wear}
-        return {"name": name} | sizes | losses
-
-    batteries = [battery(name) for name in (["old", "new"] if "unlike" in kinds else ["bank"])]
+    batteries = [battery(name, random, size_kw, scale) for name in (["old", "new"] if "unlike" in kinds else ["bank"])]
     made = site(
         timezone=zone,
         unserved_cost_per_kwh=50 * scale,
