@@ -156,7 +156,7 @@ class _Backward:
         worths = [
             max(self._tuning.leftover_worth * worth - pool.wear_cost, 0.0) for pool in self.pair or [self._storage]
         ]
-        return -np.array(worths) @ self._levels_kwh
+        return np.asarray(-np.array(worths) @ self._levels_kwh)
 
     def _level_penalties(self) -> Floats | None:
         """For ending a stage inside the reserve, or short of a full charge that is due. By stage, state and level."""

@@ -94,7 +94,7 @@ class Forecast:
             feeds.narrow(departures[q])
         if self.guided_slots:
             self._add_busts(departures)
-        return departures
+        return np.asarray(departures)
 
     def outlooks_along(self, departures: Floats) -> Floats:
         """By slot from now and past day: the outlooks that there would be, were these `possible_departures` to come."""
