@@ -13,6 +13,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from controller.site.fields import Periods
 from controller.site.loader import load_site
 from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios
@@ -105,6 +106,8 @@ def released_daemon(renamed, monkeypatch):
         return its("daemon.loop", "Daemon").open(its("site.model", "Site").model_validate(keys), *rest)
 
     monkeypatch.syspath_prepend(renamed)
+    # It is handed today's history, which asks a grid about its outages in today's way.
+    monkeypatch.setattr(its("site.grid", "Grid"), "announced", property(lambda grid: Periods(grid.outages)), False)
     monkeypatch.setattr(sil, "Daemon", SimpleNamespace(open=open_daemon))
     monkeypatch.setattr(sil, "Store", its("store.store", "Store"))
     monkeypatch.setattr(sil, "Phase", its("data.memory", "Phase"))

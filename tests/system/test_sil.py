@@ -79,8 +79,8 @@ async def test_a_day_off_grid_on_victron_and_dse():
         loads=[{"name": "load"} | gx],
     )
     day = setting(on_free_ports(made), history=7 * 24, load_kw=[4] * 8 * 24, pv_kw=sun(8, 7))
-    # A live start comes some minutes sooner, so the comparison ends before the next night's run.
-    day = replace(day, last=day.last - 2)
+    # A live start comes some minutes sooner, so the comparison ends at dusk, before the next night's run.
+    day = replace(day, last=day.last - 6)
     sil = await play(day, 60)
     assert_agrees(sil.plant.ledger.totals, backtest(day.at_step(60), STRATEGIES["empc"]).totals, "fuel_l", rel=0.05)
     assert (sil.plant.ledger.totals.starts, sil.rig.inverters[0].flash_writes) == (1, 0)
