@@ -79,11 +79,11 @@ async def test_a_day_off_grid_on_victron_and_dse():
         loads=[{"name": "load"} | gx],
     )
     day = setting(on_free_ports(made), history=7 * 24, load_kw=[4] * 8 * 24, pv_kw=sun(8, 7))
-    # A live start comes some minutes sooner, so the comparison ends at dusk, before the next night's run.
-    day = replace(day, last=day.last - 6)
+    # The first night's run reaches the sun, and the next night's is under way at the end.
+    day = replace(day, last=day.last - 2)
     sil = await play(day, 60)
     assert_agrees(sil.plant.ledger.totals, backtest(day.at_step(60), STRATEGIES["empc"]).totals, "fuel_l", rel=0.05)
-    assert (sil.plant.ledger.totals.starts, sil.rig.inverters[0].flash_writes) == (1, 0)
+    assert (sil.plant.ledger.totals.starts, sil.rig.inverters[0].flash_writes) == (2, 0)
     assert not [event.text for event in sil.daemon.journal.recent if event.kind == "alarm"]
 
 
