@@ -23,7 +23,7 @@ _FAR_BLOCK_HOURS = 1.0
 _LONGEST_BLOCK_HOURS = 6.0
 """The stages beyond those that will be acted on: as a rule, and on the way to a month's end."""
 _MOST_FAR_STAGES = 360
-_SURE = backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=900, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))
+_SURE = backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=2000, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))
 _NEARLY_SURE = backward.Tuning(states=5, levels=97, cells=400)
 _UNSURE = backward.Tuning(states=24)
 _UNSURE_WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
