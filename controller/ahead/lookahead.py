@@ -211,7 +211,9 @@ class Lookahead:
         if not (state.grid_up or no_surprise(self.site, state.time)):
             return HOUR_S
         has_published_prices = self.known.prices.until or self.known.export_prices.until
-        most_s = DAY_S / 2 if has_published_prices else DAY_S if self._feed_runs_out else inf
+        # Beside so many cycles a solve costs next to nothing, so it may as well be fresh.
+        is_daily = self._feed_runs_out or state.step_s < _SHORTEST_GAP_S
+        most_s = DAY_S / 2 if has_published_prices else DAY_S if is_daily else inf
         return min(self._learning_period_s(state), most_s)
 
     def _learning_period_s(self, state: State) -> float:
