@@ -17,7 +17,7 @@ from controller.empc.peaks import Peaks, find_peaks, planned_peaks, usual_height
 from controller.empc.scenarios import Scenarios
 from controller.empc.stages import IMPOSSIBLE, Stages
 from controller.empc.storage import Storage, level_kwh
-from controller.empc.supply import PART_CHARGES, Terms
+from controller.empc.supply import PART_CHARGES, Market, Terms
 from controller.forecast.basis import Basis
 from controller.forecast.timetable import timetable
 from controller.units import DAY_S
@@ -143,7 +143,9 @@ class _Backward:
         terms = Terms(stages, steps, self._room_pays, self._tuning.parts)
         given = self._basis, self._costing, rows, self._storage
         return {
-            running: PairStages(*given, running, terms, self.pair) if self.pair else Stages(*given, running, terms)
+            running: PairStages(Market(*given, running, terms), self.pair)
+            if self.pair
+            else Stages(*given, running, terms)
             for running in self._modes.sets
         }
 

@@ -67,7 +67,6 @@ class Chooser:
         self._site, self._state, self._limits, self._costing = site, state, limits, costing
         self._to_go, self._ahead, self._hours, self._import_steps = to_go, ahead, hours, import_steps
         self._running = state.running
-        self._is_steered = site.topology.steers_on_grid if state.grid_up else site.topology.steers_engines
         self._most_kw = deferring.most_kw(site, state) if site.deferrables else []
         self._shedding = list(self._offers()) if site.customers or site.deferrables else []
         self.may_shed = bool(self._shedding)
@@ -177,7 +176,7 @@ class Chooser:
         engines = {index: limits.most_kw[index] for index in sorted(running)}
         sides, ahead = slopes.beside(engines), self._ahead[self._to_go.modes.entered(self._running, running)]
         mode = None
-        if not self._is_steered and (modes := mode_powers(site, self._state, net_kw, sum(engines.values()))):
+        if modes := mode_powers(site, self._state, net_kw, sum(engines.values())):
             in_mode = {mode: self._in_mode(mode, power_kw, sides, ahead) for mode, power_kw in modes.items()}
             mode = min(in_mode, key=lambda mode: in_mode[mode].total)
             found = in_mode[mode]

@@ -9,11 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.economics.costing import Costing
-from controller.empc.scenarios import Scenarios
 from controller.empc.storage import Storage
-from controller.empc.supply import Market, Terms
-from controller.forecast.basis import Basis
+from controller.empc.supply import Market
 from controller.site.model import Site
 
 _FEWEST_LEVELS = 7
@@ -65,21 +62,9 @@ class Pair(NamedTuple):
 class PairStages:
     """As `Stages`. Each move is tried with either pool alone, with either one first, and with both in step."""
 
-    def __init__(
-        self,
-        basis: Basis,
-        costing: Costing,
-        scenarios: Scenarios,
-        storage: Storage,
-        running: frozenset[int],
-        terms: Terms,
-        pair: Pair,
-    ) -> None:
-        self._market = market = Market(basis, costing, scenarios, storage, running, terms)
+    def __init__(self, market: Market, pair: Pair) -> None:
+        self._market, self._moves_kw = market, market.moves_kw()
         self._pair, self._cells_kwh = pair, pair.cells_kwh.astype(np.float32)
-        most_kw = float(storage.charge_kw.max()), float(storage.discharge_kw.max())
-        moves_kw = np.clip(np.stack(np.broadcast_arrays(*market.moves_kw)), -most_kw[0], most_kw[1])
-        self._moves_kw = np.stack(list({move.tobytes(): move for move in moves_kw + np.float32(0)}.values()))
         self._may_give = [market.may_give(pool) for pool in pair]
         self._limits_kw = [
             [np.interp(kwh, pool.levels_kwh, kw).astype(np.float32) for kw in (pool.charge_kw, pool.discharge_kw)]

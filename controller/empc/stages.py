@@ -47,8 +47,7 @@ class Stages:
             return hourly
 
         # By move, stage and row, so that the least over moves is taken across whole blocks.
-        most_in, most_out = float(storage.charge_kw.max()), float(storage.discharge_kw.max())
-        power_kw = _distinct(np.clip(np.stack(np.broadcast_arrays(*market.moves_kw)), -most_in, most_out * may_give))
+        power_kw = market.moves_kw(may_give)
         shift = np.clip(storage.gain_kwh(power_kw, hours) / storage.step_kwh, -size, size)
         whole = np.floor(shift)
         starts = whole[..., 0].astype(np.intp) + size + (3 * size + 1) * np.arange(width)
@@ -94,8 +93,3 @@ class _Outcomes:
     def _between(self, values: Floats) -> Floats:
         lower = values.take(self._below, axis=1)
         return np.asarray(lower + (values.take(self._above, axis=1) - lower) * self._parts)
-
-
-def _distinct(moves_kw: Floats) -> Floats:
-    """The battery's limits often make two moves the same."""
-    return np.stack(list({move_kw.tobytes(): move_kw for move_kw in moves_kw + np.float32(0)}.values()))

@@ -63,13 +63,18 @@ class Market:
 
         firm_kw = supply.import_kw + sum(supply.engines.values())
         has_choice = bool(np.any(firm_kw) or supply.shedding or terms.room_pays)
-        self.moves_kw: list[Floats] = list(self.curve.corners_kw) if has_choice else self.curve.corners_kw[:1]
-        """The powers of the batteries that are worth trying."""
+        self._moves_kw: list[Floats] = list(self.curve.corners_kw) if has_choice else self.curve.corners_kw[:1]
         if np.any(firm_kw):
             for above_kw, _ in terms.import_steps or ():
                 firm_kw = np.minimum(supply.import_kw, above_kw) + sum(supply.engines.values())
             hardest_kw = np.clip(load_kw - supply.renewable_kw - firm_kw, -float(storage.charge_kw.max()), 0)
-            self.moves_kw += [part * hardest_kw for part in (0.0, *terms.parts)]
+            self._moves_kw += [part * hardest_kw for part in (0.0, *terms.parts)]
+
+    def moves_kw(self, may_give: Floats | float = 1.0) -> Floats:
+        """The batteries' powers that are worth trying, by move. Of two that the limits make alike, one is kept."""
+        most_in, most_out = float(self.storage.charge_kw.max()), float(self.storage.discharge_kw.max())
+        moves_kw = np.clip(np.stack(np.broadcast_arrays(*self._moves_kw)), -most_in, most_out * may_give)
+        return np.stack(list({move_kw.tobytes(): move_kw for move_kw in moves_kw + np.float32(0)}.values()))
 
     def may_give(self, storage: Storage) -> Floats:
         """The share of a store's power that its discharge hours allow. They lapse in an outage."""

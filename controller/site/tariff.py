@@ -23,6 +23,10 @@ def _in_rising_order(thresholds: Iterable[float]) -> None:
         raise Wrong("the blocks are not in rising order", "List them from the lowest to the highest.", ("blocks",))
 
 
+def _steps(thresholds: list[float], prices: list[float]) -> list[tuple[float, float]]:
+    return [(above, upper - lower) for above, (lower, upper) in zip(thresholds, pairwise(prices), strict=True)]
+
+
 class Block(Section):
     """The price once the month's import has passed a threshold."""
 
@@ -52,8 +56,7 @@ class Band(Section):
     @property
     def steps(self) -> list[tuple[float, float]]:
         """Each block's threshold, and how much dearer it is than the one before."""
-        prices = pairwise(self.prices)
-        return [(block.above_kwh, upper - lower) for block, (lower, upper) in zip(self.blocks, prices, strict=True)]
+        return _steps([block.above_kwh for block in self.blocks], self.prices)
 
     def surcharge(self, month_kwh: float) -> float:
         """What the block that the month has reached adds to `price`."""
@@ -126,12 +129,15 @@ class DemandCharge(Section):
     @property
     def steps(self) -> list[tuple[float, float]]:
         """Each block's threshold, and how much dearer it is than the one before."""
-        prices = pairwise([self.per_kw, *(block.per_kw for block in self.blocks)])
-        return [(block.above_kw, upper - lower) for block, (lower, upper) in zip(self.blocks, prices, strict=True)]
+        return _steps([block.above_kw for block in self.blocks], self.prices)
+
+    @property
+    def prices(self) -> list[float]:
+        return [self.per_kw, *(block.per_kw for block in self.blocks)]
 
     @property
     def dearest_per_kw(self) -> float:
-        return max([self.per_kw, *(block.per_kw for block in self.blocks)])
+        return max(self.prices)
 
     def applies(self, local: datetime) -> bool:
         return not self.windows or any(window.holds(local) for window in self.windows)
