@@ -44,6 +44,8 @@ class Control(Section):
     """Power kept ready above the load."""
     reserve_kwh: NonNegative = 0.0
     """Energy kept in the batteries for when nothing else can supply."""
+    learns: bool = True
+    """If false, the site file's capacities, losses and fuel curves stay in force whatever the plant shows."""
     token: Secret | None = None
     """Operators' actions are off until this is set."""
     allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = Field((), max_length=100)
