@@ -1,11 +1,13 @@
 """The one place where users' text files are opened and decoded, and where a failed write is explained."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.files.code_pages import NotWestern, western_text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,14 +38,18 @@ def writing(path: Path, option: str) -> Iterator[None]:
 
 
 def read_text(path: Path, most_bytes: int, *, names_matter: bool = True) -> str:
-    return decode(path, read_bytes(path, most_bytes), names_matter=names_matter)
+    """Where names matter, this takes Unicode only.
+
+    Those files are settings and secrets. YAML allows nothing else, and a password has no spelling to check a guess by.
+    """
+    return decode(path, read_bytes(path, most_bytes), names_matter=names_matter, unicode_only=names_matter)
 
 
-def decode(path: Path, data: bytes, *, names_matter: bool) -> str:
+def decode(path: Path, data: bytes, *, names_matter: bool, unicode_only: bool = False) -> str:
     """The file's text with Unix line ends.
 
-    A legacy code page cannot be told from its bytes. That is refused where names matter, and
-    harmless where only numbers and ASCII headings are read.
+    A legacy code page is not marked in the file. Where names matter, it is read only if they come out as Western
+    ones. A wrong guess is harmless where only numbers and ASCII headings are read.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -51,8 +57,23 @@ def decode(path: Path, data: bytes, *, names_matter: bool) -> str:
     try:
         text = data.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
-        if names_matter or encoding:
-            line = data.count(b"\n", 0, error.start) + 1
+        if encoding or unicode_only or (names_matter and _is_damaged_utf8(data)):
+            line = error.object.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}:{line}", "the text is not UTF-8", "Save the file as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
+        text = _names(path, data) if names_matter else data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """As when a line is pasted in from another file. A code page's accents are seldom valid UTF-8 by chance."""
+    beyond_ascii = re.findall(r"[^\0-\x7f]", data.decode("utf-8", errors="replace"))
+    return data.startswith(codecs.BOM_UTF8) or 2 * beyond_ascii.count("\N{REPLACEMENT CHARACTER}") < len(beyond_ascii)
+
+
+def _names(path: Path, data: bytes) -> str:
+    try:
+        return western_text(data)
+    except NotWestern as odd:
+        cause = f"the text is not UTF-8, and {odd.sample!r} does not look like Western European text either"
+        remedy = "Save the file as UTF-8. In Excel, choose CSV UTF-8."
+        raise InputError(f"{path}:{odd.line}", cause, remedy) from None
