@@ -1,6 +1,7 @@
 """Settings that are valid, but surely not what their author meant."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from math import cos, radians
 
 from controller.site.battery import Battery
@@ -13,7 +14,10 @@ from controller.units import HOUR_S
 _LEAST_L_PER_KWH, _MOST_L_PER_KWH = 0.15, 1.0
 """At full load. Diesel holds 10 kWh a litre, so these are efficiencies of 67 and 10 %."""
 _FAR_FROM_THE_EQUATOR, _STEEP = 10.0, 10.0
-_MOST_HOURS_OFF_THE_SUN = 3.5
+_CLOCK_LEAD_HOURS = (-1.75, 2.5)
+"""How far a standard time runs ahead of the sun: from -1.6 in Russia's Arctic to 2.45 on Alaska's western islands."""
+_CLOCK_LEAD_HOURS_BY_OFFSET = {0.0: (-1.0, 1.75), 8.0: (-1.75, 3.25), -2.0: (-1.75, 3.0)}
+"""UTC is kept only from Iceland (1.6) to São Tomé (-0.5). Western China reaches 3.1, and Greenland 2.9."""
 _SCALES_APART = 50.0
 
 
@@ -44,11 +48,32 @@ def _place(site: Site) -> Iterator[str]:
         if array.tilt >= _STEEP and toward_the_pole > 0.5:
             facing = f"{array.name} has an azimuth of {array.azimuth:g}, and so faces away from the sun"
             yield f"{facing} at latitude {latitude:g}. North is 0 and south is 180."
-    if site.longitude is not None and site.timezone != "UTC" and (offset := site.local(0.0).replace(2027).utcoffset()):
-        apart_hours = abs((offset.total_seconds() / HOUR_S - site.longitude / 15 + 12) % 24 - 12)
-        if apart_hours > _MOST_HOURS_OFF_THE_SUN:
-            apart = f"{site.timezone} is {apart_hours:.0f} hours off the sun at longitude {site.longitude:g}"
-            yield f"{apart}. West is negative."
+    if site.longitude is not None:
+        yield from timezone_mistakes(site, site.longitude)
+
+
+def timezone_mistakes(site: Site, longitude: float, weather_file: str | None = None) -> Iterator[str]:
+    """Of a clock that nobody keeps at this longitude, which is the site's own or that of a weather file."""
+    # Summer time is in January or July, and is the larger offset.
+    offsets = (datetime(2027, month, 1, tzinfo=site.zone).utcoffset() or timedelta() for month in (1, 7))
+    offset_hours = min(offsets).total_seconds() / HOUR_S
+    least, most = _CLOCK_LEAD_HOURS_BY_OFFSET.get(offset_hours, _CLOCK_LEAD_HOURS)
+    lead_hours = _clock_lead_hours(offset_hours, longitude)
+    keeps_its_supply_ports_time = site.timezone.startswith("Antarctica/")
+    if least <= lead_hours <= most or keeps_its_supply_ports_time:
+        return
+    zone = f"is {site.timezone}" if "timezone" in site.model_fields_set else "is left out, and so is UTC"
+    place = f"longitude {longitude:g}" + (f" of {weather_file}" if weather_file else "")
+    sun = f"the sun would come {abs(lead_hours):.1f} hours {'late' if lead_hours > 0 else 'early'}"
+    remedy = "Set timezone to the site's own, such as Africa/Kigali."
+    if weather_file is None and offset_hours and least <= _clock_lead_hours(offset_hours, -longitude) <= most:
+        remedy = "Check the longitude's sign. West is negative."
+    yield f"timezone {zone}, which does not fit {place}: {sun}. {remedy}"
+
+
+def _clock_lead_hours(offset_hours: float, longitude: float) -> float:
+    """Whole days do not count: Samoa and Kiribati keep the date of the other side of the date line."""
+    return (offset_hours - longitude / 15 + 12) % 24 - 12
 
 
 def _lost_load(site: Site, top_price: float) -> Iterator[str]:

@@ -1,3 +1,6 @@
+import re
+from importlib.resources import files
+
 import pytest
 
 from controller.site.loader import examples, load_site
@@ -13,6 +16,12 @@ ARRAY = {"name": "pv", "peak_kw": 5, "tilt": 30}
         ({"latitude": -34, "pv": [ARRAY]}, "azimuth of 180"),
         ({"latitude": 50, "pv": [ARRAY | {"azimuth": 0}]}, "azimuth of 0"),
         ({"longitude": 68, "timezone": "America/La_Paz"}, "West is negative"),
+        ({"longitude": 30}, "timezone is left out, and so is UTC, which does not fit longitude 30"),
+        ({"longitude": 30, "timezone": "UTC"}, "the sun would come 2.0 hours early"),
+        ({"longitude": -75}, "5.0 hours late. Set timezone"),
+        ({"longitude": 37.5, "timezone": "Europe/London"}, "2.5 hours early"),
+        ({"longitude": 0, "timezone": "Africa/Nairobi"}, "3.0 hours late"),
+        ({"longitude": 30, "timezone": "Etc/GMT+2"}, "4.0 hours early"),
         ({"generators": [generator(fuel_price=1800)]}, "unserved_cost_per_kwh is 5, under the 540"),
         ({"grid": grid(22)}, "a kWh from the grid"),
         (
@@ -43,3 +52,31 @@ def test_prices_in_the_series_count_too():
 @pytest.mark.parametrize("name", sorted(examples().keys() - {"gofa"}))
 def test_the_examples_have_none(name):
     assert likely_mistakes(load_site(name)) == []
+
+
+@pytest.mark.parametrize(
+    ("timezone", "longitude"),
+    [
+        ("Europe/Madrid", -9.3),
+        ("Asia/Shanghai", 75.2),
+        ("Asia/Shanghai", 134.3),
+        ("America/Argentina/Buenos_Aires", -72.9),
+        ("Pacific/Kiritimati", -157.4),
+        ("Pacific/Apia", -172.8),
+        ("Asia/Kolkata", 97.0),
+        ("America/Nome", -171.7),
+        ("UTC", -17.5),
+        ("UTC", -24.0),
+    ],
+)
+def test_the_far_edges_of_real_zones_are_no_mistake(timezone, longitude):
+    assert likely_mistakes(site(timezone=timezone, longitude=longitude)) == []
+
+
+def test_every_city_of_the_time_zone_database_fits_its_zone():
+    table = (files("tzdata") / "zoneinfo/zone.tab").read_text("utf-8")
+    cities = re.findall(r"(?m)^\w\w\t[+-]\d+([+-]\d{3})(\d\d)\d*\t(\S+)", table)
+    assert len(cities) > 400
+    for degrees, minutes, zone in cities:
+        longitude = int(degrees) + int(degrees[0] + minutes) / 60
+        assert likely_mistakes(site(timezone=zone, longitude=longitude)) == []
