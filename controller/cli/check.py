@@ -58,7 +58,7 @@ def _document(site: Site) -> dict[str, Any]:
 def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
     warnings = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site) + token_warnings(site)
     warnings += _schedule_notes(site)
-    if site.simulation is None:
+    if site.simulation is None or site.simulation.series is None:
         return None, warnings + likely_mistakes(site)
     series = read_series(site)
     warnings += likely_mistakes(site, float(series.columns["price"].max()) if "price" in series.columns else 0.0)

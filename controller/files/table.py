@@ -17,11 +17,11 @@ MOST_BYTES = 200 * 2**20
 MOST_ROWS = 2_000_000
 _MOST_TITLE_LINES = 100
 _SEPARATORS = ",;\t|"
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
-_GROUPING = str.maketrans({" ": "", "\N{NO-BREAK SPACE}": "", "\N{NARROW NO-BREAK SPACE}": "", "'": ""})
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
+GROUPING = str.maketrans({" ": "", "\N{NO-BREAK SPACE}": "", "\N{NARROW NO-BREAK SPACE}": "", "'": ""})
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _UNIT = re.compile(r"(?i)[\[(]?([km]?wh?|utc|gmt)[\])]?")
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max|minimum|maximum):?")
+SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max|minimum|maximum):?")
 
 
 def key(heading: str) -> str:
@@ -51,8 +51,8 @@ class Table:
 
     def numbers(self, heading: str) -> list[float]:
         """A column, with NaN for each empty cell."""
-        texts = [text.translate(_GROUPING).replace("\N{MINUS SIGN}", "-") for text in self.texts(heading)]
-        decimal = _decimal_mark(texts) or self._decimal_mark_elsewhere(heading, texts)
+        texts = [text.translate(GROUPING).replace("\N{MINUS SIGN}", "-") for text in self.texts(heading)]
+        decimal = decimal_mark(texts) or self._decimal_mark_elsewhere(heading, texts)
         group = "." if decimal == "," else ","
         grouped = re.compile(rf"[+-]?\d{{1,3}}([{group}]\d{{3}})+([{decimal}]\d*)?")
         values = []
@@ -60,8 +60,8 @@ class Table:
             try:
                 if group in text and not grouped.fullmatch(text):
                     raise ValueError(text)
-                value = nan if text.lower() in _BLANKS else float(text.replace(group, "").replace(",", "."))
-                if not (isfinite(value) or text.lower() in _BLANKS):
+                value = nan if text.lower() in BLANKS else float(text.replace(group, "").replace(",", "."))
+                if not (isfinite(value) or text.lower() in BLANKS):
                     raise ValueError(text)
             except ValueError:
                 remedy = "Write plain numbers with one kind of decimal mark, or leave the cell empty."
@@ -72,17 +72,17 @@ class Table:
     def _decimal_mark_elsewhere(self, heading: str, texts: list[str]) -> str:
         """For a column in which every mark could as well group thousands, as in 1,234."""
         comma = next((row for row, text in enumerate(texts) if "," in text), None)
-        mark = _decimal_mark([cell for row in self.rows for cell in row])
+        mark = decimal_mark([cell for row in self.rows for cell in row])
         if mark is None and comma is not None:
             cause = f"the comma in {texts[comma]!r} may be a decimal mark or group thousands"
             raise InputError(self.place(comma, heading), cause, "Save numbers with a decimal point only.")
         return mark or "."
 
 
-def _decimal_mark(texts: list[str]) -> str | None:
+def decimal_mark(texts: list[str]) -> str | None:
     for text in texts:
         match = re.fullmatch(r"[+-]?(?:\d{1,3}(?:[.,]\d{3})*|\d*)([.,])\d+(?:[eE][+-]?\d+)?", text)
-        if match and text.count(match[1]) == 1 and not _THOUSANDS.fullmatch(text):
+        if match and text.count(match[1]) == 1 and not THOUSANDS.fullmatch(text):
             return match[1]
     return None
 
@@ -128,7 +128,7 @@ def _table(path: Path, headings: list[str], rows: Iterable[tuple[int, list[str]]
     table = Table(path, headings, [], [])
     for line, raw in rows:
         cells = [cell.strip().replace("\N{NO-BREAK SPACE}", " ") for cell in raw]
-        if not any(cells) or _is_comment(cells) or _repeats(cells, headings):
+        if not any(cells) or is_comment(cells) or _repeats(cells, headings):
             continue
         if any(cells[len(headings) :]):
             remedy = "If the numbers have decimal commas, separate the columns with semicolons."
@@ -138,12 +138,12 @@ def _table(path: Path, headings: list[str], rows: Iterable[tuple[int, list[str]]
         else:
             table.rows.append(cells)
             table.lines.append(line)
-    while table.rows and _SUMMARY.fullmatch(next(filter(None, table.rows[-1]))):
+    while table.rows and SUMMARY.fullmatch(next(filter(None, table.rows[-1]))):
         table.notes.append(f"Line {table.lines.pop()}, '{next(filter(None, table.rows.pop()))}', is left out.")
     return table
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     """A customer may well be called #12."""
     return cells[0].startswith("#") and (cells[0][1:2] in ("", " ") or not any(cells[1:]))
 

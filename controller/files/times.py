@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -12,8 +12,9 @@ from controller.errors import InputError
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SPELT = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})\.?"
-    r"(?:[t, ]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]m)?)?\s*(z|utc|[+-]\d\d:?\d\d)?"
+    r"(?:[t, ]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]m)?)?\s*(z|utc|gmt|[+-]\d\d:?\d\d)?"
 )
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DAY_ZERO = datetime(1899, 12, 30)
 
 DateOrder = Literal["day-first", "month-first"]
@@ -24,20 +25,56 @@ def read_moments(texts: list[str], order: DateOrder | None, place: Place) -> lis
     moments = []
     for row, text in enumerate(texts):
         try:
-            try:
-                moment = _counted(text) or datetime.fromisoformat(text)
-            except ValueError:
-                match = _match(text)
-                if order is None and _needs_order(match):
-                    order = _find_order(texts, place(row), text)
-                moment = _build(match, order)
-            if not 1970 < moment.year < 2200:
-                raise ValueError(text)
+            if order is None and needs_date_order(text):
+                order = date_order_shown(texts)
+                if order is None:
+                    raise either_order(place(row), text)
+            moments.append(read_moment(text, order))
         except ValueError:
-            cause = f"{text[:40]!r} is not a date and time from 1971 to 2199"
-            raise InputError(place(row), cause, "Write it as 2027-03-01 06:30.") from None
-        moments.append(moment)
+            raise not_a_time(place(row), text) from None
     return moments
+
+
+def read_moment(text: str, order: DateOrder | None) -> datetime:
+    """Raises ValueError for a text that is none."""
+    try:
+        moment = _counted(text) or datetime.fromisoformat(text)
+    except ValueError:
+        moment = _build(_match(text), order)
+    if not 1970 < moment.year < 2200:
+        raise ValueError(text)
+    return moment
+
+
+def needs_date_order(text: str) -> bool:
+    """Whether the day and the month are two different numbers that come before the year."""
+    match = _SPELT.fullmatch(_tidied(text))
+    return match is not None and _needs_order(match) and int(match[1]) != int(match[2])
+
+
+def date_order_shown(texts: list[str]) -> DateOrder | None:
+    """By the numbers above 12. Most of them decide, so that one slip does not."""
+    matches = [match for text in texts if (match := _SPELT.match(_tidied(text))) and _needs_order(match)]
+    day_first, month_first = (sum(int(match[part]) > 12 for match in matches) for part in (1, 2))
+    if not (day_first or month_first):
+        return None
+    return "day-first" if day_first >= month_first else "month-first"
+
+
+def not_a_time(place: str, text: str) -> InputError:
+    cause = f"{text[:40]!r} is not a date and time from 1971 to 2199"
+    return InputError(place, cause, "Write it as 2027-03-01 06:30.")
+
+
+def either_order(place: str, text: str) -> InputError:
+    cause = f"{text!r} may have the day or the month first"
+    return InputError(place, cause, "Set date_order, beside the file's name, to day-first or month-first.")
+
+
+def skipped_time(place: str, moment: datetime, zone: tzinfo) -> InputError:
+    cause = f"the clocks of {zone} skip {moment:%Y-%m-%d %H:%M} for summer time"
+    remedy = "If the logger keeps one offset all year, set simulation.timezone, such as Etc/GMT-1 for +01:00."
+    return InputError(place, cause, remedy)
 
 
 def to_seconds(moments: list[datetime], zone: ZoneInfo, place: Place) -> list[float]:
@@ -51,9 +88,7 @@ def to_seconds(moments: list[datetime], zone: ZoneInfo, place: Place) -> list[fl
             continue
         early, late = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
         if late < early:
-            cause = f"the clocks of {zone.key} skip {moment:%Y-%m-%d %H:%M} for summer time"
-            remedy = "If the logger keeps one offset all year, set simulation.timezone, such as Etc/GMT-1 for +01:00."
-            raise InputError(place(row), cause, remedy)
+            raise skipped_time(place(row), moment, zone)
         seconds.append(late if (moment in seen) != newest_first else early)
         if late > early:
             seen.add(moment)
@@ -61,7 +96,7 @@ def to_seconds(moments: list[datetime], zone: ZoneInfo, place: Place) -> list[fl
 
 
 def _counted(text: str) -> datetime | None:
-    """A spreadsheet's days since 1899, or Unix time in seconds or milliseconds."""
+    """A spreadsheet's days since 1899, or Unix time in seconds or milliseconds, or 202703010630."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days, _, fraction = text.replace(",", ".").partition(".")
         # Five decimals of a day are good to about a second, so few of them can only mean whole minutes.
@@ -69,6 +104,8 @@ def _counted(text: str) -> datetime | None:
         return _DAY_ZERO + timedelta(int(days), tick_s * round(float(f"0.{fraction}0") * 86400 / tick_s))
     if re.fullmatch(r"1\d{9}(\d{3}|\.\d+)?", text):
         return datetime.fromtimestamp(int(text[:10]), UTC)
+    if re.fullmatch(r"(19|20)\d{10}(\d\d)?", text):
+        return datetime.fromisoformat(f"{text[:8]}T{text[8:]}")
     return None
 
 
@@ -76,8 +113,12 @@ def _later(first: datetime, second: datetime) -> bool:
     return first.replace(tzinfo=None) > second.replace(tzinfo=None)
 
 
+def _tidied(text: str) -> str:
+    return _WEEKDAY.sub("", " ".join(text.lower().split()))
+
+
 def _match(text: str) -> re.Match[str]:
-    match = _SPELT.fullmatch(" ".join(text.lower().split()))
+    match = _SPELT.fullmatch(_tidied(text))
     if match is None:
         raise ValueError(text)
     return match
@@ -85,15 +126,6 @@ def _match(text: str) -> re.Match[str]:
 
 def _needs_order(match: re.Match[str]) -> bool:
     return match[1].isdigit() and match[2].isdigit() and len(match[1]) <= 2
-
-
-def _find_order(texts: list[str], place: str, example: str) -> DateOrder:
-    for text in texts:
-        match = _SPELT.match(text.lower())
-        if match and _needs_order(match) and max(int(match[1]), int(match[2])) > 12:
-            return "day-first" if int(match[1]) > 12 else "month-first"
-    cause = f"{example!r} may have the day or the month first"
-    raise InputError(place, cause, "Set date_order, beside the file's name, to day-first or month-first.")
 
 
 def _build(match: re.Match[str], order: DateOrder | None) -> datetime:
@@ -113,5 +145,5 @@ def _build(match: re.Match[str], order: DateOrder | None) -> datetime:
         int(day),
     ) + timedelta(hours=hours, minutes=int(minute or 0), seconds=int(sec or 0))
     if offset:
-        return datetime.fromisoformat(moment.isoformat() + ("Z" if offset in ("z", "utc") else offset))
+        return datetime.fromisoformat(moment.isoformat() + ("Z" if offset in ("z", "utc", "gmt") else offset))
     return moment

@@ -1,10 +1,11 @@
 """Values at a regular step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from controller.arrays import Flags, Floats
+from controller.site.series_files import LOGGED_STATES
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,12 @@ class Series:
     """What was assumed or filled in."""
     meter_kw: Floats | None = None
     """By step and customer, where each one's own demand is known."""
+    logged: dict[str, Floats] = field(default_factory=dict)
+    """What the site did, with NaN for each gap.
+
+    `generator_kw`, `battery_kw` (discharging) and `grid_kw` (importing) are means over the step. `soc` (0 to 1) and
+    `tank_l` are at the step's start.
+    """
 
     def __len__(self) -> int:
         return len(self.measured)
@@ -39,6 +46,9 @@ class Series:
         parts = round(self.step_s / step_s)
         meter_kw = None if self.meter_kw is None else np.repeat(self.meter_kw, parts, axis=0)
         columns = {name: np.repeat(values, parts) for name, values in self.columns.items()}
-        return replace(
-            self, step_s=step_s, columns=columns, measured=np.repeat(self.measured, parts), meter_kw=meter_kw
-        )
+        logged = {name: np.repeat(values, parts) for name, values in self.logged.items()}
+        for name in logged.keys() & LOGGED_STATES:
+            # A state was read at the start of the first part only.
+            logged[name] = np.where(np.arange(len(logged[name])) % parts, np.nan, logged[name])
+        measured = np.repeat(self.measured, parts)
+        return replace(self, step_s=step_s, columns=columns, measured=measured, meter_kw=meter_kw, logged=logged)

@@ -19,6 +19,7 @@ from controller.site.fields import Name, NonNegative, Section, SitePath, Zone
 from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.roll import Roll
+from controller.site.series_files import LOGGED_COLUMNS
 from controller.site.settings import Control, Objective, Simulation
 from controller.site.sizing import Sizing
 from controller.site.sources import Hydro, Pv, Source, Wind
@@ -86,7 +87,7 @@ class Site(Section):
             if name not in (entries := [customer.name for customer in self.customers]):
                 raise Wrong(f"no customer is called {name!r}", suggest(name, entries), ("simulation", "chains", name))
         for name in self.simulation.columns if self.simulation else ():
-            if name not in (known := ["time", *self.series_columns]):
+            if name not in (known := ["time", *self.series_columns, *LOGGED_COLUMNS]):
                 raise Wrong(
                     "the site has no use for such a column", suggest(name, known), ("simulation", "columns", name)
                 )

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field
@@ -11,6 +12,7 @@ from controller.files.times import DateOrder
 from controller.site.chance import Chain, WeatherType
 from controller.site.fields import Fraction, Moment, Name, NonNegative, Section, SitePath, Zone
 from controller.site.secret import Secret
+from controller.site.series_files import ColumnSetting, EmptyCells, PowerUnit, SeriesFiles, expanded
 
 StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "empc"]
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
@@ -64,14 +66,21 @@ class Objective(Section):
 
 
 class Simulation(Section):
-    series: SitePath
+    series: SeriesFiles | None = None
+    """A file, a pattern or a list of either. A site whose logs are only audited needs none."""
     date_order: DateOrder | None = None
     timezone: Zone | None = None
     """Of the series' times, if it is not the site's."""
-    columns: dict[str, Name] = Field(default_factory=dict)
-    """The file's own heading for each of ours."""
-    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    columns: dict[str, ColumnSetting] = Field(default_factory=dict)
+    """The file's own heading for each of ours, or several to add up."""
+    unit: PowerUnit | None = None
     """For columns that state none."""
+    times_mark: Literal["start", "end"] | None = None
+    empty_cells: EmptyCells | None = None
+    decimal_mark: Literal[".", ","] | None = None
+    """These three are for where the file does not show it, and its layout is not a known one."""
+    overlap: Literal["first", "add"] | None = None
+    """For files that give different values for the same time."""
     weather_files: tuple[SitePath, ...] = Field((), max_length=4)
     start: Moment | None = None
     end: Moment | None = None
@@ -85,3 +94,14 @@ class Simulation(Section):
     """Of the meters that could be shed."""
     battery_health: Annotated[float, Field(ge=0.1, le=1)] = 1.0
     """The share of the stated capacity that the plant's batteries really have."""
+
+    @property
+    def series_files(self) -> tuple[Path, ...]:
+        """With patterns expanded."""
+        given = self.series if isinstance(self.series, tuple) else () if self.series is None else (self.series,)
+        return expanded(given)
+
+    @property
+    def series_name(self) -> str:
+        """For messages."""
+        return str(self.series) if isinstance(self.series, Path) else "simulation.series"

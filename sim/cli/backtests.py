@@ -124,6 +124,6 @@ def run_forecast(site: str, as_json: bool) -> None:
 def _open_trace(path: Path, site_file: Path, setting: Setting) -> TextIO:
     assert setting.site.simulation is not None
     with writing(path, "--trace"):
-        if path.exists() and any(map(path.samefile, (site_file, setting.site.simulation.series))):
+        if path.exists() and any(map(path.samefile, (site_file, *setting.site.simulation.series_files))):
             raise InputError(path, "is one of the inputs", "Choose another name for --trace.")
         return path.open("w", newline="", encoding="utf-8")

@@ -33,7 +33,7 @@ _LOAD_FLICKER, _CLOUD_FLICKER = 0.03, 0.08
 
 def whole_setting(site: Site) -> Setting:
     """A site that names no series gets made-up days, with an evening peak and a clear sky."""
-    if site.simulation:
+    if site.simulation and site.simulation.series:
         return Setting.of(site)
     hours = np.arange(_MADE_UP_DAYS * DAY_S / _STEP_S) * _STEP_S / HOUR_S % 24
     evening_kw = _NEEDED * firm_kw(site)

@@ -17,7 +17,10 @@ from controller.site.model import VERSION, Site
 from sim.backtest.setting import Setting
 
 FILES = ("site.yaml", "series.csv", "report.html")
-_ABOUT_THE_OLD_FILE = ("date_order", "timezone", "columns", "unit", "weather_files")
+_ABOUT_THE_OLD_FILE = (
+    *("date_order", "timezone", "columns", "unit", "weather_files"),
+    *("times_mark", "empty_cells", "decimal_mark", "overlap"),
+)
 
 
 def claim(folder: Path) -> None:

@@ -38,7 +38,7 @@ class Chances:
         per_day, skipped = round(DAY_S / series.step_s), -_step_of_day(site, series) % round(DAY_S / series.step_s)
         rows = range(skipped, skipped + (len(series) - skipped) // per_day * per_day)
         if len(rows) < 2 * per_day:
-            raise InputError(site.simulation.series, "holds fewer than two whole days", "Give a longer series.")
+            raise InputError(site.simulation.series_name, "holds fewer than two whole days", "Give a longer series.")
         world = World(site, series)
         meter_kw = np.array([world.at(series.time(row)).meter_kw for row in rows])
         own = {f"{key(customer.name)}_kw" for customer in site.customers}

@@ -1,0 +1,194 @@
+"""A long, wide table, read a block at a time so that only the columns that are asked for are kept.
+
+A logger's year can be half a million rows of 200 columns, which as Python strings would fill gigabytes.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.arrays import Flags, Ints
+from controller.errors import InputError
+from controller.files.table import MOST_BYTES, MOST_ROWS, is_comment
+from controller.files.text import decode, read_bytes
+from controller.files.workbook import is_workbook, sheet_rows
+
+MOST_CSV_BYTES = 2**30
+"""A year of one-minute rows with 200 columns takes about half of this."""
+MOST_KEPT_CELLS = 40_000_000
+"""At 16 bytes each."""
+HEAD_ROWS = 160
+"""Room for 100 lines of titles, and for enough rows to show what the columns hold."""
+_BLOCK_BYTES = 2**18
+_BLOCK_ROWS = 2000
+_MOST_LINES_IN_A_ROW = 20
+_SEPARATORS = "\t;|,"
+"""The comma is last, since it may be a decimal mark beside any of the others."""
+
+Texts = NDArray[Any]
+"""Of numpy's strings of any length, which keep a short cell in 16 bytes."""
+Progress = Callable[[float], None]
+Rows = Iterator[tuple[int, list[str]]]
+"""Each with its line."""
+
+
+def no_progress(share: float) -> None:
+    """For a caller that shows none."""
+
+
+def as_texts(cells: Sequence[str]) -> Texts:
+    return np.array(cells, dtype=np.dtypes.StringDType())
+
+
+def plain_cell(cell: str) -> str:
+    """Without padding, or the `="..."` that keeps a spreadsheet from converting it."""
+    text = unicodedata.normalize("NFC", cell.replace("\N{NO-BREAK SPACE}", " ").strip(" \t\n\ufeff\u200b"))
+    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
+
+
+@dataclass(frozen=True)
+class Body:
+    """Some columns of the rows under the headings."""
+
+    path: Path
+    columns: dict[int, Texts]
+    lines: Ints
+    widths: Ints
+    """How many cells each row has, up to its last filled one where that is beyond the headings."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int, heading: str) -> str:
+        return f"{self.path}:{self.lines[row]}: {heading}"
+
+    def only(self, rows: Ints | Flags) -> "Body":
+        columns = {index: texts[rows] for index, texts in self.columns.items()}
+        return Body(self.path, columns, self.lines[rows], self.widths[rows])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    separator: str
+    """Empty for a workbook."""
+    rows: Callable[[Progress], Rows]
+    head: list[list[str]]
+
+    def body(self, first_row: int, width: int, indices: Sequence[int], progress: Progress = no_progress) -> Body:
+        """`width` is the number of headings."""
+        blocks: dict[int, list[Texts]] = {index: [as_texts([])] for index in indices}
+        lines, widths = array("l"), array("l")
+        rows = islice(self.rows(progress), first_row, None)
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            filled = [(line, cells) for line, cells in block if any(cells) and not is_comment(cells)]
+            lines.extend(line for line, _ in filled)
+            widths.extend(_width(cells, width) for _, cells in filled)
+            self._check_size(len(lines), len(indices))
+            for index, parts in blocks.items():
+                parts.append(as_texts([cells[index].strip() if index < len(cells) else "" for _, cells in filled]))
+        columns = {index: np.concatenate(blocks.pop(index)) for index in list(blocks)}
+        return Body(self.path, columns, np.array(lines), np.array(widths))
+
+    def turned(self) -> "Sheet":
+        """For a file that has a column for each time, and a row for each thing measured."""
+        if self.path.stat().st_size > MOST_BYTES // 10:
+            cause = f"has its times across, and is larger than the limit of {MOST_BYTES // 10 // 2**20} MB for that"
+            raise InputError(self.path, cause, "Download shorter periods, and list them all.")
+        across = [cells for _, cells in islice(self.rows(no_progress), HEAD_ROWS * 10) if any(cells)]
+        self._check_size(max(map(len, across)), len(across))
+        down = [list(cells) for cells in zip_longest(*across, fillvalue="")]
+        return _with_head(replace(self, rows=lambda _: enumerate(down, 1)))
+
+    def _check_size(self, rows: int, columns: int) -> None:
+        if rows > MOST_ROWS:
+            raise InputError(self.path, f"has more than {MOST_ROWS:,} rows", "Shorten it, or use a longer step.")
+        if rows * columns > MOST_KEPT_CELLS:
+            cause = f"has more than {MOST_KEPT_CELLS:,} cells in the columns that are needed"
+            raise InputError(self.path, cause, "Split it into shorter periods, and list them all.")
+
+
+def open_sheets(path: Path) -> Iterator[Sheet]:
+    """Each sheet of a workbook, or a text file as each separator would split it, the likeliest first."""
+    if is_workbook(_start_of(path)):
+        data = read_bytes(path, MOST_BYTES)
+        for rows in sheet_rows(path, data, MOST_BYTES):
+            yield _with_head(Sheet(path, "", rows, []))
+        return
+    sheets, errors = [], []
+    for separator in _SEPARATORS:
+        try:
+            sheets.append(_with_head(Sheet(path, separator, partial(_csv_rows, path, separator), [])))
+        except InputError as error:
+            errors.append(error)
+    sheets.sort(key=lambda sheet: not _is_split(sheet))
+    yield from filter(_is_split, sheets)
+    if errors and not any(map(_is_split, sheets)):
+        raise errors[-1]
+    yield from (sheet for sheet in sheets if not _is_split(sheet))
+
+
+def _with_head(sheet: Sheet) -> Sheet:
+    head = [[plain_cell(cell) for cell in cells] for _, cells in islice(sheet.rows(no_progress), HEAD_ROWS)]
+    return replace(sheet, head=head)
+
+
+def _is_split(sheet: Sheet) -> bool:
+    """Most rows have several cells, and so has a line of words."""
+    rows = [cells for cells in sheet.head if any(cells) and not is_comment(cells)]
+    has_cells = Counter(len(cells) > 1 for cells in rows[len(rows) // 2 :])
+    has_words = any(len(cells) > 1 and re.match(r"\W*[^\W\d]", cells[1]) for cells in rows)
+    return has_words and has_cells[True] >= has_cells[False]
+
+
+def _width(cells: list[str], width: int) -> int:
+    return len(cells) if len(cells) <= width or any(map(str.strip, cells[width:])) else width
+
+
+def _start_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(_BLOCK_BYTES)
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", "Check the path.") from None
+
+
+def _blocks(path: Path, progress: Progress) -> Iterator[str]:
+    start = _start_of(path)
+    # UTF-16 and the line ends of old Macs cannot be cut at the byte of a line feed.
+    if b"\0" in start[:200] or b"\n" not in start:
+        yield decode(path, read_bytes(path, MOST_BYTES), names_matter=False)
+        return
+    size = path.stat().st_size
+    if size > MOST_CSV_BYTES:
+        cause = f"is larger than the limit of {MOST_CSV_BYTES // 2**20} MB"
+        raise InputError(path, cause, "Split it into shorter periods, and list them all.")
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES) + file.readline(MOST_BYTES):
+            yield decode(path, block, names_matter=False)
+            progress(min(file.tell() / max(size, 1), 1.0))
+
+
+def _csv_rows(path: Path, separator: str, progress: Progress) -> Rows:
+    lines = (line for block in _blocks(path, progress) for line in io.StringIO(block))
+    reader, last_line = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"), 0
+    try:
+        for cells in reader:
+            if reader.line_num - last_line > _MOST_LINES_IN_A_ROW:
+                raise csv.Error("a quote opens here and does not close")
+            last_line = reader.line_num
+            yield last_line, cells
+    except csv.Error as error:
+        raise InputError(f"{path}:{last_line + 1}", str(error), "Check the quotes.") from None

@@ -1,0 +1,135 @@
+"""The numbers in a file's columns, and the unit that they are in."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Flags, Floats, Ints
+from controller.errors import InputError
+from controller.files.numbers import Numbers, doubtful, mark_shown, read_numbers, sample
+from controller.files.sheet import Body, plain_cell
+from controller.files.table import key
+from controller.series.flaws import forgive
+from controller.series.header import Header, Heading
+from controller.series.layout import Layout, Recipe
+from controller.series.sources import Term
+from controller.series.units import Unit, unit_called, without_unit
+from controller.series.wish import Wish
+
+_UNIT_HEADINGS = ("unit", "units", "uom", "unit_of_measurement", "einheit", "eenheid", "unité", "unidad", "unidade")
+_TRUTH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+
+
+def unit_column(header: Header) -> list[Heading]:
+    return [heading for heading in header.headings if heading.key in _UNIT_HEADINGS][:1]
+
+
+class Read(NamedTuple):
+    values: Floats
+    empty: Flags
+    unit: Unit | None
+    """As the file states it."""
+
+
+class Cells:
+    def __init__(self, header: Header, layout: Layout, body: Body, measured: set[int], wish: Wish) -> None:
+        """`measured` are the columns that hold readings."""
+        self._header, self._layout, self._body, self._wish = header, layout, body, wish
+        self._measured = measured
+        self._numbers: dict[int, Numbers] = {}
+
+    def logging(self) -> Flags:
+        """The rows that have any reading."""
+        return np.asarray(np.logical_or.reduce([self._body.columns[at] != "" for at in self._measured]))
+
+    def numbers(self, term: Term, rows: Ints, notes: list[str]) -> Read:
+        heading, texts = term.heading, self._body.columns[term.heading.at]
+        if heading.at not in self._numbers:
+            self._numbers[heading.at] = read_numbers(texts, self._decimal_mark(heading, notes))
+        whole = self._numbers[heading.at]
+        values, unreadable = whole.values[rows], whole.unreadable[rows]
+        empty, unit = np.isnan(values) & ~unreadable, None
+        for text, flags in sorted(whole.units.items(), key=lambda each: -int(each[1][rows].sum())):
+            own, has_it = unit_called(text), flags[rows]
+            unit = unit or (own if has_it.any() else None)
+            if own and unit and own.kind == unit.kind:
+                values[has_it] *= own.scale / unit.scale
+            else:
+                values[has_it], unreadable[has_it] = np.nan, True
+
+        def not_a_number(row: int) -> InputError:
+            remedy = "Write plain numbers with one kind of decimal mark, or leave the cell empty."
+            place = self._body.place(int(rows[row]), term.label)
+            return InputError(place, f"{texts[rows[row]][:40]!r} is not a number", remedy)
+
+        forgive(unreadable, not_a_number, notes)
+        return Read(values, empty, unit or self._unit_beside(rows) or heading.unit or without_unit(term.key)[1])
+
+    def flags(self, term: Term, rows: Ints, recipe: Recipe, notes: list[str]) -> Floats:
+        if recipe.above is not None:
+            values = self.numbers(term, rows, notes).values
+            return np.where(np.isnan(values), np.nan, values > recipe.above)
+        texts: list[str] = self._body.columns[term.heading.at][rows].tolist()
+        words = {key(word): flag for word, flag in (recipe.words or _TRUTH).items()}
+        spelt = {text: key(re.sub(r"[.,]0+$", "", text)) for text in set(texts)}
+        values = np.array([words.get(spelt[text], np.nan) for text in texts], dtype=float)
+
+        def neither(row: int) -> InputError:
+            place = self._body.place(int(rows[row]), term.label)
+            return InputError(place, f"{texts[row][:40]!r} is neither 1 nor 0", "Use 1 or 0.")
+
+        if not recipe.words:
+            is_filled = np.array([spelt[text] not in ("", "unavailable", "unknown", "nan") for text in texts])
+            forgive(np.isnan(values) & is_filled, neither, notes)
+        return values
+
+    def _unit_beside(self, rows: Ints) -> Unit | None:
+        for heading in unit_column(self._header):
+            texts = Counter(self._body.columns[heading.at][rows].tolist())
+            units = {unit_called(plain_cell(text)) for text in texts if text}
+            if len(units) > 1:
+                remedy = "Choose rows of one unit with `where` in simulation.columns."
+                raise InputError(
+                    self._body.path, f"its rows are in several units: {', '.join(list(texts)[:8])}", remedy
+                )
+            return next(iter(units), None)
+        return None
+
+    def _decimal_mark(self, heading: Heading, notes: list[str]) -> str:
+        figures = sample(self._body.columns[heading.at])
+        if mark := self._wish.settings.decimal_mark or mark_shown(figures):
+            return mark
+        if not (unsure := doubtful(figures)):
+            return "."
+        written = "," if "," in unsure[0] else "."
+        other = "." if written == "," else ","
+        is_in_watts = heading.unit is not None and heading.unit.scale < 1
+        if is_in_watts and self._layout.whole_watts:
+            return other
+        elsewhere = [text for at in self._measured for text in sample(self._body.columns[at])]
+        if mark := mark_shown(
+            [*elsewhere, *(cell for cells in self._header.first_rows for cell in cells if not _is_dotted_date(cell))]
+        ):
+            return mark
+        if self._groups_thousands(figures, written, is_in_watts):
+            notes.append(f"Numbers such as {unsure[0]} are taken to be in thousands (see simulation.decimal_mark).")
+            return other
+        if written == ".":
+            return "."
+        row = int(np.argmax(np.strings.find(self._body.columns[heading.at], ",") >= 0))
+        cause = f"the comma in {unsure[0]!r} may be a decimal mark or group thousands"
+        raise InputError(self._body.place(row, heading.key), cause, "Say which with simulation.decimal_mark.")
+
+    def _groups_thousands(self, figures: list[str], written: str, is_in_watts: bool) -> bool:
+        """Whole numbers in the hundreds beside 1.234, and never 1234, leave little doubt."""
+        whole = [abs(int(text)) for text in figures if re.fullmatch(r"-?[0-9]{1,9}", text)]
+        in_hundreds = sum(100 <= number < 1000 for number in whole)
+        is_likely = is_in_watts or written == "," or self._header.sheet.separator == ";"
+        are_small = all(abs(float(text.replace(",", "."))) < 100 for text in doubtful(figures))
+        return is_likely and are_small and in_hundreds >= 3 and max(whole) < 1000
+
+
+def _is_dotted_date(cell: str) -> bool:
+    return cell.count(".") > 1 and "," not in cell

@@ -1,0 +1,136 @@
+"""A meter's running count, which may be coarse, return to zero, roll over, or drop out for a moment."""
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.units import HOUR_S
+
+_FAR_ABOVE_ITS_RISES = 50
+"""A count soon stands far above what one step adds. A step's own energy changes by a good part of itself."""
+_RISES_FOR_EACH_RESET = 2.5
+"""A count that starts afresh each hour has three rises for each fall, at quarter-hours. A step's own energy has one."""
+_DROP_OUT_ROWS = 100
+_LEAP = 50
+"""Times the usual highest rate. No load does that, and a change of meter does."""
+_SPREAD_ROWS = 3
+_TOPS = np.sort([top / 10**shift for top in (1e12, 2**16, 2**24, 2**31, 2**32) for shift in range(11)])
+"""Where dials and registers roll over, with any number of decimals."""
+
+
+def is_lifelong_count(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    changes = np.diff(known)
+    rises, falls = changes[changes > 0], int((changes < 0).sum())
+    if len(rises) < 3 or len(rises) < 4 * falls:
+        return False
+    margin = _FAR_ABOVE_ITS_RISES if len(rises) >= 12 else 4 * _FAR_ABOVE_ITS_RISES
+    return bool(np.quantile(known, 0.75) > margin * np.median(rises))
+
+
+def is_count(values: Floats) -> bool:
+    """Whether a column of energy, in the order of its times, is a running count and not each step's own."""
+    known = values[~np.isnan(values)]
+    changes = np.diff(known)
+    rises, fell = int((changes > 0).sum()), np.flatnonzero(changes < 0)
+    if is_lifelong_count(values):
+        return True
+    if len(changes) < 12 or rises < 4 or not (changes < known[1:] / 2)[changes > 0].any():
+        return False
+    rises_often = rises > 0.25 * len(changes)
+    if len(fell) < 0.01 * len(changes) and rises >= 10 * len(fell) and (rises_often or rises >= 12):
+        return True
+    after, before = known[fell + 1], known[fell]
+    falls_are_resets = len(fell) > 0 and (after <= before / 2).mean() >= 0.75
+    starts_from_nothing = len(fell) > 0 and np.median(after) == 0
+    return bool(
+        falls_are_resets and rises >= _RISES_FOR_EACH_RESET * len(fell) and (rises_often or starts_from_nothing)
+    )
+
+
+def never_falls(values: Floats) -> bool:
+    return not (np.diff(values[~np.isnan(values)]) < 0).any()
+
+
+def counted_kw(times: Floats, kwh: Floats, longest_s: float, what: str, notes: list[str]) -> Floats:
+    """The mean power from each time to the next. Between readings over `longest_s` apart it is not known."""
+    rows = np.flatnonzero(~np.isnan(kwh))
+    dropped = _drop_outs(kwh[rows])
+    rows, power_kw = rows[~dropped], np.full(len(times), np.nan)
+    notes.append(f"{what} is taken as a meter's running count, so its last row gives no power.")
+    if dropped.any():
+        notes.append(f"{dropped.sum()} readings of {what} stray from the count and return to it. They are left out.")
+    if len(rows) < 2:
+        return power_kw
+    apart_s = np.diff(times[rows])
+    used_kwh = _used_kwh(kwh[rows], apart_s, what, notes)
+    if _is_coarse(used_kwh):
+        notes.append(f"{what} counts too coarsely for its step, so each rise is spread back to the one before.")
+        used_kwh = _spread(times[rows], used_kwh)
+    is_hole = (apart_s > max(longest_s, _SPREAD_ROWS * float(np.median(apart_s)))) & (used_kwh != 0)
+    power_kw[rows[0] : rows[-1]] = np.repeat(np.where(is_hole, np.nan, used_kwh * HOUR_S / apart_s), np.diff(rows))
+    return power_kw
+
+
+def _drop_outs(kwh: Floats) -> Flags:
+    """Readings that leave the count, as a zero does while the meter is not answering."""
+    changes, dropped = np.diff(kwh), np.zeros(len(kwh), dtype=bool)
+    usual_kwh = np.median(changes[changes > 0]) if (changes > 0).any() else 0.0
+    for row in np.flatnonzero(changes < 0).tolist():
+        fall_kwh, later = -changes[row], kwh[row + 1 : row + 1 + _DROP_OUT_ROWS]
+        if dropped[row]:
+            continue
+        if row and kwh[row + 1] >= kwh[row - 1] > 0 and fall_kwh > _LEAP * usual_kwh:
+            dropped[row] = True
+        elif (back := np.flatnonzero(later >= kwh[row])).size:
+            leaps_back = changes[row + back[0]] >= 0.9 * fall_kwh > _SPREAD_ROWS * usual_kwh
+            only_wavers = fall_kwh < 0.1 * kwh[row]
+            dropped[row + 1 : row + 1 + back[0]] = leaps_back or only_wavers
+    return dropped
+
+
+def _used_kwh(kwh: Floats, apart_s: Floats, what: str, notes: list[str]) -> Floats:
+    used_kwh = np.diff(kwh)
+    rising = used_kwh > 0
+    if not rising.any():
+        return np.where(used_kwh < 0, np.nan, 0.0)
+    high_kwh = np.quantile(used_kwh[rising], 0.95, method="lower")
+    most_kwh = high_kwh * np.maximum(apart_s / np.median(apart_s), 1)
+    fell = np.flatnonzero(used_kwh < 0)
+    before, after = kwh[fell], kwh[fell + 1]
+    over_the_top_kwh = _TOPS[np.minimum(np.searchsorted(_TOPS, before), len(_TOPS) - 1)] - before + after
+    # A day's count may end just under 10 or 100 by chance, but then the other days' do not.
+    fits_a_top = (over_the_top_kwh >= 0) & (over_the_top_kwh <= 2 * most_kwh[fell])
+    rolled = fits_a_top & ((before > _FAR_ABOVE_ITS_RISES * high_kwh) | (fits_a_top.all() and (after > 0).any()))
+    # A zero says that the count began afresh, and not what was used before it did.
+    since_reset_kwh = np.where((after > 0) & (after <= _SPREAD_ROWS * most_kwh[fell]), after, np.nan)
+    was_at_rest = (after == 0) & (fell > 0) & (used_kwh[fell - 1] == 0)
+    used_kwh[fell] = np.where(rolled, over_the_top_kwh, np.where(was_at_rest, 0.0, since_reset_kwh))
+    leaps = used_kwh > _LEAP * most_kwh
+    used_kwh[leaps] = np.nan
+    events = {"rolls over": rolled.sum(), "starts afresh": (~rolled).sum(), "leaps as if to another meter": leaps.sum()}
+    notes += [f"{what} {event} {count} time(s)." for event, count in events.items() if count]
+    return used_kwh
+
+
+def _is_coarse(used_kwh: Floats) -> bool:
+    """It often stands still, and then moves by one or two of its smallest digit, or for one row only."""
+    rising = used_kwh > 0
+    if rising.sum() < 3 or (used_kwh == 0).mean() < 0.2:
+        return False
+    moves_by_digits = np.median(used_kwh[rising]) < 2.5 * used_kwh[rising].min()
+    after_a_rest = (rising[1:] & (used_kwh[:-1] == 0)).sum() / rising.sum()
+    return bool(after_a_rest > (0.25 if moves_by_digits else 0.9))
+
+
+def _spread(times: Floats, used_kwh: Floats) -> Floats:
+    """No further back than thrice the wait for the next rise, so that the day's first sun is not spread over night."""
+    ticks = np.flatnonzero(used_kwh > 0)
+    ends = times[ticks + 1]
+    waits_s = np.diff(ends, prepend=times[0])
+    lengths_s = np.minimum(waits_s, _SPREAD_ROWS * np.append(waits_s[1:], waits_s[-1]))
+    unknown = np.isnan(used_kwh)
+    last_unknown = np.maximum.accumulate(np.where(unknown, times[1:], times[0]))[ticks]
+    starts = np.minimum(np.maximum(ends - lengths_s, last_unknown), times[ticks])
+    totals = np.concatenate([[0.0], np.cumsum(used_kwh[ticks])])
+    corners = np.column_stack([starts, ends]).ravel(), np.column_stack([totals[:-1], totals[1:]]).ravel()
+    return np.where(unknown, np.nan, np.diff(np.interp(times, *corners)))

@@ -1,0 +1,143 @@
+"""A line of headings, with the devices that stand above it and the units that stand below."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from controller.files.sheet import Sheet
+from controller.files.stamps import clock_in, is_date
+from controller.files.table import is_comment, key
+from controller.series.columns import time_heading
+from controller.series.units import Unit, unit_called, without_unit
+
+_MOST_TITLE_LINES = 100
+_MOST_ROWS_UNDER = 6
+_MOST_LISTED = 40
+_MOST_HEADINGS = 20_000
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
+
+
+class Heading(NamedTuple):
+    at: int
+    text: str
+    key: str
+    stem: str
+    """The key without its unit."""
+    unit: Unit | None
+    above: str = ""
+    below: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, at: int, text: str, above: str = "", below: tuple[str, ...] = ()) -> "Heading":
+        stem, unit = without_unit(text[:200])
+        under = next(filter(None, map(unit_called, reversed(below))), None)
+        ends_in_unit = unit is not None and not key(text).endswith(stem.rpartition("_")[2] or "_")
+        return cls(at, text, key(text), stem, unit if ends_in_unit else under or unit, above, below)
+
+    def fits(self, pattern: str) -> bool:
+        device, _, own = pattern.rpartition(" > ")
+        if device and not fnmatchcase(key(self.above), _as_key(device)):
+            return False
+        return fnmatchcase(self.stem, _as_key(own)) or fnmatchcase(self.key, _as_key(own))
+
+
+@lru_cache(maxsize=4096)
+def _as_key(pattern: str) -> str:
+    return re.sub(r"(?:[^\w*?]|_)+", "_", pattern.casefold()).strip("_")
+
+
+def listed(texts: Iterable[str]) -> str:
+    """For a message."""
+    every = list(dict.fromkeys(filter(None, texts)))
+    more = f" and {len(every) - _MOST_LISTED} more" if len(every) > _MOST_LISTED else ""
+    return ", ".join(repr(text[:60]) for text in every[:_MOST_LISTED]) + more
+
+
+@dataclass(frozen=True)
+class Header:
+    sheet: Sheet
+    row: int
+    """In the sheet's head. -1 for a file with no headings."""
+
+    @cached_property
+    def first_row(self) -> int:
+        """Of the data."""
+        head, row, under = self.sheet.head, self.row + 1, 0
+        while row < len(head) and under < _MOST_ROWS_UNDER and not _holds_data(head[row]):
+            under += any(head[row])
+            row += 1
+        return row if row < len(head) and _holds_data(head[row]) else self.row + 1
+
+    @cached_property
+    def headings(self) -> list[Heading]:
+        head = self.sheet.head
+        if self.row < 0:
+            return [Heading.of(0, "")]
+        above = head[self.row - 1] if self.row else []
+        under = [cells for cells in head[self.row + 1 : self.first_row] if any(cells) and not is_comment(cells)]
+        texts, devices = head[self.row][:_MOST_HEADINGS], [""]
+        for at in range(len(texts)):
+            # A merged cell gives its text to its first column only.
+            devices.append(_cell(above, at) or (devices[-1] if at > 1 else ""))
+        return [Heading.of(at, t, devices[at + 1], tuple(_cell(c, at) for c in under)) for at, t in enumerate(texts)]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [heading.key for heading in self.headings]
+
+    @cached_property
+    def first_rows(self) -> list[list[str]]:
+        return [cells for cells in self.sheet.head[self.first_row :] if any(cells) and not is_comment(cells)]
+
+    def cells(self, heading: Heading) -> list[str]:
+        """The filled ones among the first rows."""
+        return [cell for cells in self.first_rows if (cell := _cell(cells, heading.at))]
+
+    def fitting(self, pattern: str) -> list[Heading]:
+        return [heading for heading in self.headings if heading.text and heading.fits(pattern)]
+
+    def called(self, name: str) -> list[Heading]:
+        """By a user, who may leave the unit out, put the device first, or give a pattern."""
+        wanted, every = key(name), self.headings
+        tests = (
+            lambda heading: heading.text == name,
+            lambda heading: "*" in name and bool(heading.text) and heading.fits(name),
+            lambda heading: heading.key == wanted,
+            lambda heading: wanted in (heading.stem, key(f"{heading.above} {heading.text}")),
+            lambda heading: any(key(f"{heading.text} {cell}") == wanted for cell in heading.below),
+        )
+        return next(filter(None, ([heading for heading in every if test(heading)] for test in tests)), [])
+
+    @property
+    def found(self) -> str:
+        """For a refusal."""
+        texts = listed(heading.text for heading in self.headings)
+        return f"Its headings are {texts}." if texts else "It has no headings."
+
+
+def _cell(cells: list[str], at: int) -> str:
+    return cells[at] if at < len(cells) else ""
+
+
+def holds_a_time(cells: list[str]) -> bool:
+    return any(is_date(cell) or clock_in(cell) for cell in cells[:_MOST_LISTED])
+
+
+def _holds_data(cells: list[str]) -> bool:
+    return any(cells) and not is_comment(cells) and (holds_a_time(cells) or any(map(_NUMBER.fullmatch, cells)))
+
+
+def is_bare(sheet: Sheet) -> bool:
+    """One number on each line, under one heading at most."""
+    rows = [cells for cells in sheet.head if any(cells)]
+    return len(rows) > 2 and all(not any(cells[1:]) and _NUMBER.fullmatch(cells[0]) for cells in rows[1:])
+
+
+def possible_headers(sheet: Sheet) -> Iterator[Header]:
+    for row, cells in enumerate(sheet.head[:_MOST_TITLE_LINES]):
+        has_words = any(re.search(r"[^\W\d_]", cell) for cell in cells)
+        if has_words and (not holds_a_time(cells) or time_heading([key(cells[0])])):
+            yield Header(sheet, row)

@@ -1,0 +1,278 @@
+"""Which columns hold the times, in which zone they are, and which rows have one."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.arrays import Flags, Floats, Ints
+from controller.errors import InputError
+from controller.files.sheet import Body, plain_cell
+from controller.files.stamps import Spelt, Stamps, clock_in, in_standard_time, in_zone, is_date
+from controller.files.table import SUMMARY, key
+from controller.files.times import DateOrder, either_order, not_a_time, skipped_time
+from controller.series.columns import time_heading
+from controller.series.flaws import Lines, are_few, forgive
+from controller.series.header import Header, Heading
+from controller.series.layout import Layout
+from controller.series.wish import Wish
+from controller.units import DAY_S, HOUR_S
+
+_ENDS = re.compile(r"(^|_)(end|ending|ende|until|to|bis|tot|fin)(_|$)|(date|time)(to|end)$|^end(date|time)")
+_PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minute", "min"))
+_DATE_IN_NAME = re.compile(r"(?<!\d)(20\d\d)[-_. ]?(\d\d)[-_. ]?(\d\d)(?!\d)|(?<!\d)(\d\d)\.(\d\d)\.(20\d\d)")
+_OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*\(?([+-])(\d\d?)(?::?(\d\d))?)?")
+_ZONE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
+_BARE_YEARS = {8760: 2027, 8784: 2028}
+"""A year of as many hours, for a file that has no times."""
+_STRAY_S = 7 * DAY_S
+
+
+def time_columns(header: Header, wish: Wish) -> list[Heading]:
+    """One with the whole time, a date and a time of day, or a year, a month and so on. Empty if there are none."""
+    if choice := wish.named(header.sheet.path).get("time"):
+        found = [header.called(name) or _under_or_over(header, name) for name in choice.heading]
+        if all(found):
+            return _with_partner(header, found[0][0]) if len(found) == 1 else [each[0] for each in found]
+    if (name := time_heading(header.keys)) is not None:
+        heading = header.headings[header.keys.index(name)]
+        if _mostly(header, heading, _is_time) or not _dated(header):
+            return _with_partner(header, heading)
+    parts = [next((h for h in header.headings if h.key in names), None) for names in _PARTS]
+    if all(parts[:4]):
+        return [part for part in parts if part]
+    dated = _dated(header) or [h for h in header.headings[:1] if _mostly(header, h, clock_in)]
+    return _with_partner(header, dated[0]) if dated else []
+
+
+def _is_time(cell: str) -> bool:
+    return is_date(cell) or clock_in(cell) is not None or re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) is not None
+
+
+def _mostly(header: Header, heading: Heading, test: Callable[[str], object]) -> bool:
+    cells = header.cells(heading)[:9]
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+
+def _dated(header: Header) -> list[Heading]:
+    """Those of a step's start come first, and a serial number that could pass for Unix time is none."""
+    dated = [h for h in header.headings[:40] if _mostly(header, h, is_date)]
+    dated = [h for h in dated if not header.cells(h)[0].isdigit() or (h.at == 0 and len(set(header.cells(h))) > 1)]
+    return sorted(dated, key=lambda heading: bool(_ENDS.search(heading.key)))
+
+
+def _under_or_over(header: Header, name: str) -> list[Heading]:
+    return [h for h in header.headings[:1] if key(name) in map(key, (h.above, *h.below))]
+
+
+def _with_partner(header: Header, heading: Heading) -> list[Heading]:
+    """A date and a time of day may stand apart."""
+    others = sorted((h for h in header.headings[:40] if h != heading), key=lambda h: abs(h.at - heading.at - 0.1))
+    if heading.key == "time" and "date" in header.keys and not _mostly(header, heading, is_date):
+        return [header.headings[header.keys.index("date")], heading]
+    if _mostly(header, heading, clock_in):
+        return [*[other for other in others if _mostly(header, other, is_date)][:1], heading]
+    if all(":" not in cell.removesuffix(" 00:00:00") for cell in header.cells(heading)):
+        clocks = [o for o in others if _mostly(header, o, clock_in) or o.key in ("hour", "hr", "hour_ending")]
+        repeats = len(set(header.cells(heading))) < len(header.cells(heading))
+        return [heading, *clocks[:1]] if repeats else [heading]
+    return [heading]
+
+
+def zone_column(header: Header) -> list[Heading]:
+    return [heading for heading in header.headings if heading.key in ("time_zone", "timezone")][:1]
+
+
+@dataclass(frozen=True)
+class Timing:
+    body: Body
+    """The rows that have a time."""
+    stamps: Stamps
+    zone: tzinfo
+    summer_time: bool
+    marks_end: bool
+
+    @property
+    def has_offsets(self) -> bool:
+        return not np.isnan(self.stamps.offset_s[0])
+
+    def seconds(self, rows: Ints, notes: list[str]) -> Floats:
+        """For the rows of one meter, among which a repeated hour can be told."""
+        stamps = self.stamps.only(rows)
+        if not self.summer_time:
+            return in_standard_time(stamps, self.zone)
+        seconds, skipped = in_zone(stamps, self.zone)
+        if not skipped.any():
+            return seconds
+        row = int(np.argmax(skipped))
+        moment = datetime.fromtimestamp(stamps.clock_s[row], UTC)
+        error = skipped_time(self.body.place(int(rows[row]), "time"), moment, self.zone)
+        if not are_few(int(skipped.sum()), len(rows)):
+            raise error
+        # The step that ends as the clocks go forward may be stamped with either hour.
+        if skipped.sum() == 1 and seconds[row] not in seconds[~skipped] and stamps.clock_s[row] % HOUR_S == 0:
+            return seconds
+        notes.append(f"{error.place}: {error.cause}, so the file is taken to keep winter time all year. {error.remedy}")
+        return in_standard_time(stamps, self.zone)
+
+
+class _Read(NamedTuple):
+    stamps: Stamps
+    marks_end: bool = False
+
+
+def read_timing(
+    header: Header, layout: Layout, columns: list[Heading], body: Body, wish: Wish, notes: list[str]
+) -> Timing:
+    if not columns:
+        return Timing(body, _whole_year(body, wish, notes), wish.zone, summer_time=False, marks_end=False)
+    texts = _texts(body, columns)
+    if len(columns) == 1 and _mostly(header, columns[0], clock_in):
+        stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
+    else:
+        spelt = Spelt(texts)
+        stamps = spelt.stamps(wish.settings.date_order or _date_order(spelt, layout, body, texts, notes))
+        marks_end = any(_ENDS.search(column.key) for column in columns)
+    kept = _rows_with_times(header, columns[0], body, texts, stamps, notes)
+    if kept.sum() < 1:
+        raise too_short(body)
+    body, stamps = (body, stamps) if kept.all() else (body.only(kept), stamps.only(kept))
+    if marks_end and not wish.settings.times_mark and layout.times_mark != "end":
+        notes.append(f"The times of {body.path.name} are taken to mark the end of each step.")
+    marks = wish.settings.times_mark or ("end" if marks_end else layout.times_mark)
+    return Timing(body, stamps, _zone(header, columns, wish, stamps), layout.summer_time, marks == "end")
+
+
+def too_short(body: Body) -> InputError:
+    return InputError(body.path, "has fewer than two rows", "Two rows at least are needed to show the step.")
+
+
+def _texts(body: Body, columns: list[Heading]) -> list[str]:
+    cells: list[list[str]] = [body.columns[column.at].tolist() for column in columns]
+    if len(cells) == 1:
+        return cells[0]
+    if len(cells) == 2:
+        clocks = {cell: clock_in(cell) or (f"{cell}:00" if cell.isdigit() else cell) for cell in set(cells[1])}
+        # A workbook gives a date with its midnight.
+        return [f"{day.removesuffix(' 00:00:00')} {clocks[clock]}".strip() for day, clock in zip(*cells, strict=True)]
+    rows = zip(*cells, strict=True)
+    return ["{}-{}-{} {}:{:0>2}".format(*row, "0", "0") if any(row) else "" for row in rows]
+
+
+def _date_order(spelt: Spelt, layout: Layout, body: Body, texts: list[str], notes: list[str]) -> DateOrder | None:
+    row = spelt.doubtful_row()
+    if row is None or (shown := spelt.order_shown()):
+        return None if row is None else shown
+    order = spelt.unbroken_order() or layout.date_order
+    if order is None:
+        raise either_order(body.place(row, "time"), texts[row])
+    notes.append(f"Dates such as {texts[row]!r} are taken to be {order} (see simulation.date_order).")
+    return order
+
+
+def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> _Read:
+    """A portal's file for one day. If it ends at midnight and does not begin at it, its times end their steps."""
+    match, day = _DATE_IN_NAME.search(body.path.name), None
+    if match:
+        with suppress(ValueError):
+            day = date(*map(int, match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)))
+    if day is None:
+        cause = "has times of day with no date, and there is none in its name"
+        raise InputError(body.path, cause, "Put the date in its name, as in balance_2027-03-01.csv.")
+    notes.append("Times of day take their date from the name of their file.")
+    clock_s, offset_s = Spelt([f"{day} {clock_in(text) or '?'}" for text in texts]).stamps(None)
+    timed = ~np.isnan(clock_s)
+    # Further back than the hour that summer time repeats.
+    clock_s[timed] += DAY_S * np.cumsum(np.diff(clock_s[timed], prepend=clock_s[timed][:1]) < -DAY_S / 2)
+    first_s, last_s = clock_s[timed][[0, -1]] % DAY_S if timed.any() else (0, 0)
+    return _Read(Stamps(clock_s, offset_s), bool(first_s > 0 and last_s == 0))
+
+
+def _whole_year(body: Body, wish: Wish, notes: list[str]) -> Stamps:
+    hours = next((hours for hours in _BARE_YEARS if len(body) % hours == 0 and 60 % (len(body) // hours) == 0), None)
+    if hours is None:
+        cause = f"has no times, and its {len(body):,} numbers do not make a year, as 8,760 hours do"
+        raise InputError(body.path, cause, "Add a column `time`, and a line of headings.")
+    year = wish.settings.start.year if wish.settings.start else _BARE_YEARS[hours]
+    step_s = hours * HOUR_S // len(body)
+    notes.append(f"{body.path.name} has no times, so it is taken as the year {year} in steps of {step_s // 60} min.")
+    clock_s = datetime(year, 1, 1, tzinfo=UTC).timestamp() + step_s * np.arange(len(body), dtype=float)
+    return Stamps(clock_s, np.full(len(body), np.nan))
+
+
+def _rows_with_times(
+    header: Header, column: Heading, body: Body, texts: list[str], stamps: Stamps, notes: list[str]
+) -> Flags:
+    untimed, width = np.isnan(stamps.clock_s), len(header.headings)
+    flawed = untimed.copy()
+    for row in np.flatnonzero(untimed).tolist()[: len(body) // 2 + 10]:
+        flawed[row] = not _is_no_reading(header, column, body, row, notes)
+    overlong = (body.widths > width) & ~untimed
+
+    def too_many_cells(row: int) -> InputError:
+        remedy = "If the numbers have decimal commas, separate the columns with semicolons."
+        return InputError(f"{body.path}:{body.lines[row]}", f"{body.widths[row]} cells under {width} headings", remedy)
+
+    forgive(overlong, too_many_cells, notes)
+    forgive(flawed, lambda row: not_a_time(body.place(row, "time"), texts[row]), notes)
+    kept = ~untimed & ~overlong
+    return kept & ~_strays(Lines(body.path, body.lines), np.where(kept, stamps.clock_s, np.nan), texts, notes)
+
+
+def _is_no_reading(header: Header, column: Heading, body: Body, row: int, notes: list[str]) -> bool:
+    """A line of totals, or the headings again where files were joined."""
+    cells = {at: plain_cell(texts[row]) for at, texts in sorted(body.columns.items())}
+    first = next(filter(None, cells.values()), "")
+    if SUMMARY.fullmatch(first):
+        notes.append(f"Line {body.lines[row]}, '{first}', is left out.")
+        return True
+    if column.key and key(cells[column.at]) == column.key:
+        if any(key(cell) != header.keys[at] for at, cell in cells.items()):
+            remedy = "Save each part as a file of its own, and list them all."
+            raise InputError(f"{body.path}:{body.lines[row]}", "other headings begin here", remedy)
+        return True
+    over_the_data = header.sheet.head[: header.first_row]
+    return not first or any(all(cell in above or not cell for cell in cells.values()) for above in over_the_data)
+
+
+def _strays(lines: Lines, clock_s: Floats, texts: list[str], notes: list[str]) -> Flags:
+    """A logger that restarts may stamp a few rows with another year."""
+    timed, stray = clock_s[~np.isnan(clock_s)], np.zeros(len(clock_s), dtype=bool)
+    if not are_few(1, len(timed)):
+        return stray
+    first_s, last_s = float(np.quantile(timed, 0.05, method="higher")), float(np.quantile(timed, 0.95, method="lower"))
+    margin_s = max(2 * (last_s - first_s), _STRAY_S)
+    far = (clock_s < first_s - margin_s) | (clock_s > last_s + margin_s)
+    if not are_few(int(far.sum()), len(far)):
+        return stray
+    forgive(far, lambda row: InputError(lines.place(row, "time"), f"{texts[row]!r} is far from the rest", ""), notes)
+    return far
+
+
+def _zone(header: Header, columns: list[Heading], wish: Wish, stamps: Stamps) -> tzinfo:
+    """What the file states goes before the site file, which may speak for other files too."""
+    for text in (text for column in columns for text in (column.text, *column.below)):
+        if stated := _zone_in(text):
+            return stated
+    if wish.settings.timezone or not (cells := [cell for c in zone_column(header) for cell in header.cells(c)]):
+        return wish.zone
+    # A portal labels a zone with its offset in winter, all the year round.
+    first = stamps.only(np.arange(1))
+    stated = _zone_in(cells[0]) or wish.zone
+    own_s = (in_standard_time(first, wish.zone)[0], in_zone(first, wish.zone).seconds[0])
+    return wish.zone if in_standard_time(first, stated)[0] in own_s else stated
+
+
+def _zone_in(text: str) -> tzinfo | None:
+    if name := _ZONE_NAME.search(text):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name[0])
+    if (match := _OFFSET.search(text)) and int(match[2] or 0) <= 14:
+        offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    return None

@@ -1,0 +1,63 @@
+"""The units that columns come in, and where a heading states one."""
+
+import re
+from typing import NamedTuple
+
+from controller.files.table import key
+
+
+class Unit(NamedTuple):
+    name: str
+    kind: str
+    scale: float
+    """To kW, kWh, litres, metres or a fraction."""
+
+
+_SPELT = {
+    Unit("W", "power", 1e-3): ("w", "watt", "watts", "вт"),
+    Unit("kW", "power", 1.0): ("kw", "kilowatt", "kilowatts", "квт"),
+    Unit("MW", "power", 1e3): ("mw", "megawatt", "megawatts"),
+    Unit("Wh", "energy", 1e-3): ("wh", "w_h", "watt_hours", "watt_hour", "watthours"),
+    Unit("kWh", "energy", 1.0): ("kwh", "kw_h", "kw_hr", "kwhr", "kilowatt_hours", "kilowatt_hour", "квт_ч"),
+    Unit("MWh", "energy", 1e3): ("mwh", "mw_h", "megawatt_hours"),
+    Unit("L", "volume", 1.0): ("l", "litres", "liters", "litre", "liter", "ltr"),
+    Unit("m3", "volume", 1e3): ("m3",),
+    Unit("gal", "volume", 3.785411784): ("gal", "gallons", "us_gal"),
+    Unit("imperial gallons", "volume", 4.54609): ("imp_gal", "imperial_gallons", "uk_gal"),
+    Unit("m", "height", 1.0): ("m",),
+    Unit("cm", "height", 1e-2): ("cm",),
+    Unit("mm", "height", 1e-3): ("mm",),
+    Unit("%", "share", 1e-2): ("percent", "pct"),
+    Unit("V", "voltage", 1.0): ("v", "volts"),
+    Unit("kVA", "apparent", 1.0): ("kva", "kvah"),
+    Unit("VA", "apparent", 1.0): ("va", "vah"),
+    Unit("kvar", "reactive", 1.0): ("kvar", "kvarh", "varh"),
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELT.items() for spelling in spellings}
+_ANYWHERE = re.compile(rf"(?<![^_])({'|'.join(sorted(_UNITS, key=len, reverse=True))})(?![^_])")
+_RUN_ON = re.compile(r"(?<=[a-z\d])(?<![kKmM])(?=(?:[kK][wW]h?|Wh?)(?![a-z]))")
+"""Before the unit in `UsageKwh` or `TotWhOut`."""
+_RATIO = re.compile(r"(?i)(/|\bper[ _])\s*([km]?w[hp]?|m2|m²)(?![a-z])")
+ELECTRIC = ("power", "energy")
+
+
+def unit_called(text: str) -> Unit | None:
+    """For a text that is a unit and nothing else, as `[kWh]` is."""
+    return _UNITS.get(_words(text))
+
+
+def without_unit(heading: str) -> tuple[str, Unit | None]:
+    """A heading's key without its unit, and the unit. One in brackets goes before any other, and then the last."""
+    words = _words(heading)
+    if _RATIO.search(heading) and re.search(r"(?i)wh?\s*/|[$€£]|eur|usd|ct|price|cost|per", heading):
+        return words, None
+    in_brackets = [unit_called(text) for text in re.findall(r"[\[(]([^\[\]()]*)[\])]", heading)]
+    for spelt in (words, _words(_RUN_ON.sub(" ", heading))):
+        if found := list(_ANYWHERE.finditer(spelt)):
+            match = max(found, key=lambda m: (_UNITS[m[1]] in in_brackets, _UNITS[m[1]].kind in ELECTRIC, m.start()))
+            return key(f"{spelt[: match.start()].removesuffix('in_')}_{spelt[match.end() :]}"), _UNITS[match[1]]
+    return words, None
+
+
+def _words(text: str) -> str:
+    return key(text.replace("%", " percent ").replace("³", "3"))
