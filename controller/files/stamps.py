@@ -19,6 +19,9 @@ _ANY_DAY = datetime(2001, 1, 1)
 _DAY_AND_CLOCK = re.compile(r"(.{6,30}?)[ Tt,_]+(\d{1,2}:\d\d.{0,30})")
 _DATE = re.compile(r"(?i)([a-z]{3,9}\.?,? )?(\d{1,4}|[^\W\d]{3,9})[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{2,4}(?!\d)")
 _CLOCK = re.compile(r"(?i)(\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?)( ?[-\N{EN DASH}] ?\d{1,2}:\d\d)?")
+_UNTIL = re.compile(r"(?<=[\dMm]) (?:to|bis|-|\N{EN DASH}) (?=\d)")
+_TWO_TIMES = 24
+"""Characters. A cell that is shorter holds one time only."""
 _UNIX = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 _ROWS_IN_A_DAY = 4
 """With as many as this, the dates of a file follow each other by days and not by months."""
@@ -53,8 +56,8 @@ class Spelt:
         self._clocks: dict[str, int] = {"": 0}
         self._day, self._clock = np.zeros(len(texts), dtype=np.intp), np.zeros(len(texts), dtype=np.intp)
         for row, text in enumerate(texts):
-            match = _DAY_AND_CLOCK.fullmatch(text) or _DAY_AND_CLOCK.fullmatch(text := plain_cell(text))
-            day, clock = match.groups() if match and not text.startswith("=") else _apart(text)
+            match = _DAY_AND_CLOCK.fullmatch(text) if len(text) < _TWO_TIMES and text.isascii() else None
+            day, clock = match.groups() if match and text[0] != "=" else _apart(text)
             self._day[row] = self._days.setdefault(day, len(self._days))
             self._clock[row] = self._clocks.setdefault(clock, len(self._clocks))
 
@@ -85,8 +88,10 @@ class Spelt:
 
 
 def _apart(text: str) -> tuple[str, str]:
-    match = _DAY_AND_CLOCK.fullmatch(plain_cell(text))
-    return (match[1], match[2]) if match else (plain_cell(text), "")
+    """Of a period, the start."""
+    start = _UNTIL.split(plain_cell(text[:200]))[0]
+    match = _DAY_AND_CLOCK.fullmatch(start)
+    return (match[1], match[2]) if match else (start, "")
 
 
 def _are_in_a_row(days: Floats) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.site.model import Site
+from controller.site.series_files import LOGGED_POWERS
 
 SUPPLIES = ("pv_kw", "wind_kw", "hydro_kw", "renewable_kw", "generator_kw", "battery_kw", "grid_kw")
 _CLEARLY = 0.5
@@ -62,8 +63,9 @@ def unlogged_supplies(site: Site, values: Mapping[str, Floats]) -> list[str]:
 def balanced_load_kw(site: Site, values: Mapping[str, Floats], notes: list[str]) -> Floats | None:
     """None where the supply that was logged cannot be the whole of it."""
     logged, unlogged = [name for name in SUPPLIES if name in values], unlogged_supplies(site, values)
-    follows_the_load = {"generator_kw", "battery_kw", "grid_kw"} & values.keys()
-    if not follows_the_load or (unlogged and "grid_kw" not in values):
+    # An inverter with no meter at the grid may still log a grid that stays at zero.
+    follow_the_load = [name for name in LOGGED_POWERS if name in values and np.nan_to_num(values[name]).any()]
+    if not follow_the_load or (unlogged and "grid_kw" not in follow_the_load):
         return None
     load_kw = np.sum([values[name] for name in logged], axis=0)
     known = load_kw[~np.isnan(load_kw)]

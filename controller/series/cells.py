@@ -10,7 +10,7 @@ from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
 from controller.files.numbers import Numbers, doubtful, mark_shown, read_numbers, sample
 from controller.files.sheet import Body, plain_cell
-from controller.files.table import key
+from controller.files.table import BLANKS, key
 from controller.series.flaws import forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout, Recipe
@@ -22,8 +22,8 @@ _UNIT_HEADINGS = ("unit", "units", "uom", "unit_of_measurement", "einheit", "een
 _TRUTH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
 
 
-def unit_column(header: Header) -> list[Heading]:
-    return [heading for heading in header.headings if heading.key in _UNIT_HEADINGS][:1]
+def unit_columns(header: Header) -> list[Heading]:
+    return [heading for heading in header.headings if heading.key in _UNIT_HEADINGS][:4]
 
 
 class Read(NamedTuple):
@@ -65,7 +65,9 @@ class Cells:
             return InputError(place, f"{texts[rows[row]][:40]!r} is not a number", remedy)
 
         forgive(unreadable, not_a_number, notes)
-        return Read(values, empty, unit or self._unit_beside(rows) or heading.unit or without_unit(term.key)[1])
+        return Read(
+            values, empty, unit or heading.unit or self._unit_beside(heading, rows) or without_unit(term.key)[1]
+        )
 
     def flags(self, term: Term, rows: Ints, recipe: Recipe, notes: list[str]) -> Floats:
         if recipe.above is not None:
@@ -85,10 +87,11 @@ class Cells:
             forgive(np.isnan(values) & is_filled, neither, notes)
         return values
 
-    def _unit_beside(self, rows: Ints) -> Unit | None:
-        for heading in unit_column(self._header):
+    def _unit_beside(self, own: Heading, rows: Ints) -> Unit | None:
+        """In the nearest column of units, which as a rule follows its numbers."""
+        for heading in sorted(unit_columns(self._header), key=lambda other: abs(other.at - own.at - 0.1))[:1]:
             texts = Counter(self._body.columns[heading.at][rows].tolist())
-            units = {unit_called(plain_cell(text)) for text in texts if text}
+            units = {unit_called(plain_cell(text)) for text in texts if text.lower() not in BLANKS}
             if len(units) > 1:
                 remedy = "Choose rows of one unit with `where` in simulation.columns."
                 raise InputError(

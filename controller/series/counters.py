@@ -66,7 +66,10 @@ def counted_kw(times: Floats, kwh: Floats, longest_s: float, what: str, notes: l
     if _is_coarse(used_kwh):
         notes.append(f"{what} counts too coarsely for its step, so each rise is spread back to the one before.")
         used_kwh = _spread(times[rows], used_kwh)
-    is_hole = (apart_s > max(longest_s, _SPREAD_ROWS * float(np.median(apart_s)))) & (used_kwh != 0)
+    is_long = (apart_s > max(HOUR_S, _SPREAD_ROWS * float(np.median(apart_s)))) & (used_kwh > 0)
+    is_hole = is_long & (apart_s > longest_s)
+    if spread := int((is_long & ~is_hole).sum()):
+        notes.append(f"What {what} counted over {spread} long wait(s) for a reading is spread evenly over them.")
     power_kw[rows[0] : rows[-1]] = np.repeat(np.where(is_hole, np.nan, used_kwh * HOUR_S / apart_s), np.diff(rows))
     return power_kw
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.files.sheet import Progress
-from controller.series.cells import Cells, unit_column
+from controller.series.cells import Cells, unit_columns
 from controller.series.header import listed
 from controller.series.keys import Keyed, key_candidates, value_column
 from controller.series.layout import Layout
@@ -54,7 +54,7 @@ def read_export(path: Path, wish: Wish, progress: Progress) -> Export:
     texts = [heading.text for heading in header.headings]
     if not measured:
         return Export(path, layout, texts, has_offsets=False)
-    about_rows = {heading.at for heading in (*found.times, *unit_column(header), *zone_column(header))}
+    about_rows = {heading.at for heading in (*found.times, *unit_columns(header), *zone_column(header))}
     kept = sorted(measured | about_rows | {heading.at for heading in key_candidates(found, wish)})
     body = header.sheet.body(header.first_row, len(texts), kept, lambda share: progress(_SPLITTING_SHARE * share))
     if not len(body):
@@ -68,9 +68,11 @@ def read_export(path: Path, wish: Wish, progress: Progress) -> Export:
         try:
             _read_first_sound(export, found, quantities, name, ways)
         except InputError as error:
-            if name in wish.names and not _is_only_offered(name, ways[0], error):
+            others_may_have_it = isinstance(error, Empty) and wish.one_of_several
+            if name in wish.names and not (others_may_have_it or _is_only_offered(name, ways[0], error)):
                 raise
-            if not (isinstance(error, Empty) and layout.marks):
+            export.named |= {name} if others_may_have_it and ways[0].choice else set()
+            if not (isinstance(error, Empty) and layout.marks) or name == "load_kw":
                 notes.append(f"{name} is left out. {error}")
         progress(_SPLITTING_SHARE + (1 - _SPLITTING_SHARE) * done / len(sources))
     used = measured | about_rows | ({keyed.key.heading.at} if keyed.key else set())

@@ -54,12 +54,13 @@ def key_candidates(found: Recognised, wish: Wish) -> list[Heading]:
     used = {term.heading for ways in found.sources.values() for source in ways for term in source.terms}
     free = [h for h in header.headings if h not in used and h not in found.times and _may_be_a_key(header, h)]
     if found.layout.marks:
-        free = [heading for heading in free[:1] if heading.at == 0 and _has_a_keys_name(heading)]
+        free = [heading for heading in free if any(map(heading.fits, found.layout.keys))]
     return [*chosen, *sorted(free, key=lambda heading: not _has_a_keys_name(heading))[:_MOST_CANDIDATES]]
 
 
 def value_column(found: Recognised) -> Heading | None:
-    return next((heading for pattern in found.layout.value for heading in found.header.fitting(pattern)), None)
+    fitting = [heading for pattern in found.layout.value for heading in found.header.fitting(pattern)]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _has_a_keys_name(heading: Heading) -> bool:
@@ -226,7 +227,9 @@ class Keyed:
         column = sensors.heading.text
         cause = f"'{column}' tells its rows apart as {listed(sensors.rows)}, and it is not clear which hold {name}"
         choice = f"{{{name}: {{heading: {value.text}, where: {{{column}: [KEY, ...]}}}}}}"
-        return InputError(self._body.path, cause, f"Choose with simulation.columns: {choice}. Several are added up.")
+        return InputError(
+            self._body.path, cause, f"Choose with simulation.columns: {choice}. Several are added up, and '*' is all."
+        )
 
 
 def _is_meant(own: str, wanted: str) -> bool:

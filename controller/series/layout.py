@@ -44,6 +44,8 @@ class Recipe(Section):
     """The sum of the columns that fit, if each pattern has one."""
     any: tuple[str, ...] = ()
     """The sum of whichever columns fit."""
+    sole: bool = False
+    """With `one`: several that fit are different things, such as a tank of fuel and one of water."""
     but_not: tuple[str, ...] = ()
     beside: str | None = None
     not_beside: str | None = None
@@ -86,6 +88,8 @@ class Layout(Section):
     only_changes: bool = False
     """A row is written when a value changes, and holds until the next."""
     file_for_each_phase: bool = False
+    keys: tuple[str, ...] = ()
+    """Columns that may say whose each row is."""
     value: tuple[str, ...] = ()
     """The column that holds every quantity, in a file that has a row for each."""
     columns: dict[Quantity, tuple[Recipe, ...]] = Field(default_factory=dict)

@@ -34,9 +34,9 @@ class Pace(NamedTuple):
 def find_pace(times: Floats, only_changes: bool = False) -> Pace:
     """`times` are distinct and in order."""
     apart_s = np.diff(times)
-    usual_s = float(np.median(apart_s))
+    usual_s = _usual_s(apart_s)
     if only_changes:
-        step_s = max(_tidy_s(usual_s), _FINEST_FOR_CHANGES_S)
+        step_s = max(_tidy_s(float(np.median(apart_s))), _FINEST_FOR_CHANGES_S)
         return Pace(step_s, np.append(apart_s, min(usual_s, step_s)), _off(times, step_s), ())
     steady_s = _steady_steps_s(apart_s)
     if (~np.isnan(steady_s) & ~_alike(steady_s, usual_s)).any():
@@ -58,6 +58,17 @@ def starts_of(ends: Floats) -> Floats:
     if len(times) < 2:
         return ends
     return np.asarray((times - find_pace(-times[::-1]).lengths_s[::-1])[row_time])
+
+
+def _usual_s(apart_s: Floats) -> float:
+    """The median, unless most rows come in bursts, as a logger adds them at each event between its regular ones."""
+    median_s = float(np.median(apart_s))
+    short_of_holes_s = np.sort(apart_s[apart_s <= np.quantile(apart_s, 0.9, method="lower")])
+    totals_s = np.cumsum(short_of_holes_s)
+    by_time_s = float(short_of_holes_s[np.searchsorted(totals_s, totals_s[-1] / 2)])
+    lost_share = short_of_holes_s[short_of_holes_s > _HELD_FOR_GAPS * median_s].sum() / totals_s[-1]
+    keep_to_a_step = bool((np.abs(apart_s / median_s - np.round(apart_s / median_s)) < 0.05).mean() > 0.95)
+    return by_time_s if lost_share > 0.2 and not keep_to_a_step else median_s
 
 
 def _tidy_s(step_s: float) -> float:
@@ -101,7 +112,9 @@ def _changing(times: Floats, steady_s: Floats, usual_s: float) -> Pace:
     step_s = next((s for s in lasting if (times[-1] - times[0]) / s < MOST_ROWS), lasting[-1])
     off = _off(times, step_s)
     # Among rows that keep to the clock, a longer wait is a lost row. Among others it may be a late one.
-    most_s = own_s * (_HELD_FOR_GAPS if off.sum() > _SLIPS else _ALIKE)
+    are_late = off.mean() > 0.05
+    own_s = np.where(np.isnan(steady_s) & are_late, np.maximum(own_s, usual_s), own_s)
+    most_s = own_s * (_HELD_FOR_GAPS if are_late else _ALIKE)
     lengths_s = np.append(np.where(apart_s > most_s, own_s, apart_s), own_s[-1])
     return Pace(step_s, lengths_s, off, tuple(spans_s))
 

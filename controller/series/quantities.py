@@ -1,6 +1,5 @@
 """Turns the columns that make up one quantity into means over steps, or into readings of a state."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,27 +8,25 @@ from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
 from controller.series.cells import Cells, Read
 from controller.series.counters import is_count, is_lifelong_count, never_falls
-from controller.series.flaws import Lines, forgive
+from controller.series.flaws import Lines
 from controller.series.header import listed
 from controller.series.layout import Layout
 from controller.series.pace import starts_of
+from controller.series.readings import in_range, likely_unit, stated_unit, unchanged
 from controller.series.sources import Source, Term
 from controller.series.states import as_state
-from controller.series.steps import Steps, as_power, fill, find_steps, on_steps, row_lengths_s
-from controller.series.stretch import Readings, Stretch, span_of
+from controller.series.steps import Steps, as_power, find_steps, on_steps, row_lengths_s, until_the_next_row
+from controller.series.stretch import Readings, Stretch
+from controller.series.sums import added, of_meters
 from controller.series.timing import Timing, too_short
-from controller.series.units import ELECTRIC, Unit, unit_called
+from controller.series.units import Unit, unit_called
 from controller.series.wish import Wish
 from controller.units import DAY_S, HOUR_S
 
-_MOST_KW = 1e7
-_IDLE_SHARE = 0.02
-"""Of its peak, which an idle inverter may draw."""
 _MOST_METER_STEPS = 50_000_000
-_EITHER_WAY = ("battery_kw", "grid_kw", "price", "export_price")
-_SOURCES = ("pv_kw", "wind_kw", "hydro_kw", "renewable_kw", "generator_kw")
-_SOUNDS_COUNTED = re.compile(r"energ|today|daily|yield|total|reading|count|cumul|stand|index")
 _MOST_SHOWN = 6
+_SUN_SPREAD_S = 3 * HOUR_S
+"""The sun's energy is not spread evenly over a longer wait for a reading, which might span a night."""
 
 
 class Empty(InputError):
@@ -80,6 +77,7 @@ class Quantities:
     def means(self, name: str, source: Source, notes: list[str]) -> dict[str, Stretch]:
         """By the part of the whole that each is, which for most is the one part called ''."""
         terms, parts = self._filled(name, source, notes), dict[str, list[Stretch]]()
+        terms = terms if self._layout.unchanged_for_s else _taking_turns(terms, notes)
         unit, kept_steps, own_notes = None, 0, list[str]()
         for each in terms:
             if source.of_meters and len(np.unique(each.seconds)) < 2:
@@ -94,8 +92,9 @@ class Quantities:
             raise too_short(self._body)
         notes += self._read_from(name, source, [each.term for each in terms], unit)
         notes += list(dict.fromkeys(own_notes))[: _MOST_SHOWN if len(terms) > 1 else None]
-        add = self._of_meters if source.of_meters else _added
-        return {part: add(stretches, notes) for part, stretches in parts.items()}
+        if source.of_meters:
+            return {part: of_meters(self._body, meters, notes) for part, meters in parts.items()}
+        return {part: added(stretches) for part, stretches in parts.items()}
 
     def _lines(self, rows: Ints) -> Lines:
         return Lines(self._body.path, self._body.lines[rows])
@@ -166,46 +165,30 @@ class Quantities:
                 np.append(values, values[last]),
             )
         lines = self._lines(rows)
-        values = _in_range(name, term, lines, values, len(source.terms) == 1 and not counter, notes)
+        values = in_range(name, term, lines, values, len(source.terms) == 1 and not counter, notes)
         holes_allowed = self._wish.holes_allowed or source.of_meters or counter or name not in self._wish.names[:1]
         steps = self._steps_of(term, rows, seconds, self._timing.marks_end and not counter, holes_allowed)
         if unit and unit.kind == "energy":
-            longest_s = DAY_S if self._layout.only_changes else HOUR_S
+            longest_s = _SUN_SPREAD_S if name == "pv_kw" and not self._layout.only_changes else DAY_S
             label = term.heading.key if source.of_meters else term.label
             values = as_power(lines, label, steps, values, notes, counter, longest_s)
+        self.told[name] = Told(assumed, float(np.median(row_lengths_s(steps))))
+        if counter:
+            steps = until_the_next_row(steps)
         if self._layout.only_changes and name.endswith("_kw"):
             # Only a source at rest reads the same for a whole day. For any other the logger was off.
             values = np.where((row_lengths_s(steps) > DAY_S) & (values != 0), np.nan, values)
         placed = on_steps(lines, term.label, steps, values, notes)
-        self.told[name] = Told(assumed, float(np.median(row_lengths_s(steps))))
         return Stretch(steps.start, steps.step_s, term.sign * placed + 0.0), unit
 
     def _unit(self, name: str, source: Source, each: _Term, in_order: Floats) -> tuple[Unit | None, bool]:
         """And whether it is only assumed."""
         if not name.endswith("_kw"):
             return None, False
-        term, stated, path = each.term, each.read.unit, self._body.path
-        own = unit_called((source.choice and source.choice.unit) or "")
-        foreign = term.heading.below[-1] if term.heading.below and not (own or stated) else ""
-        if stated and stated.kind not in (*ELECTRIC, "apparent", "reactive", "voltage", "share"):
-            stated = None  # The L of `Phase L`, say.
-        if (unit := own or stated) and unit.kind in ELECTRIC:
-            return unit, False
-        if unit or (foreign and len(term.heading.below) == 1):
-            cause = f"'{term.label}' is in {unit.name if unit else foreign}"
-            raise InputError(path, cause, "Give it in W, kW, Wh or kWh, or state its `unit` in simulation.columns.")
-        layouts = unit_called(source.recipe.unit or "")
-        if layouts and self._layout.marks and not term.key:
-            return layouts, False
-        sites = unit_called(self._wish.settings.unit or "")
-        is_counted = is_lifelong_count(in_order) or (_SOUNDS_COUNTED.search(term.label) and is_count(in_order))
-        if sites and not (is_counted and sites.kind == "power" and self._layout.only_changes):
-            return sites, False
-        if is_counted:
-            return unit_called("kWh"), True
-        if not layouts and re.search(r"energ|consum|usage|verbr|zużycie", term.label) and "power" not in term.label:
-            raise InputError(path, f"'{term.label}' may be in kW or in kWh", "Say which with simulation.unit.")
-        return layouts or unit_called("W" if self._layout.only_changes else "kW"), True
+        if stated := stated_unit(self._body.path, self._layout, source, each.term, each.read.unit):
+            return stated, False
+        likely, assumed = likely_unit(self._body.path, self._layout, each.term, in_order, self._wish.settings.unit)
+        return unit_called(likely), assumed
 
     def _is_counter(self, source: Source, unit: Unit | None, in_order: Floats) -> bool:
         if unit is None or unit.kind != "energy":
@@ -223,8 +206,9 @@ class Quantities:
         (values, empty, _), logging = each.read, self._logging[each.rows]
         if not empty.any():
             return values
-        if self._layout.unchanged_for_s:
-            values = np.where(empty & logging, _unchanged(each.seconds, values, self._layout.unchanged_for_s), values)
+        if longest_s := self._layout.unchanged_for_s:
+            values = np.where(empty, unchanged(each.seconds, values, longest_s), values)
+            logging = logging | ~np.isnan(unchanged(each.seconds, np.where(logging, 1.0, np.nan), longest_s))
         means = self._empty_means(source)
         is_zero = empty & np.isnan(values) & (logging if means == "no-flow" else means == "zero")
         return np.where(is_zero, 0.0, values)
@@ -239,70 +223,25 @@ class Quantities:
             )
             raise Empty(self._body.path, cause, remedy)
 
-    def _of_meters(self, meters: list[Stretch], notes: list[str]) -> Stretch:
-        """A meter counts from its first reading to its last. The sum is a gap where most of them are silent."""
-        span, filled = span_of([meter.span for meter in meters]), 0
-        total, expected, heard = np.zeros((3, span.size))
-        for meter in meters:
-            steps, values = meter.within(span)
-            if not (known := np.flatnonzero(~np.isnan(values))).size:
-                continue
-            own, values = slice(steps.start + known[0], steps.stop), values[known[0] :].copy()
-            expected[own] += 1
-            heard[own] += ~np.isnan(values)
-            filled += int(np.isnan(values[:-1]).sum())
-            fill(self._body, "", values, span.step_s, [])
-            total[own] += values
-        if filled:
-            notes.append(f"{filled:,} readings that single meters missed repeat that meter's day before.")
-        if expected[1:-1].size and expected[1:-1].min() < expected.max():
-            notes.append("Some meters begin late or end early, and count as nothing outside their own rows.")
-        return Stretch(span.start, span.step_s, np.where((2 * heard >= expected) & (heard > 0), total, np.nan))
-
     def _read_from(self, name: str, source: Source, terms: list[Term], unit: Unit | None) -> list[str]:
         signs = {(term.heading.key if source.of_meters else term.label): term.sign for term in terms}
         if list(signs) == [name] and (unit is None or unit.name == "kW"):
             return []
-        added = listed(label for label, sign in signs.items() if sign > 0)
-        taken = listed(label for label, sign in signs.items() if sign < 0)
-        what = f"{added} less {taken}" if added and taken else added or f"{taken} with its sign turned"
+        plus = listed(label for label, sign in signs.items() if sign > 0)
+        minus = listed(label for label, sign in signs.items() if sign < 0)
+        what = f"{plus} less {minus}" if plus and minus else plus or f"{minus} with its sign turned"
         assumed = ", by assumption (see simulation.unit)" if self.told[name].unit_assumed else ""
         return [f"{name} is read from {what}" + (f", in {unit.name}{assumed}." if unit else ".")]
 
 
-def _added(stretches: list[Stretch], notes: list[str]) -> Stretch:
-    if len(stretches) == 1:
-        return stretches[0]
-    span = span_of([stretch.span for stretch in stretches])
-    return Stretch(span.start, span.step_s, np.sum([stretch.onto(span) for stretch in stretches], axis=0))
-
-
-def _unchanged(seconds: Floats, values: Floats, longest_s: float) -> Floats:
-    """Each row's last reading, where the next follows it soon enough."""
-    order = np.argsort(seconds, kind="stable")
-    known = order[~np.isnan(values[order])]
-    if len(known) < 2:
-        return values
-    after = np.clip(np.searchsorted(seconds[known], seconds), 1, len(known) - 1)
-    before_s, after_s = seconds[known[after - 1]], seconds[known[after]]
-    is_between = (before_s <= seconds) & (seconds <= after_s) & (after_s - before_s <= longest_s)
-    return np.where(is_between, values[known[after - 1]], np.nan)
-
-
-def _in_range(name: str, term: Term, lines: Lines, values: Floats, is_whole: bool, notes: list[str]) -> Floats:
-    """One part of a sum may run either way, as a phase with an inverter on it does."""
-    sign = term.sign if is_whole else 1
-    if name in _SOURCES and is_whole and (sign * values < 0).any():
-        idle = (sign * values < 0) & (sign * values > -_IDLE_SHARE * np.nanmax(sign * values))
-        values = np.where(idle, 0.0, values)
-        notes += [f"{idle.sum()} slightly negative values of {name} count as 0."] if idle.any() else []
-    if not is_whole:
-        return values
-    wrong = (np.abs(values) > _MOST_KW) | ((sign * values < 0) & (name not in _EITHER_WAY))
-
-    def out_of_range(row: int) -> InputError:
-        remedy = "Give power as a positive number of kW, or turn a column's sign with a minus in simulation.columns."
-        return InputError(lines.place(row, term.label), f"{values[row]:g} is out of range", remedy)
-
-    forgive(wrong, out_of_range, notes)
-    return np.where(wrong, np.nan, values)
+def _taking_turns(terms: list[_Term], notes: list[str]) -> list[_Term]:
+    """Of a meter's registers for day and night, each row fills one and leaves the other empty."""
+    if len(terms) < 2 or any(each.term.key for each in terms):
+        return terms
+    filled = np.sum([~each.read.empty for each in terms], axis=0)
+    if (filled == 1).mean() < 0.9 or any(is_lifelong_count(each.read.values) for each in terms):
+        return terms
+    notes.append(f"{listed(each.term.label for each in terms)} take turns, so an empty one counts as 0.")
+    zeros = [each.read.empty & (filled > 0) for each in terms]
+    reads = (Read(np.where(z, 0.0, e.read.values), filled == 0, e.read.unit) for e, z in zip(terms, zeros, strict=True))
+    return [each._replace(read=read) for each, read in zip(terms, reads, strict=True)]

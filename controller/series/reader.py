@@ -67,6 +67,9 @@ def _wish(site: Site, run: Simulation) -> Wish:
 
 def _read_all(paths: Sequence[Path], wish: Wish, progress: Progress) -> list[Export]:
     exports: list[Export] = []
+    if len(paths) > 1:
+        # What is missing is judged once they are joined. The last of a portal's days has only just begun.
+        wish = replace(wish, holes_allowed=True, empty_cells_allowed=True, one_of_several=True)
     for path in paths:
         exports.append(read_export(path, wish, lambda share: progress((len(exports) + share) / len(paths))))
     _refuse_names_not_found(exports, wish)

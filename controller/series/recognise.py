@@ -10,7 +10,7 @@ from controller.series.columns import time_heading
 from controller.series.header import Header, Heading, holds_a_time, is_bare, possible_headers
 from controller.series.layout import Layout, layout_called, vendors_layouts
 from controller.series.sources import Source, Term, find_sources, signed
-from controller.series.timing import time_columns
+from controller.series.timing import counts_rows, time_columns
 from controller.series.units import unit_called
 from controller.series.wish import Wish
 
@@ -58,17 +58,20 @@ def _a_vendors(headers: list[Header], wish: Wish) -> Recognised | None:
 def _plain(headers: list[Header], wish: Wish) -> Recognised | None:
     layout, found = layout_called("plain"), []
     for header in headers:
-        if not _is_row_of_units(header) and (times := time_columns(header, wish)):
-            sources = find_sources(header, layout, wish, times)
+        if _is_row_of_units(header):
+            continue
+        times = time_columns(header, wish)
+        if times or (len(header.headings) > 1 and counts_rows(header, header.headings[0])):
+            sources = find_sources(header, layout, wish, times or header.headings[:1])
             if sources or any(map(header.fitting, layout.value)):
                 found.append(Recognised(header, layout, times, sources))
     return max(found[-_MOST_CANDIDATES:], key=_likelihood, default=None)
 
 
-def _likelihood(found: Recognised) -> tuple[int, bool, bool, int]:
+def _likelihood(found: Recognised) -> tuple[int, int, bool, int]:
     """A title may well hold a word such as `Energy`."""
     named = sum(sources[0].choice is not None for sources in found.sources.values())
-    leads_to_times = any(map(holds_a_time, found.header.first_rows[:3]))
+    leads_to_times = sum(map(holds_a_time, found.header.first_rows[:5]))
     return named, leads_to_times, bool(time_heading(found.header.keys)), len(found.sources)
 
 

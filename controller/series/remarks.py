@@ -12,6 +12,8 @@ from controller.units import DAY_S, HOUR_S
 
 _MOST_NAMED = 8
 _MOST_FILE_NOTES = 40
+_DAILY = ("load_kw", "pv_kw", "grid_kw")
+"""What has a shape over the day that a backtest needs."""
 _COARSE_S = 4 * HOUR_S
 """Rows as long as this blur the edge of the day."""
 
@@ -43,7 +45,7 @@ def on_files(exports: list[Export]) -> list[str]:
 
 
 def on_coarse_rows(exports: list[Export]) -> list[str]:
-    row_s = max((export.told["load_kw"].row_s for export in exports if "load_kw" in export.told), default=0.0)
+    row_s = max((told.row_s for export in exports for name, told in export.told.items() if name in _DAILY), default=0.0)
     if row_s < _COARSE_S:
         return []
     what = "daily totals or longer, each spread over the whole day" if row_s > 0.9 * DAY_S else "hours long"

@@ -98,25 +98,26 @@ def _as_laid_out(name: str, headings: list[Heading], layout: Layout) -> list[Sou
 
 def from_recipes(name: str, headings: list[Heading], layout: Layout) -> list[Source]:
     recipes: Mapping[str, tuple[Recipe, ...]] = {str(quantity): ways for quantity, ways in layout.columns.items()}
-    if name.endswith("_kw"):
-        headings = [h for h in headings if h.unit is None or h.unit.kind in ELECTRIC]
-    found = (_cooked(recipe, headings, layout) for recipe in recipes.get(name, ()))
+    usable = [h for h in headings if h.text and (not name.endswith("_kw") or not h.unit or h.unit.kind in ELECTRIC)]
+    found = (_cooked(recipe, usable, headings, layout) for recipe in recipes.get(name, ()))
     return [source for source in found if source]
 
 
-def _cooked(recipe: Recipe, headings: list[Heading], layout: Layout) -> Source | None:
+def _cooked(recipe: Recipe, usable: list[Heading], headings: list[Heading], layout: Layout) -> Source | None:
     if any(heading.fits(pattern) for pattern in recipe.unless for heading in headings):
         return None
 
     def terms(signed_pattern: str) -> list[Term]:
         sign, pattern = signed(signed_pattern)
-        fitting = [h for h in headings if h.text and h.fits(pattern) and _is_allowed(h, pattern, recipe, headings)]
+        fitting = [h for h in usable if h.fits(pattern) and _is_allowed(h, pattern, recipe, headings)]
         return [Term(heading, sign, part=heading.key if layout.file_for_each_phase else "") for heading in fitting]
 
     if recipe.one:
         found = next(filter(None, map(terms, recipe.one)), [])
         # A vendor repeats a column where two devices report one thing. In any other file that is in doubt.
-        rivals = tuple(term.heading.key for term in found) if len(found) > 1 and not layout.marks else ()
+        are_rivals = len(found) > 1 and (recipe.sole or not layout.marks)
+        names = [f"{term.heading.above} > {term.heading.text}" if recipe.sole else term.heading.key for term in found]
+        rivals = tuple(names) if are_rivals else ()
         return Source((found[0],), recipe, rivals=rivals) if found else None
     needed = [terms(pattern) for pattern in recipe.all]
     every = {term.heading.at: term for each in (*needed, *map(terms, recipe.any)) for term in each}

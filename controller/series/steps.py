@@ -64,6 +64,14 @@ def row_lengths_s(steps: Steps) -> Floats:
     return np.asarray((find_pace(times).lengths_s if steps.lengths_s is None else steps.lengths_s)[row_time])
 
 
+def until_the_next_row(steps: Steps) -> Steps:
+    """For a counter, whose next reading tells what was used in the steps that have no row."""
+    lengths_s = np.diff(np.unique(steps.seconds))
+    if steps.slots is not None and lengths_s.max() < 1.5 * steps.step_s:
+        return steps
+    return steps._replace(slots=None, lengths_s=np.append(lengths_s, min(lengths_s[-1], steps.step_s)))
+
+
 def as_power(
     table: Lined,
     heading: str,
@@ -71,7 +79,7 @@ def as_power(
     kwh: Floats,
     notes: list[str],
     counter: bool | None = None,
-    longest_s: float = HOUR_S,
+    longest_s: float = DAY_S,
 ) -> Floats:
     """Each row's energy over the time that it stands for, or from one reading of a counter to the next."""
     times, first, row_time = np.unique(steps.seconds, return_index=True, return_inverse=True)

@@ -69,7 +69,8 @@ def averaged(times: Floats, lengths_s: Floats, values: Floats, edges: Floats) ->
 
     def by_step(amounts: Floats) -> Floats:
         totals = np.concatenate([[0.0], np.cumsum(amounts)])
-        return np.diff(np.interp(edges, corners, np.column_stack([totals[:-1], totals[1:]]).ravel()))
+        at_corners = np.column_stack([totals[:-1], totals[1:]]).ravel()
+        return np.asarray(np.diff(np.interp(edges, corners, at_corners)))
 
     covered_s = by_step(lengths_s * ~np.isnan(values))
     means = np.round(by_step(np.nan_to_num(values) * lengths_s) / np.maximum(covered_s, 1e-9), _DECIMALS)

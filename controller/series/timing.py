@@ -41,6 +41,8 @@ def time_columns(header: Header, wish: Wish) -> list[Heading]:
             return _with_partner(header, found[0][0]) if len(found) == 1 else [each[0] for each in found]
     if (name := time_heading(header.keys)) is not None:
         heading = header.headings[header.keys.index(name)]
+        if counts_rows(header, heading) and not _dated(header):
+            return []
         if _mostly(header, heading, _is_time) or not _dated(header):
             return _with_partner(header, heading)
     parts = [next((h for h in header.headings if h.key in names), None) for names in _PARTS]
@@ -48,6 +50,12 @@ def time_columns(header: Header, wish: Wish) -> list[Heading]:
         return [part for part in parts if part]
     dated = _dated(header) or [h for h in header.headings[:1] if _mostly(header, h, clock_in)]
     return _with_partner(header, dated[0]) if dated else []
+
+
+def counts_rows(header: Header, heading: Heading) -> bool:
+    """As the hours of a year do, from 0 or from 1."""
+    cells = header.cells(heading)[:30]
+    return len(cells) == 30 and any(cells == [str(first + row) for row in range(30)] for first in (0, 1))
 
 
 def _is_time(cell: str) -> bool:
@@ -136,7 +144,8 @@ def read_timing(
         stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
     else:
         spelt = Spelt(texts)
-        stamps = spelt.stamps(wish.settings.date_order or _date_order(spelt, layout, body, texts, notes))
+        stated = wish.settings.date_order or spelt.order_shown() or _order_stated(columns[0])
+        stamps = spelt.stamps(stated or _likely_order(spelt, layout, body, texts, notes))
         marks_end = any(_ENDS.search(column.key) for column in columns)
     kept = _rows_with_times(header, columns[0], body, texts, stamps, notes)
     if kept.sum() < 1:
@@ -144,7 +153,8 @@ def read_timing(
     body, stamps = (body, stamps) if kept.all() else (body.only(kept), stamps.only(kept))
     if marks_end and not wish.settings.times_mark and layout.times_mark != "end":
         notes.append(f"The times of {body.path.name} are taken to mark the end of each step.")
-    marks = wish.settings.times_mark or ("end" if marks_end else layout.times_mark)
+    are_dates = not (stamps.clock_s % DAY_S).any()
+    marks = wish.settings.times_mark or ("end" if marks_end else "start" if are_dates else layout.times_mark)
     return Timing(body, stamps, _zone(header, columns, wish, stamps), layout.summer_time, marks == "end")
 
 
@@ -164,10 +174,16 @@ def _texts(body: Body, columns: list[Heading]) -> list[str]:
     return ["{}-{}-{} {}:{:0>2}".format(*row, "0", "0") if any(row) else "" for row in rows]
 
 
-def _date_order(spelt: Spelt, layout: Layout, body: Body, texts: list[str], notes: list[str]) -> DateOrder | None:
+def _order_stated(column: Heading) -> DateOrder | None:
+    """By a format such as dd.MM.yyyy, in or under the heading."""
+    match = re.search(r"(?i)\b(dd?|tt|mm?)[-./](mm?|dd?)[-./](yy|jj)", " ".join([column.text, *column.below]))
+    return match and ("month-first" if match[1].lower().startswith("m") else "day-first")
+
+
+def _likely_order(spelt: Spelt, layout: Layout, body: Body, texts: list[str], notes: list[str]) -> DateOrder | None:
     row = spelt.doubtful_row()
-    if row is None or (shown := spelt.order_shown()):
-        return None if row is None else shown
+    if row is None:
+        return None
     order = spelt.unbroken_order() or layout.date_order
     if order is None:
         raise either_order(body.place(row, "time"), texts[row])

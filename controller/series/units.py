@@ -55,7 +55,10 @@ def without_unit(heading: str) -> tuple[str, Unit | None]:
     for spelt in (words, _words(_RUN_ON.sub(" ", heading))):
         if found := list(_ANYWHERE.finditer(spelt)):
             match = max(found, key=lambda m: (_UNITS[m[1]] in in_brackets, _UNITS[m[1]].kind in ELECTRIC, m.start()))
-            return key(f"{spelt[: match.start()].removesuffix('in_')}_{spelt[match.end() :]}"), _UNITS[match[1]]
+            before = spelt[: match.start()]
+            if _UNITS[match[1]] not in in_brackets:
+                before = re.sub(r"(?<!feed)_in_$", "", before)  # As in `Load in kW`.
+            return key(f"{before}_{spelt[match.end() :]}"), _UNITS[match[1]]
     return words, None
 
 

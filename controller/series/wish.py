@@ -24,6 +24,8 @@ class Wish:
     """Whether over half of the steps may be missing."""
     empty_cells_allowed: bool = False
     """Whether over half of a column's cells may be empty."""
+    one_of_several: bool = False
+    """Other files may hold what this one lacks."""
 
     def named(self, path: Path) -> Mapping[str, ColumnChoice]:
         """The site file's choices of column that apply to a file."""

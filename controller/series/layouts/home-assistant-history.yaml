@@ -4,4 +4,5 @@ marks:
   - [entity_id, state, last_changed]
   - [entity_id, state, last_updated]
 only_changes: true
+keys: [entity_id]
 value: [state]

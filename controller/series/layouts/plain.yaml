@@ -5,7 +5,7 @@ columns:
   load_kw:
     - one: [load, demand, load power, total load, site load, ac load, house load, load demand, load energy,
             load consumption, consumption, total consumption, consumption power, total consumption power,
-            power consumption, energy consumption, energy consumed, home usage, home, verbrauch, gesamtverbrauch,
+            power consumption, energy consumption, energy consumed, home usage, home, verbrauch, gesamtverbrauch, hausverbrauch,
             last, consommation, consumo, demanda, verbruik]
     - all: ["load l?"]
     - all: ["load power l?"]
@@ -14,7 +14,7 @@ columns:
   pv_kw:
     - one: [pv, solar, pv power, solar power, pv production, solar production, pv generation, solar generation,
             pv energy, solar energy, pv yield, solar yield, pv output, total pv, total solar power, energy produced,
-            pv erzeugung, pv leistung]
+            pv erzeugung, pv leistung, solarproduktion]
   wind_kw:
     - one: [wind, wind power, wind production, wind generation]
   hydro_kw:
@@ -29,6 +29,7 @@ columns:
   battery_kw:
     - one: [battery, battery power, batt power, bess, bess power, storage, powerwall]
     - {all: ["battery discharg*", "-battery charg*"], but_not: ["*limit*", "*max*"], unsigned: true}
+    - {all: [batterie entladen, -batterie laden], unsigned: true}
     - {all: [discharge, -charge], unsigned: true}
     - {all: [discharged from batteries, -stored in batteries], unsigned: true}
   grid_kw:

@@ -7,6 +7,8 @@ marks:
   - ["Metering.GridMs.*"]
   - [Total yield, Power]
   - [Gesamtertrag, Leistung]
+  - [Total yield, Day yield]
+  - [Gesamtertrag, Tagesertrag]
 times_mark: end
 date_order: day-first
 empty: zero

@@ -4,6 +4,7 @@ name: a Solarman export
 marks:
   - [Updated Time, "Production*"]
   - [Updated Time, "*Consumption*"]
+keys: ["Plant*", SN, Device Name]
 columns:
   load_kw:
     - one: [Consumption Power, Total Consumption Power]
@@ -20,6 +21,7 @@ columns:
     - all: [Energy Discharged-This Day, -Energy Charged-This Day]
   grid_kw:
     - {all: [Purchasing Power, -Feed-in Power], unsigned: true, empty: no-flow}
+    - {all: [Purchasing Power, -Feed-in], unsigned: true, empty: no-flow}
     - one: [Grid Power, Total Grid Power]
     - all: [Energy Purchased-Today, -Feed-in Power-Today]
   soc:

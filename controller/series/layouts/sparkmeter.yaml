@@ -3,6 +3,7 @@ name: SparkMeter's readings
 marks:
   - [heartbeat_start, kilowatt_hours]
   - [heartbeat_start, true_power_avg]
+keys: ["*meter*", "*serial*", "*customer*"]
 columns:
   load_kw:
     - {one: [kilowatt_hours], unit: kWh, counter: false}

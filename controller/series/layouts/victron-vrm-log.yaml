@@ -9,7 +9,7 @@ marks:
 unchanged_for_s: 900
 columns:
   load_kw:
-    - {all: ["System overview * > AC Consumption L?"], any: ["System overview * > DC System"], unit: W}
+    - {all: ["System overview * > AC Consumption L?"], unit: W}
     - any: ["System overview * > AC Consumption on output L?", "System overview * > AC Consumption on input L?"]
       unit: W
     - all: ["VE.Bus System * > Output power ?"]
@@ -17,7 +17,7 @@ columns:
       unit: W
   pv_kw:
     - all: ["System overview * > PV - DC-coupled"]
-      any: ["System overview * > PV - AC-coupled on * L?"]
+      any: ["System overview * > PV - AC-coupled on * L?", "System overview * > PV Power AC-tied on Generator L?"]
       unit: W
       empty: no-flow
     - {any: ["Solar Charger * > PV power", "System overview * > PV - AC-coupled on * L?"], unit: W, empty: no-flow,
@@ -26,17 +26,17 @@ columns:
   generator_kw:
     - {all: ["System overview * > Genset L?"], unit: W, empty: no-flow}
   battery_kw:
-    - {one: ["-System overview * > Battery Power"], unit: W}
+    - {one: ["-System overview * > Battery Power*"], unit: W}
   grid_kw:
     - {all: ["System overview * > Grid L?"], unit: W, empty: no-flow}
     - {all: ["Grid meter * > Grid L? - Power"], unit: W, empty: no-flow}
   soc:
-    - one: ["System overview * > Battery State of Charge", "System overview * > Battery SOC"]
+    - one: ["System overview * > Battery State of Charge*", "System overview * > Battery SOC"]
     - one: ["Battery Monitor * > State of charge"]
     - one: ["VE.Bus System * > *State of charge"]
   tank_l:
-    - {one: ["Tank * > Tank remaining", "Tank * > *remaining*"], unit: m3}
-    - {one: ["Tank * > Tank level"], unit: "%"}
+    - {one: ["Tank * > Tank remaining", "Tank * > *remaining*"], unit: m3, sole: true}
+    - {one: ["Tank * > Tank level"], unit: "%", sole: true}
   grid_available:
     - one: [Grid alarm]
       words: {Grid ok: true, Ok: true, No alarm: true, "0": true, Grid lost: false, Alarm: false, "2": false}
