@@ -41,7 +41,7 @@ def _overnight(site: Site, span: Span, pv_kw: Floats) -> Flags:
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     days = (span.start + solar_offset_s(site, span.start) + edges * span.step_s) / DAY_S
     ends_kw = np.pad(pv_kw, 1)[edges + np.array([0, 1])].max(axis=1)
-    is_night = (np.floor(days[:, 1]) >= days[:, 0]) & (np.ptp(days, axis=1) < 0.85) & (ends_kw < 0.2 * np.nanmax(pv_kw))
+    is_night = (np.floor(days[:, 1]) >= days[:, 0]) & (np.ptp(days, axis=1) < 0.85) & (ends_kw < 0.5 * np.nanmax(pv_kw))
     overnight = np.zeros(len(pv_kw), dtype=bool)
     overnight[missing] = np.repeat(is_night, np.ptp(edges, axis=1))
     return overnight

@@ -139,5 +139,6 @@ def is_bare(sheet: Sheet) -> bool:
 def possible_headers(sheet: Sheet) -> Iterator[Header]:
     for row, cells in enumerate(sheet.head[:_MOST_TITLE_LINES]):
         has_words = any(re.search(r"[^\W\d_]", cell) for cell in cells)
-        if has_words and (not holds_a_time(cells) or time_heading([key(cells[0])])):
+        # The first line may have a heading for each time.
+        if has_words and (row == 0 or not holds_a_time(cells) or time_heading([key(cells[0])])):
             yield Header(sheet, row)

@@ -43,7 +43,9 @@ def stated_unit(path: Path, layout: Layout, source: Source, term: Term, in_file:
 
 def likely_unit(path: Path, layout: Layout, term: Term, in_order: Floats, sites: str | None) -> tuple[str, bool]:
     """For a column that states none, and whether it is only assumed. `sites` is simulation.unit."""
-    is_counted = is_lifelong_count(in_order) or (_SOUNDS_COUNTED.search(term.label) and is_count(in_order))
+    # A clear morning's power rises as steadily as a count does, so the name has a say.
+    looks_counted = is_count(in_order) if _SOUNDS_COUNTED.search(term.label) else _is_long_count(in_order)
+    is_counted = looks_counted and "power" not in term.label
     # One unit cannot speak for a file that has sensors of both power and energy.
     is_other_sensor = is_counted and layout.only_changes and not (sites or "h").endswith("h")
     if sites and not is_other_sensor:
@@ -55,6 +57,10 @@ def likely_unit(path: Path, layout: Layout, term: Term, in_order: Floats, sites:
     if _SOUNDS_LIKE_ENERGY.search(term.label) and "power" not in term.label:
         raise InputError(path, f"'{term.label}' may be in kW or in kWh", "Say which with simulation.unit.")
     return "kW", True
+
+
+def _is_long_count(in_order: Floats) -> bool:
+    return is_lifelong_count(in_order) and bool(np.nanquantile(in_order, 0.1) > np.nanquantile(in_order, 0.9) / 2)
 
 
 def unchanged(seconds: Floats, values: Floats, longest_s: float) -> Floats:

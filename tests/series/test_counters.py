@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from tests.series.made import PV, load, said, series, sun, table, times
+
+LOAD = load(96)
+COUNT = np.concatenate([[0], np.cumsum(LOAD)])[:-1]
+"""At each hour's start."""
+TODAY = COUNT - np.repeat(COUNT[::24], 24)
+
+
+def changed(values, rows, to):
+    values = values.copy()
+    values[rows] = to
+    return values
+
+
+def load_kw(tmp_path, kwh, minutes=60, **settings):
+    return series(tmp_path, table("time,Load (kWh)", times(len(kwh), minutes), kwh), **settings).columns["load_kw"]
+
+
+@pytest.mark.parametrize(
+    "kwh",
+    [
+        pytest.param((COUNT + 99_950) % 100_000, id="a dial rolls over"),
+        pytest.param((COUNT + 20) % 65.536, id="16 bits of Wh roll over"),
+        pytest.param(changed(TODAY, [24, 48, 72], 48), id="midnight has the day's total"),
+        pytest.param(np.where(np.arange(96) > 40, COUNT - COUNT[40], COUNT + 5000), id="it is set to zero once"),
+    ],
+)
+def test_nothing_is_lost_where_the_count_goes_back(tmp_path, kwh):
+    assert load_kw(tmp_path, kwh)[:95] == approx(LOAD[:95])
+
+
+@pytest.mark.parametrize(
+    "kwh",
+    [
+        pytest.param(TODAY, id="it reads zero at midnight"),
+        pytest.param(changed(COUNT + 5000, [30, 60, 61], 0), id="it drops out"),
+        pytest.param(changed(COUNT + 5000, 30, 999_999), id="it spikes"),
+        pytest.param(changed(COUNT + 5000, slice(30, 36), np.nan), id="it is not read for hours"),
+        pytest.param(COUNT + np.where(np.arange(96) > 40, 80_000, 5000), id="a meter with a higher count"),
+        pytest.param(COUNT + np.where(np.arange(96) > 40, 700, 5000), id="a meter with a lower count"),
+    ],
+)
+def test_a_flaw_in_the_count_is_no_power(tmp_path, kwh):
+    read = load_kw(tmp_path, kwh)
+    assert read.mean() == approx(2, rel=0.01)
+    assert read.min() >= 1 and read.max() <= 3
+
+
+def test_rows_that_a_counter_lacks_keep_their_energy(tmp_path):
+    kept = [row for row in range(96) if not 30 < row < 40]
+    read = series(
+        tmp_path,
+        table("time,load_kwh", np.array(times(96))[kept], changed(COUNT, slice(40, 96), COUNT[40:] + 90)[kept] + 5000),
+    )
+    assert read.columns["load_kw"][:95].sum() == approx(COUNT[-1] + 90)
+
+
+def test_a_count_in_whole_kwh_is_spread(tmp_path):
+    read = load_kw(tmp_path, np.floor(28_000 + 0.5 * np.arange(1000) / 12), minutes=5)
+    assert read[:980] == approx(0.5)
+
+
+def test_the_suns_count_for_today_gives_nothing_at_night(tmp_path):
+    today = np.concatenate([[0], np.cumsum(sun(24))[:-1]])
+    read = series(tmp_path, table("time,load_kw,PV kWh", times(72), load(72), np.tile(today, 3)), PV)
+    assert read.columns["pv_kw"] == approx(sun(72))
+
+
+@pytest.mark.parametrize(
+    "kwh",
+    [sun(96), np.tile(np.repeat([1, 2, 3, 4.0], 6), 4), np.full(96, 2.0), 50 + np.sin(np.arange(96) / 4)],
+    ids=["the sun", "stairs", "flat", "a gentle wave"],
+)
+def test_a_steps_own_energy_is_not_taken_for_a_count(tmp_path, kwh):
+    assert load_kw(tmp_path, kwh) == approx(kwh)
+
+
+def test_the_site_file_settles_whether_it_is_a_count(tmp_path):
+    ramp = np.arange(1.0, 25)
+    assert load_kw(tmp_path, ramp, columns={"load_kw": {"heading": "Load", "counter": False}}) == approx(ramp)
+    assert list(load_kw(tmp_path, [5, 7, 10], columns={"load_kw": {"heading": "Load", "counter": True}})) == [2, 3, 3]
+
+
+def test_a_count_with_no_unit_is_not_taken_for_power(tmp_path):
+    read = series(tmp_path, table("time,Reading", times(96), COUNT + 5000), columns={"load_kw": "Reading"})
+    assert read.columns["load_kw"][:95] == approx(LOAD[:95])
+    assert said(read, "in kWh, by assumption")
