@@ -1,6 +1,7 @@
 """A long column of numbers, with either decimal mark, and with or without a unit in each cell."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from math import nan
@@ -14,7 +15,11 @@ from controller.files.table import BLANKS, GROUPING, THOUSANDS, decimal_mark
 
 _NOT_KNOWN = BLANKS | {"unavailable", "unknown", "---", "\N{EN DASH}", "\N{EM DASH}", "n.a.", "nil", "undefined"}
 _WITH_UNIT = re.compile(r"(.*\d)\s*((?:[^\W\d_]+3?|%))")
-_MOST_CHARACTERS = 40
+_MOST_CHARACTERS = 400
+"""More than any finite number has."""
+_LARGEST = 1e18
+"""Above any reading. Loggers write the largest float that they have for a lost one."""
+_MOST_UNITS = 40
 _SAMPLED = 5000
 
 
@@ -48,7 +53,7 @@ def read_numbers(texts: Texts, decimal: str) -> Numbers:
     if decimal == "." and not (np.strings.find(texts, "_") >= 0).any():
         with suppress(ValueError):
             values = np.where(texts == "", "nan", texts).astype(float)
-            return Numbers(np.where(np.isinf(values), nan, values), np.isinf(values), {})
+            return Numbers(np.where(np.abs(values) > _LARGEST, nan, values), np.abs(values) > _LARGEST, {})
     distinct: dict[str, int] = {}
     codes = np.array([distinct.setdefault(text, len(distinct)) for text in texts.tolist()], dtype=np.intp)
     group = "." if decimal == "," else ","
@@ -65,14 +70,14 @@ def read_numbers(texts: Texts, decimal: str) -> Numbers:
             values[code], units[code] = float(figures.replace(group, "").replace(",", ".")), unit
         except ValueError:
             values[code] = np.inf
-    unreadable = np.isinf(values)
-    by_unit = {unit: (units == unit)[codes] for unit in list(dict.fromkeys(filter(None, units)))[:_MOST_CHARACTERS]}
+    unreadable = np.abs(values) > _LARGEST
+    by_unit = {unit: (units == unit)[codes] for unit in list(dict.fromkeys(filter(None, units)))[:_MOST_UNITS]}
     return Numbers(np.where(unreadable, nan, values)[codes], unreadable[codes], by_unit)
 
 
 def _figures(cell: str) -> tuple[str, str]:
     """And the unit after them."""
-    text = plain_cell(cell[: 2 * _MOST_CHARACTERS]).replace("\N{MINUS SIGN}", "-").replace("³", "3")
+    text = unicodedata.normalize("NFKC", plain_cell(cell[:_MOST_CHARACTERS])).replace("\N{MINUS SIGN}", "-")
     match = None if text[-1:].isdigit() and not text.endswith("m3") else _WITH_UNIT.fullmatch(text)
     figures, unit = match.groups() if match else (text, "")
     return figures.translate(GROUPING).replace("\N{RIGHT SINGLE QUOTATION MARK}", ""), unit

@@ -9,9 +9,23 @@ from zoneinfo import ZoneInfo
 
 from controller.errors import InputError
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTHS = (
+    ("jan", "jän", "ene", "gen"),
+    ("feb", "fév", "fev"),
+    ("mar", "mär", "mrz", "mrt", "maa"),
+    ("apr", "avr", "abr"),
+    ("may", "mai", "mei", "mag"),
+    ("jun", "juin", "giu"),
+    ("jul", "juil", "lug"),
+    ("aug", "aoû", "aou", "ago"),
+    ("sep", "set"),
+    ("oct", "okt", "out", "ott"),
+    ("nov",),
+    ("dec", "dez", "déc", "dic"),
+)
+"""How each begins in English, German, French, Spanish, Portuguese, Italian and Dutch."""
 _SPELT = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})\.?"
+    r"(\d{1,4}|[^\W\d_]{3,9})[-/. ]+(\d{1,2}|[^\W\d_]{3,9})[-/., ]+(\d{1,4})\.?"
     r"(?:[t, ]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]m)?)?\s*(z|utc|gmt|[+-]\d\d:?\d\d)?"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -141,7 +155,7 @@ def _build(match: re.Match[str], order: DateOrder | None) -> datetime:
         raise ValueError(match[0])
     moment = datetime(
         int(year) + (2000 if len(year) <= 2 else 0),
-        int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1,
+        int(month) if month.isdigit() else [month.startswith(starts) for starts in _MONTHS].index(True) + 1,
         int(day),
     ) + timedelta(hours=hours, minutes=int(minute or 0), seconds=int(sec or 0))
     if offset:

@@ -25,7 +25,8 @@ from controller.units import DAY_S
 RENEWABLES = ("pv_kw", "wind_kw", "hydro_kw")
 
 
-def for_site(site: Site, exports: list[Export], wish: Wish, weather_follows: bool) -> Series:
+def for_site(site: Site, exports: list[Export], wish: Wish, as_log: bool) -> Series:
+    """A log keeps the sources that the site file lacks. Otherwise they only serve the power balance."""
     notes = on_layouts(exports) if any(export.layout.marks for export in exports) else []
     notes += on_files(exports)
     span, values = join(exports, wish, notes)
@@ -39,10 +40,13 @@ def for_site(site: Site, exports: list[Export], wish: Wish, weather_follows: boo
         values["load_kw"] = load_kw
     done = {name: values.pop(name) for name in LOGGED_COLUMNS if name in values and name in wish.extras}
     logged, renewable_kw = _logged(site, exports, done, notes), values.pop("renewable_kw", None)
-    columns = _sound(exports, wish, values, notes)
+    if idle := [name for name in RENEWABLES if name in values and name not in wish.names and not as_log]:
+        notes.append(f"Not used by this site: {', '.join(idle)}.")
+    columns = _sound(exports, wish, {name: values[name] for name in values if name not in idle}, notes)
+    weather_follows = bool(wish.settings.weather_files) and not as_log
     doubts = [*on_coarse_rows(exports), *_doubts(site, exports, span, columns, weather_follows)]
     if renewable_kw is not None and columns.keys().isdisjoint(RENEWABLES):
-        columns |= _shared_by_rating(site, renewable_kw, wish, notes)
+        columns |= _shared_by_rating(site, renewable_kw, as_log, notes)
     series = filled(exports, span, columns, logged, notes)
     return replace(series, notes=(*series.notes, *doubts))
 
@@ -90,9 +94,7 @@ def _sound(exports: list[Export], wish: Wish, values: dict[str, Floats], notes: 
     columns, has_load = {}, ~np.isnan(values["load_kw"])
     for name in (name for name in (*wish.names, *wish.extras) if name in values):
         own = (
-            values[name]
-            if name.endswith("price")
-            else _not_below_zero(_place(exports, name), name, values[name], notes)
+            values[name] if name.endswith("price") else not_below_zero(_place(exports, name), name, values[name], notes)
         )
         missing = np.isnan(own[has_load] if wish.holes_allowed and has_load.any() else own).mean()
         if missing <= 0.5 or (wish.holes_allowed and missing < 1 and len(exports) > 1 and name in wish.names):
@@ -106,7 +108,7 @@ def _sound(exports: list[Export], wish: Wish, values: dict[str, Floats], notes: 
     return columns
 
 
-def _not_below_zero(place: Path, name: str, values: Floats, notes: list[str]) -> Floats:
+def not_below_zero(place: Path, name: str, values: Floats, notes: list[str]) -> Floats:
     """For a sum, whose parts may each be negative."""
     if not (below := values < 0).any():
         return values
@@ -118,11 +120,11 @@ def _not_below_zero(place: Path, name: str, values: Floats, notes: list[str]) ->
     return np.where(far_below, np.nan, np.maximum(values, 0.0))
 
 
-def _shared_by_rating(site: Site, renewable_kw: Floats, wish: Wish, notes: list[str]) -> dict[str, Floats]:
+def _shared_by_rating(site: Site, renewable_kw: Floats, as_log: bool, notes: list[str]) -> dict[str, Floats]:
     rated = {name: kw for name in RENEWABLES if (kw := site.rated_kw(name.removesuffix("_kw")))}
     if len(rated) > 1:
         notes.append(f"renewable_kw is shared between {' and '.join(rated)} by their ratings.")
-    rated = rated or ({"pv_kw": 1.0} if "pv_kw" in wish.extras and np.nanmax(renewable_kw) > 0 else {})
+    rated = rated or ({"pv_kw": 1.0} if as_log and np.nanmax(renewable_kw) > 0 else {})
     return {name: renewable_kw * (kw / sum(rated.values())) for name, kw in rated.items()}
 
 

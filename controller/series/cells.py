@@ -19,6 +19,8 @@ from controller.series.units import Unit, unit_called, without_unit
 from controller.series.wish import Wish
 
 _UNIT_HEADINGS = ("unit", "units", "uom", "unit_of_measurement", "einheit", "eenheid", "unité", "unidad", "unidade")
+_ALL_ALIKE = 20
+"""So many numbers that are spelt one way are no accident."""
 _TRUTH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
 
 
@@ -102,36 +104,43 @@ class Cells:
 
     def _decimal_mark(self, heading: Heading, notes: list[str]) -> str:
         figures = sample(self._body.columns[heading.at])
-        if mark := self._wish.settings.decimal_mark or mark_shown(figures):
+        is_in_watts = heading.unit is not None and heading.unit.scale < 1
+        are_whole = is_in_watts and self._layout.whole_watts and doubtful(figures)
+        shown = mark_shown(text for text in figures if not (are_whole and text.endswith((".0", ",0"))))
+        if mark := self._wish.settings.decimal_mark or shown:
             return mark
         if not (unsure := doubtful(figures)):
             return "."
         written = "," if "," in unsure[0] else "."
         other = "." if written == "," else ","
-        is_in_watts = heading.unit is not None and heading.unit.scale < 1
-        if is_in_watts and self._layout.whole_watts:
+        if are_whole:
             return other
         elsewhere = [text for at in self._measured for text in sample(self._body.columns[at])]
         if mark := mark_shown(
             [*elsewhere, *(cell for cells in self._header.first_rows for cell in cells if not _is_dotted_date(cell))]
         ):
             return mark
-        if self._groups_thousands(figures, written, is_in_watts):
+        if self._groups_thousands(figures, written, heading.unit):
             notes.append(f"Numbers such as {unsure[0]} are taken to be in thousands (see simulation.decimal_mark).")
             return other
         if written == ".":
             return "."
+        if self._header.sheet.separator == ";" and not is_in_watts and len(unsure) == len(figures) >= _ALL_ALIKE:
+            notes.append(f"The comma in {unsure[0]} is taken as a decimal mark (see simulation.decimal_mark).")
+            return ","
         row = int(np.argmax(np.strings.find(self._body.columns[heading.at], ",") >= 0))
         cause = f"the comma in {unsure[0]!r} may be a decimal mark or group thousands"
         raise InputError(self._body.place(row, heading.key), cause, "Say which with simulation.decimal_mark.")
 
-    def _groups_thousands(self, figures: list[str], written: str, is_in_watts: bool) -> bool:
-        """Whole numbers in the hundreds beside 1.234, and never 1234, leave little doubt."""
+    def _groups_thousands(self, figures: list[str], written: str, unit: Unit | None) -> bool:
+        """Whole numbers in the hundreds beside 1.234, and never 1234, leave little doubt. Nor do watts to 3 places."""
         whole = [abs(int(text)) for text in figures if re.fullmatch(r"-?[0-9]{1,9}", text)]
         in_hundreds = sum(100 <= number < 1000 for number in whole)
-        is_likely = is_in_watts or written == "," or self._header.sheet.separator == ";"
+        is_continental = self._header.sheet.separator == ";"
+        is_likely = (unit is not None and unit.scale < 1) or written == "," or is_continental
+        are_watts = is_continental and unit is not None and unit.name == "W" and len(figures) >= _ALL_ALIKE
         are_small = all(abs(float(text.replace(",", "."))) < 100 for text in doubtful(figures))
-        return is_likely and are_small and in_hundreds >= 3 and max(whole) < 1000
+        return is_likely and are_small and (in_hundreds >= 3 or are_watts) and max(whole, default=0) < 1000
 
 
 def _is_dotted_date(cell: str) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.units import HOUR_S
+from controller.units import DAY_S, HOUR_S
 
 _FAR_ABOVE_ITS_RISES = 50
 """A count soon stands far above what one step adds. A step's own energy changes by a good part of itself."""
@@ -13,7 +13,8 @@ _DROP_OUT_ROWS = 100
 _LEAP = 50
 """Times the usual highest rate. No load does that, and a change of meter does."""
 _SPREAD_ROWS = 3
-_TOPS = np.sort([top / 10**shift for top in (1e12, 2**16, 2**24, 2**31, 2**32) for shift in range(11)])
+_LEAST_ROWS_DOWN = 48
+_TOPS = np.sort([top / 10**shift for top in (1e12, 2**16, 2**24, 2**31, 2**32) for shift in range(13)])
 """Where dials and registers roll over, with any number of decimals."""
 
 
@@ -32,7 +33,7 @@ def is_count(values: Floats) -> bool:
     known = values[~np.isnan(values)]
     changes = np.diff(known)
     rises, fell = int((changes > 0).sum()), np.flatnonzero(changes < 0)
-    if is_lifelong_count(values):
+    if is_lifelong_count(values) or counts_down(values):
         return True
     if len(changes) < 12 or rises < 4 or not (changes < known[1:] / 2)[changes > 0].any():
         return False
@@ -47,6 +48,11 @@ def is_count(values: Floats) -> bool:
     )
 
 
+def counts_down(values: Floats) -> bool:
+    """As a prepaid meter's credit does."""
+    return len(values) >= _LEAST_ROWS_DOWN and is_lifelong_count(values[::-1])
+
+
 def never_falls(values: Floats) -> bool:
     return not (np.diff(values[~np.isnan(values)]) < 0).any()
 
@@ -54,6 +60,9 @@ def never_falls(values: Floats) -> bool:
 def counted_kw(times: Floats, kwh: Floats, longest_s: float, what: str, notes: list[str]) -> Floats:
     """The mean power from each time to the next. Between readings over `longest_s` apart it is not known."""
     rows = np.flatnonzero(~np.isnan(kwh))
+    if counts_down(kwh):
+        notes.append(f"{what} counts down, so its falls are taken as what was used.")
+        kwh = 2 * np.nanmax(kwh) - kwh
     dropped = _drop_outs(kwh[rows])
     rows, power_kw = rows[~dropped], np.full(len(times), np.nan)
     notes.append(f"{what} is taken as a meter's running count, so its last row gives no power.")
@@ -86,7 +95,7 @@ def _drop_outs(kwh: Floats) -> Flags:
             dropped[row] = True
         elif (back := np.flatnonzero(later >= kwh[row])).size:
             leaps_back = changes[row + back[0]] >= 0.9 * fall_kwh > _SPREAD_ROWS * usual_kwh
-            only_wavers = fall_kwh < 0.1 * kwh[row]
+            only_wavers = fall_kwh < min(_SPREAD_ROWS * usual_kwh, 0.1 * kwh[row])
             dropped[row + 1 : row + 1 + back[0]] = leaps_back or only_wavers
     return dropped
 
@@ -101,9 +110,11 @@ def _used_kwh(kwh: Floats, apart_s: Floats, what: str, notes: list[str]) -> Floa
     fell = np.flatnonzero(used_kwh < 0)
     before, after = kwh[fell], kwh[fell + 1]
     over_the_top_kwh = _TOPS[np.minimum(np.searchsorted(_TOPS, before), len(_TOPS) - 1)] - before + after
-    # A day's count may end just under 10 or 100 by chance, but then the other days' do not.
+    # A day's count may end just under 10 or 100 by chance, but it does so at the same time each day.
     fits_a_top = (over_the_top_kwh >= 0) & (over_the_top_kwh <= 2 * most_kwh[fell])
-    rolled = fits_a_top & ((before > _FAR_ABOVE_ITS_RISES * high_kwh) | (fits_a_top.all() and (after > 0).any()))
+    days_apart = np.diff(np.cumsum(apart_s)[fell]) / DAY_S
+    is_a_small_dial = fits_a_top.all() and (np.abs(days_apart - np.round(days_apart)) > 0.05).any()
+    rolled = fits_a_top & ((before > _FAR_ABOVE_ITS_RISES * high_kwh) | is_a_small_dial)
     # A zero says that the count began afresh, and not what was used before it did.
     since_reset_kwh = np.where((after > 0) & (after <= _SPREAD_ROWS * most_kwh[fell]), after, np.nan)
     was_at_rest = (after == 0) & (fell > 0) & (used_kwh[fell - 1] == 0)

@@ -34,9 +34,11 @@ _NAMES_KEYS = re.compile(
     r"entity|sensor|device|channel|register|metric|measurement|variable|parameter|series|topic|tag|field|point|plant"
     r"|site|^(id|name|key|type|kind|source|direction|quantity)$|_id$"
 )
+_NAMES_PLACES = re.compile(r"^(name|site|device|location|label|id)(_name|_id)?$")
 _MEASURES = re.compile(
     r"(^|_)(pv|solar|batt\w*|grid|gen|genset|generator|generation|production|import|export|injection|injectie|soc|total"
-    r"|main|mains|sum|all|volt\w*|current|temp\w*|freq\w*|gas|water|inverter)(\d*)(_|$)"
+    r"|main|mains|sum|all|volt\w*|current|temp\w*|freq\w*|gas|water|inverter"
+    r"|wind|hydro|diesel|yield|feed|returned|erzeugung|einspeisung|teruglevering|power_factor|price|cost)(\d*)(_|$)"
 )
 """Words that show a key to be something other than one more customer."""
 
@@ -104,11 +106,11 @@ def _find_key(candidates: list[Heading], body: Body, clock_s: Floats, rows: Ints
 
 def _run_side_by_side(heading: Heading, groups: Mapping[str, Ints], clock_s: Floats, rows: Ints) -> bool:
     """For sensors that each report at their own times. A tariff's name takes turns, and is no such key."""
+    if heading.key == "entity_id":
+        return True
     spans_s = sum(np.ptp(clock_s[own]) for own in groups.values())
     if spans_s < 1.2 * np.ptp(clock_s[rows]):
         return False
-    if heading.key == "entity_id":
-        return True
     apart_s = np.diff(np.unique(clock_s[rows]))
     share_one_step = len(apart_s) > 0 and (apart_s == np.median(apart_s)).mean() > 0.9
     is_text = not any(text.lstrip("-").isdigit() for text in groups)
@@ -117,13 +119,17 @@ def _run_side_by_side(heading: Heading, groups: Mapping[str, Ints], clock_s: Flo
     return come_in_blocks or (names_things and not share_one_step)
 
 
-def _are_meters(found: Key) -> bool:
+def _are_meters(found: Key, source: Source) -> bool:
     names = [key(text) for text in found.rows]
     if found.heading.key == "entity_id" or any(map(_MEASURES.search, names)):
         return False
     differ_by_number = len({re.sub(r"\d+|(^|_)[a-z]$", "", name) for name in names}) == 1
     numbers_quantities = re.search(r"register|obis|code|channel|type|sensor|field|variable|param", found.heading.key)
-    return bool(_NAMES_METERS.search(found.heading.key)) or (differ_by_number and not numbers_quantities)
+    # Under a heading with a unit all rows measure the same, so names can only be those of places.
+    names_places = _NAMES_PLACES.search(found.heading.key) and source.terms[0].heading.unit
+    return bool(names_places or _NAMES_METERS.search(found.heading.key)) or (
+        differ_by_number and not numbers_quantities
+    )
 
 
 class Keyed:
@@ -140,17 +146,14 @@ class Keyed:
         chosen = {n: [self._where(n, ways[0], c)] for n, ways in given.items() if (c := ways[0].choice) and c.where}
         chosen |= dict(self._named_by_key())
         rest = {name: ways for name, ways in given.items() if name not in chosen}
-        if self.key and _are_meters(self.key):
-            if rest:
-                notes.append(
-                    f"The rows of {len(self.key.rows)} meters, told by '{self.key.heading.text}', are added up."
-                )
+        value = value_column(self._found)
+        if not (rest or chosen) and value and self.key and _are_meters(self.key, Source((Term(value),))):
+            rest = {"load_kw": [Source((Term(value),))]}
+        if self.key and rest and _are_meters(self.key, next(iter(rest.values()))[0]):
+            notes.append(f"The rows of {len(self.key.rows)} meters, told by '{self.key.heading.text}', are added up.")
             rest = {name: ways for name, ways in rest.items() if name not in LOGGED_STATES}
             return {name: [_by_meter(way, self.key) for way in ways] for name, ways in rest.items()} | chosen
-        value = value_column(self._found)
-        if self.key is None and (value is None or any(value == t.heading for w in given.values() for t in w[0].terms)):
-            return rest | chosen
-        if self.key is None and rest:
+        if self.key is None and (value is None or given):
             return rest | chosen
         return self._by_name(rest, chosen) | chosen
 
@@ -193,7 +196,7 @@ class Keyed:
             label = " and ".join(text for wanted in choice.where.values() for text in wanted)
             return replace(source, terms=tuple(term._replace(key=label, rows=rows) for term in source.terms))
         was_chosen = any(inner.heading in header.called(column) for column in choice.where)
-        if not (was_chosen or _are_meters(inner)):
+        if not (was_chosen or _are_meters(inner, source)):
             raise self._undecided(name, source.terms[0].heading, inner)
         return _by_meter(source, inner)
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from controller.errors import InputError, suggest
 from controller.files.sheet import Progress, no_progress
 from controller.files.times import DateOrder
-from controller.series.assemble import RENEWABLES, filled, for_site
+from controller.series.assemble import RENEWABLES, filled, for_site, not_below_zero
 from controller.series.export import Export, read_export
 from controller.series.join import join
 from controller.series.model import Series
@@ -29,7 +29,7 @@ def read_series(site: Site) -> Series:
         raise InputError(site.name, "the site file names no series", remedy)
     wish = _wish(site, run)
     exports = _read_all(run.series_files, wish, no_progress)
-    series = with_weather(site, for_site(site, exports, wish, weather_follows=bool(run.weather_files)))
+    series = with_weather(site, for_site(site, exports, wish, as_log=False))
     return replace(series, notes=(*series.notes, *on_what_is_missing(site, series, exports)))
 
 
@@ -42,9 +42,9 @@ def read_log(site: Site, paths: Sequence[Path], progress: Callable[[float], None
         raise InputError(site.name, "no log was given", "Name one file or more.")
     wish = _wish(site, site.simulation or Simulation())
     unlisted = tuple(name for name in RENEWABLES if name not in wish.names)
-    wish = replace(wish, extras=(*wish.extras, *unlisted), holes_allowed=True)
+    wish = replace(wish, holes_allowed=True)
     exports = _read_all(expanded(paths), wish, progress or no_progress)
-    series = for_site(site, exports, wish, weather_follows=False)
+    series = for_site(site, exports, wish, as_log=True)
     plain = [] if any(export.layout.marks for export in exports) else on_layouts(exports)
     notes = [*unlisted_notes(site, series.columns, unlisted), *on_what_is_missing(site, series, exports)]
     return replace(series, notes=(*plain, *series.notes, *notes))
@@ -56,12 +56,13 @@ def read_any(path: Path, zone: ZoneInfo, order: DateOrder | None, names: tuple[s
     exports = _read_all([path], wish, no_progress)
     notes = on_files(exports)
     span, values = join(exports, wish, notes)
+    values |= {name: not_below_zero(path, name, values[name], notes) for name in values if name.endswith("_kw")}
     return filled(exports, span, values, {}, notes)
 
 
 def _wish(site: Site, run: Simulation) -> Wish:
     names = tuple(site.series_columns)
-    extras = tuple(name for name in (*LOGGED_COLUMNS, "renewable_kw") if name not in names)
+    extras = tuple(name for name in (*RENEWABLES, *LOGGED_COLUMNS, "renewable_kw") if name not in names)
     return Wish(names, ZoneInfo(run.timezone or site.timezone), run, extras, site.tanks)
 
 

@@ -48,7 +48,8 @@ def time_columns(header: Header, wish: Wish) -> list[Heading]:
     parts = [next((h for h in header.headings if h.key in names), None) for names in _PARTS]
     if all(parts[:4]):
         return [part for part in parts if part]
-    dated = _dated(header) or [h for h in header.headings[:1] if _mostly(header, h, clock_in)]
+    first = [h for h in header.headings[:1] if time_heading([key(h.above)]) and _mostly(header, h, _is_time)]
+    dated = _dated(header) or first or [h for h in header.headings[:40] if _mostly(header, h, clock_in)]
     return _with_partner(header, dated[0]) if dated else []
 
 
@@ -155,7 +156,7 @@ def read_timing(
         notes.append(f"The times of {body.path.name} are taken to mark the end of each step.")
     are_dates = not (stamps.clock_s % DAY_S).any()
     marks = wish.settings.times_mark or ("end" if marks_end else "start" if are_dates else layout.times_mark)
-    return Timing(body, stamps, _zone(header, columns, wish, stamps), layout.summer_time, marks == "end")
+    return Timing(body, stamps, _zone(header, columns, wish, stamps, notes), layout.summer_time, marks == "end")
 
 
 def too_short(body: Body) -> InputError:
@@ -270,10 +271,12 @@ def _strays(lines: Lines, clock_s: Floats, texts: list[str], notes: list[str]) -
     return far
 
 
-def _zone(header: Header, columns: list[Heading], wish: Wish, stamps: Stamps) -> tzinfo:
+def _zone(header: Header, columns: list[Heading], wish: Wish, stamps: Stamps, notes: list[str]) -> tzinfo:
     """What the file states goes before the site file, which may speak for other files too."""
     for text in (text for column in columns for text in (column.text, *column.below)):
         if stated := _zone_in(text):
+            if wish.settings.timezone and str(stated) != wish.settings.timezone:
+                notes.append(f"{header.sheet.path.name} states its times in {stated}, which goes before the site file.")
             return stated
     if wish.settings.timezone or not (cells := [cell for c in zone_column(header) for cell in header.cells(c)]):
         return wish.zone

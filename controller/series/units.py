@@ -15,11 +15,11 @@ class Unit(NamedTuple):
 
 _SPELT = {
     Unit("W", "power", 1e-3): ("w", "watt", "watts", "вт"),
-    Unit("kW", "power", 1.0): ("kw", "kilowatt", "kilowatts", "квт"),
-    Unit("MW", "power", 1e3): ("mw", "megawatt", "megawatts"),
+    Unit("kW", "power", 1.0): ("kw", "k_w", "kwh_h", "kilowatt", "kilowatts", "квт"),
+    Unit("MW", "power", 1e3): ("mw", "mwh_h", "megawatt", "megawatts"),
     Unit("Wh", "energy", 1e-3): ("wh", "w_h", "watt_hours", "watt_hour", "watthours"),
-    Unit("kWh", "energy", 1.0): ("kwh", "kw_h", "kw_hr", "kwhr", "kilowatt_hours", "kilowatt_hour", "квт_ч"),
-    Unit("MWh", "energy", 1e3): ("mwh", "mw_h", "megawatt_hours"),
+    Unit("kWh", "energy", 1.0): ("kwh", "k_wh", "kw_h", "kw_hr", "kwhr", "kilowatt_hours", "kilowatt_hour", "квт_ч"),
+    Unit("MWh", "energy", 1e3): ("mwh", "m_wh", "mw_h", "megawatt_hours"),
     Unit("L", "volume", 1.0): ("l", "litres", "liters", "litre", "liter", "ltr"),
     Unit("m3", "volume", 1e3): ("m3",),
     Unit("gal", "volume", 3.785411784): ("gal", "gallons", "us_gal"),

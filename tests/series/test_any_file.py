@@ -42,6 +42,18 @@ def test_thousands_are_told_from_decimals_by_the_whole_numbers_beside_them(tmp_p
     assert series(tmp_path, text, decimal_mark=",").columns["load_kw"] == approx([3.001, 1.2])
 
 
+def test_three_digits_after_every_mark_in_a_file_of_semicolons(tmp_path):
+    kw = 1.001 + np.arange(24) * 7 % 24 / 8
+    for head, mark in (("time;load_kw", ","), ("time;load_w", ".")):
+        text = table(head, times(24), [f"{each:.3f}".replace(".", mark) for each in kw], separator=";")
+        assert series(tmp_path, text).columns["load_kw"] == approx(kw)
+
+
+@pytest.mark.parametrize("month", ["Mär", "mars", "mrt."])
+def test_a_month_in_another_language(tmp_path, month):
+    assert series(tmp_path, table("Zeit,Last", times(24, spelt=f"%d. {month} %Y %H:%M"), load(24))).start == EPOCH
+
+
 def test_a_sum_of_columns_with_signs(tmp_path):
     text = table("time,In (kW),Made (W),Out (kW)", times(48), LOAD, 3000 * LOAD, 2 * LOAD)
     assert series(tmp_path, text, columns={"load_kw": ["In", "Made", "-Out"]}).columns["load_kw"] == approx(2 * LOAD)

@@ -25,6 +25,8 @@ def load_kw(tmp_path, kwh, minutes=60, **settings):
     [
         pytest.param((COUNT + 99_950) % 100_000, id="a dial rolls over"),
         pytest.param((COUNT + 20) % 65.536, id="16 bits of Wh roll over"),
+        pytest.param(COUNT % 10, id="four digits of Wh roll over"),
+        pytest.param(900 - COUNT, id="credit runs down"),
         pytest.param(changed(TODAY, [24, 48, 72], 48), id="midnight has the day's total"),
         pytest.param(np.where(np.arange(96) > 40, COUNT - COUNT[40], COUNT + 5000), id="it is set to zero once"),
     ],
@@ -48,6 +50,10 @@ def test_a_flaw_in_the_count_is_no_power(tmp_path, kwh):
     read = load_kw(tmp_path, kwh)
     assert read.mean() == approx(2, rel=0.01)
     assert read.min() >= 1 and read.max() <= 3
+
+
+def test_a_days_count_that_ends_near_a_round_number_has_not_rolled_over(tmp_path):
+    assert load_kw(tmp_path, np.tile(0.4 * np.arange(1, 25), 4)) == approx(0.4)
 
 
 def test_rows_that_a_counter_lacks_keep_their_energy(tmp_path):

@@ -113,6 +113,11 @@ def test_a_load_that_was_not_logged_is_the_power_balance(tmp_path):
         log(tmp_path, table("time,pv_kw,generator_kw", times(48), SUN, LOAD / 2), site)
 
 
+def test_the_power_balance_counts_pv_that_the_site_file_lacks(tmp_path):
+    read = series(tmp_path, table("time,pv_kw,grid_kw", times(48), SUN / 4, LOAD - SUN / 4))
+    assert read.columns == {"load_kw": approx(LOAD)}
+
+
 def test_pv_that_the_site_file_lacks_is_pointed_out(tmp_path):
     assert said(log(tmp_path, table("time,load_kw,pv_kw", times(48), LOAD, SUN)), "Add it under `pv:`")
 
