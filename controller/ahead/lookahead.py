@@ -64,11 +64,14 @@ class Lookahead:
         self._follower: Follower | None = None
         self._prospects: tuple[tuple[int, float], Prospects] | None = None
 
-    def change_site(self, site: Site) -> None:
-        """What was solved for the old one stays in use until it has been solved again, unless its assets differ."""
+    def change_site(self, site: Site, same_plant: bool = False) -> None:
+        """What was solved for the old one stays in use until it has been solved again, unless its assets differ.
+
+        With `same_plant` they differ only in figures that have been learnt.
+        """
         if site is self.site:
             return
-        if any(getattr(site, key) != getattr(self.site, key) for key in _SOLVED_FOR):
+        if not same_plant and any(getattr(site, key) != getattr(self.site, key) for key in _SOLVED_FOR):
             self.plan, self.to_go, self.scarcity = None, None, Scarcity()
         if site.customers != self.site.customers:
             self.known.forget_customers()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import DEFAULT_HTTP, HttpOption, JsonFlag, SiteArgument, http_endpoint
+from controller.cli.options import DEFAULT_HTTP, HttpOption, JsonFlag, LogsArgument, SiteArgument, http_endpoint
 
 StateOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The daemon's store. Default: ~/.local/state/gridkeeper/NAME.")
@@ -16,6 +16,7 @@ MemberOption = Annotated[str | None, typer.Option("--site", metavar="NAME", help
 def register(app: typer.Typer) -> None:
     for command in (check, run, release, probe, profiles, export):
         app.command()(command)
+    app.command("import")(import_logs)
 
 
 def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
@@ -90,6 +91,19 @@ def profiles(
     from controller.cli.profiles import show_profiles
 
     show_profiles(schema, as_json)
+
+
+def import_logs(
+    site: SiteArgument,
+    files: LogsArgument,
+    state: StateOption = None,
+    member: MemberOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give a new daemon the site's past, from a logger's exports."""
+    from controller.cli.importing import run_import
+
+    run_import(site, files, state, member, as_json)
 
 
 def export(

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
@@ -15,6 +16,7 @@ T = TypeVar("T", bound=str)
 DEFAULT_HTTP = "127.0.0.1:8470"
 
 SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help="A site or cluster file, or the name of an example.")]
+LogsArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="A logger's exports, as downloaded.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 HttpOption = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve the page, status and metrics.")]
 StrategyOption = Annotated[

@@ -18,6 +18,9 @@ from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, export_prices, import_prices
 from controller.guard.guard import Guard
 from controller.guard.limits import ac_rating_kw, find_limits
+from controller.learn.figures import as_learnt, cautious, drifts
+from controller.learn.learner import Fits, Learner
+from controller.learn.live import sighting
 from controller.plan.result import Plan
 from controller.sequencer import Sequencer
 from controller.site.model import Site
@@ -33,6 +36,18 @@ def named_in_site(site: Site, lookahead: Lookahead) -> Strategy:
 
 
 class Controller:
+    as_written: Site
+    as_learnt: Site
+    """With the capacities, losses and fuel curves that the plant has shown."""
+    site: Site
+    """That, with what operators and schedules ask for now. The guard has a more cautious one."""
+    guard: Guard
+    fits: Fits
+    drifts: dict[str, str]
+    """Alarms, for figures that are far from the site file's."""
+    _estimator: Estimator
+    _learner: Learner
+
     def __init__(
         self,
         site: Site,
@@ -70,14 +85,15 @@ class Controller:
         elif kind == "service" and name in engines:
             engines[name].serviced()
 
-    def apply_overrides(self) -> None:
-        """Call this when the overrides in memory have changed."""
+    def apply_overrides(self, same_plant: bool = False) -> None:
+        """Call this when the overrides in memory have changed. `same_plant` is for figures that have been learnt."""
         self._outages = self.known.outages
-        self.site = overridden(self.as_written, self.memory.overrides, self._outages)
+        self.site = overridden(self.as_learnt, self.memory.overrides, self._outages)
         if not self._time_is_sure:
             self.site = timeless(self.site)
-        self.lookahead.change_site(self.site)
-        self.guard.site = self._estimator.site = self.site
+        self.lookahead.change_site(self.site, same_plant)
+        self.guard.site = cautious(self.as_written, self.site)
+        self._estimator.change_site(self.guard.site)
         self.strategy = self._make_strategy(self.site, self.lookahead)
 
     def observe(self, snapshot: Snapshot) -> State:
@@ -90,6 +106,8 @@ class Controller:
             self._time_is_sure = snapshot.time_is_sure
             self.apply_overrides()
         state = self._estimator.estimate(snapshot, *self._prices(snapshot))
+        if self.site.control.learns:
+            self._learn(snapshot, state)
         if state.time_is_sure:
             self.known.record(self.site, state)
             state = _with_planned_burn(self.site, state, self.lookahead.plan)
@@ -97,7 +115,7 @@ class Controller:
 
     def decide(self, state: State, obeyed: bool = True) -> Commands:
         """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start."""
-        site, overrides = self.site, self.memory.overrides
+        site, overrides = self.guard.site, self.memory.overrides
         seen = from_the_bus(site, state)
         limits = find_limits(site, seen, engines_asked(site, overrides, "stop"))
         limits = self.leaving.narrow(site, seen, limits) if self.leaving else limits
@@ -127,6 +145,19 @@ class Controller:
             self.guard.clipper.remember()
         return self.memory
 
+    def _learn(self, snapshot: Snapshot, state: State) -> None:
+        read_l = [fuel.read_l for fuel in self._estimator.fuels.values()]
+        if self._learner.add(sighting(self.site, snapshot, state, self.memory, read_l)) and self._weigh_evidence():
+            self.apply_overrides(same_plant=True)
+
+    def _weigh_evidence(self) -> bool:
+        """Whether the figures in use have changed."""
+        before, self.fits = self.as_learnt, self._learner.fits()
+        if self.as_written.control.learns:
+            self.as_learnt = as_learnt(self.as_written, before, self.fits)
+        self.drifts = drifts(self.as_written, self.as_learnt, self.fits)
+        return self.as_learnt is not before
+
     def _prices(self, snapshot: Snapshot) -> tuple[float, float | None, float]:
         """Of import and export, and the largest that is published."""
         site, known = self.site, self.known
@@ -137,7 +168,9 @@ class Controller:
         return price, paid, max(known.prices.top, known.export_prices.top)
 
     def _take_up(self, site: Site) -> None:
-        self.as_written = site
+        self.as_written = self.as_learnt = site
+        self._learner = Learner(site, self.memory.evidence)
+        self._weigh_evidence()
         self.leaving: Leaving | None = None
         self.engines = [Sequencer(u, self.memory.engines.setdefault(u.name, EngineMemory())) for u in site.generators]
         self._estimator = Estimator(site, self.memory, self.engines)

@@ -226,7 +226,7 @@ class Daemon:
         return replace(snapshot, time=verdict.time, time_is_sure=verdict.is_sure)
 
     def _own_troubles(self, link: Link) -> dict[str, str]:
-        store, found = self.recorder.store, self.troubles | self.clock.conditions()
+        store, found = self.recorder.store, self.troubles | self.clock.conditions() | self.controller.drifts
         if link.fault:
             found["broker"] = f"the broker is lost: {link.fault}"
         elif link.refused:

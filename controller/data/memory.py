@@ -9,6 +9,7 @@ Anything may read it, but each part has one owner, and others who want it change
     stores                    controller.estimate.stores
     month_peak_kw, bill       controller.economics.bill
     clock                     controller.estimate.clock
+    evidence                  controller.learn.learner
     meter_limit_kw, cut_s     controller.guard.clipping
     inverter                  controller.guard.charging
     overrides                 controller.cycle.controller
@@ -26,6 +27,7 @@ from typing import Literal
 import numpy as np
 
 from controller.arrays import Floats
+from controller.data.evidence import Evidence
 from controller.site.demand import Customer
 from drivers.loans import Account
 
@@ -214,6 +216,7 @@ class Memory:
     clock: str = ""
     """What is believed of the time, as JSON. Only `controller.estimate.clock` makes or reads it."""
     bill: BillMemory = field(default_factory=BillMemory)
+    evidence: Evidence = field(default_factory=Evidence)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

@@ -25,6 +25,10 @@ class Charge:
         self._full_at = inf
         self._tail_s = self._top_s = 0.0
 
+    def change_spec(self, spec: Battery) -> None:
+        self._spec = spec
+        self.belief.change_spec(spec)
+
     def estimate(
         self,
         snapshot: Snapshot,

@@ -112,6 +112,10 @@ class ChargeBelief:
         # Between two ticks of a reading the count fills in, so one that sticks near empty cannot hide the end.
         return min(memory.least, read) if self.state in (TRUSTED, COLLAPSED) and read is not None else memory.least
 
+    def change_spec(self, spec: Battery) -> None:
+        """To one with another capacity or other losses."""
+        self._spec = spec
+
     def vouch(self) -> None:
         """An operator says that the reading is right."""
         self._on(Event.BORNE_OUT, self._memory.last_read)

@@ -107,6 +107,12 @@ class Estimator:
         )
         return self._last
 
+    def change_site(self, site: Site) -> None:
+        """To one with the same assets."""
+        self.site = site
+        for battery in site.batteries:
+            self.charges[battery.name].change_spec(battery)
+
     def commanded(self, state: State, commands: Commands) -> None:
         self._memory.count("wanted_kwh", state.load_kw * state.step_s / HOUR_S)
         self._memory.count("withheld_kwh", commands.withheld_kw * state.step_s / HOUR_S)

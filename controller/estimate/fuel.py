@@ -24,6 +24,8 @@ class Fuel:
         self._memory = memory.tanks.setdefault(tank.name, TankMemory())
         self.belief = LevelBelief(tank, self._memory)
         self._sensors = [tank.name, *(unit.name for unit in site.generators if unit.tank == tank.name)]
+        self.read_l: float | None = None
+        """As its sender last said, believed or not."""
         self._expected_l: float | None = None
         self._missing_s = 0.0
 
@@ -38,8 +40,8 @@ class Fuel:
     def estimate(self, snapshot: Snapshot, burnt_l: float, doubts: dict[str, str]) -> float:
         tank, memory, keep = self._tank, self._memory, exp(-snapshot.elapsed_s / _BURN_MEMORY_S)
         memory.burn_l, memory.burn_s = keep * memory.burn_l + burnt_l, keep * memory.burn_s + snapshot.elapsed_s
-        read_l, step_l = self._read(snapshot)
-        level_l = self.belief.believe(read_l, step_l, burnt_l, snapshot.elapsed_s)
+        self.read_l, step_l = self._read(snapshot)
+        level_l = self.belief.believe(self.read_l, step_l, burnt_l, snapshot.elapsed_s)
         if doubt := DOUBTS.get(self.belief.state):
             doubts[f"fuel:{tank.name}"] = f"the level of {tank.name} {doubt}"
             self._expected_l = None

@@ -99,6 +99,10 @@ class Battery(Asset):
         return self.capacity_kwh * (self.soc_max - self.soc_min)
 
     @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @property
     def charges_from_grid(self) -> bool:
         return not self.levers.isdisjoint({Lever.SETPOINT, Lever.GRID_SETPOINT, Lever.GRID_CHARGE})
 

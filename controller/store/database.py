@@ -1,7 +1,7 @@
 """The SQLite file in the state folder. Rows go by their order of arrival, since the clock may have jumped."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -91,11 +91,25 @@ class Database:
         """One transaction, which is on the disk when this returns."""
         with self._db:
             for table, rows in (("minutes", batch.samples), ("slots", batch.slots), ("events", batch.events)):
-                if rows:
-                    self._db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+                self._insert(table, rows)
             self._db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", batch.memory.items())
             if batch.slots:
                 self._shrink()
+
+    def add_past(self, hours: list[Sample], slots: list[Slot], memory: dict[str, str]) -> tuple[int, int]:
+        """In one transaction, those for times that have no row yet. Returns how many of each that was."""
+        with self._db:
+            had_hours = {sample.time // 3600 for sample in self.samples()}
+            new_hours = [hour for hour in hours if hour.time // 3600 not in had_hours]
+            had_slots = {slot.time for slot in self.slots(KEPT_SLOTS)}
+            new_slots = [slot for slot in slots[-KEPT_SLOTS:] if slot.time not in had_slots]
+            for table, rows in (("hours", new_hours), ("slots", new_slots)):
+                if rows:
+                    merged = sorted([*self._db.execute(f"SELECT * FROM {table}"), *rows], key=lambda row: row[0])
+                    self._db.execute(f"DELETE FROM {table}")
+                    self._insert(table, merged)
+            self._db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", memory.items())
+        return len(new_hours), len(new_slots)
 
     def memory(self) -> dict[str, str]:
         return dict(self._db.execute("SELECT key, value FROM memory"))
@@ -125,6 +139,10 @@ class Database:
         self._db.execute("PRAGMA synchronous = FULL")
         if version == 0:
             self._db.executescript(_SCHEMA)
+
+    def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+        if rows:
+            self._db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
     def _last(self, table: str, count: int) -> sqlite3.Cursor:
         newest = f"(SELECT max(rowid) FROM {table})"

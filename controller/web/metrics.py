@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from controller.daemon.loop import Daemon
 from controller.data.decision import Mode
+from controller.learn.figures import round_trip
 from controller.web.status import status
 
 _WATTS, _JOULES, _CUBIC_METERS = 1e3, 3.6e6, 1e-3
@@ -64,6 +65,11 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
     kinds = Counter(alarm["key"].partition(":")[0] for alarm in now["alarms"])
     plan = daemon.controller.lookahead.plan
     peaks_kw = {peak["name"]: peak["peak_kw"] for peak in now["bill"]["peaks"]} if now["bill"] else {}
+    stated, fits = daemon.controller.as_written, daemon.controller.fits
+    batteries = [(battery, fit) for battery in stated.batteries if (fit := fits.batteries.get(battery.name))]
+    health = {battery.name: fit.capacity_kwh.value / battery.capacity_kwh for battery, fit in batteries}
+    round_trips = {battery.name: round_trip(fit.round_trip, fits.losses).value for battery, fit in batteries}
+    thirst = {unit.name: curve.thirst(unit) for unit in stated.generators if (curve := fits.generators.get(unit.name))}
     return [
         _Family("mode", "1 for the present mode.", "mode", {mode: mode == now["mode"] for mode in Mode}),
         _Family("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], _WATTS),
@@ -76,6 +82,9 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
             _JOULES,
         ),
         _Family("battery_charge_ratio", "State of charge.", "battery", each("batteries", "soc")),
+        _Family("battery_health_ratio", "Measured capacity over the site file's.", "battery", health),
+        _Family("battery_round_trip_ratio", "Measured round trip.", "battery", round_trips),
+        _Family("generator_thirst_ratio", "Measured litres over the site file's.", "generator", thirst),
         _Family("generator_online", "1 while it carries load.", "generator", each("generators", "online")),
         _Family("generator_ready", "1 while it would obey a start.", "generator", each("generators", "ready")),
         _Family("generator_starts_total", "Successful starts.", "generator", each("generators", "starts")),

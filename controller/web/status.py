@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from controller.cycle.controller import Controller
 from controller.daemon.loop import Daemon
 from controller.daemon.record import Cycle
+from controller.learn.showing import side_by_side
 from controller.store.database import Sample
 from drivers.device import Device
 
@@ -75,7 +77,12 @@ def status(daemon: Daemon) -> dict[str, Any]:
         "stored_ahead_kwh": daemon.accounts.stored_ahead_kwh,
         "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status, "note": plan.note},
         "bill": _bill(cycle),
+        "learnt": _learnt(daemon.controller),
     }
+
+
+def _learnt(controller: Controller) -> list[dict[str, Any]]:
+    return [figure._asdict() for figure in side_by_side(controller.as_written, controller.as_learnt, controller.fits)]
 
 
 def _bill(cycle: Cycle) -> dict[str, Any] | None:

@@ -2,16 +2,25 @@
 
 from dataclasses import dataclass
 
+from controller.site.model import Site
 from sim.backtest.setting import Setting
 from sim.plant.plant import Plant
 from sim.plant.world import World
 
 
 def left_alone(setting: Setting, until: float, step_s: float, overload_s: float = 0.0) -> Plant:
-    plant = Plant(setting.site, World(setting.site, setting.series), setting.start, overload_s)
+    plant = Plant(setting.as_built or setting.site, World(setting.site, setting.series), setting.start, overload_s)
     while plant.time < until - step_s / 2:
         plant.step(step_s)
     return plant
+
+
+def worth_of_charging(site: Site, kwh: float) -> tuple[float, float]:
+    """The litres and the money that it takes, at the least: the grid's lowest price, or an engine's marginal litres."""
+    if site.grid:
+        return 0.0, kwh * min((band.price for band in site.grid.tariff), default=0.0)
+    unit = min(site.generators, key=lambda unit: unit.fuel_l_per_kwh * unit.fuel_price, default=None)
+    return (kwh * unit.fuel_l_per_kwh, kwh * unit.fuel_l_per_kwh * unit.fuel_price) if unit else (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -31,10 +40,7 @@ class Saving:
         pairs = list(zip(plant.batteries, alone.batteries, strict=True))
         stored_kwh = sum((mine.soc - other.soc) * mine.capacity_kwh for mine, other in pairs)
         to_store_kwh = sum((m.soc - o.soc) * m.capacity_kwh / m.spec.charge_efficiency for m, o in pairs)
-        unit = min(site.generators, key=lambda unit: unit.fuel_l_per_kwh * unit.fuel_price)
-        stored_l = 0.0 if site.grid else to_store_kwh * unit.fuel_l_per_kwh
-        cheapest = min((band.price for band in site.grid.tariff), default=0.0) if site.grid else 0.0
-        fuel_l = theirs.fuel_l - ours.fuel_l + stored_l
-        cost = theirs.cost - ours.cost + stored_l * unit.fuel_price + to_store_kwh * cheapest
+        stored_l, stored_cost = worth_of_charging(site, to_store_kwh)
+        fuel_l, cost = theirs.fuel_l - ours.fuel_l + stored_l, theirs.cost - ours.cost + stored_cost
         shares = (fuel_l / theirs.fuel_l if theirs.fuel_l else None, cost / theirs.cost if theirs.cost > 0 else None)
         return cls(fuel_l, cost, stored_kwh, *shares)

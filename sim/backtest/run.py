@@ -36,7 +36,7 @@ class Run:
 
     def __init__(self, setting: Setting, make_strategy: MakeStrategy) -> None:
         self.site, self._step_s, world = setting.site, setting.series.step_s, World(setting.site, setting.series)
-        self.plant = Plant(self.site, world, setting.start)
+        self.plant = Plant(setting.as_built or self.site, world, setting.start)
         self.controller = Controller(self.site, setting.knowledge(world, setting.start), make_strategy=make_strategy)
         self._steps: list[Step] = []
         self._reasons: list[str] = []

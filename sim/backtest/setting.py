@@ -1,7 +1,7 @@
 """A site with its series, cut into history and the stretch to simulate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Setting:
     first: int
     last: int
     """The rows to simulate are from `first` up to, but not including, `last`."""
+    as_built: Site | None = None
+    """The plant, where it is not as the controller's site file says."""
 
     @classmethod
     def of(cls, site: Site, series: Series | None = None) -> "Setting":
@@ -41,7 +43,7 @@ class Setting:
         if first >= last:
             span = f"{site.local(series.start):%Y-%m-%d %H:%M} to {site.local(series.end):%Y-%m-%d %H:%M}"
             cause = "has no rows between simulation.start and simulation.end"
-            raise InputError(site.simulation.series, cause, f"Choose times from {span}.")
+            raise InputError(site.simulation.series_name, cause, f"Choose times from {span}.")
         return cls(_with_schedules(site, series), series, first, last)
 
     @property
@@ -61,7 +63,8 @@ class Setting:
         if parts < 1 or abs(parts - round(parts)) > 1e-9:
             cause = f"{step_s:g} s does not divide the series' step of {self.series.step_s:g} s"
             raise InputError("--step", cause, "Choose a step that does.")
-        return Setting(self.site, self.series.at_step(step_s), self.first * round(parts), self.last * round(parts))
+        first, last = self.first * round(parts), self.last * round(parts)
+        return replace(self, series=self.series.at_step(step_s), first=first, last=last)
 
     def knowledge(self, world: World, until: float, slots: Slots | None = None) -> Knowledge:
         """What is known from the series' measured rows before `until`, and nothing later."""

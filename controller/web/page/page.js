@@ -27,7 +27,7 @@ function drawHead() {
   const shown = {
     "alarms-card": status.alarms.length, "stores-card": status.batteries.length + status.tanks.length, "generators-card": status.generators.length,
     "customers-card": status.customers.count, "outage-form": "grid" in status.power_kw, "delivery-form": status.tanks.length,
-    "bill-card": status.bill, "cluster-card": status.cluster, actions: status.actions_enabled, "actions-off": !status.actions_enabled,
+    "learnt-card": status.learnt.length, "bill-card": status.bill, "cluster-card": status.cluster, actions: status.actions_enabled, "actions-off": !status.actions_enabled,
   };
   for (const [id, present] of Object.entries(shown)) byId(id).hidden = !present;
 }
@@ -47,6 +47,11 @@ function drawPlant() {
     row(unit.name, `${unit.starts} start${unit.starts === 1 ? "" : "s"}, ${number(unit.run_hours)} h${startedBy(unit)}`, html("span", { class: "big" }, unit.online ? `${number(unit.power_kw)} kW` : unit.phase)),
     row(html("small", {}, "For the next hour"), null, button("Start", { action: "start-generator", generator: unit.name }), button("Stop", { action: "stop-generator", generator: unit.name })),
   ]));
+  const measured = (f) => (f.measured == null ? "not yet" : `${number(f.measured, f.digits)} ± ${number(f.within, f.digits)}`);
+  show("learnt", [
+    cells("th", ["", "Site file", "Measured", "In use"]),
+    status.learnt.map((f) => cells("td", [`${f.asset}: ${f.label}`, number(f.nameplate, f.digits), measured(f), number(f.in_use, f.digits)])),
+  ]);
   show("devices", status.devices.map((device) =>
     row(html("span", { class: device.fault ? "dot trouble" : "dot" }, device.name), device.fault, html("small", {}, device.errors ? `${device.errors} errors` : "ok"))));
 }

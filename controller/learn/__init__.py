@@ -1,0 +1,1 @@
+"""The plant as it really is: capacity, losses and fuel curves, from what its instruments have shown."""

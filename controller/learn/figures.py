@@ -1,0 +1,154 @@
+"""Protects the plant against what has been learnt, which a faulty sensor can make wrong.
+
+A figure replaces the site file's only when the evidence is sure of it, and never passes a bound. Plans go by it.
+Protections go by it or by the site file's, whichever is more cautious.
+"""
+
+from math import hypot
+
+from controller.learn.battery import BatteryFit, efficiencies
+from controller.learn.fuel import FuelFit
+from controller.learn.learner import Fits
+from controller.learn.losses import LossFit
+from controller.learn.regression import Estimate
+from controller.site.battery import Battery
+from controller.site.generator import Generator
+from controller.site.model import Site
+
+_SURE = 0.04
+_LEAST_SPELLS = 8
+_NEWS = 0.03
+"""A figure in use stands until the evidence is this far from it, so that plans are not solved again for noise."""
+_CAPACITY = 0.4, 1.2
+_THIRST = 0.6, 1.6
+"""Of the site file's. Beyond these a sensor or the file is more likely wrong than the plant."""
+_UNSTATED_IDLE = 0.08
+"""Litres an hour for each rated kW, which a site file may have left out."""
+_LEAST_EFFICIENCY = 0.7
+_FADED, _LOSSY, _THIRSTY = 0.8, 0.1, 0.15
+"""Makers end a battery's life at 80 %. The other two are well past what temperature and meters explain."""
+
+
+def round_trip(at_its_meter: Estimate, losses: LossFit | None) -> Estimate:
+    """From the bus and back to it."""
+    if losses is None:
+        return at_its_meter
+    charging, inverting = _conversion(losses)
+    error = hypot(at_its_meter.error, losses.charging.error, losses.inverting.error)
+    return Estimate(at_its_meter.value * charging * inverting, error)
+
+
+def with_losses(stated: Battery, at_its_meter: Estimate, losses: LossFit | None) -> Battery:
+    """With the efficiencies of that round trip and of its inverter, and no bounds."""
+    charge, discharge = efficiencies(stated, at_its_meter.value)
+    charging, inverting = _conversion(losses) if losses else (1.0, 1.0)
+    return stated.changed(charge_efficiency=charge * charging, discharge_efficiency=discharge * inverting)
+
+
+def fitted_generator(stated: Generator, fit: FuelFit) -> Generator:
+    return stated.changed(fuel_l_per_hour=fit.fuel_l_per_hour.value, fuel_l_per_kwh=fit.fuel_l_per_kwh.value)
+
+
+def as_learnt(stated: Site, in_use: Site, fits: Fits) -> Site:
+    """The site to plan with. It is `in_use` itself if nothing is new."""
+    batteries = tuple(
+        _battery(plate, now, fits.batteries.get(plate.name), fits.losses)
+        for plate, now in zip(stated.batteries, in_use.batteries, strict=True)
+    )
+    generators = tuple(
+        _generator(plate, now, fits.generators.get(plate.name))
+        for plate, now in zip(stated.generators, in_use.generators, strict=True)
+    )
+    if (batteries, generators) == (in_use.batteries, in_use.generators):
+        return in_use
+    return stated.replace(batteries=batteries, generators=generators)
+
+
+def cautious(stated: Site, learnt: Site) -> Site:
+    """`learnt` with the less of each capacity and efficiency, and the more of each engine's litres."""
+    batteries = tuple(
+        now.changed(
+            capacity_kwh=min(plate.capacity_kwh, now.capacity_kwh),
+            charge_efficiency=min(plate.charge_efficiency, now.charge_efficiency),
+            discharge_efficiency=min(plate.discharge_efficiency, now.discharge_efficiency),
+        )
+        for plate, now in zip(stated.batteries, learnt.batteries, strict=True)
+    )
+    generators = tuple(
+        now.changed(
+            fuel_l_per_hour=max(plate.fuel_l_per_hour, now.fuel_l_per_hour),
+            fuel_l_per_kwh=max(plate.fuel_l_per_kwh, now.fuel_l_per_kwh),
+        )
+        for plate, now in zip(stated.generators, learnt.generators, strict=True)
+    )
+    if (batteries, generators) == (learnt.batteries, learnt.generators):
+        return learnt
+    return learnt.replace(batteries=batteries, generators=generators)
+
+
+def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[str, str]:
+    """Alarms. They follow the figures in use, which move in steps, so none comes and goes."""
+    found = {}
+    for plate, now in zip(stated.batteries, learnt.batteries, strict=True):
+        share = now.capacity_kwh / plate.capacity_kwh
+        holds = f"{plate.name} holds about {now.capacity_kwh:.3g} kWh, and the site file says {plate.capacity_kwh:g}"
+        if share < _FADED:
+            found[f"drift:{plate.name}:capacity"] = f"{holds}. Have its cells checked, or correct capacity_kwh"
+        elif share >= _CAPACITY[1]:
+            found[f"drift:{plate.name}:capacity"] = f"{holds}. Check its BMS's setting, or correct capacity_kwh"
+        if now.round_trip < plate.round_trip - _LOSSY:
+            returns = f"{plate.name} returns {now.round_trip:.0%} of its charge, and not {plate.round_trip:.0%}"
+            found[f"drift:{plate.name}:losses"] = f"{returns}. Check its cables and cells, or correct its efficiencies"
+    for unit, real in zip(stated.generators, learnt.generators, strict=True):
+        usual_kw = fit.usual_kw if (fit := fits.generators.get(unit.name)) else unit.rated_kw
+        said_l, seen_l = unit.litres_per_hour(usual_kw), real.litres_per_hour(usual_kw)
+        if abs(seen_l - said_l) > _THIRSTY * said_l:
+            burns = f"{unit.name} burns {seen_l:.1f} L/h at {usual_kw:.0f} kW, and the site file says {said_l:.1f}"
+            check = "it serviced and its pipes" if seen_l > said_l else "its tank's sender and size"
+            found[f"drift:{unit.name}:fuel"] = f"{burns}. Have {check} checked, or correct its fuel curve"
+    return found
+
+
+def _conversion(losses: LossFit) -> tuple[float, float]:
+    """The inverter's efficiency each way."""
+    return 1 / (1 + max(losses.charging.value, 0.0)), 1 - _within(losses.inverting.value, 0.0, 0.5)
+
+
+def _battery(plate: Battery, now: Battery, fit: BatteryFit | None, losses: LossFit | None) -> Battery:
+    if fit is None or fit.spells < _LEAST_SPELLS or not _is_sure(fit.capacity_kwh):
+        return now
+    seen = with_losses(plate, fit.round_trip, losses)
+    capacity_kwh = _within(fit.capacity_kwh.value, *(share * plate.capacity_kwh for share in _CAPACITY))
+    if _is_news(capacity_kwh, now.capacity_kwh):
+        now = now.changed(capacity_kwh=capacity_kwh)
+    bounded = now.changed(
+        charge_efficiency=max(seen.charge_efficiency, min(plate.charge_efficiency, _LEAST_EFFICIENCY)),
+        discharge_efficiency=max(seen.discharge_efficiency, min(plate.discharge_efficiency, _LEAST_EFFICIENCY)),
+    )
+    is_sure = _is_sure(round_trip(fit.round_trip, losses))
+    return bounded if is_sure and _is_news(bounded.round_trip, now.round_trip) else now
+
+
+def _generator(plate: Generator, now: Generator, fit: FuelFit | None) -> Generator:
+    if fit is None or not _is_sure(fit.usual_l_per_hour):
+        return now
+    low, high = _THIRST
+    most_idle = max(high * plate.fuel_l_per_hour, _UNSTATED_IDLE * plate.rated_kw)
+    bounded = plate.changed(
+        fuel_l_per_hour=_within(fit.fuel_l_per_hour.value, low * plate.fuel_l_per_hour, most_idle),
+        fuel_l_per_kwh=_within(fit.fuel_l_per_kwh.value, low * plate.fuel_l_per_kwh, high * plate.fuel_l_per_kwh),
+    )
+    loads_kw = fit.usual_kw, plate.rated_kw / 2
+    return bounded if any(_is_news(bounded.litres_per_hour(kw), now.litres_per_hour(kw)) for kw in loads_kw) else now
+
+
+def _is_sure(figure: Estimate) -> bool:
+    return figure.error <= _SURE * figure.value
+
+
+def _is_news(seen: float, in_use: float) -> bool:
+    return abs(seen - in_use) > _NEWS * in_use
+
+
+def _within(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

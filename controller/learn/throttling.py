@@ -1,0 +1,148 @@
+"""The sun that a log does not show, because there was nowhere to put it.
+
+A throttled step is estimated from the steps that were not: how bright its own day was, and what the array gives on
+such a day at that height of the sun.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Flags, Floats, Ints
+from controller.forecast.sun import clear_sky_kw
+from controller.learn.engines import held
+from controller.series.model import Series
+from controller.site.model import Site
+from controller.units import DAY_S
+
+SUN_DOUBT = 0.15
+"""A cloud may have come or gone since the morning, so an estimate is good to about this share."""
+_HIDDEN_DOUBT = 0.3
+"""Throttling hides a day's brightest moments, so one that was throttled throughout may have had this much more."""
+_SATED = 0.95
+"""Of the highest charge, or of the most that may flow."""
+_LOWEST_TOP = 0.9
+"""A log that never passes this charge shows a battery that never filled."""
+_TRACE = 0.03
+"""Of the array's rating. An inverter that is told to export nothing wanders by this much."""
+_FLAT_TOP = 0.3
+"""A cloudless day spends a fifth of its length this near its peak. More than this is a limit."""
+_ROUNDS = 5
+_HEIGHTS, _LOW_SUN = 10, 4
+"""Bands of the sun's height. In the lowest, the sky's own light and any error in the time outweigh it."""
+_USUAL_DAY_S = 120.0
+"""A day that shows little of itself is taken to be like the others, with the weight of this much noon."""
+
+
+class Sun(NamedTuple):
+    likely_kw: Floats
+    least_kw: Floats
+    most_kw: Floats
+    """What was available."""
+
+
+def most_exported_kw(site: Site, series: Series) -> float | None:
+    """0 for a site that holds its export at nothing. None if the log does not tell."""
+    if "grid_kw" not in series.logged:
+        return None
+    exported_kw = -float(np.nanquantile(series.logged["grid_kw"], 0.002))
+    return exported_kw if exported_kw > 3 * _TRACE * site.rated_kw("pv") else 0.0
+
+
+def charge_limit_kw(series: Series) -> float | None:
+    """The power at which the sun's charging flattens off, day after day, if it does."""
+    logged = series.logged
+    if "battery_kw" not in logged:
+        return None
+    others_kw = sum(logged[name] for name in ("generator_kw", "grid_kw") if name in logged)
+    taken_kw = -logged["battery_kw"][(logged["battery_kw"] < 0) & (others_kw < -_TRACE * logged["battery_kw"])]
+    if len(taken_kw) * series.step_s < DAY_S / 2:
+        return None
+    most_kw = float(np.quantile(taken_kw, 0.98))
+    return most_kw if (taken_kw >= _SATED * most_kw).mean() >= _FLAT_TOP else None
+
+
+def throttled_steps(site: Site, series: Series) -> Flags | None:
+    """None if the log cannot tell."""
+    logged, trace_kw = series.logged, _TRACE * site.rated_kw("pv")
+    if "pv_kw" not in series.columns or (sated := _storage_is_sated(site, series, trace_kw)) is None:
+        return None
+    throttled = sated & series.measured & (_clear_kw(site, series) > 0)
+    if "grid_kw" in logged:
+        throttled &= logged["grid_kw"] < trace_kw
+    if site.grid:
+        seen_kw = most_exported_kw(site, series)
+        if site.grid.export_kw if seen_kw is None else seen_kw:
+            limit_kw = max(site.grid.export_kw, seen_kw or 0.0)
+            at_limit = -logged["grid_kw"] >= _SATED * limit_kw if "grid_kw" in logged and site.grid.export_kw else False
+            throttled &= at_limit | (series.columns.get("grid_available", 1.0) == 0)
+    return np.asarray(throttled)
+
+
+def _middles(series: Series) -> Floats:
+    return series.start + (np.arange(len(series)) + 0.5) * series.step_s
+
+
+def _clear_kw(site: Site, series: Series) -> Floats:
+    return clear_sky_kw(site, _middles(series))
+
+
+def _storage_is_sated(site: Site, series: Series, trace_kw: float) -> Flags | None:
+    logged = series.logged
+    if not site.batteries:
+        least_kw = min((unit.least_kw for unit in site.generators), default=0.0)
+        return np.asarray(logged.get("generator_kw", np.zeros(len(series))) < least_kw + trace_kw)
+    if "battery_kw" not in logged:
+        return None
+    taken_kw = -logged["battery_kw"]
+    most_kw = max(sum(battery.charge_kw for battery in site.batteries), np.nanquantile(taken_kw, 0.995))
+    at_limit = taken_kw >= _SATED * (charge_limit_kw(series) or most_kw)
+    if "soc" not in logged:
+        return np.asarray(at_limit | (np.abs(taken_kw) < trace_kw))
+    soc = held(logged["soc"])
+    soc = np.maximum(soc, np.append(soc[1:], 0.0))
+    top = float(np.quantile(soc, 0.995))
+    has_filled = top >= min(_LOWEST_TOP, *(_SATED * battery.soc_max for battery in site.batteries))
+    is_full = has_filled & (soc >= _SATED * top) & (taken_kw > -trace_kw)
+    return np.asarray(at_limit | is_full)
+
+
+def available_sun(site: Site, series: Series, throttled: Flags) -> Sun:
+    used_kw = series.columns["pv_kw"]
+    middles, clear_kw = _middles(series), _clear_kw(site, series)
+    if not throttled.any():
+        return Sun(used_kw, used_kw, used_kw)
+    midnight = middles[np.argmax(clear_kw)] % DAY_S - DAY_S / 2
+    days = ((middles - midnight) // DAY_S).astype(np.int64)
+    days -= days[0]
+    free = series.measured & ~throttled & (clear_kw > 0)
+    shape_kw, brightness = clear_kw, np.ones(days[-1] + 1)
+    heights = np.minimum(_HEIGHTS * clear_kw / clear_kw.max(), _HEIGHTS - 1).astype(np.int64)
+    for _ in range(_ROUNDS):
+        shape_kw = clear_kw * _by_height(heights[free], used_kw[free], (clear_kw * brightness[days])[free])[heights]
+        # Dawn and dusk are much alike on every day, so a step counts by the square of what is due in it.
+        weights = shape_kw**2
+        usual = shape_kw.max() ** 3 * _USUAL_DAY_S / series.step_s + 1e-9
+        got, due = (np.bincount(days[free], (kw * weights)[free], len(brightness)) for kw in (used_kw, shape_kw))
+        brightness = (got + usual) / (due + usual)
+    guess_kw = shape_kw * brightness[days]
+    hidden = np.bincount(days, shape_kw * throttled) / (np.bincount(days, shape_kw) + 1e-9)
+
+    def with_guess(factor: float | Floats) -> Floats:
+        return np.where(throttled, np.maximum(np.minimum(factor * guess_kw, site.rated_kw("pv")), used_kw), used_kw)
+
+    return Sun(with_guess(1.0), with_guess(1 - SUN_DOUBT), with_guess(1 + SUN_DOUBT + _HIDDEN_DOUBT * hidden[days]))
+
+
+def _by_height(heights: Ints, used_kw: Floats, due_kw: Floats) -> Floats:
+    """What the array gives for what the sun's height alone says.
+
+    It is never less under a higher sun: where it seems so, only the dull moments were left unthrottled.
+    """
+    got, due = (np.bincount(heights, kw, _HEIGHTS) for kw in (used_kw, due_kw))
+    seen = np.flatnonzero(due > 0.01 * due.sum())
+    if not len(seen):
+        return np.ones(_HEIGHTS)
+    factors = np.interp(np.arange(_HEIGHTS), seen, got[seen] / due[seen])
+    factors[_LOW_SUN:] = np.maximum.accumulate(factors[_LOW_SUN:])
+    return np.asarray(factors)

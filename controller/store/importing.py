@@ -1,0 +1,99 @@
+"""Gives a store a site's past: hours to look back on, slots to forecast from, and evidence of the plant."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.data.evidence import Evidence
+from controller.data.memory import Memory
+from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
+from controller.learn.learner import Fits, Learner
+from controller.learn.past import dark_steps, learn_from, with_balance
+from controller.learn.throttling import throttled_steps
+from controller.series.model import Series
+from controller.site.model import Site
+from controller.store import remembering
+from controller.store.database import Database, Sample, Slot
+from controller.units import HOUR_S
+
+_FINEST_S = 900.0
+_MOSTLY = 0.75
+
+
+class Past(NamedTuple):
+    hours: list[Sample]
+    slots: list[Slot]
+    evidence: Evidence
+
+
+class Imported(NamedTuple):
+    hours: int
+    slots: int
+    """Those that the store did not have."""
+    fits: Fits
+
+
+def past_of(site: Site, as_read: Series) -> Past:
+    evidence = Evidence()
+    learn_from(site, as_read, Learner(site, evidence))
+    series = with_balance(site, as_read)
+    return Past(_hours(series), _slots(site, series), evidence)
+
+
+def import_past(site: Site, past: Past, database: Database) -> Imported:
+    """What the daemon has seen for itself is never written over, so it does no harm to import a file twice."""
+    own = remembering.from_json(database.memory()).evidence
+    learner = Learner(site, own)
+    for name, battery in own.batteries.items():
+        battery.spells = max(battery.spells, past.evidence.batteries[name].spells, key=len)
+    for name, tank in own.tanks.items():
+        own.tanks[name] = max(tank, past.evidence.tanks[name], key=lambda each: len(each.spells))
+    own.losses = max(own.losses, past.evidence.losses, key=len)
+    memory = {"evidence": remembering.to_json(Memory(evidence=own))["evidence"]}
+    return Imported(*database.add_past(past.hours, past.slots, memory), learner.fits())
+
+
+class _Bins:
+    """Means over equal spans of the clock. A step that is longer than they are is first cut into parts."""
+
+    def __init__(self, series: Series, length_s: float) -> None:
+        self._parts = max(round(series.step_s / _FINEST_S), 1)
+        self._part_s = series.step_s / self._parts
+        numbers = (series.start + (np.arange(len(series) * self._parts) + 0.5) * self._part_s) // length_s
+        self._bins = (numbers - numbers[0]).astype(np.int64)
+        self.starts = (numbers[0] + np.arange(self._bins[-1] + 1)) * length_s
+
+    def seconds(self, flags: Flags) -> Floats:
+        return np.bincount(self._bins, np.repeat(flags, self._parts)) * self._part_s
+
+    def means(self, values: Floats) -> Floats:
+        """NaN for one that holds nothing else."""
+        sums = np.bincount(self._bins, np.repeat(np.nan_to_num(values), self._parts)) * self._part_s
+        known_s = self.seconds(~np.isnan(values))
+        return np.where(known_s > 0, sums / np.maximum(known_s, 1e-9), np.nan)
+
+
+def _hours(series: Series) -> list[Sample]:
+    bins, unknown = _Bins(series, HOUR_S), np.full(len(series), np.nan)
+    columns = {name: np.where(series.measured, values, np.nan) for name, values in series.columns.items()}
+    columns |= series.logged | {"fuel_l": series.logged.get("tank_l", unknown)}
+    means = [bins.means(columns.get(name, unknown)) for name in Sample._fields[2:]]
+    rows = np.column_stack([bins.starts, bins.seconds(series.measured), *means]).tolist()
+    return [Sample._make(None if value != value else value for value in row) for row in rows if row[1]]
+
+
+def _slots(site: Site, series: Series) -> list[Slot]:
+    length_s, zeros = Slots().length_s, np.zeros(len(series))
+    bins = _Bins(series, length_s)
+    columns = {"grid_available": zeros + 1.0} | series.columns
+    columns["load_kw"] = columns["load_kw"] + site.topology.standby_kw
+    *powers, grid = (bins.means(np.where(series.measured, columns.get(name, zeros), np.nan)) for name in QUANTITIES)
+    grid = np.where([no_surprise(site, at + length_s / 2) for at in bins.starts.tolist()], 1.0, grid)
+    exact = np.full(len(bins.starts), 2 ** len(QUANTITIES) - 1)
+    for quantity, only_a_bound in ((LOAD, dark_steps(series)), (PV, throttled_steps(site, series))):
+        if only_a_bound is not None:
+            exact[bins.seconds(only_a_bound) >= (1 - _MOSTLY) * length_s] -= 1 << quantity
+    rows = zip(bins.starts.tolist(), *(values.tolist() for values in (*powers, grid, exact)), strict=True)
+    is_seen = bins.seconds(series.measured) >= length_s / 2
+    return [Slot._make(row) for row, seen in zip(rows, is_seen, strict=True) if seen]
