@@ -15,6 +15,8 @@ BENCHMARKS = {
     "forecasts": "costs:forecasts",
     "feeds": "feeds:run",
     "litres": "litres:run",
+    "learning": "learning:run",
+    "audit": "audits:run",
     "backtests": "released:backtests",
     "commands": "released:commands",
     "speed": "speed:run",

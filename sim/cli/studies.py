@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import JsonFlag, SiteArgument
+from controller.cli.options import JsonFlag, LogsArgument, SiteArgument
 
 Seed = Annotated[int, typer.Option(metavar="S", min=0, max=2**31, help="The same seed gives the same result.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
@@ -13,8 +13,20 @@ Method = Annotated[str, typer.Option(metavar="M", help="pso, ga, annealing or ex
 
 
 def register(app: typer.Typer) -> None:
-    for command in (montecarlo, demand, size, tune):
+    for command in (audit, montecarlo, demand, size, tune):
         app.command()(command)
+
+
+def audit(
+    site: SiteArgument,
+    files: LogsArgument,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """From a logger's exports: the plant as it is, and what would have been saved."""
+    from sim.cli.audit import run_audit
+
+    run_audit(site, files, report, as_json)
 
 
 def montecarlo(

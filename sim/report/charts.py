@@ -89,6 +89,15 @@ def dispatch(
     return plot.svg(legend)
 
 
+def lines(xs: Floats, labels: Mapping[float, str], named: Mapping[str, tuple[Floats, str]], y_unit: str) -> str:
+    """Each line has its values and its colour."""
+    plot = _Plot((xs[0], xs[-1]), (0.0, max(float(ys.max()) for ys, _ in named.values())), y_unit)
+    for ys, colour in named.values():
+        plot.line(xs, ys, colour)
+    plot.parts += [_text(plot.x(at), _HEIGHT - _BOTTOM + 18, label) for at, label in labels.items()]
+    return plot.svg({name: colour for name, (_, colour) in named.items()})
+
+
 def scatter(groups: Mapping[str, Sequence[tuple[float, float]]], x_unit: str, y_unit: str) -> str:
     """Later groups are drawn larger and on top."""
     xs, ys = np.array([point for points in groups.values() for point in points]).T

@@ -10,6 +10,9 @@ _STYLE = """
 body { max-width: 940px; margin: 24px auto; padding: 0 16px; color: #1c2421; font: 15px/1.45 system-ui, sans-serif; }
 h2 { margin: 28px 0 8px; font-size: 17px; }
 p, th, svg text { color: #66716c; fill: #66716c; font-size: 13px; }
+.text, .strong { margin: 8px 0; color: inherit; font-size: 15px; }
+.strong + svg { margin-top: 8px; }
+.strong { font-size: 17px; }
 div { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 8px; border-bottom: 1px solid #e1e4df; text-align: right; }
@@ -26,8 +29,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f"<div><table>{line('th', headings)}{''.join(line('td', row) for row in rows)}</table></div>"
 
 
+def paragraphs(texts: Iterable[str], strong: bool = False) -> str:
+    return "".join(f'<p class="{"strong" if strong else "text"}">{escape(text)}</p>' for text in texts)
+
+
+def items(texts: Mapping[str, str]) -> str:
+    """Each text after its title."""
+    return "".join(f'<p class="text"><b>{escape(title)}.</b> {escape(text)}</p>' for title, text in texts.items())
+
+
 def write_report(path: Path, title: str, lead: str, sections: Mapping[str, str]) -> None:
-    """Titles are text. Each section is HTML from `table` or from a chart."""
+    """Titles are text. Each section is HTML from the functions above, or a chart."""
     body = "".join(f"<h2>{escape(name)}</h2>{html}" for name, html in sections.items())
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
     text = f'<!doctype html><html lang="en">{head}<style>{_STYLE}</style>'

@@ -1,0 +1,1 @@
+"""From a logger's exports: the plant as it is, the rule that ran it, and what another would have saved."""

@@ -1,0 +1,157 @@
+"""What a log shows that needs no new controller to put right."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.learn.engines import stretches
+from controller.learn.past import dark_steps
+from controller.units import HOUR_S
+from sim.audit.fitted import Fitted
+from sim.audit.log import Log
+from sim.audit.tank import tank_at_rest
+
+_LIGHT = 0.3
+"""Of its rating. Makers warn that a diesel which runs for long under this fouls with unburnt fuel."""
+_WORTH_SAYING = 0.03
+"""Of the engines' hours, or of the load's energy."""
+_FADED, _THIRSTY = 0.85, 1.15
+_LEAK = 0.02
+"""Of the tank a day, which is as much as the day's heat can explain."""
+_LEAK_OF_BURN = 0.05
+_LOSSES_NAMED = 5
+
+
+class Finding(NamedTuple):
+    key: str
+    title: str
+    text: str
+    figures: dict[str, float]
+
+
+def findings(log: Log, fitted: Fitted) -> list[Finding]:
+    seekers = _fuel_loss, _faded_battery, _thirsty_engine, _light_running, _runs_in_sun, _unmetered, _dark
+    return [finding for seek in seekers for finding in seek(log, fitted)]
+
+
+def _hours(log: Log, shares: Floats) -> float:
+    return float((shares * log.is_seen).sum()) * log.series.step_s / HOUR_S
+
+
+def _litres(log: Log, fitted: Fitted) -> Floats:
+    """By step."""
+    litres = np.zeros(len(log.series))
+    for unit, share, power_kw in zip(fitted.site.generators, *(each.T for each in log.engines), strict=True):
+        on = share > 0
+        litres[on] += share[on] * list(map(unit.litres_per_hour, (power_kw[on] / share[on]).tolist()))
+    return litres * log.is_seen * log.series.step_s / HOUR_S
+
+
+def _fuel_loss(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    if (at_rest := tank_at_rest(log)) is None:
+        return
+    if losses := at_rest.losses:
+        litres = sum(loss.litres for loss in losses)
+        largest = sorted(sorted(losses, key=lambda loss: -loss.litres)[:_LOSSES_NAMED])
+        each = "; ".join(
+            f"{loss.litres:.0f} L about {log.site.local((loss.start + loss.end) / 2):%d %b %H:%M}" for loss in largest
+        )
+        more = f"; and {len(losses) - len(largest)} smaller" * (len(losses) > len(largest))
+        text = f"{litres:,.0f} L went while no engine ran: {each}{more}. Ask who drew fuel then, and lock the tank."
+        yield Finding(
+            "fuel-loss", "Fuel left the tank with the engine off", text, {"litres": litres, "times": len(losses)}
+        )
+    burnt_l_per_day = float(_litres(log, fitted).sum()) * 24 / _hours(log, np.ones(len(log.series)))
+    if (rate := at_rest.leak_l_per_day) > _LEAK_OF_BURN * burnt_l_per_day:
+        text = f"While no engine runs, the level falls by {rate:.1f} L a day. Look for a leak"
+        text += ", though fuel that cools after a run shrinks too." if rate < _LEAK * log.site.tanks[0].full_l else "."
+        yield Finding("fuel-leak", "The tank falls steadily at rest", text, {"litres_per_day": rate})
+
+
+def _faded_battery(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    for index, battery in enumerate(log.site.batteries):
+        if (fit := fitted.fits.batteries.get(battery.name)) is None:
+            continue
+        trend = fitted.early_and_late if index == 0 else None
+        now = trend[1].capacity_kwh if trend else fit.capacity_kwh
+        if now.value + now.error < _FADED * battery.capacity_kwh:
+            share = now.value / battery.capacity_kwh
+            text = f"It holds about {now.value:.3g} kWh, {share:.0%} of the site file's {battery.capacity_kwh:g}. "
+            if trend and trend[0].capacity_kwh.value > now.value + 2 * now.error:
+                text += f"In the log's first third it held {trend[0].capacity_kwh.value:.3g}. "
+            text += "Have each module checked, since one may be switched off, and look at the warranty."
+            figures = {"capacity_kwh": now.value, "share": share}
+            yield Finding("faded-battery", f"The battery {battery.name} has faded", text, figures)
+
+
+def _thirsty_engine(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    for unit in log.site.generators:
+        fit = fitted.fits.generators.get(unit.name)
+        if (
+            fit
+            and (stated_l := unit.litres_per_hour(fit.usual_kw))
+            and fit.usual_l_per_hour.value > _THIRSTY * stated_l
+        ):
+            text = (
+                f"At its usual {fit.usual_kw:.3g} kW it burns {fit.usual_l_per_hour.value:.1f} L an hour, and the site"
+                f" file says {stated_l:.1f}. If that is its maker's figure, have it serviced and its pipes checked."
+            )
+            yield Finding("thirsty-engine", f"The engine {unit.name} is thirsty", text, {"ratio": fit.thirst(unit)})
+
+
+def _light_running(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    share, power_kw = log.engines
+    is_light = (power_kw < _LIGHT * share * [unit.rated_kw for unit in log.site.generators]).any(axis=1)
+    hours, all_hours = _hours(log, log.running * is_light), _hours(log, log.running)
+    if hours > max(_WORTH_SAYING * all_hours, 1.0):
+        litres = float(_litres(log, fitted)[is_light].sum())
+        kwh = _hours(log, power_kw.sum(axis=1) * is_light)
+        text = (
+            f"For {hours:,.0f} of its {all_hours:,.0f} hours an engine gave under {_LIGHT:.0%} of its rating, and burnt"
+            f" {litres:,.0f} L for {kwh:,.0f} kWh. That fouls it. Let it charge harder, and stop it sooner."
+        )
+        yield Finding("light-running", "Light running", text, {"hours": hours, "litres": litres})
+
+
+def _runs_in_sun(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    if "pv_kw" not in log.series.columns or not log.running.any():
+        return
+    used_kw, litres = log.series.columns["pv_kw"], _litres(log, fitted)
+    sun_kw = fitted.sun.likely_kw if fitted.sun else used_kw
+    in_sun = (sun_kw >= log.series.columns["load_kw"]) & (sun_kw > 0)
+    if (hours := _hours(log, log.running * in_sun)) > max(_WORTH_SAYING * _hours(log, log.running), 1.0):
+        burnt_l = float(litres[in_sun].sum())
+        text = (
+            f"For {hours:,.0f} hours an engine ran while the sun alone could have carried the load, and burnt"
+            f" {burnt_l:,.0f} L. Stop it at a lower charge in the morning, or keep its runs for the evening."
+        )
+        yield Finding("engine-in-sun", "Engine hours under full sun", text, {"hours": hours, "litres": burnt_l})
+
+
+def _unmetered(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    losses, mean_kw = fitted.fits.losses, float(log.series.columns["load_kw"].mean())
+    if losses is None or abs(standby_kw := losses.standby_kw.value) < max(3 * losses.standby_kw.error, 0.1 * mean_kw):
+        return
+    if standby_kw > 0:
+        text = f"A steady {standby_kw:.2g} kW, or {24 * standby_kw:.0f} kWh a day, reaches no load's meter. It is the"
+        text += (
+            " inverters' standby, or a load with no meter. See whether inverters can sleep, and what is wired direct."
+        )
+    else:
+        text = (
+            f"The loads take a steady {-standby_kw:.2g} kW more than the supplies give. A meter or a column is wrong."
+        )
+    yield Finding("unmetered", "Power that no meter accounts for", text, {"power_kw": standby_kw})
+
+
+def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
+    dark = dark_steps(log.series)
+    if (hours := _hours(log, dark * 1.0)) >= 0.25:
+        times = len(stretches(dark)[0])
+        text = (
+            f"The load was next to nothing for {hours:,.1f} hours, in {times} spell{'s' * (times > 1)}. If those were"
+            " blackouts, the load that was wanted is not in the log, nor in the figures here."
+        )
+        yield Finding("dark", "Hours with no load", text, {"hours": hours, "times": times})

@@ -1,0 +1,148 @@
+"""A log beside its site file: what each has that the other lacks, and what can therefore not be told."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.learn.engines import Running, held, running_engines, stretches
+from controller.learn.past import net_load_kw, with_balance
+from controller.learn.throttling import most_exported_kw
+from controller.series.model import Series
+from controller.site.grid import Grid
+from controller.site.model import Site
+from controller.site.tank import Tank
+
+_TRACE = 0.005
+"""Of the load's energy. A supply that gave less is a meter's noise."""
+_NO_FLOW = 0.01
+"""Of the peak load."""
+_NAMES = {"generator_kw": "generator", "battery_kw": "battery", "grid_kw": "grid"}
+
+
+@dataclass(frozen=True)
+class Log:
+    site: Site
+    """As its file has it, with a grid or a tank that only the log shows."""
+    as_read: Series
+    series: Series
+    """With the power that the balance gives, and the grid's outages."""
+    unknowns: tuple[str, ...]
+    can_simulate: bool
+    shows_operation: bool
+    """It has the power of every engine and grid connection."""
+    has_prices: bool
+
+    @classmethod
+    def of(cls, stated: Site, as_read: Series) -> "Log":
+        site, unknowns = _with_one_tank(stated, as_read), list[str]()
+        if site.grid is None and _is_used(as_read, "grid_kw"):
+            bought_kw = float(np.nanmax(as_read.logged["grid_kw"]))
+            site = site.replace(grid=Grid(name=_unused_name(site, "grid"), import_kw=max(bought_kw, 0.0)))
+        series = with_balance(site, as_read)
+        site = _exporting_as_logged(site, series)
+        has = {"generator_kw": bool(site.generators), "battery_kw": bool(site.batteries), "grid_kw": bool(site.grid)}
+        unlisted = [name for name in _NAMES if not has[name] and _is_used(series, name)]
+        unlogged = [name for name in ("generator_kw", "grid_kw") if has[name] and name not in series.logged]
+        unknowns += [
+            f"What any controller would have done: the log shows a {_NAMES[name]}, and the site file has none. Add it."
+            for name in unlisted
+        ]
+        unknowns += [f"What the site really used: the log lacks the {_NAMES[name]}'s power." for name in unlogged]
+        has_tariff = site.grid is None or bool(site.grid.tariff) or "price" in series.columns
+        if not has_tariff:
+            unknowns.append("Any cost or saving: the site draws on a grid, and its file has no `grid` with a `tariff`.")
+        elif unpriced := [unit.name for unit in site.generators if not unit.fuel_price]:
+            unknowns.append(
+                f"The cost of fuel: the site file gives {unpriced[0]} no `fuel_price`, so it counts as free."
+            )
+        shows_operation = not unlogged and "generator_kw" not in unlisted
+        log = cls(site, as_read, series, tuple(unknowns), not unlisted, shows_operation, has_tariff)
+        return _with_outages(log)
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.series.start + self.series.step_s * np.arange(len(self.series))
+
+    @cached_property
+    def net_kw(self) -> Floats:
+        return net_load_kw(self.series)
+
+    @cached_property
+    def is_seen(self) -> Flags:
+        powers = [self.series.logged[name] for name in ("generator_kw", "grid_kw") if name in self.series.logged]
+        return np.asarray(np.logical_and.reduce([self.series.measured, *(~np.isnan(kw) for kw in powers)]))
+
+    @cached_property
+    def engines(self) -> Running:
+        """A gap is taken to go on as the step before it."""
+        if not self.site.generators:
+            return Running(np.zeros((len(self.series), 0)), np.zeros((len(self.series), 0)))
+        return running_engines(self.site, self.power_kw("generator_kw"), self.series.step_s)
+
+    @cached_property
+    def running(self) -> Floats:
+        """The share of each step for which any engine ran."""
+        return np.asarray(self.engines.share.max(axis=1, initial=0.0))
+
+    @cached_property
+    def soc(self) -> Floats | None:
+        """At each step's start, and at the last one's end."""
+        if "soc" not in self.series.logged or not self.site.batteries:
+            return None
+        soc = self.series.logged["soc"]
+        known = np.flatnonzero(~np.isnan(soc))
+        return np.asarray(np.interp(np.arange(len(soc) + 1), known, soc[known]))
+
+    @cached_property
+    def grid_up(self) -> Flags:
+        columns = self.series.columns
+        return np.asarray(columns.get("grid_available", np.full(len(self.series), bool(self.site.grid))) > 0.5)
+
+    def power_kw(self, name: str) -> Floats:
+        """With its gaps filled, or nothing throughout if it is not in the log."""
+        return held(self.series.logged[name]) if name in self.series.logged else np.zeros(len(self.series))
+
+
+def _is_used(series: Series, name: str) -> bool:
+    moved_kw = np.nansum(np.abs(series.logged.get(name, 0.0)))
+    return bool(moved_kw > _TRACE * series.columns["load_kw"].sum())
+
+
+def _unused_name(site: Site, wanted: str) -> str:
+    return wanted if all(asset.name != wanted for asset in site.assets) else f"the logged {wanted}"
+
+
+def _with_one_tank(site: Site, series: Series) -> Site:
+    """A log has one level, which is taken to be that of all the fuel."""
+    if "tank_l" not in series.logged or not site.generators or not np.nanmax(series.logged["tank_l"]) > 0:
+        return site
+    full_l = sum(tank.full_l for tank in site.tanks) or float(np.nanmax(series.logged["tank_l"]))
+    tank = Tank(name=site.tanks[0].name if site.tanks else _unused_name(site, "tank"), capacity_l=full_l)
+    units = tuple(unit.changed(tank=tank.name) for unit in site.generators)
+    return site.replace(tanks=(tank,), generators=units, simulation=None)
+
+
+def _exporting_as_logged(site: Site, series: Series) -> Site:
+    """A site that is seen to export may do so, whatever its file says."""
+    if site.grid is None or (seen_kw := most_exported_kw(site, series)) is None:
+        return site
+    if seen_kw and not site.grid.export_kw:
+        return site.replace(grid=site.grid.changed(export_kw=max(seen_kw, site.rated_kw("pv"))))
+    return site
+
+
+def _with_outages(log: Log) -> Log:
+    """Where a log does not say when the grid was down, that is while it gave nothing and an engine had to run."""
+    series = log.series
+    if not (log.site.grid and log.shows_operation) or "grid_available" in series.columns or not log.running.any():
+        return log
+    is_idle = np.abs(log.power_kw("grid_kw")) < _NO_FLOW * series.columns["load_kw"].max()
+    available = np.ones(len(series))
+    for first, after in zip(*stretches(is_idle), strict=True):
+        if log.running[first:after].any():
+            available[first:after] = 0.0
+    note = "The log does not say when the grid was down. It is taken to be whenever it gave nothing around a run."
+    columns = series.columns | {"grid_available": available}
+    return replace(log, series=replace(series, columns=columns, notes=(*series.notes, note)))

@@ -1,0 +1,58 @@
+"""`audit`."""
+
+from pathlib import Path
+
+from controller.cli.output import console, errors, print_json, progress_bar, table
+from controller.errors import InputError
+from controller.series.reader import read_log
+from controller.site.loader import load_site, locate
+from sim.audit import telling
+from sim.audit.audit import Audit, audit
+from sim.audit.document import document
+from sim.audit.findings import findings
+from sim.report.audit import write_audit
+from sim.studies.pool import workers
+
+
+def run_audit(source: str, files: list[Path], report: Path | None, as_json: bool) -> None:
+    site = load_site(source)
+    if report:
+        _check_report(report, [locate(source), *files])
+    with workers() as run, progress_bar() as open_bar:
+        series = read_log(site, files, open_bar("reading"))
+        result = audit(site, series, run, open_bar, place=files[0])
+    for note in result.log.series.notes:
+        errors.print(f"Note: {note}", soft_wrap=True)
+    if report:
+        write_audit(report, result)
+    if as_json:
+        print_json(document(result))
+        return
+    _show(result)
+    console.print(f"\nThe report is in {report}." if report else "\nFor charts, add --report audit.html.")
+
+
+def _check_report(report: Path, inputs: list[Path]) -> None:
+    """Before the work, so that a bad path does not cost a long run."""
+    if not report.parent.is_dir() or report.is_dir():
+        raise InputError(report, "cannot be written", "Give --report a file in a folder that exists.")
+    if report.exists() and any(path.exists() and report.samefile(path) for path in inputs):
+        raise InputError(report, "is one of the inputs", "Choose another name for --report.")
+
+
+def _show(result: Audit) -> None:
+    def section(title: str, lines: list[str]) -> None:
+        if lines:
+            console.print(f"\n{title}", style="bold")
+            console.print(*(f"- {line}" for line in lines), sep="\n", soft_wrap=True)
+
+    console.print(f"{result.log.site.name}: {telling.span(result)}")
+    if rows := telling.plant_rows(result):
+        console.print("", table(["", "Site file", "From the log"], rows), sep="\n")
+    section("The rule in use", telling.rule_in_use(result))
+    if result.outcomes:
+        console.print("", table(*telling.comparison(result)), sep="\n")
+    section("The tuned rule", telling.tuned_rule(result))
+    section("What needs no controller", [f"{f.title}. {f.text}" for f in findings(result.log, result.fitted)])
+    section("What this cannot tell", telling.unknowns(result))
+    section("In short, by simulation", telling.verdict(result))
