@@ -15,6 +15,7 @@ from controller.files.table import BLANKS, GROUPING, THOUSANDS, decimal_mark
 
 _NOT_KNOWN = BLANKS | {"unavailable", "unknown", "---", "\N{EN DASH}", "\N{EM DASH}", "n.a.", "nil", "undefined"}
 _WITH_UNIT = re.compile(r"(.*\d)\s*((?:[^\W\d_]+3?|%))")
+_LEDGER_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MOST_CHARACTERS = 400
 """More than any finite number has."""
 _LARGEST = 1e18
@@ -80,4 +81,6 @@ def _figures(cell: str) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", plain_cell(cell[:_MOST_CHARACTERS])).replace("\N{MINUS SIGN}", "-")
     match = None if text[-1:].isdigit() and not text.endswith("m3") else _WITH_UNIT.fullmatch(text)
     figures, unit = match.groups() if match else (text, "")
+    if ledger := _LEDGER_MINUS.fullmatch(figures):
+        figures = f"-{ledger[1] or ledger[2]}"
     return figures.translate(GROUPING).replace("\N{RIGHT SINGLE QUOTATION MARK}", ""), unit

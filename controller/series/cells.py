@@ -138,7 +138,9 @@ class Cells:
         in_hundreds = sum(100 <= number < 1000 for number in whole)
         is_continental = self._header.sheet.separator == ";"
         is_likely = (unit is not None and unit.scale < 1) or written == "," or is_continental
-        are_watts = is_continental and unit is not None and unit.name == "W" and len(figures) >= _ALL_ALIKE
+        are_watts = (
+            (is_continental or written == ",") and unit is not None and unit.name == "W" and len(figures) >= _ALL_ALIKE
+        )
         are_small = all(abs(float(text.replace(",", "."))) < 100 for text in doubtful(figures))
         return is_likely and are_small and (in_hundreds >= 3 or are_watts) and max(whole, default=0) < 1000
 

@@ -15,7 +15,8 @@ from controller.series.quantities import Empty, Quantities, Told
 from controller.series.recognise import Recognised, recognise
 from controller.series.sources import Source, in_doubt
 from controller.series.stretch import Readings, Stretch
-from controller.series.timing import Timing, read_timing, too_short, zone_column
+from controller.series.time_columns import zone_column
+from controller.series.timing import Timing, read_timing, too_short
 from controller.series.wish import Wish
 from controller.site.series_files import LOGGED_STATES
 from controller.units import DAY_S, HOUR_S

@@ -41,7 +41,8 @@ class Heading(NamedTuple):
         device, _, own = pattern.rpartition(" > ")
         if device and not fnmatchcase(key(self.above), _as_key(device)):
             return False
-        return fnmatchcase(self.stem, _as_key(own)) or fnmatchcase(self.key, _as_key(own))
+        is_spaced_otherwise = self.stem.replace("_", "") == _as_key(own).replace("_", "")
+        return is_spaced_otherwise or fnmatchcase(self.stem, _as_key(own)) or fnmatchcase(self.key, _as_key(own))
 
 
 @lru_cache(maxsize=4096)

@@ -81,8 +81,10 @@ def _grouped(texts: Texts, rows: Ints) -> dict[str, Ints]:
     codes = np.array([distinct.setdefault(text, len(distinct)) for text in texts[rows].tolist()], dtype=np.intp)
     if len(distinct) > MOST_KEYS:
         return {}
+    plain: dict[str, int] = {}
+    codes = np.array([plain.setdefault(plain_cell(text), len(plain)) for text in distinct], dtype=np.intp)[codes]
     groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
-    return dict(zip(map(plain_cell, distinct), groups, strict=False))
+    return dict(zip(plain, groups, strict=False))
 
 
 def _doubled(clock_s: Floats) -> int:

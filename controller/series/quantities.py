@@ -81,6 +81,7 @@ class Quantities:
         unit, kept_steps, own_notes = None, 0, list[str]()
         for each in terms:
             if source.of_meters and len(np.unique(each.seconds)) < 2:
+                own_notes.append(f"The meter {each.term.key[:40]!r} has one row only, which is left out.")
                 continue
             stretch, unit = self._stretch(name, source, each, own_notes)
             parts.setdefault(each.term.part, []).append(stretch)
@@ -187,7 +188,9 @@ class Quantities:
             return None, False
         if stated := stated_unit(self._body.path, self._layout, source, each.term, each.read.unit):
             return stated, False
-        likely, assumed = likely_unit(self._body.path, self._layout, each.term, in_order, self._wish.settings.unit)
+        likely, assumed = likely_unit(
+            self._body.path, self._layout, source, each.term, in_order, self._wish.settings.unit
+        )
         return unit_called(likely), assumed
 
     def _is_counter(self, source: Source, unit: Unit | None, in_order: Floats) -> bool:

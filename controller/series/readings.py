@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.errors import InputError
+from controller.files.table import key
 from controller.series.counters import is_count, is_lifelong_count
 from controller.series.flaws import Lines, forgive
 from controller.series.layout import Layout
@@ -31,7 +32,7 @@ def stated_unit(path: Path, layout: Layout, source: Source, term: Term, in_file:
     unit = unit_called((source.choice and source.choice.unit) or "") or in_file
     if unit and unit.kind in ELECTRIC:
         return unit
-    below = term.heading.below
+    below = [key(cell) and cell for cell in term.heading.below]
     if foreign := unit.name if unit else below[0] if len(below) == 1 else "":
         remedy = "Give it in W, kW, Wh or kWh, or state its `unit` in simulation.columns."
         raise InputError(path, f"'{term.label}' is in {foreign}", remedy)
@@ -41,7 +42,9 @@ def stated_unit(path: Path, layout: Layout, source: Source, term: Term, in_file:
     return unit_called(vendors or "")
 
 
-def likely_unit(path: Path, layout: Layout, term: Term, in_order: Floats, sites: str | None) -> tuple[str, bool]:
+def likely_unit(
+    path: Path, layout: Layout, source: Source, term: Term, in_order: Floats, sites: str | None
+) -> tuple[str, bool]:
     """For a column that states none, and whether it is only assumed. `sites` is simulation.unit."""
     # A clear morning's power rises as steadily as a count does, so the name has a say.
     looks_counted = is_count(in_order) if _SOUNDS_COUNTED.search(term.label) else _is_long_count(in_order)
@@ -54,7 +57,9 @@ def likely_unit(path: Path, layout: Layout, term: Term, in_order: Floats, sites:
         return "kWh", True
     if layout.only_changes:
         return "kW" if np.nanmax(np.abs(in_order), initial=0.0) < _FEW_WATTS else "W", True
-    if _SOUNDS_LIKE_ENERGY.search(term.label) and "power" not in term.label:
+    # Whoever names a column has seen its numbers, and is told what is assumed of them.
+    sounds_like_energy = source.choice is None and _SOUNDS_LIKE_ENERGY.search(term.label) and "power" not in term.label
+    if sounds_like_energy or term.label in ("energy", "consumption"):
         raise InputError(path, f"'{term.label}' may be in kW or in kWh", "Say which with simulation.unit.")
     return "kW", True
 

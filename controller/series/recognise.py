@@ -10,7 +10,7 @@ from controller.series.columns import time_heading
 from controller.series.header import Header, Heading, holds_a_time, is_bare, possible_headers
 from controller.series.layout import Layout, layout_called, vendors_layouts
 from controller.series.sources import Source, Term, find_sources, signed
-from controller.series.timing import counts_rows, time_columns
+from controller.series.time_columns import counts_rows, time_columns
 from controller.series.units import unit_called
 from controller.series.wish import Wish
 

@@ -1,7 +1,6 @@
-"""Which columns hold the times, in which zone they are, and which rows have one."""
+"""The time of each row: its zone, whether it starts or ends a step, and which rows have none."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -13,88 +12,22 @@ import numpy as np
 from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
 from controller.files.sheet import Body, plain_cell
-from controller.files.stamps import Spelt, Stamps, clock_in, in_standard_time, in_zone, is_date
+from controller.files.stamps import Spelt, Stamps, clock_in, in_standard_time, in_zone
 from controller.files.table import SUMMARY, key
 from controller.files.times import DateOrder, either_order, not_a_time, skipped_time
-from controller.series.columns import time_heading
 from controller.series.flaws import Lines, are_few, forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout
+from controller.series.time_columns import ENDS, mostly, zone_column
 from controller.series.wish import Wish
 from controller.units import DAY_S, HOUR_S
 
-_ENDS = re.compile(r"(^|_)(end|ending|ende|until|to|bis|tot|fin)(_|$)|(date|time)(to|end)$|^end(date|time)")
-_PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minute", "min"))
 _DATE_IN_NAME = re.compile(r"(?<!\d)(20\d\d)[-_. ]?(\d\d)[-_. ]?(\d\d)(?!\d)|(?<!\d)(\d\d)\.(\d\d)\.(20\d\d)")
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*\(?([+-])(\d\d?)(?::?(\d\d))?)?")
 _ZONE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _BARE_YEARS = {8760: 2027, 8784: 2028}
 """A year of as many hours, for a file that has no times."""
 _STRAY_S = 7 * DAY_S
-
-
-def time_columns(header: Header, wish: Wish) -> list[Heading]:
-    """One with the whole time, a date and a time of day, or a year, a month and so on. Empty if there are none."""
-    if choice := wish.named(header.sheet.path).get("time"):
-        found = [header.called(name) or _under_or_over(header, name) for name in choice.heading]
-        if all(found):
-            return _with_partner(header, found[0][0]) if len(found) == 1 else [each[0] for each in found]
-    if (name := time_heading(header.keys)) is not None:
-        heading = header.headings[header.keys.index(name)]
-        if counts_rows(header, heading) and not _dated(header):
-            return []
-        if _mostly(header, heading, _is_time) or not _dated(header):
-            return _with_partner(header, heading)
-    parts = [next((h for h in header.headings if h.key in names), None) for names in _PARTS]
-    if all(parts[:4]):
-        return [part for part in parts if part]
-    first = [h for h in header.headings[:1] if time_heading([key(h.above)]) and _mostly(header, h, _is_time)]
-    dated = _dated(header) or first or [h for h in header.headings[:40] if _mostly(header, h, clock_in)]
-    return _with_partner(header, dated[0]) if dated else []
-
-
-def counts_rows(header: Header, heading: Heading) -> bool:
-    """As the hours of a year do, from 0 or from 1."""
-    cells = header.cells(heading)[:30]
-    return len(cells) == 30 and any(cells == [str(first + row) for row in range(30)] for first in (0, 1))
-
-
-def _is_time(cell: str) -> bool:
-    return is_date(cell) or clock_in(cell) is not None or re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) is not None
-
-
-def _mostly(header: Header, heading: Heading, test: Callable[[str], object]) -> bool:
-    cells = header.cells(heading)[:9]
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-
-def _dated(header: Header) -> list[Heading]:
-    """Those of a step's start come first, and a serial number that could pass for Unix time is none."""
-    dated = [h for h in header.headings[:40] if _mostly(header, h, is_date)]
-    dated = [h for h in dated if not header.cells(h)[0].isdigit() or (h.at == 0 and len(set(header.cells(h))) > 1)]
-    return sorted(dated, key=lambda heading: bool(_ENDS.search(heading.key)))
-
-
-def _under_or_over(header: Header, name: str) -> list[Heading]:
-    return [h for h in header.headings[:1] if key(name) in map(key, (h.above, *h.below))]
-
-
-def _with_partner(header: Header, heading: Heading) -> list[Heading]:
-    """A date and a time of day may stand apart."""
-    others = sorted((h for h in header.headings[:40] if h != heading), key=lambda h: abs(h.at - heading.at - 0.1))
-    if heading.key == "time" and "date" in header.keys and not _mostly(header, heading, is_date):
-        return [header.headings[header.keys.index("date")], heading]
-    if _mostly(header, heading, clock_in):
-        return [*[other for other in others if _mostly(header, other, is_date)][:1], heading]
-    if all(":" not in cell.removesuffix(" 00:00:00") for cell in header.cells(heading)):
-        clocks = [o for o in others if _mostly(header, o, clock_in) or o.key in ("hour", "hr", "hour_ending")]
-        repeats = len(set(header.cells(heading))) < len(header.cells(heading))
-        return [heading, *clocks[:1]] if repeats else [heading]
-    return [heading]
-
-
-def zone_column(header: Header) -> list[Heading]:
-    return [heading for heading in header.headings if heading.key in ("time_zone", "timezone")][:1]
 
 
 @dataclass(frozen=True)
@@ -141,13 +74,13 @@ def read_timing(
     if not columns:
         return Timing(body, _whole_year(body, wish, notes), wish.zone, summer_time=False, marks_end=False)
     texts = _texts(body, columns)
-    if len(columns) == 1 and _mostly(header, columns[0], clock_in):
+    if len(columns) == 1 and mostly(header, columns[0], clock_in):
         stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
     else:
         spelt = Spelt(texts)
         stated = wish.settings.date_order or spelt.order_shown() or _order_stated(columns[0])
         stamps = spelt.stamps(stated or _likely_order(spelt, layout, body, texts, notes))
-        marks_end = any(_ENDS.search(column.key) for column in columns)
+        marks_end = any(ENDS.search(column.key) for column in columns)
     kept = _rows_with_times(header, columns[0], body, texts, stamps, notes)
     if kept.sum() < 1:
         raise too_short(body)
