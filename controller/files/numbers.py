@@ -13,7 +13,7 @@ from controller.arrays import Flags, Floats
 from controller.files.sheet import Texts, plain_cell
 from controller.files.table import BLANKS, GROUPING, THOUSANDS, decimal_mark
 
-_NOT_KNOWN = BLANKS | {"unavailable", "unknown", "---", "\N{EN DASH}", "\N{EM DASH}", "n.a.", "nil", "undefined"}
+_NOT_KNOWN = BLANKS | {"?", "unavailable", "unknown", "---", "\N{EN DASH}", "\N{EM DASH}", "n.a.", "nil", "undefined"}
 _WITH_UNIT = re.compile(r"(.*\d)\s*((?:[^\W\d_]+3?|%))")
 _LEDGER_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MOST_CHARACTERS = 400

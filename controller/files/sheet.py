@@ -32,6 +32,8 @@ MOST_KEPT_CELLS = 40_000_000
 HEAD_ROWS = 160
 """Room for 100 lines of titles, and for enough rows to show what the columns hold."""
 _BLOCK_BYTES = 2**18
+_MOST_IN_A_LINE = 2**22
+_MOST_COLUMNS = 20_000
 _BLOCK_ROWS = 2000
 _MOST_LINES_IN_A_ROW = 20
 _SEPARATORS = "\t;|,"
@@ -122,18 +124,19 @@ class Sheet:
 
 def open_sheets(path: Path) -> Iterator[Sheet]:
     """Each sheet of a workbook, or a text file as each separator would split it, the likeliest first."""
-    if is_workbook(_start_of(path)):
-        data = read_bytes(path, MOST_BYTES)
+    data = None if _can_be_streamed(path) else read_bytes(path, MOST_BYTES)
+    if data is not None and is_workbook(data):
         for rows in sheet_rows(path, data, MOST_BYTES):
             yield _with_head(Sheet(path, "", rows, []))
         return
+    blocks = partial(_streamed, path) if data is None else partial(_cut_up, decode(path, data, names_matter=False))
     sheets, errors = [], []
     for separator in _SEPARATORS:
         try:
-            sheets.append(_with_head(Sheet(path, separator, partial(_csv_rows, path, separator), [])))
+            sheets.append(_with_head(Sheet(path, separator, partial(_csv_rows, path, blocks, separator), [])))
         except InputError as error:
-            errors.append(error)
-    sheets.sort(key=lambda sheet: not _is_split(sheet))
+            # Without its traceback, which holds on to all that was read.
+            errors.append(InputError(error.place, error.cause, error.remedy))
     yield from filter(_is_split, sheets)
     if errors and not any(map(_is_split, sheets)):
         raise errors[-1]
@@ -141,7 +144,7 @@ def open_sheets(path: Path) -> Iterator[Sheet]:
 
 
 def _with_head(sheet: Sheet) -> Sheet:
-    head = [[plain_cell(cell) for cell in cells] for _, cells in islice(sheet.rows(no_progress), HEAD_ROWS)]
+    head = [list(map(plain_cell, cells[:_MOST_COLUMNS])) for _, cells in islice(sheet.rows(no_progress), HEAD_ROWS)]
     return replace(sheet, head=head)
 
 
@@ -157,32 +160,48 @@ def _width(cells: list[str], width: int) -> int:
     return len(cells) if len(cells) <= width or any(map(str.strip, cells[width:])) else width
 
 
-def _start_of(path: Path) -> bytes:
+def _can_be_streamed(path: Path) -> bool:
+    """UTF-16 and the line ends of old Macs cannot be cut at the byte of a line feed, and a pipe is read only once."""
     try:
+        if not path.is_file():
+            return False
         with path.open("rb") as file:
-            return file.read(_BLOCK_BYTES)
-    except OSError as error:
-        raise InputError(path, f"cannot be read ({error.strerror})", "Check the path.") from None
+            start = file.read(_BLOCK_BYTES)
+    except OSError:
+        return False
+    return b"\n" in start and b"\0" not in start[:200] and not is_workbook(start)
 
 
-def _blocks(path: Path, progress: Progress) -> Iterator[str]:
-    start = _start_of(path)
-    # UTF-16 and the line ends of old Macs cannot be cut at the byte of a line feed.
-    if b"\0" in start[:200] or b"\n" not in start:
-        yield decode(path, read_bytes(path, MOST_BYTES), names_matter=False)
-        return
+def _streamed(path: Path, progress: Progress) -> Iterator[str]:
     size = path.stat().st_size
     if size > MOST_CSV_BYTES:
         cause = f"is larger than the limit of {MOST_CSV_BYTES // 2**20} MB"
         raise InputError(path, cause, "Split it into shorter periods, and list them all.")
     with path.open("rb") as file:
-        while block := file.read(_BLOCK_BYTES) + file.readline(MOST_BYTES):
+        while block := file.read(_BLOCK_BYTES) + file.readline(_MOST_IN_A_LINE):
             yield decode(path, block, names_matter=False)
-            progress(min(file.tell() / max(size, 1), 1.0))
+            progress(min(file.tell() / size, 1.0))
 
 
-def _csv_rows(path: Path, separator: str, progress: Progress) -> Rows:
-    lines = (line for block in _blocks(path, progress) for line in io.StringIO(block))
+def _cut_up(text: str, progress: Progress) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        most = start + _BLOCK_BYTES + _MOST_IN_A_LINE
+        end = text.find("\n", start + _BLOCK_BYTES, most) + 1 or most
+        yield text[start:end]
+        progress(min(end / len(text), 1.0))
+        start = end
+
+
+def _lines(path: Path, blocks: Iterator[str]) -> Iterator[str]:
+    for block in blocks:
+        if len(block) - block.rfind("\n") > _MOST_IN_A_LINE // 4:
+            raise InputError(path, "has a line that is too long to be a row", "Check that it is a CSV file.")
+        yield from io.StringIO(block)
+
+
+def _csv_rows(path: Path, blocks: Callable[[Progress], Iterator[str]], separator: str, progress: Progress) -> Rows:
+    lines = _lines(path, blocks(progress))
     reader, last_line = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"), 0
     try:
         for cells in reader:

@@ -16,7 +16,6 @@ from controller.series.units import Unit, unit_called, without_unit
 _MOST_TITLE_LINES = 100
 _MOST_ROWS_UNDER = 6
 _MOST_LISTED = 40
-_MOST_HEADINGS = 20_000
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
 
 
@@ -79,7 +78,7 @@ class Header:
             return [Heading.of(0, "")]
         above = head[self.row - 1] if self.row else []
         under = [cells for cells in head[self.row + 1 : self.first_row] if any(cells) and not is_comment(cells)]
-        texts, devices = head[self.row][:_MOST_HEADINGS], [""]
+        texts, devices = head[self.row], [""]
         for at in range(len(texts)):
             # A merged cell gives its text to its first column only.
             devices.append(_cell(above, at) or (devices[-1] if at > 1 else ""))

@@ -155,6 +155,8 @@ class Keyed:
             notes.append(f"The rows of {len(self.key.rows)} meters, told by '{self.key.heading.text}', are added up.")
             rest = {name: ways for name, ways in rest.items() if name not in LOGGED_STATES}
             return {name: [_by_meter(way, self.key) for way in ways] for name, ways in rest.items()} | chosen
+        if self.key is None and value and value.unit and not given and not self._sensors():
+            return {"load_kw": [Source((Term(value),))]}
         if self.key is None and (value is None or given):
             return rest | chosen
         return self._by_name(rest, chosen) | chosen

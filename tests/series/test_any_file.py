@@ -196,6 +196,13 @@ def test_a_quote_that_never_closes_is_not_the_end_of_the_file(tmp_path):
         series(tmp_path, table("time,load_kw,note", times(48), LOAD, notes))
 
 
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_long_file_that_has_to_be_decoded_whole(tmp_path, encoding, line_end):
+    text = table("time,load_kw", times(15_000, 1), load(15_000))
+    (tmp_path / "long.csv").write_bytes(text.replace("\n", line_end).encode(encoding))
+    assert np.array_equal(series(tmp_path, {}, series=tmp_path / "long.csv").columns["load_kw"], load(15_000))
+
+
 def test_a_mistake_in_a_columns_setting_is_told_once_with_its_line(tmp_path):
     (tmp_path / "site.yaml").write_text("name: x\nsimulation:\n  columns:\n    load_kw: {heading: a, unit: amps}\n")
     with pytest.raises(InputError, match=r"^\S+site.yaml:4: simulation.columns.load_kw.unit: 'amps' is not allowed.*$"):

@@ -11,6 +11,7 @@ columns:
     - all: ["load power l?"]
     - all: ["load phase ?"]
     - all: ["consumption l?"]
+    - one: [energy usage, electricity usage, meter reading, zählerstand]
   pv_kw:
     - one: [pv, solar, pv power, solar power, pv production, solar production, pv generation, solar generation,
             pv energy, solar energy, pv yield, solar yield, pv output, total pv, total solar power, energy produced,
