@@ -104,12 +104,12 @@ class Sheet:
         columns = {index: np.concatenate(blocks.pop(index)) for index in list(blocks)}
         return Body(self.path, columns, np.array(lines), np.array(widths))
 
-    def turned(self) -> "Sheet":
+    def turned(self, first_row: int) -> "Sheet":
         """For a file that has a column for each time, and a row for each thing measured."""
         if self.path.stat().st_size > MOST_BYTES // 10:
             cause = f"has its times across, and is larger than the limit of {MOST_BYTES // 10 // 2**20} MB for that"
             raise InputError(self.path, cause, "Download shorter periods, and list them all.")
-        across = [cells for _, cells in islice(self.rows(no_progress), HEAD_ROWS * 10) if any(cells)]
+        across = [cells for _, cells in islice(self.rows(no_progress), first_row, _MOST_COLUMNS) if any(cells)]
         self._check_size(max(map(len, across)), len(across))
         down = [list(cells) for cells in zip_longest(*across, fillvalue="")]
         return _with_head(replace(self, rows=lambda _: enumerate(down, 1)))

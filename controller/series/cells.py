@@ -120,10 +120,14 @@ class Cells:
             [*elsewhere, *(cell for cells in self._header.first_rows for cell in cells if not _is_dotted_date(cell))]
         ):
             return mark
-        if self._groups_thousands(figures, written, heading.unit):
+        # A file spells all its columns one way, so one that shows the way speaks for the rest.
+        columns = {own: sample(self._body.columns[own.at]) for own in self._header.headings if own.at in self._measured}
+        if any(self._groups_thousands(cells, written, own.unit) for own, cells in columns.items() if doubtful(cells)):
             notes.append(f"Numbers such as {unsure[0]} are taken to be in thousands (see simulation.decimal_mark).")
             return other
         if written == ".":
+            if is_in_watts or self._header.sheet.separator == ";":
+                notes.append(f"The point in {unsure[0]} is taken as a decimal mark (see simulation.decimal_mark).")
             return "."
         if self._header.sheet.separator == ";" and not is_in_watts and len(unsure) == len(figures) >= _ALL_ALIKE:
             notes.append(f"The comma in {unsure[0]} is taken as a decimal mark (see simulation.decimal_mark).")

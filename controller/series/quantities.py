@@ -68,6 +68,8 @@ class Quantities:
         for term, rows, seconds, read in terms:
             unit = unit_called(stated or "") or read.unit or unit_called(source.recipe.unit or "")
             values = as_state(name, term.label, self._lines(rows), read.values, unit, self._wish.tanks, notes)
+            if np.isnan(values).all():
+                raise Empty(self._body.path, f"the column {name} has no sound value", "Fill it in or remove it.")
             each.append(self._readings(term, rows, seconds, term.sign * values))
         first = each[0]
         others = (np.interp(first.times, other.times, other.values, np.nan, np.nan) for other in each[1:])
@@ -113,8 +115,8 @@ class Quantities:
             else:
                 read = self._cells.numbers(term, rows, notes)
             terms.append(_Term(term, rows, self._seconds[term.key], read))
-        filled = [each for each in terms if not each.read.empty.all()]
-        if not filled and self._empty_means(source) != "zero":
+        filled = [each for each in terms if not np.isnan(each.read.values).all()]
+        if not filled and (self._empty_means(source) != "zero" or not name.endswith("_kw")):
             raise Empty(self._body.path, f"the column {name} is empty", "Fill it in or remove it.")
         return filled or terms
 

@@ -49,7 +49,7 @@ def _a_vendors(headers: list[Header], wish: Wish) -> Recognised | None:
         for layout in vendors_layouts():
             if not any(all(map(header.fitting, marks)) for marks in layout.marks):
                 continue
-            own = Header(header.sheet.turned(), 1) if layout.times_across else header
+            own = Header(header.sheet.turned(header.row), 1) if layout.times_across else header
             if times := time_columns(own, wish):
                 return Recognised(own, layout, times, find_sources(own, layout, wish, times))
     return None

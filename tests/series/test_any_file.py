@@ -43,6 +43,8 @@ def test_a_minus_as_ledgers_write_it(tmp_path):
 def test_thousands_are_told_from_decimals_by_the_whole_numbers_beside_them(tmp_path):
     text = table("time;load_w", times(5), ["147", "3.001", "950", "1.200", "800"], separator=";")
     assert series(tmp_path, text).columns["load_kw"] == approx([0.147, 3.001, 0.95, 1.2, 0.8])
+    text = table("time;load_w;pv_w", times(4), ["147", "3.001", "950", "800"], ["0", "1.500", "0", "0"], separator=";")
+    assert list(series(tmp_path, text, PV).columns["pv_kw"]) == [0, 1.5, 0, 0]
     text = table("time;load_w", times(2), ["3.001", "1.200"], separator=";")
     assert series(tmp_path, text, decimal_mark=",").columns["load_kw"] == approx([3.001, 1.2])
 
