@@ -1,21 +1,31 @@
-"""What empc costs on a plant that is worse than its site file says, once it has had two weeks to learn."""
+"""What empc costs on a plant that is worse than its site file says: after two weeks, and on its first days."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.harness import Row, case, in_parallel
-from controller.cycle.controller import named_in_site
+from controller.cycle.controller import Controller, named_in_site
+from controller.data.memory import Memory
+from controller.forecast.history import Slots
+from controller.forecast.knowledge import Knowledge
+from controller.series.model import Series
 from controller.site.tank import Tank
+from controller.store.importing import past_of
+from controller.strategies.cycle_charging import CycleCharging
 from controller.units import DAY_S
 from sim.backtest.alone import worth_of_charging
-from sim.backtest.run import Run
+from sim.backtest.run import Run, backtest
 from sim.backtest.setting import Setting
+from sim.plant.ledger import Step
 
 _STEP_S = 300
 _LEARNS_DAYS, _SCORED_DAYS = 14, 45
 _CAPACITY, _THIRST = 0.7, 1.2
 _TANK_HOURS = 200
+_PAST_DAYS, _FIRST_DAYS, _BEGINNINGS = 60, 3, 12
 
 
 def worn(setting: Setting) -> Setting:
@@ -49,9 +59,44 @@ def _cost(shared: Path, name: str, figures: str) -> float:
     for days in (_LEARNS_DAYS, _SCORED_DAYS):
         for _ in range(days * DAY_S // _STEP_S):
             run.take_step()
-        stored_kwh = sum(b.soc * b.capacity_kwh / b.spec.charge_efficiency for b in run.plant.batteries)
-        marks.append(run.plant.ledger.totals.cost - worth_of_charging(setting.as_built, stored_kwh)[1])
+        marks.append(_net_cost(run))
     return marks[1] - marks[0]
+
+
+def _net_cost(run: Run) -> float:
+    stored_kwh = sum(b.soc * b.capacity_kwh / b.spec.charge_efficiency for b in run.plant.batteries)
+    return run.plant.ledger.totals.cost - worth_of_charging(run.plant.site, stored_kwh)[1]
+
+
+def _logged(setting: Setting) -> Series:
+    """What a logger would show of the plant under cycle charging: only the sun that was used, and whole percent."""
+    assert setting.as_built is not None
+    steps = np.array(backtest(replace(setting, site=setting.as_built), CycleCharging).steps)
+    trace, rows = dict(zip(Step._fields, steps.T, strict=True)), slice(setting.first, setting.last)
+    used = trace["renewable_kw"] / np.maximum(trace["renewable_kw"] + trace["curtailed_kw"], 1e-9)
+    columns = {name: kw[rows] * (1.0 if name == "load_kw" else used) for name, kw in setting.series.columns.items()}
+    logged = {name: trace[name] for name in ("generator_kw", "battery_kw")}
+    logged |= {"soc": np.r_[np.nan, trace["soc"][:-1].round(2)], "tank_l": np.r_[np.nan, trace["tank_l"][:-1].round()]}
+    return Series(setting.start, _STEP_S, columns, setting.series.measured[rows], logged=logged)
+
+
+def _first_days(shared: Path, name: str, day: int) -> list[float]:
+    """Of a controller with the true figures and history, of one that has imported 60 days, and of a new one."""
+    whole, per_day = worn(_with_tank(case(shared, name).at_step(_STEP_S))), DAY_S // _STEP_S
+    assert whole.as_built is not None
+    setting = replace(whole, first=day * per_day, last=(day + _FIRST_DAYS) * per_day)
+    past = past_of(whole.site, _logged(replace(whole, first=(day - _PAST_DAYS) * per_day, last=setting.first)))
+    known = Knowledge(Slots())
+    for slot in past.slots:
+        known.history.add(slot.time, *slot.quantities())
+    runs = [Run(replace(setting, site=site), named_in_site) for site in (whole.as_built, whole.site, whole.site)]
+    runs[1].controller = Controller(whole.site, known, Memory(evidence=past.evidence))
+    runs[2].controller = Controller(whole.site, Knowledge(Slots()))
+    began = _net_cost(runs[0])
+    for run in runs:
+        for _ in range(setting.count):
+            run.take_step()
+    return [_net_cost(run) - began for run in runs]
 
 
 def costs_after_a_fortnight(shared: Path, name: str, kinds: Sequence[str]) -> dict[str, float]:
@@ -63,3 +108,8 @@ def run(shared: Path) -> Iterator[Row]:
         costs = costs_after_a_fortnight(shared, name, ("true", "learnt", "nameplate"))
         over = {kind: f"{cost / costs['true'] - 1:+.1%}" for kind, cost in costs.items()}
         yield Row(name, f"true figures {costs['true']:,.2f}; learnt {over['learnt']}; nameplate {over['nameplate']}")
+    for name in ("el-espino", "cabin"):
+        series = case(shared, name).series
+        days = np.linspace(_PAST_DAYS, (series.end - series.start) // DAY_S - _FIRST_DAYS, _BEGINNINGS).astype(int)
+        true, imported, new = np.sum(in_parallel(_first_days, [(shared, name, day) for day in days.tolist()]), axis=0)
+        yield Row(f"{name}, first days", f"imported {imported / true - 1:+.1%}; with no past {new / true - 1:+.1%}")

@@ -9,7 +9,7 @@ import numpy as np
 from controller.daemon.journal import Journal
 from controller.daemon.record import KINDS, Cycle
 from controller.data.memory import Memory
-from controller.forecast.history import KEPT_DAYS, QUANTITIES, History
+from controller.forecast.history import KEPT_DAYS, History
 from controller.store import remembering
 from controller.store.database import Batch, Database, Event, Sample, Slot
 from controller.store.store import Store
@@ -44,9 +44,7 @@ class Recorder:
 
         self._stored, slots, minutes, events = await self.store.use(read) or ({}, [], [], [])
         for slot in slots:
-            self._history.add(
-                slot.time, list(slot[1:-1]), [bool(slot.exact >> bit & 1) for bit in range(len(QUANTITIES))]
-            )
+            self._history.add(slot.time, *slot.quantities())
         self.day.extend(minutes)
         self.last_time = max((rows[-1].time for rows in (minutes, events) if rows), default=None)
         return remembering.from_json(self._stored), events

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Flags, Floats, Ints
+from controller.series.model import Series
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -42,17 +43,23 @@ def engine_sets(site: Site) -> list[tuple[float, tuple[int, ...]]]:
     return sorted((sum(units[index].rated_kw for index in each), each) for each in sets)
 
 
-def running_engines(site: Site, generator_kw: Floats, step_s: float) -> Running:
+def running_engines(site: Site, series: Series, generator_kw: Floats) -> Running:
     total_kw, ratings_kw = held(generator_kw), np.array([unit.rated_kw for unit in site.generators])
-    share = _share_of_step(total_kw, total_kw > _RUNS_FROM * ratings_kw.min())
+    share = np.maximum(_share_of_step(total_kw, total_kw > _RUNS_FROM * ratings_kw.min()), _forming(site, series))
     loaded_kw = np.where(share > 0, total_kw / np.maximum(share, 1e-9), 0.0)
-    width = max(round(SIZED_FOR_S / step_s), 1)
+    width = max(round(SIZED_FOR_S / series.step_s), 1)
     peak_kw = sliding_window_view(np.r_[np.zeros(width - 1), loaded_kw], width).max(axis=1)
     sets = engine_sets(site)
     members = np.array([[index in each for index in range(len(ratings_kw))] for _, each in sets])
     chosen = members[np.minimum(np.searchsorted([kw for kw, _ in sets], peak_kw), len(sets) - 1)]
     parts = chosen * ratings_kw / (chosen @ ratings_kw)[:, None]
     return Running(chosen * share[:, None], parts * (generator_kw * (share > 0))[:, None])
+
+
+def _forming(site: Site, series: Series) -> Flags:
+    """Where nothing else can form the bus, a load that is served shows an engine, however little that gives."""
+    grid_up = series.columns.get("grid_available", float(site.grid is not None)) > 0.5
+    return np.logical_not(grid_up) & (series.columns["load_kw"] > 0) & (not (site.batteries or site.hydro))
 
 
 def _share_of_step(total_kw: Floats, is_on: Flags) -> Floats:

@@ -61,7 +61,7 @@ def _sightings(site: Site, as_read: Series) -> Iterator[Sighting]:
     logged, capacities_kwh = series.logged, np.array([battery.capacity_kwh for battery in site.batteries])
     share, power_kw = Running(np.zeros((len(series), 0)), np.zeros((len(series), 0)))
     if site.generators:
-        share, power_kw = running_engines(site, logged.get("generator_kw", unknown), series.step_s)
+        share, power_kw = running_engines(site, series, logged.get("generator_kw", unknown))
     level_l = logged.get("tank_l", unknown) if len(site.tanks) == 1 else unknown
     columns = (
         np.outer(logged.get("battery_kw", unknown), capacities_kwh / (capacities_kwh.sum() or 1.0)),

@@ -44,6 +44,11 @@ class Slot(NamedTuple):
     grid_available: float
     exact: int
 
+    def quantities(self) -> tuple[list[float], list[bool]]:
+        """Each value, and whether it is exact."""
+        values = list(self[1:-1])
+        return values, [bool(self.exact >> bit & 1) for bit in range(len(values))]
+
 
 class Event(NamedTuple):
     time: float

@@ -108,7 +108,7 @@ def _side_by_side(
 
 
 def _saving(fitted: Fitted, as_logged: Outcome, replayed: Sequence[Outcome], better: Sequence[Outcome]) -> Saving:
-    """Where the replay used more than the log, the low end gives that much up."""
+    """Where the replay used more than the log, the likely saving and the low end give that much up."""
     sites = [plant.site for plant in fitted.plants]
     ranges = []
     for which in range(len(Saving._fields)):
@@ -116,5 +116,5 @@ def _saving(fitted: Fitted, as_logged: Outcome, replayed: Sequence[Outcome], bet
             old.net(site)[which] - new.net(site)[which] for site, old, new in zip(sites, replayed, better, strict=True)
         ]
         excess = max(replayed[0].net(sites[0])[which] - as_logged.net(sites[0])[which], 0.0)
-        ranges.append(Range(min(each) - excess, each[0], max(each)))
+        ranges.append(Range(min(each) - excess, each[0] - excess, max(each)))
     return Saving(*ranges)

@@ -79,7 +79,7 @@ class Log:
         """A gap is taken to go on as the step before it."""
         if not self.site.generators:
             return Running(np.zeros((len(self.series), 0)), np.zeros((len(self.series), 0)))
-        return running_engines(self.site, self.power_kw("generator_kw"), self.series.step_s)
+        return running_engines(self.site, self.series, self.power_kw("generator_kw"))
 
     @cached_property
     def running(self) -> Floats:

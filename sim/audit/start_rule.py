@@ -18,7 +18,7 @@ from sim.audit.rule import CHARGE_BANDS, By, Condition, Loading, Rule, Trigger, 
 _LEAST_RUNS = 3
 _MOSTLY, _SELDOM = 0.7, 0.03
 _MOST_CONDITIONS = 6
-_NEAR_SOC, _NEAR_S, _NEAR_LOAD = 0.02, 600.0, 0.1
+_NEAR_SOC, _NEAR_S = 0.02, 600.0
 _WHOLE_STEP = 0.85
 _FULL_SOC = 0.995
 _ABSORBING_SOC = 0.97
@@ -64,16 +64,23 @@ def _moments(log: Log, rows: Ints, starting: bool) -> _Moments:
     times = log.times[rows] + series.step_s * into_step
     soc, near_soc = np.full(len(rows), np.nan), _NEAR_SOC
     if log.soc is not None:
-        outside, width = rows, max(round(_NEAR_S / series.step_s), 1)
-        if (log.running[rows] > _WHOLE_STEP).mean() >= _MOSTLY:
-            # Runs that always fill their steps were sampled, and began or ended somewhere between two rows.
-            outside, into_step = np.maximum(rows - 1, 0) if starting else rows, np.full(len(rows), 0.5)
-        pace = (log.soc[outside] - log.soc[np.maximum(outside - width, 0)]) / width
-        soc = np.clip(log.soc[outside] + pace * into_step, 0.0, 1.0)
+        is_sampled = (log.running[rows] > _WHOLE_STEP).mean() >= _MOSTLY
+        turning = np.maximum(rows - 1, 0) if is_sampled and starting else rows
+        width = max(round(_NEAR_S / series.step_s), 1)
+        pace = (log.soc[turning] - log.soc[np.maximum(turning - width, 0)]) / width
+        soc = np.clip(log.soc[turning] + pace * (_turns_at(log.soc, turning, pace) if is_sampled else into_step), 0, 1)
         near_soc += float(np.median(np.abs(pace))) / 2
     beside = np.minimum(rows + 1, last)
     load_kw = (np.maximum if starting else np.minimum)(*series.columns["load_kw"][[rows, beside]])
     return _Moments(rows, times, seconds_of_day(log.site, times), soc, load_kw, near_soc)
+
+
+def _turns_at(soc: Floats, rows: Ints, pace: Floats) -> float:
+    """Where runs always fill their steps, power was sampled, and only the charge shows how far into a step they turn."""
+    rises = np.diff(soc, append=soc[-1])
+    after = rises[rows + 1]
+    share = (rises[rows] - after) @ (pace - after) / (((pace - after) ** 2).sum() + 1e-12)
+    return float(np.clip(share, 0.0, 1.0))
 
 
 def _cluster(by: By, values: Floats, among: Flags, near: float, period: float = inf) -> tuple[Trigger, Flags]:
@@ -129,10 +136,23 @@ def _by_clock(log: Log, starts: _Moments, among: Flags) -> tuple[Trigger, Flags]
 
 
 def _by_load(log: Log, starts: _Moments, among: Flags) -> tuple[Trigger, Flags]:
+    """Its threshold lies between the most that was carried with no engine, and the least that started one."""
     resting = (log.running == 0) & ~log.grid_up & log.is_seen
     most_kw = float(np.quantile(log.series.columns["load_kw"][resting], 0.999)) if resting.any() else inf
-    explained = among & (starts.load_kw >= (1 - _NEAR_LOAD / 2) * most_kw)
-    return Trigger(By.LOAD, most_kw), explained & (explained.sum() >= _MOSTLY * among.sum())
+    explained = among & (starts.load_kw >= _AT_ITS_LIMIT * most_kw)
+    least_kw = float(starts.load_kw[explained].min(initial=inf))
+    start = Trigger(By.LOAD, (most_kw + max(least_kw, most_kw)) / 2)
+    return start, explained & (explained.sum() >= _MOSTLY * among.sum())
+
+
+def _under_a_load(log: Log, stops: _Moments, runs: Flags) -> tuple[Trigger, Flags]:
+    """Its threshold lies between the loads at which runs ended, and the least under which they went on."""
+    going_on = np.r_[log.running[1:] > 0, False] & (log.running == 1)
+    if not going_on.any():
+        return Trigger(By.LOAD), np.zeros_like(runs)
+    least_kw = float(np.quantile(log.series.columns["load_kw"][going_on], 0.02))
+    ended = runs & (stops.load_kw < least_kw / _AT_ITS_LIMIT)
+    return Trigger(By.LOAD, (least_kw + min(float(stops.load_kw[ended].max(initial=0)), least_kw)) / 2), ended
 
 
 def _stop(log: Log, starts: _Moments, stops: _Moments, runs: Flags, started_by: By) -> Trigger | None:
@@ -145,8 +165,7 @@ def _stop(log: Log, starts: _Moments, stops: _Moments, runs: Flags, started_by: 
         By.DURATION: lambda: _cluster(By.DURATION, stops.times - starts.times, runs, _near_s(log)),
     }
     if started_by is By.LOAD:
-        near_kw = 2 * _NEAR_LOAD * float(np.median(stops.load_kw[runs]))
-        finders[By.LOAD] = lambda: _cluster(By.LOAD, stops.load_kw, runs, near_kw)
+        finders[By.LOAD] = lambda: _under_a_load(log, stops, runs)
     if log.site.grid and started_by is By.CHARGE:
         # The grid's return ends any run, so only the others tell of a threshold.
         uncut = runs & ~finders[By.GRID]()[1]

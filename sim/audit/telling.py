@@ -60,6 +60,8 @@ def verdict(audit: Audit) -> list[str]:
     if not words:
         words.append("This log and site file cannot tell what would have been saved.")
     words += terms(audit) if audit.savings else []
+    if audit.savings and audit.log.site.grid and audit.log.site.grid.charges:
+        words.append("Each month's demand charge counts in full, even where the log has only part of that month.")
     if miss := replay_miss(audit):
         side = "over" if miss.share > 0 else "under"
         text = f"As a check, the site's own rule, replayed, comes {abs(miss.share):.1%} {side} the logged {miss.what}."
@@ -68,10 +70,10 @@ def verdict(audit: Audit) -> list[str]:
 
 
 def _saved(audit: Audit, name: str) -> str:
-    saving, (litres, cost) = audit.savings[name], audit.outcomes["replayed"].net(audit.fitted.site)
-    each = [(saving.fuel_l, litres, "L"), (saving.cost, cost, audit.log.site.currency)]
+    saving, logged = audit.savings[name], audit.outcomes["logged"].totals
+    each = [(saving.fuel_l, logged.fuel_l, "L"), (saving.cost, logged.cost, audit.log.site.currency)]
     each = [(saved, whole, unit) for saved, whole, unit in each if whole]
-    deciding = saving.cost if cost else saving.fuel_l
+    deciding = saving.cost if logged.cost else saving.fuel_l
     if deciding.high <= 0:
         return "would have saved nothing"
     if deciding.low <= 0:

@@ -11,6 +11,7 @@ from sim.audit.log import Log
 from sim.audit.rule import SLOTS, Slot, clock, seconds_of_day
 
 _LEVELS = np.linspace(0.0, 1.01, 102)
+_SOC_STEP = 0.01
 _TRACE = 0.05
 """Of the chargers' rating, or of the peak load if that is less."""
 _HELD = 0.2
@@ -27,19 +28,21 @@ def fit_timetable(log: Log) -> tuple[Slot, ...]:
     trace_kw = _TRACE * min(sum(b.charge_kw for b in site.batteries), log.series.columns["load_kw"].max())
     from_grid = -battery_kw > np.maximum(-log.net_kw, 0.0) + 2 * trace_kw
     lacking, is_held = on_grid & ~from_grid & (log.net_kw > trace_kw), battery_kw < _HELD * log.net_kw
-    # With no charge in the log, a slot can only be all one way or all the other.
-    soc = np.full(len(battery_kw), 0.5) if log.soc is None else log.soc[:-1]
+    soc = np.zeros(len(battery_kw)) if log.soc is None else np.minimum(log.soc[:-1], (log.soc[:-1] + log.soc[1:]) / 2)
     usual_floor = _level(soc[lacking], is_held[lacking], 0.0)
     slots = seconds_of_day(site, log.times)[:, None] + [0.0, log.series.step_s - 1]
     found = []
     for first, last in ((index * DAY_S / SLOTS, (index + 1) * DAY_S / SLOTS) for index in range(SLOTS)):
         now = (slots[:, 0] < last) & (slots[:, 1] >= first)
-        floor = _level(soc[now & lacking], is_held[now & lacking], usual_floor)
-        target = _level(soc[now & on_grid], from_grid[now & on_grid], 0.0)
+        wanting, able = now & lacking, now & on_grid
         if log.soc is None:
-            floor, target = _always(is_held[now & lacking]), _always(from_grid[now & on_grid])
-        charging_kw = -battery_kw[now & on_grid & from_grid]
-        found.append(Slot(floor, target, float(np.quantile(charging_kw, 0.75)) if target else 0.0))
+            floor, target = _always(is_held[wanting]), _always(from_grid[able])
+        else:
+            floor = _level(soc[wanting], is_held[wanting], usual_floor)
+            floor = floor if floor == 1 else max(floor - _SOC_STEP, 0.0)
+            target = _level(soc[able], from_grid[able], 0.0)
+        charge_kw = float(np.quantile(-battery_kw[able & from_grid], 0.75)) if target else 0.0
+        found.append(Slot(floor, target, charge_kw))
     return tuple(found)
 
 
@@ -51,7 +54,7 @@ def _level(soc: Floats, is_so: Flags, preferred: float) -> float:
 
 
 def _always(is_so: Flags) -> float:
-    """An empty battery looks held on most days, and a timetable holds it on all."""
+    """For a log with no charge. An empty battery looks held on most days, and a timetable holds it on all."""
     return float(is_so.any() and is_so.mean() >= _EVERY_DAY)
 
 

@@ -11,7 +11,7 @@ body { max-width: 940px; margin: 24px auto; padding: 0 16px; color: #1c2421; fon
 h2 { margin: 28px 0 8px; font-size: 17px; }
 p, th, svg text { color: #66716c; fill: #66716c; font-size: 13px; }
 .text, .strong { margin: 8px 0; color: inherit; font-size: 15px; }
-.strong + svg { margin-top: 8px; }
+.strong + svg, .text + svg, div + svg { margin-top: 8px; }
 .strong { font-size: 17px; }
 div { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
