@@ -25,6 +25,8 @@ _LOWEST_TOP = 0.9
 """A log that never passes this charge shows a battery that never filled."""
 _TRACE = 0.03
 """Of the array's rating. An inverter that is told to export nothing wanders by this much."""
+_EXPORTING_DAYS = 0.15
+"""On fewer of its days than this, an export was a slip, or a test."""
 _FLAT_TOP = 0.3
 """A cloudless day spends a fifth of its length this near its peak. More than this is a limit."""
 _ROUNDS = 5
@@ -45,8 +47,11 @@ def most_exported_kw(site: Site, series: Series) -> float | None:
     """0 for a site that holds its export at nothing. None if the log does not tell."""
     if "grid_kw" not in series.logged:
         return None
-    exported_kw = -float(np.nanquantile(series.logged["grid_kw"], 0.002))
-    return exported_kw if exported_kw > 3 * _TRACE * site.rated_kw("pv") else 0.0
+    grid_kw = np.nan_to_num(series.logged["grid_kw"])
+    days = (_middles(series) // DAY_S).astype(np.int64)
+    exporting_days = np.unique(days[-grid_kw > 3 * _TRACE * site.rated_kw("pv")])
+    is_usual = len(exporting_days) > _EXPORTING_DAYS * len(np.unique(days[series.measured]))
+    return max(-float(np.quantile(grid_kw, 0.002)), 0.0) if is_usual else 0.0
 
 
 def charge_limit_kw(series: Series) -> float | None:

@@ -6,10 +6,12 @@ import numpy as np
 
 from controller.learn.engines import stretches
 from controller.learn.regression import Estimate
-from controller.units import HOUR_S
+from controller.site.model import Site
+from controller.units import DAY_S, HOUR_S
 from sim.audit.log import Log
 
 _TOO_UNSURE = 0.03
+_LOOKS_AHEAD_S = 2 * DAY_S
 _POSSIBLE = 0.5, 1.0
 
 
@@ -33,3 +35,14 @@ def count_battery(log: Log) -> Counted | None:
     found = Estimate(out_kwh / in_kwh, gave_kwh / 2 * len(parts) ** 0.5 / in_kwh)
     is_told = found.error < _TOO_UNSURE and _POSSIBLE[0] < found.value <= _POSSIBLE[1]
     return Counted(gave_kwh, found.widened(0.01) if is_told else None)
+
+
+def likely_soc(log: Log, site: Site, row: int) -> float:
+    """Midway between the charge that the next days' giving needs, and the room that their taking does."""
+    if not site.batteries:
+        return 0.5
+    bank, capacity_kwh = site.batteries[0], sum(battery.capacity_kwh for battery in site.batteries)
+    power_kw = log.power_kw("battery_kw")[row : row + round(_LOOKS_AHEAD_S / log.series.step_s)]
+    cells_kw = np.where(power_kw > 0, power_kw / bank.discharge_efficiency, power_kw * bank.charge_efficiency)
+    given = np.r_[0.0, np.cumsum(cells_kw)] * log.series.step_s / HOUR_S / capacity_kwh
+    return float(np.clip((bank.soc_min + given.max() + bank.soc_max + given.min()) / 2, bank.soc_min, bank.soc_max))

@@ -16,10 +16,12 @@ from sim.audit.tank import tank_at_rest
 _LIGHT = 0.3
 """Of its rating. Makers warn that a diesel which runs for long under this fouls with unburnt fuel."""
 _WORTH_SAYING = 0.03
-"""Of the engines' hours, or of the load's energy."""
+"""Of the engines' hours."""
+_UNMETERED = 0.1
+"""Of the mean load."""
 _FADED, _THIRSTY = 0.85, 1.15
-_LEAK = 0.02
-"""Of the tank a day, which is as much as the day's heat can explain."""
+_LEAST_LEAK, _SHRINKING = 0.001, 0.02
+"""Of the tank a day. The second is as much as cooling can explain."""
 _LEAK_OF_BURN = 0.05
 _LOSSES_NAMED = 5
 
@@ -42,11 +44,7 @@ def _hours(log: Log, shares: Floats) -> float:
 
 def _litres(log: Log, fitted: Fitted) -> Floats:
     """By step."""
-    litres = np.zeros(len(log.series))
-    for unit, share, power_kw in zip(fitted.site.generators, *(each.T for each in log.engines), strict=True):
-        on = share > 0
-        litres[on] += share[on] * list(map(unit.litres_per_hour, (power_kw[on] / share[on]).tolist()))
-    return litres * log.is_seen * log.series.step_s / HOUR_S
+    return np.asarray(log.litres(fitted.site.generators).sum(axis=1) * log.is_seen)
 
 
 def _fuel_loss(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -55,18 +53,17 @@ def _fuel_loss(log: Log, fitted: Fitted) -> Iterator[Finding]:
     if losses := at_rest.losses:
         litres = sum(loss.litres for loss in losses)
         largest = sorted(sorted(losses, key=lambda loss: -loss.litres)[:_LOSSES_NAMED])
-        each = "; ".join(
-            f"{loss.litres:.0f} L about {log.site.local((loss.start + loss.end) / 2):%d %b %H:%M}" for loss in largest
-        )
-        more = f"; and {len(losses) - len(largest)} smaller" * (len(losses) > len(largest))
-        text = f"{litres:,.0f} L went while no engine ran: {each}{more}. Ask who drew fuel then, and lock the tank."
-        yield Finding(
-            "fuel-loss", "Fuel left the tank with the engine off", text, {"litres": litres, "times": len(losses)}
-        )
+        each = [f"{loss.litres:.0f} L about {log.site.local(loss.middle):%d %b %H:%M}" for loss in largest]
+        if len(losses) > len(largest):
+            each.append(f"and {len(losses) - len(largest)} smaller")
+        text = f"{litres:,.0f} L in all: {'; '.join(each)}. Ask who drew fuel then, and lock the tank."
+        figures = {"litres": litres, "times": len(losses)}
+        yield Finding("fuel-loss", "Fuel left the tank with the engine off", text, figures)
     burnt_l_per_day = float(_litres(log, fitted).sum()) * 24 / _hours(log, np.ones(len(log.series)))
-    if (rate := at_rest.leak_l_per_day) > _LEAK_OF_BURN * burnt_l_per_day:
+    rate, full_l = at_rest.leak_l_per_day, log.site.tanks[0].full_l
+    if rate > max(_LEAK_OF_BURN * burnt_l_per_day, _LEAST_LEAK * full_l):
         text = f"While no engine runs, the level falls by {rate:.1f} L a day. Look for a leak"
-        text += ", though fuel that cools after a run shrinks too." if rate < _LEAK * log.site.tanks[0].full_l else "."
+        text += ", though fuel that cools after a run shrinks too." if rate < _SHRINKING * full_l else "."
         yield Finding("fuel-leak", "The tank falls steadily at rest", text, {"litres_per_day": rate})
 
 
@@ -83,22 +80,18 @@ def _faded_battery(log: Log, fitted: Fitted) -> Iterator[Finding]:
                 text += f"In the log's first third it held {trend[0].capacity_kwh.value:.3g}. "
             text += "Have each module checked, since one may be switched off, and look at the warranty."
             figures = {"capacity_kwh": now.value, "share": share}
-            yield Finding("faded-battery", f"The battery {battery.name} has faded", text, figures)
+            yield Finding("faded-battery", f"A faded battery: {battery.name}", text, figures)
 
 
 def _thirsty_engine(log: Log, fitted: Fitted) -> Iterator[Finding]:
     for unit in log.site.generators:
-        fit = fitted.fits.generators.get(unit.name)
-        if (
-            fit
-            and (stated_l := unit.litres_per_hour(fit.usual_kw))
-            and fit.usual_l_per_hour.value > _THIRSTY * stated_l
-        ):
+        if (fit := fitted.fits.generators.get(unit.name)) and fit.thirst(unit) > _THIRSTY:
+            stated_l = unit.litres_per_hour(fit.usual_kw)
             text = (
                 f"At its usual {fit.usual_kw:.3g} kW it burns {fit.usual_l_per_hour.value:.1f} L an hour, and the site"
                 f" file says {stated_l:.1f}. If that is its maker's figure, have it serviced and its pipes checked."
             )
-            yield Finding("thirsty-engine", f"The engine {unit.name} is thirsty", text, {"ratio": fit.thirst(unit)})
+            yield Finding("thirsty-engine", f"A thirsty engine: {unit.name}", text, {"ratio": fit.thirst(unit)})
 
 
 def _light_running(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -131,18 +124,18 @@ def _runs_in_sun(log: Log, fitted: Fitted) -> Iterator[Finding]:
 
 
 def _unmetered(log: Log, fitted: Fitted) -> Iterator[Finding]:
-    losses, mean_kw = fitted.fits.losses, float(log.series.columns["load_kw"].mean())
-    if losses is None or abs(standby_kw := losses.standby_kw.value) < max(3 * losses.standby_kw.error, 0.1 * mean_kw):
+    if fitted.fits.losses is None:
+        return
+    standby_kw, error_kw = fitted.fits.losses.standby_kw
+    if abs(standby_kw) < max(3 * error_kw, _UNMETERED * float(log.series.columns["load_kw"].mean())):
         return
     if standby_kw > 0:
-        text = f"A steady {standby_kw:.2g} kW, or {24 * standby_kw:.0f} kWh a day, reaches no load's meter. It is the"
-        text += (
+        text = (
+            f"A steady {standby_kw:.2g} kW, or {24 * standby_kw:.0f} kWh a day, reaches no load's meter. It is the"
             " inverters' standby, or a load with no meter. See whether inverters can sleep, and what is wired direct."
         )
     else:
-        text = (
-            f"The loads take a steady {-standby_kw:.2g} kW more than the supplies give. A meter or a column is wrong."
-        )
+        text = f"The loads take a steady {-standby_kw:.2g} kW more than is supplied. A meter or a column is wrong."
     yield Finding("unmetered", "Power that no meter accounts for", text, {"power_kw": standby_kw})
 
 

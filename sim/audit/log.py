@@ -1,5 +1,6 @@
 """A log beside its site file: what each has that the other lacks, and what can therefore not be told."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,9 +11,11 @@ from controller.learn.engines import Running, held, running_engines, stretches
 from controller.learn.past import net_load_kw, with_balance
 from controller.learn.throttling import most_exported_kw
 from controller.series.model import Series
+from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.model import Site
 from controller.site.tank import Tank
+from controller.units import HOUR_S
 
 _TRACE = 0.005
 """Of the load's energy. A supply that gave less is a meter's noise."""
@@ -52,11 +55,9 @@ class Log:
         unknowns += [f"What the site really used: the log lacks the {_NAMES[name]}'s power." for name in unlogged]
         has_tariff = site.grid is None or bool(site.grid.tariff) or "price" in series.columns
         if not has_tariff:
-            unknowns.append("Any cost or saving: the site draws on a grid, and its file has no `grid` with a `tariff`.")
+            unknowns.append("Any cost or saving: the site draws on a grid, and its file gives no grid tariff.")
         elif unpriced := [unit.name for unit in site.generators if not unit.fuel_price]:
-            unknowns.append(
-                f"The cost of fuel: the site file gives {unpriced[0]} no `fuel_price`, so it counts as free."
-            )
+            unknowns.append(f"The cost of fuel: the site file gives {unpriced[0]} no fuel_price, so it counts as free.")
         shows_operation = not unlogged and "generator_kw" not in unlisted
         log = cls(site, as_read, series, tuple(unknowns), not unlisted, shows_operation, has_tariff)
         return _with_outages(log)
@@ -99,6 +100,14 @@ class Log:
     def grid_up(self) -> Flags:
         columns = self.series.columns
         return np.asarray(columns.get("grid_available", np.full(len(self.series), bool(self.site.grid))) > 0.5)
+
+    def litres(self, units: Sequence[Generator]) -> Floats:
+        """By step and engine, on these curves."""
+        litres = np.zeros_like(self.engines.share)
+        for index, (unit, share, power_kw) in enumerate(zip(units, *(each.T for each in self.engines), strict=True)):
+            on = share > 0
+            litres[on, index] = share[on] * list(map(unit.litres_per_hour, (power_kw[on] / share[on]).tolist()))
+        return litres * self.series.step_s / HOUR_S
 
     def power_kw(self, name: str) -> Floats:
         """With its gaps filled, or nothing throughout if it is not in the log."""

@@ -70,11 +70,12 @@ def logged(log: Log, periods: Periods, settings: Sequence[Setting]) -> Outcome:
     if log.soc is not None:
         socs = np.interp(periods.edges, np.append(log.times, series.end), log.soc)
     steps = np.column_stack([(columns | {"soc": socs[1:]}).get(name, zeros) for name in Step._fields])
-    parts = []
+    parts, litres = [], log.litres(settings[0].site.generators)
     for setting in settings:
         site, own = setting.site, steps[setting.first : setting.last]
         totals = _booked(setting, own)
-        _add_engines(log, site, totals, slice(series.index(setting.start), series.index(setting.end)))
+        rows = slice(series.index(setting.start), series.index(setting.end))
+        _add_engines(site, totals, log.engines.share[rows] * series.step_s / HOUR_S, litres[rows])
         capacity_kwh = sum(battery.capacity_kwh for battery in site.batteries)
         totals.cost += totals.battery_kwh * sum(
             b.wear_cost_per_kwh * b.capacity_kwh / capacity_kwh for b in site.batteries
@@ -91,16 +92,13 @@ def _booked(setting: Setting, steps: Floats) -> Totals:
     return ledger.totals
 
 
-def _add_engines(log: Log, site: Site, totals: Totals, rows: slice) -> None:
-    hours = log.series.step_s / HOUR_S
-    for unit, share, power_kw in zip(site.generators, *(each[rows].T for each in log.engines), strict=True):
-        on = share > 0
-        loaded_kw, run_hours = power_kw[on] / share[on], share[on] * hours
-        litres = float(np.array(list(map(unit.litres_per_hour, loaded_kw.tolist()))) @ run_hours)
-        switches = np.diff(np.r_[0, on.astype(int)])
+def _add_engines(site: Site, totals: Totals, run_hours: Floats, litres: Floats) -> None:
+    """Both are by step and engine."""
+    for unit, own_hours, own_l in zip(site.generators, run_hours.T, litres.sum(axis=0).tolist(), strict=True):
+        switches, hours = np.diff(np.r_[0, (own_hours > 0).astype(int)]), float(own_hours.sum())
         starts, stops = int((switches > 0).sum()), int((switches < 0).sum())
-        totals.fuel_l += litres
+        totals.fuel_l += own_l
         totals.starts += starts
-        totals.generator_hours += float(run_hours.sum())
-        totals.cost += litres * unit.fuel_price + float(run_hours.sum()) * unit.running_cost_per_hour
+        totals.generator_hours += hours
+        totals.cost += own_l * unit.fuel_price + hours * unit.running_cost_per_hour
         totals.cost += starts * unit.start_cost + stops * unit.stop_cost

@@ -10,6 +10,7 @@ from controller.site.battery import Battery
 from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.settings import Simulation
+from sim.audit.counting import likely_soc
 from sim.audit.fitted import Fitted, Plausible
 from sim.audit.log import Log
 from sim.audit.periods import Periods
@@ -109,12 +110,12 @@ class Stage:
         return site.replace(batteries=batteries, generators=units)
 
     def _settings(self, site: Site, plant: int) -> list[Setting]:
-        log, settings = self._log, []
+        settings = []
         for first, after in self._periods.rows:
-            run = Simulation()
-            if log.soc is not None:
-                run = Simulation(initial_soc=float(log.soc[log.series.index(self._periods.edges[first])]))
-            settings.append(Setting(site.replace(simulation=run), self._series[plant], first, after))
+            row = self._log.series.index(self._periods.edges[first])
+            soc = likely_soc(self._log, site, row) if self._log.soc is None else float(self._log.soc[row])
+            begun = site.replace(simulation=Simulation(initial_soc=soc))
+            settings.append(Setting(begun, self._series[plant], first, after))
         return settings
 
 

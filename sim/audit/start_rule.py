@@ -1,4 +1,4 @@
-"""Finds the conditions on which a log's engines start and stop, and how hard they are worked.
+"""Finds the conditions on which a log's engines start and stop.
 
 A condition must explain several runs, and the engine must seldom have rested while it held.
 """
@@ -12,19 +12,18 @@ import numpy as np
 from controller.arrays import Flags, Floats, Ints
 from controller.learn.engines import stretches
 from controller.units import DAY_S
+from sim.audit.loading import fit_loading
 from sim.audit.log import Log
-from sim.audit.rule import CHARGE_BANDS, By, Condition, Loading, Rule, Trigger, seconds_of_day
+from sim.audit.rule import By, Condition, Rule, Trigger, seconds_of_day
 
 _LEAST_RUNS = 3
-_MOSTLY, _SELDOM = 0.7, 0.03
-_MOST_CONDITIONS = 6
+_MOSTLY = 0.7
+_MOST_TIMERS = 6
 _NEAR_SOC, _NEAR_S = 0.02, 600.0
+"""A BMS shows whole percent, and an engine takes minutes to start and to warm."""
+_NEAR_LOAD = 0.97
 _WHOLE_STEP = 0.85
-_FULL_SOC = 0.995
 _ABSORBING_SOC = 0.97
-_AT_ITS_LIMIT = 0.97
-_FLAT_TOP = 0.25
-"""An engine that spends this share of its time at its highest power is being held there by a limit."""
 
 
 class _Moments(NamedTuple):
@@ -46,7 +45,8 @@ def fit_start_rule(log: Log) -> Rule:
     before, after = np.maximum(firsts - 1, 0), np.minimum(afters, len(log.series) - 1)
     start_is_seen, stop_is_seen = (firsts > 0) & log.is_seen[before], (afters < len(log.series)) & log.is_seen[after]
     left, conditions = np.ones(len(firsts), dtype=bool), list[Condition]()
-    for find in (_by_grid, _by_charge, *[_by_clock] * _MOST_CONDITIONS, _by_charge, _by_load):
+    # Charge is tried again once the timers are known, since their runs may have hidden where its own stop.
+    for find in (_by_grid, _by_charge, *[_by_clock] * _MOST_TIMERS, _by_charge, _by_load):
         start, explained = find(log, starts, left & start_is_seen)
         whole = explained & stop_is_seen & ~_ended_by_a_timer(log, stops, conditions)
         if whole.sum() >= _LEAST_RUNS and (stop := _stop(log, starts, stops, whole, start.by)):
@@ -54,7 +54,7 @@ def fit_start_rule(log: Log) -> Rule:
             conditions.append(Condition(start, stop, linger_s, int(explained.sum())))
             left &= ~explained
     others = zip(starts.times[left].tolist(), stops.times[left].tolist(), strict=True)
-    return Rule(tuple(conditions), tuple(others), _loading(log))
+    return Rule(tuple(conditions), tuple(others), fit_loading(log))
 
 
 def _moments(log: Log, rows: Ints, starting: bool) -> _Moments:
@@ -76,7 +76,7 @@ def _moments(log: Log, rows: Ints, starting: bool) -> _Moments:
 
 
 def _turns_at(soc: Floats, rows: Ints, pace: Floats) -> float:
-    """Where runs always fill their steps, power was sampled, and only the charge shows how far into a step they turn."""
+    """Where runs always fill their steps, power was sampled. Only the charge shows how far into a step they turn."""
     rises = np.diff(soc, append=soc[-1])
     after = rises[rows + 1]
     share = (rises[rows] - after) @ (pace - after) / (((pace - after) ** 2).sum() + 1e-12)
@@ -139,7 +139,7 @@ def _by_load(log: Log, starts: _Moments, among: Flags) -> tuple[Trigger, Flags]:
     """Its threshold lies between the most that was carried with no engine, and the least that started one."""
     resting = (log.running == 0) & ~log.grid_up & log.is_seen
     most_kw = float(np.quantile(log.series.columns["load_kw"][resting], 0.999)) if resting.any() else inf
-    explained = among & (starts.load_kw >= _AT_ITS_LIMIT * most_kw)
+    explained = among & (starts.load_kw >= _NEAR_LOAD * most_kw)
     least_kw = float(starts.load_kw[explained].min(initial=inf))
     start = Trigger(By.LOAD, (most_kw + max(least_kw, most_kw)) / 2)
     return start, explained & (explained.sum() >= _MOSTLY * among.sum())
@@ -151,7 +151,7 @@ def _under_a_load(log: Log, stops: _Moments, runs: Flags) -> tuple[Trigger, Flag
     if not going_on.any():
         return Trigger(By.LOAD), np.zeros_like(runs)
     least_kw = float(np.quantile(log.series.columns["load_kw"][going_on], 0.02))
-    ended = runs & (stops.load_kw < least_kw / _AT_ITS_LIMIT)
+    ended = runs & (stops.load_kw < least_kw / _NEAR_LOAD)
     return Trigger(By.LOAD, (least_kw + min(float(stops.load_kw[ended].max(initial=0)), least_kw)) / 2), ended
 
 
@@ -183,33 +183,3 @@ def _absorption_s(log: Log, starts: _Moments, stops: _Moments, runs: Flags, stop
         for first, last in zip(starts.rows[runs], stops.rows[runs], strict=True)
     ]
     return max(float(np.median(at_top)) - 0.5, 0.0) * log.series.step_s
-
-
-def _loading(log: Log) -> Loading:
-    """Either a limit on the engine sets its power, or one on the charger does, and that may taper with the charge."""
-    engine_kw, steady = log.power_kw("generator_kw"), (log.running == 1) & log.is_seen
-    if not steady.any():
-        return Loading(most_kw=float(engine_kw.max()))
-    engine_kw = engine_kw[steady]
-    least_kw, most_kw = np.quantile(engine_kw, [0.02, 0.98]).tolist()
-    at_limit = engine_kw >= _AT_ITS_LIMIT * most_kw
-    if at_limit.mean() < _FLAT_TOP:
-        at_limit, most_kw = np.zeros_like(at_limit), float(engine_kw.max())
-    soc = np.zeros(len(engine_kw)) if log.soc is None else log.soc[:-1][steady]
-    bands = np.minimum(soc * CHARGE_BANDS, CHARGE_BANDS - 1).astype(np.int64)
-    has_room = (soc < _FULL_SOC) | (soc >= _FULL_SOC).all()
-    tried = []
-    for beside_sun, carried_kw in ((False, log.net_kw[steady]), (True, log.series.columns["load_kw"][steady])):
-        beyond_kw = np.where(at_limit, inf, engine_kw - carried_kw)
-        curve_kw = _by_band(bands[has_room], beyond_kw[has_room])
-        miss_kw = np.abs(np.clip(carried_kw + curve_kw[bands], least_kw, most_kw) - engine_kw).mean()
-        tried.append((float(miss_kw), Loading(tuple(curve_kw.tolist()), least_kw, most_kw, beside_sun)))
-    gives_way = engine_kw < _AT_ITS_LIMIT * np.minimum(log.series.columns["load_kw"][steady], most_kw)
-    return min(tried)[1]._replace(carries_load=bool(gives_way.mean() < _SELDOM))
-
-
-def _by_band(bands: Ints, beyond_kw: Floats) -> Floats:
-    """A band that no run reached is like the nearest that one did."""
-    seen = np.unique(bands)
-    medians_kw = np.array([np.quantile(beyond_kw[bands == band], 0.5, method="lower") for band in seen])
-    return np.asarray(medians_kw[np.abs(np.arange(CHARGE_BANDS)[:, None] - seen).argmin(axis=1)])

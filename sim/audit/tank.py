@@ -24,6 +24,10 @@ class Change(NamedTuple):
     end: float
     litres: float
 
+    @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
+
 
 class AtRest(NamedTuple):
     losses: list[Change]

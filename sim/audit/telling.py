@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.learn.figures import round_trip
 from controller.learn.regression import Estimate
 from controller.units import HOUR_S
@@ -14,11 +16,13 @@ NAMES = {"logged": "As logged", "replayed": "Its rule, replayed", "tuned": "A tu
 UNKNOWN = "unknown"
 _CLOSE = 0.07
 _SAME_SOC = 0.04
+_FEW_DAYS = 14
 _LINES = (
     ("fuel_l", "Fuel, L", 0),
     ("starts", "Starts", 0),
     ("generator_hours", "Engine hours", 0),
     ("generator_kwh", "From engines, kWh", 0),
+    ("renewable_kwh", "From sun and wind, kWh", 0),
     ("import_kwh", "Imported, kWh", 0),
     ("export_kwh", "Exported, kWh", 0),
     ("curtailed_kwh", "Sun and wind not used, kWh", 0),
@@ -41,7 +45,9 @@ class Miss(NamedTuple):
 def span(audit: Audit) -> str:
     site, periods = audit.log.site, audit.periods
     first, last = periods.edges[periods.rows[0][0]], periods.edges[periods.rows[-1][1] - 1]
-    return f"{periods.days:,.0f} days from {site.local(first):%d %b %Y} to {site.local(last):%d %b %Y}"
+    dates, series = f"{site.local(first):%d %b %Y} to {site.local(last):%d %b %Y}", audit.log.series
+    load_kwh = 24 * series.columns["load_kw"][series.measured].mean()
+    return f"{periods.days:,.0f} days from {dates}, with a load of {load_kwh:,.1f} kWh a day"
 
 
 def replay_miss(audit: Audit) -> Miss | None:
@@ -60,8 +66,6 @@ def verdict(audit: Audit) -> list[str]:
     if not words:
         words.append("This log and site file cannot tell what would have been saved.")
     words += terms(audit) if audit.savings else []
-    if audit.savings and audit.log.site.grid and audit.log.site.grid.charges:
-        words.append("Each month's demand charge counts in full, even where the log has only part of that month.")
     if miss := replay_miss(audit):
         side = "over" if miss.share > 0 else "under"
         text = f"As a check, the site's own rule, replayed, comes {abs(miss.share):.1%} {side} the logged {miss.what}."
@@ -162,7 +166,9 @@ def rule_in_use(audit: Audit) -> list[str]:
     runs = sum(condition.runs for condition in rule.conditions) + len(rule.other_runs)
     pairs = zip(engine_words(rule), rule.conditions, strict=True)
     words = [f"The engine {text}. That explains {condition.runs} of its {runs} runs." for text, condition in pairs]
-    if rule.other_runs:
+    if audit.log.running.all():
+        words = ["An engine runs all the time."]
+    elif rule.other_runs:
         which = f"No rule explains {len(rule.other_runs)} of the engine's {runs} runs"
         words.append(f"{which}. Such a run is replayed at its logged time, which tests the plant and not a rule.")
     elif audit.log.site.generators and not runs:
@@ -177,17 +183,22 @@ def tuned_rule(audit: Audit) -> list[str]:
 
 
 def terms(audit: Audit) -> list[str]:
-    """Where gridkeeper and the tuned rule were not held to the same limits as the log's own rule."""
-    log = audit.log
-    if log.soc is None or "empc" not in audit.outcomes:
-        return []
-    low, floor = float(log.soc.min()), min(battery.soc_min for battery in log.site.batteries)
-    lowest = float(audit.outcomes["empc"].column("soc").min())
-    if low < floor - _SAME_SOC:
-        return [f"The log goes down to {low:.0%} charge. gridkeeper keeps to the site file's {floor:.0%}, which costs."]
-    if lowest < low - 2 * _SAME_SOC:
-        return [f"Both go deeper than the log's {low:.0%} charge, to {lowest:.0%}, as the site file's soc_min allows."]
-    return []
+    """What makes the savings larger or smaller than they seem."""
+    log, words = audit.log, []
+    if log.soc is not None:
+        low, floor = float(np.quantile(log.soc, 0.002)), min(battery.soc_min for battery in log.site.batteries)
+        lowest = float(audit.outcomes["empc"].column("soc").min())
+        if low < floor - _SAME_SOC:
+            words.append(
+                f"The log goes down to {low:.0%} charge. Both keep to the site file's {floor:.0%}, which costs."
+            )
+        elif lowest < low - 2 * _SAME_SOC:
+            words.append(f"Both may go deeper than the log's {low:.0%} charge, as the site file's soc_min allows.")
+    if log.site.grid and log.site.grid.charges:
+        words.append("Each month's demand charge counts in full, even where the log has only part of that month.")
+    if audit.periods.days < _FEW_DAYS:
+        words.append("So short a log says little, and gridkeeper spends its first days learning the site.")
+    return words
 
 
 def _battery_words(audit: Audit, rule: Rule) -> list[str]:
@@ -219,6 +230,8 @@ def unknowns(audit: Audit) -> list[str]:
             )
     if log.site.pv and audit.fitted.sun is None:
         words.append("The sun that was throttled away: the log does not show when the battery took no more.")
+    if log.site.grid and "grid_available" not in log.as_read.columns:
+        words.append("When the grid was down: the log does not say, so an outage that the battery covered is not seen.")
     if len(log.site.generators) > 1 and log.shows_operation:
         words.append(
             "Which engine ran: the log has one power for all. The smallest set that could carry it is assumed."

@@ -38,7 +38,7 @@ def write_audit(path: Path, audit: Audit) -> None:
         "The tank": _tank_chart(audit),
         "How the files were read": page.paragraphs(audit.log.series.notes),
     }
-    lead = f"{telling.span(audit)}, simulated in steps of {audit.periods.step_s / 60:g} minutes."
+    lead = f"{telling.span(audit)}. Simulations are in steps of {audit.periods.step_s / 60:g} minutes."
     page.write_report(path, f"Audit of {audit.log.site.name}", lead, {k: html for k, html in sections.items() if html})
 
 

@@ -71,3 +71,12 @@ def test_with_no_charge_logged_a_battery_is_at_least_what_it_gave():
 def test_a_log_that_is_too_coarse_or_short_is_refused(step_s, rows, message):
     with pytest.raises(InputError, match=message):
         audited(build.site(grid=build.grid()), step_s, load_kw=[1] * rows)
+
+
+@pytest.mark.parametrize(("exporting_days", "exports"), [(1, False), (10, True)])
+def test_one_days_slip_does_not_make_a_site_an_exporter(exporting_days, exports):
+    sun_kw = build.sun(10, 10)
+    used_kw = np.where(np.arange(240) < 24 * exporting_days, sun_kw, np.minimum(sun_kw, 3))
+    site = build.site(pv=[{"name": "pv", "peak_kw": 10}], grid=build.grid())
+    result = audited(site, load_kw=[3] * 240, pv_kw=used_kw, logged={"grid_kw": 3 - used_kw})
+    assert (result["replayed"]["export_kwh"] > 0, result["fitted"]["throttled_kwh"] > 0) == (exports, not exports)

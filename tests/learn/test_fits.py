@@ -3,6 +3,8 @@
 import random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from controller.data.evidence import Evidence
@@ -135,3 +137,30 @@ def test_new_equipment_begins_afresh():
     assert evidence.batteries["bank"].spells
     Learner(stated(batteries=[build.battery(capacity_kwh=150)]), evidence)
     assert not evidence.batteries["bank"].spells
+
+
+readings = st.none() | st.floats(-1e6, 1e6) | st.sampled_from([0.0, 1.0])
+
+
+@settings(max_examples=40)
+@given(st.lists(st.tuples(st.floats(1, 86400), readings, st.floats(0, 1), readings, readings, readings), min_size=60))
+def test_no_readings_take_a_figure_past_its_bounds(rows):
+    site, learner = stated(), Learner(stated(), Evidence())
+    for seconds, battery_kw, soc, engine_kw, level_l, lost_kw in rows:
+        learner.add(Sighting(seconds, [battery_kw], [soc], [float(bool(engine_kw))], [engine_kw], [level_l], lost_kw))
+    learnt = as_learnt(site, site, learner.fits())
+    drifts(site, learnt, learner.fits())
+    bank, guarded = learnt.batteries[0], cautious(site, learnt)
+    assert 40 <= bank.capacity_kwh <= 120 and 0.7 <= min(bank.charge_efficiency, bank.discharge_efficiency) <= 1
+    assert 0.6 * 9.5 <= learnt.generators[0].litres_per_hour(30) <= 1.6 * 9.5
+    assert guarded.batteries[0].capacity_kwh <= 100 and guarded.generators[0].litres_per_hour(30) >= 9.5
+
+
+def test_a_module_that_drops_out_is_followed_within_days():
+    learner, soc, charging = Learner(stated(), Evidence()), 0.9, False
+    for step in range(40 * 288):
+        charging = soc < 0.9 if charging else soc <= 0.3
+        power_kw = -10 if charging else 3.3
+        soc -= power_kw * (0.95 if charging else 1 / 0.95) * STEP_S / 3600 / (100 if step < 30 * 288 else 75)
+        learner.add(Sighting(STEP_S, [power_kw], [round(soc, 2)], [0.0], [0.0], [None]))
+    assert learner.fits().batteries["bank"].capacity_kwh.value == approx(75, rel=0.03)

@@ -48,10 +48,10 @@ function drawPlant() {
     row(html("small", {}, "For the next hour"), null, button("Start", { action: "start-generator", generator: unit.name }), button("Stop", { action: "stop-generator", generator: unit.name })),
   ]));
   const measured = (f) => (f.measured == null ? "not yet" : `${number(f.measured, f.digits)} ± ${number(f.within, f.digits)}`);
-  show("learnt", [
-    cells("th", ["", "Site file", "Measured", "In use"]),
-    status.learnt.map((f) => cells("td", [`${f.asset}: ${f.label}`, number(f.nameplate, f.digits), measured(f), number(f.in_use, f.digits)])),
-  ]);
+  show("learnt", status.learnt.flatMap((f, index) => [
+    f.asset !== status.learnt[index - 1]?.asset && cells("th", [f.asset, "Site file", "Measured", "In use"]),
+    cells("td", [f.label, number(f.nameplate, f.digits), measured(f), number(f.in_use, f.digits)]),
+  ]));
   show("devices", status.devices.map((device) =>
     row(html("span", { class: device.fault ? "dot trouble" : "dot" }, device.name), device.fault, html("small", {}, device.errors ? `${device.errors} errors` : "ok"))));
 }
