@@ -49,7 +49,9 @@ def fit_start_rule(log: Log) -> Rule:
     for find in (_by_grid, _by_charge, *[_by_clock] * _MOST_TIMERS, _by_charge, _by_load):
         start, explained = find(log, starts, left & start_is_seen)
         whole = explained & stop_is_seen & ~_ended_by_a_timer(log, stops, conditions)
-        if whole.sum() >= _LEAST_RUNS and (stop := _stop(log, starts, stops, whole, start.by)):
+        if whole.sum() >= _LEAST_RUNS and (found := _stop(log, starts, stops, whole, start.by)):
+            stop, ended_otherwise = found
+            explained &= ~ended_otherwise
             linger_s = _absorption_s(log, starts, stops, whole, stop)
             conditions.append(Condition(start, stop, linger_s, int(explained.sum())))
             left &= ~explained
@@ -155,8 +157,8 @@ def _under_a_load(log: Log, stops: _Moments, runs: Flags) -> tuple[Trigger, Flag
     return Trigger(By.LOAD, (least_kw + min(float(stops.load_kw[ended].max(initial=0)), least_kw)) / 2), ended
 
 
-def _stop(log: Log, starts: _Moments, stops: _Moments, runs: Flags, started_by: By) -> Trigger | None:
-    """What ends most of these runs. Of two that do as well, the kind that started them."""
+def _stop(log: Log, starts: _Moments, stops: _Moments, runs: Flags, started_by: By) -> tuple[Trigger, Flags] | None:
+    """What ends most of these runs, and the runs that it does not end. Of equals, the kind that started them."""
     returns = log.times[stretches(log.grid_up)[0]]
     finders: dict[By, Callable[[], tuple[Trigger, Flags]]] = {
         By.GRID: lambda: (Trigger(By.GRID), runs & _follows(stops.times, returns, _near_s(log) + log.series.step_s)),
@@ -171,7 +173,7 @@ def _stop(log: Log, starts: _Moments, stops: _Moments, runs: Flags, started_by: 
         uncut = runs & ~finders[By.GRID]()[1]
         runs = uncut if uncut.sum() >= _LEAST_RUNS else runs
     stop, ended = max((find() for find in finders.values()), key=lambda f: (f[1].sum(), f[0].by is started_by))
-    return stop if ended.sum() >= _MOSTLY * runs.sum() else None
+    return (stop, runs & ~ended) if ended.sum() >= _MOSTLY * runs.sum() else None
 
 
 def _absorption_s(log: Log, starts: _Moments, stops: _Moments, runs: Flags, stop: Trigger) -> float:
