@@ -112,7 +112,11 @@ class Sheet:
         across = [cells for _, cells in islice(self.rows(no_progress), first_row, _MOST_COLUMNS) if any(cells)]
         self._check_size(max(map(len, across)), len(across))
         down = [list(cells) for cells in zip_longest(*across, fillvalue="")]
-        return _with_head(replace(self, rows=lambda _: enumerate(down, 1)))
+        return self.with_rows(lambda _: enumerate(down, 1))
+
+    def with_rows(self, rows: Callable[[Progress], Rows]) -> "Sheet":
+        """The same file, cut up another way."""
+        return _with_head(replace(self, rows=rows))
 
     def _check_size(self, rows: int, columns: int) -> None:
         if rows > MOST_ROWS:

@@ -23,6 +23,7 @@ _UNTIL = re.compile(r"(?<=[\dMm]) (?:to|bis|-|\N{EN DASH}) (?=\d)")
 _TWO_TIMES = 24
 """Characters. A cell that is shorter holds one time only."""
 _UNIX = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
+"""Not in finer units, whose 16 or 19 digits are more often a serial number."""
 _ROWS_IN_A_DAY = 4
 """With as many as this, the dates of a file follow each other by days and not by months."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -24,12 +24,28 @@ _MONTHS = (
     ("dec", "dez", "déc", "dic"),
 )
 """How each begins in English, German, French, Spanish, Portuguese, Italian and Dutch."""
+_ZONE_NAMES = {
+    0: ("z", "utc", "gmt", "wet"),
+    1: ("west", "cet", "mez", "wat"),
+    2: ("cest", "mesz", "eet", "cat", "sast"),
+    3: ("eest", "eat"),
+    8: ("awst",),
+    10: ("aest",),
+    11: ("aedt",),
+    12: ("nzst",),
+    13: ("nzdt",),
+}
+"""By hours east of UTC. Only names that mean one offset the world over, as IST, CST, BST and PST do not."""
+_OFFSETS_H = {name: hours for hours, names in _ZONE_NAMES.items() for name in names}
 _SPELT = re.compile(
     r"(\d{1,4}|[^\W\d_]{3,9})[-/. ]+(\d{1,2}|[^\W\d_]{3,9})[-/., ]+(\d{1,4})\.?"
-    r"(?:[t, ]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]m)?)?\s*(z|utc|gmt|[+-]\d\d:?\d\d)?"
+    r"(?:[t, ]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*([ap]m)?)?"
+    rf"\s*({'|'.join(_OFFSETS_H)}|[+-]\d\d:?\d\d)?"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DAY_ZERO = datetime(1899, 12, 30)
+_UNIX_TIME = re.compile(r"1\d{9}((\d{3}){1,3}|\.\d+)?")
+"""In seconds, or down to nanoseconds."""
 
 DateOrder = Literal["day-first", "month-first"]
 Place = Callable[[int], str]
@@ -110,13 +126,13 @@ def to_seconds(moments: list[datetime], zone: ZoneInfo, place: Place) -> list[fl
 
 
 def _counted(text: str) -> datetime | None:
-    """A spreadsheet's days since 1899, or Unix time in seconds or milliseconds, or 202703010630."""
+    """A spreadsheet's days since 1899, or Unix time, or 202703010630."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days, _, fraction = text.replace(",", ".").partition(".")
         # Five decimals of a day are good to about a second, so few of them can only mean whole minutes.
         tick_s = 1 if len(fraction) > 5 else 60
         return _DAY_ZERO + timedelta(int(days), tick_s * round(float(f"0.{fraction}0") * 86400 / tick_s))
-    if re.fullmatch(r"1\d{9}(\d{3}|\.\d+)?", text):
+    if _UNIX_TIME.fullmatch(text):
         return datetime.fromtimestamp(int(text[:10]), UTC)
     if re.fullmatch(r"(19|20)\d{10}(\d\d)?", text):
         return datetime.fromisoformat(f"{text[:8]}T{text[8:]}")
@@ -158,6 +174,6 @@ def _build(match: re.Match[str], order: DateOrder | None) -> datetime:
         int(month) if month.isdigit() else [month.startswith(starts) for starts in _MONTHS].index(True) + 1,
         int(day),
     ) + timedelta(hours=hours, minutes=int(minute or 0), seconds=int(sec or 0))
-    if offset:
-        return datetime.fromisoformat(moment.isoformat() + ("Z" if offset in ("z", "utc", "gmt") else offset))
-    return moment
+    if offset in _OFFSETS_H:
+        return moment.replace(tzinfo=timezone(timedelta(hours=_OFFSETS_H[offset])))
+    return datetime.fromisoformat(moment.isoformat() + offset) if offset else moment

@@ -15,7 +15,8 @@ from controller.series.flaws import forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout, Recipe
 from controller.series.sources import Term
-from controller.series.units import Unit, unit_called, without_unit
+from controller.series.time_columns import mostly
+from controller.series.units import Unit, unit_called, unit_in_brackets, without_unit
 from controller.series.wish import Wish
 
 _UNIT_HEADINGS = ("unit", "units", "uom", "unit_of_measurement", "einheit", "eenheid", "unité", "unidad", "unidade")
@@ -25,7 +26,9 @@ _TRUTH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false":
 
 
 def unit_columns(header: Header) -> list[Heading]:
-    return [heading for heading in header.headings if heading.key in _UNIT_HEADINGS][:4]
+    """Those that are headed so, or else those that describe each row, as `Import (kWh)` does."""
+    headed = [heading for heading in header.headings if heading.key in _UNIT_HEADINGS]
+    return (headed or [heading for heading in header.headings if mostly(header, heading, unit_in_brackets)])[:4]
 
 
 class Read(NamedTuple):
@@ -93,7 +96,8 @@ class Cells:
         """In the nearest column of units, which as a rule follows its numbers."""
         for heading in sorted(unit_columns(self._header), key=lambda other: abs(other.at - own.at - 0.1))[:1]:
             texts = Counter(self._body.columns[heading.at][rows].tolist())
-            units = {unit_called(plain_cell(text)) for text in texts if text.lower() not in BLANKS}
+            filled = [plain_cell(text) for text in texts if text.lower() not in BLANKS]
+            units = {unit_called(text) or unit_in_brackets(text) for text in filled}
             if len(units) > 1:
                 remedy = "Choose rows of one unit with `where` in simulation.columns."
                 raise InputError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.arrays import Flags, Floats, Ints
 from controller.units import DAY_S, HOUR_S
 
 _FAR_ABOVE_ITS_RISES = 50
@@ -14,6 +14,9 @@ _LEAP = 50
 """Times the usual highest rate. No load does that, and a change of meter does."""
 _SPREAD_ROWS = 3
 _LEAST_ROWS_DOWN = 48
+_DIGITS_KWH = (100.0, 10.0, 1.0, 0.1, 0.01)
+_COARSE_DIGIT = 0.01
+"""Of what is counted between two resets. A finer last digit hides too little to matter."""
 _TOPS = np.sort([top / 10**shift for top in (1e12, 2**16, 2**24, 2**31, 2**32) for shift in range(13)])
 """Where dials and registers roll over, with any number of decimals."""
 
@@ -22,7 +25,9 @@ def is_lifelong_count(values: Floats) -> bool:
     known = values[~np.isnan(values)]
     changes = np.diff(known)
     rises, falls = changes[changes > 0], int((changes < 0).sum())
-    if len(rises) < 3 or len(rises) < 4 * falls:
+    if not len(rises) or len(rises) < 4 * falls:
+        return False
+    if len(rises) < 3 and len(changes) < 12:
         return False
     margin = _FAR_ABOVE_ITS_RISES if len(rises) >= 12 else 4 * _FAR_ABOVE_ITS_RISES
     return bool(np.quantile(known, 0.75) > margin * np.median(rises))
@@ -55,6 +60,11 @@ def counts_down(values: Floats) -> bool:
 
 def never_falls(values: Floats) -> bool:
     return not (np.diff(values[~np.isnan(values)]) < 0).any()
+
+
+def only_rises(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    return len(known) > 3 and never_falls(known) and bool(known[-1] > known[0])
 
 
 def counted_kw(times: Floats, kwh: Floats, longest_s: float, what: str, notes: list[str]) -> Floats:
@@ -115,15 +125,41 @@ def _used_kwh(kwh: Floats, apart_s: Floats, what: str, notes: list[str]) -> Floa
     days_apart = np.diff(np.cumsum(apart_s)[fell]) / DAY_S
     is_a_small_dial = fits_a_top.all() and (np.abs(days_apart - np.round(days_apart)) > 0.05).any()
     rolled = fits_a_top & ((before > _FAR_ABOVE_ITS_RISES * high_kwh) | is_a_small_dial)
-    # A zero says that the count began afresh, and not what was used before it did.
-    since_reset_kwh = np.where((after > 0) & (after <= _SPREAD_ROWS * most_kwh[fell]), after, np.nan)
-    was_at_rest = (after == 0) & (fell > 0) & (used_kwh[fell - 1] == 0)
-    used_kwh[fell] = np.where(rolled, over_the_top_kwh, np.where(was_at_rest, 0.0, since_reset_kwh))
+    used_kwh[fell[~rolled]] = _used_at_resets_kwh(kwh, fell[~rolled], most_kwh, what, notes)
+    used_kwh[fell[rolled]] = over_the_top_kwh[rolled]
     leaps = used_kwh > _LEAP * most_kwh
     used_kwh[leaps] = np.nan
     events = {"rolls over": rolled.sum(), "starts afresh": (~rolled).sum(), "leaps as if to another meter": leaps.sum()}
     notes += [f"{what} {event} {count} time(s)." for event, count in events.items() if count]
     return used_kwh
+
+
+def _used_at_resets_kwh(kwh: Floats, resets: Ints, most_kwh: Floats, what: str, notes: list[str]) -> Floats:
+    """In each step in which the count began afresh. A zero says that it did, and not what was used before it did."""
+    if not len(resets):
+        return np.zeros(0)
+    before, after = kwh[resets], kwh[resets + 1]
+    step_before_kwh = before - kwh[np.maximum(resets - 1, 0)]
+    has_step_before = (resets > 0) & (step_before_kwh >= 0)
+    digit_kwh, usual_count_kwh = _last_digit_kwh(kwh), float(np.median(before))
+    if digit_kwh > _COARSE_DIGIT * usual_count_kwh > 0:
+        lost_share = digit_kwh / 2 / (usual_count_kwh + digit_kwh / 2)
+        notes.append(
+            f"{what} counts in steps of {digit_kwh:g} kWh and may drop the remainder each time it starts afresh, "
+            f"so it may read about {lost_share:.0%} low. Give a lifetime count or the power, if the logger has one."
+        )
+        # As gaps, all would repeat the first day's, whose error of up to a digit would then never average out.
+        repeats_step_before = has_step_before
+    else:
+        repeats_step_before = has_step_before & (step_before_kwh == 0)
+    counted_since = (after > 0) & (after <= _SPREAD_ROWS * most_kwh[resets])
+    return np.select([counted_since, (after == 0) & repeats_step_before], [after, step_before_kwh], np.nan)
+
+
+def _last_digit_kwh(kwh: Floats) -> float:
+    """0 if it is finer than any that could matter."""
+    fitting = (digit for digit in _DIGITS_KWH if np.allclose(kwh / digit, np.round(kwh / digit), rtol=0, atol=1e-6))
+    return next(fitting, 0.0)
 
 
 def _is_coarse(used_kwh: Floats) -> bool:

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from controller.files.sheet import Sheet
 from controller.files.stamps import clock_in, is_date
-from controller.files.table import is_comment, key
+from controller.files.table import BLANKS, is_comment, key
 from controller.series.columns import time_heading
 from controller.series.units import Unit, unit_called, without_unit
 
@@ -107,9 +108,21 @@ class Header:
             lambda heading: "*" in name and bool(heading.text) and heading.fits(name),
             lambda heading: heading.key == wanted,
             lambda heading: wanted in (heading.stem, key(f"{heading.above} {heading.text}")),
-            lambda heading: any(key(f"{heading.text} {cell}") == wanted for cell in heading.below),
+            lambda heading: bool(heading.text) and any(key(f"{heading.text} {c}") == wanted for c in heading.below),
         )
-        return next(filter(None, ([heading for heading in every if test(heading)] for test in tests)), [])
+        found = next(filter(None, ([heading for heading in every if test(heading)] for test in tests)), [])
+        return self.without_coarser_copies(found)
+
+    def without_coarser_copies(self, headings: list[Heading]) -> list[Heading]:
+        """A utility may give the same use twice under one heading: in every row, and added up in every fourth."""
+        if len(headings) < 2 or len({(heading.above, heading.text) for heading in headings}) > 1:
+            return headings
+        return [heading for heading in headings if not self._fills_every_nth_row(heading)] or headings
+
+    def _fills_every_nth_row(self, heading: Heading) -> bool:
+        rows = [row for row, cells in enumerate(self.first_rows) if _cell(cells, heading.at).lower() not in BLANKS]
+        apart = {later - earlier for earlier, later in pairwise(rows)}
+        return len(rows) > 3 and len(apart) == 1 and apart != {1}
 
     @property
     def found(self) -> str:
@@ -133,7 +146,12 @@ def _holds_data(cells: list[str]) -> bool:
 def is_bare(sheet: Sheet) -> bool:
     """One number on each line, under one heading at most."""
     rows = [cells for cells in sheet.head if any(cells)]
-    return len(rows) > 2 and all(not any(cells[1:]) and _NUMBER.fullmatch(cells[0]) for cells in rows[1:])
+    if len(rows) <= 2 or any(any(cells[1:]) or not _NUMBER.fullmatch(cells[0]) for cells in rows[1:]):
+        return False
+    # Under `load,pv`, 1,5 is two numbers.
+    commas = {cells[0].count(",") for cells in rows}
+    is_several_columns = len(commas) == 1 and commas != {0} and not _NUMBER.fullmatch(rows[0][0])
+    return not is_several_columns or unit_called(rows[0][0].rpartition(",")[2]) is not None
 
 
 def possible_headers(sheet: Sheet) -> Iterator[Header]:

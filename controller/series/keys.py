@@ -41,6 +41,13 @@ _MEASURES = re.compile(
     r"|wind|hydro|diesel|yield|feed|returned|erzeugung|einspeisung|teruglevering|power_factor|price|cost)(\d*)(_|$)"
 )
 """Words that show a key to be something other than one more customer."""
+_NAMES_CUSTOMERS = re.compile(r"customer|client|household|consumer|kunde")
+_TOTALS = re.compile(r"(^|_)(total|sum|all)(_|$)")
+_NOT_A_LOAD = re.compile(
+    r"(natural_)?ga[sz]|water|wasser|eau|heat|warmte|wärme|pv|solar|production|generation|export|injection|injectie"
+    r"|teruglevering|einspeisung|erzeugung"
+)
+"""A whole cell that says what a meter counts."""
 
 
 class Key(NamedTuple):
@@ -62,6 +69,7 @@ def key_candidates(found: Recognised, wish: Wish) -> list[Heading]:
 
 def value_column(found: Recognised) -> Heading | None:
     fitting = [heading for pattern in found.layout.value for heading in found.header.fitting(pattern)]
+    fitting = found.header.without_coarser_copies(fitting)
     return fitting[0] if len(fitting) == 1 else None
 
 
@@ -123,6 +131,9 @@ def _run_side_by_side(heading: Heading, groups: Mapping[str, Ints], clock_s: Flo
 
 def _are_meters(found: Key, source: Source) -> bool:
     names = [key(text) for text in found.rows]
+    if _NAMES_CUSTOMERS.search(found.heading.key):
+        # A customer may well be called `Water pump` or `Main street`.
+        return not any(_TOTALS.search(name) or _MEASURES.fullmatch(name) for name in names)
     if found.heading.key == "entity_id" or any(map(_MEASURES.search, names)):
         return False
     differ_by_number = len({re.sub(r"\d+|(^|_)[a-z]$", "", name) for name in names}) == 1
@@ -152,6 +163,8 @@ class Keyed:
         if not (rest or chosen) and value and self.key and _are_meters(self.key, Source((Term(value),))):
             rest = {"load_kw": [Source((Term(value),))]}
         if self.key and rest and _are_meters(self.key, next(iter(rest.values()))[0]):
+            name, ways = next(iter(rest.items()))
+            self._refuse_unlike_meters(name, ways[0], self._every_row, chosen_by=[])
             notes.append(f"The rows of {len(self.key.rows)} meters, told by '{self.key.heading.text}', are added up.")
             rest = {name: ways for name, ways in rest.items() if name not in LOGGED_STATES}
             return {name: [_by_meter(way, self.key) for way in ways] for name, ways in rest.items()} | chosen
@@ -202,7 +215,17 @@ class Keyed:
         was_chosen = any(inner.heading in header.called(column) for column in choice.where)
         if not (was_chosen or _are_meters(inner, source)):
             raise self._undecided(name, source.terms[0].heading, inner)
+        chosen_by = [heading for column in choice.where for heading in header.called(column)]
+        if not was_chosen:
+            self._refuse_unlike_meters(name, source, rows, chosen_by)
         return _by_meter(source, inner)
+
+    def _refuse_unlike_meters(self, name: str, source: Source, rows: Ints, chosen_by: list[Heading]) -> None:
+        """A supplier's download may have the gas meter beside the electricity meter, and say so in another column."""
+        for heading in (heading for heading in self._candidates if heading not in chosen_by):
+            kinds = _grouped(self._body.columns[heading.at], rows)
+            if len(kinds) > 1 and any(_NOT_A_LOAD.fullmatch(key(kind)) for kind in kinds):
+                raise self._undecided(name, source.terms[0].heading, Key(heading, kinds))
 
     def _by_name(self, rest: dict[str, list[Source]], chosen: dict[str, list[Source]]) -> dict[str, list[Source]]:
         sensors = self._sensors()

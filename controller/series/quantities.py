@@ -7,7 +7,7 @@ import numpy as np
 from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
 from controller.series.cells import Cells, Read
-from controller.series.counters import is_count, is_lifelong_count, never_falls
+from controller.series.counters import is_count, is_lifelong_count, never_falls, only_rises
 from controller.series.flaws import Lines
 from controller.series.header import listed
 from controller.series.layout import Layout
@@ -47,6 +47,11 @@ class _Term(NamedTuple):
     seconds: Floats
     read: Read
 
+    @property
+    def in_order(self) -> Floats:
+        """One value for each distinct time."""
+        return np.asarray(self.read.values[np.unique(self.seconds, return_index=True)[1]])
+
 
 class Quantities:
     """Of one file."""
@@ -81,7 +86,7 @@ class Quantities:
         terms, parts = self._filled(name, source, notes), dict[str, list[Stretch]]()
         terms = terms if self._layout.unchanged_for_s else _taking_turns(terms, notes)
         unit, kept_steps, own_notes = None, 0, list[str]()
-        for each in terms:
+        for each in _counts_first(terms):
             if source.of_meters and len(np.unique(each.seconds)) < 2:
                 own_notes.append(f"The meter {each.term.key[:40]!r} has one row only, which is left out.")
                 continue
@@ -153,9 +158,9 @@ class Quantities:
 
     def _stretch(self, name: str, source: Source, each: _Term, notes: list[str]) -> tuple[Stretch, Unit | None]:
         term, rows, seconds, (values, empty, _) = each
-        in_order = values[np.unique(seconds, return_index=True)[1]]
+        in_order = each.in_order
         unit, assumed = self._unit(name, source, each, in_order)
-        counter = self._is_counter(source, unit, in_order)
+        counter = self._is_counter(source, term, unit, in_order, notes)
         values = (np.abs(values) if source.recipe.unsigned else values) * (unit.scale if unit else 1.0)
         if not counter and name.endswith("_kw"):
             values = self._with_empty_cells(source, each._replace(read=Read(values, empty, unit)))
@@ -195,7 +200,7 @@ class Quantities:
         )
         return unit_called(likely), assumed
 
-    def _is_counter(self, source: Source, unit: Unit | None, in_order: Floats) -> bool:
+    def _is_counter(self, source: Source, term: Term, unit: Unit | None, in_order: Floats, notes: list[str]) -> bool:
         if unit is None or unit.kind != "energy":
             return False
         for said in (source.choice and source.choice.counter, source.recipe.counter):
@@ -205,6 +210,11 @@ class Quantities:
         stands_still = (self._has_counters or self._layout.only_changes) and never_falls(in_order)
         counter = stands_still or is_count(in_order)
         self._has_counters |= counter
+        if not counter and only_rises(in_order):
+            notes.append(
+                f"'{term.label}' never falls, yet is taken as each step's own energy. "
+                "If it is a running count, set `counter: true` for it in simulation.columns."
+            )
         return counter
 
     def _with_empty_cells(self, source: Source, each: _Term) -> Floats:
@@ -237,6 +247,13 @@ class Quantities:
         what = f"{plus} less {minus}" if plus and minus else plus or f"{minus} with its sign turned"
         assumed = ", by assumption (see simulation.unit)" if self.told[name].unit_assumed else ""
         return [f"{name} is read from {what}" + (f", in {unit.name}{assumed}." if unit else ".")]
+
+
+def _counts_first(terms: list[_Term]) -> list[_Term]:
+    """An idle meter's count stands still, and is known for one only once a busy one has been read."""
+    if len(terms) < 2 or not any(never_falls(each.in_order) for each in terms):
+        return terms
+    return sorted(terms, key=lambda each: not is_count(each.in_order))
 
 
 def _taking_turns(terms: list[_Term], notes: list[str]) -> list[_Term]:

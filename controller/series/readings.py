@@ -12,7 +12,7 @@ from controller.series.counters import is_count, is_lifelong_count
 from controller.series.flaws import Lines, forgive
 from controller.series.layout import Layout
 from controller.series.sources import Source, Term
-from controller.series.units import ELECTRIC, Unit, unit_called
+from controller.series.units import ELECTRIC, Unit, unit_called, unit_in_brackets
 
 _MOST_KW = 1e7
 _IDLE_SHARE = 0.02
@@ -53,6 +53,8 @@ def likely_unit(
     is_other_sensor = is_counted and layout.only_changes and not (sites or "h").endswith("h")
     if sites and not is_other_sensor:
         return sites, False
+    if over_its_group := unit_in_brackets(term.heading.above):
+        return over_its_group.name, True
     if is_counted:
         return "kWh", True
     if layout.only_changes:

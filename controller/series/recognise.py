@@ -1,5 +1,6 @@
 """Finds a file's line of headings, and whose layout it has."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from controller.files.table import key
 from controller.series.columns import time_heading
 from controller.series.header import Header, Heading, holds_a_time, is_bare, possible_headers
 from controller.series.layout import Layout, layout_called, vendors_layouts
+from controller.series.reshape import reshaped
 from controller.series.sources import Source, Term, find_sources, signed
 from controller.series.time_columns import counts_rows, time_columns
 from controller.series.units import unit_called
@@ -27,7 +29,7 @@ class Recognised(NamedTuple):
 
 def recognise(path: Path, wish: Wish) -> Recognised:
     seen: list[Header] = []
-    for sheet in open_sheets(path):
+    for sheet in _ways_to_cut(path):
         if is_bare(sheet):
             return _bare(sheet)
         headers = list(possible_headers(sheet))
@@ -35,6 +37,16 @@ def recognise(path: Path, wish: Wish) -> Recognised:
             return found
         seen += headers
     raise _not_recognised(path, seen, wish)
+
+
+def _ways_to_cut(path: Path) -> Iterator[Sheet]:
+    """The usual ways come first."""
+    sheets = []
+    for sheet in open_sheets(path):
+        sheets.append(sheet)
+        yield sheet
+    for sheet in sheets:
+        yield from reshaped(sheet)
 
 
 def _bare(sheet: Sheet) -> Recognised:

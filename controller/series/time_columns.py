@@ -11,6 +11,10 @@ from controller.series.wish import Wish
 
 ENDS = re.compile(r"(^|_)(end|ending|ende|until|to|bis|tot|fin)(_|$)|(date|time)(to|end)$|^end(date|time)")
 _TIME_WORDS = re.compile(r"time|date|datum|zeit|start|changed")
+_PARTS_OF_A_DAY = re.compile(
+    r"(hour|hr|time|(settlement_|trading_)?(period|interval))(_(ending|end|beginning|start|of_day|no|number))?"
+    r"|he|hhmm|half_hour|slot|stunde|uur|heure|hora|ora"
+)
 _PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minute", "min"))
 
 
@@ -74,10 +78,18 @@ def _with_partner(header: Header, heading: Heading) -> list[Heading]:
     if mostly(header, heading, clock_in):
         return [*[other for other in others if mostly(header, other, is_date)][:1], heading]
     if all(":" not in cell.removesuffix(" 00:00:00") for cell in header.cells(heading)):
-        clocks = [o for o in others if mostly(header, o, clock_in) or o.key in ("hour", "hr", "hour_ending")]
+        clocks = [o for o in others if mostly(header, o, clock_in) or _numbers_the_days_rows(header, o)]
         repeats = len(set(header.cells(heading))) < len(header.cells(heading))
         return [heading, *clocks[:1]] if repeats else [heading]
     return [heading]
+
+
+def _numbers_the_days_rows(header: Header, heading: Heading) -> bool:
+    """By the hour, by hours and minutes as in 0630, or by the period of the day."""
+    if heading.key in ("hour", "hr", "hour_ending"):
+        return True
+    is_named_so = bool(_PARTS_OF_A_DAY.fullmatch(heading.key))
+    return is_named_so and mostly(header, heading, str.isdigit) and len(set(header.cells(heading))) > 1
 
 
 def zone_column(header: Header) -> list[Heading]:

@@ -19,14 +19,13 @@ from controller.series.flaws import Lines, are_few, forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout
 from controller.series.time_columns import ENDS, mostly, zone_column
+from controller.series.time_texts import BARE_YEARS, whole_times, with_years
 from controller.series.wish import Wish
 from controller.units import DAY_S, HOUR_S
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(20\d\d)[-_. ]?(\d\d)[-_. ]?(\d\d)(?!\d)|(?<!\d)(\d\d)\.(\d\d)\.(20\d\d)")
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*\(?([+-])(\d\d?)(?::?(\d\d))?)?")
 _ZONE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
-_BARE_YEARS = {8760: 2027, 8784: 2028}
-"""A year of as many hours, for a file that has no times."""
 _STRAY_S = 7 * DAY_S
 
 
@@ -73,14 +72,16 @@ def read_timing(
 ) -> Timing:
     if not columns:
         return Timing(body, _whole_year(body, wish, notes), wish.zone, summer_time=False, marks_end=False)
-    texts = _texts(body, columns)
+    texts, counts_from_one = whole_times(body, columns)
+    texts = with_years(body, texts, wish, notes)
     if len(columns) == 1 and mostly(header, columns[0], clock_in):
         stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
     else:
         spelt = Spelt(texts)
         stated = wish.settings.date_order or spelt.order_shown() or _order_stated(columns[0])
         stamps = spelt.stamps(stated or _likely_order(spelt, layout, body, texts, notes))
-        marks_end = any(ENDS.search(column.key) for column in columns)
+        stamps = _with_late_midnights(stamps)
+        marks_end = counts_from_one or any(ENDS.search(column.key) for column in columns)
     kept = _rows_with_times(header, columns[0], body, texts, stamps, notes)
     if kept.sum() < 1:
         raise too_short(body)
@@ -96,16 +97,14 @@ def too_short(body: Body) -> InputError:
     return InputError(body.path, "has fewer than two rows", "Two rows at least are needed to show the step.")
 
 
-def _texts(body: Body, columns: list[Heading]) -> list[str]:
-    cells: list[list[str]] = [body.columns[column.at].tolist() for column in columns]
-    if len(cells) == 1:
-        return cells[0]
-    if len(cells) == 2:
-        clocks = {cell: clock_in(cell) or (f"{cell}:00" if cell.isdigit() else cell) for cell in set(cells[1])}
-        # A workbook gives a date with its midnight.
-        return [f"{day.removesuffix(' 00:00:00')} {clocks[clock]}".strip() for day, clock in zip(*cells, strict=True)]
-    rows = zip(*cells, strict=True)
-    return ["{}-{}-{} {}:{:0>2}".format(*row, "0", "0") if any(row) else "" for row in rows]
+def _with_late_midnights(stamps: Stamps) -> Stamps:
+    """A day's last row may say 00:00 for 24:00, under the date of the day that it ends."""
+    clock_s = stamps.clock_s
+    since_s = clock_s - np.append(np.nan, clock_s[:-1])
+    until_s = np.append(clock_s[1:], np.inf) - clock_s
+    follows_its_last_hour = (since_s > -DAY_S) & (since_s <= HOUR_S - DAY_S)
+    is_late = (clock_s % DAY_S == 0) & follows_its_last_hour & (until_s > DAY_S)
+    return stamps._replace(clock_s=np.where(is_late, clock_s + DAY_S, clock_s))
 
 
 def _order_stated(column: Heading) -> DateOrder | None:
@@ -144,11 +143,11 @@ def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> _
 
 
 def _whole_year(body: Body, wish: Wish, notes: list[str]) -> Stamps:
-    hours = next((hours for hours in _BARE_YEARS if len(body) % hours == 0 and 60 % (len(body) // hours) == 0), None)
+    hours = next((hours for hours in BARE_YEARS if len(body) % hours == 0 and 60 % (len(body) // hours) == 0), None)
     if hours is None:
         cause = f"has no times, and its {len(body):,} numbers do not make a year, as 8,760 hours do"
         raise InputError(body.path, cause, "Add a column `time`, and a line of headings.")
-    year = wish.settings.start.year if wish.settings.start else _BARE_YEARS[hours]
+    year = wish.settings.start.year if wish.settings.start else BARE_YEARS[hours]
     step_s = hours * HOUR_S // len(body)
     notes.append(f"{body.path.name} has no times, so it is taken as the year {year} in steps of {step_s // 60} min.")
     clock_s = datetime(year, 1, 1, tzinfo=UTC).timestamp() + step_s * np.arange(len(body), dtype=float)

@@ -95,3 +95,24 @@ def test_a_count_with_no_unit_is_not_taken_for_power(tmp_path):
     read = series(tmp_path, table("time,Reading", times(96), COUNT + 5000), columns={"load_kw": "Reading"})
     assert read.columns["load_kw"][:95] == approx(LOAD[:95])
     assert said(read, "in kWh, by assumption")
+
+
+def test_a_days_count_in_whole_kwh_keeps_its_last_hour_and_warns_of_the_remainder(tmp_path):
+    # On the first day the count stands still from 22:00 to 23:00, as it does in one hour out of four.
+    days = [np.floor(0.75 * np.arange(24) + carried) for carried in (0.5, 0.75, 0.0, 0.25)]
+    read = series(tmp_path, table("time,Load (kWh)", times(24 * 12), np.tile(np.concatenate(days), 3)))
+    assert read.columns["load_kw"].mean() == approx(0.75, rel=0.01)
+    assert said(read, "may read about 3% low")
+
+
+def test_a_count_that_rises_only_once(tmp_path):
+    assert load_kw(tmp_path, np.repeat([28_480, 28_481], 24))[:47].sum() == approx(1)
+
+
+def test_a_count_that_stands_still_adds_nothing_though_it_comes_first(tmp_path):
+    text = table("time,T1 kWh,T2 kWh", times(96), np.full(96, 812.0), COUNT + 400)
+    assert series(tmp_path, text, columns={"load_kw": ["T1", "T2"]}).columns["load_kw"][:95] == approx(LOAD[:95])
+
+
+def test_too_few_rows_to_tell_a_count_by_are_warned_of(tmp_path):
+    assert said(series(tmp_path, table("time,Load (kWh)", times(5), [1, 2, 4, 5, 7])), "set `counter: true`")

@@ -11,11 +11,13 @@ columns:
     - all: ["load power l?"]
     - all: ["load phase ?"]
     - all: ["consumption l?"]
-    - one: [energy usage, electricity usage, meter reading, zählerstand]
+    - one: [energy usage, electricity usage, meter reading, zählerstand, load today, load energy today,
+            consumption today]
   pv_kw:
     - one: [pv, solar, pv power, solar power, pv production, solar production, pv generation, solar generation,
             pv energy, solar energy, pv yield, solar yield, pv output, total pv, total solar power, energy produced,
             pv erzeugung, pv leistung, solarproduktion]
+    - one: [pv today, solar today, pv energy today, solar energy today, pv yield today, pv total]
   wind_kw:
     - one: [wind, wind power, wind production, wind generation]
   hydro_kw:
