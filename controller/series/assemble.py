@@ -97,7 +97,8 @@ def _sound(exports: list[Export], wish: Wish, values: dict[str, Floats], notes: 
             values[name] if name.endswith("price") else not_below_zero(_place(exports, name), name, values[name], notes)
         )
         missing = np.isnan(own[has_load] if wish.holes_allowed and has_load.any() else own).mean()
-        if missing <= 0.5 or (wish.holes_allowed and missing < 1 and len(exports) > 1 and name in wish.names):
+        may_lack_some_files = wish.holes_allowed and len(exports) > 1 and name in wish.names
+        if missing <= 0.5 or (may_lack_some_files and missing < 1):
             columns[name] = np.round(own) if name == "grid_available" else own
             continue
         cause = f"more than half of the steps are missing from {name}: {missing:.0%} are empty"

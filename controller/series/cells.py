@@ -12,7 +12,7 @@ from controller.files.numbers import Numbers, doubtful, mark_shown, read_numbers
 from controller.files.sheet import Body, plain_cell
 from controller.files.table import BLANKS, key
 from controller.series.flaws import forgive
-from controller.series.header import Header, Heading
+from controller.series.header import Header, Heading, nearest_first
 from controller.series.layout import Layout, Recipe
 from controller.series.sources import Term
 from controller.series.time_columns import mostly
@@ -94,7 +94,7 @@ class Cells:
 
     def _unit_beside(self, own: Heading, rows: Ints) -> Unit | None:
         """In the nearest column of units, which as a rule follows its numbers."""
-        for heading in sorted(unit_columns(self._header), key=lambda other: abs(other.at - own.at - 0.1))[:1]:
+        for heading in nearest_first(unit_columns(self._header), own)[:1]:
             texts = Counter(self._body.columns[heading.at][rows].tolist())
             filled = [plain_cell(text) for text in texts if text.lower() not in BLANKS]
             units = {unit_called(text) or unit_in_brackets(text) for text in filled}

@@ -12,7 +12,11 @@ _RISES_FOR_EACH_RESET = 2.5
 _DROP_OUT_ROWS = 100
 _LEAP = 50
 """Times the usual highest rate. No load does that, and a change of meter does."""
+_CATCHING_UP = 10
+"""Times the usual highest rise. A machine that starts after a rest stays below this."""
 _SPREAD_ROWS = 3
+_LEAST_STEPS = 12
+"""A morning's power may rise for fewer than this, as steadily as a count does."""
 _LEAST_ROWS_DOWN = 48
 _DIGITS_KWH = (100.0, 10.0, 1.0, 0.1, 0.01)
 _COARSE_DIGIT = 0.01
@@ -27,9 +31,9 @@ def is_lifelong_count(values: Floats) -> bool:
     rises, falls = changes[changes > 0], int((changes < 0).sum())
     if not len(rises) or len(rises) < 4 * falls:
         return False
-    if len(rises) < 3 and len(changes) < 12:
+    if len(rises) < 3 and len(changes) < _LEAST_STEPS:
         return False
-    margin = _FAR_ABOVE_ITS_RISES if len(rises) >= 12 else 4 * _FAR_ABOVE_ITS_RISES
+    margin = _FAR_ABOVE_ITS_RISES if len(rises) >= _LEAST_STEPS else 4 * _FAR_ABOVE_ITS_RISES
     return bool(np.quantile(known, 0.75) > margin * np.median(rises))
 
 
@@ -40,10 +44,14 @@ def is_count(values: Floats) -> bool:
     rises, fell = int((changes > 0).sum()), np.flatnonzero(changes < 0)
     if is_lifelong_count(values) or counts_down(values):
         return True
-    if len(changes) < 12 or rises < 4 or not (changes < known[1:] / 2)[changes > 0].any():
+    if len(changes) < _LEAST_STEPS or rises < 4:
+        return False
+    builds_up = ((changes > 0) & (changes < known[1:] / 2)).any()
+    if not builds_up:
         return False
     rises_often = rises > 0.25 * len(changes)
-    if len(fell) < 0.01 * len(changes) and rises >= 10 * len(fell) and (rises_often or rises >= 12):
+    hardly_falls = len(fell) < 0.01 * len(changes) and rises >= 10 * len(fell)
+    if hardly_falls and (rises_often or rises >= _LEAST_STEPS):
         return True
     after, before = known[fell + 1], known[fell]
     falls_are_resets = len(fell) > 0 and (after <= before / 2).mean() >= 0.75
@@ -78,6 +86,9 @@ def counted_kw(times: Floats, kwh: Floats, longest_s: float, what: str, notes: l
     notes.append(f"{what} is taken as a meter's running count, so its last row gives no power.")
     if dropped.any():
         notes.append(f"{dropped.sum()} readings of {what} stray from the count and return to it. They are left out.")
+    if (stale := _stale(kwh[rows])).any():
+        notes.append(f"{stale.sum()} readings of {what} stand still until the count catches up. They are left out.")
+        rows = rows[~stale]
     if len(rows) < 2:
         return power_kw
     apart_s = np.diff(times[rows])
@@ -97,17 +108,45 @@ def _drop_outs(kwh: Floats) -> Flags:
     """Readings that leave the count, as a zero does while the meter is not answering."""
     changes, dropped = np.diff(kwh), np.zeros(len(kwh), dtype=bool)
     usual_kwh = np.median(changes[changes > 0]) if (changes > 0).any() else 0.0
+    moves = np.append(np.flatnonzero(changes), len(changes))
     for row in np.flatnonzero(changes < 0).tolist():
-        fall_kwh, later = -changes[row], kwh[row + 1 : row + 1 + _DROP_OUT_ROWS]
         if dropped[row]:
             continue
-        if row and kwh[row + 1] >= kwh[row - 1] > 0 and fall_kwh > _LEAP * usual_kwh:
+        fall_kwh = -changes[row]
+        is_a_spike = row > 0 and kwh[row + 1] >= kwh[row - 1] > 0 and fall_kwh > _LEAP * usual_kwh
+        if is_a_spike:
             dropped[row] = True
-        elif (back := np.flatnonzero(later >= kwh[row])).size:
-            leaps_back = changes[row + back[0]] >= 0.9 * fall_kwh > _SPREAD_ROWS * usual_kwh
-            only_wavers = fall_kwh < min(_SPREAD_ROWS * usual_kwh, 0.1 * kwh[row])
-            dropped[row + 1 : row + 1 + back[0]] = leaps_back or only_wavers
+            continue
+        # A meter that is not answering reads the same for however long that lasts.
+        next_move = moves[np.searchsorted(moves, row, "right")]
+        regained = np.flatnonzero(kwh[row + 1 : next_move + _DROP_OUT_ROWS] >= kwh[row])
+        if not regained.size:
+            continue
+        away = slice(row + 1, row + 1 + regained[0])
+        leaps_back = changes[away][-1] >= 0.9 * fall_kwh > _SPREAD_ROWS * usual_kwh
+        only_wavers = fall_kwh < min(_SPREAD_ROWS * usual_kwh, 0.1 * kwh[row])
+        dropped[away] = (leaps_back and not _counts_afresh(kwh[away])) or only_wavers
     return dropped
+
+
+def _counts_afresh(kwh: Floats) -> bool:
+    """It rises as a rule and is reset on the way, as a count for each hour is."""
+    changes = np.diff(kwh)
+    return bool((changes < 0).any() and (changes > 0).mean() > 0.5)
+
+
+def _stale(kwh: Floats) -> Flags:
+    """Readings that a logger repeated while it had lost the meter. The next one makes up for them all."""
+    changes, stale = np.diff(kwh), np.zeros(len(kwh), dtype=bool)
+    if not (changes > 0).any():
+        return stale
+    high_kwh = np.quantile(changes[changes > 0], 0.95, method="lower")
+    moves = np.flatnonzero(changes)
+    rows_waited = np.diff(moves, prepend=-1)
+    catches_up = (changes[moves] > _CATCHING_UP * high_kwh) & (changes[moves] <= rows_waited * high_kwh)
+    for move, rows in zip(moves[catches_up], rows_waited[catches_up], strict=True):
+        stale[move - rows + 2 : move + 1] = True
+    return stale
 
 
 def _used_kwh(kwh: Floats, apart_s: Floats, what: str, notes: list[str]) -> Floats:

@@ -64,7 +64,8 @@ def sun_notes(site: Site, place: object, span: Span, pv_kw: Floats) -> list[str]
         raise InputError(place, f"{when}, so that {dark_share:.0%} of its energy is made in the dark", _REMEDY)
     most_h = _OFF_WITHOUT_POSITION_H if site.longitude is None else _OFF_H
     is_suspect = dark_share > 0.1 if off_h is None else abs(off_h) > most_h
-    return [f"{when[0].upper() if off_h is not None else when[0]}{when[1:]}. {_REMEDY}"] if is_suspect else []
+    sentence = when if off_h is None else when.capitalize()
+    return [f"{sentence}. {_REMEDY}"] if is_suspect else []
 
 
 def _hours_after_noon(site: Site, span: Span, energy: Floats) -> float | None:

@@ -50,6 +50,11 @@ def _as_key(pattern: str) -> str:
     return re.sub(r"(?:[^\w*?]|_)+", "_", pattern.casefold()).strip("_")
 
 
+def nearest_first(headings: Iterable[Heading], own: Heading) -> list[Heading]:
+    """Of two that are as near, the one that follows `own` comes first."""
+    return sorted(headings, key=lambda other: (abs(other.at - own.at), other.at < own.at))
+
+
 def listed(texts: Iterable[str]) -> str:
     """For a message."""
     every = list(dict.fromkeys(filter(None, texts)))

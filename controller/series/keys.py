@@ -41,6 +41,10 @@ _MEASURES = re.compile(
     r"|wind|hydro|diesel|yield|feed|returned|erzeugung|einspeisung|teruglevering|power_factor|price|cost)(\d*)(_|$)"
 )
 """Words that show a key to be something other than one more customer."""
+_NUMBERS_OTHER_THINGS = re.compile(
+    r"register|obis|code|channel|type|sensor|field|variable|param|scenario|version|revision|^(case|run|year)$"
+)
+"""Headings over numbered quantities, or over several accounts of the same one."""
 _NAMES_CUSTOMERS = re.compile(r"customer|client|household|consumer|kunde")
 _TOTALS = re.compile(r"(^|_)(total|sum|all)(_|$)")
 _NOT_A_LOAD = re.compile(
@@ -137,12 +141,10 @@ def _are_meters(found: Key, source: Source) -> bool:
     if found.heading.key == "entity_id" or any(map(_MEASURES.search, names)):
         return False
     differ_by_number = len({re.sub(r"\d+|(^|_)[a-z]$", "", name) for name in names}) == 1
-    numbers_quantities = re.search(r"register|obis|code|channel|type|sensor|field|variable|param", found.heading.key)
+    are_numbered_alike = differ_by_number and not _NUMBERS_OTHER_THINGS.search(found.heading.key)
     # Under a heading with a unit all rows measure the same, so names can only be those of places.
     names_places = _NAMES_PLACES.search(found.heading.key) and source.terms[0].heading.unit
-    return bool(names_places or _NAMES_METERS.search(found.heading.key)) or (
-        differ_by_number and not numbers_quantities
-    )
+    return bool(names_places or _NAMES_METERS.search(found.heading.key) or are_numbered_alike)
 
 
 class Keyed:
@@ -156,7 +158,10 @@ class Keyed:
 
     def sources(self, notes: list[str]) -> dict[str, list[Source]]:
         given = self._found.sources
-        chosen = {n: [self._where(n, ways[0], c)] for n, ways in given.items() if (c := ways[0].choice) and c.where}
+        chosen = {}
+        for name, (source, *_) in given.items():
+            if source.choice and source.choice.where:
+                chosen[name] = [self._where(name, source, source.choice)]
         chosen |= dict(self._named_by_key())
         rest = {name: ways for name, ways in given.items() if name not in chosen}
         value = value_column(self._found)
@@ -212,10 +217,10 @@ class Keyed:
         if inner is None:
             label = " and ".join(text for wanted in choice.where.values() for text in wanted)
             return replace(source, terms=tuple(term._replace(key=label, rows=rows) for term in source.terms))
-        was_chosen = any(inner.heading in header.called(column) for column in choice.where)
+        chosen_by = [heading for column in choice.where for heading in header.called(column)]
+        was_chosen = inner.heading in chosen_by
         if not (was_chosen or _are_meters(inner, source)):
             raise self._undecided(name, source.terms[0].heading, inner)
-        chosen_by = [heading for column in choice.where for heading in header.called(column)]
         if not was_chosen:
             self._refuse_unlike_meters(name, source, rows, chosen_by)
         return _by_meter(source, inner)

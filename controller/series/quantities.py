@@ -49,7 +49,9 @@ class _Term(NamedTuple):
 
     @property
     def in_order(self) -> Floats:
-        """One value for each distinct time."""
+        """One value for each distinct time. Most files need no sorting, which is slow for a year of minutes."""
+        if (np.diff(self.seconds) > 0).all():
+            return self.read.values
         return np.asarray(self.read.values[np.unique(self.seconds, return_index=True)[1]])
 
 
@@ -161,20 +163,18 @@ class Quantities:
         in_order = each.in_order
         unit, assumed = self._unit(name, source, each, in_order)
         counter = self._is_counter(source, term, unit, in_order, notes)
+        if assumed and not counter and np.ptp(seconds) > DAY_S and is_count(in_order):
+            notes.append(f"'{term.label}' rises as a meter's running count does. If it is one, set its unit to kWh.")
         values = (np.abs(values) if source.recipe.unsigned else values) * (unit.scale if unit else 1.0)
         if not counter and name.endswith("_kw"):
             values = self._with_empty_cells(source, each._replace(read=Read(values, empty, unit)))
         self._refuse_if_mostly_empty(name, source, each, np.isnan(values) & empty, counter)
-        if self._layout.only_changes and (end := self._end(seconds, rows)) > seconds.max():
-            last = int(seconds.argmax())
-            rows, seconds, values = (
-                np.append(rows, rows[last]),
-                np.append(seconds, end),
-                np.append(values, values[last]),
-            )
+        if self._layout.only_changes:
+            rows, seconds, values = self._held_to_the_end(rows, seconds, values)
         lines = self._lines(rows)
         values = in_range(name, term, lines, values, len(source.terms) == 1 and not counter, notes)
-        holes_allowed = self._wish.holes_allowed or source.of_meters or counter or name not in self._wish.names[:1]
+        sets_the_span = name in self._wish.names[:1] and not source.of_meters
+        holes_allowed = self._wish.holes_allowed or counter or not sets_the_span
         steps = self._steps_of(term, rows, seconds, self._timing.marks_end and not counter, holes_allowed)
         if unit and unit.kind == "energy":
             longest_s = _SUN_SPREAD_S if name == "pv_kw" and not self._layout.only_changes else DAY_S
@@ -188,6 +188,13 @@ class Quantities:
             values = np.where((row_lengths_s(steps) > DAY_S) & (values != 0), np.nan, values)
         placed = on_steps(lines, term.label, steps, values, notes)
         return Stretch(steps.start, steps.step_s, term.sign * placed + 0.0), unit
+
+    def _held_to_the_end(self, rows: Ints, seconds: Floats, values: Floats) -> tuple[Ints, Floats, Floats]:
+        """A sensor's last value stands for as long as the file's other sensors go on."""
+        end, last = self._end(seconds, rows), int(seconds.argmax())
+        if end <= seconds[last]:
+            return rows, seconds, values
+        return np.append(rows, rows[last]), np.append(seconds, end), np.append(values, values[last])
 
     def _unit(self, name: str, source: Source, each: _Term, in_order: Floats) -> tuple[Unit | None, bool]:
         """And whether it is only assumed."""
@@ -264,6 +271,9 @@ def _taking_turns(terms: list[_Term], notes: list[str]) -> list[_Term]:
     if (filled == 1).mean() < 0.9 or any(is_lifelong_count(each.read.values) for each in terms):
         return terms
     notes.append(f"{listed(each.term.label for each in terms)} take turns, so an empty one counts as 0.")
-    zeros = [each.read.empty & (filled > 0) for each in terms]
-    reads = (Read(np.where(z, 0.0, e.read.values), filled == 0, e.read.unit) for e, z in zip(terms, zeros, strict=True))
-    return [each._replace(read=read) for each, read in zip(terms, reads, strict=True)]
+
+    def with_zeros(read: Read) -> Read:
+        is_anothers_turn = read.empty & (filled > 0)
+        return Read(np.where(is_anothers_turn, 0.0, read.values), filled == 0, read.unit)
+
+    return [each._replace(read=with_zeros(each.read)) for each in terms]

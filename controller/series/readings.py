@@ -21,7 +21,7 @@ _FEW_WATTS = 60
 """A sensor of a site's power that never reads more than this is in kW."""
 _EITHER_WAY = ("battery_kw", "grid_kw", "price", "export_price")
 _SOURCES = ("pv_kw", "wind_kw", "hydro_kw", "renewable_kw", "generator_kw")
-_SOUNDS_COUNTED = re.compile(r"energ|today|daily|yield|total|reading|count|cumul|stand|index")
+_SOUNDS_COUNTED = re.compile(r"energ|today|daily|yield|total|reading|count|cumul|stand|index|^e_day$|^meter$")
 _SOUNDS_LIKE_ENERGY = re.compile(r"energ|consum|usage|verbr")
 
 

@@ -92,7 +92,7 @@ def as_power(
 
 def on_steps(table: Lined, heading: str, steps: Steps, values: Floats, notes: list[str] | None = None) -> Floats:
     """NaN where the file has nothing. With `notes`, also where a few times have two values."""
-    times, row_time = np.unique(steps.seconds if steps.slots is None else steps.slots, return_inverse=True)
+    times, row_time = _distinct(steps.seconds if steps.slots is None else steps.slots)
     each, given = np.full(len(times), np.nan), ~np.isnan(values)
     each[row_time[given]] = values[given]
     clash = given & (each[row_time] != values)
@@ -113,6 +113,14 @@ def on_steps(table: Lined, heading: str, steps: Steps, values: Floats, notes: li
     placed = np.full(int(times[-1]) + 1, np.nan)
     placed[times.astype(int)] = each
     return placed
+
+
+def _distinct(times: Floats | Ints) -> tuple[Floats | Ints, Ints]:
+    """In order, and which of them each row has. Most files need no sorting."""
+    if (np.diff(times) > 0).all():
+        return times, np.arange(len(times))
+    distinct, row_time = np.unique(times, return_inverse=True)
+    return np.asarray(distinct), row_time
 
 
 def fill(table: Lined, name: str, values: Floats, step_s: float, notes: list[str]) -> None:

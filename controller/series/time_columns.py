@@ -6,7 +6,7 @@ from collections.abc import Callable
 from controller.files.stamps import clock_in, is_date
 from controller.files.table import key
 from controller.series.columns import time_heading
-from controller.series.header import Header, Heading
+from controller.series.header import Header, Heading, nearest_first
 from controller.series.wish import Wish
 
 ENDS = re.compile(r"(^|_)(end|ending|ende|until|to|bis|tot|fin)(_|$)|(date|time)(to|end)$|^end(date|time)")
@@ -72,7 +72,7 @@ def _under_or_over(header: Header, name: str) -> list[Heading]:
 
 def _with_partner(header: Header, heading: Heading) -> list[Heading]:
     """A date and a time of day may stand apart."""
-    others = sorted((h for h in header.headings[:40] if h != heading), key=lambda h: abs(h.at - heading.at - 0.1))
+    others = nearest_first((other for other in header.headings[:40] if other != heading), heading)
     if heading.key == "time" and "date" in header.keys and not mostly(header, heading, is_date):
         return [header.headings[header.keys.index("date")], heading]
     if mostly(header, heading, clock_in):

@@ -10,7 +10,10 @@ from controller.series.wish import Wish
 
 BARE_YEARS = {8760: 2027, 8784: 2028}
 """A year of as many hours, for a file that has no times."""
-_YEARLESS = re.compile(r"(?P<month>[A-Za-z]{3,9})\.? (?P<day>\d\d?),? (?P<clock>\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?)")
+_YEARLESS = re.compile(
+    r"(?i)(?P<day>[a-z]{3,9}\.?[ -]\d\d?|\d\d?[ -][a-z]{3,9}|\d\d?/\d\d?),? +(?P<clock>\d\d?:\d\d(:\d\d)?( ?[ap]m)?)"
+)
+_LEAP_DAY = re.compile(r"(?i)feb\w*\.?[ -]29|29[ -]feb|0?2/29|29/0?2")
 _PERIOD_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5}
 """By the highest number among a day's periods. The day on which summer time ends has an hour more."""
 
@@ -27,8 +30,9 @@ def whole_times(body: Body, columns: list[Heading]) -> TimeTexts:
         return TimeTexts(cells[0])
     if len(cells) == 2:
         return _date_and_clock(*cells)
-    rows = zip(*cells, strict=True)
-    return TimeTexts(["{}-{}-{} {}:{:0>2}".format(*row, "0", "0") if any(row) else "" for row in rows])
+    texts = ["{}-{}-{} {}:{:0>2}".format(*row, "0", "0") if any(row) else "" for row in zip(*cells, strict=True)]
+    hours = set(cells[3]) if len(cells) == 4 else set()
+    return TimeTexts(texts, counts_from_one="24" in hours and hours.isdisjoint({"0", "00"}))
 
 
 def _date_and_clock(days: list[str], cells: list[str]) -> TimeTexts:
@@ -51,15 +55,17 @@ def with_years(body: Body, texts: list[str], wish: Wish, notes: list[str]) -> li
     """A simulator's dates, such as `Jan 1 1:00`, are of no year in particular."""
     if not _YEARLESS.fullmatch(texts[0]):
         return texts
-    has_leap_day = any(text.lower().startswith("feb 29") for text in texts)
+    has_leap_day = any(map(_LEAP_DAY.match, texts))
     year = wish.settings.start.year if wish.settings.start else BARE_YEARS[8784 if has_leap_day else 8760]
     notes.append(f"The dates of {body.path.name} have no year, so they are taken to begin in {year}.")
-    dated, last_month = [], ""
+    dated, last_day = [], ""
     for text in texts:
-        if match := _YEARLESS.fullmatch(text):
-            month = match["month"].lower()
-            if last_month.startswith("de") and month.startswith("jan"):
-                year += 1
-            last_month = month
-        dated.append(f"{match['month']} {match['day']} {year} {match['clock']}" if match else text)
+        if not (match := _YEARLESS.fullmatch(text)):
+            dated.append(text)
+            continue
+        day = match["day"].lower()
+        if "dec" in last_day and "jan" in day:
+            year += 1
+        last_day = day
+        dated.append(f"{day} {year} {match['clock']}")
     return dated

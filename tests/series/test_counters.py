@@ -116,3 +116,21 @@ def test_a_count_that_stands_still_adds_nothing_though_it_comes_first(tmp_path):
 
 def test_too_few_rows_to_tell_a_count_by_are_warned_of(tmp_path):
     assert said(series(tmp_path, table("time,Load (kWh)", times(5), [1, 2, 4, 5, 7])), "set `counter: true`")
+
+
+def test_a_count_for_each_hour_has_not_dropped_out_before_a_large_step(tmp_path):
+    kwh = np.full((48, 4), 0.25)
+    kwh[5::12], kwh[10::12, 1] = 0.5, 2
+    assert load_kw(tmp_path, np.cumsum(kwh, axis=1).ravel(), minutes=15)[:-1] == approx(4 * kwh.ravel()[1:])
+
+
+@pytest.mark.parametrize("is_zero", [True, False], ids=["it reads zero", "it repeats the last reading"])
+def test_a_meter_that_is_lost_for_many_rows_keeps_its_energy(tmp_path, is_zero):
+    count = 5000 + 0.1 * np.arange(1000)
+    assert load_kw(tmp_path, changed(count, slice(300, 450), 0 if is_zero else count[299]), minutes=5) == approx(1.2)
+
+
+def test_a_days_count_with_no_unit_is_told_by_its_name_or_warned_of(tmp_path):
+    named = series(tmp_path, table("time,E-Day", times(96), TODAY), columns={"load_kw": "E-Day"})
+    assert named.columns["load_kw"][:23] == approx(LOAD[:23])
+    assert said(series(tmp_path, table("time,load", times(96), TODAY)), "rises as a meter's running count")

@@ -121,3 +121,20 @@ def test_homer_legacy_has_no_year_and_ends_in_the_next(tmp_path):
     assert read.start == EPOCH + (datetime(2027, 12, 30) - START).total_seconds()
     assert (read.columns["load_kw"], read.columns["pv_kw"]) == (approx(LOAD), approx(sun(48)))
     assert said(read, "have no year")
+
+
+@pytest.mark.parametrize("spelt", ["%d-%b %H:%M", "%b %d %I:%M %p", "%m/%d  %H:%M:%S"])
+def test_dates_with_no_year(tmp_path, spelt):
+    read = series(tmp_path, table("time,load_kw", times(48, spelt=spelt), LOAD))
+    assert (read.start, read.columns["load_kw"]) == (EPOCH, approx(LOAD))
+
+
+def test_hours_from_1_to_24_end_their_steps(tmp_path):
+    days, hours = np.divmod(np.arange(48), 24)
+    text = table("Year,Month,Day,Hour,load_kw", [2027] * 48, [3] * 48, 15 + days, 1 + hours, LOAD)
+    assert series(tmp_path, text).start == EPOCH
+
+
+def test_numbered_scenarios_are_not_added_up(tmp_path):
+    with pytest.raises(InputError, match="'scenario' tells its rows apart"):
+        series(tmp_path, table("time,scenario,load_kw", times(48) * 2, [1] * 48 + [2] * 48, np.tile(LOAD, 2)))
