@@ -133,10 +133,12 @@ def available_sun(site: Site, series: Series, throttled: Flags) -> Sun:
     guess_kw = shape_kw * brightness[days]
     hidden = np.bincount(days, shape_kw * throttled) / (np.bincount(days, shape_kw) + 1e-9)
 
-    def with_guess(factor: float | Floats) -> Floats:
-        return np.where(throttled, np.maximum(np.minimum(factor * guess_kw, site.rated_kw("pv")), used_kw), used_kw)
+    def where_throttled(kw: Floats) -> Floats:
+        return np.where(throttled, np.maximum(np.minimum(kw, site.rated_kw("pv")), used_kw), used_kw)
 
-    return Sun(with_guess(1.0), with_guess(1 - SUN_DOUBT), with_guess(1 + SUN_DOUBT + _HIDDEN_DOUBT * hidden[days]))
+    # A day that shows next to nothing of itself may have been as good as the array's rating allows.
+    most_kw = np.maximum(guess_kw * (1 + SUN_DOUBT + _HIDDEN_DOUBT * hidden[days]), hidden[days] * clear_kw)
+    return Sun(where_throttled(guess_kw), where_throttled((1 - SUN_DOUBT) * guess_kw), where_throttled(most_kw))
 
 
 def _by_height(heights: Ints, used_kw: Floats, due_kw: Floats) -> Floats:

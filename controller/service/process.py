@@ -53,16 +53,20 @@ class Runnable(NamedTuple):
     cluster: Cluster | None
 
 
+def site_in(source: str, loaded: Site | Cluster, member: str | None) -> Site:
+    if isinstance(loaded, Cluster):
+        return loaded.member(member)
+    if member:
+        raise InputError("--site", f"{source} is one site, and not a cluster", "Leave the option out.")
+    return loaded
+
+
 def load_runnable(source: str, member: str | None = None) -> Runnable:
     """A site with devices, all of whose secrets can be read. `member` picks it from a cluster."""
     loaded = load_site_or_cluster(source)
-    if isinstance(loaded, Cluster):
-        site, cluster = loaded.member(member), loaded
-        cluster_access(loaded, site.name)
-    elif member:
-        raise InputError("--site", f"{source} is one site, and not a cluster", "Leave the option out.")
-    else:
-        site, cluster = loaded, None
+    site, cluster = site_in(source, loaded, member), loaded if isinstance(loaded, Cluster) else None
+    if cluster:
+        cluster_access(cluster, site.name)
     if not any(asset.devices for asset in site.assets):
         raise InputError(source, "names no devices", "Add `devices:` to each asset, or try it with `gridkeeper demo`.")
     site_access(site.mqtt)

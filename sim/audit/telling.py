@@ -69,7 +69,8 @@ def verdict(audit: Audit) -> list[str]:
     if miss := replay_miss(audit):
         side = "over" if miss.share > 0 else "under"
         text = f"As a check, the site's own rule, replayed, comes {abs(miss.share):.1%} {side} the logged {miss.what}."
-        words.append(text if abs(miss.share) <= _CLOSE else f"{text} That is far off, so distrust the simulations.")
+        is_close = abs(miss.share) <= _CLOSE
+        words = [*words, text] if is_close else [f"{text} That is far off, so distrust the simulations.", *words]
     return words
 
 
@@ -82,7 +83,9 @@ def _saved(audit: Audit, name: str) -> str:
         return "would have saved nothing"
     if deciding.low <= 0:
         return f"makes no sure saving: {' and '.join(_amount(saved, unit) for saved, _, unit in each)}"
-    shares = (f" (most likely {saved.likely / whole:.0%})" if whole > 0 else "" for saved, whole, _ in each)
+    shares = (
+        f" (most likely {saved.likely / whole:.0%})" if 0 < saved.likely < whole else "" for saved, whole, _ in each
+    )
     amounts = (_amount(saved, unit) + share for (saved, _, unit), share in zip(each, shares, strict=True))
     return f"would have saved {' and '.join(amounts)}"
 
