@@ -79,6 +79,7 @@ class FuelTally:
         if not self._expected_l:
             # A logger that samples shows a start only at its next row, when some fuel has already gone.
             self._began_l = before_l if self._rested_s > seconds else self._level_l
+            self._unseen_s = 0.0
             return False
         is_long = max(self._work[0]) >= _LONG_RUN_HOURS and self._expected_l >= self._spell_l
         if self._rested_s < _SETTLED_S and not is_long:

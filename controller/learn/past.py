@@ -33,11 +33,16 @@ def dark_steps(series: Series) -> Flags:
     return np.asarray((load_kw < _DARK * np.median(load_kw)) & series.measured)
 
 
+def unlogged_sources(site: Site, series: Series) -> list[str]:
+    """The columns of those kinds of renewable that the site has, and the log lacks."""
+    return [name for name in SOURCE_COLUMNS if site.rated_kw(name.removesuffix("_kw")) and name not in series.columns]
+
+
 def with_balance(site: Site, series: Series) -> Series:
     """If just one of the site's supplies is not in the log, it is what the others leave."""
     has = {"battery_kw": site.batteries, "generator_kw": site.generators, "grid_kw": site.grid}
     missing = [name for name, assets in has.items() if assets and name not in series.logged]
-    if len(missing) != 1:
+    if len(missing) != 1 or unlogged_sources(site, series):
         return series
     others_kw = sum(series.logged[name] for name in _SUPPLIES if name in series.logged)
     left_kw = np.where(series.measured, net_load_kw(series) + site.topology.standby_kw - others_kw, np.nan)
@@ -69,7 +74,7 @@ def _sightings(site: Site, as_read: Series) -> Iterator[Sighting]:
         share,
         power_kw,
         np.outer(_at_ends(level_l), np.ones(len(site.tanks))),
-        _lost_kw(series, as_read),
+        unknown if unlogged_sources(site, series) else _lost_kw(series, as_read),
         series.columns["load_kw"] - net_load_kw(series),
     )
     for first in range(0, len(series), _CHUNK):

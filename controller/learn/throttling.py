@@ -75,13 +75,17 @@ def throttled_steps(site: Site, series: Series) -> Flags | None:
     throttled = sated & series.measured & (_clear_kw(site, series) > 0)
     if "grid_kw" in logged:
         throttled &= logged["grid_kw"] < trace_kw
-    if site.grid:
-        seen_kw = most_exported_kw(site, series)
-        if site.grid.export_kw if seen_kw is None else seen_kw:
-            limit_kw = max(site.grid.export_kw, seen_kw or 0.0)
-            at_limit = -logged["grid_kw"] >= _SATED * limit_kw if "grid_kw" in logged and site.grid.export_kw else False
-            throttled &= at_limit | (series.columns.get("grid_available", 1.0) == 0)
-    return np.asarray(throttled)
+    return np.asarray(throttled & _export_is_sated(site, series))
+
+
+def _export_is_sated(site: Site, series: Series) -> Flags | bool:
+    seen_kw = most_exported_kw(site, series)
+    if site.grid is None or (site.grid.export_kw if seen_kw is None else seen_kw) == 0:
+        return True
+    is_down = np.asarray(series.columns.get("grid_available", 1.0) == 0)
+    if seen_kw is None or not site.grid.export_kw:
+        return is_down
+    return np.asarray(is_down | (-series.logged["grid_kw"] >= _SATED * max(site.grid.export_kw, seen_kw)))
 
 
 def _middles(series: Series) -> Floats:

@@ -9,7 +9,7 @@ from controller.data.evidence import Evidence
 from controller.data.memory import Memory
 from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
 from controller.learn.learner import Fits, Learner
-from controller.learn.past import dark_steps, learn_from, with_balance
+from controller.learn.past import dark_steps, learn_from, unlogged_sources, with_balance
 from controller.learn.throttling import throttled_steps
 from controller.series.model import Series
 from controller.site.model import Site
@@ -91,7 +91,9 @@ def _slots(site: Site, series: Series) -> list[Slot]:
     *powers, grid = (bins.means(np.where(series.measured, columns.get(name, zeros), np.nan)) for name in QUANTITIES)
     grid = np.where([no_surprise(site, at + length_s / 2) for at in bins.starts.tolist()], 1.0, grid)
     exact = np.full(len(bins.starts), 2 ** len(QUANTITIES) - 1)
-    for quantity, only_a_bound in ((LOAD, dark_steps(series)), (PV, throttled_steps(site, series))):
+    bounds = {LOAD: dark_steps(series), PV: throttled_steps(site, series)}
+    bounds |= {QUANTITIES.index(name): series.measured for name in unlogged_sources(site, series)}
+    for quantity, only_a_bound in bounds.items():
         if only_a_bound is not None:
             exact[bins.seconds(only_a_bound) >= (1 - _MOSTLY) * length_s] -= 1 << quantity
     rows = zip(bins.starts.tolist(), *(values.tolist() for values in (*powers, grid, exact)), strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.learn.engines import Running, held, running_engines, stretches
-from controller.learn.past import net_load_kw, with_balance
+from controller.learn.past import net_load_kw, unlogged_sources, with_balance
 from controller.learn.throttling import most_exported_kw
 from controller.series.model import Series
 from controller.site.generator import Generator
@@ -53,13 +53,15 @@ class Log:
             for name in unlisted
         ]
         unknowns += [f"What the site really used: the log lacks the {_NAMES[name]}'s power." for name in unlogged]
+        sources = [name.removesuffix("_kw") for name in unlogged_sources(site, series)]
+        unknowns += [f"What any controller would have done: the log lacks the site's {kind} power." for kind in sources]
         has_tariff = site.grid is None or bool(site.grid.tariff) or "price" in series.columns
         if not has_tariff:
             unknowns.append("Any cost or saving: the site draws on a grid, and its file gives no grid tariff.")
         elif unpriced := [unit.name for unit in site.generators if not unit.fuel_price]:
             unknowns.append(f"The cost of fuel: the site file gives {unpriced[0]} no fuel_price, so it counts as free.")
         shows_operation = not unlogged and "generator_kw" not in unlisted
-        log = cls(site, as_read, series, tuple(unknowns), not unlisted, shows_operation, has_tariff)
+        log = cls(site, as_read, series, tuple(unknowns), not (unlisted or sources), shows_operation, has_tariff)
         return _with_outages(log)
 
     @cached_property

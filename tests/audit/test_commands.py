@@ -106,3 +106,11 @@ def test_a_real_download_of_energy_alone_says_what_it_cannot_tell(shared):
     assert result["logged"]["import_kwh"] > 100
     assert (result["fitted"]["capacity_kwh"], result["logged"]["cost"], result["empc"]["cost"]) == (None, None, None)
     assert re.search("tariff.*no state of charge", " ".join(result["unknown"]))
+
+
+def test_a_log_with_no_sun_in_it_does_not_teach_that_there_is_none(files, tmp_path):
+    LoggedPlant(days=4, first_day="2027-01-04", left_out=("PV - DC-coupled", "Battery Power")).write(files[1])
+    as_json("import", *files, "--state", tmp_path)
+    controller = daemon_on(files[0], tmp_path)
+    assert not controller.known.history.past(MONDAY + 4 * DAY - 1).exact[PV].any()
+    assert not controller.fits.batteries

@@ -120,6 +120,15 @@ def test_a_float_with_eight_steps_gives_a_wide_range_that_the_daemon_does_not_ac
     assert as_learnt(site, site, fits) is site
 
 
+def test_gaps_in_the_log_while_the_engine_rests_cost_no_run():
+    learner, level_l = Learner(stated(), Evidence()), 950.0
+    for step in range(8 * 288):
+        power_kw = 30.0 if 100 <= step % 288 < 148 else None if step % 288 < 12 else 0.0
+        level_l -= 11.4 * STEP_S / 3600 if power_kw else 0
+        learner.add(Sighting(STEP_S, [None], [None], [float(bool(power_kw))], [power_kw], [level_l]))
+    assert learner.fits().generators["diesel"].spells == 8
+
+
 def test_a_frugal_engine_is_planned_with_but_not_counted_on():
     site, fits = stated(), burnt([30], lambda kw: 0.8 * (2 + 0.25 * kw), sender_step_l=2)
     learnt = as_learnt(site, site, fits)
