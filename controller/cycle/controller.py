@@ -28,6 +28,9 @@ from controller.strategies.base import Strategy
 from controller.strategies.registry import STRATEGIES
 from controller.units import DAY_S
 
+_WEIGH_EVERY_S = DAY_S / 2
+"""Wear is slow, and a fit takes as long as several cycles."""
+
 MakeStrategy = Callable[[Site, Lookahead], Strategy]
 
 
@@ -47,6 +50,8 @@ class Controller:
     """Alarms, for figures that are far from the site file's."""
     _estimator: Estimator
     _learner: Learner
+    _has_news: bool
+    _unweighed_s: float
 
     def __init__(
         self,
@@ -147,11 +152,14 @@ class Controller:
 
     def _learn(self, snapshot: Snapshot, state: State) -> None:
         read_l = [fuel.read_l for fuel in self._estimator.fuels.values()]
-        if self._learner.add(sighting(self.site, snapshot, state, self.memory, read_l)) and self._weigh_evidence():
+        self._has_news |= self._learner.add(sighting(self.site, snapshot, state, self.memory, read_l))
+        self._unweighed_s += snapshot.elapsed_s
+        if self._has_news and self._unweighed_s >= _WEIGH_EVERY_S and self._weigh_evidence():
             self.apply_overrides(same_plant=True)
 
     def _weigh_evidence(self) -> bool:
         """Whether the figures in use have changed."""
+        self._has_news, self._unweighed_s = False, 0.0
         before, self.fits = self.as_learnt, self._learner.fits()
         if self.as_written.control.learns:
             self.as_learnt = as_learnt(self.as_written, before, self.fits)

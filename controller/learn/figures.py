@@ -19,6 +19,8 @@ _SURE = 0.04
 _LEAST_SPELLS = 8
 _NEWS = 0.03
 """A figure in use stands until the evidence is this far from it, so that plans are not solved again for noise."""
+_AS_STATED = 0.05
+"""A capacity this near the site file's is as stated: a meter, a BMS and the weather can make that much of it."""
 _CAPACITY = 0.4, 1.2
 _THIRST = 0.6, 1.6
 """Of the site file's. Beyond these a sensor or the file is more likely wrong than the plant."""
@@ -119,7 +121,8 @@ def _battery(plate: Battery, now: Battery, fit: BatteryFit | None, losses: LossF
         return now
     seen = with_losses(plate, fit.round_trip, losses)
     capacity_kwh = _within(fit.capacity_kwh.value, *(share * plate.capacity_kwh for share in _CAPACITY))
-    if _is_news(capacity_kwh, now.capacity_kwh):
+    is_as_stated = now.capacity_kwh == plate.capacity_kwh and abs(capacity_kwh / plate.capacity_kwh - 1) < _AS_STATED
+    if _is_news(capacity_kwh, now.capacity_kwh) and not is_as_stated:
         now = now.changed(capacity_kwh=capacity_kwh)
     bounded = now.changed(
         charge_efficiency=max(seen.charge_efficiency, min(plate.charge_efficiency, _LEAST_EFFICIENCY)),

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.arrays import Floats
 
-_ROUNDS = 12
+_ROUNDS, _SETTLED = 12, 1e-4
 _MEDIAN_TO_DEVIATION = 1.4826
 _WILD = 4.685
 """Tukey's biweight: a row that misses by this many standard deviations counts for nothing."""
@@ -48,5 +48,7 @@ def robust_fit(features: Floats, observed: Floats, prior: Floats, doubts: Floats
         noise = max(_MEDIAN_TO_DEVIATION * float(np.median(np.abs(left))), least_noise)
         weights = np.maximum(1 - (left / (_WILD * noise)) ** 2, 0.0) ** 2 / noise**2
         spread = np.linalg.inv(np.eye(len(doubts)) + (effects.T * weights) @ effects)
-        shifts = spread @ (effects.T * weights) @ misses
+        before, shifts = shifts, spread @ (effects.T * weights) @ misses
+        if np.abs(shifts - before).max() < _SETTLED:
+            break
     return Fit(prior + shifts @ doubts, doubts.T @ spread @ doubts)

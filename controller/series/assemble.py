@@ -56,11 +56,15 @@ def _doubts(
 ) -> list[str]:
     """Raises where a column is impossible. Weather files take the place of the sources' columns."""
     assumed = any(export.told["load_kw"].unit_assumed for export in exports if "load_kw" in export.told)
-    notes = load_notes(site, _place(exports, "load_kw"), columns["load_kw"], assumed)
+    # A column under our own heading was made for gridkeeper, perhaps to ask what a far smaller plant would do.
+    ours = {heading for export in exports for heading in export.headings}
+    notes = load_notes(site, _place(exports, "load_kw"), columns["load_kw"], assumed, "load_kw" in ours)
     if weather_follows:
         return notes
     for name in (name for name in RENEWABLES if name in columns):
-        notes += source_notes(site, _place(exports, name), name, columns[name], span.size * span.step_s / DAY_S)
+        notes += source_notes(
+            site, _place(exports, name), name, columns[name], span.size * span.step_s / DAY_S, name in ours
+        )
     if "pv_kw" in columns:
         notes += sun_notes(site, _place(exports, "pv_kw"), span, columns["pv_kw"])
     return notes

@@ -51,20 +51,22 @@ def without_spikes(site: Site, values: Mapping[str, Floats], notes: list[str]) -
     return mended
 
 
-def source_notes(site: Site, place: object, name: str, power_kw: Floats, days: float) -> list[str]:
-    """For any column but the load. Raises where it is impossible."""
+def source_notes(
+    site: Site, place: object, name: str, power_kw: Floats, days: float, is_meant: bool = False
+) -> list[str]:
+    """For any column but the load. Raises where it is impossible, unless its heading shows that it `is_meant` so."""
     rated_kw, known = ratings_kw(site)[name], np.abs(power_kw[~np.isnan(power_kw)])
     if not rated_kw or not known.any():
         return []
     peak_kw = float(np.quantile(known[known > 0], 0.99))
     cause = f"{name} reaches {peak_kw:,.4g} kW, where the site's rating is {rated_kw:,g} kW"
-    if peak_kw > _IMPOSSIBLE * rated_kw:
+    if peak_kw > _IMPOSSIBLE * rated_kw and not is_meant:
         raise InputError(place, cause, _UNIT)
     is_tiny = days >= 1 and known.max() < _TINY * rated_kw
     return [f"{cause}. {_UNIT}"] if peak_kw > _OVER_RATING * rated_kw or is_tiny else []
 
 
-def load_notes(site: Site, place: object, load_kw: Floats, unit_assumed: bool) -> list[str]:
+def load_notes(site: Site, place: object, load_kw: Floats, unit_assumed: bool, is_meant: bool = False) -> list[str]:
     supply_kw, mean_kw = ratings_kw(site)["load_kw"], float(np.nanmean(load_kw))
     if not supply_kw or site.sizing or site.ties:
         return []
@@ -72,7 +74,7 @@ def load_notes(site: Site, place: object, load_kw: Floats, unit_assumed: bool) -
         f"load_kw averages {mean_kw:,.4g} kW, where the ratings of all the site's supplies add up to {supply_kw:,g} kW"
     )
     has_firm_supply = bool(site.generators or site.grid)
-    if np.nanmedian(load_kw) > _IMPOSSIBLE_LOAD * supply_kw and (unit_assumed or has_firm_supply):
+    if np.nanmedian(load_kw) > _IMPOSSIBLE_LOAD * supply_kw and (unit_assumed or has_firm_supply) and not is_meant:
         raise InputError(place, cause, _UNIT)
     is_tiny = 0 < np.nanmax(load_kw) < _TINY / 2 * supply_kw
     return [f"{cause}. {_UNIT}"] if mean_kw > supply_kw or is_tiny else []

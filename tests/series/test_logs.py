@@ -137,6 +137,7 @@ def test_watts_taken_for_kilowatts_are_caught(tmp_path):
         series(tmp_path, table("time,load", times(48), 1000 * LOAD), PV)
     assert said(series(tmp_path, table("time,load_kw,pv_w", times(48), LOAD, SUN), PV), "Check its unit")
     assert said(series(tmp_path, table("time,load_kw,pv_kw", times(48), LOAD, 3 * SUN), PV), "Check its unit")
+    assert said(series(tmp_path, table("time,load_kw,pv_kw", times(48), LOAD, 1000 * SUN), PV), "Check its unit")
 
 
 def test_one_absurd_value_is_a_gap(tmp_path):
