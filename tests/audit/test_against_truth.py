@@ -33,7 +33,8 @@ def found(result):
     return {finding["key"]: finding["figures"] for finding in result["findings"]}
 
 
-@pytest.mark.parametrize("season", ["2027-02-01", pytest.param("2027-08-01", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("season", ["2027-02-01", "2027-08-01"])
 @pytest.mark.parametrize("name", PLANTS)
 def test_capacity_and_fuel_on_other_sizes_rules_and_seasons(name, season):
     off = misses(replace(PLANTS[name], days=14, first_day=season, seed=len(name)))
@@ -101,6 +102,7 @@ def test_what_the_log_cannot_tell_is_null_and_said(audited):
     assert "no state of charge" in said and "no tank level" in said
 
 
+@pytest.mark.slow
 def test_days_that_are_missing_count_on_no_side(audited):
     plant = LoggedPlant(days=12)
     result, truth = audited(plant, lambda rows: rows[: 288 * 5] + rows[288 * 8 :])
@@ -112,6 +114,7 @@ def test_days_that_are_missing_count_on_no_side(audited):
     assert result["replayed"]["fuel_l"] == approx(kept_l, rel=0.07)
 
 
+@pytest.mark.slow
 def test_a_grid_site_with_no_engine(audited):
     plant = LoggedPlant(days=6, row_minutes=15, grid_floor_soc=0.3, left_out=NO_ENGINE)
     result, truth = audited(plant, tries_others=True, **ON_GRID)

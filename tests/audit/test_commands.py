@@ -36,6 +36,7 @@ def files(tmp_path):
     return tmp_path / "site.yaml", tmp_path / "log.csv"
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_keeps_names_as_text(files, tmp_path):
     done = gridkeeper("audit", *files, "--report", tmp_path / "audit.html")
     assert done.returncode == 0, done.stderr
@@ -74,6 +75,7 @@ def test_a_new_daemon_begins_with_the_past_that_was_imported(files, tmp_path):
     assert past.exact[PV][12:16].all()
 
 
+@pytest.mark.slow
 def test_importing_twice_or_beside_the_daemons_own_rows_loses_nothing(files, tmp_path):
     own = Sample(MONDAY + DAY, 60, 123.0, *[None] * 9)
     with closing(Database(tmp_path / "gridkeeper.db")) as database:
@@ -84,6 +86,7 @@ def test_importing_twice_or_beside_the_daemons_own_rows_loses_nothing(files, tmp
     assert daemon_on(files[0], tmp_path).memory.counters == {"cost": 7}
 
 
+@pytest.mark.slow
 def test_a_running_daemons_store_is_left_alone(files, tmp_path):
     store = Store(tmp_path)
     done = gridkeeper("import", *files, "--state", tmp_path)
@@ -108,6 +111,7 @@ def test_a_real_download_of_energy_alone_says_what_it_cannot_tell(shared):
     assert re.search("tariff.*no state of charge", " ".join(result["unknown"]))
 
 
+@pytest.mark.slow
 def test_a_log_with_no_sun_in_it_does_not_teach_that_there_is_none(files, tmp_path):
     LoggedPlant(days=4, first_day="2027-01-04", left_out=("PV - DC-coupled", "Battery Power")).write(files[1])
     as_json("import", *files, "--state", tmp_path)

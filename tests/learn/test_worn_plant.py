@@ -70,6 +70,7 @@ def test_a_new_figure_leaves_no_cycle_without_a_cost_to_go():
     assert run.controller.guard.site.batteries[0].capacity_kwh == 100
 
 
+@pytest.mark.slow
 async def test_the_daemon_learns_over_sockets_and_shows_it():
     whole = Setting.of(on_free_ports(load_site("victron")))
     simulation = whole.site.simulation.model_copy(update={"battery_health": 0.7})
