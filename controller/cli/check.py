@@ -129,8 +129,8 @@ def _describe(asset: Asset) -> str:
 @_describe.register
 def _(battery: Battery) -> str:
     window = f"{battery.soc_min:.0%} to {battery.soc_max:.0%} of {battery.capacity_kwh:g} kWh"
-    round_trip = battery.charge_efficiency * battery.discharge_efficiency
-    return f"{window}; takes {battery.charge_kw:g} kW, gives {battery.discharge_kw:g} kW; {round_trip:.0%} round trip"
+    powers = f"takes {battery.charge_kw:g} kW, gives {battery.discharge_kw:g} kW"
+    return f"{window}; {powers}; {battery.round_trip:.0%} round trip"
 
 
 @_describe.register

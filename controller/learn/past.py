@@ -10,10 +10,11 @@ import numpy as np
 from controller.arrays import Flags, Floats
 from controller.learn.engines import Running, running_engines
 from controller.learn.learner import Learner, Sighting
+from controller.series.assemble import RENEWABLES
+from controller.series.balance import unlogged_supplies
 from controller.series.model import Series
 from controller.site.model import Site
 
-SOURCE_COLUMNS = ("pv_kw", "wind_kw", "hydro_kw")
 _SUPPLIES = {"battery_kw": "the battery's", "generator_kw": "the generator's", "grid_kw": "the grid's"}
 _BALANCE_NOISE = 0.1
 """Of an engine's rating: an inverter's losses and the meters' errors, which a balance would take for its power."""
@@ -24,7 +25,7 @@ _CHUNK = 20_000
 
 
 def net_load_kw(series: Series) -> Floats:
-    return series.columns["load_kw"] - sum(series.columns[name] for name in SOURCE_COLUMNS if name in series.columns)
+    return series.columns["load_kw"] - sum(series.columns[name] for name in RENEWABLES if name in series.columns)
 
 
 def dark_steps(series: Series) -> Flags:
@@ -35,14 +36,13 @@ def dark_steps(series: Series) -> Flags:
 
 def unlogged_sources(site: Site, series: Series) -> list[str]:
     """The columns of those kinds of renewable that the site has, and the log lacks."""
-    return [name for name in SOURCE_COLUMNS if site.rated_kw(name.removesuffix("_kw")) and name not in series.columns]
+    return [name for name in unlogged_supplies(site, series.columns) if name in RENEWABLES]
 
 
 def with_balance(site: Site, series: Series) -> Series:
     """If just one of the site's supplies is not in the log, it is what the others leave."""
-    has = {"battery_kw": site.batteries, "generator_kw": site.generators, "grid_kw": site.grid}
-    missing = [name for name, assets in has.items() if assets and name not in series.logged]
-    if len(missing) != 1 or unlogged_sources(site, series):
+    missing = unlogged_supplies(site, series.columns | series.logged)
+    if len(missing) != 1 or missing[0] in RENEWABLES:
         return series
     others_kw = sum(series.logged[name] for name in _SUPPLIES if name in series.logged)
     left_kw = np.where(series.measured, net_load_kw(series) + site.topology.standby_kw - others_kw, np.nan)

@@ -42,7 +42,7 @@ def past_of(site: Site, as_read: Series) -> Past:
 
 
 def import_past(site: Site, past: Past, database: Database) -> Imported:
-    """What the daemon has seen for itself is never written over, so it does no harm to import a file twice."""
+    """Rows are never written over. Of each asset's evidence, the store's or the log's is kept, whichever is more."""
     own = remembering.from_json(database.memory()).evidence
     learner = Learner(site, own)
     for name, battery in own.batteries.items():

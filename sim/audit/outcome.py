@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from controller.arrays import Floats
+from controller.series.assemble import RENEWABLES
 from controller.site.model import Site
 from controller.units import HOUR_S
 from sim.audit.log import Log
@@ -58,7 +59,7 @@ def logged(log: Log, periods: Periods, settings: Sequence[Setting]) -> Outcome:
     """The log's own powers, priced as a simulation's are. Litres go by the fitted curve, so a theft is not in them."""
     series, zeros = log.series, np.zeros(periods.count)
     coarse = settings[0].series.columns
-    available_kw = sum((coarse[name] for name in ("pv_kw", "wind_kw", "hydro_kw") if name in coarse), zeros)
+    available_kw = sum((coarse[name] for name in RENEWABLES if name in coarse), zeros)
     columns = {name: periods.means(series, log.power_kw(name)) for name in ("battery_kw", "generator_kw", "grid_kw")}
     columns |= {
         "time": periods.edges[:-1],
