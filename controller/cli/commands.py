@@ -5,12 +5,16 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import DEFAULT_HTTP, HttpOption, JsonFlag, LogsArgument, SiteArgument, http_endpoint
-
-StateOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The daemon's store. Default: ~/.local/state/gridkeeper/NAME.")
-]
-MemberOption = Annotated[str | None, typer.Option("--site", metavar="NAME", help="Which site of a cluster file.")]
+from controller.cli.options import (
+    DEFAULT_HTTP,
+    HttpOption,
+    JsonFlag,
+    LogsArgument,
+    MemberOption,
+    SiteArgument,
+    StateOption,
+    http_endpoint,
+)
 
 
 def register(app: typer.Typer) -> None:

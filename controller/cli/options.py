@@ -19,6 +19,10 @@ SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help="A site or clu
 LogsArgument = Annotated[list[Path], typer.Argument(metavar="FILE...", help="A logger's exports, as downloaded.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 HttpOption = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to serve the page, status and metrics.")]
+StateOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The daemon's store. Default: ~/.local/state/gridkeeper/NAME.")
+]
+MemberOption = Annotated[str | None, typer.Option("--site", metavar="NAME", help="Which site of a cluster file.")]
 StrategyOption = Annotated[
     str | None,
     typer.Option(metavar="S", help="load-following, cycle-charging, priority, day-ahead or empc. Default: the site's."),

@@ -14,6 +14,7 @@ Anything may read it, but each part has one owner, and others who want it change
     inverter                  controller.guard.charging
     overrides                 controller.cycle.controller
     alarms                    controller.daemon.journal
+    outbox                    controller.notify
     accounts, writes          the devices, through controller.daemon.field and .lending
     site_as_run               controller.daemon.loop
     counters                  `Memory.count`, which only adds
@@ -27,7 +28,9 @@ from typing import Literal
 import numpy as np
 
 from controller.arrays import Floats
+from controller.data.alarm import Alarm as Alarm
 from controller.data.evidence import Evidence
+from controller.data.outbox import Outbox
 from controller.site.demand import Customer
 from drivers.loans import Account
 
@@ -183,13 +186,6 @@ class Override:
 
 
 @dataclass
-class Alarm:
-    message: str
-    since: float
-    acknowledged: bool = False
-
-
-@dataclass
 class Memory:
     engines: dict[str, EngineMemory] = field(default_factory=dict)
     tanks: dict[str, TankMemory] = field(default_factory=dict)
@@ -217,6 +213,7 @@ class Memory:
     """What is believed of the time, as JSON. Only `controller.estimate.clock` makes or reads it."""
     bill: BillMemory = field(default_factory=BillMemory)
     evidence: Evidence = field(default_factory=Evidence)
+    outbox: Outbox = field(default_factory=Outbox)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

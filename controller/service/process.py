@@ -22,6 +22,7 @@ from controller.service import systemd
 from controller.service.dry_run import WriteLog, log_borrowing
 from controller.service.feeding import keep_feeds
 from controller.service.gateway import this_gateway
+from controller.service.notifying import notify
 from controller.service.sharing import cluster_access, share
 from controller.site import as_run
 from controller.site.cluster import Cluster, load_site_or_cluster
@@ -135,7 +136,7 @@ def _tell_systemd(cycle: Cycle) -> None:
 
 
 def _companions(loaded: Runnable, dry_run: bool) -> list[Companion]:
-    companions: list[Companion] = [keep_feeds, bridge]
+    companions: list[Companion] = [keep_feeds, bridge] + ([] if dry_run else [notify])
     companions += [partial(share, loaded.cluster)] if loaded.cluster else []
     return [*companions, log_borrowing] if dry_run else companions
 

@@ -92,6 +92,13 @@ def _zone_exists(name: str) -> str:
     return name
 
 
+def _is_a_page(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s#]*)?", url):
+        raise Wrong("this is not the address of a page", "Write it as http://192.168.1.20:8470/, with no password or #.")
+    return url
+
+
+PageUrl = Annotated[str, Field(max_length=200), AfterValidator(_printable), AfterValidator(_is_a_page)]
 Zone = Annotated[str, AfterValidator(_zone_exists)]
 SitePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]

@@ -10,14 +10,16 @@ from pydantic import Field, model_validator
 
 from controller.errors import Location, Wrong, suggest
 from controller.files.table import key as as_heading
+from controller.language.catalogue import Language
 from controller.site.battery import Battery
 from controller.site.broker import Broker
 from controller.site.deferrable import Deferrable
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load
 from controller.site.feeds import Feed
-from controller.site.fields import Name, NonNegative, Section, SitePath, Zone
+from controller.site.fields import Name, NonNegative, PageUrl, Section, SitePath, Zone
 from controller.site.generator import Generator
 from controller.site.grid import Grid
+from controller.site.notify import Channel
 from controller.site.roll import Roll
 from controller.site.series_files import LOGGED_COLUMNS
 from controller.site.settings import Control, Objective, Simulation
@@ -41,6 +43,10 @@ class Site(Section):
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
     currency: Name = "USD"
+    language: Language = "en"
+    """Of messages and reports, and of the page for a browser that asks for none that it has."""
+    page_url: PageUrl | None = None
+    """Where people reach its page. Messages and neighbours' pages link to it."""
     unserved_cost_per_kwh: NonNegative = 0.0
     pv: tuple[Pv, ...] = Field((), max_length=100)
     wind: tuple[Wind, ...] = Field((), max_length=100)
@@ -58,6 +64,7 @@ class Site(Section):
     """A cluster file adds these."""
     forecasts: tuple[Feed, ...] = Field((), max_length=16)
     mqtt: Broker = Broker()
+    notify: tuple[Channel, ...] = Field((), max_length=16)
     control: Control = Control()
     objective: Objective = Objective()
     simulation: Simulation | None = None

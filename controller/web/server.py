@@ -17,6 +17,7 @@ from controller.daemon.loop import Daemon
 from controller.errors import InputError
 from controller.plan.document import plan_document
 from controller.site.endpoint import Endpoint
+from controller.web import upkeep
 from controller.web.connections import BOUNDS, Bounds, connection_of, listening
 from controller.web.gate import MOST_BYTES, Answer, Gate, refusal
 from controller.web.hosts import host_name, is_served
@@ -77,6 +78,7 @@ def make_app(daemon: Daemon, own_name: str = "localhost") -> web.Application:
     }
     app = web.Application(middlewares=[_keep_time, _host_check(daemon, own_name, gate, bursts)])
     app.add_routes([*(web.get(path, handler) for path, handler in routes.items()), web.post("/api/v1/actions", act)])
+    app.add_routes(upkeep.routes(daemon, gate))
     app.on_response_prepare.append(_add_headers)
     app.on_cleanup.append(close_logs)
     return app

@@ -1,0 +1,1 @@
+"""Gets alarms to people."""

@@ -1,0 +1,7 @@
+"""Where alarms are sent."""
+
+from controller.site.fields import Section
+
+
+class Channel(Section):
+    pass
