@@ -13,6 +13,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from controller.data.memory import EngineMemory, Hand, Phase
+from controller.language.marking import say
 from controller.site.generator import Generator
 from controller.units import HOUR_S
 
@@ -215,27 +216,34 @@ class Sequencer:
     def alarms(self) -> dict[str, str]:
         memory, name, found = self.memory, self.spec.name, {}
         if self.phase is Phase.LOCKED_OUT:
-            advice = "It is tried again only to keep the lights on. Repair it, and then acknowledge this"
-            found[f"locked-out:{name}"] = f"{name} failed {ATTEMPTS} times and is locked out. {advice}"
+            found[f"locked-out:{name}"] = say(
+                "{name} failed {count:d} times and is locked out. It is tried again only to keep the lights on",
+                name=name,
+                count=ATTEMPTS,
+            )
         elif memory.failures and self.phase is not Phase.LOADED:
-            how = "ran but took no load: check its breaker" if self._gave_nothing else None
-            found[f"engine-failed:{name}"] = f"{name} {how or 'failed to start, or stopped by itself'}"
+            found[f"engine-failed:{name}"] = (
+                say("{name} ran but took no load", name=name)
+                if self._gave_nothing
+                else say("{name} failed to start, or stopped by itself", name=name)
+            )
         if self.turning is not None and not self.in_reach:
-            found[f"undelivered:{name}"] = f"orders to start or stop {name} do not arrive. Check its relay and its link"
+            found[f"undelivered:{name}"] = say("orders to start or stop {name} do not arrive", name=name)
         if self._theirs_gives_nothing:
-            found[f"no-load:{name}"] = f"{name} was started by {memory.run_by}, but takes no load. Check its breaker"
+            found[f"no-load:{name}"] = say(
+                "{name} was started by {what}, but takes no load", name=name, what=memory.run_by
+            )
         if self._panel.inhibited:
-            found[f"inhibited:{name}"] = f"{name} is kept off by its own controller, as for a low tank"
+            found[f"inhibited:{name}"] = say("{name} is kept off by its own controller, as for a low tank", name=name)
         if memory.run_by is Hand.PERSON and memory.for_s > _FORGOTTEN_S:
-            advice = "If it has been forgotten, stop it there or from the page"
-            found[f"run-by-hand:{name}"] = f"{name} was started at its panel hours ago, and still runs. {advice}"
+            found[f"run-by-hand:{name}"] = say("{name} was started at its panel hours ago, and still runs", name=name)
         if self.turning is not None and not self.auto:
-            found[f"not-in-auto:{name}"] = f"{name} is not in auto, or its controller shows a fault"
+            found[f"not-in-auto:{name}"] = say("{name} is not in auto, or its controller shows a fault", name=name)
         elif self.phase is Phase.STOPPING and memory.in_phase_s > _STOP_TAKES_S:
-            found[f"engine-runs-on:{name}"] = f"{name} does not stop"
+            found[f"engine-runs-on:{name}"] = say("{name} does not stop", name=name)
         every_hours = self.spec.service_every_hours
         if every_hours and memory.run_s - memory.serviced_at_run_s >= every_hours * HOUR_S:
-            found[f"service:{name}"] = f"{name} is due its {every_hours:g}-hour service"
+            found[f"service:{name}"] = say("{name} is due its {hours:g}-hour service", name=name, hours=every_hours)
         return found
 
     def _pass_time(self, elapsed_s: float) -> None:

@@ -10,6 +10,7 @@ from controller.economics.costing import Costing
 from controller.empc.storage import level_kwh
 from controller.guard import deferring
 from controller.guard.limits import Limits
+from controller.language.marking import say
 from controller.site.model import Site
 from controller.site.tie import RAMP_S
 from controller.units import HOUR_S
@@ -100,11 +101,13 @@ class Member:
         if order is None or len(order.deferred_kw) != len(state.deferrables):
             return decision
         words = [decision.reason] if decision.running else []
-        words.append(f"the cluster's {'plan' if order.by_plan else 'rule'} is followed")
-        if abs(net_kw) >= 0.05:
-            words.append(f"{abs(net_kw):.1f} kW {'comes from' if net_kw > 0 else 'goes to'} neighbours")
+        words.append(say("the cluster's plan is followed") if order.by_plan else say("the cluster's rule is followed"))
+        if net_kw >= 0.05:
+            words.append(say("{power_kw:.1f} kW comes from neighbours", power_kw=net_kw))
+        elif net_kw <= -0.05:
+            words.append(say("{power_kw:.1f} kW goes to neighbours", power_kw=-net_kw))
         if order.shed_kw:
-            words.append("customers are clipped for the cluster's sake")
+            words.append(say("customers are clipped for the cluster's sake"))
         supplied = decision.running or state.grid_up
         return replace(
             decision,

@@ -12,6 +12,7 @@ from controller.data.decision import Decision
 from controller.data.state import BatteryState, State
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits
+from controller.language.marking import all_of, say
 from controller.site.battery import Battery
 from controller.site.fields import seconds_until
 from controller.site.model import Site
@@ -42,7 +43,10 @@ def with_full_charge(site: Site, state: State, limits: Limits, decision: Decisio
         running = add_engines(site, state, limits, running | state.running.intersection(welcome), net_kw, welcome)
     if not (state.grid_up or running or net_kw <= 0):
         return decision
-    reason = f"{' and '.join(due)} {'is' if len(due) == 1 else 'are'} due a full charge"
+    if len(due) == 1:
+        reason = say("{name} is due a full charge", name=due[0])
+    else:
+        reason = say("{names} are due a full charge", names=all_of(due))
     return replace(
         decision, running=running, battery_kw=-charge_kw, reason=reason, battery_mode=None, each_battery_kw=()
     )

@@ -4,12 +4,14 @@ import asyncio
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 
 from controller.cycle.controller import Controller
 from controller.cycle.leaving import Leaving
 from controller.daemon.clock import Clock
 from controller.daemon.field import METERS_PER_S, Field
 from controller.data.memory import Memory, Phase
+from controller.language.marking import say
 from controller.site.model import Site
 from drivers.device import Device
 from drivers.loans import Account
@@ -32,12 +34,16 @@ class HandedBack:
 
 def describe(device: str, account: Account) -> str:
     """What an account owes, in words by which a person could put it right."""
-    settings = [f"{_place(key)} to {_spelt(loan.original)}" for key, loan in account.loans.items()]
-    return f"{device}: " + ", ".join([*settings, *(f"release of {lever}" for lever in account.commanded)])
+    settings = [_setting(key, _spelt(loan.original)) for key, loan in account.loans.items()]
+    releases = [say("release of {lever}", lever=lever) for lever in account.commanded]
+    owed = [*settings, *releases] or [""]
+    return f"{device}: " + reduce(lambda first, then: say("{what}, {what2}", what=first, what2=then), owed)
 
 
-def _place(key: str) -> str:
-    return f"register {key}" if key.isdecimal() else key.rpartition("/")[2]
+def _setting(key: str, value: str) -> str:
+    if key.isdecimal():
+        return say("register {address} to {value}", address=key, value=value)
+    return say("{setting} to {value}", setting=key.rpartition("/")[2], value=value)
 
 
 def _spelt(value: float | str) -> str:
@@ -106,5 +112,7 @@ def _left_running(site: Site, index: int) -> str:
     lapses_s = next(
         (spec.levers[Lever.RUN].reverts_after_s for _, spec in unit.wired if Lever.RUN in spec.levers), None
     )
-    then = f"Its own timer stops it within {lapses_s / 60:.0f} minutes" if lapses_s else "Stop it by hand in time"
-    return f"{unit.name} is left running: the lights depend on it, and nothing else would start it. {then}"
+    what = say("{name} is left running: the lights depend on it, and nothing else would start it", name=unit.name)
+    if lapses_s:
+        return f"{what}. " + say("Its own timer stops it within {minutes:.0f} minutes", minutes=lapses_s / 60)
+    return f"{what}. " + say("Stop it by hand in time")

@@ -10,6 +10,7 @@ from controller.cycle.controller import Controller
 from controller.daemon.planner import ChildError
 from controller.daemon.transports import REAL, Transports
 from controller.data.state import State
+from controller.language.marking import say
 from controller.plan.result import Plan
 from controller.rollout.job import RolloutJob
 from controller.units import DAY_S
@@ -80,7 +81,7 @@ class Solver:
             # The rules keep the lights on without a look-ahead, so a fault here must not end the daemon.
             self._crashes[kind].failed(f"the {kind} solve failed", cause=type(error).__name__, traceback=True)
             self.failures[kind] += 1
-            self.fault = f"the {kind} solve failed"
+            self.fault = say("the plan solve failed") if kind == "plan" else say("the empc solve failed")
         else:
             self._crashes[kind].worked(f"the {kind} solve runs again")
         self.seconds[kind] = time.perf_counter() - began

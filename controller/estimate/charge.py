@@ -6,7 +6,7 @@ from controller.data.memory import ChargeMemory, ChargeState, Memory
 from controller.data.snapshot import Snapshot
 from controller.data.state import BatteryState
 from controller.estimate.charge_belief import COUNT_FOR_S as COUNT_FOR_S
-from controller.estimate.charge_belief import DOUBTS, ChargeBelief, Signs
+from controller.estimate.charge_belief import DOUBT_ALARMS, ChargeBelief, Signs
 from controller.site.battery import Battery
 from drivers.points import Point
 
@@ -47,8 +47,8 @@ class Charge:
         )
         takes_no_more = self._takes_no_more(read, power_kw, offered_kw, charge_kw, snapshot.elapsed_s)
         soc = self.belief.believe(read, power_kw, snapshot.elapsed_s, Signs(takes_no_more, dark, gave_out, unseen_kw))
-        if doubt := DOUBTS.get(self.belief.state):
-            doubts[f"charge:{spec.name}"] = f"the charge of {spec.name} {doubt}"
+        if doubt := DOUBT_ALARMS.get(self.belief.state):
+            doubts[f"charge:{spec.name}"] = doubt.format(name=spec.name)
         if soc is None:
             # It may still soak up an engine's minimum load: its inverter knows when it is full.
             return BatteryState(spec.soc_min, min(spec.charge_limit_kw(spec.soc_max), charge_kw), 0.0, known=False)

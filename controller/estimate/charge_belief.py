@@ -11,6 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.data.memory import ChargeMemory, ChargeState
+from controller.language.marking import sayable
 from controller.site.battery import Battery
 from controller.units import DAY_S, HOUR_S
 
@@ -69,6 +70,19 @@ DOUBTS = {
     FALLEN: "has dropped at once, and is not yet believed",
     COLLAPSED: "has dropped at once, and is believed. Have its cells checked",
     CUT_OUT: f"reads high, since the battery keeps cutting out at this charge, {_SEE_TO_IT}",
+}
+"""Sentence ends with their advice, for programs that import them. Operators get `DOUBT_ALARMS`."""
+DOUBT_ALARMS = {
+    UNKNOWN: sayable("the charge of {name} is not known, so it is not counted on"),
+    LOST: sayable("the charge of {name} is not reported, so it is counted from its power"),
+    STUCK: sayable("the charge of {name} is stuck, so it is counted from its power"),
+    RISEN: sayable("the charge of {name} has jumped up, so it is counted from its power"),
+    FALLEN: sayable("the charge of {name} has dropped at once, and is not yet believed"),
+    COLLAPSED: sayable("the charge of {name} has dropped at once, and is believed"),
+    CUT_OUT: sayable(
+        "the charge of {name} reads high, since the battery keeps cutting out at this charge, "
+        "so it is counted from its power"
+    ),
 }
 
 

@@ -7,6 +7,7 @@ from controller.data.memory import Phase
 from controller.data.snapshot import Snapshot
 from controller.data.state import GeneratorState
 from controller.estimate.balance import LIVE_VOLTS, Balance
+from controller.language.marking import say
 from controller.sequencer import RUNNING, SIGNALLED, Panel, Sequencer
 from controller.site.generator import Generator
 from controller.site.model import Site
@@ -34,11 +35,15 @@ def estimate_engine(
     turning = None if auto is None else _witnessed(snapshot, engine, off_the_bus)
     unwitnessed = auto is not None and turning is None
     if auto is None:
-        doubts[f"engine:{spec.name}"] = f"{spec.name} does not report, so it can be neither started nor stopped"
+        doubts[f"engine:{spec.name}"] = say(
+            "{name} does not report, so it can be neither started nor stopped", name=spec.name
+        )
     elif unwitnessed:
         turning = _by_the_balance(engine, balance)
         if turning:  # A meter that is powered by the engine is silent while that rests.
-            doubts[f"engine-meter:{spec.name}"] = f"the meter of {spec.name} is lost, so the balance stands in for it"
+            doubts[f"engine-meter:{spec.name}"] = say(
+                "the meter of {name} is lost, so the balance stands in for it", name=spec.name
+            )
     elif not turning and engine.signal and said(Point.CONNECTED) is None and _load_shows_it(snapshot, spec, balance):
         # A controller frozen at rest still starts its engine, and the load shows it.
         turning, power_kw = True, balance.unexplained_kw

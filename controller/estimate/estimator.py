@@ -17,6 +17,7 @@ from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
 from controller.estimate.sources import estimate_source
 from controller.estimate.stores import estimate_store, note_asked
+from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -187,9 +188,9 @@ class Estimator:
             return snapshot.demand_kw, True
         wanted_kw = float(customers.wanted_kw.sum())
         if balance.drawn_kw is None:
-            doubts["load"] = "the load is not known, so it is taken to be what it last was"
+            doubts["load"] = say("the load is not known, so it is taken to be what it last was")
         elif self.site.loads and not balance.metered:
-            doubts["load-meter"] = "the load's meter is lost, so the load is worked out from the supply"
+            doubts["load-meter"] = say("the load's meter is lost, so the load is worked out from the supply")
         if balance.dark or balance.drawn_kw is None:
             return self._unmetered_kw + wanted_kw, False
         if not balance.metered and balance.drawn_kw < 0.01 * (self._unmetered_kw + wanted_kw):

@@ -4,7 +4,7 @@ from math import exp, inf
 
 from controller.data.memory import LevelState, Memory, TankMemory
 from controller.data.snapshot import Snapshot
-from controller.estimate.level_belief import DOUBTS, LevelBelief
+from controller.estimate.level_belief import DOUBT_ALARMS, LevelBelief
 from controller.site.model import Site
 from controller.site.tank import Tank
 from controller.units import DAY_S, HOUR_S
@@ -42,8 +42,8 @@ class Fuel:
         memory.burn_l, memory.burn_s = keep * memory.burn_l + burnt_l, keep * memory.burn_s + snapshot.elapsed_s
         self.read_l, step_l = self._read(snapshot)
         level_l = self.belief.believe(self.read_l, step_l, burnt_l, snapshot.elapsed_s)
-        if doubt := DOUBTS.get(self.belief.state):
-            doubts[f"fuel:{tank.name}"] = f"the level of {tank.name} {doubt}"
+        if doubt := DOUBT_ALARMS.get(self.belief.state):
+            doubts[f"fuel:{tank.name}"] = doubt.format(name=tank.name)
             self._expected_l = None
         if level_l is None:
             return tank.full_l / 2 + tank.floor_l / 2

@@ -5,6 +5,7 @@ from controller.data.snapshot import Snapshot
 from controller.data.state import NEW_MONTH
 from controller.economics.bill import Bill
 from controller.estimate.balance import LIVE_VOLTS, Balance, batteries_may_carry
+from controller.language.marking import say
 from controller.site.model import Site
 from drivers.points import Point
 
@@ -19,7 +20,7 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[st
         return bool(connected)
     if (volts := snapshot.value(grid.name, Point.VOLTAGE)) is not None:
         return volts >= LIVE_VOLTS
-    doubts["grid"] = "the grid's meter is lost, so the grid counts only while power is seen to flow"
+    doubts["grid"] = say("the grid's meter is lost, so the grid counts only while power is seen to flow")
     flow_kw = balance.power_kw[grid.name]
     if snapshot.value(grid.name, Point.POWER) is None:
         an_engine_supplies = any((balance.power_kw[unit.name] or 0.0) > 0 for unit in site.generators)
@@ -77,6 +78,8 @@ class MonthPeak:
 def tie_power_kw(snapshot: Snapshot, name: str, doubts: dict[str, str]) -> float | None:
     power_kw, volts = (snapshot.value(name, point) for point in (Point.POWER, Point.VOLTAGE))
     if power_kw is None or (volts is not None and volts < LIVE_VOLTS):
-        doubts[f"line:{name}"] = f"the {name} is dead or not heard, so nothing is shared over it"
+        doubts[f"line:{name}"] = say(
+            "the line to {name} is dead or not heard, so nothing is shared over it", name=name.removeprefix("line to ")
+        )
         return None
     return power_kw

@@ -8,6 +8,7 @@ engine which was stopped at the tank's minimum is not started again by a ripple.
 from enum import Enum, auto
 
 from controller.data.memory import LevelState, TankMemory
+from controller.language.marking import sayable
 from controller.site.tank import Tank
 
 _PESSIMISM = 1.1
@@ -49,6 +50,13 @@ DOUBTS = {
     LOST: "is not reported, so it is counted down",
     STUCK: "is stuck, so it is counted down. Check its sender",
     SHORTED: "went to nothing at once, so it is counted down. Check the tank and its sender",
+}
+"""Sentence ends with their advice, for programs that import them. Operators get `DOUBT_ALARMS`."""
+DOUBT_ALARMS = {
+    UNKNOWN: sayable("the level of {name} has never been read, so fuel is assumed"),
+    LOST: sayable("the level of {name} is not reported, so it is counted down"),
+    STUCK: sayable("the level of {name} is stuck, so it is counted down"),
+    SHORTED: sayable("the level of {name} went to nothing at once, so it is counted down"),
 }
 
 

@@ -6,6 +6,7 @@ Protections go by it or by the site file's, whichever is more cautious.
 
 from math import hypot
 
+from controller.language.marking import say
 from controller.learn.battery import BatteryFit, efficiencies
 from controller.learn.fuel import FuelFit
 from controller.learn.learner import Fits
@@ -93,21 +94,45 @@ def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[str, str]:
     found = {}
     for plate, now in zip(stated.batteries, learnt.batteries, strict=True):
         share = now.capacity_kwh / plate.capacity_kwh
-        holds = f"{plate.name} holds about {now.capacity_kwh:.3g} kWh, and the site file says {plate.capacity_kwh:g}"
-        if share < _FADED:
-            found[f"drift:{plate.name}:capacity"] = f"{holds}. Have its cells checked, or correct capacity_kwh"
-        elif share >= _CAPACITY[1]:
-            found[f"drift:{plate.name}:capacity"] = f"{holds}. Check its BMS's setting, or correct capacity_kwh"
+        if share < _FADED or share >= _CAPACITY[1]:
+            holds = say(
+                "{name} holds about {seen_kwh:.3g} kWh, and the site file says {said_kwh:g}",
+                name=plate.name,
+                seen_kwh=now.capacity_kwh,
+                said_kwh=plate.capacity_kwh,
+            )
+            remedy = (
+                say("Have its cells checked, or correct capacity_kwh")
+                if share < _FADED
+                else say("Check its BMS's setting, or correct capacity_kwh")
+            )
+            found[f"drift:{plate.name}:capacity"] = f"{holds}. {remedy}"
         if now.round_trip < plate.round_trip - _LOSSY:
-            returns = f"{plate.name} returns {now.round_trip:.0%} of its charge, and not {plate.round_trip:.0%}"
-            found[f"drift:{plate.name}:losses"] = f"{returns}. Check its cables and cells, or correct its efficiencies"
+            returns = say(
+                "{name} returns {seen:.0%} of its charge, and not {said:.0%}",
+                name=plate.name,
+                seen=now.round_trip,
+                said=plate.round_trip,
+            )
+            remedy = say("Check its cables and cells, or correct its efficiencies")
+            found[f"drift:{plate.name}:losses"] = f"{returns}. {remedy}"
     for unit, real in zip(stated.generators, learnt.generators, strict=True):
         usual_kw = fit.usual_kw if (fit := fits.generators.get(unit.name)) else unit.rated_kw
         said_l, seen_l = unit.litres_per_hour(usual_kw), real.litres_per_hour(usual_kw)
         if abs(seen_l - said_l) > _THIRSTY * said_l:
-            burns = f"{unit.name} burns {seen_l:.1f} L/h at {usual_kw:.0f} kW, and the site file says {said_l:.1f}"
-            check = "it serviced and its pipes" if seen_l > said_l else "its tank's sender and size"
-            found[f"drift:{unit.name}:fuel"] = f"{burns}. Have {check} checked, or correct its fuel curve"
+            burns = say(
+                "{name} burns {seen_l:.1f} L/h at {usual_kw:.0f} kW, and the site file says {said_l:.1f}",
+                name=unit.name,
+                seen_l=seen_l,
+                usual_kw=usual_kw,
+                said_l=said_l,
+            )
+            remedy = (
+                say("Have it serviced and its pipes checked, or correct its fuel curve")
+                if seen_l > said_l
+                else say("Have its tank's sender and size checked, or correct its fuel curve")
+            )
+            found[f"drift:{unit.name}:fuel"] = f"{burns}. {remedy}"
     return found
 
 

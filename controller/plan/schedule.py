@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.economics import money
+from controller.language.marking import say
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem
 from controller.plan.result import PlanStep
@@ -65,20 +66,25 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
 
 
 def _reason(problem: Problem, step: PlanStep, grid_up: bool) -> str:
-    outage = "grid out: " if problem.site.grid and not grid_up else ""
-    storing = step.battery_kw < 0
+    storing, engines_give = step.battery_kw < 0, sum(step.generator_kw) > 0
+    others_give = step.renewable_kw > 0 or step.grid_kw > 0
     cases = (
-        (step.unserved_kw > 0, "supply falls short"),
-        (step.clipped_kw > 0 and any(problem.costing.scarcity.fuel_premium.values()), "clip to make fuel last"),
-        (step.clipped_kw > 0, "clip to fit supply"),
-        (bool(step.running) and storing, "generator runs and charges"),
-        (bool(step.running), "generator carries the load"),
-        (any(step.deferred_kw), "run deferrable loads"),
-        (step.grid_kw > 0 and storing, "buy now for later"),
-        (step.grid_kw < 0, "export"),
-        (step.grid_kw > 0, "buy what is lacking"),
-        (step.battery_kw > 0, "battery covers the deficit"),
-        (storing, "store the surplus"),
-        (True, "renewables cover the load"),
+        (step.unserved_kw > 0, say("supply falls short")),
+        (step.clipped_kw > 0 and any(problem.costing.scarcity.fuel_premium.values()), say("clip to make fuel last")),
+        (step.clipped_kw > 0, say("clip to fit supply")),
+        (bool(step.running) and not engines_give, say("generator runs with no load")),
+        (engines_give and storing, say("generator runs and charges")),
+        (engines_give and step.battery_kw > 0, say("generator helps the battery")),
+        (engines_give and not others_give, say("generator carries the load")),
+        (engines_give and step.grid_kw > 0, say("generator helps the grid")),
+        (engines_give, say("generator helps renewables")),
+        (any(step.deferred_kw), say("run deferrable loads")),
+        (step.grid_kw > 0 and storing, say("buy now for later")),
+        (step.grid_kw < 0, say("export to the grid")),
+        (step.grid_kw > 0, say("buy what is lacking")),
+        (step.battery_kw > 0, say("battery covers the deficit")),
+        (storing, say("store the surplus")),
+        (True, say("renewables cover the load")),
     )
-    return outage + next(words for holds, words in cases if holds)
+    reason = next(words for holds, words in cases if holds)
+    return say("grid out: {reason}", reason=reason) if problem.site.grid and not grid_up else reason

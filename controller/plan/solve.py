@@ -11,6 +11,7 @@ from controller.arrays import Floats
 from controller.data.decision import NeedStep, Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
+from controller.language.marking import say
 from controller.plan.horizon import SCHEDULED_S, VALUED_S, Horizon
 from controller.plan.model import SiteModel
 from controller.plan.problem import Problem
@@ -42,7 +43,7 @@ def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_li
     if site.tanks or site.deferrables or costing.peak or (site.grid and site.grid.has_blocks):
         relaxed = SiteModel(Problem(site, state, horizon, costing, committed=0))
         if run_highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
-            return Plan(state.time, "failed", note="the solver found no answer in time")
+            return Plan(state.time, "failed", note=say("the solver found no answer in time"))
         scarcity = _scarcity(relaxed)
     if not schedule:
         return Plan(state.time, "optimal", scarcity)
@@ -56,13 +57,13 @@ def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_li
     model, compiled = build(None)
     status = run_highs(compiled, time_limit_s, gap)
     if status == "failed":
-        return Plan(state.time, status, scarcity, note="the solver found no answer in time")
-    note = "the solver ran out of time, and this is its best answer" if status == "time-limit" else ""
+        return Plan(state.time, status, scarcity, note=say("the solver found no answer in time"))
+    note = say("the solver ran out of time, and this is its best answer") if status == "time-limit" else ""
     if any(unit.fuel_l_per_kw2h for unit in site.generators):
         if exact := _on_exact_curves(model, build, time_limit_s):
             model, compiled = exact
         else:
-            note = note or "OSQP did not converge, so engines are loaded by the tangents of their fuel curves"
+            note = note or say("OSQP did not converge, so engines are loaded by the tangents of their fuel curves")
     objective = float(compiled.value) * model.problem.base_cost
     return Plan(state.time, status, scarcity, read_steps(model), objective, note)
 

@@ -10,6 +10,7 @@ from controller.arrays import Floats
 from controller.data.state import State
 from controller.economics.money import fuel_l_per_hour
 from controller.forecast.timetable import Timetable
+from controller.language.marking import say
 from controller.plan.result import Band, LikelyRun, PlanStep
 from controller.rollout.walk import Stride
 from controller.site.model import Site
@@ -17,6 +18,7 @@ from controller.site.model import Site
 Walks = Sequence[Sequence[Stride]]
 """By path and step."""
 
+_MOST_OF_THE_TIME = 0.75
 _WORTH_SHOWING = 0.2
 _MOST_RUNS = 4
 """For each engine."""
@@ -59,9 +61,6 @@ def _mean(site: Site, steps: Timetable, walks: Walks, fuel_l: float) -> PlanStep
     engine_kw = weights @ np.array([[stride.generator_kw.get(index, 0.0) for index in engines] for stride in strides])
     chances = [float(np.mean([any(i in stride.generator_kw for stride in walk) for walk in walks])) for i in engines]
     running = frozenset(index for index in engines if chances[index] >= 0.5)
-    # The commonest reason among the steps that are like the hour as it is shown. What is in brackets differs each time.
-    alike = [stride for stride in strides if bool(stride.generator_kw) == bool(running)] or strides
-    ((reason, _),) = Counter(stride.reason.partition(" (")[0] for stride in alike).most_common(1)
     ends, capacities_kwh = [walk[-1].after for walk in walks], [battery.capacity_kwh for battery in site.batteries]
     socs = np.mean([[now.soc for now in end.batteries] for end in ends], axis=0)
     return PlanStep(
@@ -81,10 +80,21 @@ def _mean(site: Site, steps: Timetable, walks: Walks, fuel_l: float) -> PlanStep
         price=float(np.average(steps.price, weights=steps.hours)),
         fuel_l=fuel_l,
         cost=sum(stride.cost for stride in strides) / len(walks),
-        reason=("grid out: " if site.grid and not steps.grid_up[0] else "") + reason,
+        reason=_reason(site, steps, strides, weights, bool(running)),
         each_battery_kw=tuple(mean("each_battery_kw").tolist()),
         run_chance=tuple(chances),
     )
+
+
+def _reason(site: Site, steps: Timetable, strides: list[Stride], weights: Floats, engines_run: bool) -> str:
+    """The commonest among the steps that are like the hour as it is shown. What is in brackets differs each time."""
+    reasons = [stride.reason.partition(" (")[0] for stride in strides]
+    alike = [own for own, stride in zip(reasons, strides, strict=True) if bool(stride.generator_kw) == engines_run]
+    ((reason, _),) = Counter(alike or reasons).most_common(1)
+    # The powers beside it are means, in which an engine that carries the load for five minutes gives next to nothing.
+    if engines_run and weights @ np.array([own == reason for own in reasons]) < _MOST_OF_THE_TIME:
+        reason = say("at times: {reason}", reason=reason)
+    return say("grid out: {reason}", reason=reason) if site.grid and not steps.grid_up[0] else reason
 
 
 def likely_runs(state: State, steps: Timetable, walks: Walks) -> tuple[LikelyRun, ...]:

@@ -8,6 +8,7 @@ from controller.daemon.planner import ChildError, in_child
 from controller.feeds.calendar import CalendarJob, Outages
 from controller.feeds.fetcher import Fetcher
 from controller.feeds.schedules import ScheduleKeeper
+from controller.language.marking import say
 from drivers.mqtt.link import Link
 
 _LOOK_EVERY_S = 60.0
@@ -27,10 +28,10 @@ def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
         if keeper.schedule.topic:
             link.listen(keeper.schedule.topic, keeper.receive, retained_too=True)
 
-    def tell(key: str, opening: str, faults: list[str]) -> None:
+    def tell(key: str, faults: list[str]) -> None:
         daemon.troubles.pop(key, None)
         if faults:
-            daemon.troubles[key] = f"{opening} {', '.join(faults)}"
+            daemon.troubles[key] = "; ".join(faults)
 
     async def keep() -> None:
         while True:
@@ -38,9 +39,14 @@ def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
                 await keeper.refresh()
             for fetcher in fetchers:
                 await fetcher.refresh()
-            tell("forecast", "carrying on without", [f"{f.feed.name} ({f.fault})" for f in fetchers if f.fault])
+            tell("forecast", [_without(fetcher.feed.name, fetcher.fault) for fetcher in fetchers if fetcher.fault])
             tell(
-                "load-shedding", "the last schedule stands, since", [keeper.fault for keeper in keepers if keeper.fault]
+                "load-shedding",
+                [
+                    say("the last schedule stands, since {cause}", cause=keeper.fault)
+                    for keeper in keepers
+                    if keeper.fault
+                ],
             )
             if not (fetchers or keepers):
                 return
@@ -49,8 +55,12 @@ def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
     return keep()
 
 
+def _without(feed: str, fault: str) -> str:
+    return say("carrying on without {name} ({cause})", name=feed, cause=fault)
+
+
 async def _unfold(job: CalendarJob) -> Outages | str:
     try:
         return await in_child(job, lambda _: None)
     except ChildError:
-        return "it could not be unfolded in time"
+        return say("it could not be unfolded in time")

@@ -18,6 +18,7 @@ from controller.daemon.connections import broker_access
 from controller.daemon.loop import Daemon
 from controller.daemon.planner import ChildError, in_child
 from controller.guard.limits import find_limits
+from controller.language.marking import say
 from controller.site.cluster import Cluster
 from controller.units import DAY_S
 from drivers.device import DeviceError
@@ -96,7 +97,7 @@ class _Speaker:
         site, state = daemon.site, daemon.last.state
         daemon.troubles.pop("cluster", None)
         if order is None and state.uptime_s > 2 * self._lasts_s:
-            daemon.troubles["cluster"] = "the cluster's coordinator is not heard, so the site runs alone"
+            daemon.troubles["cluster"] = say("the cluster's coordinator is not heard, so the site runs alone")
         report = member.report(site, state, find_limits(site, state))
         if order and order.wants_prospect:
             ahead = await asyncio.to_thread(prospect, daemon.controller.lookahead.basis(state))
@@ -139,12 +140,14 @@ class _Chair:
             job = await self._jobs.get()
             try:
                 self._coordinator.plan = await in_child(job, lambda _: None)
-                failure = "" if self._coordinator.plan.stakes else "the sites' clocks or forecasts do not fit together"
+                failure = (
+                    "" if self._coordinator.plan.stakes else say("the sites' clocks or forecasts do not fit together")
+                )
             except ChildError as error:
                 failure = str(error)
             self._daemon.troubles.pop("joint-plan", None)
             if failure:
                 fault_log.failed(f"joint plan: {failure}", cause=failure)
-                self._daemon.troubles["joint-plan"] = f"there is no new joint plan: {failure}"
+                self._daemon.troubles["joint-plan"] = say("there is no new joint plan: {cause}", cause=failure)
             else:
                 fault_log.worked("joint plan: it is solved again")

@@ -5,8 +5,10 @@ from dataclasses import replace
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.guard.limits import Limits
+from controller.language.marking import say
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
+from controller.strategies.reasons import describe_flows
 
 _NEARLY = 0.002
 
@@ -20,14 +22,15 @@ class CycleCharging(Strategy):
         if not running:
             return following
         most_kw = sum(limits.most_kw[index] for index in running)
-        reason = f"the generator charges the battery to {self.site.control.stop_soc:.0%}"
-        battery_kw = state.net_kw + sum(following.deferred_kw) - most_kw
-        return replace(
-            following,
-            running=running,
-            battery_kw=battery_kw,
-            reason=reason if self.site.batteries else following.reason,
-        )
+        net_kw = state.net_kw + sum(following.deferred_kw)
+        battery_kw = net_kw - most_kw
+        possible_kw = min(max(battery_kw, -sum(limits.charge_kw)), limits.sustained_kw(limits.cover_s))
+        engine_charges = possible_kw < min(net_kw, 0.0)
+        if engine_charges and self._below_target(state):
+            reason = say("the generator charges the battery to {soc:.0%}", soc=self.site.control.stop_soc)
+        else:
+            reason = describe_flows(state, limits, running, net_kw, possible_kw)
+        return replace(following, running=running, battery_kw=battery_kw, reason=reason)
 
     def _below_target(self, state: State) -> bool:
         pairs = zip(self.site.batteries, state.batteries, strict=True)

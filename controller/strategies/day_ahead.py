@@ -8,6 +8,7 @@ from controller.data.decision import Decision
 from controller.data.memory import BatteryMode
 from controller.data.state import State
 from controller.guard.limits import Limits
+from controller.language.marking import say
 from controller.plan.result import Plan, PlanStep
 from controller.site.model import Site
 from controller.strategies.base import Strategy
@@ -34,8 +35,8 @@ class DayAhead(Strategy):
         step = self._plan.step_at(state.time) if self._plan else None
         if self._plan is None or step is None:
             rule = follow_load(self.site, state, limits)
-            return replace(rule, reason=f"following the load for want of a plan: {rule.reason}")
-        reason = f"as planned: {step.reason}"
+            return replace(rule, reason=say("following the load for want of a plan: {reason}", reason=rule.reason))
+        reason = say("as planned: {reason}", reason=step.reason)
         # Even in open loop, an inverter stores a surplus that would otherwise be thrown away.
         battery_kw = (
             step.battery_kw

@@ -11,9 +11,11 @@ from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
 from controller.empc.prospects import Prospects, footings
 from controller.guard.limits import Limits
+from controller.language.marking import say
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load, settling
+from controller.strategies.reasons import describe_flows
 from controller.units import HOUR_S
 
 _REVIEW_S = 300.0
@@ -44,9 +46,8 @@ class Empc(Strategy):
             rule = follow_load(self.site, state, limits)
             # A restart is no reason to change the inverter's mode, and to change it back when the first solve ends.
             mode = state.battery_mode if state.uptime_s < _FIRST_SOLVE_S else None
-            return replace(
-                rule, reason=f"following the load until a forecast is ready: {rule.reason}", battery_mode=mode
-            )
+            reason = say("following the load until a forecast is ready: {reason}", reason=rule.reason)
+            return replace(rule, reason=reason, battery_mode=mode)
         load_kw, renewable_kw = self._smoothed(state)
         chooser, choice, cap_kw = self._best(state, limits, prospects, load_kw, renewable_kw)
         mode = choice.mode
@@ -58,7 +59,8 @@ class Empc(Strategy):
         if self._until_a_switch and not (choice.running or state.grid_up):
             carried_kw = min(state.net_kw + sum(deferred_kw), sum(limits.discharge_kw))
             choice, clip_kw = choice._replace(battery_kw=carried_kw), 0.0
-        reason = self._reason(state, choice, clip_kw, load_kw - renewable_kw if mode else state.net_kw)
+        net_kw = (load_kw - renewable_kw if mode else state.net_kw) + sum(deferred_kw)
+        reason = self._reason(state, limits, choice, clip_kw, net_kw)
         scarcity = self.lookahead.scarcity
         if prospects.to_go.peaks:
             # The guard shares what is left between the grid and the engines, and must know how much import was meant.
@@ -118,23 +120,18 @@ class Empc(Strategy):
         possible = [group for group in sets if group <= limits.most_kw.keys()]
         return [group for group in possible if group >= kept] or possible
 
-    def _reason(self, state: State, choice: Choice, clip_kw: float, net_kw: float) -> str:
-        charging, discharging = choice.battery_kw < -1e-6, choice.battery_kw > 1e-6
-        beyond_surplus = choice.battery_kw < min(net_kw, 0.0) - 1e-6
-        cases = (
-            (clip_kw > 0 and bool(self.lookahead.scarcity.fuel_premium), "customers are clipped to make the fuel last"),
-            (clip_kw > 0, "customers are clipped to make supply last"),
-            (bool(choice.running) and charging, "the generator runs and charges the battery"),
-            (bool(choice.running) and net_kw <= 0, "the generator runs, and renewables cover the load"),
-            (bool(choice.running), "the generator carries the load"),
-            (beyond_surplus, "the grid charges the battery"),
-            (charging, "renewables cover the load and charge the battery"),
-            (net_kw <= 0 and not discharging, "renewables cover the load"),
-            (choice.battery_kw >= net_kw - 1e-6, "the battery covers what renewables do not"),
-            (state.grid_up, "the grid covers what is lacking"),
-            (True, "supply cannot cover the load"),
-        )
-        words = next(words for holds, words in cases if holds)
+    def _reason(self, state: State, limits: Limits, choice: Choice, clip_kw: float, net_kw: float) -> str:
+        if clip_kw <= 0:
+            reason = describe_flows(state, limits, choice.running, net_kw, choice.battery_kw)
+        elif self.lookahead.scarcity.fuel_premium:
+            reason = say("customers are clipped to make the fuel last")
+        else:
+            reason = say("customers are clipped to make supply last")
         if not self.site.batteries:
-            return words
-        return f"{words} (a stored kWh is worth {max(choice.stored_worth, 0.0):.2f} {self.site.currency})"
+            return reason
+        return say(
+            "{reason} (a stored kWh is worth {worth:.2f} {currency})",
+            reason=reason,
+            worth=max(choice.stored_worth, 0.0),
+            currency=self.site.currency,
+        )

@@ -7,6 +7,7 @@ from controller.guard.engines import add_engines
 from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.strategies.base import Strategy
+from controller.strategies.reasons import describe_flows
 
 SETTLE_S = 900.0
 """An engine runs this long, and stops only once the battery can last this long. Else it would chatter."""
@@ -31,12 +32,5 @@ def follow_load(site: Site, state: State, limits: Limits) -> Decision:
     choices = limits.most_kw.keys() - limits.last_resort
     running = add_engines(site, state, limits, settling(state, limits), need_kw, choices)
     battery_kw = min(net_kw, limits.sustained_kw(limits.cover_s, keep_kwh))
-    if running:
-        reason = "the generator covers what renewables and the battery cannot"
-    elif net_kw <= 0:
-        reason = "renewables cover the load"
-    elif battery_kw < net_kw and limits.import_kw:
-        reason = "the grid covers what renewables and the battery cannot"
-    else:
-        reason = "the battery covers what renewables do not"
+    reason = describe_flows(state, limits, running, net_kw, max(battery_kw, -sum(limits.charge_kw)))
     return Decision(running, battery_kw, reason, deferred_kw=urgent_kw)

@@ -3,13 +3,19 @@
 A surplus goes to the battery, then to deferrable loads, and only then is curtailed.
 """
 
+from collections.abc import Sequence
+
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.guard import deferring
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits
+from controller.language.marking import say
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import settling
+from controller.strategies.reasons import describe_spare_engine
+
+_SOURCES = {"battery": say("the battery"), "grid": say("the grid"), "generator": say("the generator")}
 
 
 class Priority(Strategy):
@@ -26,13 +32,27 @@ class Priority(Strategy):
                 running = add_engines(site, state, limits, running, left_kw, limits.most_kw.keys() - limits.last_resort)
                 given_kw = sum(limits.most_kw[index] for index in running)
             if given_kw > 0 and left_kw > 1e-9:
-                used.append(f"the {source}")
+                used.append(source)
             left_kw -= given_kw
         surplus_kw = -state.net_kw - sum(limits.charge_kw)
+        reason = _in_order(used)
+        if left_kw > 1e-9:
+            reason += "; " + say("supply cannot cover the load")
+        elif running and "generator" not in used:
+            reason += "; " + describe_spare_engine(limits)
         return Decision(
             running,
             battery_kw,
-            f"renewables first, then {', then '.join(used)}" if used else "renewables come first",
+            reason,
             deferred_kw=deferring.allot(site, state, (), surplus_kw, max(surplus_kw, 0.0)) if site.deferrables else (),
             grid_last=order.index("generator") < order.index("grid"),
         )
+
+
+def _in_order(used: Sequence[str]) -> str:
+    if not used:
+        return say("renewables come first")
+    what = _SOURCES[used[-1]]
+    for source in reversed(used[:-1]):
+        what = say("{what}, then {what2}", what=_SOURCES[source], what2=what)
+    return say("renewables first, then {what}", what=what)

@@ -12,6 +12,7 @@ from typing import Any
 from controller.daemon.actions import parse_action
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
+from controller.language.marking import say
 from controller.web.guessing import Guesses
 from drivers.fault_log import BurstLog
 
@@ -19,9 +20,9 @@ log = logging.getLogger(__name__)
 
 MOST_BYTES = 4096
 MOST_PER_MINUTE = 60
-_OFF = "actions are off: set control.token in the site file"
-_WRONG = "the token is missing or wrong"
-_TOO_MANY = f"at most {MOST_PER_MINUTE} actions a minute"
+_OFF = say("actions are off: set control.token in the site file")
+_WRONG = say("the token is missing or wrong")
+_TOO_MANY = say("at most {count:d} actions a minute", count=MOST_PER_MINUTE)
 
 Answer = tuple[HTTPStatus, dict[str, Any]]
 
@@ -42,7 +43,9 @@ class Gate:
         if self._daemon.site.control.token is None:
             return refusal(HTTPStatus.FORBIDDEN, _OFF)
         if len(body) > MOST_BYTES:
-            return refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"an action is at most {MOST_BYTES} bytes")
+            return refusal(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE, say("an action is at most {count:d} bytes", count=MOST_BYTES)
+            )
         try:
             document = json.loads(body)
         except (ValueError, RecursionError):
@@ -68,13 +71,17 @@ class Gate:
             return self._refuse_no_token(by)
         if wait_s := math.ceil(self._guesses.wait_s(by)):
             self._log_refusal(by)
-            why = f"too many wrong tokens have come from {by}, so this one was not looked at. Try again in {wait_s} s"
+            why = say(
+                "too many wrong tokens have come from {by}, so this one was not looked at. Try again in {wait_s:d} s",
+                by=by,
+                wait_s=wait_s,
+            )
             return HTTPStatus.TOO_MANY_REQUESTS, {"error": why, "retry_after_s": wait_s}
         try:
             right = hmac.compare_digest(token.encode(errors="replace"), secret.reveal().encode(errors="replace"))
         except InputError as error:
             self._bursts.warn("the site's token cannot be read, so an action was refused", f": {error}")
-            return refusal(HTTPStatus.SERVICE_UNAVAILABLE, "the site's token cannot be read")
+            return refusal(HTTPStatus.SERVICE_UNAVAILABLE, say("the site's token cannot be read"))
         if right:
             self._guesses.right(by)
             return None

@@ -67,7 +67,7 @@ def test_an_engine_that_turns_and_takes_no_load_fails_after_three_minutes():
     for phase in (WARMING, LOADED):
         unit = engine(phase)
         assert [see(unit, True, s, **IDLES) for s in (100, 82, 1)] == [phase, phase, RETRYING]
-        assert unit.alarms() == {"engine-failed:diesel": "diesel ran but took no load: check its breaker"}
+        assert unit.alarms() == {"engine-failed:diesel": "diesel ran but took no load"}
 
 
 def test_idling_is_not_held_against_an_engine_that_is_cold_unneeded_or_unmetered():
@@ -126,7 +126,7 @@ def test_a_run_by_hand_gets_no_orders_and_its_end_is_no_failure():
     assert (tell(unit, False), tell(unit, True), unit.signal) == (LOADED, LOADED, False)
     assert (see(unit, True, 4 * HOUR), unit.alarms()) == (LOADED, {})
     see(unit, True)
-    assert "still runs. If it has been forgotten" in unit.alarms()["run-by-hand:diesel"]
+    assert "hours ago, and still runs" in unit.alarms()["run-by-hand:diesel"]
     assert (see(unit, False), unit.memory.failures, unit.memory.since_stopped_by_hand_s) == (STOPPED, 0, 0)
 
 

@@ -1,0 +1,23 @@
+"""States that are shown by their own values. `controller.data` defines them, and a test keeps these in step."""
+
+from controller.language.marking import sayable
+
+PHASES = (
+    sayable("stopped"),
+    sayable("starting"),
+    sayable("warming up"),
+    sayable("loaded"),
+    sayable("cooling down"),
+    sayable("stopping"),
+    sayable("waiting to try again"),
+    sayable("locked out"),
+)
+HANDS = (sayable("gridkeeper"), sayable("a person"), sayable("the plant's own rule"))
+BATTERY_MODES = (sayable("free"), sayable("hold"), sayable("charge"))
+MODE_EVENTS = (
+    sayable("grid-tied: {reason}"),
+    sayable("islanded: {reason}"),
+    sayable("degraded: {reason}"),
+    sayable("safe: {reason}"),
+    sayable("black-start: {reason}"),
+)

@@ -1,0 +1,49 @@
+"""Words for a decision that are true of its flows. An engine "carries the load" only when nothing else does."""
+
+from controller.data.state import State
+from controller.guard.limits import Limits
+from controller.language.marking import say
+
+_TRACE_KW = 1e-6
+
+
+def describe_flows(state: State, limits: Limits, running: frozenset[int], net_kw: float, battery_kw: float) -> str:
+    """`net_kw` is the load, with the deferrable loads that run, less what renewables can give."""
+    left_kw = net_kw - battery_kw
+    engines_kw = sum([limits.most_kw.get(index, 0.0) for index in running])
+    if net_kw - max(battery_kw, 0.0) > limits.import_kw + engines_kw + _TRACE_KW:
+        return say("supply cannot cover the load")
+    if running:
+        return _with_an_engine(state, limits, net_kw, battery_kw)
+    if battery_kw < -_TRACE_KW:
+        if left_kw > _TRACE_KW and limits.import_kw:
+            return say("the grid charges the battery")
+        return say("renewables cover the load and charge the battery")
+    if net_kw <= 0:
+        if battery_kw > _TRACE_KW and limits.export_kw:
+            return say("renewables cover the load, and the battery exports")
+        return say("renewables cover the load")
+    if left_kw <= _TRACE_KW:
+        return say("the battery covers what renewables do not")
+    return say("the grid covers what is lacking")
+
+
+def _with_an_engine(state: State, limits: Limits, net_kw: float, battery_kw: float) -> str:
+    if net_kw - battery_kw <= _TRACE_KW:
+        return describe_spare_engine(limits)
+    if limits.import_kw:
+        return say("the generator runs beside the grid")
+    if battery_kw < -_TRACE_KW:
+        return say("the generator runs and charges the battery")
+    if battery_kw > _TRACE_KW:
+        return say("the generator helps the battery")
+    if state.renewable_kw > _TRACE_KW:
+        return say("the generator helps renewables")
+    return say("the generator carries the load")
+
+
+def describe_spare_engine(limits: Limits) -> str:
+    """An engine runs, though other sources could give all that is needed just now."""
+    if limits.needs_engine:
+        return say("the generator runs to hold the voltage")
+    return say("the generator runs as a reserve")
