@@ -29,7 +29,7 @@ class CycleCharging(Strategy):
         if engine_charges and self._below_target(state):
             reason = say("the generator charges the battery to {soc:.0%}", soc=self.site.control.stop_soc)
         else:
-            reason = describe_flows(state, limits, running, net_kw, possible_kw)
+            reason = describe_flows(self.site, state, limits, running, net_kw, possible_kw)
         return replace(following, running=running, battery_kw=battery_kw, reason=reason)
 
     def _below_target(self, state: State) -> bool:

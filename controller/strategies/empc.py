@@ -122,7 +122,7 @@ class Empc(Strategy):
 
     def _reason(self, state: State, limits: Limits, choice: Choice, clip_kw: float, net_kw: float) -> str:
         if clip_kw <= 0:
-            reason = describe_flows(state, limits, choice.running, net_kw, choice.battery_kw)
+            reason = describe_flows(self.site, state, limits, choice.running, net_kw, choice.battery_kw)
         elif self.lookahead.scarcity.fuel_premium:
             reason = say("customers are clipped to make the fuel last")
         else:

@@ -32,5 +32,5 @@ def follow_load(site: Site, state: State, limits: Limits) -> Decision:
     choices = limits.most_kw.keys() - limits.last_resort
     running = add_engines(site, state, limits, settling(state, limits), need_kw, choices)
     battery_kw = min(net_kw, limits.sustained_kw(limits.cover_s, keep_kwh))
-    reason = describe_flows(state, limits, running, net_kw, max(battery_kw, -sum(limits.charge_kw)))
+    reason = describe_flows(site, state, limits, running, net_kw, max(battery_kw, -sum(limits.charge_kw)))
     return Decision(running, battery_kw, reason, deferred_kw=urgent_kw)

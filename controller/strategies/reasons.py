@@ -3,18 +3,23 @@
 from controller.data.state import State
 from controller.guard.limits import Limits
 from controller.language.marking import say
+from controller.site.model import Site
 
 _TRACE_KW = 1e-6
 
 
-def describe_flows(state: State, limits: Limits, running: frozenset[int], net_kw: float, battery_kw: float) -> str:
+def describe_flows(
+    site: Site, state: State, limits: Limits, running: frozenset[int], net_kw: float, battery_kw: float
+) -> str:
     """`net_kw` is the load, with the deferrable loads that run, less what renewables can give."""
-    left_kw = net_kw - battery_kw
-    engines_kw = sum([limits.most_kw.get(index, 0.0) for index in running])
-    if net_kw - max(battery_kw, 0.0) > limits.import_kw + engines_kw + _TRACE_KW:
+    # Whatever was asked of the battery, it has to give what nothing else can.
+    lacking_kw = net_kw - limits.import_kw - sum([limits.most_kw.get(index, 0.0) for index in running])
+    if lacking_kw > max(battery_kw, 0.0) + _TRACE_KW and lacking_kw > limits.sustained_kw(limits.cover_s) + _TRACE_KW:
         return say("supply cannot cover the load")
+    battery_kw = max(battery_kw, lacking_kw) if lacking_kw > 0 else battery_kw
     if running:
-        return _with_an_engine(state, limits, net_kw, battery_kw)
+        return _with_an_engine(state, limits, net_kw, battery_kw, sum([site.generators[i].least_kw for i in running]))
+    left_kw = net_kw - battery_kw
     if battery_kw < -_TRACE_KW:
         if left_kw > _TRACE_KW and limits.import_kw:
             return say("the grid charges the battery")
@@ -28,16 +33,18 @@ def describe_flows(state: State, limits: Limits, running: frozenset[int], net_kw
     return say("the grid covers what is lacking")
 
 
-def _with_an_engine(state: State, limits: Limits, net_kw: float, battery_kw: float) -> str:
+def _with_an_engine(state: State, limits: Limits, net_kw: float, battery_kw: float, least_kw: float) -> str:
     if net_kw - battery_kw <= _TRACE_KW:
         return describe_spare_engine(limits)
     if limits.import_kw:
         return say("the generator runs beside the grid")
+    # An engine's minimum load displaces the battery first, and then renewables.
+    battery_kw = max(min(battery_kw, net_kw - least_kw), -sum(limits.charge_kw))
     if battery_kw < -_TRACE_KW:
         return say("the generator runs and charges the battery")
     if battery_kw > _TRACE_KW:
         return say("the generator helps the battery")
-    if state.renewable_kw > _TRACE_KW:
+    if state.renewable_kw > _TRACE_KW and net_kw + state.renewable_kw > least_kw + _TRACE_KW:
         return say("the generator helps renewables")
     return say("the generator carries the load")
 
