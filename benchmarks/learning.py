@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.harness import Row, case, in_parallel
 from controller.cycle.controller import Controller, named_in_site
 from controller.data.memory import Memory
+from controller.economics.money import worth_of_charging
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
 from controller.series.model import Series
@@ -16,7 +17,6 @@ from controller.site.tank import Tank
 from controller.store.importing import past_of
 from controller.strategies.cycle_charging import CycleCharging
 from controller.units import DAY_S
-from sim.backtest.alone import worth_of_charging
 from sim.backtest.run import Run, backtest
 from sim.backtest.setting import Setting
 from sim.plant.ledger import Step

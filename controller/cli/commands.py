@@ -18,7 +18,7 @@ from controller.cli.options import (
 
 
 def register(app: typer.Typer) -> None:
-    for command in (check, run, release, probe, profiles, export):
+    for command in (check, run, release, probe, profiles, export, report):
         app.command()(command)
     app.command("import")(import_logs)
 
@@ -114,13 +114,37 @@ def export(
     site: SiteArgument,
     state: StateOption = None,
     events: Annotated[bool, typer.Option("--events", help="Events and alarms, in place of power and charge.")] = False,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="WHEN", help="A year, a month, a date, or a date and time.")
+    ] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="WHEN", help="Likewise. A whole day or month is included.")
+    ] = None,
+    member: MemberOption = None,
 ) -> None:
     """Print the daemon's stored history as CSV."""
     import sys
 
-    from controller.service.process import default_state_folder
-    from controller.site.loader import load_site
+    from controller.books.dates import parse_range
+    from controller.service.process import default_state_folder, site_in
+    from controller.site.cluster import load_site_or_cluster
     from controller.store import export
 
-    loaded = load_site(site)
-    export.export(loaded, state or default_state_folder(loaded), events, sys.stdout)
+    loaded = site_in(site, load_site_or_cluster(site), member)
+    start, end = parse_range(first, last, loaded.zone)
+    export.export(loaded, state or default_state_folder(loaded), events, sys.stdout, start, end)
+
+
+def report(
+    site: SiteArgument,
+    state: StateOption = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Default: the last on record.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write it as a page to print.")] = None,
+    language: Annotated[str | None, typer.Option(metavar="L", help="en, fr, es or sw. Default: the site's.")] = None,
+    member: MemberOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """A month's energy, fuel, supply, cost and alarms. Safe beside a running daemon."""
+    from controller.cli.report import run_report
+
+    run_report(site, state, member, month, out, language, as_json)

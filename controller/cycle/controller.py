@@ -17,7 +17,8 @@ from controller.estimate.estimator import Estimator
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, export_prices, import_prices
 from controller.guard.guard import Guard
-from controller.guard.limits import ac_rating_kw, find_limits
+from controller.guard.hindrance import hindrance
+from controller.guard.limits import Limits, ac_rating_kw, find_limits
 from controller.learn.figures import as_learnt, cautious, drifts
 from controller.learn.learner import Fits, Learner
 from controller.learn.live import sighting
@@ -50,6 +51,7 @@ class Controller:
     """Alarms, for figures that are far from the site file's."""
     _estimator: Estimator
     _learner: Learner
+    _judged: tuple[State, Limits] | None
     _has_news: bool
     _unweighed_s: float
 
@@ -98,6 +100,7 @@ class Controller:
             self.site = timeless(self.site)
         self.lookahead.change_site(self.site, same_plant)
         self.guard.site = cautious(self.as_written, self.site)
+        self.guard.clipper.exempt({o.target for o in self.memory.overrides if o.kind == "exempt"})
         self._estimator.change_site(self.guard.site)
         self.strategy = self._make_strategy(self.site, self.lookahead)
 
@@ -124,6 +127,7 @@ class Controller:
         seen = from_the_bus(site, state)
         limits = find_limits(site, seen, engines_asked(site, overrides, "stop"))
         limits = self.leaving.narrow(site, seen, limits) if self.leaving else limits
+        self._judged = seen, limits
         decision = with_full_charge(
             site, seen, limits, self.strategy.decide(seen, limits), self.strategy.plans_full_charges
         )
@@ -138,6 +142,13 @@ class Controller:
             for engine in self.engines:
                 engine.withdraw()
         return commands
+
+    def hindrance(self, engine: str) -> str | None:
+        """Why it could not run in the last cycle. None if it could."""
+        names = [unit.name for unit in self.site.generators]
+        if self._judged is None or engine not in names:
+            return None
+        return hindrance(self.guard.site, *self._judged, names.index(engine))
 
     def handed_back(self) -> None:
         """No restraint of ours stands any longer, so the next run must not take any up."""
@@ -180,6 +191,7 @@ class Controller:
         self._learner = Learner(site, self.memory.evidence)
         self._weigh_evidence()
         self.leaving: Leaving | None = None
+        self._judged = None
         self.engines = [Sequencer(u, self.memory.engines.setdefault(u.name, EngineMemory())) for u in site.generators]
         self._estimator = Estimator(site, self.memory, self.engines)
         self.guard = Guard(site, self.memory, self.engines)

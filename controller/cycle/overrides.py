@@ -6,7 +6,9 @@ from dataclasses import replace
 from controller.data.decision import Decision
 from controller.data.memory import Override, OverrideKind
 from controller.data.state import State
+from controller.guard.engines import names
 from controller.guard.limits import Limits
+from controller.language.marking import say
 from controller.site.model import Site
 
 
@@ -40,6 +42,7 @@ def by_hand(site: Site, state: State, limits: Limits, decision: Decision, overri
     most_kw = sum(limits.most_kw.get(index, 0.0) for index in running)
     # An engine that was started by hand works hard, as it runs best.
     battery_kw = state.net_kw - most_kw if start or running != decision.running else decision.battery_kw
-    asks = [f"{site.generators[index].name} to {'run' if index in start else 'stay off'}" for index in start | stop]
-    reason = f"an operator asked {' and '.join(asks)}"
+    asks = [say("an operator asked {names} to run", names=names(site, start))] if start else []
+    asks += [say("an operator asked {names} to stay off", names=names(site, stop))] if stop else []
+    reason = "; ".join(asks)
     return replace(decision, running=running, battery_kw=battery_kw, reason=reason, by_hand=bool(start))

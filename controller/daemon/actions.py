@@ -10,6 +10,7 @@ from controller.daemon.journal import acknowledge
 from controller.daemon.lending import write_off
 from controller.data.memory import Override, OverrideKind
 from controller.errors import InputError, first_wrong, suggest
+from controller.language.marking import say
 from controller.site.fields import Moment, Positive, Section, timestamp
 from controller.site.settings import StrategyName
 from controller.units import DAY_S
@@ -24,6 +25,10 @@ class Action(Section):
     def apply(self, controller: Controller, now: float) -> str:
         """Returns what was done, in words."""
 
+    def note(self, controller: Controller) -> str | None:
+        """Why it will have no effect for now."""
+        return None
+
 
 def _override(
     controller: Controller, new: Override, replacing: tuple[OverrideKind, ...], same_target: bool = False
@@ -32,8 +37,16 @@ def _override(
         o for o in controller.memory.overrides if o.kind not in replacing or (same_target and o.target != new.target)
     ]
     if len(kept) >= MOST_OVERRIDES:
-        raise InputError("action", f"{MOST_OVERRIDES} overrides are in force already", "Cancel one.")
-    controller.set_overrides([*kept, new])
+        raise InputError(
+            "action", say("{count:d} overrides are in force already", count=MOST_OVERRIDES), say("Cancel one.")
+        )
+    controller.set_overrides([*(other for other in kept if other.id != new.id), new])
+
+
+def _dates(controller: Controller, period: tuple[float, float]) -> dict[str, str]:
+    return {
+        key: f"{controller.site.local(at):%Y-%m-%d %H:%M}" for key, at in zip(("start", "end"), period, strict=True)
+    }
 
 
 def _known(key: str, name: str, names: list[str]) -> None:
@@ -50,7 +63,35 @@ class RunGenerator(Action):
         _known("generator", self.generator, [unit.name for unit in controller.site.generators])
         kind: OverrideKind = "start" if self.action == "start-generator" else "stop"
         _override(controller, Override(kind, 60 * self.minutes, self.generator), ("start", "stop"), same_target=True)
-        return f"asked {self.generator} to {'run' if kind == 'start' else 'stay off'} for {self.minutes:g} minutes"
+        if kind == "start":
+            return say("asked {name} to run for {minutes:g} minutes", name=self.generator, minutes=self.minutes)
+        return say("asked {name} to stay off for {minutes:g} minutes", name=self.generator, minutes=self.minutes)
+
+    def note(self, controller: Controller) -> str | None:
+        engine = next((each for each in controller.engines if each.spec.name == self.generator), None)
+        why = controller.hindrance(self.generator)
+        if why and self.action == "start-generator":
+            return say("{name} may not run now: {why}", name=self.generator, why=why)
+        if why and engine and not (engine.in_reach and engine.auto):
+            return say("{name} cannot be stopped from here: {why}", name=self.generator, why=why)
+        return None
+
+
+class ExemptCustomer(Action):
+    action: Literal["exempt-customer"]
+    customer: Text
+    minutes: Lasting = 24 * 60
+
+    def apply(self, controller: Controller, now: float) -> str:
+        names = [meter.name for meter in controller.site.meters]
+        if self.customer not in names:
+            cause = say("there is no customer called {name}", name=repr(self.customer))
+            raise InputError("customer", cause, say("Search for the name under Customers."))
+        if not controller.site.roll.sheddable[names.index(self.customer)]:
+            cause = say("{name} is never clipped or cut", name=self.customer)
+            raise InputError("customer", cause, say("It needs no exemption."))
+        _override(controller, Override("exempt", 60 * self.minutes, self.customer), ("exempt",), same_target=True)
+        return say("exempted {name} for {minutes:g} minutes", name=self.customer, minutes=self.minutes)
 
 
 class HoldReserve(Action):
@@ -61,9 +102,11 @@ class HoldReserve(Action):
     def apply(self, controller: Controller, now: float) -> str:
         most_kwh = sum(battery.usable_kwh * battery.discharge_efficiency for battery in controller.site.batteries)
         if self.kwh > most_kwh:
-            raise InputError("kwh", f"the batteries can deliver only {most_kwh:.0f} kWh", "Ask for less.")
+            raise InputError(
+                "kwh", say("the batteries can deliver only {kwh:.0f} kWh", kwh=most_kwh), say("Ask for less.")
+            )
         _override(controller, Override("reserve", 60 * self.minutes, kwh=self.kwh), ("reserve",))
-        return f"asked for a reserve of {self.kwh:g} kWh for {self.minutes:g} minutes"
+        return say("asked for a reserve of {kwh:g} kWh for {minutes:g} minutes", kwh=self.kwh, minutes=self.minutes)
 
 
 class SetStrategy(Action):
@@ -73,7 +116,7 @@ class SetStrategy(Action):
 
     def apply(self, controller: Controller, now: float) -> str:
         _override(controller, Override("strategy", 60 * self.minutes, self.strategy), ("strategy",))
-        return f"chose {self.strategy} for {self.minutes:g} minutes"
+        return say("chose {strategy} for {minutes:g} minutes", strategy=self.strategy, minutes=self.minutes)
 
 
 class AnnounceOutage(Action):
@@ -85,11 +128,12 @@ class AnnounceOutage(Action):
         site = controller.site
         start, end = timestamp(self.start, site.zone), timestamp(self.end, site.zone)
         if site.grid is None:
-            raise InputError("action", "the site has no grid", "There is no outage to announce.")
+            raise InputError("action", say("the site has no grid"), say("There is no outage to announce."))
         if not max(start, now) < end < now + 60 * DAY_S:
-            raise InputError("to", "it must be after `from` and within the next 60 days", "Check the dates.")
+            cause = say("the outage must end after it begins, and within the next 60 days")
+            raise InputError("to", cause, say("Check the dates."))
         _override(controller, Override("outage", end - now, period=(start, end)), ())
-        return f"announced an outage from {site.local(start):%Y-%m-%d %H:%M} to {site.local(end):%Y-%m-%d %H:%M}"
+        return say("announced an outage from {start} to {end}", **_dates(controller, (start, end)))
 
 
 class RecordDelivery(Action):
@@ -101,9 +145,10 @@ class RecordDelivery(Action):
         tanks = {tank.name: tank for tank in controller.site.tanks}
         _known("tank", self.tank, list(tanks))
         if self.litres > tanks[self.tank].full_l:
-            raise InputError("litres", f"the tank holds only {tanks[self.tank].full_l:.0f} L", "Check the amount.")
+            cause = say("the tank holds only {litres:.0f} L", litres=tanks[self.tank].full_l)
+            raise InputError("litres", cause, say("Check the amount."))
         controller.record_delivery(self.tank, self.litres)
-        return f"recorded {self.litres:g} L delivered to {self.tank}"
+        return say("recorded {litres:g} L delivered to {name}", litres=self.litres, name=self.tank)
 
 
 class Acknowledge(Action):
@@ -118,21 +163,32 @@ class Acknowledge(Action):
         if kind == "unreturned":
             write_off(memory, name)
         controller.acknowledge(kind, name)
-        return f"acknowledged: {memory.alarms[self.alarm].message}"
+        return say("acknowledged: {what}", what=memory.alarms[self.alarm].message)
 
 
 class Cancel(Action):
     action: Literal["cancel"]
     kind: OverrideKind
     target: Text = ""
+    id: Text = ""
+    """Of one override, as the status gives it."""
 
     def apply(self, controller: Controller, now: float) -> str:
         overrides = controller.memory.overrides
-        controller.set_overrides([o for o in overrides if o.kind != self.kind or self.target not in ("", o.target)])
-        return f"cancelled {len(overrides) - len(controller.memory.overrides)} {self.kind} override(s)"
+        gone = [o for o in overrides if o.kind == self.kind and self.target in ("", o.target) and self.id in ("", o.id)]
+        if self.id and not gone:
+            raise InputError("id", say("that is no longer in force"), say("There is nothing to cancel."))
+        controller.set_overrides([override for override in overrides if override not in gone])
+        if self.id and (period := gone[0].period):
+            return say("cancelled the outage from {start} to {end}", **_dates(controller, period))
+        if self.id and self.kind == "exempt":
+            return say("ended the exemption of {name}", name=gone[0].target)
+        return say("cancelled {count:d} {kind} override(s)", count=len(gone), kind=self.kind)
 
 
-_AnyAction = RunGenerator | HoldReserve | SetStrategy | AnnounceOutage | RecordDelivery | Acknowledge | Cancel
+_AnyAction = (
+    RunGenerator | ExemptCustomer | HoldReserve | SetStrategy | AnnounceOutage | RecordDelivery | Acknowledge | Cancel
+)
 _ACTION: TypeAdapter[_AnyAction] = TypeAdapter(Annotated[_AnyAction, Field(discriminator="action")])
 
 

@@ -126,6 +126,9 @@ class Field:
         """The devices with these accounts and assets."""
         return [d for name, own in self._wired.items() for _, d in own if (self.account_of[d], name) in pairs]
 
+    def wired(self, asset: str) -> list[tuple[Connection, Device]]:
+        return self._wired[asset]
+
     def holder(self, asset: str, lever: Lever) -> Device | None:
         return next((device for _, device in self._wired[asset] if lever in device.profile.levers), None)
 

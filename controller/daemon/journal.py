@@ -4,14 +4,21 @@ import logging
 from collections import deque
 from collections.abc import Mapping
 
+import numpy as np
+
+from controller.daemon.advice import kind_of
 from controller.daemon.record import Cycle
-from controller.data.memory import Alarm, Memory
+from controller.data.alarm import CLEAR_AFTER_S, RAISE_AFTER_S, Alarm, worst
+from controller.data.decision import Mode
+from controller.data.memory import Memory
+from controller.language.marking import say
 from controller.store.database import Event
 
 log = logging.getLogger(__name__)
 
-_RAISE_AFTER_S, _CLEAR_AFTER_S = 5.0, 60.0
 _KEPT = 1000
+_RELIEF_S = 300.0
+"""Limits that come back sooner than this belong to the same shortage."""
 
 
 class Journal:
@@ -20,40 +27,99 @@ class Journal:
         self.recent: deque[Event] = deque(maxlen=50)
         self.unstored: deque[Event] = deque(maxlen=_KEPT)
         self._pending_s: dict[str, float] = {}
-        """How long each condition has differed from its alarm. A link that flaps thus raises one alarm, not many."""
+        """How long each condition has differed from its alarm."""
         self._last: dict[str, str] = {}
+        self._relieved_s: dict[str, float] = {}
+        """For clipping and for cuts, while they last: how long nobody has had any."""
+        for key, alarm in memory.alarms.items():
+            if not alarm.advice:
+                alarm.severity, alarm.advice = kind_of(key)
 
     def note(self, time: float, kind: str, text: str) -> None:
         log.log(logging.WARNING if kind == "alarm" else logging.INFO, "%s: %s", kind, text)
         self.recent.append(Event(time, kind, text))
         self.unstored.append(self.recent[-1])
 
-    def follow(self, cycle: Cycle, conditions: Mapping[str, str]) -> None:
-        time, mode, alarms = cycle.state.time, cycle.commands.mode, self._memory.alarms
-        self._on_change(time, "mode", "", mode, f"{mode}: {cycle.commands.mode_reason}")
+    def follow(
+        self, cycle: Cycle, conditions: Mapping[str, str], effects: Mapping[str, dict[str, str]] | None = None
+    ) -> None:
+        """`effects` has what was folded into each of the `conditions`."""
+        time, mode = cycle.state.time, cycle.commands.mode
+        self._on_change(time, "mode", "", mode, _mode_event(mode, cycle.commands.mode_reason))
         for unit in cycle.site.generators:
             engine = self._memory.engines[unit.name]
             by_hand = engine.since_stopped_by_hand_s <= cycle.snapshot.elapsed_s
-            why = "a person has stopped it" if by_hand else cycle.commands.reason
-            now = f"{engine.phase} {engine.run_by}"
-            self._on_change(time, "generator", unit.name, now, f"{unit.name} is {engine.phase}: {why}")
-        differing = conditions.keys() ^ alarms.keys()
+            why = say("a person has stopped it") if by_hand else cycle.commands.reason
+            text = say("{name} is {state}: {why}", name=unit.name, state=engine.phase, why=why)
+            self._on_change(time, "generator", unit.name, f"{engine.phase} {engine.run_by}", text)
+        self._follow_alarms(cycle, conditions, effects or {})
+
+    def follow_customers(self, cycle: Cycle) -> None:
+        limit_kw = cycle.commands.meter_limit_kw
+        total, cut = len(limit_kw), int((limit_kw == 0).sum())
+        clipped = int(np.isfinite(limit_kw).sum()) - cut
+        if clipped or "clipping" in self._relieved_s:
+            begins = say("clipping begins, for {count} of {total} customers", count=clipped, total=total)
+            self._follow_shortage(cycle, "clipping", clipped > 0, begins, say("clipping has ended"))
+        if cut or "cut" in self._relieved_s:
+            begins = say("cuts begin, for {count} of {total} customers", count=cut, total=total)
+            self._follow_shortage(cycle, "cut", cut > 0, begins, say("cuts have ended"))
+
+    def _follow_shortage(self, cycle: Cycle, kind: str, holds: bool, begins: str, ends: str) -> None:
+        if kind not in self._relieved_s:
+            self.note(cycle.state.time, kind, begins)
+        self._relieved_s[kind] = 0.0 if holds else self._relieved_s[kind] + cycle.snapshot.elapsed_s
+        if self._relieved_s[kind] >= _RELIEF_S:
+            del self._relieved_s[kind]
+            self.note(cycle.state.time, kind, ends)
+
+    def _follow_alarms(
+        self, cycle: Cycle, conditions: Mapping[str, str], effects: Mapping[str, dict[str, str]]
+    ) -> None:
+        time, alarms = cycle.state.time, self._memory.alarms
+        # Effects may outlast their cause by a moment, and those of a cause that is about to be raised have not gone.
+        lingering = {key for cause, alarm in alarms.items() if cause not in conditions for key in alarm.effects}
+        folded = {key for own in effects.values() for key in own}
+        differing = (conditions.keys() - alarms.keys() - lingering) | (alarms.keys() - conditions.keys() - folded)
         self._pending_s = {key: self._pending_s.get(key, 0.0) + cycle.snapshot.elapsed_s for key in differing}
         for key, seconds in sorted(self._pending_s.items()):
-            if key in conditions and seconds >= _RAISE_AFTER_S:
-                alarms[key] = Alarm(conditions[key], time)
+            if key in conditions and seconds >= RAISE_AFTER_S:
+                alarms[key] = Alarm(conditions[key], time, False, *kind_of(key))
                 self.note(time, "alarm", conditions[key])
                 del self._pending_s[key]
-            elif key in alarms and seconds >= _CLEAR_AFTER_S:
+            elif key in alarms and seconds >= CLEAR_AFTER_S:
                 self.note(time, "cleared", alarms.pop(key).message)
                 del self._pending_s[key]
         for key in conditions.keys() & alarms.keys():
-            alarms[key].message = conditions[key]
+            self._update(alarms[key], conditions[key], effects.get(key, {}))
+
+    def _update(self, alarm: Alarm, message: str, effects: dict[str, str]) -> None:
+        alarm.message, alarm.effects = message, effects
+        for key in effects:
+            if absorbed := self._memory.alarms.pop(key, None):
+                alarm.since = min(alarm.since, absorbed.since)
+        severity = worst([alarm.severity, *(kind_of(key).severity for key in effects)])
+        if severity != alarm.severity:
+            alarm.severity, alarm.acknowledged = severity, False
 
     def _on_change(self, time: float, kind: str, name: str, value: str, text: str) -> None:
         if self._last.get(f"{kind} {name}") != value:
             self._last[f"{kind} {name}"] = value
             self.note(time, kind, text)
+
+
+def _mode_event(mode: Mode, reason: str) -> str:
+    match mode:
+        case Mode.GRID_TIED:
+            return say("grid-tied: {reason}", reason=reason)
+        case Mode.ISLANDED:
+            return say("islanded: {reason}", reason=reason)
+        case Mode.DEGRADED:
+            return say("degraded: {reason}", reason=reason)
+        case Mode.SAFE:
+            return say("running blind: {reason}", reason=reason)
+        case Mode.BLACK_START:
+            return say("black-start: {reason}", reason=reason)
 
 
 def acknowledge(memory: Memory, key: str) -> None:

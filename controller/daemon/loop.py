@@ -5,12 +5,14 @@ import time
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from controller.cycle.controller import Controller
 from controller.daemon.accounts import Accounts
 from controller.daemon.actions import Action
 from controller.daemon.believed_clock import BelievedClock
+from controller.daemon.causes import Causes
 from controller.daemon.clock import Clock
 from controller.daemon.clock_messages import describe_change
 from controller.daemon.connections import site_access
@@ -27,6 +29,7 @@ from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
 from controller.estimate.clock import SIMULATED, Gateway
 from controller.forecast.knowledge import Knowledge
+from controller.language.marking import say
 from controller.site import as_run
 from controller.site.model import Site
 from controller.store.store import Store
@@ -59,12 +62,16 @@ class Daemon:
         believed = BelievedClock(clock, gateway, controller.memory, recorder.last_time)
         self.controller, self.clock, self.recorder, self.dry_run = controller, believed, recorder, dry_run
         self.journal = Journal(controller.memory)
-        self.accounts = Accounts(controller.memory)
+        self.accounts = Accounts(controller.memory, recorder.books, obeyed=not dry_run)
         self.last: Cycle | None = None
         self.listeners: list[Callable[[Cycle], None]] = []
         self.companions: list[Companion] = []
         self.troubles: dict[str, str] = {}
         """Conditions that companions and the service raise alarms by."""
+        self.neighbour_pages: dict[str, str] = {}
+        """Addresses of neighbours' pages that their site files do not give, as in a demo."""
+        self.site_file: Path | None = None
+        """The file that it was read from, for a backup."""
         self.show_plans = True
         self.transports = REAL
         self.hands_back = True
@@ -88,6 +95,7 @@ class Daemon:
         """Take up where the last run on this store left off."""
         recorder = Recorder(store, known.history)
         memory, events = await recorder.load()
+        await recorder.load_books(site)
         # Devices that were dropped from the site file while no daemon ran are handed back as at a reload.
         former = None if dry_run else _former_site(site, memory)
         daemon = cls(Controller(former or site, known, memory), clock, recorder, dry_run, gateway)
@@ -114,27 +122,29 @@ class Daemon:
                     if site := self._next_site:
                         self._next_site = None
                         self.controller.reload(site)
-                        self.accounts = Accounts(self.controller.memory)
+                        self.accounts.remember()
+                        self.accounts = Accounts(self.controller.memory, self.recorder.books, obeyed=not self.dry_run)
         finally:
             await self._committer.close()
             self.recorder.close_minute()
             await self.save()
 
     def reload(self, site: Site) -> None:
-        self.journal.note(self.clock.now(), "site", "the site file was read again")
+        self.journal.note(self.clock.now(), "site", say("the site file was read again"))
         self._next_site = site
         self._interrupt.set()
 
     async def act(self, action: Action, by: str) -> tuple[str, bool]:
         """What was done, and whether it is on the disk."""
         done = action.apply(self.controller, self.clock.now())
-        self.journal.note(self.clock.now(), "operator", f"{by} {done}")
+        self.journal.note(self.clock.now(), "operator", f"{by}: {done}")
         return done, await self.save()
 
     async def save(self) -> bool:
         def remember() -> Memory:
             self._committer.saving()
             self.clock.remember()
+            self.accounts.remember()
             return self.controller.remember()
 
         if saved := await self.recorder.flush(remember, self.journal):
@@ -179,22 +189,26 @@ class Daemon:
             self.controller, self.field, self.clock, devices, lambda: self.last.count if self.last else 0
         )
         now, more = self.clock.now(), len(result.returned) - _RETURNS_NAMED
-        for text in [*result.returned[:_RETURNS_NAMED], *[f"{more} more devices"] * (more > 0)]:
+        for text in [*result.returned[:_RETURNS_NAMED], *[say("{count} more devices", count=more)] * (more > 0)]:
             self.journal.note(now, "handed back", text)
         for text in result.left_running.values():
             self.journal.note(now, "alarm", text)
         for text in result.owed[:_RETURNS_NAMED]:
-            self.journal.note(now, "alarm", f"not put back at {text}")
+            self.journal.note(now, "alarm", say("not put back at {what}", what=text))
 
     async def _cycles(self, link: Link, tasks: asyncio.TaskGroup) -> None:
         clock, watch = self.clock, Watch(self.field, self.controller.memory)
+        causes = Causes(self.site, self.field, self.controller.memory)
         due, wait_s = clock.monotonic(), max(_FIRST_POLL_S, clock.pace.poll_wait_s)
         while True:
             await self.field.poll(wait_s)
             cycle = self.last = self._cycle()
             if not self._stopping:
                 self.solver.tend(cycle.state)
-            self.journal.follow(cycle, watch.conditions(cycle, self.dry_run) | self._own_troubles(link))
+            conditions = watch.conditions(cycle, self.dry_run) | self._own_troubles(link)
+            self.journal.follow(cycle, *causes.fold(cycle, conditions, broker_is_lost=bool(link.fault)))
+            if not self.dry_run:
+                self.journal.follow_customers(cycle)
             self.accounts.add(cycle, self.controller.lookahead.plan)
             self.recorder.add(cycle)
             if self.recorder.due(self.journal):
@@ -221,6 +235,7 @@ class Daemon:
         verdict = self.clock.judge()
         if verdict.is_sure and not was_sure:
             self.recorder.date_held_minutes(verdict.counted, verdict.time)
+            self.recorder.books.date_held(verdict.counted, verdict.time, self.site.zone)
         if news := describe_change(verdict):
             self.journal.note(verdict.time, "clock", news)
         return replace(snapshot, time=verdict.time, time_is_sure=verdict.is_sure)
@@ -228,15 +243,20 @@ class Daemon:
     def _own_troubles(self, link: Link) -> dict[str, str]:
         store, found = self.recorder.store, self.troubles | self.clock.conditions() | self.controller.drifts
         if link.fault:
-            found["broker"] = f"the broker is lost: {link.fault}"
+            found["broker"] = say("the broker is lost: {cause}", cause=link.fault)
         elif link.refused:
-            found["broker"] = f"the broker refuses {len(link.refused)} subscription(s), such as {link.refused[0]}"
+            found["broker"] = say(
+                "the broker refuses {count} subscription(s), such as {topic}",
+                count=len(link.refused),
+                topic=link.refused[0],
+            )
         if store.fault:
-            found["store"] = f"nothing is being stored: {store.fault}"
+            found["store"] = say("nothing is being stored: {cause}", cause=store.fault)
         if store.set_aside:
-            found["store-corrupt"] = f"the store was corrupt, and was set aside as {store.set_aside[-1].name}"
+            name = store.set_aside[-1].name
+            found["store-corrupt"] = say("the store was corrupt, and was set aside as {name}", name=name)
         if self.solver.fault:
-            found["planner"] = f"{self.solver.fault}, so the last plan or the rules are used"
+            found["planner"] = say("{cause}, so the last plan or the rules are used", cause=self.solver.fault)
         return found
 
 

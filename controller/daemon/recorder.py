@@ -3,16 +3,21 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+from controller.books.open_books import OpenBooks
 from controller.daemon.journal import Journal
 from controller.daemon.record import KINDS, Cycle
 from controller.data.memory import Memory
 from controller.forecast.history import KEPT_DAYS, History
+from controller.site.model import Site
 from controller.store import remembering
 from controller.store.database import Batch, Database, Event, Sample, Slot
 from controller.store.store import Store
+
+T = TypeVar("T")
 
 BATCH_S = 300.0
 _AFTER_EVENT_S = 5.0
@@ -31,6 +36,7 @@ class Recorder:
         self._guessing = False
         self.last_time: float | None = None
         """Of the last row in the store, as it was loaded."""
+        self.books = OpenBooks()
         self._stored: dict[str, str] = {}
         self._sums = np.zeros((2, len(Sample._fields) - 2))
         self._minute, self._slot, self._seconds, self._since_flush_s = -1, -1, 0.0, 0.0
@@ -48,6 +54,16 @@ class Recorder:
         self.day.extend(minutes)
         self.last_time = max((rows[-1].time for rows in (minutes, events) if rows), default=None)
         return remembering.from_json(self._stored), events
+
+    async def load_books(self, site: Site) -> None:
+        if (last_time := self.last_time) is not None:
+            await self.store.use(lambda database: self.books.load(database, site, last_time))
+
+    async def read(self, work: Callable[[Database, Batch], T]) -> T | None:
+        """`work` also gets what has yet to be stored, so that a reader costs the disk no write."""
+        async with self._flushing:
+            unstored = Batch(hours=dict(self.books.hours), shed=dict(self.books.shed))
+            return await self.store.use(lambda database: work(database, unstored))
 
     def add(self, cycle: Cycle) -> None:
         state = cycle.state
@@ -94,6 +110,7 @@ class Recorder:
         async with self._flushing:
             self._since_flush_s, memory = 0.0, remembering.to_json(remember())
             batch = Batch(list(self._samples), list(self._slots), list(journal.unstored))
+            self.books.move_into(batch)
 
             def write(database: Database) -> bool:
                 # A new file, in place of a corrupt one, holds nothing yet.
@@ -103,6 +120,7 @@ class Recorder:
                 return True
 
             if not await self.store.use(write):
+                self.books.take_back(batch)
                 return False
             self._stored, self._files_lost = memory, len(self.store.set_aside)
             for queue, written in (

@@ -8,6 +8,7 @@ from controller.daemon.field import Field
 from controller.daemon.handing_back import describe
 from controller.daemon.record import Cycle
 from controller.data.memory import BatteryMode, Memory
+from controller.language.marking import one_of, say
 from controller.units import DAY_S
 from drivers.points import Lever, Point
 
@@ -35,7 +36,7 @@ class Watch:
             found |= [*self._setpoints(cycle), *self._charging(cycle), *self._unreturned()]
         found |= self._installers_limits(cycle)
         if cycle.state.dark:
-            found["blackout"] = "the loads are dark"
+            found["blackout"] = say("the loads are dark")
         return found
 
     def _devices(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
@@ -52,29 +53,37 @@ class Watch:
                 yield f"device:{device.name}", f"{device.name}: {device.fault}"
             for lever, state in device.levers.items():
                 if state.problem:
-                    yield f"write:{device.name}:{lever}", f"{device.name} does not take its {lever}: {state.problem}"
+                    text = say(
+                        "{name} does not take its {lever}: {why}", name=device.name, lever=lever, why=state.problem
+                    )
+                    yield f"write:{device.name}:{lever}", text
 
     def _fuel(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         site, state = cycle.site, cycle.state
         for tank in site.tanks:
-            if litres := self._memory.fuel_losses.get(tank.name):
-                yield f"fuel-loss:{tank.name}", f"{litres:.0f} L left {tank.name} without being burnt: a leak, or theft"
+            name = tank.name
+            if litres := self._memory.fuel_losses.get(name):
+                text = say("{litres:.0f} L left {name} without being burnt: a leak, or theft", litres=litres, name=name)
+                yield f"fuel-loss:{name}", text
             due = tank.next_delivery(state.time, site.zone) if state.time_is_sure else None
-            days = state.fuel_days[tank.name]
-            if state.fuel_l[tank.name] - tank.floor_l < 0.03 * tank.full_l:
-                yield f"fuel-low:{tank.name}", f"{tank.name} is at its minimum"
-            elif days < ((due - state.time) / DAY_S if due else 2.0):
-                yield f"fuel-low:{tank.name}", f"{tank.name} will not last" + (" until its delivery" if due else "")
+            days = state.fuel_days[name]
+            if state.fuel_l[name] - tank.floor_l < 0.03 * tank.full_l:
+                yield f"fuel-low:{name}", say("{name} is at its minimum", name=name)
+                yield f"fuel-empty:{name}", say("the engines on {name} cannot run for long", name=name)
+            elif due and days < (due - state.time) / DAY_S:
+                yield f"fuel-low:{name}", say("{name} will not last until its delivery", name=name)
+            elif not due and days < 2.0:
+                yield f"fuel-low:{name}", say("{name} will not last", name=name)
 
     def _customers(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         # Slow meters take minutes to be heard for the first time.
         unheard = int(np.isnan(cycle.snapshot.meter_kw).sum()) if cycle.state.uptime_s > 1000 else 0
         if unheard:
-            yield "meters", f"{unheard} customers' meters are not heard, and cannot be clipped"
+            yield "meters", say("{count} customers' meters are not heard, and cannot be clipped", count=unheard)
         if cycle.count % 10 == 1:
             self._refusing = sum(any(s.problem for s in meter.levers.values()) for meter in self._field.meters)
         if self._refusing:
-            yield "meter-limits", f"{self._refusing} customers' meters do not take their limits"
+            yield "meter-limits", say("{count} customers' meters do not take their limits", count=self._refusing)
 
     def _setpoints(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         """A battery can follow its setpoint only while something else forms the bus."""
@@ -85,7 +94,7 @@ class Watch:
             known = formed and Lever.SETPOINT in battery.levers
             gap_kw = abs(power_kw - asked_kw) if known and power_kw is not None and asked_kw is not None else 0.0
             if self._lasts(key := f"setpoint:{battery.name}", gap_kw > 0.2 * battery.rating_kw, cycle):
-                yield key, f"{battery.name} acknowledges its setpoint but does not follow it"
+                yield key, say("{name} acknowledges its setpoint but does not follow it", name=battery.name)
 
     def _charging(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         """A setting may read back as written and do nothing, as a GX's charge limit does while DVCC is off."""
@@ -94,16 +103,22 @@ class Watch:
             name, power_kw = battery.name, cycle.snapshot.value(battery.name, Point.POWER) or 0.0
             if self._lasts(key := f"overcharge:{name}", -power_kw > _WELL_OVER * battery.charge_kw, cycle):
                 limited = restraints.charge_limit_kw is not None and Lever.CHARGE_LIMIT in battery.levers
-                cause = (
-                    "Its charge limit does nothing: on a GX, switch DVCC on" if limited else "Lower its chargers' limit"
+                what = say(
+                    "{name} is being charged well over the {kw:g} kW that it may take", name=name, kw=battery.charge_kw
                 )
-                yield key, f"{name} is being charged well over the {battery.charge_kw:g} kW that it may take. {cause}"
+                if limited:
+                    yield key, f"{what}. " + say("Its charge limit does nothing: on a GX, switch DVCC on")
+                else:
+                    yield key, f"{what}. " + say("Lower its chargers' limit")
             trace_kw = _NEARLY_NOTHING * battery.rating_kw
             not_held = restraints.mode is not BatteryMode.FREE and state.grid_up and power_kw > trace_kw
             room = now.soc < battery.soc_max - 0.1 and now.charge_kw > trace_kw
             not_charged = restraints.mode is BatteryMode.CHARGE and room and -power_kw < trace_kw / 5
             if self._lasts(key := f"mode:{name}", not_held or not_charged, cycle):
-                yield key, f"{name} is set to {restraints.mode}, but does not do so. Check its inverter's work mode"
+                if restraints.mode is BatteryMode.HOLD:
+                    yield key, say("{name} is set to hold, but does not do so", name=name)
+                else:
+                    yield key, say("{name} is set to charge, but does not do so", name=name)
 
     def _installers_limits(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         """A limit that is found near nothing is respected, but may be one that some controller has left behind."""
@@ -119,14 +134,17 @@ class Watch:
                 if self._lasts(key := f"stored-limit:{battery.name}:{lever}", is_low, cycle):
                     yield (
                         key,
-                        f"the {lever} stored in the inverter of {battery.name} is next to nothing. Check it there",
+                        say(
+                            "the {lever} stored in the inverter of {name} is next to nothing",
+                            lever=lever,
+                            name=battery.name,
+                        ),
                     )
 
     def _unreturned(self) -> Iterator[tuple[str, str]]:
         for key in self._lost_accounts:
             if (account := self._memory.accounts.get(key)) and account.owes:
-                advice = "Do it by hand, and then acknowledge this"
-                yield f"unreturned:{key}", f"not put back at {describe(key, account)}. {advice}"
+                yield f"unreturned:{key}", say("not put back at {what}", what=describe(key, account))
 
     def _lasts(self, key: str, holds: bool, cycle: Cycle) -> bool:
         self._astray_s[key] = self._astray_s.get(key, 0.0) + cycle.state.step_s if holds else 0.0
@@ -148,4 +166,4 @@ class Watch:
         suspects = [name for name, kw in known.items() if telling and abs(gap_kw - 2 * kw) < 0.1 * abs(gap_kw)]
         self._reversed = {name: self._reversed.get(name, 0) + 1 for name in suspects}
         if names := [name for name, cycles in self._reversed.items() if cycles >= _REVERSED_CYCLES]:
-            yield "reversed", f"power balances only if the meter of {' or '.join(names)} is reversed: check it"
+            yield "reversed", say("power balances only if the meter of {names} is reversed", names=one_of(names))

@@ -15,6 +15,8 @@ Anything may read it, but each part has one owner, and others who want it change
     overrides                 controller.cycle.controller
     alarms                    controller.daemon.journal
     outbox                    controller.notify
+    service                   controller.daemon.interruptions
+    saving                    controller.daemon.saving
     accounts, writes          the devices, through controller.daemon.field and .lending
     site_as_run               controller.daemon.loop
     counters                  `Memory.count`, which only adds
@@ -170,7 +172,7 @@ class BillMemory:
     """What has been counted of the interval over which a peak is averaged."""
 
 
-OverrideKind = Literal["start", "stop", "reserve", "strategy", "outage"]
+OverrideKind = Literal["start", "stop", "reserve", "strategy", "outage", "exempt"]
 
 
 @dataclass
@@ -180,9 +182,42 @@ class Override:
     kind: OverrideKind
     left_s: float
     target: str = ""
-    """A generator or a strategy."""
+    """A generator, a strategy or a customer."""
     kwh: float = 0.0
     period: tuple[float, float] | None = None
+
+    @property
+    def id(self) -> str:
+        """No two that are in force have the same."""
+        return f"{self.kind}:{self.period[0]:.0f}-{self.period[1]:.0f}" if self.period else f"{self.kind}:{self.target}"
+
+
+@dataclass
+class ServiceMemory:
+    month: str = ""
+    clipped_s: dict[str, float] = field(default_factory=dict)
+    cut_s: dict[str, float] = field(default_factory=dict)
+    """By customer, in that month."""
+    dark_s: float = 0.0
+    """How long the present blackout has lasted."""
+
+
+@dataclass
+class SavingMemory:
+    """The plant beside its baseline: the rule that it would run by with no gridkeeper."""
+
+    against: str = ""
+    since: float = 0.0
+    fuel_l: float = 0.0
+    cost: float = 0.0
+    baseline_fuel_l: float = 0.0
+    baseline_cost: float = 0.0
+    soc_ahead: dict[str, float] = field(default_factory=dict)
+    """By battery: how much fuller it is than the baseline's."""
+    running: list[str] = field(default_factory=list)
+    month_peak_kw: dict[str, float] = field(default_factory=dict)
+    bill: BillMemory = field(default_factory=BillMemory)
+    """The baseline's engines, and its own bill."""
 
 
 @dataclass
@@ -214,6 +249,8 @@ class Memory:
     bill: BillMemory = field(default_factory=BillMemory)
     evidence: Evidence = field(default_factory=Evidence)
     outbox: Outbox = field(default_factory=Outbox)
+    service: ServiceMemory = field(default_factory=ServiceMemory)
+    saving: SavingMemory = field(default_factory=SavingMemory)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

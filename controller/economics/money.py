@@ -30,3 +30,11 @@ def cost_per_hour(
 def switching_cost(site: Site, before: frozenset[int], after: frozenset[int]) -> float:
     units = site.generators
     return sum(units[i].start_cost for i in after - before) + sum(units[i].stop_cost for i in before - after)
+
+
+def worth_of_charging(site: Site, kwh: float) -> tuple[float, float]:
+    """The litres and the money that it takes, at the least: the grid's lowest price, or an engine's marginal litres."""
+    if site.grid:
+        return 0.0, kwh * min((band.price for band in site.grid.tariff), default=0.0)
+    unit = min(site.generators, key=lambda unit: unit.fuel_l_per_kwh * unit.fuel_price, default=None)
+    return (kwh * unit.fuel_l_per_kwh, kwh * unit.fuel_l_per_kwh * unit.fuel_price) if unit else (0.0, 0.0)

@@ -1,8 +1,11 @@
 """Protects the bus against an overload: when customers' limits change, and whose turn it is to be cut."""
 
+from collections.abc import Collection
+from math import inf
+
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Flags, Floats
 from controller.data.memory import Memory
 from controller.data.state import State
 from controller.guard.allocation import allocate, fixed
@@ -15,11 +18,12 @@ _TURN_S = 900.0
 _RESTORE_SHARE = 0.25
 
 
-def clippable_kw(site: Site, state: State) -> float:
+def clippable_kw(site: Site, state: State, among: Flags | None = None) -> float:
     """What can be held back without touching a lifeline."""
     if not site.customers:
         return 0.0
-    return float((state.demand_kw - site.roll.protected_kw(state.demand_kw))[state.clippable].sum())
+    above_lifeline_kw = state.demand_kw - site.roll.protected_kw(state.demand_kw)
+    return float(above_lifeline_kw[state.clippable if among is None else among].sum())
 
 
 def withheld_kw(site: Site, state: State, limit_kw: Floats) -> float:
@@ -38,6 +42,7 @@ class Clipper:
         self._site, self._memory = site, memory
         self._limit_kw = memory.limits_kw(site.meters)
         self._cut_s = np.array([memory.cut_s.get(meter.name, 0.0) for meter in site.meters], dtype=float)
+        self._exempt = np.zeros(len(site.meters), dtype=bool)
         self._changed_at = 0.0
         self.restoring = False
         """After a blackout, until everyone whom supply can carry is back."""
@@ -51,6 +56,13 @@ class Clipper:
             self._limit_kw, self._changed_at = limit_kw, state.uptime_s
         self._cut_s += state.step_s * (limit_kw == 0)
         return self._limit_kw
+
+    def exempt(self, names: Collection[str]) -> None:
+        """These are spared for as long as the others can make up a shortage and still keep their lifelines."""
+        if names or self._exempt.any():
+            before, self._exempt = self._exempt, np.array([meter.name in names for meter in self._site.meters], bool)
+            if not np.array_equal(before, self._exempt):
+                self._changed_at = -inf
 
     def remember(self) -> None:
         meters = self._site.meters
@@ -84,20 +96,20 @@ class Clipper:
         largest_kw = float((state.demand_kw * ~self._site.roll.clippable)[state.clippable].max(initial=0.0))
         gentle_kw = held_kw - max(_RESTORE_SHARE * load_kw, 1.01 * largest_kw) if in_stages else 0.0
         self.restoring &= gentle_kw > needed_kw
-        limit_kw = self._allocate(state, max(needed_kw, gentle_kw))
+        sheddable, withhold_kw = state.clippable, max(needed_kw, gentle_kw)
+        if self._exempt.any():
+            others = state.clippable & ~self._exempt
+            others_kw = clippable_kw(self._site, state, others)
+            # Neither a strategy's saving nor the margin overrules an operator. A real shortage does.
+            if max(short_kw, gentle_kw if self.restoring else 0.0) <= others_kw:
+                sheddable, withhold_kw = others, min(withhold_kw, others_kw)
+        limit_kw = self._allocate(state, sheddable, withhold_kw)
         # A meter that is not heard keeps its limit while others are clipped, in case it still listens.
         return np.where(state.clippable | (max(needed_kw, gentle_kw) <= 0), limit_kw, self._limit_kw)
 
-    def _allocate(self, state: State, withhold_kw: float) -> Floats:
-        control = self._site.control
+    def _allocate(self, state: State, sheddable: Flags, withhold_kw: float) -> Floats:
+        roll, control = self._site.roll, self._site.control
         if control.fixed_limit_kw is not None:
-            return fixed(
-                self._site.roll,
-                state.demand_kw,
-                state.clippable,
-                withhold_kw,
-                control.fixed_limit_kw,
-                control.fixed_share,
-            )
+            return fixed(roll, state.demand_kw, sheddable, withhold_kw, control.fixed_limit_kw, control.fixed_share)
         turn = self._cut_s - (_TURN_S if state.step_s < _TURN_S / 2 else 0.0) * (self._limit_kw == 0)
-        return allocate(self._site.roll, state.demand_kw, state.clippable, withhold_kw, turn)
+        return allocate(roll, state.demand_kw, sheddable, withhold_kw, turn)

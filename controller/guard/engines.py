@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.economics.costing import Costing
+from controller.guard.hindrance import hindrance
 from controller.guard.limits import Limits, starts_at_once
+from controller.language.marking import all_of, say
 from controller.site.model import Site
 
 TINY_KW = 1e-9
@@ -70,13 +72,15 @@ def choose_engines(
 ) -> frozenset[int]:
     """The strategy's engines that may run, with those that must, and any more that `load_kw` needs."""
     allowed = decision.running.intersection(limits.most_kw)
-    if refused := decision.running - allowed:
-        notes.append(f"{names(site, refused)} may not run now")
-    if held := limits.must_run - allowed:
-        testing = any(state.generators[index].test_due for index in held)
-        why = "is on a test run" if testing else "must finish its minimum run"
-        if ours := frozenset(index for index in held if not state.generators[index].theirs):
-            notes.append(f"{names(site, ours)} {why}")
+    for index in sorted(decision.running - allowed):
+        why = hindrance(site, state, limits, index)
+        notes.append(say("{name} may not run now: {why}", name=site.generators[index].name, why=why))
+    held = limits.must_run - allowed
+    if ours := frozenset(index for index in held if not state.generators[index].theirs):
+        if any(state.generators[index].test_due for index in held):
+            notes.append(say("{names} is on a test run", names=names(site, ours)))
+        else:
+            notes.append(say("{names} must finish its minimum run", names=names(site, ours)))
     beyond_reach_kw = sum(now.power_kw for now in state.generators if not now.ready)
     lack_kw = load_kw - state.renewable_kw - limits.import_kw - beyond_reach_kw
     need_kw, reserve_kw = lack_kw - limits.sustained_kw(limits.cover_s), site.control.reserve_kw
@@ -87,7 +91,7 @@ def choose_engines(
     running = add_engines(site, state, limits, running, wander_kw + reserve_kw, welcome & state.running)
     running = add_engines(site, state, limits, running, need_kw, limits.most_kw)
     if added := running - allowed - held:
-        notes.append(f"{names(site, added)} must run to keep the lights on")
+        notes.append(say("{names} must run to keep the lights on", names=names(site, added)))
     if not starts_at_once(site, state) and not all(state.generators[index].loaded for index in running):
         # One engine hands over to another only once that one can take the load.
         handing_over = {index for index in state.running & limits.most_kw.keys() if state.generators[index].online}
@@ -97,4 +101,4 @@ def choose_engines(
 
 
 def names(site: Site, engines: frozenset[int]) -> str:
-    return " and ".join(site.generators[index].name for index in sorted(engines))
+    return all_of(site.generators[index].name for index in sorted(engines))

@@ -16,6 +16,7 @@ from controller.guard.limits import Limits
 from controller.guard.modes import find_mode
 from controller.guard.motoring import FormingEngines
 from controller.guard.starting import Starter
+from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.model import Site
 from controller.site.tie import RAMP_S
@@ -91,7 +92,7 @@ class Guard:
             deferred_kw=deferred_kw,
             grid_kw=flows.grid_kw if state.grid_up else None,
             withheld_kw=withheld_kw,
-            reason="; ".join([decision.reason, *notes]),
+            reason="; ".join([_opening(state, decision, mode, running), *notes]),
             mode=mode,
             mode_reason=why,
             alarms=alarms,
@@ -150,6 +151,22 @@ def _unbacked_kw(state: State, battery_kw: float) -> float:
 
 def _shortage(short_kw: float, withheld_kw: float, cut: int) -> str:
     if withheld_kw < short_kw - 1e-6:
-        return f"supply is {short_kw:.1f} kW short, and only {withheld_kw:.1f} kW can be shed"
-    action = {0: "customers are clipped", 1: "a customer is cut"}.get(cut, f"{cut} customers are cut")
-    return f"supply is {short_kw:.1f} kW short, so {action}"
+        return say("supply is {kw:.1f} kW short, and only {shed:.1f} kW can be shed", kw=short_kw, shed=withheld_kw)
+    if cut > 1:
+        return say("supply is {kw:.1f} kW short, so {count:d} customers are cut", kw=short_kw, count=cut)
+    if cut:
+        return say("supply is {kw:.1f} kW short, so a customer is cut", kw=short_kw)
+    return say("supply is {kw:.1f} kW short, so customers are clipped", kw=short_kw)
+
+
+def _opening(state: State, decision: Decision, mode: Mode, running: frozenset[int]) -> str:
+    """A strategy's reason tells of the flows that it meant, which may be far from those that there are."""
+    if state.dark:
+        return say("the loads are dark")
+    if decision.by_hand:
+        return decision.reason
+    if mode is Mode.SAFE:
+        return say("too little is known of the plant to save fuel")
+    if decision.running and not running:
+        return say("a generator is wanted, but none runs")
+    return decision.reason

@@ -212,10 +212,16 @@ def _may_run(site: Site, state: State, index: int, cover_s: float) -> bool:
         return False
     if now.running:
         return unit.max_run_hours is None or now.for_s < unit.max_run_hours * HOUR_S
+    return not (is_resting(unit, now) or is_left_after_hand_stop(site, state, now, cover_s))
+
+
+def is_resting(unit: Generator, now: GeneratorState) -> bool:
     rest_s = max(60 * unit.min_rest_minutes, _REST_AFTER_MAX_RUN_S if now.must_rest else 0.0)
-    resting = now.for_s < rest_s and (now.phase is not Phase.COOLING or now.must_rest)
-    hands_off = now.since_stopped_by_hand_s < _HANDS_OFF_S and _can_wait(site, state, cover_s)
-    return not (resting or hands_off)
+    return now.for_s < rest_s and (now.phase is not Phase.COOLING or now.must_rest)
+
+
+def is_left_after_hand_stop(site: Site, state: State, now: GeneratorState, cover_s: float) -> bool:
+    return now.since_stopped_by_hand_s < _HANDS_OFF_S and _can_wait(site, state, cover_s)
 
 
 def _can_wait(site: Site, state: State, cover_s: float) -> bool:

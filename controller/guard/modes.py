@@ -2,6 +2,7 @@
 
 from controller.data.decision import Mode
 from controller.data.state import State
+from controller.language.marking import say
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -12,17 +13,17 @@ _REBOOT_S = 600.0
 def find_mode(site: Site, state: State, restoring: bool) -> tuple[Mode, str]:
     doubts = "; ".join(state.doubts.values())
     if state.dark:
-        return Mode.BLACK_START, "the loads are dark: supply comes first, then loads in order of priority"
+        return Mode.BLACK_START, say("the loads are dark: supply comes first, then loads in order of priority")
     no_charge_is_known = bool(state.batteries) and not any(battery.known for battery in state.batteries)
     if no_charge_is_known or ("load" in state.doubts and not _rides_through(site, state)):
         return Mode.SAFE, doubts
     if restoring:
-        return Mode.BLACK_START, "loads are coming back in order of priority"
+        return Mode.BLACK_START, say("loads are coming back in order of priority")
     if doubts:
         return Mode.DEGRADED, doubts
     if state.grid_up:
-        return Mode.GRID_TIED, "the grid is up"
-    return Mode.ISLANDED, "the grid is down" if site.grid else "the site has no grid"
+        return Mode.GRID_TIED, say("the grid is up")
+    return Mode.ISLANDED, say("the grid is down") if site.grid else say("the site has no grid")
 
 
 def _rides_through(site: Site, state: State) -> bool:

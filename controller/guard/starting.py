@@ -9,6 +9,7 @@ from controller.data.state import State
 from controller.guard.engines import add_engines, choose_engines, names
 from controller.guard.limits import Limits, engine_most_kw, find_limits, starts_at_once
 from controller.guard.probing import Prober
+from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.model import Site
 
@@ -55,7 +56,7 @@ class Starter:
             spared |= {index for index, now in enumerate(state.generators) if now.phase is Phase.LOCKED_OUT}
             if (bridge_s := self._prober.bridge_s(site, state, limits)) is not None:
                 spared, limits = frozenset(limits.most_kw), replace(limits, cover_s=bridge_s)
-                notes.append("no engine runs for a moment, to find out what the throttled renewables can give")
+                notes.append(say("no engine runs for a moment, to find out what the throttled renewables can give"))
         if spared:
             limits = replace(limits, must_run=limits.must_run - spared, last_resort=limits.last_resort | spared)
             decision = replace(decision, running=decision.running - spared)
@@ -63,9 +64,9 @@ class Starter:
             limits = replace(limits, needs_engine=True, must_run=state.running.intersection(limits.most_kw))
         running = choose_engines(site, state, limits, decision, state.load_kw - decision.clip_kw, notes)
         if standby := _ahead_of_outage(site, state, limits) - running - limits.dismissed:
-            notes.append(f"{names(site, standby)} started ahead of the announced outage")
+            notes.append(say("{names} started ahead of the announced outage", names=names(site, standby)))
         elif standby := self._after_outage(site, state) - running - limits.dismissed:
-            notes.append(f"{names(site, standby)} runs on until the grid has proved steady")
+            notes.append(say("{names} runs on until the grid has proved steady", names=names(site, standby)))
         wanted = running | standby
         # Stops come first, since they may free a changeover switch.
         for index, engine in sorted(enumerate(self._sequencers), key=lambda pair: pair[0] in wanted):
@@ -77,7 +78,8 @@ class Starter:
             elif index in limits.overruled:
                 engine.let_go()  # Out of reach it is left as it was, unless it has to stop whenever it hears us.
             if engine.theirs:
-                notes.append(f"{engine.spec.name} was started by {engine.memory.run_by}, and is left to run")
+                name, hand = engine.spec.name, engine.memory.run_by
+                notes.append(say("{name} was started by {what}, and is left to run", name=name, what=hand))
             alarms |= engine.alarms()
         return running
 
@@ -114,7 +116,7 @@ class Starter:
         starved = frozenset(index for index, seconds in enumerate(self._low_s) if seconds >= _LOW_LOAD_S)
         for index in starved:
             name = site.generators[index].name
-            alarms[f"low-load:{name}"] = f"{name} has been running under its minimum load"
+            alarms[f"low-load:{name}"] = say("{name} has been running under its minimum load", name=name)
         return starved
 
     def _after_outage(self, site: Site, state: State) -> frozenset[int]:

@@ -88,7 +88,7 @@ def _cluster_in(document: Document) -> Cluster:
         sites[site.name] = site
     _check_names(document, file, list(sites))
     try:
-        return Cluster(file, {name: _joined(site, file) for name, site in sites.items()})
+        return Cluster(file, {name: _joined(site, file, sites) for name, site in sites.items()})
     except ValidationError as error:
         wrong = first_wrong(error, "Check the lines' devices.")
         raise InputError(document.place(("lines",)), wrong.cause, wrong.remedy) from None
@@ -106,9 +106,15 @@ def _check_names(document: Document, file: ClusterFile, sites: list[str]) -> Non
             raise InputError(place, "a line joins two sites that no other joins", "Give parallel lines as one.")
 
 
-def _joined(site: Site, file: ClusterFile) -> Site:
+def _joined(site: Site, file: ClusterFile, sites: dict[str, Site]) -> Site:
     ties = [
-        Tie(name=f"line to {far}"[:80], neighbour=far, limit_kw=line.limit_kw, devices=line.devices.get(site.name, ()))
+        Tie(
+            name=f"line to {far}"[:80],
+            neighbour=far,
+            limit_kw=line.limit_kw,
+            devices=line.devices.get(site.name, ()),
+            page_url=sites[far].page_url,
+        )
         for line in file.lines
         if site.name in line.between and (far := line.other(site.name))
     ]

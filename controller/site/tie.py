@@ -1,6 +1,6 @@
 """A site's end of a line to a neighbour."""
 
-from controller.site.fields import Name, Positive
+from controller.site.fields import Name, PageUrl, Positive
 from controller.site.wiring import Asset
 from drivers.points import Lever
 
@@ -15,6 +15,8 @@ class Tie(Asset):
     ideal_levers = frozenset({Lever.SETPOINT})
     neighbour: Name
     limit_kw: Positive
+    page_url: PageUrl | None = None
+    """The neighbour's."""
 
     @property
     def rating_kw(self) -> float:

@@ -1,12 +1,16 @@
 """The SQLite file in the state folder. Rows go by their order of arrival, since the clock may have jumped."""
 
+import os
 import sqlite3
+import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from controller.arrays import Floats
 from controller.errors import InputError
+from controller.store import books
 
 VERSION = 1
 FILE_NAME = "gridkeeper.db"
@@ -63,6 +67,9 @@ class Batch:
     events: list[Event] = field(default_factory=list)
     memory: dict[str, str] = field(default_factory=dict)
     """The parts of the controller's memory that have changed, as JSON."""
+    hours: dict[int, Floats] = field(default_factory=dict)
+    shed: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    """What is to be added to the books: `Totals` by hour, and `Shed` by hour and priority."""
 
 
 _SAMPLE_COLUMNS = """time REAL, seconds REAL, load_kw REAL, pv_kw REAL, wind_kw REAL, hydro_kw REAL, battery_kw REAL,
@@ -81,7 +88,8 @@ COMMIT;
 
 class Database:
     def __init__(self, path: Path, read_only: bool = False) -> None:
-        self._db = sqlite3.connect(f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}", uri=True)
+        self._db = _read_only(path) if read_only else sqlite3.connect(f"{path.resolve().as_uri()}?mode=rwc", uri=True)
+        self.books = books.Books(self._db)
         try:
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > VERSION:
@@ -98,6 +106,7 @@ class Database:
             for table, rows in (("minutes", batch.samples), ("slots", batch.slots), ("events", batch.events)):
                 self._insert(table, rows)
             self._db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", batch.memory.items())
+            self.books.add(batch.hours, batch.shed)
             if batch.slots:
                 self._shrink()
 
@@ -132,6 +141,10 @@ class Database:
     def events(self, count: int = KEPT_EVENTS) -> list[Event]:
         return list(map(Event._make, self._last("events", count)))
 
+    def events_between(self, start: float, end: float, *kinds: str) -> Iterator[Event]:
+        query = f"SELECT * FROM events WHERE time >= ? AND time < ? AND kind IN ({', '.join('?' * len(kinds))})"
+        return map(Event._make, self._db.execute(f"{query} ORDER BY rowid", (start, end, *kinds)))
+
     def close(self) -> None:
         self._db.close()
 
@@ -144,6 +157,7 @@ class Database:
         self._db.execute("PRAGMA synchronous = FULL")
         if version == 0:
             self._db.executescript(_SCHEMA)
+        self._db.executescript(books.SCHEMA)
 
     def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
         if rows:
@@ -163,6 +177,15 @@ class Database:
         self._db.execute(f"DELETE FROM minutes WHERE {old}")
         for table, kept in (("hours", KEPT_HOURS), ("slots", KEPT_SLOTS), ("events", KEPT_EVENTS)):
             self._db.execute(f"DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - {kept}")
+        self.books.keep_last(KEPT_HOURS)
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    """Even a reader makes files beside a store in WAL mode. In a write-protected folder it has to do without."""
+    folder = path.parent
+    is_protected = not (os.access(folder, os.W_OK) and folder.stat().st_mode & stat.S_IWUSR)
+    stands_still = is_protected and not Path(f"{path}-wal").exists()
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' if stands_still else ''}", uri=True)
 
 
 class Corrupt(sqlite3.DatabaseError):

@@ -2,8 +2,9 @@
 
 import csv
 import sqlite3
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from math import inf
 from pathlib import Path
 from typing import TextIO
 
@@ -17,14 +18,23 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
 
 
-def export(site: Site, folder: Path, events: bool, out: TextIO) -> None:
-    path, writer = folder / FILE_NAME, csv.writer(out, lineterminator="\n")
+@contextmanager
+def reading(folder: Path) -> Iterator[Database]:
+    """Safe beside a running daemon."""
+    path = folder / FILE_NAME
     try:
         with closing(Database(path, read_only=True)) as database:
-            rows: Iterable[Event | Sample] = database.events() if events else database.samples()
-            writer.writerow(Event._fields if events else Sample._fields)
-            for row in rows:
-                shown = (as_text(c) if isinstance(c, str) else "" if c is None else f"{c:.7g}" for c in row[1:])
-                writer.writerow([site.local(row.time).isoformat(" ", "seconds"), *shown])
+            yield database
     except sqlite3.Error as error:
         raise InputError(path, f"cannot be read ({error})", "Give the daemon's folder with --state.") from None
+
+
+def export(site: Site, folder: Path, events: bool, out: TextIO, start: float = -inf, end: float = inf) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    with reading(folder) as database:
+        rows: Iterable[Event | Sample] = database.events() if events else database.samples()
+        writer.writerow(Event._fields if events else Sample._fields)
+        for row in rows:
+            if start <= row.time < end:
+                shown = (as_text(c) if isinstance(c, str) else "" if c is None else f"{c:.7g}" for c in row[1:])
+                writer.writerow([site.local(row.time).isoformat(" ", "seconds"), *shown])

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from http import HTTPStatus
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any, cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler as AnyHandler
@@ -15,15 +15,21 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, genera
 
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
+from controller.language.catalogue import page_words
 from controller.plan.document import plan_document
 from controller.site.endpoint import Endpoint
 from controller.web import upkeep
+from controller.web.asking import bearer, cross_site, respond
 from controller.web.connections import BOUNDS, Bounds, connection_of, listening
+from controller.web.customers import customers
 from controller.web.gate import MOST_BYTES, Answer, Gate, refusal
 from controller.web.hosts import host_name, is_served
+from controller.web.looking_back import LookingBack
 from controller.web.metrics import DaemonCollector
+from controller.web.query import language_of, search_of
 from controller.web.request_log import RequestLog
 from controller.web.status import healthy, history, status
+from controller.web.translating import translated
 from controller.web.turns import Turns
 from drivers.fault_log import BurstLog
 
@@ -56,27 +62,37 @@ def make_app(daemon: Daemon, own_name: str = "localhost") -> web.Application:
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def act(request: web.Request) -> web.Response:
-        return _respond(await _act(gate, request))
+        code, answer = await _act(gate, request)
+        return respond((code, cast(dict[str, Any], translated(answer, language_of(request)))))
 
     async def close_logs(_: web.Application) -> None:
         gate.close()
         bursts.close()
 
-    def plan() -> object:
+    def plan(_: web.Request) -> object:
         latest = daemon.controller.lookahead.plan
         return latest and plan_document(daemon.site, latest)
 
+    async def words(request: web.Request) -> web.Response:
+        return web.json_response(page_words(language_of(request)))
+
+    looking_back = LookingBack(daemon)
     routes = {
         "/healthz": health,
         "/metrics": metrics,
-        "/api/v1/status": _json(lambda: status(daemon), turns),
-        "/api/v1/history": _json(lambda: history(daemon), turns),
+        "/api/v1/status": _json(lambda _: status(daemon), turns),
+        "/api/v1/history": _json(lambda _: history(daemon), turns),
         "/api/v1/plan": _json(plan, turns),
+        "/api/v1/customers": _json(lambda request: customers(daemon, *search_of(request)), turns),
+        "/api/v1/energy": looking_back.energy,
+        "/api/v1/energy.csv": looking_back.energy_csv,
+        "/api/v1/words": words,
+        "/report": looking_back.report,
     }
     routes |= {
         f"/{path.name}".replace("index.html", ""): _file(path) for path in PAGE.iterdir() if path.suffix in _TYPES
     }
-    app = web.Application(middlewares=[_keep_time, _host_check(daemon, own_name, gate, bursts)])
+    app = web.Application(middlewares=[_keep_time, _host_check(daemon, own_name, gate, bursts), _refuse_bad_input])
     app.add_routes([*(web.get(path, handler) for path, handler in routes.items()), web.post("/api/v1/actions", act)])
     app.add_routes(upkeep.routes(daemon, gate))
     app.on_response_prepare.append(_add_headers)
@@ -99,6 +115,14 @@ async def _keep_time(request: web.Request, handler: AnyHandler) -> web.StreamRes
     return response
 
 
+@web.middleware
+async def _refuse_bad_input(request: web.Request, handler: AnyHandler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except InputError as error:
+        return respond(refusal(HTTPStatus.BAD_REQUEST, str(error)))
+
+
 def _host_check(daemon: Daemon, own_name: str, gate: Gate, bursts: BurstLog) -> Middleware:
     # As a browser spells a name that is not in ASCII.
     own_name = own_name.encode("idna").decode()
@@ -108,22 +132,22 @@ def _host_check(daemon: Daemon, own_name: str, gate: Gate, bursts: BurstLog) -> 
         control, host = daemon.site.control, request.headers.get("Host", "")
         if request.path in _UNDER_ANY_HOST or is_served(host, (own_name, *control.allowed_hosts)):
             return await handler(request)
-        if control.token and (token := _bearer(request)):
+        if control.token and (token := bearer(request)):
             # The answer tells a right token from a wrong one, so this is a guess like any other.
             refused = gate.check_token(token, f"{request.remote}")
-            return _respond(refused) if refused else await handler(request)
+            return respond(refused) if refused else await handler(request)
         why = (
             f"{host_name(host) or 'that'} is not a name of this gateway. If it should be, add it to "
             "control.allowed_hosts in the site file, and reload. The gateway's IP address always works"
         )
         bursts.warn(f"a request from {request.remote} was refused for its Host", f": {why}")
-        return _respond(refusal(HTTPStatus.FORBIDDEN, why))
+        return respond(refusal(HTTPStatus.FORBIDDEN, why))
 
     return check
 
 
 async def _act(gate: Gate, request: web.Request) -> Answer:
-    if _cross_site(request):
+    if cross_site(request):
         return refusal(HTTPStatus.FORBIDDEN, "actions from another site's page are refused")
     connection = connection_of(request)
     body_s = (connection.bounds if connection else BOUNDS).body_s
@@ -136,18 +160,7 @@ async def _act(gate: Gate, request: web.Request) -> Answer:
         return refusal(HTTPStatus.BAD_REQUEST, "the request's body cannot be read")
     if connection:
         connection.acting = True
-    return await gate.submit(body, _bearer(request), f"{request.remote}")
-
-
-def _bearer(request: web.Request) -> str:
-    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    return token if scheme.lower() == "bearer" else ""
-
-
-def _respond(answer: Answer) -> web.Response:
-    code, document = answer
-    headers = {"Retry-After": str(document["retry_after_s"])} if "retry_after_s" in document else None
-    return web.json_response(document, status=code, headers=headers)
+    return await gate.submit(body, bearer(request), f"{request.remote}")
 
 
 async def _body(request: web.Request) -> bytes:
@@ -158,19 +171,10 @@ async def _body(request: web.Request) -> bytes:
         return whole.partial
 
 
-def _cross_site(request: web.Request) -> bool:
-    origin = request.headers.get("Origin")
-    try:
-        foreign = origin is not None and urlsplit(origin).netloc != request.host
-    except ValueError:
-        return True
-    return foreign or request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none")
-
-
-def _json(document: Callable[[], object], turns: Turns) -> Handler:
-    async def handle(_: web.Request) -> web.Response:
+def _json(document: Callable[[web.Request], object], turns: Turns) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
         async with turns.take():
-            return web.json_response(document())
+            return web.json_response(translated(document(request), language_of(request)))
 
     return handle
 
@@ -185,7 +189,8 @@ def _file(path: Path) -> Handler:
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
 
 
 @asynccontextmanager

@@ -3,14 +3,23 @@
 import time
 from datetime import UTC, datetime
 from math import isfinite
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from controller.books.periods import as_document
+from controller.books.spans import Span
 from controller.cycle.controller import Controller
+from controller.daemon.causes import is_heard
 from controller.daemon.loop import Daemon
 from controller.daemon.record import Cycle
+from controller.daemon.saving import stored_ahead
+from controller.data.alarm import SEVERITIES, Severity, worst
+from controller.data.decision import Mode
+from controller.data.memory import Memory, SavingMemory
+from controller.language.marking import say
 from controller.learn.showing import side_by_side
+from controller.site.model import Site
 from controller.store.database import Sample
 from drivers.device import Device
 
@@ -30,17 +39,21 @@ def healthy(daemon: Daemon) -> bool:
 def status(daemon: Daemon) -> dict[str, Any]:
     cycle, memory = daemon.last, daemon.controller.memory
     head = {"site": daemon.site.name, "strategy": daemon.site.control.strategy, "dry_run": daemon.dry_run}
+    head["language"] = daemon.site.language
     if cycle is None:
-        return head | {"cycle": 0, "mode": "starting", "reason": "waiting for the first readings"}
+        return head | {"cycle": 0, "mode": "starting", "reason": say("waiting for the first readings")}
     site, state, commands, plan = cycle.site, cycle.state, cycle.commands, daemon.controller.lookahead.plan
+    today = Span.around("day", site.local(state.time).date(), site.zone)
     return head | {
         "cycle": cycle.count,
         "time": iso(state.time),
+        "date": today.first.isoformat(),
         "timezone": site.timezone,
         "currency": site.currency,
         "mode": commands.mode,
         "mode_reason": commands.mode_reason,
         "reason": commands.reason,
+        "condition": _condition(daemon, cycle),
         "actions_enabled": site.control.token is not None,
         "power_kw": cycle.power_kw(),
         "soc": cycle.soc(),
@@ -48,6 +61,7 @@ def status(daemon: Daemon) -> dict[str, Any]:
             {
                 "name": b.name,
                 "soc": now.soc if now.known else None,
+                "counted": f"charge:{b.name}" in state.doubts,
                 "soc_min": b.soc_min,
                 "soc_max": b.soc_max,
                 "setpoint_kw": kw,
@@ -55,13 +69,13 @@ def status(daemon: Daemon) -> dict[str, Any]:
             for b, now, kw in zip(site.batteries, state.batteries, commands.battery_kw, strict=True)
         ],
         "battery_mode": commands.restraints.mode,
-        "generators": _generators(daemon, cycle),
+        "generators": [_generator(daemon, cycle, index) for index in range(len(site.generators))],
         "tanks": _tanks(cycle),
         "customers": _customers(cycle),
         "devices": [_device(device) for device in daemon.field.devices],
-        "alarms": [{"key": key, **vars(alarm), "since": iso(alarm.since)} for key, alarm in memory.alarms.items()],
+        "alarms": _alarms(memory),
         "overrides": [
-            {**vars(o), "period": o.period and [iso(at) for at in o.period], "left_s": round(o.left_s)}
+            {**vars(o), "id": o.id, "period": o.period and [iso(at) for at in o.period], "left_s": round(o.left_s)}
             for o in memory.overrides
         ],
         "totals": {
@@ -73,11 +87,50 @@ def status(daemon: Daemon) -> dict[str, Any]:
                 ("rule_fuel_l", "rule_l"),
             )
         },
+        "today": as_document(daemon.recorder.books.within(today)),
+        "energy_kwh": {
+            key.partition(":")[2]: kwh for key, kwh in memory.counters.items() if key.startswith("energy_kwh:")
+        },
+        **{key: memory.counters.get(key, 0.0) for key in ("supplied_hours", "dark_hours")},
+        "saving": _saving(site, memory.saving),
         "cluster": _cluster(daemon, cycle) if site.ties else None,
         "stored_ahead_kwh": daemon.accounts.stored_ahead_kwh,
         "plan": plan and {"made_at": iso(plan.made_at), "status": plan.status, "note": plan.note},
         "bill": _bill(cycle),
         "learnt": _learnt(daemon.controller),
+    }
+
+
+def _condition(daemon: Daemon, cycle: Cycle) -> Severity | Literal["ok"]:
+    """The worst of all that is amiss, whether or not it has raised an alarm."""
+    commands, amiss = cycle.commands, [alarm.severity for alarm in daemon.controller.memory.alarms.values()]
+    if cycle.state.dark or commands.mode is Mode.SAFE:
+        amiss.append("critical")
+    if commands.mode in (Mode.DEGRADED, Mode.BLACK_START) or np.isfinite(commands.meter_limit_kw).any():
+        amiss.append("warning")
+    return worst(amiss) if amiss else "ok"
+
+
+def _alarms(memory: Memory) -> list[dict[str, Any]]:
+    worst_first = sorted(memory.alarms.items(), key=lambda pair: -SEVERITIES.index(pair[1].severity))
+    return [
+        {"key": key, **vars(alarm), "since": iso(alarm.since), "effects": list(alarm.effects.values())}
+        for key, alarm in worst_first
+    ]
+
+
+def _saving(site: Site, saving: SavingMemory) -> dict[str, Any] | None:
+    if not saving.since:
+        return None
+    stored = stored_ahead(site, saving)
+    return {
+        "since": iso(saving.since),
+        **{key: getattr(saving, key) for key in ("against", "fuel_l", "cost", "baseline_fuel_l", "baseline_cost")},
+        "stored_kwh": stored.kwh,
+        "stored_l": stored.fuel_l,
+        "stored_cost": stored.cost,
+        "saved_l": saving.baseline_fuel_l - saving.fuel_l + stored.fuel_l,
+        "saved_cost": saving.baseline_cost - saving.cost + stored.cost,
     }
 
 
@@ -97,30 +150,45 @@ def _bill(cycle: Cycle) -> dict[str, Any] | None:
     }
 
 
-def _generators(daemon: Daemon, cycle: Cycle) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": unit.name,
-            "delivered": now.delivered,
-            "turning": now.turning,
-            "phase": (memory := daemon.controller.memory.engines[unit.name]).phase,
-            "commanded": index in cycle.commands.running,
-            "online": now.online,
-            "ready": now.ready,
-            "power_kw": now.power_kw,
-            "run_by": memory.run_by if now.running else None,
-            "starts": memory.starts,
-            "run_hours": memory.run_s / 3600,
-        }
-        for index, (unit, now) in enumerate(zip(cycle.site.generators, cycle.state.generators, strict=True))
-    ]
+def _generator(daemon: Daemon, cycle: Cycle, index: int) -> dict[str, Any]:
+    name, now = cycle.site.generators[index].name, cycle.state.generators[index]
+    memory, hindrance = daemon.controller.memory.engines[name], daemon.controller.hindrance(name)
+    is_heard = f"engine:{name}" not in cycle.state.doubts
+    asked = {override.kind for override in daemon.controller.memory.overrides if override.target == name}
+    is_obeyed = not daemon.dry_run and now.ready
+    return {
+        "name": name,
+        "heard": is_heard,
+        "state": memory.phase if is_heard else say("not heard"),
+        "hindrance": hindrance,
+        "can_start": is_obeyed and not (hindrance or now.running or "start" in asked),
+        "can_stop": is_obeyed and now.running and "stop" not in asked,
+        "delivered": now.delivered,
+        "turning": now.turning,
+        "phase": memory.phase,
+        "commanded": index in cycle.commands.running,
+        "online": now.online,
+        "ready": now.ready,
+        "power_kw": now.power_kw,
+        "run_by": memory.run_by if now.running else None,
+        "starts": memory.starts,
+        "run_hours": memory.run_s / 3600,
+    }
 
 
 def _cluster(daemon: Daemon, cycle: Cycle) -> dict[str, Any]:
     ends = zip(cycle.site.ties, cycle.state.tie_kw, cycle.commands.tie_kw, strict=True)
     return {
         "following": daemon.controller.member.order is not None,
-        "lines": [{"neighbour": tie.neighbour, "power_kw": kw, "setpoint_kw": asked_kw} for tie, kw, asked_kw in ends],
+        "lines": [
+            {
+                "neighbour": tie.neighbour,
+                "page_url": daemon.neighbour_pages.get(tie.neighbour, tie.page_url),
+                "power_kw": kw,
+                "setpoint_kw": asked_kw,
+            }
+            for tie, kw, asked_kw in ends
+        ],
     } | {key: daemon.controller.memory.counters.get(key, 0.0) for key in ("sent_kwh", "received_kwh")}
 
 
@@ -130,6 +198,7 @@ def _tanks(cycle: Cycle) -> list[dict[str, Any]]:
         {
             "name": tank.name,
             "level_l": state.fuel_l[tank.name],
+            "counted": f"fuel:{tank.name}" in state.doubts,
             "capacity_l": tank.full_l,
             "days_left": days if isfinite(days := state.fuel_days[tank.name]) else None,
             "next_delivery": (due := tank.next_delivery(state.time, site.zone)) and iso(due),
@@ -157,6 +226,7 @@ def _device(device: Device) -> dict[str, Any]:
     age_s = min((reading.age_s for reading in readings.values()), default=np.inf)
     return {
         "name": device.name,
+        "heard": is_heard(device),
         "fault": device.fault,
         "errors": device.errors,
         "age_s": age_s if isfinite(age_s) else None,

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from controller.arrays import Floats
+from controller.economics.money import worth_of_charging
 from controller.series.assemble import RENEWABLES
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -13,7 +14,6 @@ from sim.audit.log import Log
 from sim.audit.periods import Periods
 from sim.audit.replay import replay
 from sim.audit.rule import Rule
-from sim.backtest.alone import worth_of_charging
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.plant.ledger import Ledger, Step, Totals

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.site.model import Site
+from controller.economics.money import worth_of_charging
 from sim.backtest.setting import Setting
 from sim.plant.plant import Plant
 from sim.plant.world import World
@@ -13,14 +13,6 @@ def left_alone(setting: Setting, until: float, step_s: float, overload_s: float 
     while plant.time < until - step_s / 2:
         plant.step(step_s)
     return plant
-
-
-def worth_of_charging(site: Site, kwh: float) -> tuple[float, float]:
-    """The litres and the money that it takes, at the least: the grid's lowest price, or an engine's marginal litres."""
-    if site.grid:
-        return 0.0, kwh * min((band.price for band in site.grid.tariff), default=0.0)
-    unit = min(site.generators, key=lambda unit: unit.fuel_l_per_kwh * unit.fuel_price, default=None)
-    return (kwh * unit.fuel_l_per_kwh, kwh * unit.fuel_l_per_kwh * unit.fuel_price) if unit else (0.0, 0.0)
 
 
 @dataclass(frozen=True)

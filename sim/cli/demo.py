@@ -14,6 +14,7 @@ from controller.cli.output import console, errors, start_logging
 from controller.errors import InputError
 from controller.service.process import stop_on_signal
 from controller.site.endpoint import Endpoint
+from controller.site.loader import locate
 from controller.site.secret import Secret
 from controller.units import HOUR_S
 from controller.web.bridge import bridge
@@ -70,8 +71,9 @@ def run_demo(
         async with whole.running(), AsyncExitStack() as stack:
             names = ", ".join(sil.plant.site.name for sil in sils)
             errors.print(f"Simulating {names} at {speed:g} times real speed. Ctrl-C stops it.")
+            pages = {s.plant.site.name: await _serve_page(stack, s, at, bool(http) and s is sils[0]) for s in sils}
             for sil in sils:
-                await _serve_page(stack, sil, at, insist=bool(http) and sil is sils[0])
+                sil.daemon.neighbour_pages, sil.daemon.site_file = pages, locate(site)
             stack.enter_context(watch(sils, errors if as_json else console))
             await until_stopped(whole.play(sils[0].setting.start + hours * HOUR_S if hours else inf), stop)
         return sils
@@ -82,7 +84,7 @@ def run_demo(
     print_records([sil.plant for sil in sils], as_json, alone)
 
 
-async def _serve_page(stack: AsyncExitStack, sil: Sil, at: Endpoint, insist: bool) -> None:
+async def _serve_page(stack: AsyncExitStack, sil: Sil, at: Endpoint, insist: bool) -> str:
     try:
         address = await stack.enter_async_context(serving(sil.daemon, at))
     except InputError:
@@ -92,3 +94,4 @@ async def _serve_page(stack: AsyncExitStack, sil: Sil, at: Endpoint, insist: boo
     site = sil.plant.site
     token = f"#token={os.environ[_TOKEN_VARIABLE]}" if site.control.token == _DEMO_TOKEN else ""
     errors.print(f"Open http://{address}/{token}" + (f" for {site.name}" if site.ties else ""), soft_wrap=True)
+    return f"http://{address}/"

@@ -21,7 +21,7 @@ JUDGED_FOR_S = 90.0
 """What is found in every one of the last seconds counts. Less may be an engine that is just starting."""
 QUIET_FOR_S = 180.0
 """A plant that has been at rest for this long, with nothing left over, has recovered ahead of time."""
-_MAY_STAND = ("fuel-loss", "fuel-low", "service", "engine-failed", "locked-out", "low-load", "overcharge")
+_MAY_STAND = ("fuel-loss", "fuel-low", "fuel-empty", "service", "engine-failed", "locked-out", "low-load", "overcharge")
 """Alarms that wait for a person to look, or that report the plant as it is."""
 _OF_THE_DARK = ("blackout", "device", "load", "load-meter", "meters", "meter-limits", "write")
 
@@ -65,7 +65,7 @@ def _beliefs(plant: Plant, cycle: Cycle) -> Iterator[str]:
 
 def _alarms(plant: Plant, memory: Memory) -> Iterator[str]:
     site, grid_is_down = plant.site, not plant.conditions.grid_up
-    for key in memory.alarms:
+    for key in (key for cause, alarm in memory.alarms.items() for key in (cause, *alarm.effects)):
         kind, _, name = key.partition(":")
         has_no_grid = site.grid is not None and grid_is_down and site.grid.name in (kind, name)
         has_no_sender = kind == "fuel" and not _has_sender(plant, name)

@@ -167,7 +167,9 @@ class _Play:
             self._unexcused_blackouts += 1
         if plant.dark and not self._no_start_could_arrive():
             self._dark_after_s += CYCLE_S
-        self._alarms.update(alarm.message for alarm in sil.daemon.controller.memory.alarms.values())
+        for alarm in sil.daemon.controller.memory.alarms.values():
+            # The released daemon, which the drills also judge, folds nothing into its alarms.
+            self._alarms.update([alarm.message, *getattr(alarm, "effects", {}).values()])
         if is_ending and self._drill.scenario.expect.recovery:
             found = set(leftovers(sil))
             self._leftovers = found if self._leftovers is None else self._leftovers & found

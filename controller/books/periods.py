@@ -1,0 +1,51 @@
+"""Totals for a span, and for each step of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.books.spans import Span
+from controller.books.worked_out import worked_out
+from controller.data.totals import Totals
+from controller.site.model import Site
+from controller.store.database import Database
+
+
+@dataclass(frozen=True)
+class Period:
+    span: Span
+    totals: Totals
+    steps: dict[float, Totals]
+    """By the time at which each begins."""
+    previous: date | None
+    next: date | None
+
+
+def entries(database: Database, site: Site, start: float, end: float) -> Floats:
+    """All that is known of that time. Each row is a time and then the fields of `Totals`."""
+    return np.concatenate([database.books.hours(start, end), worked_out(database, site, start, end)])
+
+
+def read_period(database: Database, site: Site, span: Span, unstored: Mapping[int, Floats] | None = None) -> Period:
+    """`unstored` is what a running daemon has yet to write, by hour."""
+    start, end, starts = span.start, span.end, span.step_starts()
+    fresh = [np.append(hour, row) for hour, row in (unstored or {}).items() if start <= hour < end]
+    rows = np.vstack([entries(database, site, start, end), *fresh])
+    sums = np.zeros((len(starts), len(Totals._fields)))
+    np.add.at(sums, np.searchsorted(starts, rows[:, 0], side="right") - 1, rows[:, 1:])
+    steps = dict(zip(starts, map(Totals._make, sums.tolist()), strict=True))
+    times = [*(database.books.extent() or ()), *(unstored or ())]
+    extent = (min(times), max(times)) if times else None
+    return Period(span, Totals._make(sums.sum(axis=0).tolist()), steps, *span.neighbours(extent))
+
+
+def day_totals(database: Database, site: Site, day: date) -> Totals:
+    return read_period(database, site, Span.around("day", day, site.zone)).totals
+
+
+def as_document(totals: Totals) -> dict[str, float]:
+    counts = {"starts": round(totals.starts), "blackouts": round(totals.blackouts)}
+    return {name: round(value, 4) + 0.0 for name, value in totals._asdict().items()} | counts

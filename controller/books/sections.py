@@ -1,0 +1,170 @@
+"""A month's report in words: what each of its tables says, in the reader's language."""
+
+from typing import NamedTuple
+
+from controller.books.month import Month
+from controller.language.catalogue import Language, number, translate
+from controller.language.marking import say
+
+SOURCE_NAMES = {
+    "pv": say("Solar"),
+    "wind": say("Wind"),
+    "hydro": say("Hydro"),
+    "generator": say("Generator"),
+    "import": say("Grid"),
+    "received": say("From neighbours"),
+}
+
+
+class Section(NamedTuple):
+    title: str
+    rows: list[tuple[str, ...]]
+    note: str = ""
+    headings: tuple[str, ...] = ()
+
+
+class Wording:
+    def __init__(self, month: Month, language: Language) -> None:
+        self._month, self._totals, self._site, self._language = month, month.totals, month.site, language
+
+    def headline(self) -> list[tuple[str, str]]:
+        month, totals, share = self._month, self._totals, self._month.renewable_share
+        rows = [
+            (say("Energy served"), self._amount(totals.served_kwh, "kWh")),
+            (say("Renewable share"), self._amount(share and 100 * share, "%")),
+            (say("Hours of supply"), self._amount(month.supply_hours, "h")),
+            (say("Cost of a kWh"), self._amount(month.cost_per_kwh, self._site.currency, 3)),
+        ]
+        return [(self._in(label), value) for label, value in rows]
+
+    def coverage(self) -> str:
+        totals = self._totals
+        text = say(
+            "The record covers {hours:.0f} of the month's {all:.0f} hours.",
+            hours=totals.recorded_hours,
+            all=self._month.hours,
+        )
+        estimated = say(
+            "For {hours:.0f} of them, the totals are worked out from stored mean powers.", hours=totals.estimated_hours
+        )
+        return " ".join(map(self._in, [text, estimated] if totals.estimated_hours >= 0.5 else [text]))
+
+    def sections(self) -> list[Section]:
+        site, totals = self._site, self._totals
+        found = [self._energy(), self._supply()]
+        found += [self._fuel()] if site.generators or totals.fuel_l else []
+        found += [self._money()]
+        found += [self._clipping()] if site.customers or totals.withheld_kwh else []
+        return [
+            Section(
+                self._in(section.title),
+                [(self._in(label), *values) for label, *values in section.rows],
+                self._in(section.note),
+                tuple(map(self._in, section.headings)),
+            )
+            for section in [*found, self._alarms()]
+        ]
+
+    def _energy(self) -> Section:
+        totals, sources_kwh = self._totals, self._month.sources_kwh
+        all_kwh = sum(sources_kwh.values())
+        rows: list[tuple[str, ...]] = [
+            (SOURCE_NAMES[kind], self._amount(kwh, "kWh"), self._amount(100 * kwh / all_kwh, "%"))
+            for kind, kwh in sources_kwh.items()
+            if kwh
+        ]
+        others = {
+            say("Energy served"): totals.served_kwh,
+            say("Exported to the grid"): totals.export_kwh,
+            say("To neighbours"): totals.sent_kwh,
+            say("Into the battery"): totals.charge_kwh,
+            say("Out of the battery"): totals.discharge_kwh,
+        }
+        return Section(
+            say("Energy by source"), rows + [(k, self._amount(v, "kWh"), "") for k, v in others.items() if v]
+        )
+
+    def _supply(self) -> Section:
+        totals = self._totals
+        rows: list[tuple[str, ...]] = [
+            (say("Hours of supply"), self._amount(self._month.supply_hours, "h", 1)),
+            (say("Blackouts"), self._amount(totals.blackouts)),
+            (say("Time in the dark"), self._amount(totals.dark_minutes, "min")),
+            ("SAIDI", self._amount(totals.saidi_minutes, "min", 1)),
+            ("SAIFI", self._amount(totals.saifi, digits=2)),
+        ]
+        if totals.blind_hours >= 0.05:
+            rows.append((say("Time with the load unknown"), self._amount(totals.blind_hours, "h", 1)))
+        note = say(
+            "SAIDI and SAIFI are the length and the number of the average customer's interruptions "
+            "of over five minutes, cuts included."
+        )
+        return Section(say("Supply"), rows, note)
+
+    def _fuel(self) -> Section:
+        totals, fuel = self._totals, self._month.fuel
+        rows: list[tuple[str, ...]] = [
+            (say("Engine starts"), self._amount(totals.starts)),
+            (say("Engine hours"), self._amount(totals.generator_hours, "h", 1)),
+            (say("Fuel burnt"), self._amount(totals.fuel_l, "L", 1)),
+        ]
+        if fuel is None:
+            return Section(say("Generators and fuel"), rows, say("Fuel burnt is by the engines' fuel curves."))
+        litres = {
+            say("In the tanks at the start"): fuel.opening_l,
+            say("Delivered, by the tanks' level"): fuel.delivered_l,
+            say("Delivered, as operators recorded"): fuel.recorded_l,
+            say("In the tanks at the end"): fuel.closing_l,
+            say("Fuel not accounted for"): fuel.unexplained_l,
+        }
+        note = say(
+            "Fuel burnt is by the engines' fuel curves. Up to about {litres:.0f} L either way may be the sensor. "
+            "More may be a leak, a theft, a wrong curve or a gap in the record.",
+            litres=fuel.within_l,
+        )
+        return Section(say("Generators and fuel"), rows + [(k, self._amount(v, "L")) for k, v in litres.items()], note)
+
+    def _money(self) -> Section:
+        totals, currency = self._totals, self._site.currency
+        rows: list[tuple[str, ...]] = [
+            (say("Running cost"), self._amount(totals.cost, currency, 2)),
+            (say("Cost of a kWh"), self._amount(self._month.cost_per_kwh, currency, 3)),
+            ("CO₂", self._amount(totals.co2_kg, "kg")),
+        ]
+        note = say(
+            "Fuel, engine and battery wear, and the grid's bill less exports. Capital and staff are not counted."
+        )
+        return Section(say("Cost and emissions"), rows, note)
+
+    def _clipping(self) -> Section:
+        month, title = self._month, say("Clipping by priority")
+        withheld = say("Held back in all: about {kwh:.1f} kWh.", kwh=self._totals.withheld_kwh)
+        if not month.shed:
+            return Section(title, [], withheld if self._totals.withheld_kwh else say("Nobody was clipped or cut."))
+        rows: list[tuple[str, ...]] = []
+        for priority, shed in month.shed.items():
+            count = max(month.customers(priority), 1)
+            each = (self._amount(minutes / count, "min") for minutes in (shed.clipped_minutes, shed.cut_minutes))
+            rows.append((f"{priority} ({count})", *each, self._amount(shed.withheld_kwh, "kWh", 1)))
+        headings = say("Priority (customers)"), say("Clipped, each"), say("Cut, each"), say("Held back")
+        return Section(
+            title, rows, say("What is held back is an estimate, since a limit hides what was wanted."), headings
+        )
+
+    def _alarms(self) -> Section:
+        month = self._month
+        if not month.alarms:
+            return Section(say("Alarms"), [], say("No alarm was raised."))
+        rows: list[tuple[str, ...]] = [
+            (alarm.message, self._amount(alarm.times), f"{self._site.local(alarm.first):%m-%d %H:%M}")
+            for alarm in month.alarms
+        ]
+        note = say("Raised in all: {count:d}.", count=month.alarm_count)
+        return Section(say("Alarms"), rows, note, (say("Alarm"), say("Times raised"), say("First raised")))
+
+    def _in(self, text: str) -> str:
+        return translate(text, self._language)
+
+    def _amount(self, value: float | None, unit: str = "", digits: int = 0) -> str:
+        shown = "?" if value is None else number(round(value, digits) + 0.0, digits, self._language)
+        return f"{shown}\N{NO-BREAK SPACE}{unit}" if unit else shown

@@ -1,0 +1,127 @@
+"""Totals for time that has samples and no books: an imported log, or what an older release stored.
+
+Energy follows from the mean powers. Engines' hours, starts and blackouts come from the events, and from the powers
+where there are none. Fuel and money go by today's site file.
+"""
+
+from math import inf
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.books.spells import Spells, blackouts, engine_runs
+from controller.data.totals import SUSTAINED_S, Totals
+from controller.site.model import Site
+from controller.store.database import Database, Sample
+from controller.units import HOUR_S
+
+_TRACE = 0.02
+"""Of the smallest engine's rating: less is a meter's noise."""
+_USUAL_LOADING = 0.75
+"""Of an engine whose hourly mean is all that is known."""
+
+
+class _Samples:
+    def __init__(self, rows: Floats) -> None:
+        self._rows = rows
+        self.starts, self.hours = rows[:, 0], rows[:, 1] / HOUR_S
+        self.is_hourly = rows[:, 1] > 120
+        # A sample may hold fewer seconds than its minute or its hour has, and it does not say which.
+        next_starts = np.append(self.starts[1:], inf)
+        self.ends = np.minimum(self.starts + np.where(self.is_hourly, HOUR_S, 60.0), next_starts)
+
+    def column(self, name: str) -> Floats:
+        return self._rows[:, Sample._fields.index(name)]
+
+    def kwh(self, name: str, sign: int = 1) -> Floats:
+        return np.maximum(sign * np.nan_to_num(self.column(name)), 0.0) * self.hours
+
+    def hours_of(self, spells: Spells) -> Floats:
+        return np.minimum(spells.seconds_within(self.starts, self.ends) / HOUR_S, self.hours)
+
+
+def worked_out(database: Database, site: Site, start: float, end: float) -> Floats:
+    """Each row is a time and then the fields of `Totals`."""
+    rows = database.books.unbooked(start, end)
+    result = np.zeros((len(rows), 1 + len(Totals._fields)))
+    if not len(rows):
+        return result
+    samples = _Samples(rows)
+    runs = engine_runs(database.events_between(-inf, end, "generator"), [unit.name for unit in site.generators])
+    dark = blackouts(database.events_between(-inf, inf, "alarm", "cleared"))
+    result[:, 0] = samples.starts
+    for part in (_energy(site, samples), _engines(site, samples, runs), _grid(site, samples), _supply(samples, dark)):
+        for name, values in part.items():
+            result[:, 1 + Totals._fields.index(name)] += values
+    return result
+
+
+def _energy(site: Site, samples: _Samples) -> dict[str, Floats]:
+    discharge_kwh, capacity_kwh = samples.kwh("battery_kw"), sum(battery.capacity_kwh for battery in site.batteries)
+    wear_cost = sum(battery.wear_cost_per_kwh * battery.capacity_kwh / capacity_kwh for battery in site.batteries)
+    return {f"{name}_kwh": samples.kwh(f"{name}_kw") for name in ("pv", "wind", "hydro", "generator", "withheld")} | {
+        "recorded_hours": samples.hours,
+        "estimated_hours": samples.hours,
+        "served_kwh": samples.kwh("load_kw"),
+        "discharge_kwh": discharge_kwh,
+        "charge_kwh": samples.kwh("battery_kw", -1),
+        "cost": wear_cost * discharge_kwh,
+    }
+
+
+def _engines(site: Site, samples: _Samples, runs: list[Spells]) -> dict[str, Floats]:
+    if not site.generators:
+        return {}
+    rated_kw = np.array([unit.rated_kw for unit in site.generators])
+    given_kwh = samples.kwh("generator_kw")
+    is_running = given_kwh > _TRACE * rated_kw.min() * samples.hours
+    run_hours = np.array([samples.hours_of(spells) for spells in runs])
+    starts = np.array([spells.begun_within(samples.starts, samples.ends) for spells in runs])
+
+    # Where the events are silent, the smallest engine that could have given the power is taken to have run.
+    is_untold = is_running & ~run_hours.any(axis=0)
+    by_size = np.argsort(rated_kw, kind="stable")
+    mean_kw = given_kwh / np.maximum(samples.hours, 1e-9)
+    chosen = by_size[np.minimum(np.searchsorted(rated_kw[by_size], mean_kw), len(by_size) - 1)]
+    usual_hours = np.minimum(given_kwh / (_USUAL_LOADING * rated_kw[chosen]), samples.hours)
+    is_part_run = samples.is_hourly & ~(np.roll(is_running, 1) & np.roll(is_running, -1))
+    untold_hours = np.where(is_part_run, usual_hours, samples.hours)
+    precedes_events = samples.ends <= min(spells.known_from for spells in runs)
+    comes_on = is_running & ~np.append(True, is_running[:-1]) & precedes_events
+    run_hours[chosen, np.arange(len(chosen))] += np.where(is_untold, untold_hours, 0.0)
+    starts[chosen, np.arange(len(chosen))] += comes_on
+
+    # Engines that run together share the load by their ratings.
+    loading = given_kwh / np.maximum(rated_kw @ run_hours, 1e-9)
+    found = {name: np.zeros(len(given_kwh)) for name in ("fuel_l", "cost", "co2_kg")}
+    for unit, hours, own_starts in zip(site.generators, run_hours, starts, strict=True):
+        kwh, kw = loading * unit.rated_kw * hours, np.minimum(loading, 1.0) * unit.rated_kw
+        litres = unit.fuel_l_per_hour * hours + (unit.fuel_l_per_kwh + unit.fuel_l_per_kw2h * kw) * kwh
+        found["fuel_l"] += litres
+        found["co2_kg"] += litres * unit.co2_kg_per_l
+        found["cost"] += litres * unit.fuel_price + hours * unit.running_cost_per_hour
+        found["cost"] += own_starts * (unit.start_cost + unit.stop_cost)
+    return found | {"generator_hours": run_hours.sum(axis=0), "starts": starts.sum(axis=0)}
+
+
+def _grid(site: Site, samples: _Samples) -> dict[str, Floats]:
+    import_kwh, export_kwh = samples.kwh("grid_kw"), samples.kwh("grid_kw", -1)
+    found = {"import_kwh": import_kwh, "export_kwh": export_kwh}
+    if grid := site.grid:
+        quarter_hours, which = np.unique(samples.starts // 900, return_inverse=True)
+        moments = (site.local(900 * quarter) for quarter in quarter_hours.tolist())
+        price, paid = np.array([(grid.price_at(at), grid.export_price_at(at)) for at in moments])[which].T
+        found |= {"cost": import_kwh * price - export_kwh * paid, "co2_kg": import_kwh * grid.co2_kg_per_kwh}
+    return found
+
+
+def _supply(samples: _Samples, dark: Spells) -> dict[str, Floats]:
+    sustained = dark.longer_than(SUSTAINED_S)
+    dark_hours = samples.hours_of(dark)
+    return {
+        "dark_minutes": 60 * dark_hours,
+        "blackouts": dark.begun_within(samples.starts, samples.ends),
+        "saidi_minutes": 60 * samples.hours_of(sustained),
+        "saifi": sustained.begun_within(samples.starts, samples.ends),
+        "blind_hours": np.where(np.isnan(samples.column("load_kw")), samples.hours - dark_hours, 0.0),
+    }

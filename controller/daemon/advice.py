@@ -1,0 +1,74 @@
+"""How serious each kind of alarm is, and what to do about it.
+
+Critical: the lights are out, or may go out with nothing to stop it. Warning: see to it today. Info: at the next visit.
+"""
+
+from typing import NamedTuple
+
+from controller.data.alarm import Severity
+from controller.language.marking import say
+
+
+class Kind(NamedTuple):
+    severity: Severity
+    advice: str
+
+
+_CHECK_METER = say("Check the meter's power and its cable.")
+_CHECK_UPLINK = say("Check the site's internet link, and the service's address and key.")
+
+KINDS = {
+    "blackout": Kind("critical", say("Check the inverter, the main breaker, the fuel and the generator's panel.")),
+    "load": Kind("critical", say("Check the load's meter and the links to the inverter and the generator.")),
+    "engine": Kind("critical", say("Check its controller's power and cable. Start it by hand if the battery is low.")),
+    "engine-failed": Kind("critical", say("Check its fuel, its starter battery, its breaker and its panel.")),
+    "locked-out": Kind(
+        "critical", say("It is tried again only to keep the lights on. Repair it, and then acknowledge this.")
+    ),
+    "undelivered": Kind("critical", say("Check its start relay and its link. Start it by hand if the battery is low.")),
+    "engine-runs-on": Kind("critical", say("Stop it at its panel, and check its start relay.")),
+    "overcharge": Kind("critical", say("Check the charge settings of the inverter and of the solar chargers.")),
+    "fuel-empty": Kind("critical", say("Fill the tank now.")),
+    "fuel-low": Kind("warning", say("Order fuel. If the tank has no sensor, record the delivery on the page.")),
+    "fuel-loss": Kind("warning", say("Dip the tank, look for a leak and check its lock. Then acknowledge this.")),
+    "fuel": Kind("warning", say("Dip the tank, and check its level sensor.")),
+    "not-in-auto": Kind("warning", say("Clear any fault at its panel, and put it back in auto when work is done.")),
+    "inhibited": Kind("warning", say("Read its panel for the cause, and check the fuel.")),
+    "no-load": Kind("warning", say("Close its breaker, or stop it.")),
+    "run-by-hand": Kind("warning", say("If it has been forgotten, stop it at its panel or from the page.")),
+    "low-load": Kind("warning", say("Light running harms an engine. Check the inverter's charge and input limits.")),
+    "charge": Kind(
+        "warning", say("Compare it with the battery's own display. If the reading is right, acknowledge this.")
+    ),
+    "device": Kind("warning", say("Check the power, the cable and the network switch of what does not answer.")),
+    "broker": Kind("warning", say("Check that the MQTT broker runs, and its password and access list.")),
+    "write": Kind("warning", say("Check that the device allows remote control.")),
+    "setpoint": Kind("warning", say("Check that the inverter is set to external control.")),
+    "mode": Kind("warning", say("Check the inverter's work mode.")),
+    "stored-limit": Kind("warning", say("Check that setting at the inverter, and raise it if nobody meant it.")),
+    "unreturned": Kind("warning", say("Put the setting back by hand, and then acknowledge this.")),
+    "reversed": Kind("warning", say("Turn its current clamp round, or set `reversed` for it in the site file.")),
+    "grid": Kind("warning", _CHECK_METER),
+    "load-meter": Kind("warning", _CHECK_METER),
+    "engine-meter": Kind("warning", _CHECK_METER),
+    "meters": Kind("warning", say("Find them under Customers on the page, and check their power and signal.")),
+    "meter-limits": Kind("warning", say("Check those meters' relays, and look for a bypass.")),
+    "line": Kind("warning", say("Check the line's breaker and its converter, at both ends.")),
+    "cluster": Kind("warning", say("Check the coordinator's gateway, and the link to it.")),
+    "clock": Kind("warning", say("Check the gateway's time, and its clock battery or time server.")),
+    "store": Kind("warning", say("Free some space on the gateway, or replace its memory card.")),
+    "store-corrupt": Kind("warning", say("Replace the memory card, and restore the latest backup.")),
+    "site-file": Kind("warning", say("Correct the site file, and reload it.")),
+    "load-shedding": Kind("warning", _CHECK_UPLINK),
+    "notify": Kind("warning", say("Run `gridkeeper notify`, and check the link or the SIM card's credit.")),
+    "forecast": Kind("info", _CHECK_UPLINK),
+    "planner": Kind("info", say("If it lasts, check the gateway's free memory and make a support bundle.")),
+    "joint-plan": Kind("info", say("If it lasts, check that every site of the cluster is heard.")),
+    "service": Kind("info", say("Have it serviced, and then acknowledge this.")),
+    "drift": Kind("info", say("Look at it on the next visit. Plans already use the measured figure.")),
+}
+_ANY_OTHER = Kind("warning", say("Read the gateway's log, and check the plant."))
+
+
+def kind_of(key: str) -> Kind:
+    return KINDS.get(key.partition(":")[0], _ANY_OTHER)
