@@ -217,9 +217,7 @@ class Sequencer:
         memory, name, found = self.memory, self.spec.name, {}
         if self.phase is Phase.LOCKED_OUT:
             found[f"locked-out:{name}"] = say(
-                "{name} failed {count:d} times and is locked out. It is tried again only to keep the lights on",
-                name=name,
-                count=ATTEMPTS,
+                "{name} failed {count:d} times and is locked out", name=name, count=ATTEMPTS
             )
         elif memory.failures and self.phase is not Phase.LOADED:
             found[f"engine-failed:{name}"] = (

@@ -13,11 +13,3 @@ PHASES = (
     sayable("locked out"),
 )
 HANDS = (sayable("gridkeeper"), sayable("a person"), sayable("the plant's own rule"))
-BATTERY_MODES = (sayable("free"), sayable("hold"), sayable("charge"))
-MODE_EVENTS = (
-    sayable("grid-tied: {reason}"),
-    sayable("islanded: {reason}"),
-    sayable("degraded: {reason}"),
-    sayable("safe: {reason}"),
-    sayable("black-start: {reason}"),
-)
