@@ -1,41 +1,24 @@
-// Sends operators' actions. A link may carry the token after its #, which a browser never sends to a server.
+// Sends operators' actions, from buttons with `data-send` and forms with `data-action`.
 
-import { byId } from "./dom.js";
-
-let toastTimer;
-
-function toast(text) {
-  Object.assign(byId("toast"), { textContent: text, hidden: false });
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (byId("toast").hidden = true), 6000);
-}
+import { forgetAnswers, withToken } from "./api.js";
+import { refreshNow } from "./beat.js";
+import { toastDone, toastFailure } from "./toast.js";
 
 async function send(action) {
-  try {
-    const headers = { Authorization: `Bearer ${byId("token").value.trim()}`, "Content-Type": "application/json" };
-    const reply = await fetch("api/v1/actions", { method: "POST", headers, body: JSON.stringify(action), signal: AbortSignal.timeout(10000) });
-    const answer = await reply.json();
-    toast(reply.ok ? `You ${answer.done}.${answer.stored ? "" : " It could not be stored, and will not survive a restart."}` : `Refused: ${answer.error}`);
-    if (reply.status === 401) {
-      byId("token-form").open = true;
-      byId("token").focus();
-    }
-  } catch {
-    toast("No answer from the controller. Check whether the action was taken.");
-  }
+  await withToken("actions", { method: "POST", body: JSON.stringify(action) }).then(toastDone, toastFailure);
+  forgetAnswers();
+  refreshNow();
 }
 
-export function listen() {
-  const linked = new URLSearchParams(location.hash.slice(1)).get("token");
-  if (linked) {
-    sessionStorage.token = linked;
-    history.replaceState(null, "", location.pathname);
-  }
-  byId("token").value = sessionStorage.token ?? "";
-  byId("token").addEventListener("input", (event) => (sessionStorage.token = event.target.value));
-  document.addEventListener("click", (event) => event.target.dataset?.send && send(JSON.parse(event.target.dataset.send)));
+export function listenForActions() {
+  document.addEventListener("click", ({ target }) => {
+    if (target.dataset?.send) send(JSON.parse(target.dataset.send));
+    if (target.matches("[data-close]")) target.closest("dialog").close();
+  });
   document.addEventListener("submit", (event) => {
+    const form = event.target;
     event.preventDefault();
-    send({ action: event.target.dataset.action, ...Object.fromEntries(new FormData(event.target)) });
+    form.closest("dialog")?.close();
+    if (form.dataset.action) send({ action: form.dataset.action, ...Object.fromEntries(new FormData(form)) });
   });
 }

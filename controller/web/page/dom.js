@@ -3,12 +3,15 @@
 export const byId = (id) => document.getElementById(id);
 export const colour = (kind) => `var(--${kind})`;
 
+// Lets a caller write `condition && child`. Numbers are formatted before they get here, so 0 is never a child.
+const present = (children) => children.flat(Infinity).filter(Boolean);
+
 function fill(node, attributes, children) {
   for (const [key, value] of Object.entries(attributes)) {
     if (key === "style") Object.assign(node.style, value);
     else if (value !== false && value != null) node.setAttribute(key, value);
   }
-  node.append(...children.flat().filter((child) => child != null && child !== false));
+  node.append(...present(children));
   return node;
 }
 
@@ -16,26 +19,25 @@ export const html = (tag, attributes = {}, ...children) => fill(document.createE
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-// Only what differs is replaced, so a button does not vanish from under a finger.
-export function show(id, children) {
-  const parent = byId(id);
-  const patch = (node, fresh) => {
-    fresh.forEach((child, index) => {
-      const old = node.childNodes[index];
-      if (!old) node.append(child);
-      else if (old.hasChildNodes() && old.cloneNode().isEqualNode(child.cloneNode())) patch(old, [...child.childNodes]);
-      else if (!old.isEqualNode(child)) old.replaceWith(child);
-    });
-    while (node.childNodes.length > fresh.length) node.lastChild.remove();
-  };
-  patch(parent, children.flat().filter(Boolean));
+function patch(parent, fresh) {
+  fresh.forEach((child, index) => {
+    const old = parent.childNodes[index];
+    if (!old) return parent.append(child);
+    if (old.nodeName === "DETAILS" && child.nodeName === "DETAILS") child.open = old.open;
+    const sameOutside = old.hasChildNodes() && old.cloneNode().isEqualNode(child.cloneNode());
+    if (sameOutside) patch(old, [...child.childNodes]);
+    else if (!old.isEqualNode(child)) old.replaceWith(child);
+  });
+  while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
 }
 
-export function number(value, digits) {
-  if (value == null) return "?";
-  digits ??= Math.abs(value) >= 100 ? 0 : 1;
-  return (Number(value.toFixed(digits)) + 0).toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+// Only what differs is replaced, so a button does not vanish from under a finger, and what is unfolded stays so.
+export function show(id, ...children) {
+  const nodes = present(children).map((child) => (typeof child === "string" ? new Text(child) : child));
+  patch(byId(id), nodes);
 }
 
-export const clock = (time, timeZone, more = {}) =>
-  new Date(time).toLocaleString("en-GB", { timeZone, hour: "2-digit", minute: "2-digit", ...more });
+export function reveal(id, shown) {
+  byId(id).hidden = !shown;
+  return Boolean(shown);
+}

@@ -1,29 +1,56 @@
 // The bus, with sources on its left and the battery, the grid and the load on its right.
 
-import { byId, colour, number, show, svg } from "./dom.js";
+import { colour, html, reveal, show, svg } from "./dom.js";
+import { amount } from "./format.js";
+import { modeSeverity } from "./header.js";
+import { kindLabel } from "./labels.js";
+import { small } from "./parts.js";
+import { t } from "./words.js";
 
-const NAMES = { pv: "Solar", wind: "Wind", hydro: "Hydro", generator: "Generator", battery: "Battery", grid: "Grid", load: "Load", deferred: "Deferrable", neighbours: "Neighbours" };
-const WIDTH = 300, HEIGHT = 250, BOX = 88;
+const RIGHT = ["grid", "neighbours", "battery", "deferred", "load"];
+const CONSUMERS = ["load", "deferred"];
+const NOISE_SHARE = 0.005;
 
-export function drawFlows(power) {
+function flowLabel(kind, feeds) {
+  const labels = {
+    battery: feeds ? t("Battery, discharging") : t("Battery, charging"),
+    grid: feeds ? t("From the grid") : t("To the grid"),
+    neighbours: feeds ? t("From neighbours") : t("To neighbours"),
+  };
+  return labels[kind] ?? kindLabel(kind);
+}
+
+function wire(kind, share, rightwards) {
+  const [x1, x2] = rightwards ? ["0", "100%"] : ["100%", "0"];
+  const ends = { x1, x2, y1: "50%", y2: "50%" };
+  const moving = { class: "moving", stroke: colour(kind), "stroke-width": Math.round(3 + 4 * share) };
+  return svg(
+    "svg",
+    { "aria-hidden": "true" },
+    svg("line", { ...ends, stroke: colour("line"), "stroke-width": 2 }),
+    share > NOISE_SHARE && svg("line", { ...ends, ...moving }),
+  );
+}
+
+function branch(kind, kw, largestKw) {
+  const share = Math.abs(kw ?? 0) / largestKw;
+  const flowing = share > NOISE_SHARE;
+  const feeds = kw > 0 && !CONSUMERS.includes(kind);
+  const box = html(
+    "div",
+    { class: kw == null && "unknown", style: { borderColor: flowing ? colour(kind) : "" } },
+    small(flowing ? flowLabel(kind, feeds) : kindLabel(kind)),
+    html("b", {}, kw == null ? t("Not known") : amount(Math.abs(kw), "kW")),
+  );
+  return html("li", {}, box, wire(kind, share, feeds !== RIGHT.includes(kind)));
+}
+
+export function drawFlows(status) {
+  const power = status.power_kw;
   const kinds = Object.keys(power);
-  const right = ["grid", "neighbours", "battery", "deferred", "load"].filter((kind) => kinds.includes(kind));
-  const left = kinds.filter((kind) => !right.includes(kind));
-  const largest = Math.max(...Object.values(power).map((kw) => Math.abs(kw ?? 0)), 0.01);
-  const side = (list, x) => list.map((kind, index) => {
-    const y = (HEIGHT * (index + 0.5)) / list.length, kw = power[kind];
-    const edge = x ? x : BOX, feeds = !["load", "deferred"].includes(kind) && kw > 0;
-    const [x1, x2] = feeds ? [edge, WIDTH / 2] : [WIDTH / 2, edge];
-    const flowing = Math.abs(kw ?? 0) > 0.005 * largest;
-    const word = { battery: ["discharging", "charging"], grid: ["import", "export"] }[kind]?.[Number(kw < 0)];
-    return svg("g", {},
-      svg("line", { x1, x2, y1: y, y2: y, stroke: "var(--line)", "stroke-width": 2 }),
-      svg("line", { x1, x2, y1: y, y2: y, class: "moving", stroke: colour(kind), "stroke-width": flowing ? Math.round(3 + (4 * Math.abs(kw)) / largest) : 0 }),
-      svg("rect", { x: x + 1, y: y - 25, width: BOX - 2, height: 50, rx: 10, fill: "var(--card)", stroke: flowing ? colour(kind) : "var(--line)", "stroke-width": 2 }),
-      svg("text", { x: x + BOX / 2, y: y - 6, "text-anchor": "middle" }, flowing && word && kind === "battery" ? word[0].toUpperCase() + word.slice(1) : `${NAMES[kind]} ${flowing && word ? word : ""}`),
-      svg("text", { x: x + BOX / 2, y: y + 13, "text-anchor": "middle", class: "value" }, `${number(kw == null ? kw : Math.abs(kw))} kW`));
-  });
-  byId("flows").setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
-  const bus = svg("rect", { x: WIDTH / 2 - 3, y: 10, width: 6, height: HEIGHT - 20, rx: 3, fill: "var(--soft)" });
-  show("flows", [side(left, 0), side(right, WIDTH - BOX), bus]);
+  const largestKw = Math.max(...Object.values(power).map((kw) => Math.abs(kw ?? 0)), 0.01);
+  const branches = (list) => list.map((kind) => branch(kind, power[kind], largestKw));
+  show("sources", branches(kinds.filter((kind) => !RIGHT.includes(kind))));
+  show("sinks", branches(RIGHT.filter((kind) => kinds.includes(kind))));
+  reveal("estimates", modeSeverity(status));
 }

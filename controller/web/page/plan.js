@@ -1,0 +1,37 @@
+// What the plan expects: its fuel or its cost, and each run of an engine.
+
+import { show } from "./dom.js";
+import { amount, clock, lasting, number, percent } from "./format.js";
+import { strategyLabel } from "./labels.js";
+import { big, row, small } from "./parts.js";
+import { t } from "./words.js";
+
+function about([early, likely, late]) {
+  const times = { early: clock(early), time: clock(likely), late: clock(late) };
+  return times.early === times.late ? times.time : t("{time} (between {early} and {late})", times);
+}
+
+function runRow({ generator: name, starts, stops, chance }) {
+  const title = starts ? t("{name} starts at {time}", { name, time: about(starts) }) : t("{name} is running", { name });
+  const end = stops ? t("It stops at {time}", { time: about(stops) }) : t("It runs on past the end of the plan");
+  return row(title, end, starts && small(t("Chance: {percent}", { percent: percent(chance) })));
+}
+
+function totalRow(status, plan) {
+  const age = lasting((Date.parse(status.time) - Date.parse(plan.made_at)) / 1000);
+  const tried = { strategy: strategyLabel(plan.strategy), count: number(plan.paths, 0), age };
+  const source = plan.paths
+    ? t("{strategy}, tried on {count} possible futures. Made {age} ago", tried)
+    : t("The daily schedule. Made {age} ago", { age });
+  if (!status.generators.length) return row(t("Cost in the plan"), source, big(amount(plan.cost, status.currency, 2)));
+  if (!plan.fuel_range_l) return row(t("Fuel in the plan"), source, big(amount(plan.fuel_l, "L", 0)));
+  const [low, , high] = plan.fuel_range_l.map((litres) => number(litres, 0));
+  const range = low === high ? `${low}\u00a0L` : `${low}–${high}\u00a0L`;
+  return row(t("Fuel in the next 24 hours, four times in five"), source, big(range));
+}
+
+export function drawPlan(status, plan) {
+  if (!plan) return show("plan", row(small(t("No plan is being followed."))));
+  const isRunning = (name) => status.generators.some((unit) => unit.name === name && unit.heard && unit.online);
+  show("plan", totalRow(status, plan), plan.runs.filter((run) => run.starts || isRunning(run.generator)).map(runRow));
+}

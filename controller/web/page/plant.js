@@ -1,0 +1,67 @@
+// Batteries, tanks and generators.
+
+import { html, reveal, show } from "./dom.js";
+import { amount, dated, number, percent } from "./format.js";
+import { actionButton, big, gauge, row, sentence } from "./parts.js";
+import { t } from "./words.js";
+
+const MOST_DAYS = 99;
+
+function batteryRows(battery) {
+  const kept = t("Kept between {low} and {high}", { low: percent(battery.soc_min), high: percent(battery.soc_max) });
+  const charge = battery.soc == null ? t("Not known") : percent(battery.soc);
+  const isEstimate = battery.counted && battery.soc != null;
+  const share = battery.counted ? null : battery.soc;
+  const notes = [isEstimate && t("An estimate, not a reading"), kept];
+  return [row(battery.name, notes, big(isEstimate ? `≈\u00a0${charge}` : charge)), gauge(share, "battery")];
+}
+
+function daysOfFuel(days) {
+  if (days == null) return t("No fuel is likely to be burnt");
+  if (days > MOST_DAYS) return t("Days of fuel: over {days}", { days: number(MOST_DAYS, 0) });
+  return t("Days of fuel: {days}", { days: number(days, days < 10 ? 1 : 0) });
+}
+
+function tankRows(tank) {
+  const date = tank.next_delivery && dated(tank.next_delivery, { day: "numeric", month: "short" });
+  const notes = [
+    tank.counted && t("An estimate, not a reading"),
+    daysOfFuel(tank.days_left),
+    date && t("Next delivery: {date}", { date }),
+  ];
+  const litres = amount(tank.level_l, "L", 0);
+  const share = tank.counted ? null : tank.level_l / tank.capacity_l;
+  return [row(tank.name, notes, big(tank.counted ? `≈\u00a0${litres}` : litres)), gauge(share, "fuel")];
+}
+
+export function drawStores({ batteries, tanks }) {
+  reveal("stores-card", batteries.length + tanks.length);
+  show("stores", batteries.map(batteryRows), tanks.map(tankRows));
+}
+
+const startedBy = (hand) =>
+  ({ "a person": t("Started by a person"), "the plant's own rule": t("Started by the plant's own rule") })[hand];
+
+function generatorRows(unit, mayAct) {
+  const delivering = unit.heard && unit.online;
+  const counts = { starts: number(unit.starts, 0), hours: number(unit.run_hours) };
+  const notes = [
+    t("Starts: {starts}. Engine hours: {hours}", counts),
+    unit.heard && startedBy(unit.run_by),
+    unit.hindrance && t("It cannot run now: {why}", { why: unit.hindrance }),
+  ];
+  const state = html("span", { class: unit.heard ? "state" : "state pill warning" }, sentence(unit.state));
+  const buttons = [
+    unit.can_start && actionButton(t("Run for an hour"), { action: "start-generator", generator: unit.name }),
+    unit.can_stop && actionButton(t("Keep off for an hour"), { action: "stop-generator", generator: unit.name }),
+  ];
+  return [
+    row(unit.name, notes, html("span", { class: "end" }, delivering && big(amount(unit.power_kw, "kW")), state)),
+    mayAct && html("li", { class: "buttons" }, buttons),
+  ];
+}
+
+export function drawGenerators(status) {
+  reveal("generators-card", status.generators.length);
+  show("generators", status.generators.map((unit) => generatorRows(unit, status.actions_enabled)));
+}
