@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.cli.output import console, print_json, table
 from controller.feeds.calendar import AHEAD_S, read_schedule
+from controller.notify.routes import place_of, unreadable_secrets
 from controller.series.reader import read_series
 from controller.site.battery import Battery
 from controller.site.borrowing import borrowed_settings
@@ -15,6 +16,7 @@ from controller.site.generator import Generator
 from controller.site.grid import Band, Grid
 from controller.site.mistakes import likely_mistakes
 from controller.site.model import Site
+from controller.site.notify import Channel
 from controller.site.review import cost_warnings, revert_warnings, token_warnings, wiring_warnings
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
@@ -58,6 +60,7 @@ def _document(site: Site) -> dict[str, Any]:
 def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
     warnings = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site) + token_warnings(site)
     warnings += _schedule_notes(site)
+    warnings += [str(error) for channel in site.notify for error in unreadable_secrets(channel)]
     if site.simulation is None or site.simulation.series is None:
         return None, warnings + likely_mistakes(site)
     series = read_series(site)
@@ -94,12 +97,26 @@ def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> Non
         )
         writes = [(b.asset, b.when, "flash" if b.in_flash else "", "\n".join(b.writes)) for b in borrowed]
         console.print(table(("For", "When", "In", "Writes"), writes, words=range(4)))
+    if site.notify:
+        console.print("\nAlarms are sent as follows. `notify` tries each channel.\n")
+        channels = [_channel_row(site, channel) for channel in site.notify]
+        console.print(table(("To", "Severity", "Language", "A day", "Summary"), channels, words=range(5)))
     if series:
         steps = f"{series['rows']:,} steps of {series['step_s'] / 60:g} min"
         console.print(f"\nSeries: {steps}, {series['start']} to {series['end']}")
         console.print("kWh a day: " + ", ".join(f"{name} {kwh:,.1f}" for name, kwh in series["kwh_per_day"].items()))
     for warning in warnings:
         console.print(f"Warning: {warning}", style="yellow")
+
+
+def _channel_row(site: Site, channel: Channel) -> tuple[str, ...]:
+    return (
+        f"the URL in {place_of(channel.url)}" if channel.url else f"{', '.join(channel.to)} by {channel.modem}",
+        {"info": "all", "warning": "warning and critical", "critical": "critical"}[channel.severity],
+        channel.language or site.language,
+        f"up to {channel.allowed_per_day}",
+        f"at {channel.daily_summary:%H:%M}" if channel.daily_summary else "none",
+    )
 
 
 def _topology(site: Site) -> str:

@@ -1,8 +1,129 @@
-"""The companion that sends alarms."""
+"""The companion that sends alarms.
 
+A mailbox follows the alarms inside the cycle, so the two are always stored together. That a message has gone is stored
+straight afterwards. If the daemon dies in between, the message is sent twice, which is better than not at all.
+"""
+
+import asyncio
+import logging
+from datetime import date
+
+from controller.books.periods import day_totals
 from controller.daemon.loop import Daemon
+from controller.daemon.record import Cycle
+from controller.data.outbox import Mailbox
+from controller.language.marking import say
+from controller.notify import policy
+from controller.notify.message import Message, Outcome
+from controller.notify.routes import Route, routes_of
+from controller.notify.wording import Writer
+from controller.service.sending import Sender
+from drivers.fault_log import FaultLog
 from drivers.mqtt.link import Link
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY_S = 2.0
+_MOST_NAMED = 3
 
 
 async def notify(daemon: Daemon, link: Link) -> None:
-    pass
+    outbox, routes = daemon.controller.memory.outbox, routes_of(daemon.site)
+    outbox.mailboxes = {route.name: outbox.mailboxes.get(route.name, Mailbox()) for route in routes}
+    sender = Sender(outbox.pins_tried, daemon.save)
+    couriers = [_Courier(daemon, sender, route, outbox.mailboxes[route.name]) for route in routes]
+
+    def follow(cycle: Cycle) -> None:
+        for courier in couriers:
+            courier.follow(cycle)
+        daemon.troubles.pop(policy.OWN_ALARM, None)
+        if troubles := [trouble for courier in couriers if (trouble := courier.trouble())]:
+            daemon.troubles[policy.OWN_ALARM] = "; ".join(troubles[:_MOST_NAMED])
+
+    daemon.troubles.pop(policy.OWN_ALARM, None)
+    daemon.listeners.append(follow)
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            for courier in couriers:
+                tasks.create_task(courier.run())
+    finally:
+        daemon.listeners.remove(follow)
+
+
+class _Courier:
+    """Keeps one recipient told."""
+
+    def __init__(self, daemon: Daemon, sender: Sender, route: Route, box: Mailbox) -> None:
+        self._daemon, self._sender, self._route, self._box = daemon, sender, route, box
+        self._writer = Writer(daemon.site, route.language)
+        self._log = FaultLog(log, daemon.clock.monotonic)
+        self._cycle: Cycle | None = None
+        self._is_checked = False
+        self._shortfall = ""
+        """Of the last message, which is not sent again."""
+        box.retry_in_s = 0.0  # A reload or a restart may have mended the channel.
+
+    def follow(self, cycle: Cycle) -> None:
+        box, channel, state = self._box, self._route.channel, cycle.state
+        self._cycle = cycle
+        policy.pass_time(box, channel, cycle.snapshot.elapsed_s)
+        policy.follow(box, channel.severity, self._daemon.controller.memory.alarms, state.time)
+        box.is_spared = box.is_spared or bool(self._shortfall)
+        if state.time_is_sure:
+            policy.plan_summary(box, channel, cycle.site.local(state.time))
+
+    def trouble(self) -> str | None:
+        fault = self._box.fault if self._box.failing_s >= policy.LASTING_S else self._shortfall
+        return self._described(fault) if fault else None
+
+    async def run(self) -> None:
+        while True:
+            await self._daemon.clock.sleep(_LOOK_EVERY_S)
+            if self._cycle and policy.may_try(self._box, self._route.channel):
+                try:
+                    await self._try(self._cycle)
+                except Exception:
+                    # The plant matters more than word of it.
+                    policy.failed(self._box, say("the message could not be made"), is_lasting=True)
+                    self._log.failed(self._described(self._box.fault), self._box.fault, traceback=True)
+
+    async def _try(self, cycle: Cycle) -> None:
+        box, channel = self._box, self._route.channel
+        if news := policy.due(box, channel):
+            if await self._send(self._writer.news(news)):
+                policy.delivered(box, channel, news)
+                await self._daemon.save()
+        elif day := box.summary_of:
+            if await self._send(await self._summary(day, cycle)):
+                box.summary_of = "" if box.summary_of == day else box.summary_of
+                await self._daemon.save()
+        elif (box.fault or not self._is_checked) and not policy.is_waiting(box):
+            await self._send(None)
+
+    async def _send(self, message: Message | None) -> bool:
+        outcome = await self._sender.send(self._route, message)
+        self._is_checked = True
+        self._note(outcome, message)
+        if outcome.fault and not outcome.reached_some:
+            policy.failed(self._box, outcome.fault, outcome.is_lasting, outcome.was_paid_for)
+            return False
+        self._shortfall = outcome.fault
+        policy.worked(self._box)
+        return True
+
+    def _note(self, outcome: Outcome, message: Message | None) -> None:
+        if outcome.fault:
+            self._log.failed(self._described(outcome.fault), outcome.fault)
+        elif message:
+            self._log.worked(f"messages get through to {self._route.public_name} again")
+            log.info("sent to %s: %s", self._route.public_name, message.title)
+
+    async def _summary(self, day: str, cycle: Cycle) -> Message:
+        daemon = self._daemon
+        if not self._box.fault:  # Days of retries must not wear the card.
+            await daemon.save()
+        totals = await daemon.recorder.store.use(lambda store: day_totals(store, cycle.site, date.fromisoformat(day)))
+        return self._writer.summary(day, totals, cycle.state, daemon.controller.memory.alarms)
+
+    def _described(self, fault: str) -> str:
+        return say("messages do not get through to {name} ({cause})", name=self._route.public_name, cause=fault)
