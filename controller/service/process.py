@@ -18,7 +18,7 @@ from controller.daemon.record import Cycle
 from controller.errors import InputError
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
-from controller.service import systemd
+from controller.service import address, systemd
 from controller.service.dry_run import WriteLog, log_borrowing
 from controller.service.feeding import keep_feeds
 from controller.service.gateway import this_gateway
@@ -27,6 +27,7 @@ from controller.service.sharing import cluster_access, share
 from controller.site import as_run
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.endpoint import Endpoint
+from controller.site.loader import locate
 from controller.site.model import Site
 from controller.store import remembering
 from controller.store.database import FILE_NAME, Database
@@ -83,7 +84,7 @@ async def run_service(source: str, loaded: Runnable, folder: Path, http: Endpoin
         store = Store(folder)
         stack.push_async_callback(store.close)
         daemon = await Daemon.open(site, Knowledge(Slots()), SystemClock(), store, dry_run, this_gateway())
-        daemon.companions = _companions(loaded, dry_run)
+        daemon.companions, daemon.site_file = _companions(loaded, dry_run), locate(source)
         daemon.listeners.append(_tell_systemd)
         if dry_run:
             daemon.listeners.append(WriteLog(daemon))
@@ -92,6 +93,7 @@ async def run_service(source: str, loaded: Runnable, folder: Path, http: Endpoin
         )
         asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, _stop_for_restart, daemon, stop)
         at = await stack.enter_async_context(serving(daemon, http))
+        stack.enter_context(address.published(folder, at))
         log.info("%s runs %sunder %s at http://%s", site.name, "dry " if dry_run else "", site.control.strategy, at)
         stack.callback(systemd.notify, "STOPPING=1")
         await daemon.run(stop)
@@ -136,7 +138,8 @@ def _tell_systemd(cycle: Cycle) -> None:
 
 
 def _companions(loaded: Runnable, dry_run: bool) -> list[Companion]:
-    companions: list[Companion] = [keep_feeds, bridge] + ([] if dry_run else [notify])
+    companions: list[Companion] = [keep_feeds, bridge]
+    companions += [] if dry_run else [notify]
     companions += [partial(share, loaded.cluster)] if loaded.cluster else []
     return [*companions, log_borrowing] if dry_run else companions
 

@@ -34,6 +34,15 @@ class Store:
         """None if the disk failed, and `fault` then says how."""
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._use, work)
 
+    async def use_file(self, work: Callable[[Path], T]) -> T:
+        """With the database closed, so that `work` may put another file in its place. Other uses wait their turn."""
+
+        def alone() -> T:
+            self._close()
+            return work(self.folder / FILE_NAME)
+
+        return await asyncio.get_running_loop().run_in_executor(self._thread, alone)
+
     async def close(self) -> None:
         await asyncio.get_running_loop().run_in_executor(self._thread, self._close)
         self._thread.shutdown()

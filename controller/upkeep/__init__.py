@@ -1,1 +1,1 @@
-"""Looks after the gateway."""
+"""Looks after the gateway: backups, their restoring, and a bundle for whoever gives support."""

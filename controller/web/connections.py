@@ -30,6 +30,9 @@ class Bounds(NamedTuple):
     """To read an answer and begin the next request. It outlasts a scrape each minute, and a proxy's usual 60 s."""
     request_bytes: int = 64 * 1024
     """Sixteen times the largest action, to leave room for cookies. aiohttp alone would keep 1 MB of headers."""
+    transfer_s: float = 1800.0
+    stalled_s: float = 60.0
+    """For a backup on its way, in all and with nothing moving. 10 MB arrive in time at 50 kbit/s."""
 
 
 BOUNDS = Bounds()
@@ -38,9 +41,12 @@ _ACCEPTED_AT_ONCE = 8
 """A request takes about five turns of the loop to be answered. Far fewer than the cap may arrive meanwhile."""
 _KERNEL_BACKLOG = 1024
 """Connections that wait in the kernel cost no descriptor. One that finds no room there is retried after a second."""
+_READ_BYTES = 8 * 1024
+"""In a turn of the loop. A handler thus has eight turns to claim a large body, before any of it is thrown away."""
+_BULK_READ_BYTES = 64 * 1024
 
 
-class Connection(asyncio.Protocol):
+class Connection(asyncio.BufferedProtocol):
     """One client's socket. It always has a deadline, which bytes that trickle in do not move."""
 
     def __init__(self, http: asyncio.Protocol, pool: "_Pool") -> None:
@@ -49,7 +55,7 @@ class Connection(asyncio.Protocol):
         self.acting = False
         self.overfull = False
         """It has sent more than a request may hold. All that follows is thrown away."""
-        self._received_bytes = 0
+        self._received_bytes = self._granted_bytes = 0
         self._idle = False
         self._handler: asyncio.Task[object] | None = None
         self._deadline: asyncio.TimerHandle | None = None
@@ -62,13 +68,19 @@ class Connection(asyncio.Protocol):
         self._allow(self.bounds.headers_s)
         self._pool.admit(self)
 
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._pool.buffer if self.overfull or self._granted_bytes else self._pool.buffer[:_READ_BYTES]
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self.data_received(bytes(self._pool.buffer[:nbytes]))
+
     def data_received(self, data: bytes) -> None:
         if self.overfull:
             return
         if self._idle:
             self._idle = False
             self._allow(self.bounds.headers_s)
-        room = self.bounds.request_bytes - self._received_bytes
+        room = self.bounds.request_bytes + self._granted_bytes - self._received_bytes
         self._received_bytes += len(data)
         # It is not dropped, since a client that is still sending would then miss the answer that says why.
         self.overfull = len(data) > room
@@ -108,8 +120,13 @@ class Connection(asyncio.Protocol):
             yield
         finally:
             self._idle, self._handler = True, None
-            self.acting, self._received_bytes = False, 0
+            self.acting, self._received_bytes, self._granted_bytes = False, 0, 0
             self._allow(self.bounds.answer_s)
+
+    def transferring(self, body_bytes: int) -> None:
+        """Lifts the bounds for the request that is being answered. It is for one at a time, that has the token."""
+        self.acting, self._granted_bytes = True, body_bytes
+        self._allow(self.bounds.transfer_s)
 
     def _allow(self, seconds: float) -> None:
         if self._deadline:
@@ -129,6 +146,8 @@ class _Pool:
         self.bounds, self.bursts = bounds, BurstLog(log)
         self.open: dict[Connection, None] = {}
         """In order. The first has gone longest without getting any further."""
+        self.buffer = memoryview(bytearray(_BULK_READ_BYTES))
+        """One serves all, since each read is passed on before the next."""
 
     def renew(self, connection: Connection) -> None:
         if connection in self.open:

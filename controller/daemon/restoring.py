@@ -1,0 +1,35 @@
+"""Gives a running daemon a backup's history. Control goes on from its own memory, and no device is written to."""
+
+from functools import partial
+
+from controller.daemon.loop import Daemon
+from controller.errors import InputError
+from controller.language.marking import say
+from controller.store.database import Database, Event, Sample
+from controller.upkeep.carrying import gain_the_past
+from controller.upkeep.restore import replace_history
+from controller.upkeep.unpacking import Unpacked
+
+
+async def restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
+    """Says what was done."""
+    if backup.site not in (None, daemon.site.name):
+        cause = say("this backup is of {name}, and this site is {site}", name=backup.site, site=daemon.site.name)
+        raise InputError("backup", cause, say("Choose a backup of this site."))
+    recorder, journal = daemon.recorder, daemon.journal
+
+    def latest(database: Database) -> tuple[list[Sample], list[Event]]:
+        return database.minutes(recorder.day.maxlen or 0), database.events(journal.recent.maxlen or 0)
+
+    await daemon.save()
+    set_aside = await recorder.store.use_file(partial(replace_history, backup))
+    gain_the_past(daemon.controller.memory, backup.memory)
+    minutes, events = await recorder.store.use(latest) or ([], [])
+    recorder.day.clear()
+    recorder.day.extend(minutes)
+    journal.recent.clear()
+    journal.recent.extend([*events, *journal.unstored])
+    done = say("restored a backup. The history that it replaced is kept as {file}", file=set_aside and set_aside.name)
+    journal.note(daemon.clock.now(), "operator", f"{by} {done}")
+    await daemon.save()
+    return done

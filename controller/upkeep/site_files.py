@@ -1,0 +1,64 @@
+"""The files that a site is read from, and the secrets that it points to."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from controller.site.cluster import Cluster
+from controller.site.model import Site
+from controller.site.secret import Secret
+from controller.site.wiring import Connection
+
+
+def named_files(site_file: Path, loaded: Site | Cluster) -> list[Path]:
+    """Those that exist, with the site file first. A file that holds a secret is never among them."""
+    if isinstance(loaded, Cluster):
+        each = zip(loaded.file.sites, loaded.sites.values(), strict=True)
+        found = [*_paths(loaded.file), *(path for file, site in each for path in _of_site(_itself(file), site))]
+    else:
+        found = list(_of_site(site_file, loaded))
+    secret_files = {secret.file.resolve() for secret in secrets_of(loaded) if secret.file}
+    return [
+        path for path in dict.fromkeys([site_file, *found]) if path.is_file() and path.resolve() not in secret_files
+    ]
+
+
+def own_profiles(site_file: Path, site: Site) -> list[Path]:
+    names = {part.profile for part in _parts(site) if isinstance(part, Connection)}
+    by_path = [site_file.parent / name for name in sorted(names) if name.endswith((".yaml", ".yml"))]
+    return [*sorted(site_file.parent.glob("profiles/*.y*ml")), *by_path]
+
+
+def secrets_of(loaded: Site | Cluster) -> list[Secret]:
+    whole = (loaded.file, *loaded.sites.values()) if isinstance(loaded, Cluster) else loaded
+    return [part for part in _parts(whole) if isinstance(part, Secret)]
+
+
+def _itself(site_file: Path) -> Path:
+    return site_file / "site.yaml" if site_file.is_dir() else site_file
+
+
+def _of_site(site_file: Path, site: Site) -> Iterator[Path]:
+    yield site_file
+    yield from own_profiles(site_file, site)
+    yield from _paths(site)
+    # A series may be named by a pattern.
+    for pattern in _paths(site.simulation):
+        if not pattern.exists():
+            yield from sorted(pattern.parent.glob(pattern.name))
+
+
+def _paths(whole: object) -> Iterator[Path]:
+    return (part for part in _parts(whole) if isinstance(part, Path))
+
+
+def _parts(whole: object) -> Iterator[object]:
+    yield whole
+    if isinstance(whole, BaseModel):
+        whole = [getattr(whole, name) for name in type(whole).model_fields]
+    if isinstance(whole, dict):
+        whole = list(whole.values())
+    if isinstance(whole, list | tuple):
+        for part in whole:
+            yield from _parts(part)

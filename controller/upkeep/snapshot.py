@@ -1,0 +1,47 @@
+"""A sound copy of a store, whether or not a daemon is writing to it.
+
+The newest rows of a live store are in the write-ahead log beside it, so a copy of the one file is stale or malformed.
+"""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+_NOT_WRITABLE = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY)
+
+
+def copy_store(store: Path, to: Path) -> None:
+    """Into one file that needs no log. It keeps no writer waiting."""
+    log = beside(store, "-wal")
+    if not log.exists():
+        # Nobody has it open. Read as immutable, it needs no lock files, and so may be on a read-only disk.
+        before = store.stat().st_mtime_ns
+        _copy(store, "immutable=1", to)
+        if not log.exists() and store.stat().st_mtime_ns == before:
+            return
+    try:
+        _copy(store, "mode=ro", to)
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode & 0xFF not in _NOT_WRITABLE or beside(store, "-shm").exists():
+            raise
+        # A log that has lost its index can only be read where a new index can be written.
+        with TemporaryDirectory(dir=to.parent) as scratch:
+            for path in (store, log):
+                shutil.copyfile(path, Path(scratch) / path.name)
+            _copy(Path(scratch) / store.name, "mode=ro", to)
+
+
+def beside(store: Path, suffix: str) -> Path:
+    return store.with_name(store.name + suffix)
+
+
+def _copy(store: Path, how: str, to: Path) -> None:
+    to.unlink(missing_ok=True)
+    with (
+        closing(sqlite3.connect(f"{store.resolve().as_uri()}?{how}", uri=True)) as source,
+        closing(sqlite3.connect(to)) as copy,
+    ):
+        source.backup(copy)
+        copy.execute("PRAGMA journal_mode = DELETE")
