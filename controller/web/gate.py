@@ -57,10 +57,12 @@ class Gate:
         if not self._within_rate(right=True):
             return refusal(HTTPStatus.TOO_MANY_REQUESTS, _TOO_MANY)
         try:
-            done, stored = await self._daemon.act(parse_action(document), by)
+            action = parse_action(document)
+            done, stored = await self._daemon.act(action, by)
         except InputError as error:
             return refusal(HTTPStatus.BAD_REQUEST, str(error))
-        return HTTPStatus.OK, {"done": done, "stored": stored}
+        note = action.note(self._daemon.controller)
+        return HTTPStatus.OK, {"done": done, "stored": stored} | ({"note": note} if note else {})
 
     def check_token(self, token: str, by: str) -> Answer | None:
         """None if it is right. Nothing here waits, so parallel guesses are counted one by one."""
