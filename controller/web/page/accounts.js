@@ -12,7 +12,8 @@ export function drawToday(status) {
   const { today } = status;
   reveal("no-today", !isKnown(today));
   show("today", isKnown(today) && mainTiles(status, today).map(([label, value]) => tile(label, value)));
-  show("today-coverage", isKnown(today) && coverage(today).map((line) => html("li", {}, line.join(": "))));
+  const note = ([label, value]) => html("li", {}, t("{label}: {value}", { label, value }));
+  show("today-coverage", isKnown(today) && coverage(today).map(note));
 }
 
 export function drawSaving(status) {

@@ -3,7 +3,7 @@
 import { html, reveal, show } from "./dom.js";
 import { dayAndClock, number } from "./format.js";
 import { severityLabel, SIGNS } from "./labels.js";
-import { actionButton, small } from "./parts.js";
+import { actionButton, sentence, small } from "./parts.js";
 import { t } from "./words.js";
 
 function folded(effects) {
@@ -21,7 +21,7 @@ function alarmItem(alarm, mayAct) {
     {},
     html("span", { class: `pill ${alarm.severity}` }, sign, severityLabel(alarm.severity)),
     small(t("Since {time}", { time: dayAndClock(alarm.since) })),
-    html("p", { class: "message" }, alarm.message),
+    html("p", { class: "message" }, sentence(alarm.message)),
     alarm.advice && html("p", {}, t("What to do: {advice}", { advice: alarm.advice })),
     alarm.effects.length && folded(alarm.effects),
   );

@@ -10,7 +10,7 @@ import { t } from "./words.js";
 
 const [HEIGHT, TOP, BOTTOM, RIGHT] = [260, 22, 22, 42];
 const NARROW = 520;
-const LAYERS = ["renewable", "generator", "grid", "neighbours", "battery", "withheld"];
+const LAYERS = ["renewable", "generator", "grid", "battery", "withheld"];
 const NOISE_KW = 1e-3;
 const BAND_OPACITY = 0.16;
 const DASHED = { "stroke-dasharray": "4 3" };
@@ -80,7 +80,7 @@ function values(row, kinds, hasBattery) {
   const time = dayAndClock(row.from);
   const lines = [
     [swatch("load", { thin: true }), kindLabel("load"), amount(row.load, "kW")],
-    ...kinds.filter((kind) => kind in row).map((kind) => [swatch(kind), kindLabel(kind), amount(row[kind], "kW")]),
+    ...kinds.map((kind) => [swatch(kind), kindLabel(kind), amount(row[kind], "kW")]),
     hasBattery && [swatch("soc", { thin: true }), t("State of charge"), percent(row.soc)],
   ];
   return { title: row.isPlanned ? t("Planned for {time}", { time }) : time, lines };

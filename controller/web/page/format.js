@@ -32,12 +32,11 @@ export const percent = (share) =>
 
 export function lasting(seconds) {
   const minutes = Math.max(Math.round(seconds / 60), 1);
-  const [unit, count] =
-    minutes < 120 ? ["minute", minutes] : minutes < 48 * 60 ? ["hour", minutes / 60] : ["day", minutes / 1440];
-  return inUnits(count, unit);
+  if (minutes < 120 && minutes !== 60) return inUnits(minutes, "minute");
+  return minutes < 48 * 60 ? inUnits(minutes / 60, "hour") : inUnits(minutes / (24 * 60), "day");
 }
 
-export const inUnits = (count, unit) =>
+const inUnits = (count, unit) =>
   formatter(Intl.NumberFormat, { style: "unit", unit, unitDisplay: "long", maximumFractionDigits: 0 }).format(count);
 
 export const dated = (time, fields) =>

@@ -26,7 +26,7 @@ function lineRow({ neighbour, page_url: url, power_kw: kw }) {
 export async function drawNeighbours(status) {
   const { cluster } = status;
   if (!reveal("cluster-card", cluster)) return;
-  show("sharing", cluster.following ? t("The sites share by a joint plan.") : t("This site is running alone."));
+  show("sharing", cluster.following ? t("This site is sharing power.") : t("This site is running alone."));
   show("lines", cluster.lines.map(lineRow));
   const energy = await getEvery(ENERGY_EVERY_MS, "energy", { span: "day" });
   const layers = energyLayers().filter(({ kind }) => kind === "neighbours");

@@ -21,9 +21,8 @@ export async function drawNow(status) {
   for (const draw of fromStatus) draw(status);
   const [history, plan] = await Promise.all([getEvery(CHART_EVERY_MS, "history"), getEvery(CHART_EVERY_MS, "plan")]);
   // With too little known the guard runs the plant, and a plan would promise what will not happen.
-  const followed = status.mode === "safe" ? null : plan;
-  drawChart(status, history, followed);
-  drawPlan(status, followed);
+  drawChart(status, history, status.mode === "safe" ? null : plan);
+  drawPlan(status, plan);
   drawEvents(history.events);
   await drawNeighbours(status);
 }

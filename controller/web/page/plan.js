@@ -31,7 +31,8 @@ function totalRow(status, plan) {
 }
 
 export function drawPlan(status, plan) {
-  if (!plan) return show("plan", row(small(t("No plan is being followed."))));
+  if (status.mode === "safe") return show("plan", row(small(t("No plan is being followed."))));
+  if (!plan) return show("plan", row(small(t("No plan has been made yet."))));
   const isRunning = (name) => status.generators.some((unit) => unit.name === name && unit.heard && unit.online);
   show("plan", totalRow(status, plan), plan.runs.filter((run) => run.starts || isRunning(run.generator)).map(runRow));
 }
