@@ -24,6 +24,8 @@ _HEADERS = {
 
 
 def in_python(source: str) -> Iterator[str]:
+    if not any(marker in source for marker in _MARKERS):
+        return
     calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
     for call in sorted(calls, key=lambda call: (call.lineno, call.col_offset)):
         if isinstance(call.func, ast.Name) and call.func.id in _MARKERS:

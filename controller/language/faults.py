@@ -9,7 +9,7 @@ from controller.language.marking import sayable
 OF_DEVICES = (
     sayable("no answer from {address}"),
     sayable("cannot connect to {address}"),
-    sayable("cannot open {address}: {error}"),
+    sayable("cannot open {address}: {cause}"),
     sayable("register {address:d} was refused with Modbus exception {code:d}"),
     sayable("asked for {count:d} registers at {address:d}, got {got:d}"),
     sayable("its readings are frozen"),
