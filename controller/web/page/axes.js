@@ -4,6 +4,8 @@ import { colour, html, svg } from "./dom.js";
 import { number } from "./format.js";
 
 const PIXELS_A_STEP = 30;
+// A pixel or two may stick out, rather than cost the chart a whole step.
+const OVERHANG_STEPS = 0.04;
 
 // What was withheld was never supplied, so it is hatched: that tells it from any source without the help of colour.
 export const paint = (kind) => (kind === "withheld" ? "url(#hatching)" : colour(kind));
@@ -21,7 +23,8 @@ export function scale(below, above, top, bottom) {
   const mostSteps = Math.min(Math.max((bottom - top) / PIXELS_A_STEP, 2), 6);
   const power = 10 ** Math.floor(Math.log10(span / mostSteps));
   const step = Math.max(power * [1, 2, 5, 10].find((factor) => span / (factor * power) <= mostSteps), 0.01);
-  const [first, last] = [-Math.ceil(below / step), Math.max(Math.ceil(above / step), 1)];
+  const stepsFor = (reach) => Math.ceil(reach / step - OVERHANG_STEPS);
+  const [first, last] = [-stepsFor(below), Math.max(stepsFor(above), 1)];
   const y = (value) => top + ((bottom - top) * (last - value / step)) / (last - first);
   const ticks = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
   const digits = Math.max(-Math.floor(Math.log10(step)), 0);

@@ -17,11 +17,11 @@ export function drawBanner(status) {
   show("verdict", html("span", { class: "sign", "aria-hidden": "true" }, SIGNS[condition]), verdict(condition));
   show("reason", sentence(status.reason));
   const facts = [
-    status.mode === "safe" && t("Too little is known about the plant to run it well. Go and look at it."),
-    modeSeverity(status) && status.mode_reason !== status.reason && status.mode_reason,
-    ...customerLines(status.customers),
+    status.mode === "safe" && t("Go and look at the plant."),
+    ...customerLines(status),
     alarms.length && t("Alarms standing: {count}", { count: number(alarms.length, 0) }),
     status.dry_run && t("This is a dry run: nothing is sent to the plant."),
   ];
   show("facts", facts.filter(Boolean).map((fact) => html("li", {}, sentence(fact))));
+  show("mode-reason", modeSeverity(status) && status.mode_reason !== status.reason && sentence(status.mode_reason));
 }

@@ -12,7 +12,10 @@ const LIST_EVERY_MS = 3000;
 
 let offset = 0;
 
-export function customerLines({ count, clipped, cut, unheard }) {
+export function customerLines({ customers, dry_run: isDryRun }) {
+  const { count, unheard } = customers;
+  // A dry run works out limits, and sets none.
+  const { clipped, cut } = isDryRun ? {} : customers;
   const of = (some) => ({ some: number(some, 0), count: number(count, 0) });
   return [
     clipped && t("Customers clipped: {some} of {count}", of(clipped)),
@@ -74,7 +77,7 @@ export async function drawCustomers(status) {
   const list = await getEvery(LIST_EVERY_MS, "customers", { search: byId("search").value.trim(), offset });
   // A reload of the site file may have shortened the list.
   if (offset && !list.customers.length) return turnTo(0);
-  const troubles = customerLines(status.customers);
+  const troubles = customerLines(status);
   const allFull = t("Customers at full power: {count}", { count: number(list.count, 0) });
   show("customer-summary", (troubles.length ? troubles : [allFull]).map((line) => html("li", {}, line)));
   const month = calendar(`${list.month}-01`, { month: "long", year: "numeric" });

@@ -52,5 +52,5 @@ export function drawFlows(status) {
   const branches = (list) => list.map((kind) => branch(kind, power[kind], largestKw));
   show("sources", branches(kinds.filter((kind) => !RIGHT.includes(kind))));
   show("sinks", branches(RIGHT.filter((kind) => kinds.includes(kind))));
-  reveal("estimates", modeSeverity(status));
+  reveal("estimates", modeSeverity(status) && kinds.some((kind) => power[kind] != null));
 }

@@ -10,7 +10,7 @@ import { burnsFuel, coverage, energyLayers, isKnown, mainTiles } from "./totals.
 import { t } from "./words.js";
 
 const ENERGY_EVERY_MS = 10e3;
-const NOISE_KWH = 0.005;
+const NOISE_KWH = 0.05;
 const DATE = { day: "numeric", month: "short", year: "numeric" };
 
 const PERIODS = {

@@ -16,8 +16,8 @@ function batteryRows(battery) {
   return [row(battery.name, notes, big(isEstimate ? `≈\u00a0${charge}` : charge)), gauge(share, "battery")];
 }
 
-function daysOfFuel(days) {
-  if (days == null) return t("No fuel is likely to be burnt");
+function daysOfFuel({ days_left: days, counted }) {
+  if (days == null) return !counted && t("No fuel is likely to be burnt");
   if (days > MOST_DAYS) return t("Days of fuel: over {days}", { days: number(MOST_DAYS, 0) });
   return t("Days of fuel: {days}", { days: number(days, days < 10 ? 1 : 0) });
 }
@@ -26,7 +26,7 @@ function tankRows(tank) {
   const date = tank.next_delivery && dated(tank.next_delivery, { day: "numeric", month: "short" });
   const notes = [
     tank.counted && t("An estimate, not a reading"),
-    daysOfFuel(tank.days_left),
+    daysOfFuel(tank),
     date && t("Next delivery: {date}", { date }),
   ];
   const litres = amount(tank.level_l, "L", 0);
@@ -47,8 +47,8 @@ function generatorRows(unit, mayAct) {
   const counts = { starts: number(unit.starts, 0), hours: number(unit.run_hours) };
   const notes = [
     t("Starts: {starts}. Engine hours: {hours}", counts),
-    unit.heard && startedBy(unit.run_by),
-    unit.hindrance && t("It cannot run now: {why}", { why: unit.hindrance }),
+    unit.heard ? startedBy(unit.run_by) : t("It is not known whether it is running."),
+    unit.heard && unit.hindrance && t("It cannot run now: {why}", { why: unit.hindrance }),
   ];
   const state = html("span", { class: unit.heard ? "state" : "state pill warning" }, sentence(unit.state));
   const buttons = [
