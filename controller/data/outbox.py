@@ -20,6 +20,7 @@ class Item:
     times: int = 1
     """How often it has been raised since the recipient last heard that it had cleared."""
     flaps: bool = False
+    """It has come back since the recipient first heard of it."""
     unchanged_s: float = 0.0
 
 

@@ -17,7 +17,8 @@ _ALPHABET = (
 _EXTENSION = {"^": 0x14, "{": 0x28, "}": 0x29, "\\": 0x2F, "[": 0x3C, "~": 0x3D, "]": 0x3E, "|": 0x40, "€": 0x65}
 _SEPTETS = {character: bytes([code]) for code, character in enumerate(_ALPHABET) if code != _ESCAPE}
 _SEPTETS |= {character: bytes([_ESCAPE, code]) for character, code in _EXTENSION.items()}
-_LOOKALIKES = dict(zip("\u2018\u2019“”«»\u2013—", '\'\'""""--', strict=True)) | {"œ": "oe", "Œ": "OE"}
+_LOOKALIKES = dict.fromkeys("`\u2018\u2019", "'") | dict.fromkeys("“”«»", '"') | dict.fromkeys("\u2013—·", "-")
+_LOOKALIKES |= {"œ": "oe", "Œ": "OE", "°": "o"}
 
 _SUBMIT, _HAS_RELATIVE_VALIDITY, _HAS_HEADER = 0x01, 0x10, 0x40
 _INTERNATIONAL, _AS_DIALLED = 0x91, 0x81

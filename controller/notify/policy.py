@@ -66,7 +66,7 @@ def follow(box: Mailbox, least: Severity, alarms: Mapping[str, Alarm], time: flo
     for key, item in box.items.items():
         if item.cleared_at is None and key not in standing and key not in effects:
             item.cleared_at, item.unchanged_s = time, 0.0
-    box.is_spared = bool(box.fault) or (box.is_spared and OWN_ALARM in alarms)
+    box.is_spared = box.failing_s >= LASTING_S or (box.is_spared and OWN_ALARM in alarms)
     for key, item in list(box.items.items()):
         is_unwanted = rank(item.severity) < rank(least) or (key == OWN_ALARM and box.is_spared)
         is_stale = not _is_open(item) and item.unchanged_s >= _FORGET_S
@@ -100,8 +100,10 @@ def due(box: Mailbox, channel: Channel) -> News | None:
     is_allowed = box.spent + 1 <= _burst(channel)
     if not (is_allowed or is_urgent):
         return None
-    may_return = {key for key, item in news.items() if _wait_s(item) == STEADY_S and item.unchanged_s < STEADY_S}
-    return News({key: replace(item) for key, item in news.items() if key not in may_return}, box.dropped)
+    if not is_allowed:
+        # Nor can two, by each carrying the other's clear.
+        news = {key: item for key, item in news.items() if item.cleared_at is None or not item.flaps}
+    return News({key: replace(item) for key, item in news.items()}, box.dropped)
 
 
 def delivered(box: Mailbox, channel: Channel, news: News) -> None:
@@ -141,7 +143,8 @@ def _stand(box: Mailbox, key: str, alarm: Alarm, folded: list[Item]) -> None:
     if item is None or not _is_open(item):
         item = box.items[key] = Item("", "", alarm.severity, alarm.since, flaps=item is not None)
     elif item.cleared_at is not None:
-        item.cleared_at, item.times, item.flaps, item.unchanged_s = None, item.times + 1, True, 0.0
+        item.cleared_at, item.times, item.unchanged_s = None, item.times + 1, 0.0
+        item.flaps = item.flaps or item.told is not None
     item.message, item.advice = alarm.message, alarm.advice
     item.since = min(each.since for each in (item, *folded))
     worst = max((alarm.severity, item.severity, *(each.severity for each in folded)), key=rank)
