@@ -24,6 +24,7 @@ BENCHMARKS = {
     "daemon": "footprint:daemon",
     "held": "footprint:held",
     "disk": "footprint:disk",
+    "history": "looking_back:run",
     "plan": "scaling:plan",
     "scaling": "scaling:scaling",
     "sizing": "studies:sizing",

@@ -35,7 +35,7 @@ class Accounts:
 
     def add(self, cycle: Cycle, plan: Plan | None) -> None:
         site, state, memory = cycle.site, cycle.state, self._memory
-        was_dark = memory.service.dark_s > 0 or (self._last is not None and self._last.dark)
+        was_dark = memory.service.dark_s > 0
         self.interruptions = self.interruptions or Interruptions(site, memory.service)
         saidi_minutes, saifi, shed = self.interruptions.add(cycle, self._obeyed)
         withheld_kw = cycle.commands.withheld_kw if self._obeyed and not state.dark else 0.0
@@ -44,7 +44,7 @@ class Accounts:
             **self._engines_and_money(cycle),
             **self._supply(cycle),
             withheld_kwh=withheld_kw * cycle.snapshot.elapsed_s / HOUR_S,
-            blackouts=float(state.dark and not was_dark),
+            blackouts=float(memory.service.dark_s > 0 and not was_dark),
             saidi_minutes=saidi_minutes,
             saifi=saifi,
         )
@@ -105,12 +105,12 @@ class Accounts:
 
     def _supply(self, cycle: Cycle) -> dict[str, float]:
         state, hours = cycle.state, cycle.snapshot.elapsed_s / HOUR_S
-        is_blind = state.drawn_kw is None and not state.dark
+        is_blind = state.drawn_kw is None and not cycle.is_seen_dark
         if not is_blind:
-            self._memory.count("dark_hours" if state.dark else "supplied_hours", hours)
+            self._memory.count("dark_hours" if cycle.is_seen_dark else "supplied_hours", hours)
         return {
             "recorded_hours": hours,
-            "dark_minutes": 60 * hours if state.dark else 0.0,
+            "dark_minutes": 60 * hours if cycle.is_seen_dark else 0.0,
             "blind_hours": hours if is_blind else 0.0,
         }
 

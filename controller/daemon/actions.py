@@ -181,7 +181,7 @@ class Cancel(Action):
         controller.set_overrides([override for override in overrides if override not in gone])
         if self.id and (period := gone[0].period):
             return say("cancelled the outage from {start} to {end}", **_dates(controller, period))
-        if self.id and self.kind == "exempt":
+        if self.kind == "exempt" and len(gone) == 1:
             return say("ended the exemption of {name}", name=gone[0].target)
         return say("cancelled {count:d} {kind} override(s)", count=len(gone), kind=self.kind)
 

@@ -48,7 +48,7 @@ KINDS = {
     "stored-limit": Kind("warning", say("Check that setting at the inverter, and raise it if nobody meant it.")),
     "unreturned": Kind("warning", say("Put the setting back by hand, and then acknowledge this.")),
     "reversed": Kind("warning", say("Turn its current clamp round, or set `reversed` for it in the site file.")),
-    "grid": Kind("warning", _CHECK_METER),
+    "grid": Kind("warning", say("The grid may be down, since it powers that meter. If not, check the meter's cable.")),
     "load-meter": Kind("warning", _CHECK_METER),
     "engine-meter": Kind("warning", _CHECK_METER),
     "meters": Kind("warning", say("Find them under Customers on the page, and check their power and signal.")),

@@ -4,6 +4,7 @@ Nothing is hidden: an alarm lists its effects, and is as severe as the worst of 
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.daemon.field import Field
@@ -42,7 +43,8 @@ class Folded(NamedTuple):
                 self.effects.setdefault(cause, {}).update(own)
 
 
-class _Wire(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Wire:
     asset: Asset
     connection: Connection
     device: Device
@@ -70,12 +72,12 @@ class Causes:
         found = Folded(dict(conditions), {})
         if not conditions:
             return found
-        silent = [wire for wire in self._wires if wire.is_silent]
+        silent = all_silent = [wire for wire in self._wires if wire.is_silent]
         if broker_is_lost:
             found.absorb("broker", [key for wire in self._by_broker for key in self._follows_from(wire, cycle)])
             found.absorb("broker", list(_OF_THE_METERS) if self._meters_use_broker else [])
             silent = [wire for wire in silent if wire not in self._by_broker]
-        if cycle.state.dark:
+        if cycle.is_seen_dark:
             unpowered = [wire for wire in silent if wire.asset.role in _POWERED_BY_THE_BUS]
             others = [wire for wire in silent if wire not in unpowered]
             if not others:
@@ -89,6 +91,7 @@ class Causes:
             found.absorb(f"fuel-low:{tank.name}", [f"fuel-empty:{tank.name}"])
         for unit in self._site.generators:
             self._fold_engine(found, unit)
+        self._excuse_the_returning(found, all_silent, cycle)
         return found
 
     def _fold_link(self, found: Folded, link: list[_Wire], cycle: Cycle) -> None:
@@ -96,6 +99,9 @@ class Causes:
         keys = list(dict.fromkeys(key for wire in link for key in self._follows_from(wire, cycle)))
         faulty = [wire for wire in link if wire.key in found.conditions]
         if not faulty and sum(key in found.conditions for key in keys) < 2:
+            return
+        if "grid" in found.conditions and all(wire.asset.role == "grid" for wire in link):
+            found.absorb("grid", keys)
             return
         first = (faulty or link)[0]
         if len(faulty) != 1:
@@ -105,7 +111,18 @@ class Causes:
             found.conditions[first.key] = f"{message}: {first.device.fault}" if faulty else message
         found.absorb(first.key, keys)
         if len(link) == len(self._wires):
-            found.absorb(first.key, ["broker", *_OF_THE_METERS] if faulty and len(link) > 1 else [])
+            found.absorb(first.key, [] if cycle.is_seen_dark else ["blackout"])
+            found.absorb(first.key, ["broker", *_OF_THE_METERS] if len(faulty) > 1 else [])
+
+    def _excuse_the_returning(self, found: Folded, silent: list[_Wire], cycle: Cycle) -> None:
+        """A device that has just come back has orders to catch up with. It has until its alarm clears."""
+        alarms = self._memory.alarms
+        clearing = {k for key, alarm in alarms.items() if key not in found.conditions for k in (key, *alarm.effects)}
+        for wire in self._wires:
+            was_lost = wire.key in clearing or ("broker" in clearing and wire in self._by_broker)
+            for key in self._follows_from(wire, cycle) if was_lost and wire not in silent else ():
+                if key not in alarms and key not in found.effects:
+                    found.conditions.pop(key, None)
 
     def _fold_engine(self, found: Folded, unit: Generator) -> None:
         failed, locked_out = f"engine-failed:{unit.name}", f"locked-out:{unit.name}"

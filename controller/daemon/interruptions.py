@@ -34,10 +34,10 @@ class Interruptions:
         state, limit_kw, seconds = cycle.state, cycle.commands.meter_limit_kw, cycle.snapshot.elapsed_s
         if state.time_is_sure:
             self._follow_month(f"{cycle.site.local(state.time):%Y-%m}")
-        self._memory.dark_s = self._memory.dark_s + seconds if state.dark else 0.0
+        self._memory.dark_s = self._memory.dark_s + seconds if cycle.is_seen_dark else 0.0
         has_limits = obeyed and len(limit_kw) > 0 and limit_kw.min() < np.inf
         if state.dark or not has_limits:
-            return Interrupted(*self._sustain(np.full(len(self._off_s), state.dark), seconds), {})
+            return Interrupted(*self._sustain(np.full(len(self._off_s), cycle.is_seen_dark), seconds), {})
         drawn_kw = cycle.site.roll.drawn_kw(state.demand_kw, limit_kw)
         # A meter that trips at its limit leaves a home as dark as a cut does.
         is_cut = (limit_kw == 0) | ((drawn_kw == 0) & (state.demand_kw > 0))

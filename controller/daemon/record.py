@@ -36,6 +36,19 @@ class Cycle:
             powers["neighbours"] = self.state.received_kw - self.state.sent_kw
         return powers
 
+    @property
+    def is_seen_dark(self) -> bool:
+        """With every device silent, the guard does well to presume a blackout. The record must not.
+
+        An engine's controller and a battery's have their own power, and would still answer in a real one.
+        """
+        if not self.state.dark:
+            return False
+        readings = (reading for own in self.snapshot.readings.values() for reading in own.values())
+        return any(reading.good is not None for reading in readings) or not (
+            self.site.batteries or self.site.generators
+        )
+
     def soc(self) -> float | None:
         known = [
             (b.capacity_kwh, now.soc)

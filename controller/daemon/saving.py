@@ -13,7 +13,7 @@ from controller.economics.money import worth_of_charging
 from controller.site.model import Site
 from controller.units import HOUR_S
 
-_STRETCH_S = 900.0
+_STRETCH_S = 60.0
 
 
 class Stored(NamedTuple):
@@ -25,12 +25,12 @@ class Stored(NamedTuple):
 
 
 class Saving:
-    """Both sides are booked together, a quarter of an hour at a time."""
+    """Both sides are booked together, a minute at a time."""
 
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
         self._shadow: Shadow | None = None
-        self._seconds = self._net_kwh = self._cost = self._litres = 0.0
+        self._seconds = self._net_kwh = self._withheld_kwh = self._cost = self._litres = 0.0
 
     def add(self, cycle: Cycle, cost: float, litres: float, withheld_kw: float) -> None:
         site, state, seconds = cycle.site, cycle.state, cycle.snapshot.elapsed_s
@@ -45,6 +45,7 @@ class Saving:
         served_kw = 0.0 if state.dark else state.load_kw - withheld_kw
         served_kw += sum(load.power_kw for load in state.deferrables) + state.sent_kw - state.received_kw
         self._net_kwh += (served_kw - state.renewable_kw) * seconds / HOUR_S
+        self._withheld_kwh += withheld_kw * seconds / HOUR_S
         self._seconds += seconds
         if self._seconds >= _STRETCH_S:
             self._settle(site, state, self._shadow)
@@ -66,7 +67,8 @@ class Saving:
 
     def _settle(self, site: Site, state: State, shadow: Shadow) -> None:
         saving, began = self._memory.saving, state.time - self._seconds
-        rule_cost, rule_l = shadow.follow(site, state, self._net_kwh * HOUR_S / self._seconds, self._seconds)
+        net_kw, withheld_kw = (kwh * HOUR_S / self._seconds for kwh in (self._net_kwh, self._withheld_kwh))
+        rule_cost, rule_l = shadow.follow(site, state, net_kw, self._seconds, withheld_kw)
         if site.grid and state.time_is_sure:
             its_own = Memory(month_peak_kw=saving.month_peak_kw, bill=saving.bill)
             rule_cost += Bill(site.grid, site.zone, its_own).book(began, self._seconds, shadow.import_kw)
@@ -85,7 +87,7 @@ class Saving:
         booked = {"cost": self._cost, "used_l": self._litres, "rule_cost": rule_cost, "rule_l": rule_l}
         for name, amount in booked.items():
             self._memory.count(name, amount)
-        self._seconds = self._net_kwh = self._cost = self._litres = 0.0
+        self._seconds = self._net_kwh = self._withheld_kwh = self._cost = self._litres = 0.0
 
 
 def stored_ahead(site: Site, saving: SavingMemory) -> Stored:

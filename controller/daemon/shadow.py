@@ -4,23 +4,20 @@ It is the plant's own start rule where the site file gives one, and load followi
 """
 
 from dataclasses import replace
-from math import ceil
 
-from controller.data.memory import LONG_AGO_S
+from controller.data.decision import Decision
 from controller.data.state import BatteryState, DeferrableState, GeneratorState, SourceState, State
 from controller.economics import money
 from controller.economics.costing import Costing
 from controller.economics.merit import Supply, fill
 from controller.guard import setpoints
-from controller.guard.engines import add_engines
-from controller.guard.limits import find_limits
+from controller.guard.engines import choose_engines
+from controller.guard.limits import Limits, find_limits
 from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.strategies.load_following import follow_load
 from controller.units import HOUR_S
 
-_OWN_RULE_STEP_S = 180.0
-"""A hard-working engine would take a battery far past the rule's stop in a quarter of an hour."""
 _NEARLY = 0.002
 
 
@@ -30,23 +27,19 @@ class Shadow:
     def __init__(self, start: State) -> None:
         self.batteries, self.running = start.batteries, start.running
         self.import_kw = 0.0
-        """The mean of the last stretch."""
+        """In the last stretch."""
+        self._for_s = [unit.for_s for unit in start.generators]
 
-    def follow(self, site: Site, real: State, net_kw: float, seconds: float) -> tuple[float, float]:
-        """The money and the litres that a stretch of this net load takes."""
-        steps = ceil(seconds / _OWN_RULE_STEP_S) if has_own_rule(site) else 1
-        taken = [self._step(site, real, net_kw, seconds / steps) for _ in range(steps)]
-        cost, litres, import_kw = map(sum, zip(*taken, strict=True))
-        self.import_kw = import_kw / steps
-        return cost, litres
+    def follow(
+        self, site: Site, real: State, net_kw: float, seconds: float, withheld_kw: float = 0.0
+    ) -> tuple[float, float]:
+        """The money and the litres that a stretch of this net load takes.
 
-    def _step(self, site: Site, real: State, net_kw: float, seconds: float) -> tuple[float, float, float]:
+        It serves the same load as the real plant did, but runs its engines for what was wanted, as a rule does.
+        """
         hours, state = seconds / HOUR_S, self._state(site, real, net_kw, seconds)
         limits = find_limits(site, state)
-        decision = follow_load(site, state, limits)
-        if called := _called_by_rule(site, state).intersection(limits.most_kw):
-            running = add_engines(site, state, limits, called, net_kw - sum(limits.discharge_kw), decision.running)
-            decision = replace(decision, running=running, battery_kw=net_kw - sum(limits.most_kw[i] for i in running))
+        decision = _decide(site, self._state(site, real, net_kw + withheld_kw, seconds), limits)
         engines = {index: limits.most_kw[index] for index in decision.running}
         total_kw = setpoints.battery_power(site, state, limits, decision.battery_kw, state.load_kw, engines, None)
         supply = Supply(
@@ -62,19 +55,23 @@ class Shadow:
 
         each = zip(site.batteries, self.batteries, shares_kw, strict=True)
         self.batteries = tuple(_after(spec, now.soc, power_kw * hours) for spec, now, power_kw in each)
-        self.running = decision.running
-        return cost, money.fuel_l_per_hour(site, flows.generator_kw) * hours, max(flows.grid_kw, 0.0)
+        has_changed = decision.running ^ self.running
+        self._for_s = [(0.0 if index in has_changed else so_far) + seconds for index, so_far in enumerate(self._for_s)]
+        self.running, self.import_kw = decision.running, max(flows.grid_kw, 0.0)
+        return cost, money.fuel_l_per_hour(site, flows.generator_kw) * hours
 
     def _state(self, site: Site, real: State, net_kw: float, seconds: float) -> State:
-        running = [index in self.running for index in range(len(site.generators))]
+        engines = [(index in self.running, for_s) for index, for_s in enumerate(self._for_s)]
+        # The margins against a wandering load go by its size, so the sun is not netted off.
+        renewable_kw = max(real.renewable_kw, -net_kw)
         return replace(
             real,
             step_s=seconds,
-            reaction_s=0.0,
-            load_kw=max(net_kw, 0.0),
-            sources=(SourceState(max(-net_kw, 0.0)),),
+            dark=False,
+            load_kw=net_kw + renewable_kw,
+            sources=(SourceState(renewable_kw),),
             batteries=self.batteries,
-            generators=tuple(GeneratorState(on, on, ready=True, for_s=LONG_AGO_S) for on in running),
+            generators=tuple(GeneratorState(on, on, ready=True, for_s=for_s) for on, for_s in engines),
             tie_kw=(),
             deferrables=tuple(DeferrableState(load.capacity_kwh) for load in site.deferrables),
             fuel_l={tank.name: tank.full_l for tank in site.tanks},
@@ -83,6 +80,14 @@ class Shadow:
 
 def has_own_rule(site: Site) -> bool:
     return bool(site.batteries) and any(unit.own_rule for unit in site.generators)
+
+
+def _decide(site: Site, state: State, limits: Limits) -> Decision:
+    decision = follow_load(site, state, limits)
+    if called := _called_by_rule(site, state).intersection(limits.most_kw):
+        most_kw = sum(limits.most_kw[index] for index in called)
+        decision = replace(decision, running=called, battery_kw=state.net_kw - most_kw)
+    return replace(decision, running=choose_engines(site, state, limits, decision, state.load_kw, []))
 
 
 def _called_by_rule(site: Site, state: State) -> frozenset[int]:

@@ -35,8 +35,10 @@ class Watch:
         if not dry_run:
             found |= [*self._setpoints(cycle), *self._charging(cycle), *self._unreturned()]
         found |= self._installers_limits(cycle)
-        if cycle.state.dark:
+        if cycle.is_seen_dark:
             found["blackout"] = say("the loads are dark")
+        elif cycle.state.dark:
+            found["blackout"] = say("the loads may be dark")
         return found
 
     def _devices(self, cycle: Cycle) -> Iterator[tuple[str, str]]:

@@ -162,10 +162,10 @@ def _shortage(short_kw: float, withheld_kw: float, cut: int) -> str:
 def _opening(state: State, decision: Decision, mode: Mode, running: frozenset[int]) -> str:
     """A strategy's reason tells of the flows that it meant, which may be far from those that there are."""
     if state.dark:
-        return say("the loads are dark")
+        return say("the loads may be dark") if "load" in state.doubts else say("the loads are dark")
     if decision.by_hand:
         return decision.reason
-    if mode is Mode.SAFE:
+    if mode is Mode.SAFE or "load" in state.doubts:
         return say("too little is known of the plant to save fuel")
     if decision.running and not running:
         return say("a generator is wanted, but none runs")

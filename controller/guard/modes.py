@@ -12,6 +12,8 @@ _REBOOT_S = 600.0
 
 def find_mode(site: Site, state: State, restoring: bool) -> tuple[Mode, str]:
     doubts = "; ".join(state.doubts.values())
+    if state.dark and "load" in state.doubts:
+        return Mode.BLACK_START, say("no supply is seen: supply comes first, then loads in order of priority")
     if state.dark:
         return Mode.BLACK_START, say("the loads are dark: supply comes first, then loads in order of priority")
     no_charge_is_known = bool(state.batteries) and not any(battery.known for battery in state.batteries)

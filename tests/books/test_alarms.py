@@ -1,0 +1,111 @@
+"""One cause is one alarm, and what operators are told is true."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from controller.daemon.actions import parse_action
+from controller.daemon.advice import KINDS
+from controller.web.status import status
+from sim.drills.faults import device_groups, inject
+from tests.books.live import play, running
+from tests.system.test_sil import example, under
+
+ROOT = Path(__file__).parents[2]
+
+
+def ruled(name, **changes):
+    return running(under(example(name, **changes), "load-following"), period_s=10)
+
+
+def told(sil, kind):
+    return [event.text for event in sil.daemon.journal.recent if event.kind == kind]
+
+
+async def silence(sil, names, active):
+    for name in names:
+        await inject(sil, "silent", active, name)
+    await play(sil, 300)
+
+
+@pytest.mark.parametrize(
+    "name", ["timbila", *(pytest.param(n, marks=pytest.mark.slow) for n in ("victron", "deye", "juja"))]
+)
+async def test_a_dead_link_is_one_alarm_and_nothing_looks_well(name):
+    async with ruled(name) as sil:
+        await play(sil, 60)
+        await silence(sil, device_groups(sil.rig.ports), True)
+        now = status(sil.daemon)
+        ((alarm,), (engine,)) = now["alarms"], now["generators"]
+        assert (alarm["severity"], now["condition"], "cable" in alarm["advice"]) == ("critical", "critical", True)
+        assert len(alarm["effects"]) > 5
+        assert (engine["state"], engine["can_start"], engine["can_stop"]) == ("not heard", False, False)
+        assert "cover" not in now["reason"]
+        await silence(sil, device_groups(sil.rig.ports), False)
+        assert (len(told(sil, "alarm")), len(told(sil, "cleared")), status(sil.daemon)["alarms"]) == (1, 1, [])
+
+
+async def test_two_causes_are_two_alarms_and_one_that_spreads_stays_one():
+    async with ruled("timbila") as sil:
+        await silence(sil, ["village"], True)
+        await silence(sil, ["diesel"], True)
+        alarms = status(sil.daemon)["alarms"]
+        assert [(a["key"], a["severity"]) for a in alarms] == [
+            ("device:diesel", "critical"),
+            ("device:village", "warning"),
+        ]
+        await silence(sil, device_groups(sil.rig.ports), True)
+        (alarm,) = status(sil.daemon)["alarms"]
+        assert (alarm["since"], told(sil, "cleared")) == (alarms[1]["since"], [])
+        await silence(sil, device_groups(sil.rig.ports).keys() - {"village"}, False)
+        assert [a["key"] for a in status(sil.daemon)["alarms"]] == ["device:village"]
+
+
+@pytest.mark.slow
+async def test_a_lost_broker_explains_the_meters():
+    async with ruled("kigali") as sil:
+        await play(sil, 1100)
+        await inject(sil, "broker-down", True)
+        await play(sil, 300)
+        (alarm,) = status(sil.daemon)["alarms"]
+    assert (alarm["key"], any("meters are not heard" in text for text in alarm["effects"])) == ("broker", True)
+
+
+async def test_an_outage_that_silences_the_grids_meter_is_not_blamed_on_a_cable():
+    async with ruled("juja") as sil:
+        await inject(sil, "grid-down", True)
+        await play(sil, 600)
+        (alarm,) = status(sil.daemon)["alarms"]
+    assert (alarm["key"], "may be down" in alarm["advice"]) == ("grid", True)
+
+
+async def test_a_failed_start_becomes_a_lock_out_and_has_not_cleared():
+    async with ruled("timbila") as sil:
+        await inject(sil, "start-fails", True)
+        start = parse_action({"action": "start-generator", "generator": "diesel"})
+        await sil.daemon.act(start, "test")
+        await play(sil, 1200)
+        assert ([a["key"] for a in status(sil.daemon)["alarms"]], told(sil, "cleared")) == (["locked-out:diesel"], [])
+
+
+@pytest.mark.parametrize(
+    ("fault", "why"), [("engine-not-in-auto", "not in auto"), ("tank-nearly-empty", "its tank is at its minimum")]
+)
+async def test_a_start_that_cannot_apply_is_not_offered_and_says_why(fault, why):
+    async with ruled("timbila") as sil:
+        await play(sil, 30)
+        assert status(sil.daemon)["generators"][0]["can_start"]
+        await inject(sil, fault, True)
+        start = parse_action({"action": "start-generator", "generator": "diesel"})
+        await sil.daemon.act(start, "test")
+        await play(sil, 900)
+        now = status(sil.daemon)
+        assert (now["generators"][0]["can_start"], why in now["reason"]) == (False, True)
+        assert why in start.note(sil.daemon.controller)
+
+
+def test_the_manual_gives_each_kind_of_alarm_its_severity():
+    rows = re.findall(r"(?m)^\| (critical|warning|info) \| (.*?) \|", (ROOT / "docs/alarms.md").read_text())
+    listed = {kind: severity for severity, kinds in rows for kind in re.findall(r"`([\w-]+)`", kinds)}
+    assert listed == {kind: each.severity for kind, each in KINDS.items()}
