@@ -29,6 +29,8 @@ def gain_the_past(memory: Memory, past: Memory) -> None:
             now.starts, now.run_s, now.serviced_at_run_s = then.starts, then.run_s, then.serviced_at_run_s
     for ours, theirs in ((memory.month_peak_kw, past.month_peak_kw), (memory.bill.month_kwh, past.bill.month_kwh)):
         ours.update({month: max(value, ours.get(month, 0.0)) for month, value in theirs.items()})
+    if past.saving.since and not 0 < memory.saving.since <= past.saving.since:
+        memory.saving = past.saving
     _gain_evidence(memory.evidence, past.evidence)
 
 
@@ -37,6 +39,7 @@ def clear_the_stale(memory: Memory) -> None:
     blank = Memory()
     for part in _STALE:
         setattr(memory, part, getattr(blank, part))
+    memory.service.dark_s = 0.0
     memory.engines = {
         name: EngineMemory(starts=engine.starts, run_s=engine.run_s, serviced_at_run_s=engine.serviced_at_run_s)
         for name, engine in memory.engines.items()

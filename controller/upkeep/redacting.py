@@ -5,13 +5,9 @@ may quote what it was given. So files are written anew from their values, and ev
 """
 
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
-
-from controller.errors import InputError
-from controller.site.secret import Secret
 
 HIDDEN = "(hidden)"
 _LINK = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]{0,20})://(?P<rest>\S*)", re.IGNORECASE)
@@ -27,14 +23,10 @@ _SHORTEST_PART = 8
 
 
 class Redactor:
-    def __init__(self, secrets: Iterable[Secret], documents: Iterable[object]) -> None:
+    def __init__(self, secrets: Iterable[str], documents: Sequence[object]) -> None:
         """`documents` are site files as read. What is hidden in them is hidden wherever else it turns up."""
-        whole = [text for document in documents for text in _private_values(document)]
+        whole = [*secrets, *(text for document in documents for text in _private_values(document))]
         links = [link[0] for document in documents for text in _texts(document) for link in _LINK.finditer(text)]
-        for secret in secrets:
-            # One that cannot be read here may still have been the daemon's. Links are caught by their form.
-            with suppress(InputError):
-                whole.append(secret.reveal())
         parts = [part for text in whole + links for part in _parts_of_link(text)]
         known = {form for text in whole + parts if len(text) >= _SHORTEST for form in (text, quote(text, safe=""))}
         self._known = sorted(known, key=len, reverse=True)

@@ -1,10 +1,13 @@
 """The files that a site is read from, and the secrets that it points to."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import BaseModel
 
+from controller.errors import InputError
+from controller.files.text import read_text
 from controller.site.cluster import Cluster
 from controller.site.model import Site
 from controller.site.secret import Secret
@@ -33,6 +36,28 @@ def own_profiles(site_file: Path, site: Site) -> list[Path]:
 def secrets_of(loaded: Site | Cluster) -> list[Secret]:
     whole = (loaded.file, *loaded.sites.values()) if isinstance(loaded, Cluster) else loaded
     return [part for part in _parts(whole) if isinstance(part, Secret)]
+
+
+def secrets_in(settings: object, folder: Path) -> list[Secret]:
+    """Of a file as read, which need not be a valid site."""
+    pointers = [part for part in _parts(settings) if isinstance(part, dict) and part.keys() in ({"env"}, {"file"})]
+    secrets = []
+    for pointer in pointers:
+        with suppress(ValueError):
+            secrets.append(Secret.model_validate(pointer, context={"folder": folder}))
+    return secrets
+
+
+def revealed(secrets: list[Secret], folder: Path | None) -> Iterator[str]:
+    """Those that can be read. Under sudo, the service's variables are only in the secrets.env beside its site file."""
+    for secret in secrets:
+        with suppress(InputError):
+            yield secret.reveal()
+    with suppress(InputError):
+        for line in read_text(folder / "secrets.env", 2**20).splitlines() if folder else ():
+            name, _, value = line.partition("=")
+            if any(secret.env == name.strip() for secret in secrets):
+                yield value.strip().strip("'\"")
 
 
 def _itself(site_file: Path) -> Path:

@@ -29,7 +29,7 @@ from controller.store.database import FILE_NAME, KEPT_MINUTES, Database, Event, 
 from controller.store.export import as_text
 from controller.upkeep.archive import new_archive
 from controller.upkeep.redacting import Redactor
-from controller.upkeep.site_files import own_profiles, secrets_of
+from controller.upkeep.site_files import own_profiles, revealed, secrets_in, secrets_of
 from controller.upkeep.snapshot import copy_store
 
 EVENTS = 5000
@@ -88,14 +88,17 @@ def _settings(site_file: Path | None, stored_site: str, notes: list[str]) -> tup
     secrets = secrets_of(ran) if ran else []
     if ran:
         settings["site-as-run.yaml"] = json.loads(as_run.as_text(ran))["site"]
+    as_read: object = None
     try:
         if site_file:
+            as_read = Document(site_file).data
+            secrets += secrets_in(as_read, site_file.parent)
             loaded = load_site_or_cluster(site_file)
             settings |= {name: Document(path).data for name, path in _yaml_files(site_file, loaded).items()}
             secrets += secrets_of(loaded)
     except InputError as error:
         notes.append(f"the site file is left out, since it is refused at {error.place}")
-    return settings, Redactor(secrets, list(settings.values()))
+    return settings, Redactor(revealed(secrets, site_file and site_file.parent), [as_read, *settings.values()])
 
 
 def _yaml_files(site_file: Path, loaded: Site | Cluster) -> dict[str, Path]:

@@ -12,6 +12,7 @@ from functools import partial
 from http import HTTPStatus
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -19,7 +20,6 @@ from aiohttp.typedefs import Handler
 from controller.daemon.loop import Daemon
 from controller.daemon.restoring import restore_history
 from controller.errors import InputError
-from controller.language.catalogue import LANGUAGES, translate
 from controller.language.marking import say
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
@@ -28,7 +28,9 @@ from controller.upkeep.support import make_support
 from controller.web.asking import bearer, cross_site, respond
 from controller.web.connections import BOUNDS, Bounds, connection_of
 from controller.web.gate import Answer, Gate, refusal
+from controller.web.query import language_of
 from controller.web.status import status
+from controller.web.translating import translated
 
 _PIECE_BYTES = 2**16
 
@@ -75,9 +77,7 @@ async def _alone(
 
 def _in_words(answer: Answer, request: web.Request) -> web.Response:
     code, document = answer
-    language = next((each for each in LANGUAGES if each == request.query.get("lang")), "en")
-    words = {key: translate(document[key], language) for key in ("done", "error") if key in document}
-    return respond((code, document | words))
+    return respond((code, cast(dict[str, Any], translated(document, language_of(request)))))
 
 
 def _failed(code: HTTPStatus, error: InputError) -> Answer:

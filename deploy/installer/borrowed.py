@@ -64,6 +64,7 @@ def hand_back(version: Path, places: Places, earlier: Path, parts: Mapping[str, 
         command = [f"{version}/bin/gridkeeper", "release", str(places.site), "--state", folder]
         done = subprocess.run(command, env=os.environ | _secrets(places), capture_output=True, timeout=_ANSWERS_IN_S)
         if done.returncode == 0:
+            tell("What the later version borrowed has been put back.")
             return {**parts, "accounts": "{}", "meter_limit_kw": "{}"}
     for line in _owed(parts):
         tell(f"NOT put back, so do it by hand: {line}")

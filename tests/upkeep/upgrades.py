@@ -160,13 +160,15 @@ class Gateway:
 def from_the_first_release():
     with Gateway(RELEASED).live() as gateway:
         first, settings = gateway.version(), {path: path.read_bytes() for path in gateway.site.parent.iterdir()}
+        gateway.install(build_with(BORROWS_WRECKS_AND_DIES), 60, 1, "borrowed has been put back")
+        assert gateway.version() == first
         gateway.install(BUNDLE, 3, 0, "Upgraded")
         assert gateway.version()[0] != first[0]
         assert settings == {path: path.read_bytes() for path in gateway.site.parent.iterdir()}
         modes = gateway.events("mode")
         gateway.roll_back()
         assert gateway.version() == first and gateway.events("mode") >= modes
-    print("The first release is upgraded with no index, and returned to by hand")
+    print("The first release outlives a failed upgrade, is upgraded with no index, and is returned to by hand")
 
 
 def failed_upgrades():
