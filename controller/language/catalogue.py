@@ -28,7 +28,7 @@ _MARKS: dict[Language, dict[int, str]] = {
     "es": str.maketrans({".": ",", ",": "."}),
 }
 """For decimals and thousands, where they are not English ones."""
-_JOINTS: dict[Language, dict[str, str]] = {"fr": {"; ": " ; ", ": ": " : "}}
+_JOINTS: dict[Language, dict[str, str]] = {"fr": {"; ": "\N{NO-BREAK SPACE}; ", ": ": "\N{NO-BREAK SPACE}: "}}
 _LISTS = {AND: sayable("{first} and {second}"), OR: sayable("{first} or {second}")}
 _LIST_JOINT = re.compile(f"{OPEN_QUOTE}.*?{CLOSE_QUOTE}|({AND}|{OR})")
 

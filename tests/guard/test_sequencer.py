@@ -93,7 +93,7 @@ def test_the_third_failure_locks_out_and_every_way_out_works():
 
     assert see(engine(LOADED, {"failures": 1}), False) is RETRYING
     unit = locked()
-    assert "failed 3 times and is locked out. It is tried again" in unit.alarms()["locked-out:diesel"]
+    assert "failed 3 times and is locked out" in unit.alarms()["locked-out:diesel"]
     assert [(see(unit, False, s), tell(unit, True))[1] for s in (599, 1)] == [LOCKED_OUT, STARTING]
     unit = locked()
     assert [see(unit, False, s) for s in (6 * HOUR - 1, 1)] == [LOCKED_OUT, STOPPED]

@@ -67,7 +67,7 @@ def test_a_device_keeps_its_name(name):
 def test_sayings_inside_sayings_and_decimal_commas():
     text = "gen 1.5 is loaded: at times: the generator helps the battery (a stored kWh is worth 0.25 USD)"
     assert translate(text, "fr") == (
-        "gen 1.5 est en charge : par moments : le groupe aide la batterie (un kWh stocké vaut 0,25 USD)"
+        "gen 1.5 est en charge\xa0: par moments\xa0: le groupe aide la batterie (un kWh stocké vaut 0,25 USD)"
     )
     assert translate(text, "sw").endswith("ina thamani ya USD 0.25)")
     assert translate(text, "en") == text
