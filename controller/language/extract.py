@@ -21,6 +21,8 @@ _HEADERS = {
     "Content-Type": "text/plain; charset=UTF-8",
     "Content-Transfer-Encoding": "8bit",
 }
+_TRANSLATORS_HEADERS = dict.fromkeys(("PO-Revision-Date", "Last-Translator", "Language-Team"), "unknown")
+"""msgfmt warns of a catalogue that lacks them."""
 
 
 def in_python(source: str) -> Iterator[str]:
@@ -91,7 +93,7 @@ def templates(package: Path = PACKAGE) -> polib.POFile:
 def merged(source: polib.POFile, path: Path) -> polib.POFile:
     """The source's entries, with the translations and translators' comments that `path` has for them."""
     catalogue = polib.pofile(str(path), wrapwidth=_WIDTH) if path.exists() else polib.POFile(wrapwidth=_WIDTH)
-    catalogue.metadata = _HEADERS | {"Language": path.stem} | catalogue.metadata
+    catalogue.metadata = _HEADERS | _TRANSLATORS_HEADERS | {"Language": path.stem} | catalogue.metadata
     before = {(entry.msgctxt, entry.msgid): entry for entry in catalogue}
     catalogue.clear()
     for entry in source:
