@@ -10,9 +10,11 @@ from controller.books.periods import entries
 from controller.data.totals import Totals
 from controller.site.model import Site
 from controller.store.database import Database
+from controller.units import HOUR_S
 
 _SENSOR_ERROR = 0.03
 """Of a tank. Diesel swells by about 2 % from a cold night to a hot day, and many senders move in steps of 1 %."""
+_FUEL = 1 + Totals._fields.index("fuel_l")
 _RECORDED = re.compile(r"\S+(?: MQTT client:?)? recorded ([0-9.e+]+) L delivered to ")
 
 
@@ -39,11 +41,12 @@ def fuel_balance(database: Database, site: Site, start: float, end: float) -> Fu
     times, levels_l = database.books.levels(start, end).T
     if len(times) < 2 or not site.tanks or not all(unit.tank for unit in site.generators):
         return None
-    rows = entries(database, site, start, end)
-    hours, which = np.unique(rows[:, 0] // 3600, return_inverse=True)
-    by_hour_l = np.bincount(which, rows[:, 1 + Totals._fields.index("fuel_l")], len(hours))
+    first_hour = start // HOUR_S
+    by_hour_l = np.zeros(int(end // HOUR_S - first_hour) + 1)
+    for rows in entries(database, site, start, end):
+        np.add.at(by_hour_l, (rows[:, 0] // HOUR_S - first_hour).astype(int), rows[:, _FUEL])
     # An hour's mean level stands at about half of what was burnt in it.
-    burnt_l = np.interp(times // 3600, hours, np.cumsum(by_hour_l) - by_hour_l / 2) if len(hours) else 0 * times
+    burnt_l = (np.cumsum(by_hour_l) - by_hour_l / 2)[(times // HOUR_S - first_hour).astype(int)]
     delivered_l = _rises_l(levels_l + burnt_l, _SENSOR_ERROR * max(tank.full_l for tank in site.tanks))
     said = (_RECORDED.match(event.text) for event in database.events_between(start, end, "operator"))
     return FuelBalance(

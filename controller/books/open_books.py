@@ -1,6 +1,7 @@
 """What the daemon has counted and has yet to store, with the last days at hand for "today"."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -39,10 +40,10 @@ class OpenBooks:
     def load(self, database: Database, site: Site, last_stored: float) -> None:
         last_hour = hour_start(last_stored, site.zone)
         self._recent = {}
-        for row in entries(database, site, last_hour - 2 * DAY_S, last_hour + DAY_S):
+        for row in chain.from_iterable(entries(database, site, last_hour - 2 * DAY_S, last_hour + DAY_S)):
             _add(self._recent, hour_start(row[0], site.zone), row[1:])
         # An hour that an older release began is booked whole, or the rest of it would hide its beginning.
-        if last_hour in self._recent and not len(database.books.hours(last_hour, last_hour + 1)):
+        if last_hour in self._recent and not list(database.books.hours(last_hour, last_hour + 1)):
             self.hours[last_hour] = self._recent[last_hour]
 
     def add(self, time: float, zone: ZoneInfo, totals: Totals, shed: Mapping[int, Shed], time_is_sure: bool) -> None:

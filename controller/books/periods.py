@@ -1,8 +1,9 @@
 """Totals for a span, and for each step of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 import numpy as np
 
@@ -24,18 +25,19 @@ class Period:
     next: date | None
 
 
-def entries(database: Database, site: Site, start: float, end: float) -> Floats:
-    """All that is known of that time. Each row is a time and then the fields of `Totals`."""
-    return np.concatenate([database.books.hours(start, end), worked_out(database, site, start, end)])
+def entries(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:
+    """All that is known of that time, some rows at a time. Each is a time and then the fields of `Totals`."""
+    yield from database.books.hours(start, end)
+    yield from worked_out(database, site, start, end)
 
 
 def read_period(database: Database, site: Site, span: Span, unstored: Mapping[int, Floats] | None = None) -> Period:
     """`unstored` is what a running daemon has yet to write, by hour."""
     start, end, starts = span.start, span.end, span.step_starts()
-    fresh = [np.append(hour, row) for hour, row in (unstored or {}).items() if start <= hour < end]
-    rows = np.vstack([entries(database, site, start, end), *fresh])
+    fresh = (np.append(hour, row)[np.newaxis] for hour, row in (unstored or {}).items() if start <= hour < end)
     sums = np.zeros((len(starts), len(Totals._fields)))
-    np.add.at(sums, np.searchsorted(starts, rows[:, 0], side="right") - 1, rows[:, 1:])
+    for rows in chain(entries(database, site, start, end), fresh):
+        np.add.at(sums, np.searchsorted(starts, rows[:, 0], side="right") - 1, rows[:, 1:])
     steps = dict(zip(starts, map(Totals._make, sums.tolist()), strict=True))
     times = [*(database.books.extent() or ()), *(unstored or ())]
     extent = (min(times), max(times)) if times else None

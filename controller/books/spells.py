@@ -1,6 +1,7 @@
 """When engines ran and when the loads were dark, as the stored events tell it."""
 
 import re
+from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import inf
@@ -18,7 +19,7 @@ _DARK = "the loads are dark"
 
 @dataclass
 class Spells:
-    edges: list[float] = field(default_factory=list)
+    edges: "array[float]" = field(default_factory=lambda: array("d"))
     """A beginning and an end in turn."""
     known_from: float = inf
     """The time of the first event. Of what went before they say nothing."""
@@ -32,7 +33,7 @@ class Spells:
     def seconds_within(self, starts: Floats, ends: Floats) -> Floats:
         if not self.edges or not len(starts):
             return np.zeros(len(starts))
-        edges = np.array([*self.edges, max(self.edges[-1], ends.max())])
+        edges = np.append(self.edges, max(self.edges[-1], ends.max()))
         so_far_s = np.append(0.0, np.cumsum(np.diff(edges) * (np.arange(len(self.edges)) % 2 == 0)))
         return np.asarray(np.interp(ends, edges, so_far_s) - np.interp(starts, edges, so_far_s))
 
@@ -43,7 +44,7 @@ class Spells:
     def longer_than(self, seconds: float) -> "Spells":
         pairs = zip(self.edges[::2], [*self.edges[1::2], inf], strict=False)
         edges = [edge for began, ended in pairs if ended - began > seconds for edge in (began, ended) if edge < inf]
-        return Spells(edges, self.known_from)
+        return Spells(array("d", edges), self.known_from)
 
 
 def engine_runs(events: Iterable[Event], names: Sequence[str]) -> list[Spells]:

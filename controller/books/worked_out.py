@@ -4,6 +4,8 @@ Energy follows from the mean powers. Engines' hours, starts and blackouts come f
 where there are none. Fuel and money go by today's site file.
 """
 
+from collections.abc import Iterator
+from itertools import chain
 from math import inf
 
 import numpy as np
@@ -40,20 +42,29 @@ class _Samples:
         return np.minimum(spells.seconds_within(self.starts, self.ends) / HOUR_S, self.hours)
 
 
-def worked_out(database: Database, site: Site, start: float, end: float) -> Floats:
-    """Each row is a time and then the fields of `Totals`."""
-    rows = database.books.unbooked(start, end)
-    result = np.zeros((len(rows), 1 + len(Totals._fields)))
-    if not len(rows):
-        return result
-    samples = _Samples(rows)
-    runs = engine_runs(database.events_between(-inf, end, "generator"), [unit.name for unit in site.generators])
+def worked_out(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:
+    """Some rows at a time. Each is a time and then the fields of `Totals`."""
+    # A sample is judged beside its neighbours, so each part is read with one more at either end.
+    parts = database.books.unbooked(start - HOUR_S, end + HOUR_S)
+    if (part := next(parts, None)) is None:
+        return
+    runs = engine_runs(database.events_between(-inf, end + HOUR_S, "generator"), [u.name for u in site.generators])
     dark = blackouts(database.events_between(-inf, inf, "alarm", "cleared"))
-    result[:, 0] = samples.starts
+    before = nothing = part[:0]
+    for following in chain(parts, [nothing]):
+        samples = _Samples(np.concatenate([before, part, following[:1]]))
+        rows = _totals(site, samples, runs, dark)[len(before) : len(before) + len(part)]
+        yield rows[(rows[:, 0] >= start) & (rows[:, 0] < end)]
+        before, part = part[-1:], following
+
+
+def _totals(site: Site, samples: _Samples, runs: list[Spells], dark: Spells) -> Floats:
+    rows = np.zeros((len(samples.starts), 1 + len(Totals._fields)))
+    rows[:, 0] = samples.starts
     for part in (_energy(site, samples), _engines(site, samples, runs), _grid(site, samples), _supply(samples, dark)):
         for name, values in part.items():
-            result[:, 1 + Totals._fields.index(name)] += values
-    return result
+            rows[:, 1 + Totals._fields.index(name)] += values
+    return rows
 
 
 def _energy(site: Site, samples: _Samples) -> dict[str, Floats]:
@@ -84,10 +95,11 @@ def _engines(site: Site, samples: _Samples, runs: list[Spells]) -> dict[str, Flo
     mean_kw = given_kwh / np.maximum(samples.hours, 1e-9)
     chosen = by_size[np.minimum(np.searchsorted(rated_kw[by_size], mean_kw), len(by_size) - 1)]
     usual_hours = np.minimum(given_kwh / (_USUAL_LOADING * rated_kw[chosen]), samples.hours)
-    is_part_run = samples.is_hourly & ~(np.roll(is_running, 1) & np.roll(is_running, -1))
+    ran_before, runs_after = np.append(True, is_running[:-1]), np.append(is_running[1:], False)
+    is_part_run = samples.is_hourly & ~(ran_before & runs_after)
     untold_hours = np.where(is_part_run, usual_hours, samples.hours)
     precedes_events = samples.ends <= min(spells.known_from for spells in runs)
-    comes_on = is_running & ~np.append(True, is_running[:-1]) & precedes_events
+    comes_on = is_running & ~ran_before & precedes_events
     run_hours[chosen, np.arange(len(chosen))] += np.where(is_untold, untold_hours, 0.0)
     starts[chosen, np.arange(len(chosen))] += comes_on
 

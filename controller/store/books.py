@@ -5,7 +5,7 @@ version 1, and an upgrade can be undone.
 """
 
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -43,10 +43,11 @@ class Books:
         for table in ("shedding", "books"):
             self._db.execute(f"DELETE FROM {table} WHERE time <= {oldest}")
 
-    def hours(self, start: float, end: float) -> Floats:
-        """Each row is a time and then the fields of `Totals`."""
-        query = f"SELECT time, {', '.join(Totals._fields)} FROM books WHERE time >= ? AND time < ?"
-        return self._array(query, start, end) if self._exist else np.empty((0, 1 + len(Totals._fields)))
+    def hours(self, start: float, end: float) -> Iterator[Floats]:
+        """Some rows at a time. Each is a time and then the fields of `Totals`."""
+        if self._exist:
+            query = f"SELECT time, {', '.join(Totals._fields)} FROM books WHERE time >= ? AND time < ?"
+            yield from _in_parts(self._db.execute(query, (start, end)))
 
     def shed(self, start: float, end: float) -> dict[int, Shed]:
         """By priority."""
@@ -54,19 +55,19 @@ class Books:
         query = f"SELECT priority, {sums} FROM shedding WHERE time >= ? AND time < ? GROUP BY 1"
         return {row[0]: Shed(*row[1:]) for row in self._db.execute(query, (start, end))} if self._exist else {}
 
-    def unbooked(self, start: float, end: float) -> Floats:
-        """The samples that no hour of the books covers, in order of time. Each row has the fields of `Sample`."""
+    def unbooked(self, start: float, end: float) -> Iterator[Floats]:
+        """The samples that no hour of the books covers, in order of time and some at a time."""
         booked = "SELECT 1 FROM books WHERE books.time <= sample.time AND books.time > sample.time - 3600"
         where = "time >= ?1 AND time < ?2" + (f" AND NOT EXISTS ({booked})" if self._exist else "")
         both = " UNION ALL ".join(f"SELECT * FROM {table} AS sample WHERE {where}" for table in ("hours", "minutes"))
-        rows = self._array(both, start, end)
-        return rows[np.argsort(rows[:, 0], kind="stable")]
+        return _in_parts(self._db.execute(f"{both} ORDER BY time", (start, end)))
 
     def levels(self, start: float, end: float) -> Floats:
         """Each row is the start of an hour, and the mean litres in the tanks then."""
         where = "time >= ?1 AND time < ?2 AND fuel_l NOT NULL"
         both = " UNION ALL ".join(f"SELECT time, fuel_l FROM {table} WHERE {where}" for table in ("hours", "minutes"))
-        return self._array(f"SELECT min(time), avg(fuel_l) FROM ({both}) GROUP BY CAST(time / 3600 AS INT)", start, end)
+        query = f"SELECT min(time), avg(fuel_l) FROM ({both}) GROUP BY CAST(time / 3600 AS INT)"
+        return np.array(self._db.execute(query, (start, end)).fetchall(), dtype=float).reshape(-1, 2)
 
     def extent(self) -> tuple[float, float] | None:
         """The first and the last time on record."""
@@ -83,10 +84,8 @@ class Books:
         marks, sums = ", ".join("?" * (keys + len(names))), ", ".join(f"{n} = {n} + excluded.{n}" for n in names)
         self._db.executemany(f"INSERT INTO {table} VALUES ({marks}) ON CONFLICT DO UPDATE SET {sums}", rows)
 
-    def _array(self, query: str, start: float, end: float) -> Floats:
-        """A year of rows as Python's tuples would take a tenth of the daemon's memory. NULL becomes NaN."""
-        cursor = self._db.execute(query, (start, end))
-        parts = [np.empty((0, len(cursor.description)))]
-        while rows := cursor.fetchmany(_ROWS_AT_ONCE):
-            parts.append(np.array(rows, dtype=float))
-        return np.concatenate(parts)
+
+def _in_parts(cursor: sqlite3.Cursor) -> Iterator[Floats]:
+    """A year of rows at once would take a tenth of the daemon's memory. NULL becomes NaN."""
+    while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+        yield np.array(rows, dtype=float)

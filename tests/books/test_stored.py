@@ -74,6 +74,15 @@ def test_a_log_with_no_events_goes_by_its_powers(database):
     assert (totals.starts, totals.generator_hours, totals.generator_kwh) == approx((2, 3.5, 105))
 
 
+def test_no_start_is_lost_or_doubled_at_the_edge_of_a_day_or_of_a_batch_of_rows(database):
+    """The engine runs in every other hour, from midnight, for the whole of a year."""
+    new_year = MONDAY - 3 * DAY
+    rows = [sample(new_year + HOUR * at, generator_kw=30 * (at % 2 == 0)) for at in range(-1, 8761)]
+    database.add_past(rows, [], {})
+    year = read_period(database, VILLAGE, Span.around("year", THE_DAY, VILLAGE.zone))
+    assert (year.totals.starts, day_totals(database, VILLAGE, THE_DAY).starts) == (4380, 12)
+
+
 def test_only_blackouts_of_over_five_minutes_count_in_saidi(database):
     dark = [(600, 720), (1200, 2400)]
     events = [
