@@ -26,6 +26,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy deploy/bundle.py deploy/installer/*.py
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.bench

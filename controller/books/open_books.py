@@ -39,12 +39,13 @@ class OpenBooks:
 
     def load(self, database: Database, site: Site, last_stored: float) -> None:
         last_hour = hour_start(last_stored, site.zone)
-        self._recent = {}
+        recent: dict[int, Floats] = {}
         for row in chain.from_iterable(entries(database, site, last_hour - 2 * DAY_S, last_hour + DAY_S)):
-            _add(self._recent, hour_start(row[0], site.zone), row[1:])
+            _add(recent, hour_start(row[0], site.zone), row[1:])
+        self._recent = recent
         # An hour that an older release began is booked whole, or the rest of it would hide its beginning.
-        if last_hour in self._recent and not list(database.books.hours(last_hour, last_hour + 1)):
-            self.hours[last_hour] = self._recent[last_hour]
+        if last_hour in recent and not list(database.books.hours(last_hour, last_hour + 1)):
+            _add(self.hours, last_hour, recent[last_hour])
 
     def add(self, time: float, zone: ZoneInfo, totals: Totals, shed: Mapping[int, Shed], time_is_sure: bool) -> None:
         counted = _Minute(np.array(totals), {priority: np.array(each) for priority, each in shed.items()})

@@ -15,7 +15,10 @@ from controller.errors import Wrong, suggest
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+    # Most sections are only ever read as part of a site, and a validator of their own would cost the daemon memory.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True, defer_build=True
+    )
 
 
 def not_above(section: Section, lower: str, upper: str) -> None:
@@ -94,7 +97,9 @@ def _zone_exists(name: str) -> str:
 
 def _is_a_page(url: str) -> str:
     if not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s#]*)?", url):
-        raise Wrong("this is not the address of a page", "Write it as http://192.168.1.20:8470/, with no password or #.")
+        raise Wrong(
+            "this is not the address of a page", "Write it as http://192.168.1.20:8470/, with no password or #."
+        )
     return url
 
 

@@ -91,6 +91,8 @@ class Database:
         self._db = _read_only(path) if read_only else sqlite3.connect(f"{path.resolve().as_uri()}?mode=rwc", uri=True)
         self.books = books.Books(self._db)
         try:
+            # History is read in one sweep, which a larger cache would only fill the daemon's memory with.
+            self._db.execute("PRAGMA cache_size = -512")
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > VERSION:
                 raise InputError(path, f"is in version {version} of the format", "Upgrade gridkeeper.")

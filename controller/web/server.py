@@ -16,6 +16,7 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, genera
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
 from controller.language.catalogue import page_words
+from controller.language.marking import say
 from controller.plan.document import plan_document
 from controller.site.endpoint import Endpoint
 from controller.web import upkeep
@@ -148,16 +149,16 @@ def _host_check(daemon: Daemon, own_name: str, gate: Gate, bursts: BurstLog) -> 
 
 async def _act(gate: Gate, request: web.Request) -> Answer:
     if cross_site(request):
-        return refusal(HTTPStatus.FORBIDDEN, "actions from another site's page are refused")
+        return refusal(HTTPStatus.FORBIDDEN, say("actions from another site's page are refused"))
     connection = connection_of(request)
     body_s = (connection.bounds if connection else BOUNDS).body_s
     try:
         async with asyncio.timeout(body_s):
             body = await _body(request)
     except TimeoutError:
-        return refusal(HTTPStatus.REQUEST_TIMEOUT, f"an action must arrive within {body_s:g} s")
+        return refusal(HTTPStatus.REQUEST_TIMEOUT, say("an action must arrive within {seconds:g} s", seconds=body_s))
     except (web.RequestPayloadError, OSError):
-        return refusal(HTTPStatus.BAD_REQUEST, "the request's body cannot be read")
+        return refusal(HTTPStatus.BAD_REQUEST, say("the request's body cannot be read"))
     if connection:
         connection.acting = True
     return await gate.submit(body, bearer(request), f"{request.remote}")

@@ -62,7 +62,11 @@ def chosen(made, load_kw, *engines, asked=(), unwanted=(), **changes):
 def test_the_guard_says_why_it_overrules_a_strategy():
     made = fleet({"min_run_minutes": 90}, {})
     assert chosen(made, 20, REST, REST, asked={1}) == ({1}, [])
-    assert chosen(made, 20, *[at_rest(ready=False)] * 2, asked={0, 1}) == (set(), ["a and b may not run now"])
+    unready = at_rest(ready=False, delivered=False), at_rest(ready=False, phase=Phase.RETRYING)
+    assert chosen(made, 20, *unready, asked={0, 1}) == (
+        set(),
+        ["a may not run now: orders do not reach it", "b may not run now: its starter must rest after a failed start"],
+    )
     assert chosen(made, 20, RUNS, REST) == ({0}, ["a must finish its minimum run"])
     assert chosen(made, 20, on_load(test_due=True), REST) == ({0}, ["a is on a test run"])
     assert chosen(made, 20, on_load(theirs=True), REST) == ({0}, [])
