@@ -156,7 +156,7 @@ class Wording:
         if not month.alarms:
             return Section(say("Alarms"), [], say("No alarm was raised."))
         rows: list[tuple[str, ...]] = [
-            (alarm.message, self._amount(alarm.times), f"{self._site.local(alarm.first):%m-%d %H:%M}")
+            (alarm.message, self._amount(alarm.times), f"{self._site.local(alarm.first):%Y-%m-%d}")
             for alarm in month.alarms
         ]
         note = say("Raised in all: {count:d}.", count=month.alarm_count)

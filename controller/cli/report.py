@@ -1,5 +1,6 @@
 """`report`."""
 
+import json
 from pathlib import Path
 
 from controller.books.dates import parse_month
@@ -38,7 +39,8 @@ def run_report(
         remedy = f"The store runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
         raise InputError("--month", f"nothing is on record for {found.period.span.first:%Y-%m}", remedy)
     if out:
-        _write(out, report_page(found, chosen))
+        is_json = out.suffix.lower() == ".json"
+        _write(out, json.dumps(month_document(found), indent=2) if is_json else report_page(found, chosen))
     if as_json:
         print_json(month_document(found))
     else:
@@ -46,8 +48,8 @@ def run_report(
 
 
 def _write(out: Path, page: str) -> None:
-    if out.suffix.lower() in (".db", ".yaml", ".yml", ".pdf"):
-        raise InputError(out, "the report is a web page", "End its name in .html. A browser prints it to PDF.")
+    if out.suffix.lower() in (".db", ".yaml", ".yml", ".csv", ".xlsx", ".pdf"):
+        raise InputError(out, "the report is a web page", "End its name in .html, or .json. A browser prints it to PDF.")
     try:
         out.write_text(page, "utf-8")
     except OSError as error:
