@@ -44,6 +44,8 @@ def restore(file: Path, folder: Path, replace: bool) -> Restored:
         if has_store and not present:
             notes.append("the store that was here has no memory that can be read, so check the devices' settings")
         site_folder = backup.site_folder and backup.site_folder.rename(_unused(folder, "site-{}"))
+        if site_folder:
+            site_folder.chmod(0o700)
         set_aside = _swap(backup.store, remembering.to_json(memory), store)
     return Restored(backup.site, backup.made, site_folder, set_aside, memory, notes)
 
@@ -56,7 +58,7 @@ def replace_history(backup: Unpacked, store: Path) -> Path | None:
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[Path]:
     """On the store's own disk, so that a rename puts a file in place. A power cut's leavings go the next time."""
-    scratch = folder / "restoring"
+    scratch = folder / ".restoring"
     shutil.rmtree(scratch, ignore_errors=True)
     try:
         scratch.mkdir(0o700)

@@ -32,7 +32,7 @@ class Bounds(NamedTuple):
     """Sixteen times the largest action, to leave room for cookies. aiohttp alone would keep 1 MB of headers."""
     transfer_s: float = 1800.0
     stalled_s: float = 60.0
-    """For a backup on its way, in all and with nothing moving. 10 MB arrive in time at 50 kbit/s."""
+    """For a backup on its way, in all and with nothing moving. Ten years, or 26 MB, arrive in time at 120 kbit/s."""
 
 
 BOUNDS = Bounds()

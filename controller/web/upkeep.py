@@ -1,6 +1,6 @@
 """Backups and the support bundle, over HTTP.
 
-Files pass through the disk a piece at a time, and the work is done in threads, so that the cycle keeps its time and the
+Files pass through the disk a piece at a time, and the work is done in a child, so that the cycle keeps its time and the
 daemon its size. One transfer runs at a time, and only for whoever has the token.
 """
 
@@ -23,6 +23,7 @@ from controller.errors import InputError
 from controller.language.marking import say
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
+from controller.upkeep.child import ChildFailed, in_child
 from controller.upkeep.restore import scratch_in
 from controller.upkeep.support import make_support
 from controller.web.asking import bearer, cross_site, respond
@@ -33,6 +34,7 @@ from controller.web.status import status
 from controller.web.translating import translated
 
 _PIECE_BYTES = 2**16
+_OUR_OWN_FAULTS = {unpacking.NoRoom: HTTPStatus.INSUFFICIENT_STORAGE, ChildFailed: HTTPStatus.SERVICE_UNAVAILABLE}
 
 Transfer = Callable[[Daemon, web.Request], Awaitable[web.StreamResponse | Answer]]
 
@@ -109,7 +111,7 @@ async def _download(
     with TemporaryDirectory(prefix="gridkeeper-", ignore_cleanup_errors=True) as scratch:
         file = Path(scratch) / f"{site or 'gridkeeper'}-{kind}-{day}.zip"
         try:
-            await asyncio.to_thread(make, file)
+            await in_child(partial(make, file))
         except InputError as error:
             return _failed(HTTPStatus.SERVICE_UNAVAILABLE, error)
         return await _send(request, file)
@@ -144,11 +146,10 @@ async def _restore(daemon: Daemon, request: web.Request) -> Answer:
             unpacking.check_room(folder, request.content_length or unpacking.MOST_BYTES)
             if refused := await _receive(request, scratch / "upload"):
                 return refused
-            backup = await asyncio.to_thread(unpacking.unpack, scratch / "upload", scratch)
+            backup = await in_child(partial(unpacking.unpack, scratch / "upload", scratch))
             return HTTPStatus.OK, {"done": await restore_history(daemon, backup, f"{request.remote}")}
     except InputError as error:
-        is_our_disk = isinstance(error, unpacking.NoRoom)
-        return _failed(HTTPStatus.INSUFFICIENT_STORAGE if is_our_disk else HTTPStatus.BAD_REQUEST, error)
+        return _failed(_OUR_OWN_FAULTS.get(type(error), HTTPStatus.BAD_REQUEST), error)
 
 
 async def _receive(request: web.Request, path: Path) -> Answer | None:

@@ -35,8 +35,10 @@ def runs_well(
     if failure := starts(service, trial_s):
         return failure
     process, end = service.process(), time.monotonic() + trial_s
+    has_yet_to_hear = heard
     while time.monotonic() < end:
         each_look()
+        has_yet_to_hear = has_yet_to_hear and not hears_a_device(places)
         time.sleep(_LOOKS_EVERY_S)
         if service.process() != process:
             return "it crashed, or its cycle stopped"
@@ -45,7 +47,7 @@ def runs_well(
         return "it does not answer over HTTP that it is healthy"
     if any(alarm["key"] in ("store", "store-corrupt") for alarm in status.get("alarms", ())):
         return "it cannot use the store"
-    return "it hears none of the devices" if heard and not hears_a_device(places) else None
+    return "it hears none of the devices" if has_yet_to_hear and not hears_a_device(places) else None
 
 
 def hears_a_device(places: Places) -> bool:

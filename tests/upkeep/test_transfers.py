@@ -16,7 +16,6 @@ from controller.upkeep.backup import make_backup
 from controller.web.connections import Bounds
 from controller.web.server import serving
 from tests.system.test_handing_back import HOLDING, example, in_the_loop, play
-from tests.system.test_web_bounds import rest
 from tests.upkeep.stores import history, open_store
 
 TOKEN = {"Authorization": "Bearer s3cret"}
@@ -54,7 +53,7 @@ async def test_an_old_backup_replaces_the_history_and_leaves_the_plant_and_its_d
         assert len(history(folder / FILE_NAME)["minutes"]) <= 1 and counters["energy_kwh:load"] >= served_kwh > 0
         assert len(history(folder / "replaced-1.db")["minutes"]) >= 9 and len(sil.daemon.recorder.day) <= 1
         await play(sil, 120)
-        assert deye.flash_writes == writes and "status.json" in await members(client, "support")
+        assert deye.flash_writes == writes
         # What is owed is on the disk too.
         await sil.kill_daemon()
         await sil.start_daemon()
@@ -71,6 +70,7 @@ async def members(client, route):
 async def test_a_new_gateway_gains_the_old_ones_day_and_counters(served):
     async with served() as (sil, client, _):
         await play(sil, 600)
+        assert {"status.json", "history.csv"} <= set(await members(client, "support"))
         backup, then = await (await client.get("backup")).read(), await (await client.get("status")).json()
     async with served() as (sil, client, _):
         assert (await client.post("restore", data=backup)).status == 200
@@ -91,7 +91,7 @@ async def test_a_large_file_may_be_slow_but_not_stall_and_goes_alone(served, tmp
         await asyncio.sleep(0.3)
         assert (await client.get("backup")).status == 409
         writer.write(store[-1:])
-        assert b"restored a backup" in await rest(reader)
+        assert b"restored a backup" in await reader.read()
         assert len(history(sil.daemon.recorder.store.folder / FILE_NAME)["minutes"]) == 5000
         writer.close()
     async with served(stalled_s=0.05) as (sil, client, at):
@@ -100,9 +100,10 @@ async def test_a_large_file_may_be_slow_but_not_stall_and_goes_alone(served, tmp
         assert b" 408 " in await reader.readline()
         writer.close()
         assert (await client.get("backup")).status == 200
-        assert not list(sil.daemon.recorder.store.folder.glob("re*"))
+        assert not list(sil.daemon.recorder.store.folder.glob("*re[sp]*"))
 
 
+@pytest.mark.slow
 async def test_refusals(served, tmp_path, monkeypatch):
     monkeypatch.setattr(unpacking, "MOST_BYTES", 100_000)
     open_store(tmp_path).close()
@@ -124,4 +125,4 @@ async def test_refusals(served, tmp_path, monkeypatch):
         ):
             answer = await client.post("restore", data=body)
             assert (answer.status, cause in (await answer.json())["error"]) == (code, True)
-        assert not list(sil.daemon.recorder.store.folder.glob("re*"))
+        assert not list(sil.daemon.recorder.store.folder.glob("*re[sp]*"))

@@ -45,6 +45,12 @@ def _wreck():
 """
 REFUSES_THE_SITE = 'if _command == "check": sys.exit("site.yaml:3: unknown key")'
 BORROWS_WRECKS_AND_DIES = "if _store: threading.Thread(target=_wreck, daemon=True).start()"
+DEAF = """
+def _refuse(event, given):
+    if event == "socket.connect":
+        raise ConnectionRefusedError
+sys.addaudithook(_refuse)
+"""
 NEVER_READY = "if _store: time.sleep(999)"
 FORGETS = "if _store: sqlite3.connect(_store, isolation_level=None).execute(\"DELETE FROM events WHERE kind = 'mark'\")"
 
@@ -193,11 +199,13 @@ def failed_upgrades():
         for fault, ends_with, says in (
             (REFUSES_THE_SITE, 2, "unknown key"),
             (NEVER_READY, 1, "did not begin to cycle"),
+            (DEAF, 1, "hears none"),
             (FORGETS, 1, "has lost history"),
         ):
+            until(lambda: not gateway.status()["devices"][0]["fault"] and gateway.status()["cycle"] > 2)
             gateway.install(build_with(fault), 3, ends_with, says)
             assert gateway.version() == good
-        print("So is one that refuses the site, never cycles, or loses history")
+        print("So is one that refuses the site, never cycles, hears nothing, or loses history")
 
         interrupted(gateway, good)
         until(lambda: gateway.slot_charges() != installers)
