@@ -128,6 +128,7 @@ class Page:
 
     def photograph(self, name):
         if folder := os.environ.get("GRIDKEEPER_SCREENSHOTS"):
+            self.driver.execute_script("scrollTo(0, 0)")
             height = self.driver.execute_script("return document.documentElement.scrollHeight")
             clip = {"x": 0, "y": 0, "width": self.width, "height": height, "scale": 1}
             picture = self._command("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)

@@ -22,7 +22,6 @@ def test_the_banner_counts_those_who_are_clipped_and_the_chart_is_read_by_touch(
     assert "All is well" not in page.text("#banner")
     assert page.style("#banner", "border-left-color") != GREEN
     page.shows("#chart-legend", "Clipped or cut")
-    page.shows("#plan", "Load following, tried on")
     page.touch("#chart", across=0.05)
     readout, first = page.shows("#chart-readout"), village.get("history")["samples"][0]
     assert readout.startswith(f"Wed 10 Mar, 08:00 Load {first['load_kw']:.1f} kW")

@@ -5,16 +5,24 @@ import pytest
 from controller.language.catalogue import LANGUAGES
 from tests.page.browser import DESKTOP
 from tests.page.english import left_in_english
-from tests.page.village import NASTY, TOKEN
+from tests.page.village import NASTY, TOKEN, running_village
+from tests.processes import status_when
 
 pytestmark = pytest.mark.slow
 
 LAST_DRAWN = {
-    "now": "#events li",
+    "now": "#plan .big",
     "history": "#by-source li",
     "customers": "#customers li",
     "gateway": "#devices li",
 }
+
+
+@pytest.fixture(scope="module")
+def village(tmp_path_factory):
+    with running_village(tmp_path_factory.mktemp("village"), with_plans=True) as running:
+        status_when(running.port, lambda status: status["plan"])
+        yield running
 
 
 def visit(page, village, view, language):
@@ -47,7 +55,7 @@ def test_a_view_fits_a_phone_and_is_translated_and_names_stay_text(page, village
 
 def test_the_report_opens_in_the_pages_language_and_fits_a_phone(page, village):
     for language in LANGUAGES:
-        visit(page, village, "gateway", language)
+        visit(page, village, "history", language)
         page.click("#report-link")
         page.click("a[href*='month=2027-02']")
         page.until(lambda: "month=2027-02" in page.driver.current_url)

@@ -82,7 +82,7 @@ class Village:
 
 
 @contextmanager
-def running_village(folder, site=SITE, timeout_s=2.0):
+def running_village(folder, site=SITE, timeout_s=2.0, with_plans=False):
     (folder / "site.yaml").write_text(site)
     (folder / "series.csv").write_text(SERIES)
     opened = Future()
@@ -90,9 +90,10 @@ def running_village(folder, site=SITE, timeout_s=2.0):
     async def serve():
         setting = Setting.of(load_site(str(folder)))
         sil = Sil(replace(setting, site=on_free_ports(setting.site)), in_lockstep(_CYCLE_S, timeout_s))
+        sil.show_plans = with_plans
         async with sil.running(), serving(sil.daemon, Endpoint(LOOPBACK, 0)) as at:
             await sil.play(setting.start + _SETTLING_S)
-            sil.rig.clock.speed, sil.daemon.show_plans, sil.daemon.site_file = _SPEED, True, folder / "site.yaml"
+            sil.rig.clock.speed, sil.daemon.site_file = _SPEED, folder / "site.yaml"
             async with alongside(sil.play(inf)):
                 opened.set_result(village := Village(sil, at.port))
                 await village.stop.wait()

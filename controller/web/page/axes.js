@@ -4,6 +4,7 @@ import { colour, html, svg } from "./dom.js";
 import { number } from "./format.js";
 
 const PIXELS_A_STEP = 30;
+const PIXELS_A_LETTER = 7;
 // A pixel or two may stick out, rather than cost the chart a whole step.
 const OVERHANG_STEPS = 0.04;
 
@@ -31,7 +32,9 @@ export function scale(below, above, top, bottom) {
   return { y, ticks, top, bottom, text: (tick) => number(tick, digits) };
 }
 
-export const widestTick = ({ ticks, text }) => 10 + 7 * Math.max(...ticks.map((tick) => text(tick).length));
+// The pixels that the longest of these labels needs, with a margin.
+export const widest = (texts) => 10 + PIXELS_A_LETTER * Math.max(...texts.map((text) => text.length));
+export const widestTick = ({ ticks, text }) => widest(ticks.map(text));
 
 export function grid({ y, ticks, text, top }, left, right, unit) {
   const lines = ticks.map((tick) => [

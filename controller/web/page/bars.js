@@ -1,6 +1,6 @@
 // Stacked bars of an answer of /api/v1/energy, in panels that share their time axis.
 
-import { box, grid, label, legendKey, paint, pile, scale, swatch, widestTick } from "./axes.js";
+import { box, grid, label, legendKey, paint, pile, scale, swatch, widest, widestTick } from "./axes.js";
 import { byId, colour, show, svg } from "./dom.js";
 import { amount, clock, dated, dayAndClock } from "./format.js";
 import { offerValues } from "./readout.js";
@@ -17,10 +17,10 @@ const TITLES = {
   month: (time) => dated(time, { month: "long", year: "numeric" }),
 };
 const TICKS = {
-  day: { text: clock, pixels: 44 },
-  week: { text: (time) => dated(time, { weekday: "short" }), pixels: 0 },
-  month: { text: (time) => dated(time, { day: "numeric" }), pixels: 22 },
-  year: { text: (time) => dated(time, { month: "short" }), pixels: 38 },
+  day: clock,
+  week: (time) => dated(time, { weekday: "short" }),
+  month: (time) => dated(time, { day: "numeric" }),
+  year: (time) => dated(time, { month: "short" }),
 };
 
 const opacityOf = (layer) => (layer.sign < 0 ? BELOW_AXIS_OPACITY : 1);
@@ -54,11 +54,9 @@ function drawPanel({ layers, piles, axis }, columns) {
 
 function timeAxis(span, columns, y) {
   const pixels = columns[0].to - columns[0].from;
-  // A week's names are long in some languages, and every day must have one.
-  const text = (time) => TICKS[span].text(time).slice(0, span === "week" && pixels < 60 ? 5 : undefined);
-  const every = [1, 2, 3, 6].find((count) => count * pixels >= TICKS[span].pixels) ?? 6;
-  const labelled = columns.filter((_, index) => index % every === 0);
-  return labelled.map(({ from, to, time }) => label((from + to) / 2, y, text(time)));
+  const texts = columns.map(({ time }) => TICKS[span](time));
+  const every = [1, 2, 3].find((count) => count * pixels >= widest(texts)) ?? 6;
+  return columns.map(({ from, to }, index) => index % every === 0 && label((from + to) / 2, y, texts[index]));
 }
 
 function values(bar, panels, moreLines) {

@@ -5,7 +5,7 @@ import { refreshNow } from "./beat.js";
 import { byId, html, reveal, show } from "./dom.js";
 import { amount, calendar, lasting, number } from "./format.js";
 import { lengthOptions } from "./overrides.js";
-import { actionButton, small } from "./parts.js";
+import { actionButton, byLine, small } from "./parts.js";
 import { t } from "./words.js";
 
 const LIST_EVERY_MS = 3000;
@@ -57,7 +57,7 @@ function customerItem(customer, mayAct) {
       "div",
       {},
       small(standing.filter(Boolean).join(" · ")),
-      small(t("Minutes clipped: {clipped}. Minutes cut off: {cut}", minutes)),
+      byLine(t("Minutes clipped: {clipped}. Minutes cut off: {cut}", minutes)).map(small),
       exempt && html("small", { class: "exempt" }, exempt),
     ),
     html("div", { class: "end" }, mayAct && exemptionButton(customer)),

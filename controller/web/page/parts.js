@@ -3,13 +3,15 @@
 import { colour, html } from "./dom.js";
 
 export const small = (text) => text && html("small", {}, text);
+// A line for each sentence, so that a figure does not wrap away from its name.
+export const byLine = (text) => text.split(". ");
 export const big = (text) => html("span", { class: "big" }, text);
 
 // The controller's sayings begin in lower case, so that they can be joined.
 export const sentence = (text) => text && html("span", { class: "sentence" }, text);
 
 export const row = (title, notes, ...beside) =>
-  html("li", { class: "row" }, html("span", {}, title, [notes].flat().map(small)), ...beside);
+  html("li", { class: "row" }, html("span", {}, title, [notes].flat(2).map(small)), ...beside);
 
 export const cells = (tag, texts) => html("tr", {}, texts.map((text) => html(tag, {}, text)));
 

@@ -34,5 +34,9 @@ export function drawPlan(status, plan) {
   if (status.mode === "safe") return show("plan", row(small(t("No plan is being followed."))));
   if (!plan) return show("plan", row(small(t("No plan has been made yet."))));
   const isRunning = (name) => status.generators.some((unit) => unit.name === name && unit.heard && unit.online);
-  show("plan", totalRow(status, plan), plan.runs.filter((run) => run.starts || isRunning(run.generator)).map(runRow));
+  const isPast = (times) => times && Date.parse(times.at(-1)) < Date.parse(status.time);
+  // A plan can be some hours old. What it expected by now has either happened or will not.
+  const stillHolds = (run) => !isPast(run.stops) && (run.starts || isRunning(run.generator));
+  const runs = plan.runs.map((run) => (isPast(run.starts) ? { ...run, starts: null } : run)).filter(stillHolds);
+  show("plan", totalRow(status, plan), runs.map(runRow));
 }

@@ -2,7 +2,7 @@
 
 import { html, reveal, show } from "./dom.js";
 import { amount, dated, number, percent } from "./format.js";
-import { actionButton, big, gauge, row, sentence } from "./parts.js";
+import { actionButton, big, byLine, gauge, row, sentence } from "./parts.js";
 import { t } from "./words.js";
 
 const MOST_DAYS = 99;
@@ -16,17 +16,17 @@ function batteryRows(battery) {
   return [row(battery.name, notes, big(isEstimate ? `≈\u00a0${charge}` : charge)), gauge(share, "battery")];
 }
 
-function daysOfFuel({ days_left: days, counted }) {
-  if (days == null) return !counted && t("No fuel is likely to be burnt");
+function daysOfFuel(days) {
+  if (days == null) return t("No fuel is likely to be burnt");
   if (days > MOST_DAYS) return t("Days of fuel: over {days}", { days: number(MOST_DAYS, 0) });
   return t("Days of fuel: {days}", { days: number(days, days < 10 ? 1 : 0) });
 }
 
-function tankRows(tank) {
+function tankRows(tank, isBlind) {
   const date = tank.next_delivery && dated(tank.next_delivery, { day: "numeric", month: "short" });
   const notes = [
     tank.counted && t("An estimate, not a reading"),
-    daysOfFuel(tank),
+    !isBlind && daysOfFuel(tank.days_left),
     date && t("Next delivery: {date}", { date }),
   ];
   const litres = amount(tank.level_l, "L", 0);
@@ -34,9 +34,9 @@ function tankRows(tank) {
   return [row(tank.name, notes, big(tank.counted ? `≈\u00a0${litres}` : litres)), gauge(share, "fuel")];
 }
 
-export function drawStores({ batteries, tanks }) {
+export function drawStores({ batteries, tanks, mode }) {
   reveal("stores-card", batteries.length + tanks.length);
-  show("stores", batteries.map(batteryRows), tanks.map(tankRows));
+  show("stores", batteries.map(batteryRows), tanks.map((tank) => tankRows(tank, mode === "safe")));
 }
 
 const startedBy = (hand) =>
@@ -46,7 +46,7 @@ function generatorRows(unit, mayAct) {
   const delivering = unit.heard && unit.online;
   const counts = { starts: number(unit.starts, 0), hours: number(unit.run_hours) };
   const notes = [
-    t("Starts: {starts}. Engine hours: {hours}", counts),
+    byLine(t("Starts: {starts}. Engine hours: {hours}", counts)),
     unit.heard ? startedBy(unit.run_by) : t("It is not known whether it is running."),
     unit.heard && unit.hindrance && t("It cannot run now: {why}", { why: unit.hindrance }),
   ];

@@ -5,6 +5,8 @@
 
 import { byId, html, reveal, show } from "./dom.js";
 
+const ROOMY_PIXELS = 560;
+
 const readouts = new Map();
 
 const middle = (column) => (column.from + column.to) / 2;
@@ -20,10 +22,10 @@ class Readout {
   constructor(id) {
     this.id = id;
     const figure = (this.figure = byId(id));
-    figure.append(
-      html("div", { id: `${id}-cursor`, class: "cursor", hidden: "" }),
-      html("div", { id: `${id}-readout`, class: "readout", role: "status", hidden: "" }),
-    );
+    const box = (this.box = html("div", { id: `${id}-readout`, class: "readout", role: "status", hidden: "" }));
+    figure.append(html("div", { id: `${id}-cursor`, class: "cursor", hidden: "" }), box);
+    // On a phone it lies over buttons, and a tap that closes it must not press them.
+    box.addEventListener("click", () => this.choose(null));
     for (const kind of ["pointerdown", "pointermove"]) figure.addEventListener(kind, (event) => this.point(event));
     // A finger leaves as soon as it lifts, and only then can the values be read.
     figure.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.choose(null));
@@ -37,6 +39,7 @@ class Readout {
   }
 
   point(event) {
+    if (this.box.contains(event.target)) return;
     const x = event.clientX - this.figure.getBoundingClientRect().left;
     this.choose(nearest(this.columns, (column) => Math.max(column.from - x, x - column.to)));
   }
@@ -60,10 +63,17 @@ class Readout {
     reveal(`${id}-cursor`, chosen);
     if (!reveal(`${id}-readout`, chosen)) return;
     Object.assign(byId(`${id}-cursor`).style, { left: `${chosen.from}px`, width: `${chosen.to - chosen.from}px` });
-    byId(`${id}-readout`).classList.toggle("at-right", middle(chosen) < this.figure.clientWidth / 2);
     const { title, lines } = chosen.read();
     const line = ([mark, label, value]) => html("li", {}, html("span", {}, mark, label), html("b", {}, value));
     show(`${id}-readout`, html("b", {}, title), html("ul", {}, lines.filter(Boolean).map(line)));
+    this.box.className = `readout ${this.clearSide()}`;
+  }
+
+  // Where the values will not hide the column. A phone's chart has no room for them, so they go outside it.
+  clearSide() {
+    const figure = this.figure.getBoundingClientRect();
+    if (figure.width < ROOMY_PIXELS) return figure.top >= this.box.offsetHeight ? "above" : "below";
+    return middle(this.chosen) < figure.width / 2 ? "at-right" : "at-left";
   }
 }
 
