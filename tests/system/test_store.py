@@ -103,7 +103,7 @@ async def test_a_store_of_version_1_opens_whole(tmp_path):
     memory, events = await recorder.load()
     await store.close()
     kept = {key: json.loads(text) for key, text in remembering.to_json(memory).items()}
-    for part, name in (("engines", "diesel"), ("tanks", "tank")):
+    for part, name in (("engines", "diesel"), ("tanks", "tank"), ("alarms", "fuel-loss:tank")):
         assert kept[part].pop(name).items() >= written[part].pop(name).items()
     assert kept.items() >= written.items()
     assert events == [Event(MONDAY, "mode", "islanded: the site has no grid")]
