@@ -63,7 +63,7 @@ def unpack(file: Path, scratch: Path) -> Unpacked:
     store, site_folder, manifest = scratch / FILE_NAME, scratch / SITE_FOLDER, Manifest(format=backup.FORMAT)
     try:
         if start == _SQLITE:
-            check_room(scratch, size_bytes)
+            check_room(scratch.parent, size_bytes)
             copy_store(file, store)
         elif start.startswith(_ZIP):
             manifest = _unzip(file, scratch)
@@ -106,7 +106,7 @@ def _unzip(file: Path, scratch: Path) -> Manifest:
         # No member unpacks to more than its stated size.
         if sizes[FILE_NAME] > MOST_BYTES or sum(sizes.values()) > MOST_BYTES + backup.MOST_SITE_BYTES:
             raise too_large(file)
-        check_room(scratch, sum(sizes.values()))
+        check_room(scratch.parent, sum(sizes.values()))
         archive.extractall(scratch, members)
     return manifest
 

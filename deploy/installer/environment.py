@@ -36,8 +36,8 @@ def build(deploy: Path, places: Places, may_use_apt: bool) -> Path:
         _install_from_index(deploy.parent, fresh, may_use_apt)
     python = fresh / "bin/python"
     # The service cannot write here, and would compile everything at each start. Libraries' own tests are left out.
-    subprocess.run([python, "-m", "compileall", "-qq", "-x", "/site-packages/.*/tests/", fresh / "lib"])
-    run([python, "-m", "pip", "check"], _NOT_INSTALLED)
+    subprocess.run([python, "-I", "-m", "compileall", "-qq", "-x", "/site-packages/.*/tests/", fresh / "lib"])
+    run([python, "-I", "-m", "pip", "check"], _NOT_INSTALLED)
     # The daemon cycles without its solvers, so the trial alone would not show that they fail to load.
     run([python, "-I", "-c", "import controller.service.process, cvxpy, highspy, osqp"], _NOT_INSTALLED)
     os.sync()
@@ -94,7 +94,7 @@ def _check_room(places: Places, program_bytes: float) -> None:
 
 
 def _install_wheels(wheels: list[Path], fresh: Path) -> None:
-    run([sys.executable, "-m", "venv", "--without-pip", fresh], _NOT_INSTALLED)
+    run([sys.executable, "-I", "-m", "venv", "--without-pip", fresh], _NOT_INSTALLED)
     pip = next(wheel for wheel in wheels if wheel.name.startswith("pip-")) / "pip"
     offline = ["--isolated", "--no-cache-dir", "--disable-pip-version-check", "install", "--no-index", "--no-deps"]
     run([fresh / "bin/python", pip, *offline, "--no-compile", *wheels], _NOT_INSTALLED)
@@ -104,7 +104,7 @@ def _install_from_index(source: Path, fresh: Path, may_use_apt: bool) -> None:
     if may_use_apt and not find_spec("ensurepip"):
         for command in (["update"], ["install", "-y", "python3-venv"]):
             run(["apt-get", "-qq", *command], "With no internet, install from a bundle: see docs/deploying.md.")
-    run([sys.executable, "-m", "venv", fresh], _NOT_INSTALLED)
+    run([sys.executable, "-I", "-m", "venv", fresh], _NOT_INSTALLED)
     with TemporaryDirectory(dir=fresh) as copy:
         run(["cp", "-r", *(source / part for part in _PARTS), copy], "Run this from a whole checkout.")
         pinned = ["--no-compile", "--disable-pip-version-check", "--constraint", f"{source}/constraints.txt"]

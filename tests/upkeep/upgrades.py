@@ -223,6 +223,8 @@ def interrupted(gateway, good):
     for number in (signal.SIGINT, signal.SIGKILL):
         installer = gateway.installing(build_with(FORGETS) / "install.sh")
         until(lambda: gateway.events("mark") == 0)
+        # A login that drops is no interruption.
+        installer.send_signal(signal.SIGHUP)
         installer.send_signal(number)
         if number == signal.SIGINT:
             gateway.expect(installer, 1, "it was interrupted")
