@@ -3,14 +3,14 @@
 import asyncio
 import json
 import logging
-import re
 from collections.abc import Coroutine
 from contextlib import closing, suppress
 from typing import Any
 
 from controller.daemon.loop import Daemon
-from controller.site.model import Site
 from controller.site.review import token_warnings
+from controller.web.discovery import alarm_text
+from controller.web.discovery import discovery as discovery
 from controller.web.gate import Gate
 from controller.web.status import status
 from drivers.device import DeviceError
@@ -33,6 +33,8 @@ _STATE_KEYS = (
     "tanks",
     "alarms",
     "totals",
+    "condition",
+    "energy_kwh",
 )
 _MOST_WAITING = 20
 
@@ -88,38 +90,6 @@ class _Bridge:
             await self._link.publish(*discovery(self._daemon.site, list(now["power_kw"])), retain=True)
             self._introduced = True
         customers = {key: value for key, value in now["customers"].items() if key != "limited"}
-        state = {key: now[key] for key in _STATE_KEYS} | {"customers": customers}
+        text = alarm_text(now["alarms"], self._daemon.site.language)
+        state = {key: now[key] for key in _STATE_KEYS} | {"customers": customers, "alarm_text": text}
         await self._link.publish(f"{self._prefix}/state", json.dumps(state), qos=0)
-
-
-def discovery(site: Site, kinds: list[str]) -> tuple[str, str]:
-    """The topic and payload of one device with all its sensors. Templates go by position, never by a user's name."""
-    own = "gridkeeper_" + re.sub(r"[^A-Za-z0-9_-]", "_", site.mqtt.prefix or "")
-
-    def sensor(name: str, value: str, device_class: str | None = None, unit: str | None = None) -> dict[str, Any]:
-        kept = "total_increasing" if device_class == "volume" else "measurement" if unit else None
-        keys = {"device_class": device_class, "unit_of_measurement": unit, "state_class": kept}
-        return {"p": "sensor", "name": name, "value_template": f"{{{{ value_json.{value} }}}}"} | {
-            k: v for k, v in keys.items() if v
-        }
-
-    sensors = {kind: sensor(f"{kind} power", f"power_kw.{kind}", "power", "kW") for kind in kinds}
-    sensors |= {
-        "mode": sensor("mode", "mode"),
-        "reason": sensor("reason", "reason[:255]"),
-        "alarms": sensor("alarms", "alarms | count"),
-    }
-    if site.batteries:
-        sensors["soc"] = sensor("charge", "soc and (100 * value_json.soc) | round(1)", "battery", "%")
-    if site.generators:
-        sensors["fuel"] = sensor("fuel used", "totals.fuel_l", "volume", "L")
-    for index, tank in enumerate(site.tanks):
-        sensors[f"tank{index}"] = sensor(tank.name, f"tanks[{index}].level_l", "volume_storage", "L")
-    config = {
-        "dev": {"identifiers": [own], "name": site.name, "model": "gridkeeper"},
-        "o": {"name": "gridkeeper"},
-        "state_topic": f"{site.mqtt.prefix}/state",
-        "availability_topic": f"{site.mqtt.prefix}/availability",
-        "cmps": {key: entity | {"unique_id": f"{own}_{key}"} for key, entity in sensors.items()},
-    }
-    return f"homeassistant/device/{own}/config", json.dumps(config)

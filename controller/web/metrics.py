@@ -9,8 +9,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from controller.daemon.loop import Daemon
+from controller.data.alarm import SEVERITIES, Alarm
 from controller.data.decision import Mode
 from controller.learn.figures import round_trip
+from controller.units import HOUR_S
 from controller.web.status import status
 
 _WATTS, _JOULES, _CUBIC_METERS = 1e3, 3.6e6, 1e-3
@@ -34,9 +36,32 @@ class _Family(NamedTuple):
         return family
 
 
+class _AlarmTexts:
+    """Each new value of a label is a new series, and a message may hold a count that changes at every scrape.
+
+    So an alarm keeps its words until the hour ends, or its severity changes.
+    """
+
+    def __init__(self) -> None:
+        self._shown: dict[tuple[str, float, str, float], str] = {}
+
+    def metric(self, alarms: Mapping[str, Alarm], time: float) -> Metric:
+        family = GaugeMetricFamily(
+            "gridkeeper_alarm_info", "An active alarm.", labels=["kind", "subject", "severity", "message", "advice"]
+        )
+        before, self._shown = self._shown, {}
+        for key, alarm in alarms.items():
+            spell = (key, alarm.since, alarm.severity, time // HOUR_S)
+            message = self._shown[spell] = before.get(spell, alarm.message)
+            kind, _, subject = key.partition(":")
+            family.add_metric([kind, subject, alarm.severity, message, alarm.advice], 1)
+        return family
+
+
 class DaemonCollector(Collector):
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
+        self._alarm_texts = _AlarmTexts()
         self._cycles = Histogram(
             "gridkeeper_cycle_duration_seconds",
             "From readings in to setpoints out.",
@@ -49,10 +74,12 @@ class DaemonCollector(Collector):
         now = status(self._daemon)
         yield _Family("cycles_total", "Control cycles finished.", None, now["cycle"]).metric()
         yield _Family("site_info", "The site's name.", "name", {now["site"]: 1}).metric()
+        yield _Family("currency_info", "The site's currency.", "currency", {self._daemon.site.currency: 1}).metric()
         yield _Family("strategy", "1 for the strategy in use.", "strategy", {now["strategy"]: 1}).metric()
         if now["cycle"]:
             yield from self._cycles.collect()
             yield from (family.metric() for family in _families(self._daemon, now))
+            yield self._alarm_texts.metric(self._daemon.controller.memory.alarms, self._daemon.clock.now())
 
 
 def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
@@ -63,6 +90,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
     energy = {key.partition(":")[2]: kwh for key, kwh in counters.items() if key.startswith("energy_kwh:")}
     up = {device["name"]: device["fault"] is None for device in now["devices"]}
     kinds = Counter(alarm["key"].partition(":")[0] for alarm in now["alarms"])
+    severities = Counter(alarm["severity"] for alarm in now["alarms"])
     plan = daemon.controller.lookahead.plan
     peaks_kw = {peak["name"]: peak["peak_kw"] for peak in now["bill"]["peaks"]} if now["bill"] else {}
     stated, fits = daemon.controller.as_written, daemon.controller.fits
@@ -72,6 +100,14 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
     thirst = {unit.name: curve.thirst(unit) for unit in stated.generators if (curve := fits.generators.get(unit.name))}
     return [
         _Family("mode", "1 for the present mode.", "mode", {mode: mode == now["mode"] for mode in Mode}),
+        _Family(
+            "condition",
+            "1 for the worst of the alarms, the mode and clipping.",
+            "condition",
+            {condition: condition == now["condition"] for condition in ("ok", *SEVERITIES)},
+        ),
+        _Family("supplied_seconds_total", "Time with the loads supplied.", None, now["supplied_hours"], HOUR_S),
+        _Family("dark_seconds_total", "Time with the loads dark.", None, now["dark_hours"], HOUR_S),
         _Family("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], _WATTS),
         _Family("energy_joules_total", "Energy, by where it came from or went.", "kind", energy, _JOULES),
         _Family(
@@ -140,6 +176,12 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
             _WATTS,
         ),
         _Family("alarms", "Active alarms of each kind.", "kind", kinds),
+        _Family(
+            "alarms_by_severity",
+            "Active alarms of each severity.",
+            "severity",
+            {severity: severities[severity] for severity in SEVERITIES},
+        ),
         _Family(
             "alarms_unacknowledged",
             "Active alarms that nobody has seen.",
