@@ -1,4 +1,4 @@
-# Append this to prometheus.yml at a site with a poor uplink. It sends few series, in large batches, and retries patiently.
+# Append this to prometheus.yml at a site with a poor uplink. It sends few series, in batches, and retries patiently.
 # Prometheus resends from its write-ahead log, which covers about two hours. Longer gaps stay in the site's own copy.
 remote_write:
   - url: https://fleet.example/api/v1/write
@@ -10,6 +10,6 @@ remote_write:
     queue_config:
       max_shards: 1
       max_samples_per_send: 2000
-      batch_send_deadline: 5m
+      batch_send_deadline: 1m  # The fleet takes a series for gone five minutes after its newest sample.
       min_backoff: 10s
-      max_backoff: 5m
+      max_backoff: 1m
