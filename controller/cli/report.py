@@ -49,7 +49,9 @@ def run_report(
 
 def _write(out: Path, page: str) -> None:
     if out.suffix.lower() in (".db", ".yaml", ".yml", ".csv", ".xlsx", ".pdf"):
-        raise InputError(out, "the report is a web page", "End its name in .html, or .json. A browser prints it to PDF.")
+        raise InputError(
+            out, "the report is a web page", "End its name in .html, or .json. A browser prints it to PDF."
+        )
     try:
         out.write_text(page, "utf-8")
     except OSError as error:

@@ -5,10 +5,12 @@ Nothing is hidden: an alarm lists its effects, and is as severe as the worst of 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from controller.daemon.field import Field
 from controller.daemon.record import Cycle
+from controller.data.alarm import CLEAR_AFTER_S
 from controller.data.memory import LevelState, Memory
 from controller.language.marking import say
 from controller.site.generator import Generator
@@ -67,62 +69,75 @@ class Causes:
         self._by_broker = [wire for wire in self._wires if isinstance(wire.device, MqttDevice)]
         self._meters_use_broker = any(isinstance(meter, MqttDevice) for meter in field.meters)
         self._links = _links(self._wires)
+        self._silent_at: dict[_Wire, float] = {}
+        self._link_of: dict[str, list[_Wire]] = {}
+        """By the key of its alarm."""
 
     def fold(self, cycle: Cycle, conditions: Mapping[str, str], broker_is_lost: bool = False) -> Folded:
-        found = Folded(dict(conditions), {})
+        found, now_s = Folded(dict(conditions), {}), cycle.state.uptime_s
         if not conditions:
             return found
-        silent = all_silent = [wire for wire in self._wires if wire.is_silent]
+        self._silent_at |= {wire: now_s for wire in self._wires if wire.is_silent}
+        # On a bad line devices come and go in turn, so one counts as troubled for as long as its alarm would stand.
+        troubled = [wire for wire in self._wires if now_s - self._silent_at.get(wire, -inf) <= CLEAR_AFTER_S]
         if broker_is_lost:
-            found.absorb("broker", [key for wire in self._by_broker for key in self._follows_from(wire, cycle)])
-            found.absorb("broker", list(_OF_THE_METERS) if self._meters_use_broker else [])
-            silent = [wire for wire in silent if wire not in self._by_broker]
+            found.absorb("broker", self._behind_the_broker(cycle))
+            troubled = [wire for wire in troubled if wire not in self._by_broker]
+        elif "broker" in self._memory.alarms and "broker" not in conditions:
+            self._excuse(found, self._behind_the_broker(cycle))
         if cycle.is_seen_dark:
-            unpowered = [wire for wire in silent if wire.asset.role in _POWERED_BY_THE_BUS]
-            others = [wire for wire in silent if wire not in unpowered]
-            if not others:
-                found.absorb("blackout", [key for wire in unpowered for key in self._follows_from(wire, cycle)])
+            if all(wire.asset.role in _POWERED_BY_THE_BUS for wire in troubled):
+                found.absorb("blackout", self._effects_of(troubled, cycle))
             found.absorb("blackout", list(_OF_THE_METERS))
         for link in self._links:
-            if all(wire in silent for wire in link):
-                self._fold_link(found, link, cycle)
-                silent = [wire for wire in silent if wire not in link]
+            own = [wire for wire in link if wire in troubled]
+            stands = any(self._link_of.get(key) is link for key in self._memory.alarms)
+            if len(own) == len(link) or (stands and len(own) > 1):
+                self._fold_link(found, link, own, cycle)
+                troubled = [wire for wire in troubled if wire not in own]
         for tank in self._site.tanks:
             found.absorb(f"fuel-low:{tank.name}", [f"fuel-empty:{tank.name}"])
         for unit in self._site.generators:
             self._fold_engine(found, unit)
-        self._excuse_the_returning(found, all_silent, cycle)
         return found
 
-    def _fold_link(self, found: Folded, link: list[_Wire], cycle: Cycle) -> None:
-        """Under the key of its first device."""
-        keys = list(dict.fromkeys(key for wire in link for key in self._follows_from(wire, cycle)))
-        faulty = [wire for wire in link if wire.key in found.conditions]
+    def _fold_link(self, found: Folded, link: list[_Wire], troubled: list[_Wire], cycle: Cycle) -> None:
+        """Under the key of one of its devices: one whose alarm stands already, or else the first."""
+        keys, alarms = self._effects_of(troubled, cycle), self._memory.alarms
+        standing = [wire for wire in troubled if wire.key in alarms]
+        faulty = [wire for wire in troubled if wire.key in found.conditions]
+        if not any(wire.is_silent for wire in troubled):
+            self._excuse(found, keys if standing else [])
+            return
         if not faulty and sum(key in found.conditions for key in keys) < 2:
             return
-        if "grid" in found.conditions and all(wire.asset.role == "grid" for wire in link):
+        if "grid" in found.conditions and all(wire.asset.role == "grid" for wire in troubled):
             found.absorb("grid", keys)
             return
-        first = (faulty or link)[0]
-        if len(faulty) != 1:
-            names = list(dict.fromkeys(wire.asset.name for wire in faulty or link))
+        cause = (standing or faulty or troubled)[0].key
+        if len(troubled) > 1 or not faulty:
+            names = list(dict.fromkeys(wire.asset.name for wire in troubled))
             shown = ", ".join(names[:_NAMED]) + (", …" if len(names) > _NAMED else "")
             message = say("nothing is heard from {names}", names=shown)
-            found.conditions[first.key] = f"{message}: {first.device.fault}" if faulty else message
-        found.absorb(first.key, keys)
+            found.conditions[cause] = f"{message}: {faulty[0].device.fault}" if faulty else message
+        self._link_of[cause] = link
+        found.absorb(cause, keys)
         if len(link) == len(self._wires):
-            found.absorb(first.key, [] if cycle.is_seen_dark else ["blackout"])
-            found.absorb(first.key, ["broker", *_OF_THE_METERS] if len(faulty) > 1 else [])
+            is_only_presumed = not cycle.is_seen_dark and "blackout" not in alarms
+            found.absorb(cause, ["blackout"] if is_only_presumed else [])
+            found.absorb(cause, ["broker", *_OF_THE_METERS] if len(faulty) > 1 else [])
 
-    def _excuse_the_returning(self, found: Folded, silent: list[_Wire], cycle: Cycle) -> None:
+    def _excuse(self, found: Folded, keys: list[str]) -> None:
         """A device that has just come back has orders to catch up with. It has until its alarm clears."""
-        alarms = self._memory.alarms
-        clearing = {k for key, alarm in alarms.items() if key not in found.conditions for k in (key, *alarm.effects)}
-        for wire in self._wires:
-            was_lost = wire.key in clearing or ("broker" in clearing and wire in self._by_broker)
-            for key in self._follows_from(wire, cycle) if was_lost and wire not in silent else ():
-                if key not in alarms and key not in found.effects:
-                    found.conditions.pop(key, None)
+        for key in keys:
+            if key not in self._memory.alarms and key not in found.effects:
+                found.conditions.pop(key, None)
+
+    def _behind_the_broker(self, cycle: Cycle) -> list[str]:
+        return self._effects_of(self._by_broker, cycle) + list(_OF_THE_METERS if self._meters_use_broker else ())
+
+    def _effects_of(self, wires: list[_Wire], cycle: Cycle) -> list[str]:
+        return list(dict.fromkeys(key for wire in wires for key in self._follows_from(wire, cycle)))
 
     def _fold_engine(self, found: Folded, unit: Generator) -> None:
         failed, locked_out = f"engine-failed:{unit.name}", f"locked-out:{unit.name}"

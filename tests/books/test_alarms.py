@@ -46,6 +46,18 @@ async def test_a_dead_link_is_one_alarm_and_nothing_looks_well(name):
         assert (len(told(sil, "alarm")), len(told(sil, "cleared")), status(sil.daemon)["alarms"]) == (1, 1, [])
 
 
+async def test_a_line_that_comes_and_goes_is_one_alarm():
+    """Each device is silent for 20 s in every 40, and no two at quite the same time."""
+    async with ruled("timbila") as sil:
+        names = [name for name in device_groups(sil.rig.ports) if name != "array"]
+        await silence(sil, device_groups(sil.rig.ports), True)
+        for turn in range(60):
+            for index, name in enumerate(names):
+                await inject(sil, "silent", (turn + index) % 4 < 2, name)
+            await play(sil, 10)
+        assert (len(told(sil, "alarm")), told(sil, "cleared")) == (1, [])
+
+
 async def test_two_causes_are_two_alarms_and_one_that_spreads_stays_one():
     async with ruled("timbila") as sil:
         await silence(sil, ["village"], True)
