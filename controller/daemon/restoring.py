@@ -32,6 +32,6 @@ async def restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
     recorder.last_time = max((rows[-1].time for rows in (minutes, events) if rows), default=daemon.clock.now())
     await recorder.load_books(daemon.site)
     done = say("restored a backup. The history that it replaced is kept as {file}", file=set_aside and set_aside.name)
-    journal.note(daemon.clock.now(), "operator", f"{by} {done}")
+    journal.note(daemon.clock.now(), "operator", f"{by}: {done}")
     await daemon.save()
     return done

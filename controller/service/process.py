@@ -18,6 +18,7 @@ from controller.daemon.record import Cycle
 from controller.errors import InputError
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
+from controller.language.marking import say
 from controller.service import address, systemd
 from controller.service.dry_run import WriteLog, log_borrowing
 from controller.service.feeding import keep_feeds
@@ -152,4 +153,6 @@ def _reload(daemon: Daemon, source: str, member: str | None) -> None:
         daemon.troubles.pop("site-file", None)
     except InputError as error:
         log.error("%s", error)
-        daemon.troubles["site-file"] = f"the new site file was refused, and the old one is kept: {error}"
+        daemon.troubles["site-file"] = say(
+            "the new site file was refused, and the old one is kept: {cause}", cause=error
+        )

@@ -35,8 +35,8 @@ import sqlite3, threading, time, pathlib
 _command = sys.argv[1]
 _store = pathlib.Path(sys.argv[sys.argv.index("--state") + 1]) / "gridkeeper.db" if _command == "run" else None
 
-def _wreck():
-    while not sqlite3.connect(_store).execute("SELECT 1 FROM memory WHERE value LIKE '%settled__ true%'").fetchone():
+def _wreck(sign):
+    while not sqlite3.connect(_store).execute("SELECT 1 FROM memory WHERE value LIKE ?", (sign,)).fetchone():
         time.sleep(0.2)
     time.sleep(2)
     for path in (_store, pathlib.Path(f"{_store}-wal")):
@@ -44,7 +44,8 @@ def _wreck():
     os._exit(1)
 """
 REFUSES_THE_SITE = 'if _command == "check": sys.exit("site.yaml:3: unknown key")'
-BORROWS_WRECKS_AND_DIES = "if _store: threading.Thread(target=_wreck, daemon=True).start()"
+BORROWS_WRECKS_AND_DIES = "if _store: threading.Thread(target=_wreck, args=[{sign!r}], daemon=True).start()"
+"""Once its memory shows the sign."""
 DEAF = """
 def _refuse(event, given):
     if event == "socket.connect":
@@ -166,7 +167,11 @@ class Gateway:
 def from_the_first_release():
     with Gateway(RELEASED).live() as gateway:
         first, settings = gateway.version(), {path: path.read_bytes() for path in gateway.site.parent.iterdir()}
-        gateway.install(build_with(BORROWS_WRECKS_AND_DIES), 60, 1, "borrowed has been put back")
+        # Only a daemon that starts afresh reads this, and it then starts the engine.
+        gateway.site.write_text(gateway.site.read_text().replace("control:\n", "control:\n  reserve_kwh: 90\n"))
+        broken = build_with(BORROWS_WRECKS_AND_DIES.format(sign='%"commanded": ["%'))
+        gateway.install(broken, 60, 1, "borrowed has been put back")
+        gateway.site.write_bytes(settings[gateway.site])
         assert gateway.version() == first
         gateway.install(BUNDLE, 3, 0, "Upgraded")
         assert gateway.version()[0] != first[0]
@@ -188,7 +193,7 @@ def failed_upgrades():
     with gateway.live():
         good, installers = gateway.version(), until(gateway.slot_charges)
         gateway.site.write_text(text.replace(": load-following", ": load-following\n  reserve_kwh: 1000"))
-        gateway.install(build_with(BORROWS_WRECKS_AND_DIES), 60, 1, "it crashed")
+        gateway.install(build_with(BORROWS_WRECKS_AND_DIES.format(sign='%"settled": true%')), 60, 1, "it crashed")
         assert gateway.version() == good and gateway.slot_charges() != installers
         assert list(gateway.store.parent.glob("rolled-back-1.db"))
         gateway.systemctl("stop", "gridkeeper.service")
