@@ -44,6 +44,8 @@ export const dated = (time, fields) =>
 
 const CLOCK = { hour: "2-digit", minute: "2-digit" };
 export const clock = (time) => dated(time, CLOCK);
+export const clockSeenFrom = (now, time) =>
+  fullDate(time) === fullDate(now) ? clock(time) : `${clock(time)}\u00a0${dated(time, { weekday: "short" })}`;
 export const dayAndClock = (time) => dated(time, { weekday: "short", day: "numeric", month: "short", ...CLOCK });
 export const fullDate = (time) => dated(time, { day: "numeric", month: "short", year: "numeric" });
 

@@ -1,19 +1,20 @@
 // What the plan expects: its fuel or its cost, and each run of an engine.
 
 import { show } from "./dom.js";
-import { amount, clock, lasting, number, percent } from "./format.js";
+import { amount, clockSeenFrom, lasting, number, percent } from "./format.js";
 import { strategyLabel } from "./labels.js";
 import { big, row, small } from "./parts.js";
 import { t } from "./words.js";
 
-function about([early, likely, late]) {
-  const times = { early: clock(early), time: clock(likely), late: clock(late) };
-  return times.early === times.late ? times.time : t("{time} (between {early} and {late})", times);
+function about(band, now) {
+  const [early, time, late] = band.map((at) => clockSeenFrom(now, at));
+  return early === late ? time : t("{time} (between {early} and {late})", { early, time, late });
 }
 
-function runRow({ generator: name, starts, stops, chance }) {
-  const title = starts ? t("{name} starts at {time}", { name, time: about(starts) }) : t("{name} is running", { name });
-  const end = stops ? t("It stops at {time}", { time: about(stops) }) : t("It runs on past the end of the plan");
+function runRow({ generator: name, starts, stops, chance }, now) {
+  const time = starts && about(starts, now);
+  const title = starts ? t("{name} starts at {time}", { name, time }) : t("{name} is running", { name });
+  const end = stops ? t("It stops at {time}", { time: about(stops, now) }) : t("It runs on past the end of the plan");
   return row(title, end, starts && small(t("Chance: {percent}", { percent: percent(chance) })));
 }
 
@@ -38,5 +39,5 @@ export function drawPlan(status, plan) {
   // A plan can be some hours old. What it expected by now has either happened or will not.
   const stillHolds = (run) => !isPast(run.stops) && (run.starts || isRunning(run.generator));
   const runs = plan.runs.map((run) => (isPast(run.starts) ? { ...run, starts: null } : run)).filter(stillHolds);
-  show("plan", totalRow(status, plan), runs.map(runRow));
+  show("plan", totalRow(status, plan), runs.map((run) => runRow(run, status.time)));
 }
