@@ -1,6 +1,7 @@
 """Runs a plan in a child process, which can be killed and gives its memory back.
 
 Run as a module, this is that child: a pickled job on standard input, and a pickled plan on standard output.
+Calendars and messages use it too.
 """
 
 import asyncio
@@ -12,6 +13,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, TypeVar
+
+from controller.language.marking import say
 
 _START_S = 60.0
 """Time allowed beyond the solvers' own limits, for loading cvxpy on a slow machine."""
@@ -47,14 +50,15 @@ async def in_child(job: Solvable[Result], started: Started) -> Result:
         async with asyncio.timeout(_SOLVES * job.time_limit_s + _START_S):
             output, errors = await child.communicate(pickle.dumps(job))
     except TimeoutError:
-        raise ChildError("the planner hung and was killed") from None
+        raise ChildError(say("the planner hung and was killed")) from None
     finally:
         if child.returncode is None:
             child.kill()
             await child.communicate()
     if child.returncode:
         last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
-        raise ChildError(f"the planner ended with {child.returncode} {last_words}".strip())
+        ended = say("the planner ended with {code:d}", code=child.returncode)
+        raise ChildError(f"{ended}: {last_words}" if last_words else ended)
     result: Result = pickle.loads(output)
     return result
 

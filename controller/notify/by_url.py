@@ -28,7 +28,7 @@ class UrlJob:
         import apprise
 
         log = _overhear()
-        # With a title or an image of Apprise's own, a service would name it as the sender.
+        # Or services would show Apprise's name as the sender's, and fetch its pictures.
         asset = apprise.AppriseAsset(app_id="gridkeeper", app_desc="gridkeeper", image_url_mask="", image_url_logo="")
         service = apprise.Apprise.instantiate(self.url, asset=asset)
         if service is None:
