@@ -22,11 +22,14 @@ function daysOfFuel(days) {
   return t("Days of fuel: {days}", { days: number(days, days < 10 ? 1 : 0) });
 }
 
-function tankRows(tank, isBlind) {
+function tankRows(tank, { mode, generators }) {
+  // The days come from the plan, which knows nothing of a blind plant, or of a run that it did not foresee.
+  const isUnforeseen = tank.days_left == null && generators.some((unit) => unit.online);
+  const daysHold = mode !== "safe" && !isUnforeseen;
   const date = tank.next_delivery && dated(tank.next_delivery, { day: "numeric", month: "short" });
   const notes = [
     tank.counted && t("An estimate, not a reading"),
-    !isBlind && daysOfFuel(tank.days_left),
+    daysHold && daysOfFuel(tank.days_left),
     date && t("Next delivery: {date}", { date }),
   ];
   const litres = amount(tank.level_l, "L", 0);
@@ -34,9 +37,10 @@ function tankRows(tank, isBlind) {
   return [row(tank.name, notes, big(tank.counted ? `≈\u00a0${litres}` : litres)), gauge(share, "fuel")];
 }
 
-export function drawStores({ batteries, tanks, mode }) {
+export function drawStores(status) {
+  const { batteries, tanks } = status;
   reveal("stores-card", batteries.length + tanks.length);
-  show("stores", batteries.map(batteryRows), tanks.map((tank) => tankRows(tank, mode === "safe")));
+  show("stores", batteries.map(batteryRows), tanks.map((tank) => tankRows(tank, status)));
 }
 
 const startedBy = (hand) =>
