@@ -14,6 +14,11 @@ from drivers.points import Lever, Point
 
 _DAYLIGHT_HOURS = range(9, 16)
 _DISOBEYED_S = 180.0
+_LEAST_DAYS = 2.0
+"""Of fuel, where no delivery is planned."""
+_AMPLY = 1.25
+"""Each plan's days of fuel differ a little, so the alarm ends only with this many times what is needed."""
+_FIRST_PLAN_S = 600.0
 _REVERSED_CYCLES = 5
 _WELL_OVER = 1.25
 _NEARLY_NOTHING = 0.05
@@ -68,18 +73,23 @@ class Watch:
                 text = say("{litres:.0f} L left {name} without being burnt: a leak, or theft", litres=litres, name=name)
                 yield f"fuel-loss:{name}", text
             due = tank.next_delivery(state.time, site.zone) if state.time_is_sure else None
-            days = state.fuel_days[name]
+            needed_days = (due - state.time) / DAY_S if due else _LEAST_DAYS
+            if was_low := self._stands(f"fuel-low:{name}"):
+                needed_days *= _AMPLY
+            # The days go by the plan, and just after a restart there is none.
+            is_low = state.fuel_days[name] < needed_days or (was_low and state.uptime_s < _FIRST_PLAN_S)
             if state.fuel_l[name] - tank.floor_l < 0.03 * tank.full_l:
                 yield f"fuel-low:{name}", say("{name} is at its minimum", name=name)
                 yield f"fuel-empty:{name}", say("the engines on {name} cannot run for long", name=name)
-            elif due and days < (due - state.time) / DAY_S:
+            elif is_low and due:
                 yield f"fuel-low:{name}", say("{name} will not last until its delivery", name=name)
-            elif not due and days < 2.0:
+            elif is_low:
                 yield f"fuel-low:{name}", say("{name} will not last", name=name)
 
     def _customers(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         # Slow meters take minutes to be heard for the first time.
-        unheard = int(np.isnan(cycle.snapshot.meter_kw).sum()) if cycle.state.uptime_s > 1000 else 0
+        has_had_time = cycle.state.uptime_s > 1000 or "meters" in self._memory.alarms
+        unheard = int(np.isnan(cycle.snapshot.meter_kw).sum()) if has_had_time else 0
         if unheard:
             yield "meters", say("{count} customers' meters are not heard, and cannot be clipped", count=unheard)
         if cycle.count % 10 == 1:
@@ -148,9 +158,13 @@ class Watch:
             if (account := self._memory.accounts.get(key)) and account.owes:
                 yield f"unreturned:{key}", say("not put back at {what}", what=describe(key, account))
 
+    def _stands(self, key: str) -> bool:
+        return any(key == own or key in alarm.effects for own, alarm in self._memory.alarms.items())
+
     def _lasts(self, key: str, holds: bool, cycle: Cycle) -> bool:
+        """One whose alarm stands has lasted already. Timing it afresh after a restart would call it cleared."""
         self._astray_s[key] = self._astray_s.get(key, 0.0) + cycle.state.step_s if holds else 0.0
-        return self._astray_s[key] > _DISOBEYED_S
+        return self._astray_s[key] > _DISOBEYED_S or (holds and self._stands(key))
 
     def _wiring(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         """Supply and load should balance. If they would with one sign turned round, that meter is the suspect."""

@@ -1,12 +1,15 @@
 """One cause is one alarm, and what operators are told is true."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from controller.daemon.actions import parse_action
 from controller.daemon.advice import KINDS
+from controller.daemon.watch import Watch
+from controller.data.alarm import Alarm
 from controller.web.status import status
 from sim.drills.faults import device_groups, inject
 from tests.books.live import play, running
@@ -82,6 +85,28 @@ async def test_a_lost_broker_explains_the_meters():
         await play(sil, 300)
         (alarm,) = status(sil.daemon)["alarms"]
     assert (alarm["key"], any("meters are not heard" in text for text in alarm["effects"])) == ("broker", True)
+
+
+async def test_a_restart_does_not_call_silent_meters_cleared():
+    async with ruled("kigali") as sil:
+        await inject(sil, "silent", True, "customers")
+        await play(sil, 1200)
+        assert "meters" in sil.daemon.controller.memory.alarms
+        await sil.stop_daemon()
+        await sil.start_daemon()
+        await play(sil, 300)
+        assert ("meters" in sil.daemon.controller.memory.alarms, told(sil, "cleared")) == (True, [])
+
+
+@pytest.mark.parametrize(("days", "uptime_s", "stands"), [(2.2, 9000, True), (30, 60, True), (30, 9000, False)])
+async def test_low_fuel_ends_only_with_a_plan_that_shows_ample(days, uptime_s, stands):
+    async with ruled("timbila", tanks=[{"name": "tank", "capacity_l": 1000}]) as sil:
+        cycle, memory = sil.daemon.last, sil.daemon.controller.memory
+        later = replace(cycle, state=replace(cycle.state, fuel_days={"tank": days}, uptime_s=uptime_s))
+        watch = Watch(sil.daemon.field, memory)
+        assert "fuel-low:tank" not in watch.conditions(later, dry_run=False)
+        memory.alarms["fuel-low:tank"] = Alarm("tank will not last", 0)
+        assert ("fuel-low:tank" in watch.conditions(later, dry_run=False)) == stands
 
 
 async def test_an_outage_that_silences_the_grids_meter_is_not_blamed_on_a_cable():
