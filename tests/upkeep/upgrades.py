@@ -200,7 +200,16 @@ def failed_upgrades():
         assert gateway.slot_charges() == installers
         print("A build that wrecks the store is rolled back, and what it borrowed is returned")
 
+        # This comes early, since the guard lets a battery be held only a few times a day.
         gateway.start()
+        until(lambda: gateway.slot_charges() != installers and gateway.status()["cycle"] > 2)
+        handed_back = gateway.events("handed back")
+        gateway.install(build_with(""), 3, 0, "Upgraded")
+        assert gateway.version()[0] != good[0] and gateway.events("handed back") == handed_back
+        gateway.roll_back("--with-store")
+        assert gateway.version() == good and list(FRESH.glob("opt/gridkeeper/venv.*")) == [good[0]]
+        print("A good upgrade leaves the plant as it is")
+
         for fault, ends_with, says in (
             (REFUSES_THE_SITE, 2, "unknown key"),
             (NEVER_READY, 1, "did not begin to cycle"),
@@ -213,15 +222,8 @@ def failed_upgrades():
         print("So is one that refuses the site, never cycles, hears nothing, or loses history")
 
         interrupted(gateway, good)
-        until(lambda: gateway.slot_charges() != installers)
-        handed_back = gateway.events("handed back")
-        gateway.install(build_with(""), 3, 0, "Upgraded")
-        assert gateway.version()[0] != good[0] and gateway.events("handed back") == handed_back
-        gateway.roll_back("--with-store")
-        assert gateway.version() == good and list(FRESH.glob("opt/gridkeeper/venv.*")) == [good[0]]
         gateway.systemctl("stop", "gridkeeper.service")
         assert gateway.slot_charges() == installers
-    print("A good upgrade leaves the plant as it is")
 
 
 def interrupted(gateway, good):
