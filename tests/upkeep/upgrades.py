@@ -200,7 +200,7 @@ def failed_upgrades():
         assert gateway.slot_charges() == installers
         print("A build that wrecks the store is rolled back, and what it borrowed is returned")
 
-        # This comes early, since the guard lets a battery be held only a few times a day.
+        # This comes early, since two holds and their undoing use up the day's 24 writes to flash.
         gateway.start()
         until(lambda: gateway.slot_charges() != installers and gateway.status()["cycle"] > 2)
         handed_back = gateway.events("handed back")
