@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -21,8 +22,6 @@ _HEADERS = {
     "Content-Type": "text/plain; charset=UTF-8",
     "Content-Transfer-Encoding": "8bit",
 }
-_TRANSLATORS_HEADERS = dict.fromkeys(("PO-Revision-Date", "Last-Translator", "Language-Team"), "unknown")
-"""msgfmt warns of a catalogue that lacks them."""
 
 
 def in_python(source: str) -> Iterator[str]:
@@ -93,7 +92,13 @@ def templates(package: Path = PACKAGE) -> polib.POFile:
 def merged(source: polib.POFile, path: Path) -> polib.POFile:
     """The source's entries, with the translations and translators' comments that `path` has for them."""
     catalogue = polib.pofile(str(path), wrapwidth=_WIDTH) if path.exists() else polib.POFile(wrapwidth=_WIDTH)
-    catalogue.metadata = _HEADERS | _TRANSLATORS_HEADERS | {"Language": path.stem} | catalogue.metadata
+    # msgfmt warns of a catalogue that lacks these.
+    new = {
+        "PO-Revision-Date": f"{datetime.now(UTC):%Y-%m-%d %H:%M%z}",
+        "Last-Translator": "none",
+        "Language-Team": "none",
+    }
+    catalogue.metadata = _HEADERS | new | {"Language": path.stem} | catalogue.metadata
     before = {(entry.msgctxt, entry.msgid): entry for entry in catalogue}
     catalogue.clear()
     for entry in source:
