@@ -22,10 +22,12 @@ from controller.store.database import (
     KEPT_EVENTS,
     KEPT_HOURS,
     KEPT_MINUTES,
+    KEPT_SLOTS,
     Batch,
     Database,
     Event,
     Sample,
+    Slot,
 )
 from sim.emulators.wiring import free_ports
 
@@ -44,9 +46,11 @@ def _fill(path: Path, now: float, with_books: bool) -> None:
         Event(at, "generator", f"diesel is {phases[index % 4]}: the battery covers what renewables do not")
         for index, at in enumerate(np.linspace(start, now, KEPT_EVENTS).tolist())
     ]
+    half_hours = range(int(now) // 1800 * 1800 - 1800 * KEPT_SLOTS, int(now) - 1800, 1800)
+    slots = [Slot._make([at, *(10 * random.random(4)).tolist(), 1.0, 31]) for at in half_hours]
     booked = range(start, int(now), 3600) if with_books else ()
     with closing(Database(path)) as database:
-        database.add_past(samples(range(start, int(first_minute), 3600), 3600), [], {})
+        database.add_past(samples(range(start, int(first_minute), 3600), 3600), slots, {})
         minutes = samples(range(int(first_minute), int(now) // 3600 * 3600, 60), 60)
         database.write(Batch(minutes, [], events, hours={at: random.random(len(Totals._fields)) for at in booked}))
 

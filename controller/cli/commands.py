@@ -42,17 +42,21 @@ def run(
     import asyncio
     import logging
 
-    from controller.cli.output import print_json, start_logging
+    from controller.cli.logs import start_logging
+    from controller.service.heap import give_back_what_is_freed
     from controller.service.process import default_state_folder, load_runnable, run_service
     from controller.site.review import wiring_warnings
     from controller.web.status import status
 
+    give_back_what_is_freed()
     loaded, at = load_runnable(site, member), http_endpoint(http)
     start_logging()
     for warning in wiring_warnings(loaded.site):
         logging.warning("%s", warning)
     daemon = asyncio.run(run_service(site, loaded, state or default_state_folder(loaded.site), at, dry_run))
     if as_json:
+        from controller.cli.output import print_json
+
         print_json(status(daemon))
 
 

@@ -1,7 +1,6 @@
 """How commands talk: results on standard output, and logs and progress on standard error."""
 
 import json
-import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from controller.cli.library_logs import OncePerBurst
+from controller.cli.logs import start_logging as start_logging
 
 # Users' names are text, never markup. Into a pipe, tables keep their full width.
 console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
@@ -47,11 +46,3 @@ def progress_bar() -> Iterator[Callable[[str], Callable[[float], None]]]:
             return lambda share: bars.update(task, completed=share)
 
         yield open_bar
-
-
-def start_logging(level: int = logging.INFO) -> None:
-    handler = logging.StreamHandler()
-    handler.addFilter(OncePerBurst())
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler])
-    # The drivers report each failure once. pymodbus would report it every second.
-    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
