@@ -38,7 +38,11 @@ KINDS = {
     "run-by-hand": Kind("warning", say("If it has been forgotten, stop it at its panel or from the page.")),
     "low-load": Kind("warning", say("Light running harms an engine. Check the inverter's charge and input limits.")),
     "charge": Kind(
-        "warning", say("Compare it with the battery's own display. If the reading is right, acknowledge this.")
+        "warning",
+        say(
+            "Compare it with the battery's own display. If the reading is right, acknowledge this. "
+            "After a sudden drop, have its cells checked."
+        ),
     ),
     "device": Kind("warning", say("Check the power, the cable and the network switch of what does not answer.")),
     "broker": Kind("warning", say("Check that the MQTT broker runs, and its password and access list.")),

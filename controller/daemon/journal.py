@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _KEPT = 1000
 _RELIEF_S = 300.0
-"""Limits that come back sooner than this belong to the same shortage."""
+"""Limits, or an alarm's worst effect, that come back sooner than this have not ended."""
 
 
 class Journal:
@@ -28,6 +28,8 @@ class Journal:
         self.unstored: deque[Event] = deque(maxlen=_KEPT)
         self._pending_s: dict[str, float] = {}
         """How long each condition has differed from its alarm."""
+        self._milder_s: dict[str, float] = {}
+        """How long each alarm has been less severe than it says."""
         self._last: dict[str, str] = {}
         self._relieved_s: dict[str, float] = {}
         """For clipping and for cuts, while they last: how long nobody has had any."""
@@ -91,16 +93,24 @@ class Journal:
                 self.note(time, "cleared", alarms.pop(key).message)
                 del self._pending_s[key]
         for key in conditions.keys() & alarms.keys():
-            self._update(alarms[key], conditions[key], effects.get(key, {}))
+            self._update(key, conditions[key], effects.get(key, {}), cycle.snapshot.elapsed_s)
 
-    def _update(self, alarm: Alarm, message: str, effects: dict[str, str]) -> None:
+    def _update(self, key: str, message: str, effects: dict[str, str], elapsed_s: float) -> None:
+        alarm = self._memory.alarms[key]
         alarm.message, alarm.effects = message, effects
-        for key in effects:
-            if absorbed := self._memory.alarms.pop(key, None):
+        for effect in effects:
+            if absorbed := self._memory.alarms.pop(effect, None):
                 alarm.since = min(alarm.since, absorbed.since)
-        severity = worst([alarm.severity, *(kind_of(key).severity for key in effects)])
-        if severity != alarm.severity:
+        severity = worst(kind_of(each).severity for each in (key, *effects))
+        milder_s = self._milder_s.pop(key, 0.0) + elapsed_s
+        if severity == alarm.severity:
+            return
+        if severity == worst([severity, alarm.severity]):
             alarm.severity, alarm.acknowledged = severity, False
+        elif milder_s >= _RELIEF_S:
+            alarm.severity = severity
+        else:
+            self._milder_s[key] = milder_s
 
     def _on_change(self, time: float, kind: str, name: str, value: str, text: str) -> None:
         if self._last.get(f"{kind} {name}") != value:

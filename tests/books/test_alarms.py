@@ -74,7 +74,21 @@ async def test_two_causes_are_two_alarms_and_one_that_spreads_stays_one():
         (alarm,) = status(sil.daemon)["alarms"]
         assert (alarm["since"], told(sil, "cleared")) == (alarms[1]["since"], [])
         await silence(sil, device_groups(sil.rig.ports).keys() - {"village"}, False)
-        assert [a["key"] for a in status(sil.daemon)["alarms"]] == ["device:village"]
+        await play(sil, 120)
+        assert [(a["key"], a["severity"]) for a in status(sil.daemon)["alarms"]] == [("device:village", "warning")]
+
+
+async def test_low_fuel_is_critical_only_while_the_tank_is_at_its_minimum():
+    async with ruled("timbila") as sil:
+        journal, cycle, memory = sil.daemon.journal, sil.daemon.last, sil.daemon.controller.memory
+        minute = replace(cycle, snapshot=replace(cycle.snapshot, elapsed_s=60))
+        seen = []
+        for is_empty in [False, True, True] + [False] * 5:
+            journal.follow(
+                minute, {"fuel-low:tank": ""}, {"fuel-low:tank": {"fuel-empty:tank": ""} if is_empty else {}}
+            )
+            seen.append(memory.alarms["fuel-low:tank"].severity)
+    assert seen == ["warning", *["critical"] * 6, "warning"]
 
 
 @pytest.mark.slow
