@@ -97,7 +97,8 @@ def released_daemon(renamed, monkeypatch):
         return getattr(import_module(f"released_controller.{module}"), name)
 
     def open_daemon(site, *rest):
-        keys = site.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"simulation"})
+        unknown = {"simulation", "language", "page_url", "notify"}
+        keys = site.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude=unknown)
         for asset in (*keys["batteries"], *keys["generators"]):
             for key in ("ac_kw", "input_limit_kw", "standby_kw", "full_soc", "cut_out_soc", "own_rule"):
                 asset.pop(key, None)
