@@ -122,8 +122,7 @@ class Daemon:
                     if site := self._next_site:
                         self._next_site = None
                         self.controller.reload(site)
-                        self.accounts.remember()
-                        self.accounts = Accounts(self.controller.memory, self.recorder.books, obeyed=not self.dry_run)
+                        self.reopen_accounts()
         finally:
             await self._committer.close()
             self.recorder.close_minute()
@@ -133,6 +132,11 @@ class Daemon:
         self.journal.note(self.clock.now(), "site", say("the site file was read again"))
         self._next_site = site
         self._interrupt.set()
+
+    def reopen_accounts(self) -> None:
+        """For another site, or after a restore: the books count engines' hours and starts from what they now are."""
+        self.accounts.remember()
+        self.accounts = Accounts(self.controller.memory, self.recorder.books, obeyed=not self.dry_run)
 
     async def act(self, action: Action, by: str) -> tuple[str, bool]:
         """What was done, and whether it is on the disk."""

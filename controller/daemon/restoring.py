@@ -24,6 +24,7 @@ async def restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
     await daemon.save()
     set_aside = await recorder.store.use_file(partial(replace_history, backup))
     gain_the_past(daemon.controller.memory, backup.memory)
+    daemon.reopen_accounts()
     minutes, events = await recorder.store.use(latest) or ([], [])
     recorder.day.clear()
     recorder.day.extend(minutes)

@@ -3,14 +3,16 @@
 import asyncio
 import io
 import os
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from zipfile import ZipFile
 
 import aiohttp
 import pytest
 
+from controller.data.memory import EngineMemory, Memory
 from controller.site.endpoint import Endpoint
-from controller.store.database import FILE_NAME
+from controller.store import remembering
+from controller.store.database import FILE_NAME, Batch, Database
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
 from controller.web.connections import Bounds
@@ -78,6 +80,18 @@ async def test_a_new_gateway_gains_the_old_ones_day_and_counters(served):
     # Give or take a cycle, of the sixty.
     assert now["energy_kwh"]["load"] == pytest.approx(then["energy_kwh"]["load"], rel=0.04)
     assert now["today"]["recorded_hours"] == pytest.approx(600 / 3600, rel=0.06)
+
+
+@pytest.mark.slow
+async def test_an_engines_restored_past_is_not_booked_as_todays(served, tmp_path):
+    past = Memory(engines={"diesel": EngineMemory(starts=500, run_s=2000 * 3600)})
+    with closing(Database(tmp_path / FILE_NAME)) as database:
+        database.write(Batch(memory=remembering.to_json(past)))
+    async with served() as (sil, client, _):
+        assert (await client.post("restore", data=(tmp_path / FILE_NAME).read_bytes())).status == 200
+        await play(sil, 60)
+        now = await (await client.get("status")).json()
+    assert (now["generators"][0]["starts"], now["today"]["starts"], now["today"]["generator_hours"]) == (500, 0, 0)
 
 
 @pytest.mark.slow
