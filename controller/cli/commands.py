@@ -130,11 +130,10 @@ def export(
     import sys
 
     from controller.books.dates import parse_range
-    from controller.service.process import default_state_folder, site_in
-    from controller.site.cluster import load_site_or_cluster
+    from controller.service.process import default_state_folder, load_member
     from controller.store import export
 
-    loaded = site_in(site, load_site_or_cluster(site), member)
+    loaded = load_member(site, member)
     start, end = parse_range(first, last, loaded.zone)
     export.export(loaded, state or default_state_folder(loaded), events, sys.stdout, start, end)
 

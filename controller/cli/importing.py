@@ -10,8 +10,7 @@ from controller.forecast.history import KEPT_DAYS
 from controller.learn.figures import as_learnt
 from controller.learn.showing import side_by_side
 from controller.series.reader import read_log
-from controller.service.process import default_state_folder, site_in
-from controller.site.cluster import load_site_or_cluster
+from controller.service.process import default_state_folder, load_member
 from controller.site.model import Site
 from controller.store.importing import Imported, Past, import_past, past_of
 from controller.store.store import Store
@@ -19,7 +18,7 @@ from controller.units import DAY_S
 
 
 def run_import(source: str, files: list[Path], folder: Path | None, member: str | None, as_json: bool) -> None:
-    site = site_in(source, load_site_or_cluster(source), member)
+    site = load_member(source, member)
     folder = folder or default_state_folder(site)
     with progress_bar() as open_bar:
         series = read_log(site, files, open_bar("reading"))

@@ -23,10 +23,9 @@ def notify(site: SiteArgument, member: MemberOption = None, as_json: JsonFlag = 
 
     from controller.cli.output import console, print_json
     from controller.notify.routes import routes_of
-    from controller.service.process import site_in
-    from controller.site.cluster import load_site_or_cluster
+    from controller.service.process import load_member
 
-    loaded = site_in(site, load_site_or_cluster(site), member)
+    loaded = load_member(site, member)
     if not loaded.notify:
         raise InputError(site, "names no channel", "Add `notify: [{url: {env: NAME}}]`, with an Apprise URL in $NAME.")
     routes = routes_of(loaded)

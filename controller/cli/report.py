@@ -11,9 +11,9 @@ from controller.books.spans import Span
 from controller.cli.options import one_of
 from controller.cli.output import console, errors, print_json, table
 from controller.errors import InputError
+from controller.files.text import writing
 from controller.language.catalogue import LANGUAGES, Language
-from controller.service.process import default_state_folder, site_in
-from controller.site.cluster import load_site_or_cluster
+from controller.service.process import default_state_folder, load_member
 from controller.store.export import reading
 
 
@@ -26,7 +26,7 @@ def run_report(
     language: str | None,
     as_json: bool,
 ) -> None:
-    site = site_in(source, load_site_or_cluster(source), member)
+    site = load_member(source, member)
     span = parse_month("--month", month, site.zone) if month else None
     chosen, folder = one_of("--language", language or site.language, LANGUAGES), state or default_state_folder(site)
     with reading(folder) as database:
@@ -52,10 +52,8 @@ def _write(out: Path, page: str) -> None:
         raise InputError(
             out, "the report is a web page", "End its name in .html, or .json. A browser prints it to PDF."
         )
-    try:
+    with writing(out, "--out"):
         out.write_text(page, "utf-8")
-    except OSError as error:
-        raise InputError(out, f"cannot be written ({error.strerror})", "Choose another --out.") from None
     errors.print(f"Wrote {out}")
 
 

@@ -64,6 +64,11 @@ def site_in(source: str, loaded: Site | Cluster, member: str | None) -> Site:
     return loaded
 
 
+def load_member(source: str, member: str | None) -> Site:
+    """A site, or the `member` of a cluster."""
+    return site_in(source, load_site_or_cluster(source), member)
+
+
 def load_runnable(source: str, member: str | None = None) -> Runnable:
     """A site with devices, all of whose secrets can be read. `member` picks it from a cluster."""
     loaded = load_site_or_cluster(source)

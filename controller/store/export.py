@@ -2,8 +2,9 @@
 
 import csv
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from datetime import datetime, tzinfo
 from math import inf
 from pathlib import Path
 from typing import TextIO
@@ -30,11 +31,21 @@ def reading(folder: Path) -> Iterator[Database]:
 
 
 def export(site: Site, folder: Path, events: bool, out: TextIO, start: float = -inf, end: float = inf) -> None:
-    writer = csv.writer(out, lineterminator="\n")
     with reading(folder) as database:
         rows: Iterable[Event | Sample] = database.events() if events else database.samples()
-        writer.writerow(Event._fields if events else Sample._fields)
-        for row in rows:
-            if start <= row.time < end:
-                shown = (as_text(c) if isinstance(c, str) else "" if c is None else f"{c:.7g}" for c in row[1:])
-                writer.writerow([site.local(row.time).isoformat(" ", "seconds"), *shown])
+        within = (row for row in rows if start <= row.time < end)
+        write_rows(out, Event._fields if events else Sample._fields, within, site.zone)
+
+
+def write_rows(
+    out: TextIO,
+    headings: Sequence[str],
+    rows: Iterable[Event | Sample],
+    zone: tzinfo,
+    redact: Callable[[str], str] = str,
+) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(headings)
+    for row in rows:
+        shown = (as_text(redact(c)) if isinstance(c, str) else "" if c is None else f"{c:.7g}" for c in row[1:])
+        writer.writerow([datetime.fromtimestamp(row.time, zone).isoformat(" ", "seconds"), *shown])

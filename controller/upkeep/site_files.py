@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from controller.errors import InputError
 from controller.files.text import read_text
 from controller.site.cluster import Cluster
+from controller.site.loader import locate
 from controller.site.model import Site
 from controller.site.secret import Secret
 from controller.site.wiring import Connection
@@ -18,7 +19,7 @@ def named_files(site_file: Path, loaded: Site | Cluster) -> list[Path]:
     """Those that exist, with the site file first. A file that holds a secret is never among them."""
     if isinstance(loaded, Cluster):
         each = zip(loaded.file.sites, loaded.sites.values(), strict=True)
-        found = [*_paths(loaded.file), *(path for file, site in each for path in _of_site(_itself(file), site))]
+        found = [*_paths(loaded.file), *(path for file, site in each for path in _of_site(locate(file), site))]
     else:
         found = list(_of_site(site_file, loaded))
     secret_files = {secret.file.resolve() for secret in secrets_of(loaded) if secret.file}
@@ -58,10 +59,6 @@ def revealed(secrets: list[Secret], folder: Path | None) -> Iterator[str]:
             name, _, value = line.partition("=")
             if any(secret.env == name.strip() for secret in secrets):
                 yield value.strip().strip("'\"")
-
-
-def _itself(site_file: Path) -> Path:
-    return site_file / "site.yaml" if site_file.is_dir() else site_file
 
 
 def _of_site(site_file: Path, site: Site) -> Iterator[Path]:

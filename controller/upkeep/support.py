@@ -3,13 +3,12 @@
 It is wanted most when something is broken, so a part that cannot be read becomes a note, and the rest is still made.
 """
 
-import csv
 import io
 import json
 import platform
 import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import distributions, version
@@ -26,7 +25,7 @@ from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.loader import locate
 from controller.site.model import Site
 from controller.store.database import FILE_NAME, KEPT_MINUTES, Database, Event, Sample
-from controller.store.export import as_text
+from controller.store.export import write_rows
 from controller.upkeep.archive import new_archive
 from controller.upkeep.redacting import Redactor
 from controller.upkeep.site_files import own_profiles, revealed, secrets_in, secrets_of
@@ -54,9 +53,9 @@ def make_support(site_file: Path | None, folder: Path, status: object, out: Path
                 yaml.safe_dump(redactor.settings(document), file, sort_keys=False, allow_unicode=True)
         if database:
             with _member(archive, "events.csv") as file:
-                _write_rows(file, Event._fields, database.events(EVENTS), redactor)
+                write_rows(file, Event._fields, database.events(EVENTS), UTC, redactor.text)
             with _member(archive, "history.csv") as file:
-                _write_rows(file, Sample._fields, database.minutes(KEPT_MINUTES), redactor)
+                write_rows(file, Sample._fields, database.minutes(KEPT_MINUTES), UTC, redactor.text)
         remembered = {key: _parsed(text) for key, text in memory.items() if key not in _LEFT_OUT}
         for name, document in {"status": status, "memory": remembered, "about": _about(folder, notes)}.items():
             if document:
@@ -136,11 +135,3 @@ def _parsed(text: str) -> object:
 
 def _member(archive: ZipFile, name: str) -> TextIO:
     return io.TextIOWrapper(archive.open(name, "w"), "utf-8", errors="replace", newline="")
-
-
-def _write_rows(file: TextIO, headings: Sequence[str], rows: Iterable[Event | Sample], redactor: Redactor) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(headings)
-    for row in rows:
-        shown = (as_text(redactor.text(c)) if isinstance(c, str) else "" if c is None else f"{c:.7g}" for c in row[1:])
-        writer.writerow([datetime.fromtimestamp(row.time, UTC).isoformat(" ", "seconds"), *shown])

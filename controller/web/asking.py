@@ -4,7 +4,9 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from controller.language.catalogue import Language
 from controller.web.gate import Answer
+from controller.web.translating import translated
 
 
 def bearer(request: web.Request) -> str:
@@ -21,7 +23,7 @@ def cross_site(request: web.Request) -> bool:
     return foreign or request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none")
 
 
-def respond(answer: Answer) -> web.Response:
+def respond(answer: Answer, language: Language = "en") -> web.Response:
     code, document = answer
     headers = {"Retry-After": str(document["retry_after_s"])} if "retry_after_s" in document else None
-    return web.json_response(document, status=code, headers=headers)
+    return web.json_response(translated(document, language), status=code, headers=headers)

@@ -87,7 +87,6 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
         return {entry["name"]: entry[field] for entry in now[key]}
 
     counters, customers, totals = daemon.controller.memory.counters, now["customers"], now["totals"]
-    energy = {key.partition(":")[2]: kwh for key, kwh in counters.items() if key.startswith("energy_kwh:")}
     up = {device["name"]: device["fault"] is None for device in now["devices"]}
     kinds = Counter(alarm["key"].partition(":")[0] for alarm in now["alarms"])
     severities = Counter(alarm["severity"] for alarm in now["alarms"])
@@ -109,7 +108,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
         _Family("supplied_seconds_total", "Time with the loads supplied.", None, now["supplied_hours"], HOUR_S),
         _Family("dark_seconds_total", "Time with the loads dark.", None, now["dark_hours"], HOUR_S),
         _Family("power_watts", "Power into the bus; for the load, consumed.", "kind", now["power_kw"], _WATTS),
-        _Family("energy_joules_total", "Energy, by where it came from or went.", "kind", energy, _JOULES),
+        _Family("energy_joules_total", "Energy, by where it came from or went.", "kind", now["energy_kwh"], _JOULES),
         _Family(
             "shared_joules_total",
             "Energy exchanged with neighbours in a cluster.",

@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any, cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler as AnyHandler
@@ -63,8 +62,7 @@ def make_app(daemon: Daemon, own_name: str = "localhost") -> web.Application:
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def act(request: web.Request) -> web.Response:
-        code, answer = await _act(gate, request)
-        return respond((code, cast(dict[str, Any], translated(answer, language_of(request)))))
+        return respond(await _act(gate, request), language_of(request))
 
     async def close_logs(_: web.Application) -> None:
         gate.close()

@@ -12,7 +12,6 @@ from functools import partial
 from http import HTTPStatus
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, cast
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -31,7 +30,6 @@ from controller.web.connections import BOUNDS, Bounds, connection_of
 from controller.web.gate import Answer, Gate, refusal
 from controller.web.query import language_of
 from controller.web.status import status
-from controller.web.translating import translated
 
 _PIECE_BYTES = 2**16
 _OUR_OWN_FAULTS = {unpacking.NoRoom: HTTPStatus.INSUFFICIENT_STORAGE, ChildFailed: HTTPStatus.SERVICE_UNAVAILABLE}
@@ -45,7 +43,7 @@ def routes(daemon: Daemon, gate: Gate) -> list[web.RouteDef]:
     def guarded(transfer: Transfer) -> Handler:
         async def handle(request: web.Request) -> web.StreamResponse:
             answer = _refused(request, gate, busy) or await _alone(busy, transfer(daemon, request), request)
-            return answer if isinstance(answer, web.StreamResponse) else _in_words(answer, request)
+            return answer if isinstance(answer, web.StreamResponse) else respond(answer, language_of(request))
 
         return handle
 
@@ -75,11 +73,6 @@ async def _alone(
         connection.transferring(2 * unpacking.MOST_BYTES if request.method == "POST" else 0)
     async with busy:
         return await transfer
-
-
-def _in_words(answer: Answer, request: web.Request) -> web.Response:
-    code, document = answer
-    return respond((code, cast(dict[str, Any], translated(document, language_of(request)))))
 
 
 def _failed(code: HTTPStatus, error: InputError) -> Answer:
