@@ -10,6 +10,7 @@ from controller.cli.options import JsonFlag, LogsArgument, SiteArgument
 Seed = Annotated[int, typer.Option(metavar="S", min=0, max=2**31, help="The same seed gives the same result.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: all local cores.")]
 Method = Annotated[str, typer.Option(metavar="M", help="pso, ga, annealing or exhaustive.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -20,7 +21,7 @@ def register(app: typer.Typer) -> None:
 def audit(
     site: SiteArgument,
     files: LogsArgument,
-    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")] = None,
+    report: Report = None,
     as_json: JsonFlag = False,
 ) -> None:
     """From a logger's exports: the plant as it is, and what would have been saved."""
@@ -68,11 +69,15 @@ def size(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the site file and an HTML report.")] = None,
     scheduler: Scheduler = None,
     as_json: JsonFlag = False,
+    report: Report = None,
+    staged: Annotated[
+        bool, typer.Option("--staged", help="Build in stages, adding PV and battery when they pay.")
+    ] = False,
 ) -> None:
     """Choose the equipment, with the controller that will run it."""
     from sim.cli.sizing import run_size
 
-    run_size(site, method, seed, pareto, sensitivity, out, scheduler, as_json)
+    run_size(site, method, seed, pareto, sensitivity, out, scheduler, as_json, report, staged)
 
 
 def tune(
