@@ -1,39 +1,31 @@
 """`demand`."""
 
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from controller.cli.output import console, number, print_json, table
 from controller.errors import InputError
-from controller.series.model import Series
-from controller.site.fields import timestamp
 from controller.site.loader import load_site
+from controller.site.survey import Survey
 from sim.sizing.output import write_series
-from sim.studies.demand import DAYS, day_kw, year_kw
+from sim.studies.demand import switched_by_group, switched_kw
+from sim.studies.surveyed import survey_of
+from sim.studies.year import empty_year, in_real_time
 
-_FIRST_DAY = datetime(2027, 1, 1)
 _YEARS_SHOWN = 10
 
 
-def run_demand(name: str, year: int, step_minutes: int, seed: int, out: Path | None, as_json: bool) -> None:
+def run_demand(name: str, year: int, step_minutes: int | None, seed: int, out: Path | None, as_json: bool) -> None:
     site = load_site(name)
-    if site.demand is None:
-        raise InputError(name, "has no survey", "Add `demand:` with its `groups`, as in the example igah.")
+    survey = survey_of(site, name)
+    step_minutes = step_minutes or survey.step_minutes
     if 60 % step_minutes:
         raise InputError("--step", f"{step_minutes} minutes do not divide an hour", "Choose a step that does.")
-    groups, years = site.demand.groups, []
-    for each in range(1, max(year, _YEARS_SHOWN) + 1):
-        load_kw = year_kw(site.demand, each, step_minutes, seed)
-        by_group = {group.name: float(day_kw(group, each).mean()) * 24 * DAYS / 1000 for group in groups}
-        peak_kw, mean_kw = float(load_kw.max()), float(load_kw.mean())
-        figures = {"mwh": sum(by_group.values()), "peak_kw": peak_kw, "load_factor": mean_kw / (peak_kw or 1.0)}
-        years.append((each, by_group, figures))
+    years = [(each, *_figures(survey, each, step_minutes, seed)) for each in range(1, max(year, _YEARS_SHOWN) + 1)]
     if out:
-        columns = {"load_kw": year_kw(site.demand, year, step_minutes, seed)}
-        measured = np.ones(len(columns["load_kw"]), dtype=bool)
-        write_series(out, site, Series(timestamp(_FIRST_DAY, site.zone), 60.0 * step_minutes, {}, measured), columns)
+        load_kw = in_real_time(switched_kw(survey, year, step_minutes, seed), site.zone)
+        write_series(out, site, empty_year(site.zone, step_minutes), {"load_kw": load_kw})
     if as_json:
         listed = [{"year": each, "mwh_by_group": by_group} | figures for each, by_group, figures in years]
         print_json({"site": site.name, **listed[year - 1], "years": listed, "file": out})
@@ -42,3 +34,14 @@ def run_demand(name: str, year: int, step_minutes: int, seed: int, out: Path | N
     console.print(f"{site.name}, from its survey. Energy is in MWh a year.\n")
     console.print(table(["Year", *years[0][1], "All", "Peak, kW", "Load factor"], rows))
     console.print(f"\nWrote year {year} to {out}." if out else "\n--year N --out FILE writes a year as a series.")
+
+
+def _figures(survey: Survey, year: int, step_minutes: int, seed: int) -> tuple[dict[str, float], dict[str, float]]:
+    """A year's MWh by group, and the figures of the whole."""
+    by_group: dict[str, float] = {}
+    load_kw = np.zeros(1)
+    for group, own_kw in switched_by_group(survey, year, step_minutes, seed):
+        by_group[group.name] = by_group.get(group.name, 0.0) + float(own_kw.sum()) * step_minutes / 60 / 1000
+        load_kw = load_kw + own_kw
+    peak_kw, mean_kw = float(load_kw.max()), float(load_kw.mean())
+    return by_group, {"mwh": sum(by_group.values()), "peak_kw": peak_kw, "load_factor": mean_kw / (peak_kw or 1.0)}

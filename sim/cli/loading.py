@@ -11,12 +11,13 @@ from controller.site.settings import Simulation
 from controller.units import DAY_S
 from sim.backtest.setting import Setting
 from sim.cluster.backtest import ClusterSetting
+from sim.studies.surveyed import site_setting
 
 _HISTORY_DAYS = 28
 
 
 def load_setting(source: str) -> Setting:
-    return _noted(Setting.of(load_site(source)))
+    return _noted(site_setting(load_site(source)))
 
 
 def load_with_series(source: str, path: Path) -> Setting:
@@ -32,7 +33,7 @@ def load_either(source: str, **site_only: object) -> Setting | ClusterSetting:
     """`site_only` are the command's options that a cluster does not take."""
     loaded = load_site_or_cluster(source)
     if not isinstance(loaded, Cluster):
-        return _noted(Setting.of(loaded))
+        return _noted(site_setting(loaded))
     if given := [option for option, value in site_only.items() if value]:
         raise InputError(f"--{given[0]}", "this is for a single site", "Leave it out, or name one site's file.")
     whole = ClusterSetting.of(loaded)
@@ -43,5 +44,6 @@ def load_either(source: str, **site_only: object) -> Setting | ClusterSetting:
 
 def _noted(setting: Setting, whose: str = "") -> Setting:
     for note in setting.series.notes:
-        errors.print(f"Note: {whose}{note}", soft_wrap=True)
+        kind = "Warning" if note.startswith("Warning: ") else "Note"
+        errors.print(f"{kind}: {whose}{note.removeprefix('Warning: ')}", soft_wrap=True)
     return setting

@@ -48,8 +48,10 @@ def montecarlo(
 
 def demand(
     site: SiteArgument,
-    year: Annotated[int, typer.Option(metavar="N", min=1, max=50, help="The year to write, counted from 1.")] = 1,
-    step: Annotated[int, typer.Option(metavar="MINUTES", min=1, max=60)] = 60,
+    year: Annotated[int, typer.Option(metavar="N", min=1, max=100, help="The year to write, counted from 1.")] = 1,
+    step: Annotated[
+        int | None, typer.Option(metavar="MINUTES", min=1, max=60, help="Default: the survey's step_minutes, or 60.")
+    ] = None,
     seed: Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the year's load as a series.")] = None,
     as_json: JsonFlag = False,

@@ -20,10 +20,17 @@ _DAYS_BACK = {
     # A file starts at midnight in its own zone, which can be hours after the series does.
     -1: "repeat those of the day after",
 }
+_MOST_DAYS_LACKING = 3
+"""As far as `_DAYS_BACK` reaches."""
 
 
-def laid_over(path: Path, series: Series, weather: Weather, power_kw: Floats, name: str, notes: list[str]) -> Floats:
-    """Each step takes its own time if the file has it, else that time of another year, else of a day close by."""
+def laid_over(
+    path: Path, series: Series, weather: Weather, power_kw: Floats, name: str, notes: list[str], repeat: bool = False
+) -> Floats:
+    """Each step takes its own time if the file has it, else that time of another year, else of a day close by.
+
+    With `repeat`, a file that is too short for that is repeated in whole days.
+    """
     slot_s, slots, slot_kw = _in_slots(weather, power_kw)
     parts = max(round(series.step_s / min(slot_s, _LONGEST_PART_S)), 1)
     times = series.start + (np.arange(len(series) * parts) + 0.5) * series.step_s / parts
@@ -31,6 +38,15 @@ def laid_over(path: Path, series: Series, weather: Weather, power_kw: Floats, na
     laid = np.array([by_slot.get(slot, np.nan) for slot in (times // slot_s).tolist()])
     by_calendar = np.full(12 * 31 * DAY_S // slot_s, np.nan)
     by_calendar[_time_of_year(slots).astype(int) // slot_s] = slot_kw
+    on_its_date = np.where(np.isnan(laid), by_calendar[_time_of_year(times).astype(int) // slot_s], laid)
+    days_lacking = np.isnan(on_its_date).sum() * series.step_s / parts / DAY_S
+    if repeat and days_lacking > _MOST_DAYS_LACKING:
+        laid = np.where(np.isnan(on_its_date), _repeated(path, slot_s, slots, slot_kw, times, name), on_its_date)
+        days_had = round(len(series) * series.step_s / DAY_S - days_lacking)
+        notes.append(
+            f"Warning: {path.name} has only {days_had} day(s) of {name}, which are repeated to fill the year. "
+            "Other seasons may differ, so give a whole year before you build on this."
+        )
     for days, source in _DAYS_BACK.items():
         lacking = np.isnan(laid)
         laid[lacking] = by_calendar[_time_of_year(times[lacking] - days * DAY_S).astype(int) // slot_s]
@@ -41,6 +57,22 @@ def laid_over(path: Path, series: Series, weather: Weather, power_kw: Floats, na
         day = np.datetime64(int(times[np.isnan(laid)][0]), "s").astype("datetime64[D]")
         raise InputError(path, f"has no weather for {day}, nor for that date in another year", "Download a whole year.")
     return np.asarray(laid.reshape(-1, parts).mean(axis=1))
+
+
+def _repeated(path: Path, slot_s: int, slots: Floats, slot_kw: Floats, times: Floats, name: str) -> Floats:
+    """The file's whole days in turn, each at its own time of day."""
+    per_day, start = DAY_S // slot_s, slots.min() if len(slots) else 0.0
+    day, slot = np.divmod(((slots - start) // slot_s).astype(int), per_day)
+    dates, row = np.unique(day, return_inverse=True)
+    by_day = np.full((len(dates), per_day), np.nan)
+    by_day[row, slot] = slot_kw
+    whole = by_day[~np.isnan(by_day).any(axis=1)].ravel()
+    if not len(whole):
+        raise InputError(path, f"has not one whole day of {name}", "Give a whole year.")
+    # The turns are counted from the file's first date, so that its last day is followed by its first.
+    on_first_date = times[np.argmin(np.abs(_time_of_year(times) - _time_of_year(np.array([start]))))]
+    start += round((on_first_date - start) / DAY_S) * DAY_S
+    return np.asarray(whole[((times - start) // slot_s).astype(int) % len(whole)])
 
 
 def _in_slots(weather: Weather, power_kw: Floats) -> tuple[int, Floats, Floats]:

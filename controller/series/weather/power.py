@@ -16,8 +16,11 @@ from controller.site.model import Site
 from controller.site.sources import Pv
 
 
-def with_weather(site: Site, series: Series) -> Series:
-    """Each kind of power comes from the first file that has it, in place of the series' own column."""
+def with_weather(site: Site, series: Series, repeat: bool = False) -> Series:
+    """Each kind of power comes from the first file that has it, in place of the series' own column.
+
+    With `repeat`, a file that is shorter than the series is repeated.
+    """
     assert site.simulation is not None
     made: dict[str, Floats] = {}
     notes = list(series.notes)
@@ -25,7 +28,7 @@ def with_weather(site: Site, series: Series) -> Series:
         weather = read_weather(path, site.simulation.date_order)
         powers = {"pv_kw": _pv_kw(site, weather), "wind_kw": _wind_kw(site, weather)}
         fresh = {name: kw for name, kw in powers.items() if kw is not None and name not in made}
-        made |= {name: laid_over(path, series, weather, kw, name, notes) for name, kw in fresh.items()}
+        made |= {name: laid_over(path, series, weather, kw, name, notes, repeat) for name, kw in fresh.items()}
         notes += weather_notes(site, weather, path.name, fresh)
     if site.hydro and "hydro_kw" not in series.columns and (river_kw := _hydro_kw(site, series)) is not None:
         made["hydro_kw"] = river_kw
