@@ -8,6 +8,7 @@ from controller.errors import InputError, suggest
 from controller.files.document import Document
 from controller.site.customer_file import read_customers
 from controller.site.model import VERSION, Site
+from controller.site.survey_file import is_out_of_reach, read_survey
 from controller.site.urdb import read_urdb
 
 
@@ -58,7 +59,20 @@ def site_in(document: Document) -> Site:
         document.data["customers"] = inline + read_customers(path.parent / listed, path.parent)
     if isinstance(grid := document.data.get("grid"), dict) and isinstance(grid.get("urdb_file"), str):
         document.data["grid"] = _with_urdb(document, grid)
+    if isinstance(survey := document.data.get("demand"), dict) and isinstance(survey.get("file"), str):
+        document.data["demand"] = _with_survey_file(path.parent / survey["file"], survey)
     return document.parse(Site)
+
+
+def _with_survey_file(path: Path, survey: dict[str, Any]) -> dict[str, Any]:
+    """The daemon has no use for a survey, and must start without its file.
+
+    The survey is then left with no groups at all, so that no study takes a part of it for the whole.
+    """
+    inline = survey.get("groups", [])
+    if "\0" in str(path) or not isinstance(inline, list):
+        return survey
+    return survey | {"groups": [] if is_out_of_reach(path) else inline + read_survey(path)}
 
 
 def _with_urdb(document: Document, grid: dict[str, Any]) -> dict[str, Any]:

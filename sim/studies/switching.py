@@ -56,7 +56,8 @@ def units_on(fleet: Fleet, step_minutes: int, most_units: int, random: np.random
     cover = fleet.may_be_on.reshape(-1, step_minutes).mean(axis=1)
     count, switched = len(fleet.days) * len(cover), min(fleet.units, most_units)
     turns = _turns(fleet, switched, len(cover), random)
-    duty = _duty(min(fleet.minutes / fleet.may_be_on.sum(), 1.0), fleet.by_day[turns.day], turns.is_used)
+    usual_duty = min(fleet.minutes / fleet.may_be_on.sum(), 1.0)
+    duty = _duty(usual_duty, fleet.by_day[turns.day], turns.is_used)
     least_steps = max(ceil(fleet.min_run_minutes / step_minutes), 1)
     # Two days more, for the runs that go on past the year's end. They are moved to its start.
     changes = np.zeros(count + 2 * len(cover) + 1)
@@ -67,10 +68,10 @@ def units_on(fleet: Fleet, step_minutes: int, most_units: int, random: np.random
     on = _in_one_year(np.cumsum(changes), count)
     if switched == fleet.units:
         return on
+    duty_by_day = _duty(usual_duty, fleet.by_day[None, :], fleet.days[None, :]).ravel() * fleet.share_of_days
+    chance = _chance_on(cover, duty_by_day)
     # The sum of n independent units strays from its mean as the root of n does.
-    usual = _usually_on(cover, np.bincount(turns.day.ravel(), duty.ravel(), len(fleet.days)))
-    all_on = usual * fleet.units / switched + (on - usual) * sqrt(fleet.units / switched)
-    return _whole(all_on)
+    return _whole(chance * float(fleet.units) + (on - chance * switched) * sqrt(fleet.units / switched))
 
 
 def _periods(cover: Floats) -> list[_Period]:
@@ -133,35 +134,44 @@ def _runs(
     if is_short.any():
         length += least_steps * _carried(np.where(is_short, wanted / least_steps, 0.0), random)[0]
     runs = length > 0
-    length, carry, opens = length[runs], carry[runs], opens[runs]
-    skipped, size = _edges(period, length, carry, random)
+    length, opens = length[runs], opens[runs]
+    skipped, size = _edges(period, length, wanted[runs], carry[runs], random)
     start = (random.random(len(length)) * size).astype(np.int64)
     beyond = np.maximum(start + length - size, 0)
     if least_steps > 1:
         is_cut_too_short = (beyond > 0) & (np.minimum(beyond, length - beyond) < least_steps)
-        start = np.where(is_cut_too_short, np.where(2 * beyond > length, 0, size - length), start)
+        moves_to_the_start = random.random(len(length)) * length < beyond
+        start = np.where(is_cut_too_short, np.where(moves_to_the_start, 0, size - length), start)
         beyond = np.where(is_cut_too_short, 0, beyond)
     opens = opens + skipped
     return [(opens + start, opens + start + length - beyond), (opens, opens + beyond)]
 
 
-def _edges(period: _Period, length: Ints, carry: Floats, random: np.random.Generator) -> tuple[Ints, Ints]:
+def _edges(
+    period: _Period, length: Ints, wanted: Floats, carry: Floats, random: np.random.Generator
+) -> tuple[Ints, Ints]:
     """For each run, whether the period's first step is left out, and how many steps are left in.
 
-    A step that is partly in the period is in it on that share of the days. Those are the days on which the run was
-    rounded up, so that an appliance which fills its period has room.
+    A step that is partly in the period is left in on only some days, so that it gets its share of the use.
     """
-    touched, early, late = len(period.cover), 1 - period.cover[0], 1 - period.cover[-1]
-    if touched == 1 or not (early or late):
+    touched, first, last = len(period.cover), period.cover[0], period.cover[-1]
+    if touched == 1 or first == last == 1:
         return np.zeros_like(length), np.full_like(length, touched)
-    size = np.clip(np.floor(touched - early - late + carry).astype(np.int64), length, touched)
-    first_goes_first = random.random(len(length)) < early / (early + late)
-    skips_first = (size == touched - 2) | ((size == touched - 1) & first_goes_first)
+    steps = touched - 2 + first + last
+    whole, part = divmod(steps, 1)
+    # A longer period thins the use of each step, so it is chosen a little more often than `part`.
+    by_chance = random.random(len(length)) < part * (whole + 1) / steps
+    # What nearly fills its period needs the step on just those days on which its run was rounded up.
+    rounds_up = np.where(wanted > whole, part + carry >= 1, by_chance)
+    size = np.clip(np.where(rounds_up, int(whole) + 1, int(whole)), length, touched)
+    last_alone, first_alone = min(last, 1 - first), min(first, 1 - last)
+    keeps_the_last = random.random(len(length)) * (last_alone + first_alone) < last_alone
+    skips_first = (size == touched - 2) | ((size == touched - 1) & keeps_the_last)
     return skips_first.astype(np.int64), size
 
 
-def _usually_on(cover: Floats, duty_by_day: Floats) -> Floats:
-    """A period that goes on past midnight belongs to the day on which it began."""
+def _chance_on(cover: Floats, duty_by_day: Floats) -> Floats:
+    """For one unit, in each step. A period that goes on past midnight belongs to the day on which it began."""
     by_step = np.zeros(2 * len(cover))
     for period in _periods(cover):
         by_step[period.first : period.first + len(period.cover)] = period.cover
