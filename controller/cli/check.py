@@ -5,6 +5,7 @@ from functools import singledispatch
 from typing import Any
 
 from controller.cli.output import console, print_json, table
+from controller.errors import InputError
 from controller.feeds.calendar import AHEAD_S, read_schedule
 from controller.notify.routes import place_of, unreadable_secrets
 from controller.series.reader import read_series
@@ -18,6 +19,7 @@ from controller.site.mistakes import likely_mistakes
 from controller.site.model import Site
 from controller.site.notify import Channel
 from controller.site.review import cost_warnings, revert_warnings, token_warnings, wiring_warnings
+from controller.site.survey_file import groups_of
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
 from controller.units import DAY_S
@@ -59,7 +61,7 @@ def _document(site: Site) -> dict[str, Any]:
 
 def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
     warnings = wiring_warnings(site) + cost_warnings(site) + revert_warnings(site) + token_warnings(site)
-    warnings += _schedule_notes(site)
+    warnings += _schedule_notes(site) + _survey_notes(site)
     warnings += [str(error) for channel in site.notify for error in unreadable_secrets(channel)]
     if site.simulation is None or site.simulation.series is None:
         return None, warnings + likely_mistakes(site)
@@ -84,6 +86,16 @@ def _schedule_notes(site: Site) -> list[str]:
     now, schedules = time.time(), site.grid.load_shedding if site.grid else ()
     files = [each.path for each in schedules if each.path and not read_schedule(site, each, now, now + AHEAD_S)]
     return [f"{path.name} announces no outage in the next {AHEAD_S / DAY_S:.0f} days." for path in files]
+
+
+def _survey_notes(site: Site) -> list[str]:
+    """The daemon runs without the survey's spreadsheet, so a missing one is no error here."""
+    try:
+        if site.demand:
+            groups_of(site.demand)
+    except InputError as error:
+        return [str(error)]
+    return []
 
 
 def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> None:

@@ -4,17 +4,20 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from time import monotonic
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
+from rich.text import Text
 
 from controller.cli.logs import start_logging as start_logging
 
 # Users' names are text, never markup. Into a pipe, tables keep their full width.
 console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_LINES_APART_S = 5.0
 
 
 def print_json(document: object) -> None:
@@ -46,3 +49,24 @@ def progress_bar() -> Iterator[Callable[[str], Callable[[float], None]]]:
             return lambda share: bars.update(task, completed=share)
 
         yield open_bar
+
+
+@contextmanager
+def progress_lines() -> Iterator[Callable[[str], None]]:
+    """Yields a function that says what is going on: beside a spinner on a terminal, and otherwise in lines.
+
+    What follows a colon is a count, for which a line is printed only now and then.
+    """
+    said, said_at = "", 0.0
+
+    def print_line(words: str) -> None:
+        nonlocal said, said_at
+        if words.partition(":")[0] != said or monotonic() - said_at >= _LINES_APART_S:
+            said, said_at = words.partition(":")[0], monotonic()
+            errors.print(words, soft_wrap=True)
+
+    if errors.is_terminal:
+        with errors.status("") as status:
+            yield lambda words: status.update(Text(words))
+    else:
+        yield print_line

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from controller.cli.output import console, errors, print_json, progress_bar, table
-from controller.errors import InputError
 from controller.series.reader import read_log
 from controller.site.loader import load_site, locate
 from sim.audit import telling
@@ -11,13 +10,14 @@ from sim.audit.audit import Audit, audit
 from sim.audit.document import document
 from sim.audit.findings import findings
 from sim.report.audit import write_audit
+from sim.report.page import check_report
 from sim.studies.pool import workers
 
 
 def run_audit(source: str, files: list[Path], report: Path | None, as_json: bool) -> None:
     site = load_site(source)
     if report:
-        _check_report(report, [locate(source), *files])
+        check_report(report, [locate(source), *files])
     with workers() as run, progress_bar() as open_bar:
         series = read_log(site, files, open_bar("reading"))
         result = audit(site, series, run, open_bar, place=files[0])
@@ -30,14 +30,6 @@ def run_audit(source: str, files: list[Path], report: Path | None, as_json: bool
         return
     _show(result)
     console.print(f"\nThe report is in {report}." if report else "\nFor charts, add --report audit.html.")
-
-
-def _check_report(report: Path, inputs: list[Path]) -> None:
-    """Before the work, so that a bad path does not cost a long run."""
-    if not report.parent.is_dir() or report.is_dir():
-        raise InputError(report, "cannot be written", "Give --report a file in a folder that exists.")
-    if report.exists() and any(path.exists() and report.samefile(path) for path in inputs):
-        raise InputError(report, "is one of the inputs", "Choose another name for --report.")
 
 
 def _show(result: Audit) -> None:

@@ -1,6 +1,6 @@
 """`size`, for a cluster."""
 
-from controller.cli.output import console, errors, number, print_json, table
+from controller.cli.output import console, number, print_json, progress_lines, table
 from sim.cluster.backtest import ClusterSetting
 from sim.cluster.sizing import SHRUNK, size_cluster
 from sim.report.designs import PART_NAMES, appraisal_document
@@ -9,7 +9,8 @@ from sim.studies.pool import workers
 
 
 def run_size_cluster(setting: ClusterSetting, method: Method, seed: int, scheduler: str | None, as_json: bool) -> None:
-    with workers(scheduler) as run, errors.status("sizing each site, and then the cluster"):
+    with workers(scheduler) as run, progress_lines() as tell:
+        tell("sizing each site, and then the cluster")
         alone, together = size_cluster(setting, method, seed, run)
     file, both = setting.cluster.file, (alone, together)
     saved = {part: 1 - together.size(part) / alone.size(part) for part in SHRUNK if alone.size(part)}

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import get_args
 
 from controller.cli.options import one_of
-from controller.cli.output import console, errors, print_json
+from controller.cli.output import console, print_json, progress_lines
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.cli.loading import load_setting
@@ -25,13 +25,15 @@ def _totals(setting: Setting) -> Totals:
 def run_tune(name: str, goal: str, how: str, seed: int, scheduler: str | None, as_json: bool) -> None:
     setting = load_setting(name)
     site = setting.site
-    with workers(scheduler) as run, errors.status("searching"):
+    with workers(scheduler) as run, progress_lines() as tell:
+        tell("searching")
         aim = one_of("--goal", goal, get_args(Goal))
         listed = shortlist(setting, aim, one_of("--method", how, METHODS), seed)
         # empc takes longest, so it begins first.
         others = {name: site.control.model_copy(update={"strategy": name}) for name in _OTHERS}
         controls = list(dict.fromkeys([others["empc"], *others.values(), *listed]))
         pieces = [(replace(setting, site=site.replace(control=control)),) for control in controls]
+        tell("backtesting")
         results_of = dict(zip(controls, run(_totals, pieces), strict=True))
     rules = [*listed, others["load-following"], others["cycle-charging"]] if len(listed) > 1 else listed
     tuned = min(rules, key=lambda control: measure(site, year_of(setting, results_of[control]), aim))

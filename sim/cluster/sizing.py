@@ -7,7 +7,9 @@ from math import ceil
 import numpy as np
 
 from controller.site.sizing import Part, Sizing
+from sim.backtest.setting import Setting
 from sim.cluster.backtest import ClusterSetting, backtest_cluster
+from sim.sizing.ageing import FADING
 from sim.sizing.appraisal import Appraisal, appraise
 from sim.sizing.design import Catalogue, Design, Purchase
 from sim.sizing.operation import resized, year_of
@@ -54,13 +56,26 @@ def size_cluster(setting: ClusterSetting, method: Method, seed: int, run: Map) -
     cheapest allowed point is run in turn. Only a design that was run is given.
     """
     pieces = [(each, method, seed) for each in setting.settings.values()]
-    alone = Together(dict(zip(setting.settings, run(best_design, pieces), strict=True)), 0.0)
+    alone = Together(dict(zip(setting.settings, run(_alone, pieces), strict=True)), 0.0)
     tried = dict(zip(_FIRST_SHARES, run(_clustered, [(setting, alone, s) for s in _FIRST_SHARES]), strict=True))
     for _ in range(_REFINEMENTS):
         guesses = [_cheapest_allowed(tried, margin * alone.unserved_share) for margin in (1.0, 0.93)]
         fresh = [shares for shares in dict.fromkeys(guesses) if shares not in tried]
         tried |= zip(fresh, run(_clustered, [(setting, alone, shares) for shares in fresh]), strict=True)
     return alone, min(tried.values(), key=lambda each: (max(each.unserved_share - alone.unserved_share, 0), each.npc))
+
+
+def _alone(setting: Setting, method: Method, seed: int) -> Appraisal:
+    """On the cluster's stretch, which stands for every year, since only that one is run with the neighbours."""
+    catalogue = Catalogue(setting.site)
+    sizing = catalogue.sizing
+    steady: dict[str, object] = {"start": None, "end": None, "load_growth_per_year": 0.0, "grid_changes": {}}
+    for part in FADING:
+        changes = {"end_of_life_health": 1.0} if part == "battery" else {"fade_per_year": 0.0}
+        steady[part] = tuple(product.model_copy(update=changes) for product in sizing.products(part))
+    site = setting.site.replace(sizing=sizing.model_copy(update=steady | {"serves_peak": False}), demand=None)
+    best = best_design(replace(setting, site=site), method, seed)
+    return appraise(sizing, catalogue.build(best.design), best.design, best.year)
 
 
 def _clustered(setting: ClusterSetting, alone: Together, shares: Shares) -> Together:

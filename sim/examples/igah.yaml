@@ -1,5 +1,5 @@
 # An off-grid village in Nigeria, with the equipment and the survey of Abah (2021). The series is synthetic: its
-# load is year 5 of the survey below. Hours of the day, prices, rates and the fuel curve's shape are ours.
+# load is year 5 of the survey below. Hours of the day, the dollar's rate and the fuel curve's shape are ours.
 version: 1
 name: igah
 timezone: Africa/Lagos
@@ -56,7 +56,7 @@ simulation:                     # for demo, plant, plan, simulate and compare; `
   series: igah.csv
   start: 2027-02-01 00:00       # earlier rows are history to learn from
 
-demand:                         # for `demand`
+demand:                         # for `demand` and `size`
   daily_variation: 0.2
   step_variation: 0.15
   groups:
@@ -87,10 +87,12 @@ demand:                         # for `demand`
         - {name: welder, watts: 3600, hours: 8, during: *day}
         - {name: mill, watts: 1500, hours: 6, during: *day}
 
-sizing:                         # for `size`; prices are for a kW, or a kWh of battery
-  years: 20
-  interest: 0.12
-  inflation: 0.06
+sizing:                         # for `size`: the thesis's question. Prices are for a kW, or a kWh of battery
+  growth_years: 10              # as far as its survey looks
+  interest: 0.06                # real
+  inflation: 0
+  proposals:
+    - {name: Abah (2021), pv: 78.8, wind: 101, battery: 299, converter: 29, generator: 62}
   pv:
     - {name: 400 W module, unit: 0.4, most: 600, price: 565, upkeep: 0.004, life_years: 20}
   wind:

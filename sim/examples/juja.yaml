@@ -56,11 +56,17 @@ control:
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: juja.csv
   start: 2027-02-01 00:00       # earlier rows are history to learn from
+  end: 2027-02-08 00:00
   initial_fuel_l: {tank: 339.66}    # a level of 0.225 m
 
-sizing:                         # for `size`; prices are for a kW
+sizing:                         # for `size`: the thesis's question. Prices are for a kW
+  end: 2028-02-01 00:00         # a whole year
+  grid_changes: {outages: [], export_kw: 0}     # it sizes with the grid up, and sells nothing
   interest: 0.09
   inflation: 0.0465
   roof_m2: 900
-  pv:                           # with its share of the inverter, and both installed
-    - {name: 340 W module, unit: 0.34, most: 1000, area_m2: 1.96, price: 559, upkeep: 0.005}
+  proposals:
+    - {name: Ndwali (2020), pv: 120.36}
+  pv:                           # with its share of the inverter, which alone is replaced, and both installed
+    - {name: 340 W module, unit: 0.34, most: 1000, area_m2: 1.96, price: 559, upkeep: 0.005,
+       life_years: 15, replacement: 0.397, fade_per_year: 0}

@@ -18,6 +18,8 @@ from sim.studies.demand import year_kw
 
 FIRST_DAY = datetime(2027, 1, 4)
 Columns = dict[str, Floats]
+_DAYS_FOR_SIZING = 28 + 365
+"""Four weeks of history, and a year."""
 
 
 def _drift(random: Generator, count: int, memory: float) -> Floats:
@@ -49,30 +51,53 @@ def _wind(random: Generator, count: int, per_day: int, mean_m_s: float) -> Float
     return np.asarray(np.clip((speed**3 - 2.8**3) / (11**3 - 2.8**3), 0.0, 1.0) * (speed < 22))
 
 
+def _to_a_year(
+    stretch: Callable[[Generator, Floats], Columns], seed: int, days: int, clear: float, dull: float
+) -> Columns:
+    """The first days are drawn by themselves, at a steady clearness. The rest turn `dull` in mid-July."""
+    later = np.arange(days, _DAYS_FOR_SIZING) + FIRST_DAY.timetuple().tm_yday
+    season = (clear + dull) / 2 - (clear - dull) / 2 * np.cos((later - 196) * 2 * np.pi / 365)
+    first, rest = stretch(default_rng(seed), np.full(days, clear)), stretch(default_rng([seed, 1]), season)
+    return {name: np.concatenate([first[name], rest[name]]) for name in first}
+
+
 def timbila() -> Columns:
-    """203 kWh a day, from 3.21 to 12.52 kW on the mean day, and varying by up to 20 % from day to day."""
-    random, days = default_rng(2019), 56
+    """203 kWh a day, from 3.21 to 12.52 kW on the mean day, and varying by up to 20 % from day to day.
+
+    Its dull season and its mean wind of 7.5 m/s are our own.
+    """
     day = _shape({2.5: 0, 4.5: 0, 7.5: 0.55, 12.5: 0.62, 16.5: 0.55, 19.5: 1, 21.5: 0.8, 23.5: 0.2}, 24)
     exponents = np.linspace(0.2, 3, 2801)
     exponent = exponents[np.abs([(3.21 + 9.31 * day**e).sum() - 203 for e in exponents]).argmin()]
-    swing = random.uniform(-0.2, 0.2, days // 2)
-    scale = 1 + random.permutation(np.concatenate([swing, -swing]))
-    return {
-        "load_kw": np.outer(scale, 3.21 + 9.31 * day**exponent).ravel(),
-        "pv_kw": 3.825 * _sun(random, np.clip(0.8 + 0.15 * _drift(random, days, 0.4), 0.2, 1), 24, 12.5),
-        "wind_kw": 14 * _wind(random, days * 24, 24, 7.5),
-    }
+
+    def stretch(random: Generator, season: Floats) -> Columns:
+        days = len(season)
+        swing = random.uniform(-0.2, 0.2, days // 2)
+        scale = 1 + random.permutation(np.concatenate([swing, -swing, np.zeros(days % 2)]))
+        return {
+            "load_kw": np.outer(scale, 3.21 + 9.31 * day**exponent).ravel(),
+            "pv_kw": 3.825 * _sun(random, np.clip(season + 0.15 * _drift(random, days, 0.4), 0.2, 1), 24, 12.5),
+            "wind_kw": 14 * _wind(random, days * 24, 24, 7.5),
+        }
+
+    return _to_a_year(stretch, 2019, 56, clear=0.8, dull=0.6)
 
 
 def juja() -> Columns:
-    """1,090.5 kWh a day with a peak of 64.26 kW at 10:00. The hours from 07:00 to 18:00 take 644.2 kWh."""
-    random, days = default_rng(2020), 35
+    """1,090.5 kWh a day with a peak of 64.26 kW at 10:00. The hours from 07:00 to 18:00 take 644.2 kWh.
+
+    July is its dullest month, with 4.4 kWh/m2 a day.
+    """
     working = np.array([48, 57, 62, 64.26, 63, 60, 58, 61, 61, 58, 52])
     working[working < 64] *= (644.2 - 64.26) / (working.sum() - 64.26)
     rest = np.array([44.0, 42, 40, 37, 34, 31, 30, 29, 29, 29, 30, 33, 39])
     day = np.roll(np.concatenate([working, rest * (1090.5 - 644.2) / rest.sum()]), 7)
-    clearness = np.clip(0.82 + 0.14 * _drift(random, days, 0.4), 0.2, 1)
-    return {"load_kw": np.tile(day, days), "pv_kw": 120.36 * _sun(random, clearness, 24, 12.5)}
+
+    def stretch(random: Generator, season: Floats) -> Columns:
+        clearness = np.clip(season + 0.14 * _drift(random, len(season), 0.4), 0.2, 1)
+        return {"load_kw": np.tile(day, len(season)), "pv_kw": 120.36 * _sun(random, clearness, 24, 12.5)}
+
+    return _to_a_year(stretch, 2020, 35, clear=0.82, dull=0.61)
 
 
 def kigali() -> Columns:
@@ -103,7 +128,7 @@ def kigali() -> Columns:
 
 def _hydro_village(seed: int, homes_kwh: float, businesses_kwh: float, pv_kw: float) -> Columns:
     """The clinic is a sixth of the businesses' published total. The villages lie close, and share their days' cloud."""
-    random, days = default_rng(seed), 28 + 365
+    random, days = default_rng(seed), _DAYS_FOR_SIZING
 
     def demand(points: dict[float, float], kwh: float) -> Floats:
         level = np.tile(_shape(points, 24), days) * np.maximum(1 + 0.12 * _drift(random, days * 24, 0.7), 0.2)

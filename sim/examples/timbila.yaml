@@ -68,34 +68,41 @@ control:
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: timbila.csv
   start: 2027-02-01 00:00       # earlier rows are history to learn from
+  end: 2027-03-01 00:00
   initial_soc: 0.3
 
-sizing:                         # for `size`; prices are for a kW, or a kWh of battery
+sizing:                         # for `size`: the thesis's question. Prices are for a kW, or a kWh of battery
+  end: 2028-02-01 00:00         # a whole year
   interest: 0.09
   inflation: 0.057
+  weights: {cost: 0.2, emissions: 0.2, unserved: 0.2, dumped: 0.2, non_renewable_output: 0.2}
   max_unserved_share: 0.01
+  operating_reserve: 0
   grid_extension: {cost_per_km: 157470, price_per_kwh: 0.125}
+  proposals:
+    - {name: Nair (2019), pv: 3.86, wind: 15.07, battery: 106.53, converter: 12.52, generator: 16}
   pv:
-    - {name: 255 W module, unit: 0.255, most: 300, price: 1210, upkeep: 0.01}
+    - {name: 255 W module, unit: 0.255, most: 100, price: 1210, upkeep: 0.01}
   wind:
-    - {name: 3.5 kW turbine, unit: 3.5, most: 12, price: 1500, upkeep: 0.03, life_years: 20}
+    - {name: 3.5 kW turbine, unit: 3.5, most: 30, price: 1500, upkeep: 0.03}
   battery:                      # one or the other; `changes` are laid over the battery above
-    - {name: lithium, unit: 5, most: 80, price: 300, upkeep: 0.01, replacement: 0.9, life_years: 15}
+    - {name: lithium, unit: 5, most: 40, price: 300, upkeep: 0.01, replacement: 0.9}
     - name: lead-acid
       unit: 5
-      most: 80
+      most: 40
       price: 255
       upkeep: 0.01
       replacement: 0.9
       life_years: 5
       changes: {soc_min: 0.5, charge_efficiency: 0.866, discharge_efficiency: 0.866, cycle_life: 1400,
                 self_discharge_per_month: 0.05, wear_cost_per_kwh: 0.41}
-  converter:
-    - {name: converter, unit: 2.5, most: 16, price: 224, life_years: 20}
+  converter:                    # the thesis fixes this, and the engine
+    - {name: converter, unit: 12.52, least: 1, most: 1, price: 224}
   generator:
     - name: diesel
-      unit: 8
-      most: 2
+      unit: 16
+      least: 1
+      most: 1
       price: 781.25
       upkeep: 0.02
       replacement: 0.88
@@ -103,8 +110,9 @@ sizing:                         # for `size`; prices are for a kW, or a kWh of b
       emissions_g_per_kwh: {CO2: 649, CO: 4.063, NOx: 18.857, SO2: 0.074, VOC: 1.502, PM: 1.338}
     # Where there is gas, add this. Its fuel is counted in MMBtu.
     # - name: micro-turbine
-    #   unit: 8
-    #   most: 2
+    #   unit: 16
+    #   least: 1
+    #   most: 1
     #   price: 3320
     #   upkeep: 0.02
     #   replacement: 0.9

@@ -77,12 +77,16 @@ simulation:                     # for demo, plant, plan, simulate and compare; `
   start: 2027-02-01 00:00       # earlier rows are history to learn from
   end: 2027-03-01 00:00
 
-sizing:                         # for `size`; prices are for a kW, or a kWh of battery
+sizing:                         # for `size`: the thesis's question. Prices are for a kW, or a kWh of battery
+  end: 2028-02-01 00:00         # a whole year
   interest: 0.08
   inflation: 0.02
   max_unserved_share: 0.05
+  serves_peak: false            # loads are shed by priority
   other_capital: 82000          # the village's wires
-  other_per_year: 4700
+  other_per_year: 4100
+  proposals:
+    - {name: Bekele (2024), pv: 57.1, hydro: 23.5, battery: 40, converter: 34.9}
   pv:
     - {name: PV, unit: 1, most: 400, price: 900, upkeep: 0.02}
   hydro:

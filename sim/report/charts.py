@@ -18,6 +18,7 @@ COLOURS = {
 }
 _INK, _ACCENT = "#1c2421", "#17694a"
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 900, 270, 70, 50, 22, 42
+_MOST_LABELS = 26
 
 
 def _ticks(low: float, high: float) -> list[float]:
@@ -96,6 +97,32 @@ def lines(xs: Floats, labels: Mapping[float, str], named: Mapping[str, tuple[Flo
         plot.line(xs, ys, colour)
     plot.parts += [_text(plot.x(at), _HEIGHT - _BOTTOM + 18, label) for at, label in labels.items()]
     return plot.svg({name: colour for name, (_, colour) in named.items()})
+
+
+def columns(
+    labels: Sequence[str],
+    layers: Mapping[str, tuple[Floats, str]],
+    y_unit: str,
+    over: Mapping[str, tuple[Floats, str]] | None = None,
+) -> str:
+    """A stack for each label, with what is negative below the axis, and the lines of `over` across them."""
+    layers, over = {name: layer for name, layer in layers.items() if layer[0].any()}, over or {}
+    stack = np.array([values for values, _ in layers.values()]).reshape(len(layers), len(labels))
+    above, below = np.maximum(stack, 0).cumsum(axis=0), np.minimum(stack, 0).cumsum(axis=0)
+    every = np.concatenate([[0.0], above.ravel(), below.ravel(), *(values for values, _ in over.values())])
+    plot = _Plot((-0.5, len(labels) - 0.5), (every.min(), every.max()), y_unit)
+    width = 0.7 * (plot.x(0.5) - plot.x(-0.5))
+    for layer, (values, colour) in enumerate(layers.values()):
+        for index in np.flatnonzero(values).tolist():
+            end = (above if values[index] > 0 else below)[layer, index]
+            top, bottom = sorted((plot.y(end), plot.y(end - values[index])))
+            size = f'width="{width:.1f}" height="{bottom - top:.1f}"'
+            plot.parts.append(f'<rect x="{plot.x(index) - width / 2:.1f}" y="{top:.1f}" {size} fill="{colour}"/>')
+    for values, colour in over.values():
+        plot.line(np.arange(len(labels), dtype=float), values, colour)
+    every_nth = ceil(len(labels) / _MOST_LABELS)
+    plot.parts += [_text(plot.x(i), _HEIGHT - _BOTTOM + 18, labels[i]) for i in range(0, len(labels), every_nth)]
+    return plot.svg({name: colour for name, (_, colour) in (*layers.items(), *over.items())})
 
 
 def scatter(groups: Mapping[str, Sequence[tuple[float, float]]], x_unit: str, y_unit: str) -> str:

@@ -1,124 +1,123 @@
-"""A sizing study as rows of words and as a report."""
+"""A sizing study as tables for the terminal, and as a report for a funder."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from controller.cli.output import number
-from controller.site.sizing import Part
 from sim.report import charts, page
-from sim.sizing.appraisal import Appraisal, finance
-from sim.sizing.design import Design
-from sim.sizing.finalists import Finalist
-from sim.sizing.sensitivity import Case
-from sim.sizing.size import Scorer
+from sim.report.sizing import inputs, plots, tables, words
+from sim.report.sizing.document import appraisal_document as appraisal_document
+from sim.report.sizing.tables import PART_NAMES as PART_NAMES
+from sim.report.sizing.tables import Rows as Rows
+from sim.report.sizing.tables import Table
+from sim.sizing.study import Findings
 
-Rows = list[list[str]]
-_MOST_DOTS, _MOST_ON_FRONT = 1500, 12
+_YEARS_APART = 5
+_DEMAND, _STAGES, _PROPOSALS = "If demand differs", "All at once, or in stages", "Beside other designs"
+_STRATEGIES = (
+    "Under empc the controller plans ahead. Under a rule it starts engines at thresholds, as most plants do. "
+    "Yearly figures are the mean over the project."
+)
+_UNDER_THE_RULE = "These are under the better of the two threshold rules, with no planning ahead."
 
 
 @dataclass(frozen=True)
-class Study:
-    scorer: Scorer
-    finalists: list[Finalist]
-    front: list[Appraisal]
-    cases: list[Case]
-    notes: list[str]
-
-    @property
-    def break_even_km(self) -> float | None:
-        sizing, best = self.scorer.sizing, self.finalists[0].best
-        if sizing.grid_extension is None:
-            return None
-        money, line = finance(sizing), sizing.grid_extension
-        served_kwh = best.year.load_kwh - best.year.unserved_kwh
-        return money.break_even_km(best.npc * money.recovery_factor, served_kwh, line.price_per_kwh, line.cost_per_km)
-
+class Study(Findings):
     def tables(self) -> dict[str, tuple[list[str], Rows]]:
-        chosen, parts = self.finalists[0], self.scorer.catalogue.parts
-        columns = {"empc": chosen.under_empc, "Best rule": chosen.under_rule}
-        if self.scorer.baseline:
-            columns["Baseline"] = self.scorer.baseline
-        names = [PART_NAMES[part] for part in parts]
-        found = {
-            "The design": (["", "Product", "Units", "Size"], _purchases(chosen.best.design)),
-            "What it costs and does": (["", *columns], _figures(columns, self.scorer.setting.site.currency)),
-            "Finalists": (
-                [*names, "Cost, rule", "Cost, empc"],
-                [[*_sizes(f.best), number(f.under_rule.npc, 0), number(f.under_empc.npc, 0)] for f in self.finalists],
-            ),
-        }
-        if self.front:
-            shown = self.front[:: -(-len(self.front) // _MOST_ON_FRONT)]
-            rows = [[*_sizes(each), number(each.npc, 0), number(self.scorer.rival(each), 2)] for each in shown]
-            found["Along the Pareto front, under the rule"] = [*names, "Cost", self.scorer.rival_name], rows
-        if self.cases:
-            rows = [[case.change, *_sizes(case.best), number(case.best.npc, 0)] for case in self.cases]
-            found["Sensitivity, under the rule"] = ["", *names, "Cost"], rows
-        return found
+        return {title: (each.headings, each.rows) for title, each in chief_tables(self).items()}
 
 
-PART_NAMES: dict[Part, str] = {
-    "pv": "PV, kW",
-    "wind": "Wind, kW",
-    "hydro": "Hydro, kW",
-    "battery": "Battery, kWh",
-    "converter": "Converter, kW",
-    "generator": "Generator, kW",
-}
-
-
-def _sizes(result: Appraisal) -> list[str]:
-    return [f"{purchase.size:,.6g}" for purchase in result.design.values()]
-
-
-def _purchases(design: Design) -> Rows:
-    return [[PART_NAMES[part], p.product.name, f"{p.units:,}", f"{p.size:,.6g}"] for part, p in design.items()]
-
-
-def _figures(columns: Mapping[str, Appraisal], currency: str) -> Rows:
-    results = list(columns.values())
-
-    def row(label: str, values: Sequence[float], digits: int = 0) -> list[str]:
-        return [label, *(number(value, digits) for value in values)]
-
-    rows = [row(f"Net present cost, {currency}", [r.npc for r in results])]
-    rows += [row(f"  {item}", [r.costs[item] for r in results]) for item in results[0].costs]
-    rows += [
-        row(f"Cost of a kWh, {currency}", [r.cost_per_kwh for r in results], 3),
-        row("Renewable, %", [100 * r.renewable_fraction for r in results], 1),
-        row("Unserved, %", [100 * r.unserved_share for r in results], 2),
-        row("Dumped, %", [100 * r.dumped_share for r in results], 1),
-        row("Fuel, L a year", [r.year.fuel_l for r in results]),
-        row("Generator hours a year", [r.year.generator_hours for r in results]),
-    ]
-    gases = results[0].emissions_kg
-    return rows + [row(f"{gas}, kg a year", [r.emissions_kg.get(gas, 0) for r in results], 1) for gas in gases]
-
-
-def write_design_report(path: Path, study: Study) -> None:
-    scorer, best = study.scorer, study.finalists[0].best
-    tables = [(name, page.table(*content)) for name, content in study.tables().items()]
-    near = [r for r in scorer.seen.values() if scorer.allows(r) and r.npc <= best.npc + abs(best.npc)]
-    groups = {"Tried": near[:: 1 + len(near) // _MOST_DOTS], "Pareto front": study.front, "Chosen": [best]}
-    dots = {name: [(scorer.rival(r), r.npc) for r in results] for name, results in groups.items() if results}
-    currency = scorer.setting.site.currency
-    plots = {
-        f"Net present cost, {currency}": charts.bars(best.costs),
-        "Designs that serve enough load": charts.scatter(dots, scorer.rival_name, f"Net present cost, {currency}"),
+def chief_tables(found: Findings) -> dict[str, Table]:
+    last = found.scorer.sizing.years
+    some_years = {1, *range(_YEARS_APART, last, _YEARS_APART), last, found.life.worst_year}
+    every = {
+        "The design": tables.design(found),
+        "What it costs and does": tables.figures(found),
+        "Some of its years": tables.by_year(found, some_years),
+        "What it returns": tables.paying_back(found),
+        "The tariff that breaks even": tables.tariffs(found),
+        **{f"{title}, under the rule": each for title, each in _comparisons(found).items()},
+        "Finalists": tables.finalists(found),
     }
-    sections = dict(tables[:2]) | plots | dict(tables[2:])
-    if study.cases:
-        sections[f"Net present cost in each case, {currency}"] = charts.bars(
-            {c.change: c.best.npc for c in study.cases}
-        )
-    page.write_report(path, f"A design for {scorer.setting.site.name}", " ".join(study.notes), sections)
+    if found.front:
+        every["Along the Pareto front, under the rule"] = tables.front(found)
+    if found.cases:
+        every["Sensitivity, under the rule"] = tables.cases(found)
+    return {title: each for title, each in every.items() if each.rows}
 
 
-def appraisal_document(result: Appraisal) -> dict[str, Any]:
-    design = {
-        part: {"product": p.product.name, "units": p.units, "kwh" if part == "battery" else "kw": p.size}
-        for part, p in result.design.items()
+def write_design_report(path: Path, study: Findings) -> None:
+    site = study.scorer.setting.site
+    warned = list(words.warnings(study))
+    sections = {
+        "In short": page.paragraphs(words.gist(study), strong=True) + page.paragraphs(warned),
+        "The design": _html(tables.design(study)) + page.paragraphs([_STRATEGIES]) + _html(tables.figures(study)),
+        **_operation(study),
+        **_money(study),
+        **_alternatives(study),
+        "Inputs and their sources": "".join(
+            map(_html, (inputs.inputs(study), inputs.products(study), inputs.survey(site)))
+        ),
+        "How this was worked out": page.paragraphs(
+            note for note in (*study.notes, *study.scorer.setting.series.notes) if note not in warned
+        ),
     }
-    return asdict(replace(result, design={})) | {"design": design, "year": result.year._asdict()}
+    lead = f"Every figure is simulated from the inputs at the end. Money is in {site.currency}, at today's prices."
+    page.write_report(path, f"A design for {site.name}", lead, {name: html for name, html in sections.items() if html})
+
+
+def _html(table: Table) -> str:
+    return page.table(*table) if table.rows else ""
+
+
+def _operation(found: Findings) -> dict[str, str]:
+    backtested = list(found.finalists[0].backtests)
+    firm = "Firm supply is what can be called on after dark and with no wind."
+    return {
+        "Load and peak": page.paragraphs([firm]) + plots.peaks(found) + plots.mean_day(found),
+        "Yield": _html(plots.yields(found)),
+        "Energy by month": "".join(plots.months(found, year) for year in backtested),
+        "A typical week, in year 1": plots.week(found, 1, worst=False),
+        f"The worst week, in year {backtested[-1]}": plots.week(found, backtested[-1], worst=True),
+        "Year by year": _html(tables.by_year(found)),
+    }
+
+
+def _money(found: Findings) -> dict[str, str]:
+    sizing = found.scorer.sizing
+    timing = ["The first capital is paid in year 0, and all else at the end of its year. Loans and taxes are left out."]
+    if not sizing.tariff_per_kwh:
+        timing.append("No tariff was given, so this has costs alone.")
+    return {
+        "Net present cost by component": _html(tables.components(found)),
+        "Cash flow": page.paragraphs([" ".join(timing)]) + plots.cash(found) + _html(tables.cash(found)),
+        "What it returns": _html(tables.paying_back(found)),
+        "The tariff that breaks even": _html(tables.tariffs(found)),
+    }
+
+
+def _comparisons(found: Findings) -> dict[str, Table]:
+    columns = {}
+    if found.demands:
+        demands = {"Half": found.demands["half"], "As expected": found.best_under_rule, "Twice": found.demands["twice"]}
+        columns[_DEMAND] = demands
+    if "staged" in found.ways:
+        columns[_STAGES] = {"All at once": found.ways["at_once"], "In stages": found.ways["staged"]}
+    if found.proposals:
+        columns[_PROPOSALS] = {"This design": found.best_under_rule, **found.proposals}
+    return {title: tables.side_by_side(found, each, with_sizes=title != _DEMAND) for title, each in columns.items()}
+
+
+def _alternatives(found: Findings) -> dict[str, str]:
+    sections = {}
+    for title, table in _comparisons(found).items():
+        lead = [words.on_demand(found)] if title == _DEMAND else []
+        sections[title] = page.paragraphs([" ".join([*lead, _UNDER_THE_RULE])]) + _html(table)
+    sections["Finalists"] = _html(tables.finalists(found))
+    estimated = page.paragraphs(["Those far from the best are estimated from a few of their years."])
+    sections["Designs that serve enough load"] = estimated + plots.designs_tried(found)
+    if found.front:
+        sections["Along the Pareto front, under the rule"] = _html(tables.front(found))
+    if found.cases:
+        costs = charts.bars({case.change: case.best.npc for case in found.cases})
+        sections["Sensitivity, under the rule"] = _html(tables.cases(found)) + costs
+    return sections

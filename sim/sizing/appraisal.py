@@ -1,22 +1,30 @@
 """What a design costs over its life, and how well it serves."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import inf
 
+import numpy as np
+
+from controller.arrays import Floats
 from controller.site.model import Site
+from controller.site.settings import StrategyName
 from controller.site.sizing import Part, Sizing
-from sim.sizing.design import Design, Purchase
+from sim.sizing.design import Addition, Design, Purchase
+from sim.sizing.life import Life
 from sim.sizing.money import Finance
 from sim.sizing.operation import Year
+from sim.sizing.payments import ITEMS
 
 _NOT_ALLOWED = 1e3
-"""Added to the score of a design that leaves too much unserved. The search is led back by how much too much."""
+"""Added to the score of a design that falls short. The search is led back by how far it does."""
 
 
 @dataclass(frozen=True)
 class Appraisal:
     design: Design
     year: Year
+    """The first. The shares below are of the whole life."""
     costs: dict[str, float]
     """What each item is worth today. Salvage is negative."""
     npc: float
@@ -25,7 +33,20 @@ class Appraisal:
     dumped_share: float
     renewable_fraction: float
     emissions_kg: dict[str, float]
-    """In a year."""
+    """In the mean year."""
+    worst_unserved_share: float = 0.0
+    peak_cover: float = inf
+    """Firm supply as a share of the year's peak, in the year where that is least."""
+    renewable_output_share: float = 0.0
+    additions: tuple[Addition, ...] = ()
+    strategy: StrategyName = "load-following"
+    life: Life | None = None
+    """Only where every year was run."""
+
+
+def life_of(result: Appraisal) -> Life:
+    assert result.life is not None, "a sketch has no years"
+    return result.life
 
 
 def finance(sizing: Sizing) -> Finance:
@@ -33,6 +54,7 @@ def finance(sizing: Sizing) -> Finance:
 
 
 def appraise(sizing: Sizing, site: Site, design: Design, year: Year) -> Appraisal:
+    """With one year standing for all, and each replacement paid on its day."""
     money = finance(sizing)
     capital, upkeep, replacements, salvage = sizing.other_capital, sizing.other_per_year, 0.0, 0.0
     for part, purchase in design.items():
@@ -43,26 +65,71 @@ def appraise(sizing: Sizing, site: Site, design: Design, year: Year) -> Appraisa
         salvage += money.salvage(product.replacement * price, life_years)
     costs = {"capital": capital, "upkeep": money.yearly(upkeep), "fuel and running": money.yearly(year.running_cost)}
     costs |= {"replacements": replacements, "salvage": -salvage}
-    npc, served_kwh = sum(costs.values()), max(year.load_kwh - year.unserved_kwh, 1e-9)
-    given_kwh = served_kwh + year.export_kwh
+    return _summed_up(site, design, year, costs, money.yearly(year.load_kwh - year.unserved_kwh))
+
+
+def appraise_life(
+    sizing: Sizing, site: Site, design: Design, additions: Sequence[Addition], strategy: StrategyName, life: Life
+) -> Appraisal:
+    money, mean = finance(sizing), Year(*np.mean(life.years, axis=0).tolist())
+    costs: dict[str, float] = {item: money.worth(life.payments.total(item)) for item in ITEMS}
+    return replace(
+        _summed_up(site, design, mean, costs, money.worth(served_kwh(life))),
+        year=life.years[0],
+        worst_unserved_share=max(life.unserved_shares),
+        peak_cover=min(firm_kw / max(kw, 1e-9) for firm_kw, kw in zip(life.firm_kw, life.peaks_kw, strict=True)),
+        additions=tuple(additions),
+        strategy=strategy,
+        life=life,
+    )
+
+
+def served_kwh(life: Life) -> Floats:
+    """By year, from year 0."""
+    return np.array([0.0, *(year.load_kwh - year.unserved_kwh for year in life.years)])
+
+
+def _summed_up(site: Site, design: Design, year: Year, costs: dict[str, float], discounted_kwh: float) -> Appraisal:
+    npc, unserved_share = sum(costs.values()), year.unserved_kwh / max(year.load_kwh, 1e-9)
+    given_kwh = max(year.load_kwh - year.unserved_kwh, 1e-9) + year.export_kwh
+    non_renewable_kwh = year.generator_kwh + year.import_kwh
     return Appraisal(
         design=design,
         year=year,
         costs=costs,
         npc=npc,
-        cost_per_kwh=npc * money.recovery_factor / served_kwh,
-        unserved_share=year.unserved_kwh / max(year.load_kwh, 1e-9),
+        cost_per_kwh=npc / max(discounted_kwh, 1e-9),
+        unserved_share=unserved_share,
         dumped_share=year.dumped_kwh / (given_kwh + year.dumped_kwh),
-        renewable_fraction=max(1 - (year.generator_kwh + year.import_kwh) / given_kwh, 0.0),
+        renewable_fraction=max(1 - non_renewable_kwh / given_kwh, 0.0),
         emissions_kg=_emissions_kg(site, design, year),
+        worst_unserved_share=unserved_share,
+        renewable_output_share=max(1 - non_renewable_kwh / (given_kwh + year.dumped_kwh), 0.0),
     )
+
+
+def excess_unserved(sizing: Sizing, result: Appraisal) -> float:
+    """By how much the worst year is over the limit, as a share of its load."""
+    excess = max(result.worst_unserved_share, result.unserved_share) - sizing.max_unserved_share
+    return excess if excess > 1e-9 else 0.0
+
+
+def peak_uncovered(sizing: Sizing, result: Appraisal) -> float:
+    """By how much firm supply falls short of a peak and its reserve, as a share of that peak."""
+    lack = 1 + sizing.operating_reserve - result.peak_cover
+    return lack if sizing.serves_peak and lack > 1e-9 else 0.0
 
 
 def score(sizing: Sizing, result: Appraisal, baseline: Appraisal | None) -> float:
     """Less is better."""
-    weights, excess = sizing.weights, result.unserved_share - sizing.max_unserved_share
-    if excess > 1e-9:
-        return _NOT_ALLOWED * (1 + excess) * sum(weights.__dict__.values())
+    shortfall = excess_unserved(sizing, result) + peak_uncovered(sizing, result)
+    penalty = _NOT_ALLOWED * (1 + shortfall) * sum(sizing.weights.__dict__.values()) if shortfall else 0.0
+    return penalty + objective(sizing, result, baseline)
+
+
+def objective(sizing: Sizing, result: Appraisal, baseline: Appraisal | None) -> float:
+    """The weighted sum, whether or not the design keeps to the limits."""
+    weights = sizing.weights
     # With no baseline, a kWh at 1 and a kg of CO2 for each kWh set the scales.
     npc, co2_kg = (baseline.npc, baseline.emissions_kg["CO2"]) if baseline else (0.0, 0.0)
     return (
@@ -71,6 +138,7 @@ def score(sizing: Sizing, result: Appraisal, baseline: Appraisal | None) -> floa
         + weights.unserved * result.unserved_share
         + weights.dumped * result.dumped_share
         + weights.non_renewable * (1 - result.renewable_fraction)
+        + weights.non_renewable_output * (1 - result.renewable_output_share)
     )
 
 
@@ -78,7 +146,7 @@ def _life_years(part: Part, purchase: Purchase, site: Site, year: Year) -> float
     """By age, cycles or hours, whichever ends it first."""
     product, worn_years = purchase.product, inf
     if part == "generator" and product.life_hours and year.generator_hours:
-        worn_years = product.life_hours / year.generator_hours
+        worn_years = product.life_hours * max(purchase.engines, 1) / year.generator_hours
     for bank in site.batteries if part == "battery" and year.battery_kwh else ():
         worn_years = (bank.cycle_life or inf) * bank.usable_kwh * bank.discharge_efficiency / year.battery_kwh
     return max(min(product.life_years, worn_years), 0.01)

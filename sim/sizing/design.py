@@ -1,13 +1,14 @@
 """A choice of products, and the site that it makes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from controller.errors import InputError, first_wrong
+from controller.site.battery import Battery
 from controller.site.model import Site
-from controller.site.sizing import PARTS, Part, Product
+from controller.site.sizing import MOST_ENGINES, PARTS, Part, Product, Proposal
 from controller.site.wiring import Asset
 from sim.sizing.search import Point
 
@@ -20,6 +21,7 @@ _GROWS_WITH_SIZE: dict[Part, tuple[str, ...]] = {
     "generator": ("rated_kw", "min_kw", "fuel_l_per_hour"),
 }
 """The first is the size itself."""
+_OF_ONE_UNIT = {"name", "devices", "tank"}
 
 
 class Purchase(NamedTuple):
@@ -30,8 +32,32 @@ class Purchase(NamedTuple):
     def size(self) -> float:
         return self.product.unit * self.units
 
+    @property
+    def engines(self) -> int:
+        """For a generator."""
+        return min(self.units, 1 if self.product.is_one_engine else MOST_ENGINES)
+
 
 Design = dict[Part, Purchase]
+
+
+class Addition(NamedTuple):
+    """More of a product that the design has."""
+
+    year: int
+    """The first in which it serves. It is paid for at the end of the one before."""
+    part: Part
+    units: int
+
+
+def as_of(year: int, design: Design, additions: Sequence[Addition]) -> Design:
+    """All that has been bought by then."""
+    grown = dict(design)
+    for addition in additions:
+        if addition.year <= year:
+            bought = grown[addition.part]
+            grown[addition.part] = Purchase(bought.product, bought.units + addition.units)
+    return grown
 
 
 class Catalogue:
@@ -66,23 +92,41 @@ class Catalogue:
             design[part] = Purchase(product, min(max(units, product.least), self.sizing.most_units(product)))
         return design
 
+    def proposed(self, proposal: Proposal) -> Design:
+        """Each part is one unit of just the size that is proposed, and each engine likewise."""
+        design = {}
+        for part in self.parts:
+            products, size = self.sizing.products(part), getattr(proposal, part)
+            product = next((each for each in products if each.name == proposal.products.get(part)), products[0])
+            units = proposal.engines if part == "generator" else 1
+            exact = product.model_copy(update={"unit": size / units, "least": 0, "most": units, "one_engine": False})
+            design[part] = Purchase(exact, units) if size else Purchase(product, 0)
+        return design
+
     def build(self, design: Design) -> Site:
         """Unchecked, for speed, and with no tanks: a design is judged as if its fuel always came."""
         changes: dict[str, Any] = {}
         for part, purchase in design.items():
             key = _LISTS.get(part, part)
-            if part == "converter":
-                limits = {"charge_kw": purchase.size, "discharge_kw": purchase.size}
-                assets = [bank.changed(**limits) for bank in changes.get(key, self._plain.batteries)]
+            offered = [product.changes for product in self.sizing.products(part)]
+            kinds = self._kinds[part][offered.index(purchase.product.changes)]
+            if not purchase.units:
+                changes[key] = ()
+            elif part == "converter":
+                changes[key] = tuple(_behind(bank, purchase.size) for bank in changes.get(key, self._plain.batteries))
+            elif part == "generator":
+                changes[key] = _engines(kinds, purchase)
             else:
-                kinds = self._kinds[part][self.sizing.products(part).index(purchase.product)]
-                assets = list(_grown(part, kinds, purchase.size))
-            changes[key] = tuple(assets) if purchase.units else ()
+                changes[key] = tuple(_grown(part, kinds, purchase.size))
+        if changes.get("batteries") == ():
+            # With no battery there is no DC side.
+            arrays = changes.get("pv", self._plain.pv)
+            changes["pv"] = tuple(each.changed(coupling=None) if each.coupling == "dc" else each for each in arrays)
         return Site.model_construct(**self._sections | changes)
 
     def ready_to_run(self, design: Design) -> Site:
         built, tanks = self.build(design), {unit.name: unit.tank for unit in self.site.generators}
-        engines = [unit.changed(tank=tanks[unit.name]) for unit in built.generators]
+        engines = [unit.changed(tank=tanks.get(unit.name, self.site.generators[0].tank)) for unit in built.generators]
         if not (engines and self.site.simulation):
             return built.replace()
         run = self.site.simulation.model_copy(update={"columns": {}})
@@ -91,7 +135,8 @@ class Catalogue:
     def _kinds_of(self, part: Part, index: int, product: Product) -> list[Asset]:
         """The site's own assets of this kind, with the product's changes."""
         assets, place = getattr(self._plain, _LISTS.get(part, part)), f"{self.site.name}: sizing.{part}[{index}]"
-        if not assets or (len(assets) > 1 and part in _LISTS):
+        are_alike = part == "generator" and len({unit.model_dump_json(exclude=_OF_ONE_UNIT) for unit in assets}) == 1
+        if not assets or (len(assets) > 1 and part in _LISTS and not are_alike):
             remedy = f"List one {part.replace('converter', 'battery')} of any size, for the search to scale."
             raise InputError(place, f"the site has {len(assets)} of this kind", remedy)
         try:
@@ -101,6 +146,24 @@ class Catalogue:
         except ValidationError as error:
             wrong = first_wrong(error, f"Use the keys of a {part}.")
             raise InputError(".".join(map(str, (place, "changes", *wrong.at))), wrong.cause, wrong.remedy) from None
+
+
+def _behind(bank: Battery, converter_kw: float) -> Battery:
+    """An inverter's AC rating is the converter's size, and its input limit grows with that."""
+    limits = {"charge_kw": converter_kw, "discharge_kw": converter_kw}
+    if bank.ac_kw:
+        limits["ac_kw"] = converter_kw
+    if bank.ac_kw and bank.input_limit_kw:
+        limits["input_limit_kw"] = bank.input_limit_kw * converter_kw / bank.ac_kw
+    return bank.changed(**limits)
+
+
+def _engines(listed: list[Asset], purchase: Purchase) -> tuple[Asset, ...]:
+    """If the site lists too few, they are numbered copies of its first, whose devices cannot serve them all."""
+    count, first = purchase.engines, listed[0]
+    if count > len(listed):
+        listed = [first.changed(name=f"{first.name[:70]} {number}", devices=()) for number in range(1, count + 1)]
+    return tuple(_grown("generator", listed[:count], purchase.size))
 
 
 def _grown(part: Part, assets: list[Asset], size: float) -> Iterator[Asset]:

@@ -1,54 +1,20 @@
-"""The two threshold rules on a site with one battery and one engine, compiled by numba.
+"""The two threshold rules on a site with one battery, compiled by numba.
 
-This is the only second copy of any dispatch, kept because it is a thousand times as fast as the backtest.
-A property test holds the two to the same results.
+This is the only second copy of any dispatch, kept because it is hundreds of times as fast as the backtest.
+A property test holds the two to the same results. Each step goes as the backtest's does: the rule and the guard
+choose the engines, then the pump and the battery, and then the plant settles what is left.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.arrays import Floats
-from controller.extra import needs
-from controller.site.battery import TAPER_FLOOR
-
-_TINY = 1e-9
-_LIGHT_HOURS = 1 / 6 - _TINY
-
-
-class Equipment(NamedTuple):
-    hours: float
-    cycle_charging: bool
-    stop_soc: float
-    reserve_kwh: float
-    pv_scale: float
-    wind_scale: float
-    hydro_scale: float
-    has_grid: bool = False
-    import_kw: float = 0.0
-    export_kw: float = 0.0
-    export_price: float = 0.0
-    parallel: bool = True
-    capacity_kwh: float = 0.0
-    soc: float = 0.0
-    soc_min: float = 0.0
-    soc_max: float = 1.0
-    charge_kw: float = 0.0
-    discharge_kw: float = 0.0
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    taper_above_soc: float = 1.0
-    taper_below_soc: float = 0.0
-    kept_per_step: float = 1.0
-    fade_per_cycle: float = 0.0
-    rated_kw: float = 0.0
-    least_kw: float = 0.0
-    fuel_l_per_hour: float = 0.0
-    fuel_l_per_kwh: float = 0.0
-    fuel_l_per_kw2h: float = 0.0
-    fuel_price: float = 0.0
-    least_run_steps: float = 0.0
-    pump_kw: float = 0.0
-    pump_need_kw: float = 0.0
-    store_kwh: float = 0.0
+from controller.guard.engines import TINY_KW
+from sim.sizing.compiled import deciding, settling
+from sim.sizing.compiled.compiler import compiled
+from sim.sizing.compiled.engines import Engine, Offer, Records, tables
+from sim.sizing.compiled.equipment import Equipment as Equipment
 
 
 class Sums(NamedTuple):
@@ -64,90 +30,105 @@ class Sums(NamedTuple):
     grid_cost: float
     unserved_kwh: float
     unmet_need_kwh: float
+    engines_cost: float = 0.0
 
 
-_compiled = needs("numba").njit(cache=True, error_model="numpy")
-
-
-def _taper(left: float, width: float) -> float:
-    return 1.0 if width <= 0 or left >= width else TAPER_FLOOR + (1 - TAPER_FLOOR) * max(left, 0.0) / width
-
-
-def _run(e: Equipment, outside: Floats) -> Sums:
+def run(e: Equipment, outside: Floats) -> Sums:
     """Each row of `outside` has the load, PV, wind and hydro, the price, 1 if the grid is up, and perhaps the
     price of exports.
     """
-    soc, store_kwh, cycles, run_steps, starts, stops = e.soc, e.store_kwh / 2, 0.0, 0, 0, 0
-    litres = on_steps = engine = delivered = dumped = bought = sold = bill = unserved = unmet = light_hours = 0.0
-    kw_per_soc, window = e.capacity_kwh / e.hours, e.soc_max - e.soc_min
+    fuel = e.fuel_l_per_hour, e.fuel_l_per_kwh, e.fuel_l_per_kw2h, e.fuel_price
+    engine = Engine(e.rated_kw, e.least_kw, *fuel, e.least_run_steps, e.rated_kw, e.least_kw)
+    offer = Offer(e.fuel_price * e.fuel_l_per_kwh, e.rated_kw - e.least_kw, 0)
+    engines, offers = tables([engine], [offer]) if e.rated_kw else tables([], [])
+    return run_with(e, engines, offers, outside, outside[:, 0].copy(), np.empty(len(outside)))
+
+
+@compiled
+def run_with(e: Equipment, engines: Records, offers: Records, outside: Floats, loads: Floats, grid: Floats) -> Sums:
+    """`loads` stands in for the first column of `outside`, and `grid` is filled with each step's import."""
+    soc, store_kwh, cycles, running, starts, stops = e.soc, e.store_kwh / 2, 0.0, 0, 0, 0
+    litres = on_steps = made = delivered = dumped = bought = sold = bill = unserved = unmet = spent = 0.0
+    run_steps, light_hours, given_kw = np.zeros(len(engines)), np.zeros(len(engines)), np.zeros(len(engines))
+    charging, holds, holds_lately, last_battery_kw = False, False, 0.0, 0.0
+    kw_per_soc = e.capacity_kwh / e.hours
     in_per_soc, out_per_soc = kw_per_soc / e.charge_efficiency, kw_per_soc * e.discharge_efficiency
     for row in range(len(outside)):
-        load_kw, price, grid_up = outside[row, 0], outside[row, 4], outside[row, 5] > 0
-        renewable_kw = e.pv_scale * outside[row, 1] + e.wind_scale * outside[row, 2] + e.hydro_scale * outside[row, 3]
-        import_kw, export_kw = e.import_kw * grid_up, e.export_kw * grid_up
+        pv_kw, others_kw = (
+            e.pv_scale * outside[row, 1],
+            e.wind_scale * outside[row, 2] + e.hydro_scale * outside[row, 3],
+        )
+        price, grid_up = outside[row, 4], outside[row, 5] > 0
+        paid = outside[row, 6] if outside.shape[1] > 6 else e.export_price
         health = max(1 - e.fade_per_cycle * cycles, 0.05)
         room_kw, stored_kw = max(e.soc_max - soc, 0.0) * in_per_soc, max(soc - e.soc_min, 0.0) * out_per_soc
-        top_kw = e.charge_kw * _tapered(e.soc_max - soc, e.soc_max - e.taper_above_soc)
-        in_kw = min(top_kw, room_kw * health)
-        out_kw = min(e.discharge_kw * _tapered(soc - e.soc_min, e.taper_below_soc - e.soc_min), stored_kw)
-        free_kw = min(out_kw, max(stored_kw - e.reserve_kwh / e.hours * (grid_up or not e.has_grid), 0.0))
-        urgent_kw = e.pump_need_kw * (store_kwh < e.pump_need_kw * e.hours - _TINY)
-        net_kw = load_kw + urgent_kw - renewable_kw
+        now = deciding.see(e, loads[row], pv_kw, others_kw, grid_up, soc, room_kw * health, stored_kw, store_kwh)
+        net_kw = now.load_kw + now.urgent_kw - now.renewable_kw
 
-        formed = grid_up or e.capacity_kwh > 0 or e.hydro_scale > 0
-        charging_on = e.cycle_charging and e.capacity_kwh > 0 and soc < min(e.stop_soc, e.soc_max - 0.002)
-        staying = run_steps > 0 and (run_steps < e.least_run_steps or (charging_on and net_kw - urgent_kw > import_kw))
-        wanted = net_kw - import_kw - free_kw > _TINY or staying or not formed
-        may_run = e.rated_kw > 0 and (e.parallel or not grid_up)
-        # The guard stops an engine that has nowhere to put its minimum load, unless the lights need it.
-        taken_kw = load_kw + export_kw + top_kw * (soc < e.soc_max - 1e-3)
-        light_hours = light_hours + e.hours if run_steps > 0 and taken_kw < 0.9 * e.least_kw else 0.0
-        needed = load_kw - renewable_kw - import_kw - out_kw > _TINY or not formed
-        on = may_run and (needed if light_hours >= _LIGHT_HOURS else wanted)
-        starts, stops = starts + (on and run_steps == 0), stops + (not on and run_steps > 0)
-        run_steps, most_kw, floor_kw = (run_steps + 1) * on, e.rated_kw * on, e.least_kw * on
-        renewable_kw, idle_kw = renewable_kw * (formed or on), renewable_kw * (not (formed or on))
+        wanted_kw, range_kw = min(net_kw, now.free_kw), (0.0, 0.0, 0.0)
+        if len(engines) and (running or now.needs_engine or net_kw + e.reserve_kw - now.import_kw > now.free_kw):
+            before, held = running, deciding.held_engines(e, now, engines, run_steps)
+            spared = deciding.spared_engines(e, now, engines, soc, given_kw, light_hours)
+            running, wanted_kw = deciding.choose_engines(e, now, engines, before, held, spared, soc)
+            started, stopped, cost = settling.switch(engines, before, running, run_steps, given_kw)
+            starts, stops, spent, range_kw = (
+                starts + started,
+                stops + stopped,
+                spent + cost,
+                settling.reach(engines, running),
+            )
+        floor_kw, high_kw, rated_kw = range_kw
+        # PV and wind follow a voltage, and cannot make one.
+        renewable_kw = 0.0 if now.needs_engine and not running else now.renewable_kw
+        pump_kw = deciding.pump_power(e, now, renewable_kw, floor_kw, high_kw, store_kwh) if e.pump_kw else 0.0
+        demand_kw = now.load_kw + pump_kw
 
-        pump_kw = 0.0
-        if e.pump_kw:
-            surplus_kw = floor_kw + renewable_kw - load_kw - in_kw - export_kw
-            spare_kw = max(renewable_kw + import_kw + most_kw + out_kw - load_kw, 0.0)
-            fits_kw = (e.store_kwh - store_kwh) / e.hours + e.pump_need_kw
-            pump_kw = min(max(urgent_kw, surplus_kw), e.pump_kw, fits_kw, spare_kw)
-            store_kwh += (pump_kw - e.pump_need_kw) * e.hours
-            unmet, store_kwh = unmet + max(-store_kwh, 0.0), max(store_kwh, 0.0)
-        demand_kw = load_kw + pump_kw
+        battery_kw = deciding.within_limits(now, wanted_kw, demand_kw, renewable_kw, floor_kw, high_kw)
+        if e.transfer_switch:
+            lack_kw, rests_empty = (
+                demand_kw - renewable_kw,
+                stored_kw <= 0 and last_battery_kw <= deciding.IDLE * e.discharge_kw,
+            )
+            holds, holds_lately = deciding.is_held(e, now, battery_kw, lack_kw, rests_empty, holds, holds_lately)
+            mode_kw, charging = deciding.power_in_mode(e, now, battery_kw, lack_kw, high_kw, holds, charging)
+            battery_kw = deciding.within_limits(now, mode_kw, demand_kw, renewable_kw, floor_kw, high_kw)
+        battery_kw = min(battery_kw, stored_kw * health)
 
-        battery_kw = net_kw - e.rated_kw if e.cycle_charging and wanted and may_run else min(net_kw, free_kw)
-        battery_kw = min(battery_kw, demand_kw + export_kw - floor_kw - renewable_kw * (not grid_up))
-        battery_kw = max(battery_kw, demand_kw - renewable_kw - import_kw - most_kw)
-        battery_kw = min(max(battery_kw, -in_kw), out_kw, stored_kw * health)
-
-        left_kw = demand_kw - battery_kw - renewable_kw - floor_kw
-        grid_first = price <= e.fuel_price * e.fuel_l_per_kwh
-        engine_kw = floor_kw + min(max(left_kw - import_kw * grid_first, 0.0), most_kw - floor_kw)
-        left_kw -= engine_kw - floor_kw
-        paid = outside[row, 6] if outside.shape[1] > 6 else e.export_price
+        engine_kw, left_kw = floor_kw, demand_kw - battery_kw - renewable_kw - floor_kw
+        if running and left_kw > 0:
+            more_kw = min(deciding.engines_power(e, now, offers, running, left_kw, price), high_kw - floor_kw)
+            engine_kw, left_kw = engine_kw + more_kw, left_kw - more_kw
         # At a loss, only what cannot be curtailed is exported.
-        sold_kw = export_kw if paid >= 0 else min(max(-left_kw - renewable_kw, 0.0), export_kw)
-        grid_kw = min(max(left_kw, -sold_kw), import_kw)
+        sold_kw = now.export_kw if paid >= 0 else min(max(-left_kw - renewable_kw, 0.0), now.export_kw)
+        grid_kw = min(max(left_kw, -sold_kw), now.import_kw)
         left_kw -= grid_kw
 
+        if e.transfer_switch:
+            able_kw = 0.0 if holds else settling.battery_able_kw(e, now, soc, out_per_soc * health)
+            engines_kw = min(rated_kw, e.input_limit_kw)
+            settled = settling.through_switch(e, now, demand_kw, left_kw, able_kw, engines_kw, grid_kw, charging)
+            battery_kw, engine_kw, grid_kw, left_kw = settled
+        elif left_kw > TINY_KW and e.cut_out_soc < e.soc_min:
+            more_kw = min(left_kw, settling.battery_able_kw(e, now, soc, out_per_soc * health) - battery_kw)
+            battery_kw, left_kw = battery_kw + more_kw, left_kw - more_kw
+
+        if running:
+            count, burnt, cost = settling.burn(e, engines, offers, running, engine_kw, range_kw, given_kw)
+            on_steps, litres, spent = on_steps + count, litres + burnt, spent + cost * e.hours
         if battery_kw:
             drawn = battery_kw / (health * (out_per_soc if battery_kw > 0 else in_per_soc))
-            soc, cycles = soc - drawn, cycles + max(drawn, 0.0) / window
-        soc *= e.kept_per_step
-        litres += on * e.fuel_l_per_hour + (e.fuel_l_per_kwh + e.fuel_l_per_kw2h * engine_kw) * engine_kw
-        on_steps, engine, delivered = on_steps + on, engine + engine_kw, delivered + max(battery_kw, 0.0)
-        unserved, dumped = unserved + max(left_kw, 0.0), dumped + max(-left_kw, 0.0) + idle_kw
-        bought, sold = bought + max(grid_kw, 0.0), sold + max(-grid_kw, 0.0)
+            soc, cycles = soc - drawn, cycles + max(drawn, 0.0) / (e.soc_max - e.soc_min)
+        soc, last_battery_kw = soc * e.kept_per_step, battery_kw
+        dark = left_kw / demand_kw if left_kw > 0 else 0.0
+        if e.pump_kw:
+            store_kwh += (pump_kw * (1 - dark) - e.pump_need_kw) * e.hours
+            unmet, store_kwh = unmet + max(-store_kwh, 0.0), max(store_kwh, 0.0)
+        made, delivered, unserved = made + engine_kw, delivered + max(battery_kw, 0.0), unserved + dark * loads[row]
+        dumped += max(pv_kw + others_kw + battery_kw + engine_kw + grid_kw - demand_kw * (1 - dark), 0.0)
+        grid[row], bought, sold = grid_kw, bought + max(grid_kw, 0.0), sold + max(-grid_kw, 0.0)
         bill += grid_kw * (price if grid_kw > 0 else paid)
     h = e.hours
     return Sums(
-        litres * h, starts, stops, on_steps * h, engine * h, delivered * h, dumped * h,
-        bought * h, sold * h, bill * h, unserved * h, unmet,
+        litres * h, starts, stops, on_steps * h, made * h, delivered * h, dumped * h,
+        bought * h, sold * h, bill * h, unserved * h, unmet, spent,
     )  # fmt: skip
-
-
-_tapered = _compiled(_taper)
-run = _compiled(_run)

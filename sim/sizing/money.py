@@ -3,6 +3,14 @@
 from math import ceil
 from typing import NamedTuple
 
+import numpy as np
+from scipy.optimize import brentq
+
+from controller.arrays import Floats
+
+_RATES_TRIED = np.geomspace(0.1, 101, 400) - 1
+"""An internal rate of return is sought from -90 % to 10,000 %."""
+
 
 class Finance(NamedTuple):
     years: int
@@ -21,6 +29,10 @@ class Finance(NamedTuple):
     def today(self, amount: float, year: float) -> float:
         return float(amount * (1 + self.real_rate) ** -year)
 
+    def worth(self, by_year: Floats) -> float:
+        """What payments at the start, and then at the end of each year, are worth today."""
+        return _worth(self.real_rate, by_year)
+
     def yearly(self, amount: float) -> float:
         """What a payment at the end of every year is worth today."""
         return amount / self.recovery_factor
@@ -38,3 +50,26 @@ class Finance(NamedTuple):
 
     def _lives(self, life_years: float) -> int:
         return ceil(self.years / life_years - 1e-9)
+
+
+def _worth(rate: float, by_year: Floats) -> float:
+    return float(by_year @ (1 + rate) ** -np.arange(len(by_year), dtype=float))
+
+
+def internal_rate(by_year: Floats) -> float | None:
+    """The lowest rate above which a cash flow stops being worth something. None if it never is, or always."""
+    gains = [_worth(rate, by_year) > 0 for rate in _RATES_TRIED]
+    for index in range(len(gains) - 1):
+        if gains[index] and not gains[index + 1]:
+            return float(brentq(_worth, _RATES_TRIED[index], _RATES_TRIED[index + 1], args=(by_year,)))
+    return None
+
+
+def payback_years(by_year: Floats) -> float | None:
+    """Until the running sum is out of debt for good, so a replacement that undoes it counts. None if it never is."""
+    balance = np.cumsum(by_year)
+    in_debt = np.flatnonzero(balance < -1e-9)
+    if not len(in_debt):
+        return 0.0
+    last = int(in_debt[-1])
+    return None if last == len(by_year) - 1 else last + float(-balance[last] / by_year[last + 1])

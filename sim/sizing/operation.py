@@ -1,25 +1,29 @@
 """What a site does in a year: by the fast kernel where that covers it, and by the backtest where it does not."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from controller.arrays import Floats
+from controller.economics.costing import Costing
+from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.site.settings import Control
-from controller.strategies.load_following import SETTLE_S
 from controller.units import DAY_S, HOUR_S
+from drivers.points import Lever
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.plant.battery import END_OF_LIFE_HEALTH, MONTH_S
 from sim.plant.ledger import Totals
 from sim.plant.world import World
 from sim.sizing import kernel
+from sim.sizing.billing import MonthlyBills
+from sim.sizing.compiled.engines import Records, tables_of
 
 YEAR_S = 365 * DAY_S
-SOURCES = ("pv", "wind", "hydro")
+SOURCES: tuple[Literal["pv", "wind", "hydro"], ...] = ("pv", "wind", "hydro")
 _FIELDS = frozenset(kernel.Equipment._fields)
 
 
@@ -59,13 +63,19 @@ def year_of(setting: Setting, totals: Totals) -> Year:
     capacity_kwh = sum(battery.capacity_kwh for battery in site.batteries) or 1.0
     wear = sum(b.wear_cost_per_kwh * b.capacity_kwh for b in site.batteries) / capacity_kwh * totals.battery_kwh
     run = totals.cost - wear - totals.lost_value, totals.load_kwh, totals.curtailed_kwh + totals.spilled_kwh
-    return _scaled(site, setting.end - setting.start, totals, *run)
+    needs_kwh_per_day = sum(load.kwh_per_day for load in site.deferrables)
+    return _scaled(needs_kwh_per_day, setting.end - setting.start, totals, *run)
 
 
 def _scaled(
-    site: Site, seconds: float, sums: Totals | kernel.Sums, cost: float, load_kwh: float, dumped_kwh: float
+    needs_kwh_per_day: float,
+    seconds: float,
+    sums: Totals | kernel.Sums,
+    cost: float,
+    load_kwh: float,
+    dumped_kwh: float,
 ) -> Year:
-    needs_kwh = sum(load.kwh_per_day for load in site.deferrables) * seconds / DAY_S
+    needs_kwh = needs_kwh_per_day * seconds / DAY_S
     run = Year(
         running_cost=cost,
         load_kwh=load_kwh + needs_kwh,
@@ -84,24 +94,43 @@ def _scaled(
 
 def left_out(site: Site) -> list[str]:
     """What the site has that the kernel does not model."""
+    engines_beside_grid = site.generators and site.grid and site.topology.engines_beside_grid
+    floor_soc = min((battery.soc_min for battery in site.batteries), default=1.0)
     has = {
-        "a second battery or generator": max(len(site.batteries), len(site.generators)) > 1,
-        "demand charges": site.grid and site.grid.charges,
-        "a tariff's blocks": site.grid and site.grid.has_blocks,
+        "the differences between batteries": len(site.batteries) > 1,
         "full charges": any(battery.full_charge_every_days for battery in site.batteries),
-        "reserve_kw": site.control.reserve_kw,
         "discharge hours": any(battery.discharge_hours for battery in site.batteries),
         "engines' rest, maximum run and quiet hours": any(
             unit.min_rest_minutes or unit.max_run_hours or unit.quiet_hours for unit in site.generators
         ),
+        "the plant's own start rule": any(u.own_rule and u.own_rule.start_soc >= floor_soc for u in site.generators),
+        "a transfer switch with engines beside the grid": engines_beside_grid and site.topology.has_transfer_switch,
+        "a tariff's blocks in the choice between grid and engines": engines_beside_grid
+        and site.grid
+        and site.grid.has_blocks,
         "deferrable loads other than one of variable power with a store": len(site.deferrables) > 1
         or any(load.window or load.least_kw or not load.store_kwh for load in site.deferrables),
     }
     return [what for what, present in has.items() if present]
 
 
+def as_one(batteries: Sequence[Battery]) -> Battery:
+    """The largest, with the capacity and the power of all."""
+    sums = {key: sum(getattr(bank, key) for bank in batteries) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
+    return max(batteries, key=lambda bank: bank.usable_kwh).changed(**sums) if len(batteries) > 1 else batteries[0]
+
+
+class Compiled(NamedTuple):
+    """A site under one rule, as the kernel reads it."""
+
+    equipment: kernel.Equipment
+    engines: Records
+    offers: Records
+    needs_kwh_per_day: float
+
+
 class FastSite:
-    """Runs the kernel for any equipment, on one setting's load and weather. Fuel is always to be had."""
+    """Runs the kernel for any equipment, on one setting's weather. Fuel is always to be had."""
 
     def __init__(self, setting: Setting) -> None:
         site, world = setting.site, World(setting.site, setting.series)
@@ -114,37 +143,67 @@ class FastSite:
         load_kw, *of_grid = np.array([(now.load_kw, now.price, now.grid_up, now.export_price or 0.0) for now in rows]).T
         self.outside: Floats = np.column_stack([load_kw, *per_kw, *of_grid])
         self.step_s, self._seconds = setting.series.step_s, setting.end - setting.start
-        self._load_kwh = float(load_kw.sum()) * self.step_s / HOUR_S
+        self._load_kw = load_kw.copy()
+        self._bills = None
+        if site.grid and (site.grid.charges or site.grid.has_blocks):
+            self._bills = MonthlyBills(site.grid, site.zone, setting.start, self.step_s, len(rows))
 
     def year(self, site: Site, control: Control) -> Year:
-        sums = kernel.run(_equipment(site, control, self.step_s), self.outside)
-        cost = sums.grid_cost + sum(
-            unit.fuel_price * sums.fuel_l
-            + unit.running_cost_per_hour * sums.generator_hours
-            + unit.start_cost * sums.starts
-            + unit.stop_cost * sums.stops
-            for unit in site.generators[:1]
-        )
-        return _scaled(site, self._seconds, sums, cost, self._load_kwh, sums.dumped_kwh)
+        """On the setting's own load, and billed as the backtest is."""
+        year, grid_kw = self._unbilled(self.compile(site, control), self._load_kw)
+        more = self._bills.as_billed(grid_kw) * YEAR_S / self._seconds if self._bills else 0.0
+        return year._replace(running_cost=year.running_cost + more)
+
+    def year_on(self, site: Compiled, load_kw: Floats) -> Year:
+        """On any load, and billed for twelve whole months."""
+        year, grid_kw = self._unbilled(site, load_kw)
+        return year._replace(running_cost=year.running_cost + self._bills.a_year(grid_kw)) if self._bills else year
+
+    def in_whole_months(self, year: Year, grid_kw: Floats) -> Year:
+        """A backtest's year, billed as `year_on` bills."""
+        if self._bills is None:
+            return year
+        more = self._bills.a_year(grid_kw) - self._bills.as_billed(grid_kw) * YEAR_S / self._seconds
+        return year._replace(running_cost=year.running_cost + more)
+
+    def compile(self, site: Site, control: Control) -> Compiled:
+        needs_kwh_per_day = sum(load.kwh_per_day for load in site.deferrables)
+        return Compiled(_equipment(site, control, self.step_s), *tables_of(site, self.step_s), needs_kwh_per_day)
+
+    def _unbilled(self, site: Compiled, load_kw: Floats) -> tuple[Year, Floats]:
+        """With each step's import."""
+        grid_kw = np.empty(len(load_kw))
+        sums = kernel.run_with(site.equipment, site.engines, site.offers, self.outside, load_kw, grid_kw)
+        cost, load_kwh = sums.grid_cost + sums.engines_cost, float(load_kw.sum()) * self.step_s / HOUR_S
+        return _scaled(site.needs_kwh_per_day, self._seconds, sums, cost, load_kwh, sums.dumped_kwh), grid_kw
 
 
 def _equipment(site: Site, control: Control, step_s: float) -> kernel.Equipment:
     assert site.simulation is not None
-    grid = site.grid
     given: dict[str, Any] = {f"{kind}_scale": float(site.rated_kw(kind)) for kind in SOURCES}
-    for asset in (*site.batteries[:1], *site.generators[:1], *filter(None, [grid])):
-        given |= {name: value for name, value in asset.__dict__.items() if name in _FIELDS}
-    for battery in site.batteries[:1]:
+    topology = site.topology
+    if site.batteries:
+        battery = as_one(site.batteries)
+        given |= {name: value for name, value in battery.__dict__.items() if name in _FIELDS and value is not None}
         given["soc"] = site.simulation.initial_soc
         given["kept_per_step"] = (1 - battery.self_discharge_per_month) ** (step_s / MONTH_S)
         given["fade_per_cycle"] = (1 - END_OF_LIFE_HEALTH) / battery.cycle_life if battery.cycle_life else 0.0
-    for unit in site.generators[:1]:
-        given["least_kw"] = unit.least_kw
-        given["least_run_steps"] = float(ceil(max(60 * unit.min_run_minutes, SETTLE_S) / step_s))
     if stores := [load for load in site.deferrables if load.kwh_per_day]:
         given["pump_kw"], given["store_kwh"] = sum(s.rated_kw for s in stores), sum(s.capacity_kwh for s in stores)
         given["pump_need_kw"] = sum(load.kwh_per_day for load in stores) / 24
-    if grid:
-        given |= {"has_grid": True, "parallel": site.topology.engines_beside_grid}
+    if grid := site.grid:
+        premium = Costing(site).imported(0.0)
+        given |= {"import_kw": grid.import_kw, "export_kw": grid.export_kw, "export_price": grid.export_price}
+        given |= {"has_grid": True, "parallel": topology.engines_beside_grid}
+        given |= {"import_premium": premium, "import_weight": site.objective.grid_weight}
+    given |= {name: float(getattr(topology, name)) for name in ("standby_kw", "dc_share", "ac_kw", "input_limit_kw")}
+    has_modes_only = topology.has_transfer_switch and not topology.steers_engines
+    given |= {
+        "reserve_kw": control.reserve_kw,
+        "transfer_switch": has_modes_only,
+        "hybrid": has_modes_only and topology.inverter == "hybrid",
+        "limits_sources": all(Lever.LIMIT in source.levers for source in site.sources),
+        "sets_engines": all(Lever.SETPOINT in unit.levers for unit in site.generators),
+    }
     cycling = control.strategy == "cycle-charging"
     return kernel.Equipment(step_s / HOUR_S, cycling, control.stop_soc, control.reserve_kwh, **given)

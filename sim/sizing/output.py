@@ -36,7 +36,8 @@ def write_site(folder: Path, setting: Setting, source: Path) -> None:
     """`source` is the site file that it was made from, beside which its own profiles lie."""
     site = setting.site
     document: dict[str, Any] = {"version": VERSION}
-    document |= site.model_dump(by_alias=True, exclude_defaults=True, exclude={"customers_file"})
+    read_already: dict[str, Any] = {"customers_file": True, "demand": {"file"}}
+    document |= site.model_dump(by_alias=True, exclude_defaults=True, exclude=read_already)
     document["simulation"] = {k: v for k, v in document["simulation"].items() if k not in _ABOUT_THE_OLD_FILE}
     document["simulation"]["series"] = FILES[1]
     # A part that was not bought can no longer be scaled.

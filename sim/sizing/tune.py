@@ -5,7 +5,6 @@ from functools import cache
 from math import dist
 from typing import Literal
 
-from controller.economics.costing import Costing
 from controller.errors import InputError
 from controller.site.model import Site
 from controller.site.settings import Control
@@ -33,7 +32,7 @@ def tune(setting: Setting, goal: Goal, method: Method, seed: int) -> Control:
 def shortlist(setting: Setting, goal: Goal, method: Method, seed: int) -> list[Control]:
     """The best thresholds by the compiled rules. Where those leave something out, a few for backtests to judge.
 
-    Such a site is searched through simpler ones that stand in for it. Only the exhaustive method lists every choice.
+    For such a site, only the exhaustive method lists every choice.
     """
     site, bounds = setting.site, [(0, _START_STEPS), (0, _STOP_STEPS)]
     if not (site.batteries and site.generators):
@@ -43,41 +42,25 @@ def shortlist(setting: Setting, goal: Goal, method: Method, seed: int) -> list[C
         return [site.control.model_copy(update=dict(own)) for own in dict.fromkeys(_thresholds(site, p) for p in every)]
     fast = FastSite(setting)
 
-    def ranked(stand_in: Site, how: Method) -> list[Point]:
-        @cache
-        def cost(control: tuple[tuple[str, object], ...]) -> float:
-            return measure(stand_in, fast.year(stand_in, site.control.model_copy(update=dict(control))), goal)
+    @cache
+    def cost(control: tuple[tuple[str, object], ...]) -> float:
+        return measure(site, fast.year(site, site.control.model_copy(update=dict(control))), goal)
 
-        tried = search(lambda point: cost(_thresholds(site, point)), bounds, how, seed)
-        return sorted(sorted(tried), key=tried.__getitem__)
-
-    if left_out(site):
-        points = _varied([ranked(stand_in, "exhaustive") for stand_in in _stand_ins(site)])
-    else:
-        points = ranked(site, method)[:1]
+    tried = search(
+        lambda point: cost(_thresholds(site, point)), bounds, "exhaustive" if left_out(site) else method, seed
+    )
+    ranked = sorted(sorted(tried), key=tried.__getitem__)
+    points = _varied(ranked) if left_out(site) else ranked[:1]
     return [site.control.model_copy(update=dict(own)) for own in dict.fromkeys(_thresholds(site, p) for p in points)]
 
 
-def _stand_ins(site: Site) -> list[Site]:
-    """With the batteries as one, and one engine's size: the smallest, the middle one's and the largest.
-
-    The others would step in for a load that it cannot carry, so that load is priced as theirs.
-    """
-    batteries, units = site.batteries, sorted(site.generators, key=lambda unit: unit.rated_kw)
-    sums = {key: sum(getattr(bank, key) for bank in batteries) for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
-    bank = max(batteries, key=lambda bank: bank.usable_kwh).changed(**sums)
-    lost = Costing(site).dearest if len(units) > 1 else site.unserved_cost_per_kwh
-    sizes = {unit.rated_kw: unit for unit in (units[0], units[len(units) // 2], units[-1])}
-    return [site.replace(batteries=(bank,), generators=(unit,), unserved_cost_per_kwh=lost) for unit in sizes.values()]
-
-
-def _varied(rankings: list[list[Point]]) -> list[Point]:
-    """The best of each ranking in turn, passing over any that lies next to one already taken."""
+def _varied(ranked: list[Point]) -> list[Point]:
+    """The best, passing over any that lies next to one already taken."""
     taken: list[Point] = []
-    for turn in range(_SHORTLIST):
-        fresh = (p for p in rankings[turn % len(rankings)] if all(dist(p, other) > _NEXT_TO for other in taken))
-        taken.append(next(fresh))
-    return taken
+    for point in ranked:
+        if all(dist(point, other) > _NEXT_TO for other in taken):
+            taken.append(point)
+    return taken[:_SHORTLIST]
 
 
 def _thresholds(site: Site, point: Point) -> tuple[tuple[str, object], ...]:

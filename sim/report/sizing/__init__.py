@@ -1,0 +1,1 @@
+"""The parts of a sizing study's output. `sim.report.designs` puts them together."""

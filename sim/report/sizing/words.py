@@ -1,0 +1,152 @@
+"""What a sizing study says in sentences: its gist, its warnings, and what it took for granted."""
+
+from collections.abc import Iterator
+
+from controller.site.sizing import MOST_ENGINES
+from controller.units import DAY_S
+from sim.report.sizing.tables import additions_in
+from sim.sizing.appraisal import Appraisal, excess_unserved, life_of, peak_uncovered
+from sim.sizing.design import as_of
+from sim.sizing.operation import left_out
+from sim.sizing.returns import break_even, returns
+from sim.sizing.study import Findings
+
+_MOST_OF_A_YEAR_DAYS = 330
+_PART_WORDS = {
+    "pv": "kW of PV",
+    "wind": "kW of wind",
+    "hydro": "kW of hydro",
+    "battery": "kWh of battery",
+    "converter": "kW of converter",
+}
+
+
+def gist(found: Findings) -> list[str]:
+    sizing, best, baseline = found.scorer.sizing, found.best, found.scorer.baseline
+    currency, first, last = found.scorer.setting.site.currency, found.life.years[0], found.life.years[-1]
+    load = f"{first.load_kwh / 365:,.0f} kWh a day"
+    if last.load_kwh > 1.001 * first.load_kwh:
+        load += f", growing to {last.load_kwh / 365:,.0f}"
+    said = [f"For {load}, build {equipment(best)}. That takes {found.life.payments.total()[0]:,.0f} {currency}."]
+    if years := sorted({addition.year for addition in best.additions}):
+        said.append(f"Then add {'; '.join(f'{additions_in(best, year)} for year {year}' for year in years)}.")
+    tariff = break_even(sizing, best)
+    said.append(
+        f"Over {sizing.years} years it breaks even at {tariff.without_grant:,.3f} {currency} a kWh, or at "
+        f"{tariff.with_grant:,.3f} if a grant pays {tariff.grant_share:.0%} of that capital."
+    )
+    if baseline:
+        saved = returns(sizing, best, baseline)["against_baseline"]
+        said.append(f"The baseline, {baseline_words(found)}, needs {baseline.cost_per_kwh:,.3f}.")
+        if saved.payback_years and saved.irr is not None:
+            said[-1] += (
+                f" Against it the design pays back in {saved.payback_years:.1f} years, at a real IRR of {saved.irr:.1%}."
+            )
+    return said
+
+
+def equipment(result: Appraisal) -> str:
+    parts = [
+        f"{p.size:,.6g} {_PART_WORDS[part]}" for part, p in result.design.items() if p.units and part != "generator"
+    ]
+    if (bought := result.design.get("generator")) and bought.units:
+        parts.append(_engines([bought.size / bought.engines] * bought.engines))
+    return _listed(parts) or "nothing new"
+
+
+def baseline_words(found: Findings) -> str:
+    site, baseline = found.scorer.setting.site, found.scorer.baseline
+    assert baseline is not None
+    supply = ["the grid"] if site.grid else []
+    if baseline.design:
+        supply.append(equipment(baseline))
+    elif site.generators:
+        supply.append(_engines([unit.rated_kw for unit in site.generators]))
+    return f"{_listed(supply)} alone"
+
+
+def warnings(found: Findings) -> Iterator[str]:
+    setting, sizing, best, life = found.scorer.setting, found.scorer.sizing, found.best, found.life
+    if setting.end - setting.start < _MOST_OF_A_YEAR_DAYS * DAY_S:
+        yield "Warning: so short a stretch misses the seasons. Give a whole year before you buy."
+    yield from (note for note in setting.series.notes if note.startswith("Warning: "))
+    if excess_unserved(sizing, best):
+        yield (
+            f"Warning: no design leaves under {sizing.max_unserved_share:.1%} unserved in every year. This one leaves "
+            f"{best.worst_unserved_share:.1%} in year {life.worst_year}. Raise some `most`."
+        )
+    lacks_kw = [peak_kw - firm_kw for peak_kw, firm_kw in zip(life.peaks_kw, life.firm_kw, strict=True)]
+    index = lacks_kw.index(max(lacks_kw))
+    against = f"In year {index + 1} the peak is {life.peaks_kw[index]:,.1f} kW, and firm supply {life.firm_kw[index]:,.1f} kW."
+    if peak_uncovered(sizing, best):
+        remedy = "Raise some `most`, or set `serves_peak: false`."
+        yield f"Warning: no design covers each peak and its reserve of {sizing.operating_reserve:.0%}. {against} {remedy}"
+    elif max(lacks_kw) > 0:
+        yield f"Warning: `serves_peak` is off, so some peaks rest on the weather or are shed. {against}"
+
+
+def notes(found: Findings) -> list[str]:
+    scorer, chosen = found.scorer, found.finalists[0]
+    setting, sizing = scorer.setting, scorer.sizing
+    days, backtested = (setting.end - setting.start) / DAY_S, _listed([str(year) for year in chosen.backtests])
+    said = [
+        f"{len(scorer.seen):,} designs were tried, and the best were run through each of {sizing.years} years, on "
+        f"{days:.4g} days of weather and a load from the {'survey' if setting.site.demand else 'series'}.",
+        f"The design runs under {chosen.site.control.strategy}, and fuel is taken to come whenever it is needed.",
+        f"The backtest ran year{'s' * (len(chosen.backtests) > 1)} {backtested}. The others are the rule's, changed as it changed the worst.",
+        *warnings(found),
+    ]
+    for purchase in as_of(sizing.years, found.best.design, found.best.additions).values():
+        if purchase.product.least < purchase.units == sizing.most_units(purchase.product):
+            said.append(f"{purchase.product.name} is at its upper limit, so more might be better.")
+    said += [
+        f"{product.name} has more than {MOST_ENGINES} units, so they were taken as steps in the size of one engine."
+        for product in sizing.generator
+        if product.is_one_engine and not product.one_engine
+    ]
+    said += [f"The search left out {what}. The finalists' figures do not." for what in left_out(setting.site)]
+    if sizing.grid_changes:
+        said.append(f"The grid differs from the site's in {_listed(list(sizing.grid_changes))}.")
+    said.append(on_stages(found))
+    if scorer.baseline:
+        said.append(f"The baseline has no renewables and no battery: it is {baseline_words(found)}.")
+    if (km := found.break_even_km) is not None:
+        said.append(
+            f"The grid is cheaper if it is within {km:.2f} km." if km > 0 else "The grid is dearer, however near."
+        )
+    return said
+
+
+def on_stages(found: Findings) -> str:
+    if "staged" not in found.ways:
+        return "Building in stages does no better than building all at once."
+    at_once, staged = found.ways["at_once"], found.ways["staged"]
+    capital = [float(life_of(each).payments.total()[0]) for each in (at_once, staged)]
+    said = (
+        f"Building in stages changes the first capital by {capital[1] / (capital[0] or 1.0) - 1:+.0%}, "
+        f"and the net present cost by {(staged.npc - at_once.npc) / abs(at_once.npc or 1.0):+.1%}."
+    )
+    return said if found.best.additions else f"{said} --staged makes that the design."
+
+
+def on_demand(found: Findings) -> str:
+    half, twice = found.demands["half"], found.demands["twice"]
+    currency, limit = found.scorer.setting.site.currency, found.scorer.sizing.max_unserved_share
+    over = [year for year, share in enumerate(life_of(twice).unserved_shares, 1) if share > limit + 1e-9]
+    fares = f"is over its shortage limit from year {over[0]}" if over else "still keeps to its shortage limit"
+    return (
+        f"With half the demand a kWh costs {half.cost_per_kwh:,.3f} {currency}, against "
+        f"{found.best_under_rule.cost_per_kwh:,.3f}. With twice the demand it costs {twice.cost_per_kwh:,.3f}, and the "
+        f"plant {fares}."
+    )
+
+
+def _engines(sizes_kw: list[float]) -> str:
+    if len(sizes_kw) == 1:
+        return f"an engine of {sizes_kw[0]:,.6g} kW"
+    sizes = [f"{kw:,.6g}" for kw in sizes_kw]
+    return f"{len(sizes)} engines of {sizes[0] if len(set(sizes)) == 1 else _listed(sizes)} kW"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

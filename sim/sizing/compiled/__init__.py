@@ -1,0 +1,1 @@
+"""The parts of `sim.sizing.kernel`, each compiled by numba."""

@@ -1,0 +1,12 @@
+"""Compiles with numba, and keeps the result on disk. A division by zero is not checked for, which saves time."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from controller.extra import needs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    return cast(Function, needs("numba").njit(cache=True, error_model="numpy", forceinline=True)(function))

@@ -1,0 +1,192 @@
+"""What the threshold rules and the guard decide in one step."""
+
+from typing import NamedTuple
+
+from controller.arrays import Floats
+from controller.guard.engines import TINY_KW
+from controller.site.battery import TAPER_FLOOR
+from sim.sizing.compiled.compiler import compiled
+from sim.sizing.compiled.engines import Records, add_engines, most_kw, offered_under_kw
+from sim.sizing.compiled.equipment import Equipment
+
+_LIGHT, _LIGHT_HOURS = 0.9, 1 / 6 - TINY_KW
+"""The guard stops an engine that has been under this share of its minimum load for this long."""
+IDLE, _HOLDS_A_DAY, _HOLDS_AT_ONCE = 0.02, 8, 3
+"""As in `controller.guard.charging`."""
+
+
+class Seen(NamedTuple):
+    """What the controller sees."""
+
+    load_kw: float
+    """With the inverter's own use."""
+    renewable_kw: float
+    sun_on_dc_kw: float
+    ac_sources_kw: float
+    grid_up: bool
+    import_kw: float
+    export_kw: float
+    top_kw: float
+    """The battery's charging limit, however little room it has."""
+    in_kw: float
+    out_kw: float
+    free_kw: float
+    """As `out_kw`, but with the operator's reserve kept."""
+    urgent_kw: float
+    needs_engine: bool
+
+
+@compiled
+def taper(left: float, width: float) -> float:
+    return 1.0 if width <= 0 or left >= width else TAPER_FLOOR + (1 - TAPER_FLOOR) * max(left, 0.0) / width
+
+
+@compiled
+def see(
+    e: Equipment,
+    load_kw: float,
+    pv_kw: float,
+    others_kw: float,
+    grid_up: bool,
+    soc: float,
+    room_kw: float,
+    stored_kw: float,
+    store_kwh: float,
+) -> Seen:
+    load_kw, sun_kw = load_kw + e.standby_kw, e.dc_share * pv_kw
+    ac_sources_kw = pv_kw - sun_kw + others_kw
+    renewable_kw = min(sun_kw, e.ac_kw) + ac_sources_kw
+    top_kw = e.charge_kw * taper(e.soc_max - soc, e.soc_max - e.taper_above_soc)
+    out_kw = e.discharge_kw * taper(soc - e.soc_min, e.taper_below_soc - e.soc_min)
+    out_kw = min(out_kw, stored_kw, max(e.ac_kw - sun_kw, 0.0))
+    kept_kwh = e.reserve_kwh if grid_up or not e.has_grid else 0.0
+    import_kw, export_kw = (e.import_kw, e.export_kw) if grid_up else (0.0, 0.0)
+    return Seen(
+        load_kw,
+        renewable_kw,
+        sun_kw,
+        ac_sources_kw,
+        grid_up,
+        import_kw,
+        min(export_kw, max(renewable_kw - load_kw, 0.0)) if e.hybrid else export_kw,
+        top_kw,
+        min(top_kw, room_kw),
+        out_kw,
+        min(out_kw, max(stored_kw - kept_kwh / e.hours, 0.0)),
+        e.pump_need_kw if store_kwh < e.pump_need_kw * e.hours - TINY_KW else 0.0,
+        not (grid_up or e.capacity_kwh > 0 or e.hydro_scale > 0),
+    )
+
+
+@compiled
+def held_engines(e: Equipment, now: Seen, engines: Records, run_steps: Floats) -> int:
+    """The engines that must run on."""
+    held, swap_is_a_break = 0, len(engines) > 1 and not (e.capacity_kwh > 0 or now.grid_up)
+    for index in range(len(engines)):
+        is_settling = run_steps[index] < engines[index].least_run_steps
+        if run_steps[index] and (is_settling or (engines[index].solo and swap_is_a_break)):
+            held |= 1 << index
+    return held
+
+
+@compiled
+def spared_engines(e: Equipment, now: Seen, engines: Records, soc: float, given_kw: Floats, light_hours: Floats) -> int:
+    """The engines that the guard stops for running too lightly. `given_kw` is from the last step."""
+    spared, min_kw = 0, 0.0
+    for index in range(len(engines)):
+        min_kw += engines[index].min_kw if given_kw[index] else 0.0
+    room_kw = now.load_kw + (e.export_kw if now.grid_up else 0.0) + (now.top_kw if soc < e.soc_max - 1e-3 else 0.0)
+    for index in range(len(engines)):
+        seen_light = e.transfer_switch and given_kw[index] < _LIGHT * engines[index].min_kw
+        is_light = given_kw[index] > 0 and (seen_light or room_kw < _LIGHT * min_kw)
+        light_hours[index] = light_hours[index] + e.hours if is_light else 0.0
+        if light_hours[index] >= _LIGHT_HOURS:
+            spared |= 1 << index
+    return spared
+
+
+@compiled
+def choose_engines(
+    e: Equipment, now: Seen, engines: Records, before: int, held: int, spared: int, soc: float
+) -> tuple[int, float]:
+    """The engines that run, and what the rule wants of the battery."""
+    net_kw = now.load_kw + now.urgent_kw - now.renewable_kw
+    battery_kw = min(net_kw, now.free_kw)
+    if now.grid_up and not e.parallel:
+        return 0, battery_kw
+    every, need_kw = (1 << len(engines)) - 1, net_kw + e.reserve_kw - now.import_kw - now.free_kw
+    chosen = add_engines(engines, held, need_kw, every, before, 0, now.needs_engine)
+    if e.cycle_charging:
+        is_charging_on = e.capacity_kwh > 0 and soc < min(e.stop_soc, e.soc_max - 0.002)
+        if not chosen and is_charging_on and net_kw - now.urgent_kw > now.import_kw:
+            chosen = before
+        if chosen:
+            battery_kw = net_kw - most_kw(engines, chosen)
+    if spared or held & ~chosen:
+        # The guard. Otherwise it would find nothing to add.
+        lack_kw = now.load_kw - now.renewable_kw - now.import_kw - now.out_kw
+        chosen = (chosen | held) & ~spared
+        chosen = add_engines(engines, chosen, lack_kw + e.reserve_kw, every & ~spared, before, spared, now.needs_engine)
+        chosen = add_engines(engines, chosen, lack_kw, every, before, spared, now.needs_engine)
+    return chosen, battery_kw
+
+
+@compiled
+def within_limits(
+    now: Seen, wanted_kw: float, demand_kw: float, renewable_kw: float, floor_kw: float, high_kw: float
+) -> float:
+    """The battery's power, with no engine under its least or over its most."""
+    battery_kw = min(wanted_kw, demand_kw + now.export_kw - floor_kw - (0.0 if now.grid_up else renewable_kw))
+    battery_kw = max(battery_kw, demand_kw - renewable_kw - now.import_kw - high_kw)
+    return min(max(battery_kw, -now.in_kw), now.out_kw)
+
+
+@compiled
+def is_held(
+    e: Equipment, now: Seen, wanted_kw: float, net_kw: float, rests_empty: bool, held: bool, lately: float
+) -> tuple[bool, float]:
+    """Whether a hybrid's battery is held back on the grid, and how many of its few holds a day are used up."""
+    lately = max(lately - _HOLDS_A_DAY * e.hours / 24, 0.0)
+    if not (e.hybrid and now.grid_up) or net_kw > now.import_kw:
+        return False, lately
+    is_nearer = held if net_kw <= 0 else 2 * wanted_kw < net_kw
+    if held or not is_nearer:
+        return is_nearer, lately
+    may_begin = not rests_empty and lately <= _HOLDS_AT_ONCE - 1
+    return may_begin, lately + may_begin
+
+
+@compiled
+def power_in_mode(
+    e: Equipment, now: Seen, wanted_kw: float, net_kw: float, high_kw: float, holds: bool, was_charging: bool
+) -> tuple[float, bool]:
+    """For an inverter with no setpoint: the battery's power, and whether engines charge it."""
+    hardest_kw, surplus_kw = net_kw - high_kw, min(net_kw, 0.0)
+    if now.grid_up and e.hybrid:
+        return surplus_kw if holds else net_kw, False
+    if now.grid_up or not high_kw:
+        return wanted_kw, False
+    if not e.hybrid:
+        return hardest_kw, True
+    charging = was_charging or wanted_kw < max(hardest_kw, surplus_kw) - IDLE * high_kw
+    return max(hardest_kw, surplus_kw - e.charge_kw if charging else surplus_kw), charging
+
+
+@compiled
+def pump_power(
+    e: Equipment, now: Seen, renewable_kw: float, floor_kw: float, high_kw: float, store_kwh: float
+) -> float:
+    """What cannot wait, or else the surplus, as far as the store and the supply have room."""
+    surplus_kw = floor_kw + renewable_kw - now.load_kw - now.in_kw - now.export_kw
+    spare_kw = max(renewable_kw + now.import_kw + high_kw + now.out_kw - now.load_kw, 0.0)
+    fits_kw = (e.store_kwh - store_kwh) / e.hours + e.pump_need_kw
+    return min(max(now.urgent_kw, surplus_kw), e.pump_kw, fits_kw, spare_kw)
+
+
+@compiled
+def engines_power(e: Equipment, now: Seen, offers: Records, running: int, need_kw: float, price: float) -> float:
+    """The part of `need_kw` that engines are asked for above their least: what is cheaper, or beyond the grid."""
+    cheap_kw = 0.0
+    if now.import_kw and e.sets_engines:
+        cheap_kw = offered_under_kw(offers, running, e.import_weight * price + e.import_premium)
+    return max(need_kw - now.import_kw, min(need_kw, cheap_kw))
