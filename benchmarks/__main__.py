@@ -28,6 +28,7 @@ BENCHMARKS = {
     "plan": "scaling:plan",
     "scaling": "scaling:scaling",
     "sizing": "studies:sizing",
+    "theses": "studies:theses",
     "cluster": "studies:cluster",
     "faults": "faults:run",
     "soak": "soak:run",

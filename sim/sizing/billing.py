@@ -1,6 +1,6 @@
 """What demand charges and a tariff's higher blocks add to a stretch of imports, for all its steps at once."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -28,14 +28,15 @@ class MonthlyBills:
         """The share of each billing month that the stretch holds."""
 
         # Steps that are shorter than the meter's interval are averaged over it.
-        intervals = (times + (clocks[0].utcoffset() or clocks[0] - clocks[0]).total_seconds()) // interval_s
+        intervals = (times + (clocks[0].utcoffset() or timedelta()).total_seconds()) // interval_s
         self._intervals = (intervals - intervals[0]).astype(int) if step_s < interval_s else None
         self._interval_share = step_s / interval_s
-        moments = np.arange(0, step_s, interval_s).tolist()
+        # A longer step falls under a charge if any of its intervals does.
+        offsets_s = np.arange(0, step_s, interval_s).tolist()
+        moments = [[datetime.fromtimestamp(at + offset_s, zone) for offset_s in offsets_s] for at in times.tolist()]
         self._charges = [
-            (charge, np.array([any(charge.applies(datetime.fromtimestamp(at + s, zone)) for s in moments) for at in times]))
-            for charge in grid.charges.values()
-        ]  # fmt: skip
+            (charge, np.array([any(map(charge.applies, own)) for own in moments])) for charge in grid.charges.values()
+        ]
         steps = [dict(band.steps) if (band := grid.band_at(clock)) else {} for clock in clocks if grid.has_blocks]
         self._blocks = [(edge, np.array([own.get(edge, 0.0) for own in steps])) for edge in grid.block_edges_kwh]
 

@@ -119,7 +119,7 @@ def _shortlist(scorer: Scorer, ranked: list[Appraisal]) -> list[Appraisal]:
 
 
 def _with_batteries(scorer: Scorer, best: Appraisal) -> list[Appraisal]:
-    """A rule neither shifts imports to cheap hours nor shaves peaks, so the search sees no use in a battery for that."""
+    """A rule neither shifts imports to cheap hours nor shaves peaks, so the search buys no battery for that."""
     grid, prices = scorer.setting.site.grid, scorer.fast.outside[:, 4]
     if not (grid and "battery" in best.design and (grid.charges or prices.min() < prices.max())):
         return []

@@ -19,8 +19,10 @@ from sim.sizing.search import MOST_EXHAUSTIVE, Method, Point, explore, search
 from sim.studies.pool import Map, in_process
 
 _RULES: tuple[StrategyName, ...] = ("load-following", "cycle-charging")
-_NEAR = 0.003
+_NEAR = 0.002
 """A design is run through every year if its sketch is within this share of the best one's."""
+_RUNNERS_UP = 40
+"""So are this many of the best that are left at the end, since a sketch can be out by more than that."""
 _STEPS_WORTH_SENDING, _MOST_PIECES, _DESIGNS_BEFORE_WORKERS = 40_000, 4, 300
 """Workers take seconds to start and milliseconds to answer, so a small search or a small batch does without them."""
 
@@ -36,12 +38,12 @@ class Scorer:
         self._controls = {rule: control.model_copy(update={"strategy": rule}) for rule in _RULES}
         self.baseline = self._baseline()
         self.seen: dict[Point, Appraisal] = {}
-        self._screen, self._sketches = Screen(self), dict[Point, Appraisal]()
+        self._screen, self._sketches = Screen(self), dict[Point, tuple[Appraisal, Appraisal | None]]()
 
     def appraisal(self, point: Point) -> Appraisal:
         if point not in self.seen:
-            sketch = self._sketches.pop(point, None) or self.sketch(self.catalogue.design(point))
-            self.seen[point] = self._screen.settled(sketch)
+            sketch, in_full = self._sketches.pop(point, None) or (self.sketch(self.catalogue.design(point)), None)
+            self.seen[point] = self._screen.settled(sketch, in_full)
         return self.seen[point]
 
     def under_better_rule(self, design: Design) -> tuple[Appraisal, StrategyName]:
@@ -127,6 +129,9 @@ class Scorer:
             return self.score(result)
 
         search(cost, bounds, method, seed, partial(self._sketch_ahead, run))
+        sketched = [point for point, result in self.seen.items() if not result.life]
+        for point in sorted(sketched, key=lambda point: self.score(self.seen[point]))[:_RUNNERS_UP]:
+            self.seen[point] = self.in_full(self.seen[point])
         return sorted(self.seen.values(), key=self.score)
 
     def front(self, seed: int, run: Map = in_process) -> list[Appraisal]:
@@ -150,7 +155,8 @@ class Scorer:
         if run is in_process or count < 2 or len(self.seen) < _DESIGNS_BEFORE_WORKERS:
             return
         shares = [fresh[first::count] for first in range(count)]
-        for own, sketches in zip(shares, run(_sketched, [(self._packed, own) for own in shares]), strict=True):
+        pieces = [(self._packed, own, self._screen.bar) for own in shares]
+        for own, sketches in zip(shares, run(_sketched, pieces), strict=True):
             self._sketches |= zip(own, sketches, strict=True)
 
     @cached_property
@@ -186,26 +192,31 @@ def _unpacked(setting: bytes) -> Scorer:
     return Scorer(pickle.loads(setting))
 
 
-def _sketched(setting: bytes, points: list[Point]) -> list[Appraisal]:
+def _sketched(setting: bytes, points: list[Point], bar: float) -> list[tuple[Appraisal, Appraisal | None]]:
+    """With every year of those that are likely to need it."""
     scorer = _unpacked(setting)
-    return [scorer.sketch(scorer.catalogue.design(point)) for point in points]
+    sketches = [scorer.sketch(scorer.catalogue.design(point)) for point in points]
+    return [(each, scorer.every_year(each) if scorer.score(each) <= bar else None) for each in sketches]
 
 
 class Screen:
     """Runs every year of a design whose sketch shows that it may be the best so far. So the best is never a sketch."""
 
     def __init__(self, scorer: Scorer) -> None:
-        self._scorer = scorer
-        self._best = self._bar = inf
+        self._scorer, self._best = scorer, inf
+        self.bar = inf
+        """A sketch that scores worse than this stays one."""
 
-    def settled(self, sketch: Appraisal) -> Appraisal:
+    def settled(self, sketch: Appraisal, in_full: Appraisal | None = None) -> Appraisal:
+        """`in_full` is its `every_year`, if that is at hand."""
         scorer = self._scorer
-        if scorer.score(sketch) > max(self._bar, self._best):
+        if scorer.score(sketch) > self.bar:
             return sketch
-        result = scorer.every_year(sketch)
+        result = in_full or scorer.every_year(sketch)
         if scorer.score(result) < self._best:
             result = scorer.appraise(sketch.design, sketch.additions)
-            self._best, self._bar = scorer.score(result), scorer.score(sketch) + _NEAR * abs(scorer.objective(sketch))
+            self._best = scorer.score(result)
+            self.bar = max(self._best, scorer.score(sketch) + _NEAR * abs(scorer.objective(sketch)))
         return result
 
 

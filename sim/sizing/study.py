@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from sim.sizing.appraisal import Appraisal, finance, life_of, served_kwh
 from sim.sizing.finalists import Finalist, finalists
@@ -39,10 +38,10 @@ class Findings:
     def life(self) -> Life:
         return life_of(self.best)
 
-    @cached_property
+    @property
     def best_under_rule(self) -> Appraisal:
         """The chosen design as the search ran it, to set beside others that were not backtested."""
-        return self.scorer.appraise(self.best.design, self.best.additions)
+        return self.ways.get("staged" if self.best.additions else "at_once", self.finalists[0].under_rule)
 
     @property
     def break_even_km(self) -> float | None:
@@ -81,12 +80,17 @@ def conduct(
         ranked = in_stages.result() if staged else at_once
         tell("backtesting the finalists")
         best = finalists(scorer, ranked, run, lambda done, of: tell(f"backtesting the finalists: {done} of {of} years"))
-    ways = {"at_once": at_once[0]} | {"staged": each for each in in_stages.result()[:1] if each.additions}
+    ways = {"at_once": at_once[0]}
+    if in_stages.result()[0].additions:
+        ways["staged"] = in_stages.result()[0]
+    # The backtests may have put another design first, and it is that one which a reader compares.
+    chosen = best[0].best
+    ways["staged" if chosen.additions else "at_once"] = scorer.appraise(chosen.design, chosen.additions)
     if vary:
         tell("varying the assumptions")
     cases = sensitivity(scorer.setting, method, seed, run) if vary else []
     proposals = {each.name: scorer.appraise(scorer.catalogue.proposed(each)) for each in scorer.sizing.proposals}
-    return Findings(scorer, best, front, cases, [], ways, _under_other_demands(scorer, best[0].best), proposals)
+    return Findings(scorer, best, front, cases, [], ways, _under_other_demands(scorer, chosen), proposals)
 
 
 def _under_other_demands(scorer: Scorer, chosen: Appraisal) -> dict[str, Appraisal]:

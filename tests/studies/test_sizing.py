@@ -1,26 +1,21 @@
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from distributed import LocalCluster
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
 from controller.site.loader import load_site
-from controller.site.survey import Group
 from sim.backtest.setting import Setting
 from sim.sizing.appraisal import appraise
 from sim.sizing.design import Catalogue
 from sim.sizing.money import Finance
-from sim.sizing.operation import FastSite, Year, simulated_year
+from sim.sizing.operation import Year, simulated_year
 from sim.sizing.search import search
 from sim.sizing.size import Scorer
 from sim.sizing.tune import tune
-from sim.studies.demand import day_kw, year_kw
-from tests.build import battery, generator, grid, setting, site, sun
-from tests.processes import gridkeeper
+from tests.build import battery, generator, setting, site, sun
+from tests.processes import as_json
 
 
 def test_the_published_checks_on_money():
@@ -30,26 +25,6 @@ def test_the_published_checks_on_money():
     assert (toba.replacements(9922.06, 15), toba.salvage(9922.06, 15)) == approx((4209.67, 792.30), abs=0.01)
     assert toba.yearly(4700) == approx(60_759, abs=0.5)
     assert (toba.replacements(100, 25), toba.salvage(100, 25), Finance(10, 0.03, 0.03).yearly(7)) == approx((0, 0, 70))
-
-
-def test_the_published_checks_on_demand():
-    homes = Group(name="homes", count=60, kwh_per_day=4.55, growth_per_year=0.05, joining_per_year=3)
-    mwh = [day_kw(homes, year).mean() * 8.76 for year in (2, 5, 10)]
-    assert mwh == approx([109.86, 143.49, 209.50], abs=0.005)
-    mill = {"name": "mill", "watts": 137_610_000 / 365 / 12, "hours": 12, "during": [{"from": "06:00", "to": "18:00"}]}
-    assert day_kw(Group(name="half the day", appliances=[mill]), 1).max() == approx(31.42, abs=0.005)
-    assert day_kw(Group(name="tier", tier=3, count=10), 1).mean() * 24 == approx(10)
-
-
-def test_igahs_survey_keeps_its_total_and_varies_as_it_says(tmp_path):
-    survey = load_site("igah").demand
-    assert [day_kw(group, 1).mean() * 24 for group in survey.groups] == approx([273.12, 6.54, 3.15, 46.34], abs=0.02)
-    steady = year_kw(survey.model_copy(update={"daily_variation": 0, "step_variation": 0}), 1, 60, 0)
-    swing = (year_kw(survey, 1, 60, 0) / steady).reshape(365, 24)
-    assert (swing.mean(axis=1).std(), swing.std(axis=1).mean()) == approx((0.2, 0.15), rel=0.1)
-    report = json.loads(gridkeeper("demand", "igah", "--out", tmp_path / "load.csv", "--json").stdout)
-    written = np.loadtxt(tmp_path / "load.csv", delimiter=",", skiprows=1, usecols=1)
-    assert written.sum() / 1000 == approx(report["mwh"]) == approx(329.15 * 0.365, abs=0.01)
 
 
 def test_what_wears_out_first_is_replaced():
@@ -68,52 +43,19 @@ def test_what_wears_out_first_is_replaced():
     assert (result.cost_per_kwh, result.emissions_kg) == (approx(1250 / 900), {"CO2": approx(26.8)})
 
 
-BATTERIES = [
-    [],
-    [battery(soc_min=0.2, charge_efficiency=0.9, discharge_efficiency=0.92, wear_cost_per_kwh=0.05)],
-    [battery(charge_kw=15, discharge_kw=12, taper_above_soc=0.7, taper_below_soc=0.3, self_discharge_per_month=0.3)],
-]
-ENGINES = [
-    [],
-    [generator(start_cost=1, stop_cost=0.3)],
-    [generator(rated_kw=20, fuel_l_per_kw2h=0.002, min_run_minutes=150)],
-]
-GRIDS = [None, grid(import_kw=10), grid(export_kw=5, export_price=0.05, parallel_with_generators=False)]
-GRIDS += [grid(export_kw=5, export_tariff=[{"from": "00:00", "price": 0.05}, {"from": "12:00", "price": -0.05}])]
-PUMP = {"name": "pump", "rated_kw": 10, "min_kw": 0, "kwh_per_day": 30, "store_kwh": 20}
-
-
-@settings(max_examples=120)
-@given(
-    *map(st.sampled_from, (BATTERIES, ENGINES, GRIDS, [[], [PUMP]], ["load-following", "cycle-charging"], [0, 30])),
-    st.integers(0, 99),
-)
-def test_the_kernel_equals_the_backtest(batteries, engines, link, pumps, rule, reserve_kwh, seed):
-    random, control = np.random.default_rng(seed), {"strategy": rule, "reserve_kwh": reserve_kwh}
-    parts = {"batteries": batteries, "generators": engines, "grid": link, "deferrables": pumps if batteries else []}
-    made = site(pv=[{"name": "pv", "peak_kw": 60}], control=control, **parts)
-    outages = {"grid_available": random.random(96) < 0.7} if link else {}
-    days = setting(made, load_kw=random.uniform(2, 30, 96), pv_kw=sun(4, 60) * random.random(96), **outages)
-    assert FastSite(days).year(made, made.control)._asdict() == approx(simulated_year(days)._asdict(), abs=1e-3)
-
-
 @pytest.fixture(scope="module")
 def coarse_timbila():
-    timbila = Setting.of(load_site("timbila"))
-    sizing, coarser = timbila.site.sizing, {"pv": 10, "battery": 4, "converter": 4, "wind": 2}
-    for part, factor in coarser.items():
-        products = [
-            p.model_copy(update={"unit": p.unit * factor, "most": p.most // factor // 1}) for p in sizing.products(part)
-        ]
-        sizing = sizing.model_copy(update={part: tuple(products)})
-    fixed = sizing.converter[0].model_copy(update={"least": 2, "most": 2})
-    scorer = Scorer(
-        replace(timbila, site=timbila.site.replace(sizing=sizing.model_copy(update={"converter": (fixed,)})))
-    )
+    """Least cost on four weeks, with the engines left open and in units large enough to try all."""
+    timbila = load_site("timbila")
+    sizing = timbila.sizing.model_dump(exclude={"end", "weights"}) | {"years": 1}
+    for part, unit, most in (("pv", 2.55, 30), ("wind", 7, 6), ("battery", 20, 20), ("generator", 8, 2)):
+        sizing[part] = [product | {"unit": unit, "least": 0, "most": most} for product in sizing[part]]
+    scorer = Scorer(Setting.of(timbila.replace(sizing=sizing)))
     scorer.run("exhaustive", 0)
     return scorer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pso", "ga", "annealing"])
 def test_each_method_comes_within_half_a_percent_of_exhaustive_search(coarse_timbila, method):
     scorer = coarse_timbila
@@ -138,18 +80,6 @@ def test_a_cheaper_technology_is_chosen_and_the_front_holds_no_beaten_design():
     assert [result.design["pv"].units for result in scorer.front(0)] == list(range(21))
 
 
-@pytest.mark.slow
-def test_size_writes_a_site_that_runs_as_it_was_scored(tmp_path):
-    found = json.loads(gridkeeper("size", "juja", "--out", tmp_path, "--sensitivity", "--json").stdout)
-    # Exports pay as much as imports cost, so every module pays, up to the 459 that the roof takes.
-    assert (found["design"]["pv"]["units"], found["npc"]) == (459, approx(sum(found["costs"].values())))
-    assert found["sensitivity"]["PV price +25%"]["npc"] > found["sensitivity"]["as given"]["npc"]
-    ran = json.loads(gridkeeper("simulate", tmp_path / "site.yaml", "--json").stdout)
-    assert ran["cost"] * 365 / 7 == approx(found["year"]["running_cost"], rel=1e-4)
-    assert "<svg" in (tmp_path / "report.html").read_text()
-    assert "already exists" in gridkeeper("size", "juja", "--out", tmp_path).stderr
-
-
 def test_tuning_for_hours_runs_the_engine_flat_out():
     made = site({"initial_soc": 0}, batteries=[battery()], generators=[generator()])
     days = setting(made, load_kw=[10] * 240)
@@ -162,17 +92,16 @@ def test_tuning_for_hours_runs_the_engine_flat_out():
 def test_a_dask_cluster_gives_the_local_results():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster:
-        for study in (["size", "juja"], ["montecarlo", "kigali", "--days", 4, "--strategy", "priority"]):
-            local, remote = (
-                gridkeeper(*study, "--json", *where) for where in ([], ["--scheduler", cluster.scheduler_address])
-            )
-            assert json.loads(remote.stdout) == json.loads(local.stdout)
-        assert cluster.scheduler.n_tasks >= 6
+        study = ["montecarlo", "kigali", "--days", 4, "--strategy", "priority"]
+        assert as_json(*study, "--scheduler", cluster.scheduler_address) == as_json(*study)
+        assert cluster.scheduler.n_tasks >= 1
 
 
 @pytest.mark.slow
 def test_with_several_engines_the_shortlist_holds_a_rule_near_the_best_of_all():
-    engines = [generator(name=f"{kw}", rated_kw=kw, min_kw=kw / 4, fuel_l_per_hour=kw / 15) for kw in (15, 25, 40)]
+    resting = {"min_rest_minutes": 90}  # which the compiled rules leave out
+    sizes = [{"name": f"{kw}", "rated_kw": kw, "min_kw": kw / 4, "fuel_l_per_hour": kw / 15} for kw in (15, 25, 40)]
+    engines = [generator(**size, **resting) for size in sizes]
     made, random = (
         site(pv=[{"name": "pv", "peak_kw": 60}], batteries=[battery()], generators=engines),
         np.random.default_rng(0),

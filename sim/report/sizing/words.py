@@ -39,9 +39,8 @@ def gist(found: Findings) -> list[str]:
         saved = returns(sizing, best, baseline)["against_baseline"]
         said.append(f"The baseline, {baseline_words(found)}, needs {baseline.cost_per_kwh:,.3f}.")
         if saved.payback_years and saved.irr is not None:
-            said[-1] += (
-                f" Against it the design pays back in {saved.payback_years:.1f} years, at a real IRR of {saved.irr:.1%}."
-            )
+            pays = f"pays back in {saved.payback_years:.1f} years, at a real IRR of {saved.irr:.1%}"
+            said[-1] += f" Against it the design {pays}."
     return said
 
 
@@ -77,10 +76,12 @@ def warnings(found: Findings) -> Iterator[str]:
         )
     lacks_kw = [peak_kw - firm_kw for peak_kw, firm_kw in zip(life.peaks_kw, life.firm_kw, strict=True)]
     index = lacks_kw.index(max(lacks_kw))
-    against = f"In year {index + 1} the peak is {life.peaks_kw[index]:,.1f} kW, and firm supply {life.firm_kw[index]:,.1f} kW."
+    peak_kw, firm_kw = life.peaks_kw[index], life.firm_kw[index]
+    against = f"In year {index + 1} the peak is {peak_kw:,.1f} kW, and firm supply {firm_kw:,.1f} kW."
     if peak_uncovered(sizing, best):
         remedy = "Raise some `most`, or set `serves_peak: false`."
-        yield f"Warning: no design covers each peak and its reserve of {sizing.operating_reserve:.0%}. {against} {remedy}"
+        reserve = f"{sizing.operating_reserve:.0%}"
+        yield f"Warning: no design covers each peak and its reserve of {reserve}. {against} {remedy}"
     elif max(lacks_kw) > 0:
         yield f"Warning: `serves_peak` is off, so some peaks rest on the weather or are shed. {against}"
 
@@ -93,7 +94,8 @@ def notes(found: Findings) -> list[str]:
         f"{len(scorer.seen):,} designs were tried, and the best were run through each of {sizing.years} years, on "
         f"{days:.4g} days of weather and a load from the {'survey' if setting.site.demand else 'series'}.",
         f"The design runs under {chosen.site.control.strategy}, and fuel is taken to come whenever it is needed.",
-        f"The backtest ran year{'s' * (len(chosen.backtests) > 1)} {backtested}. The others are the rule's, changed as it changed the worst.",
+        f"The backtest ran year{'s' * (len(chosen.backtests) > 1)} {backtested}. "
+        "The others are the rule's, changed by the same shares as the worst.",
         *warnings(found),
     ]
     for purchase in as_of(sizing.years, found.best.design, found.best.additions).values():
