@@ -77,7 +77,9 @@ def appraise_life(
         _summed_up(site, design, mean, costs, money.worth(served_kwh(life))),
         year=life.years[0],
         worst_unserved_share=max(life.unserved_shares),
-        peak_cover=min(firm_kw / max(kw, 1e-9) for firm_kw, kw in zip(life.firm_kw, life.peaks_kw, strict=True)),
+        peak_cover=min(
+            (firm / peak for firm, peak in zip(life.firm_kw, life.peaks_kw, strict=True) if peak), default=inf
+        ),
         additions=tuple(additions),
         strategy=strategy,
         life=life,

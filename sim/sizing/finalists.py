@@ -26,8 +26,8 @@ from sim.studies.pool import Map
 FINALISTS = 4
 _DISTINCT = 0.1
 """Finalists differ by this share of some part's size, or else they would all be one design."""
-_ROOM = 0.8
-"""Where the backtest may find more unserved than the search did, one finalist keeps within this share of the limit."""
+_MOST_FALLBACKS, _FALLBACK_MARGIN = 3, 1.1
+"""If the backtests find every finalist over the shortage limit, designs with room for the difference are tried."""
 _BATTERY_HOURS = (1, 3)
 """Of the mean load: the batteries that are tried where only planning ahead could make one pay."""
 _MOST_SCALING = 2.0
@@ -65,14 +65,13 @@ def finalists(
     """The best first. `done` is told how many backtests are over, and of how many so far."""
     results, known = _shortlist(scorer, ranked), dict[_Trial, Backtested]()
     # Where the compiled rule leaves nothing out, its backtest would only repeat it.
-    inexact = _may_differ(scorer.setting.site)
+    inexact, shortlisted = _may_differ(scorer.setting.site), len(results)
 
     def trials(index: int, years: list[int], with_rule: bool) -> list[_Trial]:
         strategies: list[StrategyName] = ["empc", results[index].strategy] if with_rule else ["empc"]
         return [_Trial(strategy, index, year) for strategy in strategies for year in years]
 
-    wanted = trials(0, _years_to_backtest(results[0]), inexact)
-    wanted += [t for index, each in enumerate(results) for t in trials(index, _years_to_backtest(each)[-1:], inexact)]
+    wanted = [t for index, each in enumerate(results) for t in trials(index, _years_to_backtest(each)[-1:], inexact)]
     while True:
         # empc takes longest, so it begins first.
         fresh = sorted(set(wanted) - known.keys(), key=lambda trial: (trial.strategy != "empc", trial))
@@ -84,6 +83,10 @@ def finalists(
         judged = [_judged(scorer, index, result, known) for index, result in enumerate(results)]
         leader = min(range(len(judged)), key=lambda index: scorer.score(judged[index].best))
         wanted = trials(leader, _years_to_backtest(results[leader]), inexact or judged[leader].best.strategy != "empc")
+        may_try_another = not scorer.allows(judged[leader].best) and len(results) < shortlisted + _MOST_FALLBACKS
+        if may_try_another and (fallback := _with_more_room(scorer, ranked, results, judged)):
+            results.append(fallback)
+            wanted = trials(len(results) - 1, _years_to_backtest(fallback)[-1:], inexact)
         if known.keys() >= set(wanted):
             return sorted(judged, key=lambda finalist: scorer.score(finalist.best))
 
@@ -108,14 +111,28 @@ def _may_differ(site: Site) -> bool:
 
 def _shortlist(scorer: Scorer, ranked: list[Appraisal]) -> list[Appraisal]:
     chosen, allowed = [scorer.in_full(ranked[0])], list(filter(scorer.allows, ranked))
-    most_share = _ROOM * scorer.sizing.max_unserved_share
-    if _may_differ(scorer.setting.site) and chosen[0].worst_unserved_share > most_share:
-        chosen += map(scorer.in_full, [each for each in allowed if each.worst_unserved_share <= most_share][:1])
+    site = scorer.setting.site
+    # With nothing to burn or buy, planning changes no cost. The order then stands, so two will do.
+    most = FINALISTS if site.generators or site.grid else 2
     for result in [*_with_batteries(scorer, chosen[0]), *allowed]:
-        is_new = len(chosen) < FINALISTS and all(_differ_in_time(result, other) for other in chosen)
+        is_new = len(chosen) < most and all(_differ_in_time(result, other) for other in chosen)
         if is_new and scorer.allows(result := scorer.in_full(result)):
             chosen.append(result)
     return chosen
+
+
+def _with_more_room(
+    scorer: Scorer, ranked: list[Appraisal], tried: list[Appraisal], judged: list[Finalist]
+) -> Appraisal | None:
+    """The best other design that would keep to the limit even if the search missed as much of its shortage."""
+    pairs = zip(tried, judged, strict=True)
+    missed = max(each.best.worst_unserved_share - compiled.worst_unserved_share for compiled, each in pairs)
+    most_share = max(scorer.sizing.max_unserved_share - _FALLBACK_MARGIN * missed, 0.0)
+    for each in filter(scorer.allows, ranked):
+        is_new = all((each.design, each.additions) != (other.design, other.additions) for other in tried)
+        if each.worst_unserved_share <= most_share and is_new:
+            return scorer.in_full(each)
+    return None
 
 
 def _with_batteries(scorer: Scorer, best: Appraisal) -> list[Appraisal]:

@@ -19,7 +19,7 @@ Schedule = tuple[tuple[int, ...], ...]
 
 
 def staged_designs(scorer: Scorer, at_once: Appraisal) -> list[Appraisal]:
-    """Every schedule that was tried, the best first. It keeps the products of `at_once`, and is never worse."""
+    """`at_once`, and each schedule of its products that was tried and keeps to the limits. The best is first."""
     if at_once.design.keys().isdisjoint(STAGED) or scorer.sizing.years <= scorer.sizing.stage_years:
         return [at_once]
     stages = _Stages(scorer, at_once.design)
@@ -31,7 +31,7 @@ def staged_designs(scorer: Scorer, at_once: Appraisal) -> list[Appraisal]:
             before = schedule
             for move in moves:
                 schedule = min(schedule, stages.moved(schedule, move), key=stages.cost)
-    return sorted([at_once, *stages.seen.values()], key=scorer.score)
+    return sorted([at_once, *filter(scorer.allows, stages.seen.values())], key=scorer.score)
 
 
 Move = dict[tuple[int, int], int]

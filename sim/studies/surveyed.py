@@ -62,7 +62,7 @@ def survey_setting(site: Site, series: Series | None = None) -> Setting:
     columns = {"load_kw": _load_kw(site, 1)} | year.columns
     columns = {name: _after_history(values) for name, values in columns.items()}
     measured = np.ones(len(columns["load_kw"]), dtype=bool)
-    notes = (f"The load is the first year of the survey, on the calendar of {FIRST_DAY.year}.", *year.notes)
+    notes = (f"The load is the survey's, with its first year on the calendar of {FIRST_DAY.year}.", *year.notes)
     start = year.start - _HISTORY_DAYS * DAY_S
     return Setting.of(site, Series(start, year.step_s, columns, measured, notes=tuple(dict.fromkeys(notes))))
 

@@ -187,6 +187,17 @@ def test_a_battery_that_pays_only_by_planning_ahead_is_found():
     assert found.best.year.running_cost == approx(365 * (0.05 * 210 + 0.5 * 30), rel=0.02)
 
 
+def test_a_design_that_fails_its_backtest_gives_way_to_one_with_more_room():
+    """The search does not know that the pump is on or off, and lets it take a surplus that is too small to run it."""
+    sizing = {"years": 1, "max_unserved_share": 0.2, "serves_peak": False, "hydro": product(1, 1e5, 10, 30)}
+    pump = {"name": "pump", "rated_kw": 5, "kwh_per_day": 96, "store_kwh": 1}
+    made = site(hydro=[{"name": "river", "rated_kw": 1}], deferrables=[pump], sizing=sizing)
+    scorer = Scorer(setting(made, load_kw=[10] * 48))
+    found = conduct(scorer, "exhaustive", 0, in_process, lambda _: None)
+    assert min(scorer.seen.values(), key=scorer.score).design["hydro"].size == 12
+    assert (found.best.design["hydro"].size, scorer.allows(found.best)) == (15, True)
+
+
 def test_pv_is_added_in_the_year_that_the_load_can_use_it():
     """Each kW that is used saves 876 a year and costs 1,000. The load is 10 kW, and then 20 and 30."""
     sizing = {"years": 3, "stage_years": 1, "load_growth_per_year": 1, "interest": 0.1, "inflation": 0}

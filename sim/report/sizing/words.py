@@ -71,8 +71,13 @@ def warnings(found: Findings) -> Iterator[str]:
     yield from (note for note in setting.series.notes if note.startswith("Warning: "))
     if excess_unserved(sizing, best):
         yield (
-            f"Warning: no design leaves under {sizing.max_unserved_share:.1%} unserved in every year. This one leaves "
-            f"{best.worst_unserved_share:.1%} in year {life.worst_year}. Raise some `most`."
+            f"Warning: no design was found that leaves under {sizing.max_unserved_share:.1%} unserved in every year. "
+            f"This one leaves {best.worst_unserved_share:.1%} in year {life.worst_year}. Raise some `most`."
+        )
+    if (baseline := found.scorer.baseline) and excess_unserved(sizing, baseline):
+        yield (
+            f"Warning: the baseline leaves {baseline.worst_unserved_share:.1%} unserved in its worst year, so it is no "
+            "fair measure. List a `generator` under `sizing` for it to buy."
         )
     lacks_kw = [peak_kw - firm_kw for peak_kw, firm_kw in zip(life.peaks_kw, life.firm_kw, strict=True)]
     index = lacks_kw.index(max(lacks_kw))
