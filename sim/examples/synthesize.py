@@ -86,7 +86,7 @@ def timbila() -> Columns:
 def juja() -> Columns:
     """1,090.5 kWh a day with a peak of 64.26 kW at 10:00. The hours from 07:00 to 18:00 take 644.2 kWh.
 
-    July is its dullest month, with 4.4 kWh/m2 a day.
+    July is its dullest month, with about 4.4 kWh/m2 a day.
     """
     working = np.array([48, 57, 62, 64.26, 63, 60, 58, 61, 61, 58, 52])
     working[working < 64] *= (644.2 - 64.26) / (working.sum() - 64.26)

@@ -76,16 +76,10 @@ class Project:
             for lot in lots:
                 if lot.first_year <= year and lot.part in health:
                     lot.wear(site, ran[latest])
-        pairs = list(zip(sites, healths, strict=True))
-        firm_kw = [self._firm_kw(site, health) for site, health in pairs]
+        firm_kw = [self._firm_kw(site, health) for site, health in zip(sites, healths, strict=True)]
         years = _filled(ran, len(sites))
-        return Life(
-            years,
-            healths,
-            self.loads.peaks_kw,
-            firm_kw,
-            payments(self.sizing, lots_of(design, additions), sites, years),
-        )
+        paid = payments(self.sizing, lots_of(design, additions), sites, years)
+        return Life(years, healths, self.loads.peaks_kw, firm_kw, paid)
 
     def last_year_as_new(self, site: Site, control: Control) -> Year:
         return self._run(self._fast.compile(site, control), {}, self.sizing.years)
@@ -137,7 +131,6 @@ def _filled(ran: dict[int, Year], count: int) -> list[Year]:
     if len(ran) == count:
         return list(ran.values())
     known = np.array(list(ran.values()))
-    roots = np.array(
-        [np.interp(range(1, count + 1), list(ran), own) for own in (np.sign(known) * np.abs(known) ** 0.5).T]
-    )
+    known_roots = np.sign(known) * np.sqrt(np.abs(known))
+    roots = np.array([np.interp(range(1, count + 1), list(ran), figure) for figure in known_roots.T])
     return list(map(Year._make, (roots * np.abs(roots)).T.tolist()))

@@ -42,8 +42,9 @@ class Scorer:
 
     def appraisal(self, point: Point) -> Appraisal:
         if point not in self.seen:
-            sketch, in_full = self._sketches.pop(point, None) or (self.sketch(self.catalogue.design(point)), None)
-            self.seen[point] = self._screen.settled(sketch, in_full)
+            if point not in self._sketches:
+                self._sketches[point] = self.sketch(self.catalogue.design(point)), None
+            self.seen[point] = self._screen.settled(*self._sketches.pop(point))
         return self.seen[point]
 
     def under_better_rule(self, design: Design) -> tuple[Appraisal, StrategyName]:
@@ -106,11 +107,13 @@ class Scorer:
             return None
         need_kw = max(self.project.loads.peaks_kw) * (1 + self.sizing.operating_reserve)
         for product in self.sizing.generator[:1]:
-            design["generator"] = Purchase(product, ceil(need_kw / product.unit - 1e-9))
-            if not all(unit.parallel for unit in self.catalogue.build(design).generators):
-                design["generator"] = design["generator"]._replace(
-                    product=product.model_copy(update={"one_engine": True})
-                )
+            units = ceil(need_kw / product.unit - 1e-9)
+            engines = self.catalogue.build({"generator": Purchase(product, units)}).generators
+            # Engines on a changeover switch do not add up, so there it takes one that is large enough.
+            add_up = all(unit.parallel for unit in engines)
+            design["generator"] = Purchase(
+                product if add_up else product.model_copy(update={"one_engine": True}), units
+            )
         bare = self.catalogue.build(design).replace(pv=(), wind=(), hydro=(), batteries=())
         return self._under(_RULES[0], self.project, design, (), [bare] * self.sizing.years)
 
@@ -140,12 +143,9 @@ class Scorer:
         def allowed(value: Callable[[Appraisal], float]) -> Callable[[Point], float]:
             return lambda point: value(a) if self.allows(a := self.appraisal(point)) else 1e12 * self.score(a)
 
-        explore(
-            [allowed(lambda result: result.npc), allowed(self.rival)],
-            self.catalogue.bounds,
-            seed,
-            partial(self._sketch_ahead, run),
-        )
+        costs = [allowed(lambda result: result.npc), allowed(self.rival)]
+        explore(costs, self.catalogue.bounds, seed, partial(self._sketch_ahead, run))
+        # Sketches that seem to be on the front are run through every year, and must then still be.
         return self._unbeaten(list(map(self.in_full, self._unbeaten(list(self.seen.values())))))
 
     def _sketch_ahead(self, run: Map, points: list[Point]) -> None:
