@@ -13,6 +13,24 @@ Method = Annotated[str, typer.Option(metavar="M", help="pso, ga, annealing or ex
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")]
 
 
+def _only_if_given(context: typer.Context, minutes: int) -> int | None:
+    source = context.get_parameter_source("step")
+    return None if source and source.name == "DEFAULT" else minutes
+
+
+SurveyStep = Annotated[
+    int | None,
+    typer.Option(
+        metavar="MINUTES",
+        min=1,
+        max=60,
+        callback=_only_if_given,
+        show_default=False,
+        help="Default: the survey's step_minutes, or 60.",
+    ),
+]
+
+
 def register(app: typer.Typer) -> None:
     for command in (audit, montecarlo, demand, size, tune):
         app.command()(command)
@@ -49,9 +67,7 @@ def montecarlo(
 def demand(
     site: SiteArgument,
     year: Annotated[int, typer.Option(metavar="N", min=1, max=100, help="The year to write, counted from 1.")] = 1,
-    step: Annotated[
-        int | None, typer.Option(metavar="MINUTES", min=1, max=60, help="Default: the survey's step_minutes, or 60.")
-    ] = None,
+    step: SurveyStep = 60,
     seed: Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the year's load as a series.")] = None,
     as_json: JsonFlag = False,

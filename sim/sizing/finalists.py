@@ -31,6 +31,7 @@ _MOST_FALLBACKS, _FALLBACK_MARGIN = 3, 1.1
 _BATTERY_HOURS = (1, 3)
 """Of the mean load: the batteries that are tried where only planning ahead could make one pay."""
 _MOST_SCALING = 2.0
+_LOAD = Year._fields.index("load_kwh")
 
 
 class _Trial(NamedTuple):
@@ -175,7 +176,9 @@ def _corrected(scorer: Scorer, result: Appraisal, strategy: StrategyName, known:
     years, worst = np.array(life_of(result).years), _years_to_backtest(result)[-1]
     if worst in known:
         own = years[worst - 1].copy()
-        scaling = np.divide(years, own, out=np.ones_like(years), where=np.abs(own) > 1e-6)
+        # What the rule had none of, such as unserved load, goes by the load.
+        by_load = np.outer(years[:, _LOAD] / (own[_LOAD] or 1.0), np.ones(len(own)))
+        scaling = np.divide(years, own, out=by_load, where=np.abs(own) > 1e-6)
         years += (np.array(known[worst].year) - own) * np.clip(scaling, 0.0, _MOST_SCALING)
         years[:, 1:] = np.maximum(years[:, 1:], 0.0)  # Only the running cost can be negative.
     for year, backtested in known.items():

@@ -12,8 +12,8 @@ import numpy as np
 from controller.arrays import Floats
 from controller.guard.engines import TINY_KW
 from sim.sizing.compiled import deciding, settling
-from sim.sizing.compiled.compiler import compiled
-from sim.sizing.compiled.engines import Engine, Offer, Records, tables
+from sim.sizing.compiled.compiler import compiled as _compiled
+from sim.sizing.compiled.engines import ENGINE, OFFER, Records
 from sim.sizing.compiled.equipment import Equipment as Equipment
 
 
@@ -33,20 +33,11 @@ class Sums(NamedTuple):
     engines_cost: float = 0.0
 
 
-def run(e: Equipment, outside: Floats) -> Sums:
-    """Each row of `outside` has the load, PV, wind and hydro, the price, 1 if the grid is up, and perhaps the
-    price of exports.
-    """
-    fuel = e.fuel_l_per_hour, e.fuel_l_per_kwh, e.fuel_l_per_kw2h, e.fuel_price
-    engine = Engine(e.rated_kw, e.least_kw, *fuel, e.least_run_steps, e.rated_kw, e.least_kw)
-    offer = Offer(e.fuel_price * e.fuel_l_per_kwh, e.rated_kw - e.least_kw, 0)
-    engines, offers = tables([engine], [offer]) if e.rated_kw else tables([], [])
-    return run_with(e, engines, offers, outside, outside[:, 0].copy(), np.empty(len(outside)))
-
-
-@compiled
+@_compiled
 def run_with(e: Equipment, engines: Records, offers: Records, outside: Floats, loads: Floats, grid: Floats) -> Sums:
-    """`loads` stands in for the first column of `outside`, and `grid` is filled with each step's import."""
+    """Each row of `outside` has the load, PV, wind and hydro, the price, 1 if the grid is up, and perhaps the price
+    of exports. `loads` stands in for that load, and `grid` is filled with each step's import.
+    """
     soc, store_kwh, cycles, running, starts, stops = e.soc, e.store_kwh / 2, 0.0, 0, 0, 0
     litres = on_steps = made = delivered = dumped = bought = sold = bill = unserved = unmet = spent = 0.0
     run_steps, light_hours, given_kw = np.zeros(len(engines)), np.zeros(len(engines)), np.zeros(len(engines))
@@ -132,3 +123,20 @@ def run_with(e: Equipment, engines: Records, offers: Records, outside: Floats, l
         litres * h, starts, stops, on_steps * h, made * h, delivered * h, dumped * h,
         bought * h, sold * h, bill * h, unserved * h, unmet, spent,
     )  # fmt: skip
+
+
+def _run(e: Equipment, outside: Floats) -> Sums:
+    """With the one engine that `e` describes, if it has a rating."""
+    count = 1 if e.rated_kw else 0
+    engines, offers = np.zeros(count, ENGINE), np.zeros(count, OFFER)
+    for index in range(count):
+        engine, offer = engines[index], offers[index]
+        engine.most_kw, engine.rated_kw, engine.least_kw, engine.min_kw = e.rated_kw, e.rated_kw, e.least_kw, e.least_kw
+        engine.fuel_l_per_hour, engine.fuel_l_per_kwh = e.fuel_l_per_hour, e.fuel_l_per_kwh
+        engine.fuel_l_per_kw2h, engine.fuel_price = e.fuel_l_per_kw2h, e.fuel_price
+        engine.least_run_steps = e.least_run_steps
+        offer.price, offer.width_kw = e.fuel_price * e.fuel_l_per_kwh, e.rated_kw - e.least_kw
+    return run_with(e, engines, offers, outside, outside[:, 0].copy(), np.empty(len(outside)))
+
+
+run = _compiled(_run)

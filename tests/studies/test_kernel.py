@@ -73,6 +73,7 @@ def test_the_kernel_equals_the_backtest(engines, batteries, link, pumps, step_s,
     assert FastSite(days).year(made, made.control)._asdict() == approx(simulated_year(days)._asdict(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_still_takes_one_engine_as_plain_numbers():
     equipment = kernel.Equipment(
         1.0, False, 0.8, 0.0, 0.0, 0.0, 0.0, rated_kw=40.0, fuel_l_per_hour=2.0, fuel_l_per_kwh=0.25

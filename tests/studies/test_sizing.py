@@ -47,7 +47,8 @@ def test_what_wears_out_first_is_replaced():
 def coarse_timbila():
     """Least cost on four weeks, with the engines left open and in units large enough to try all."""
     timbila = load_site("timbila")
-    sizing = timbila.sizing.model_dump(exclude={"end", "weights"}) | {"years": 1}
+    sizing = timbila.sizing.model_dump(exclude={"end", "weights"}) | {"years": 1, "serves_peak": False}
+    sizing["converter"] = [sizing["converter"][0] | {"unit": 20}]
     for part, unit, most in (("pv", 2.55, 30), ("wind", 7, 6), ("battery", 20, 20), ("generator", 8, 2)):
         sizing[part] = [product | {"unit": unit, "least": 0, "most": most} for product in sizing[part]]
     scorer = Scorer(Setting.of(timbila.replace(sizing=sizing)))

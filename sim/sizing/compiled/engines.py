@@ -3,7 +3,6 @@
 A set of engines is a whole number with one bit for each. The choice is that of `controller.guard.engines`.
 """
 
-from collections.abc import Sequence
 from math import ceil, inf
 from typing import Any, NamedTuple
 
@@ -47,16 +46,12 @@ class Offer(NamedTuple):
     engine: int
 
 
-_ENGINE = np.dtype([(name, float) for name in Engine._fields])
-_OFFER = np.dtype([("price", float), ("width_kw", float), ("engine", np.int64)])
-
-
-def tables(engines: Sequence[Engine], offers: Sequence[Offer]) -> tuple[Records, Records]:
-    """As the kernel reads them, with the cheapest offer first."""
-    return np.array(list(engines), _ENGINE), np.array(sorted(offers, key=lambda offer: offer.price), _OFFER)
+ENGINE = np.dtype([(name, float) for name in Engine._fields])
+OFFER = np.dtype([("price", float), ("width_kw", float), ("engine", np.int64)])
 
 
 def tables_of(site: Site, step_s: float) -> tuple[Records, Records]:
+    """As the kernel reads them, with the cheapest offer first."""
     costing, engines, offers = Costing(site), [], []
     for index, unit in enumerate(site.generators):
         most_kw = min(unit.rated_kw, site.topology.input_limit_kw)
@@ -72,7 +67,7 @@ def tables_of(site: Site, step_s: float) -> tuple[Records, Records]:
             )
         )
         offers += [Offer(*offer) for offer in engine_offers(site, costing, index, most_kw)]
-    return tables(engines, offers)
+    return np.array(engines, ENGINE), np.array(sorted(offers, key=lambda offer: offer.price), OFFER)
 
 
 @compiled
