@@ -25,6 +25,11 @@ svg, tr { break-inside: avoid; }
 .legend i { print-color-adjust: exact; }
 .legend span { margin-right: 16px; white-space: nowrap; }
 .legend i { display: inline-block; width: 12px; height: 9px; margin-right: 5px; border-radius: 2px; }
+@media print {
+  div { overflow: visible; }
+  div:has(table) { break-inside: avoid; }
+  td, th { padding: 2px 5px; font-size: 11px; }
+}
 """
 
 
