@@ -1,7 +1,7 @@
 """A choice of products, and the site that it makes."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
@@ -12,6 +12,7 @@ from controller.site.sizing import MOST_ENGINES, PARTS, Part, Product, Proposal
 from controller.site.wiring import Asset
 from sim.sizing.search import Point
 
+SomeAsset = TypeVar("SomeAsset", bound=Asset)
 _LISTS: dict[Part, str] = {"battery": "batteries", "converter": "batteries", "generator": "generators"}
 _GROWS_WITH_SIZE: dict[Part, tuple[str, ...]] = {
     "pv": ("peak_kw",),
@@ -139,13 +140,16 @@ class Catalogue:
         if not assets or (len(assets) > 1 and part in _LISTS and not are_alike):
             remedy = f"List one {part.replace('converter', 'battery')} of any size, for the search to scale."
             raise InputError(place, f"the site has {len(assets)} of this kind", remedy)
-        try:
-            return [
-                type(a).model_validate({k: getattr(a, k) for k in a.model_fields_set} | product.changes) for a in assets
-            ]
-        except ValidationError as error:
-            wrong = first_wrong(error, f"Use the keys of a {part}.")
-            raise InputError(".".join(map(str, (place, "changes", *wrong.at))), wrong.cause, wrong.remedy) from None
+        return [with_changes(asset, product.changes, f"{place}.changes", part) for asset in assets]
+
+
+def with_changes(asset: SomeAsset, changes: Mapping[str, Any], place: str, kind: str) -> SomeAsset:
+    """A checked copy, with the keys that the site file gives at `place`."""
+    try:
+        return type(asset).model_validate({key: getattr(asset, key) for key in asset.model_fields_set} | dict(changes))
+    except ValidationError as error:
+        wrong = first_wrong(error, f"Use the keys of a {kind}.")
+        raise InputError(".".join(map(str, (place, *wrong.at))), wrong.cause, wrong.remedy) from None
 
 
 def _behind(bank: Battery, converter_kw: float) -> Battery:

@@ -33,6 +33,9 @@ class Life:
     def unserved_shares(self) -> list[float]:
         return [year.unserved_kwh / max(year.load_kwh, 1e-9) for year in self.years]
 
+    def first_year_over(self, unserved_share: float) -> int | None:
+        return next((year for year, share in enumerate(self.unserved_shares, 1) if share > unserved_share + 1e-9), None)
+
     @property
     def worst_year(self) -> int:
         """That with the most unserved. Where all is served, that which needs the most from engines and the grid."""
@@ -44,9 +47,9 @@ class Life:
 class Project:
     """`setting` is a design year."""
 
-    def __init__(self, setting: Setting, catalogue: Catalogue, fast: FastSite, load_factor: float = 1.0) -> None:
+    def __init__(self, setting: Setting, catalogue: Catalogue, fast: FastSite, loads: Loads | None = None) -> None:
         self.setting, self.catalogue, self._fast = setting, catalogue, fast
-        self.sizing, self.loads = catalogue.sizing, Loads(setting, load_factor)
+        self.sizing, self.loads = catalogue.sizing, loads or Loads(setting)
         self.years_run = 0
         self._least_flow = float(fast.outside[:, 3].min())
 

@@ -1,15 +1,15 @@
 """The year that a design is made for, and its load in each year of the project."""
 
+from copy import copy
 from dataclasses import replace
 
-from pydantic import ValidationError
-
 from controller.arrays import Floats
-from controller.errors import InputError, first_wrong
+from controller.errors import InputError
 from controller.files.table import key
 from controller.site.grid import Grid
 from controller.site.model import Site
 from sim.backtest.setting import Setting
+from sim.sizing.design import with_changes
 from sim.studies.surveyed import is_surveyed, survey_load_kw, survey_setting
 
 
@@ -50,26 +50,28 @@ def _changed_grid(site: Site) -> Grid:
     place = f"{site.name}: sizing.grid_changes"
     if site.grid is None:
         raise InputError(place, "the site has no grid", "Remove it, or add `grid:`.")
-    try:
-        given = {name: getattr(site.grid, name) for name in site.grid.model_fields_set}
-        return Grid.model_validate(given | site.sizing.grid_changes)
-    except ValidationError as error:
-        wrong = first_wrong(error, "Use the keys of a grid.")
-        raise InputError(".".join(map(str, (place, *wrong.at))), wrong.cause, wrong.remedy) from None
+    return with_changes(site.grid, site.sizing.grid_changes, place, "grid")
 
 
 class Loads:
-    """`setting` is a design year. Years count from 1, and `factor` scales them all."""
+    """`setting` is a design year. Years count from 1."""
 
-    def __init__(self, setting: Setting, factor: float = 1.0) -> None:
+    def __init__(self, setting: Setting) -> None:
         sizing = setting.site.sizing
         assert sizing is not None
         self._setting, self._growth = setting, sizing.load_growth_per_year
         grows = setting.site.demand or self._growth
         growing_years = min(sizing.growth_years or sizing.years, sizing.years) if grows else 1
-        self._columns = [factor * self._column(year) for year in range(1, growing_years + 1)]
+        self._columns = [self._column(year) for year in range(1, growing_years + 1)]
         peaks_kw = [float(column[setting.first : setting.last].max()) for column in self._columns]
         self.peaks_kw = [peaks_kw[self.grown_to(year) - 1] for year in range(1, sizing.years + 1)]
+
+    def scaled(self, factor: float) -> "Loads":
+        """A copy, so that a survey's years are not drawn again."""
+        other = copy(self)
+        other._columns = [factor * column for column in self._columns]
+        other.peaks_kw = [factor * peak_kw for peak_kw in self.peaks_kw]
+        return other
 
     def grown_to(self, year: int) -> int:
         """The first year that has this one's load."""

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.arrays import Floats
 from controller.site.sizing import Sizing
 from sim.sizing.appraisal import Appraisal, finance, life_of, served_kwh
@@ -30,12 +32,17 @@ def sales(sizing: Sizing, result: Appraisal) -> Floats:
     return (sizing.tariff_per_kwh or 0.0) * served_kwh(life_of(result))
 
 
+def grant(sizing: Sizing, result: Appraisal) -> Floats:
+    """By year, though all of it comes in year 0."""
+    given = np.zeros(sizing.years + 1)
+    given[0] = (sizing.grant_share or 0.0) * life_of(result).payments.total()[0]
+    return given
+
+
 def cash_flow(sizing: Sizing, result: Appraisal, with_grant: bool = True) -> Floats:
     """What comes in, less what goes out, by year from year 0."""
-    paid = life_of(result).payments.total()
-    flow = sales(sizing, result) - paid
-    flow[0] += (sizing.grant_share or 0.0) * paid[0] if with_grant else 0.0
-    return flow
+    flow = sales(sizing, result) - life_of(result).payments.total()
+    return np.asarray(flow + grant(sizing, result) if with_grant else flow)
 
 
 def break_even(sizing: Sizing, result: Appraisal) -> BreakEven:

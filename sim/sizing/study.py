@@ -96,6 +96,6 @@ def conduct(
 def _under_other_demands(scorer: Scorer, chosen: Appraisal) -> dict[str, Appraisal]:
     found = {}
     for name, factor in DEMAND_FACTORS.items():
-        project = Project(scorer.setting, scorer.catalogue, scorer.fast, factor)
+        project = Project(scorer.setting, scorer.catalogue, scorer.fast, scorer.project.loads.scaled(factor))
         found[name] = scorer.appraise(chosen.design, chosen.additions, project=project)
     return found

@@ -15,7 +15,7 @@ from sim.sizing.design import as_of
 from sim.sizing.finalists import Backtested
 from sim.sizing.operation import SOURCES
 from sim.sizing.payments import Item
-from sim.sizing.returns import cash_flow, sales
+from sim.sizing.returns import cash_flow, grant, sales
 from sim.sizing.study import Findings
 
 _INK, _GREY, _GREEN = "#1c2421", "#b9c0bb", "#17694a"
@@ -109,7 +109,7 @@ def cash(found: Findings) -> str:
     sizing, paid = found.scorer.sizing, found.life.payments
     flow = cash_flow(sizing, found.best)
     layers = {"Sales": (sales(sizing, found.best), charts.COLOURS["Battery"])}
-    layers["Grant"] = flow - cash_flow(sizing, found.best, with_grant=False), charts.COLOURS["Renewables"]
+    layers["Grant"] = grant(sizing, found.best), charts.COLOURS["Renewables"]
     layers |= {item.capitalize(): (-paid.total(item), colour) for item, colour in _ITEM_COLOURS.items()}
     balance = {"Balance": (flow.cumsum(), _INK)} if sizing.tariff_per_kwh else {}
     return charts.columns(

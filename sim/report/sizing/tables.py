@@ -8,7 +8,7 @@ from controller.site.sizing import Part
 from sim.sizing.appraisal import Appraisal, finance, life_of
 from sim.sizing.design import Purchase
 from sim.sizing.payments import ITEMS, Component
-from sim.sizing.returns import break_even, cash_flow, returns, sales
+from sim.sizing.returns import break_even, cash_flow, grant, returns, sales
 from sim.sizing.study import Findings
 
 Rows = list[list[str]]
@@ -19,6 +19,13 @@ PART_NAMES: dict[Part, str] = {
     "battery": "Battery, kWh",
     "converter": "Converter, kW",
     "generator": "Generator, kW",
+}
+PART_WORDS = {
+    "pv": "kW of PV",
+    "wind": "kW of wind",
+    "hydro": "kW of hydro",
+    "battery": "kWh of battery",
+    "converter": "kW of converter",
 }
 COMPONENT_NAMES: dict[Component, str] = {
     "pv": "PV",
@@ -55,9 +62,7 @@ def size_of(part: Part, purchase: Purchase) -> str:
 def additions_in(result: Appraisal, year: int) -> str:
     """Those that first serve in that year."""
     sizes = {part: result.design[part].product.unit * units for first, part, units in result.additions if first == year}
-    return " and ".join(
-        f"{size:,.6g} {'kWh of battery' if part == 'battery' else 'kW of PV'}" for part, size in sizes.items()
-    )
+    return " and ".join(f"{size:,.6g} {PART_WORDS[part]}" for part, size in sizes.items())
 
 
 def design(found: Findings) -> Table:
@@ -125,7 +130,7 @@ def by_year(found: Findings, only: Iterable[int] | None = None) -> Table:
 def cash(found: Findings) -> Table:
     sizing, paid = found.scorer.sizing, found.life.payments
     flow = cash_flow(sizing, found.best)
-    columns = {"Sales": sales(sizing, found.best), "Grant": flow - cash_flow(sizing, found.best, with_grant=False)}
+    columns = {"Sales": sales(sizing, found.best), "Grant": grant(sizing, found.best)}
     columns |= {item.capitalize(): -paid.total(item) for item in ITEMS}
     columns = {name: amounts for name, amounts in columns.items() if amounts.any()}
     rows = []
@@ -214,8 +219,7 @@ def _mean(result: Appraisal, figure: str) -> float:
 
 
 def _first_year_over(found: Findings, result: Appraisal) -> str:
-    limit, shares = found.scorer.sizing.max_unserved_share, life_of(result).unserved_shares
-    return next((str(year) for year, share in enumerate(shares, 1) if share > limit + 1e-9), "none")
+    return str(life_of(result).first_year_over(found.scorer.sizing.max_unserved_share) or "none")
 
 
 def _weighs_more_than_cost(found: Findings) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from controller.site.sizing import MOST_ENGINES
 from controller.units import DAY_S
-from sim.report.sizing.tables import additions_in
+from sim.report.sizing.tables import PART_WORDS, additions_in
 from sim.sizing.appraisal import Appraisal, excess_unserved, life_of, peak_uncovered
 from sim.sizing.design import as_of
 from sim.sizing.operation import left_out
@@ -12,13 +12,6 @@ from sim.sizing.returns import break_even, returns
 from sim.sizing.study import Findings
 
 _MOST_OF_A_YEAR_DAYS = 330
-_PART_WORDS = {
-    "pv": "kW of PV",
-    "wind": "kW of wind",
-    "hydro": "kW of hydro",
-    "battery": "kWh of battery",
-    "converter": "kW of converter",
-}
 
 
 def gist(found: Findings) -> list[str]:
@@ -46,7 +39,7 @@ def gist(found: Findings) -> list[str]:
 
 def equipment(result: Appraisal) -> str:
     parts = [
-        f"{p.size:,.6g} {_PART_WORDS[part]}" for part, p in result.design.items() if p.units and part != "generator"
+        f"{p.size:,.6g} {PART_WORDS[part]}" for part, p in result.design.items() if p.units and part != "generator"
     ]
     if (bought := result.design.get("generator")) and bought.units:
         parts.append(_engines([bought.size / bought.engines] * bought.engines))
@@ -139,8 +132,8 @@ def on_stages(found: Findings) -> str:
 def on_demand(found: Findings) -> str:
     half, twice = found.demands["half"], found.demands["twice"]
     currency, limit = found.scorer.setting.site.currency, found.scorer.sizing.max_unserved_share
-    over = [year for year, share in enumerate(life_of(twice).unserved_shares, 1) if share > limit + 1e-9]
-    fares = f"is over its shortage limit from year {over[0]}" if over else "still keeps to its shortage limit"
+    over = life_of(twice).first_year_over(limit)
+    fares = f"is over its shortage limit from year {over}" if over else "still keeps to its shortage limit"
     return (
         f"With half the demand a kWh costs {half.cost_per_kwh:,.3f} {currency}, against "
         f"{found.best_under_rule.cost_per_kwh:,.3f}. With twice the demand it costs {twice.cost_per_kwh:,.3f}, and the "
