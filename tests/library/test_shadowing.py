@@ -47,3 +47,12 @@ def test_a_script_is_told_what_is_in_the_way(tmp_path, path, named):
     refused = run(tmp_path, sys.executable, "study.py")
     assert f"ImportError: {tmp_path / named} hides gridkeeper's own package" in refused.stderr
     assert run(tmp_path, sys.executable, "-P", "study.py").stdout == "timbila\n"
+
+
+@pytest.mark.parametrize("folder", ["gridkeeper", "sim", "controller"])
+def test_a_folder_that_is_no_package_is_not_in_a_scripts_way(tmp_path, folder):
+    """The first is the clone, as `git clone` names it."""
+    hide(tmp_path, f"{folder}/notes.txt")
+    (tmp_path / "study.py").write_text("import gridkeeper\nprint(gridkeeper.load_site('timbila').name)\n")
+    done = run(tmp_path, sys.executable, "study.py")
+    assert (done.stdout, done.stderr) == ("timbila\n", "")
