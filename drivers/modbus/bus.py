@@ -39,12 +39,15 @@ class Unreachable(Silent):
     """The bus itself cannot be opened."""
 
 
-def refusal(address: int, code: int, what: str = "register") -> DeviceError:
-    has_no_coils = what == "coil" and code == _NO_SUCH_FUNCTION
-    kind = Refused if code in _NO_SUCH_REGISTER or has_no_coils else Absent if code in _NO_SUCH_UNIT else DeviceError
-    if what == "coil":
-        return kind(f"coil {address} was refused with Modbus exception {code:d}")
-    return kind(f"register {address} was refused with Modbus exception {code:d}")
+def refusal(address: int, code: int, of_coils: bool = False) -> DeviceError:
+    if of_coils:
+        words = f"coil {address} was refused with Modbus exception {code:d}"
+    else:
+        words = f"register {address} was refused with Modbus exception {code:d}"
+    has_no_coils = of_coils and code == _NO_SUCH_FUNCTION
+    if code in _NO_SUCH_REGISTER or has_no_coils:
+        return Refused(words)
+    return Absent(words) if code in _NO_SUCH_UNIT else DeviceError(words)
 
 
 class Bus:
@@ -90,14 +93,14 @@ class Bus:
 
     async def _read_coils(self, unit: int, address: int, count: int, pause_s: float) -> list[int]:
         request = partial(self._client.read_coils, address, count=count, device_id=unit)
-        reply = await self._ask(request, address, pause_s, "coil")
+        reply = await self._ask(request, address, pause_s, of_coils=True)
         # Coils come in whole bytes.
         if reply.function_code != READ_COILS or not count <= len(reply.bits) < count + 8:
             raise self._muddled(f"asked for {count} coils at {address}, got {len(reply.bits)}")
         return [int(bit) for bit in reply.bits[:count]]
 
     async def _ask(
-        self, request: Callable[[], Awaitable[ModbusPDU]], address: int, pause_s: float, what: str = "register"
+        self, request: Callable[[], Awaitable[ModbusPDU]], address: int, pause_s: float, of_coils: bool = False
     ) -> ModbusPDU:
         loop = asyncio.get_running_loop()
         async with self._turn:
@@ -111,7 +114,7 @@ class Bus:
                 raise Silent(f"no answer from {self.address}") from error
             self._misses, self._quiet_until = 0, loop.time() + pause_s * self._paced
         if reply.isError():
-            raise refusal(address, reply.exception_code, what)
+            raise refusal(address, reply.exception_code, of_coils)
         return reply
 
     def _muddled(self, cause: str) -> DeviceError:

@@ -1,8 +1,9 @@
 """A device's registers in a file, to be served again by the simulator."""
 
 from contextlib import suppress
+from typing import Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from drivers.modbus import sunspec
 from drivers.modbus.bus import Bus, Refused
@@ -19,10 +20,18 @@ class Block(BaseModel):
 
 
 class Dump(Block):
+    registers: list[Word] = Field(max_length=0x10000)
+    """Empty for a device that has only coils."""
     function_code: int = Field(ge=3, le=4)
     more: list[Block] = []
     """Further blocks, for a map with holes."""
     coils: dict[Word, bool] = {}
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        if not (self.registers or self.coils):
+            raise ValueError("it holds no register and no coil")
+        return self
 
     def words(self) -> dict[int, int]:
         return {
@@ -68,5 +77,7 @@ async def take_dump(bus: Bus, unit: int, profile: ModbusProfile | SunSpecProfile
                 blocks.append(Block(start=span.start, registers=words))
     if not (blocks or coils):
         raise Refused("it refused every read")
-    first, *more = blocks or [Block(start=0, registers=[0])]  # The format needs a block, even of a device with none.
+    if not blocks:
+        return Dump(function_code=function, start=0, registers=[], coils=coils)
+    first, *more = blocks
     return Dump(function_code=function, start=first.start, registers=first.registers, more=more, coils=coils)

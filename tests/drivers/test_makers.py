@@ -7,11 +7,12 @@ import pytest
 from pytest import approx
 
 from drivers.modbus.address import Address
-from drivers.modbus.bus import Bus
+from drivers.modbus.bus import Bus, Refused
 from drivers.modbus.dump import Dump, take_dump
 from drivers.modbus.identify import identify, plain_device
 from drivers.points import Lever
 from drivers.profiles import library
+from drivers.profiles.schema import ModbusProfile
 from sim.emulators.modbus import dumped_device, modbus_server
 from tests.build import free_port
 from tests.drivers.makers import MAKERS, longs, text
@@ -114,6 +115,19 @@ async def test_coils_are_dumped_and_served_again():
         with closing(Bus(at)) as bus:
             await (device := plain_device(bus, 1, profile)).poll()
     assert good(device) == approx(sample.expected[None])
+
+
+async def test_a_dump_of_coils_alone_invents_no_register():
+    profile = ModbusProfile(title="a relay", transport="modbus", points={"running": {"address": 41, "coil": True}})
+    async with bus_to(MAKERS["smartgen-hgm4000"].served()) as bus:
+        dump = Dump.model_validate_json((await take_dump(bus, 1, profile)).model_dump_json())
+    assert (dump.coils, dump.words()) == ({41: True}, {})
+    at = Address("tcp", "127.0.0.1", free_port())
+    async with modbus_server(at, [dumped_device(dump)]):
+        with closing(Bus(at)) as bus:
+            assert await bus.read(1, 1, 41, 1) == [1]
+            with pytest.raises(Refused):
+                await bus.read(1, 3, 0, 1)
 
 
 @pytest.mark.parametrize("name", sorted(MAKERS.keys() - {"growatt-spf"}))
