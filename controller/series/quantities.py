@@ -15,7 +15,15 @@ from controller.series.pace import starts_of
 from controller.series.readings import in_range, likely_unit, stated_unit, unchanged
 from controller.series.sources import Source, Term
 from controller.series.states import as_state
-from controller.series.steps import Steps, as_power, find_steps, on_steps, row_lengths_s, until_the_next_row
+from controller.series.steps import (
+    Steps,
+    as_power,
+    find_steps,
+    on_steps,
+    row_lengths_s,
+    until_the_next_row,
+    without_closing_reading,
+)
 from controller.series.stretch import Readings, Stretch
 from controller.series.sums import added, of_meters
 from controller.series.timing import Timing, too_short
@@ -187,6 +195,8 @@ class Quantities:
             # Only a source at rest reads the same for a whole day. For any other the logger was off.
             values = np.where((row_lengths_s(steps) > DAY_S) & (values != 0), np.nan, values)
         placed = on_steps(lines, term.label, steps, values, notes)
+        if counter:
+            placed = without_closing_reading(steps, placed)
         return Stretch(steps.start, steps.step_s, term.sign * placed + 0.0), unit
 
     def _held_to_the_end(self, rows: Ints, seconds: Floats, values: Floats) -> tuple[Ints, Floats, Floats]:

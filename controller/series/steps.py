@@ -72,6 +72,12 @@ def until_the_next_row(steps: Steps) -> Steps:
     return steps._replace(slots=None, lengths_s=np.append(lengths_s, min(lengths_s[-1], steps.step_s)))
 
 
+def without_closing_reading(steps: Steps, placed: Floats) -> Floats:
+    """A counter that is read over whole days, from midnight to midnight, has a last row that opens no step."""
+    counted_s = float(steps.seconds.max() - steps.start)
+    return placed[: round(counted_s / steps.step_s)] if counted_s % DAY_S == 0 else placed
+
+
 def as_power(
     table: Lined,
     heading: str,

@@ -134,3 +134,11 @@ def test_a_days_count_with_no_unit_is_told_by_its_name_or_warned_of(tmp_path):
     named = series(tmp_path, table("time,E-Day", times(96), TODAY), columns={"load_kw": "E-Day"})
     assert named.columns["load_kw"][:23] == approx(LOAD[:23])
     assert said(series(tmp_path, table("time,load", times(96), TODAY)), "rises as a meter's running count")
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_a_closing_reading_adds_no_step(tmp_path, minutes):
+    """From midnight to midnight the meter goes from 5,000 to 5,048 kWh."""
+    steps = 1440 // minutes
+    read = load_kw(tmp_path, np.linspace(5000, 5048, steps + 1), minutes)
+    assert (len(read), read.sum() * minutes / 60) == (steps, approx(48))
