@@ -21,7 +21,7 @@ def overridden(site: Site, overrides: list[Override], outages: Sequence[tuple[fl
         if override.kind == "reserve":
             control = control.model_copy(update={"reserve_kwh": max(override.kwh, control.reserve_kwh)})
         elif override.kind == "strategy":
-            control = control.model_copy(update={"strategy": override.target})
+            control = control.under(override.target)
         elif override.period and grid:
             grid = grid.announcing([override.period])
     return site if control is site.control and grid is site.grid else site.replace(control=control, grid=grid)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from controller.ahead.lookahead import Lookahead
+from controller.cycle.controller import named_in_site
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.errors import InputError
@@ -14,7 +15,6 @@ from controller.own.vetting import sparing_engines
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
-from controller.strategies.registry import STRATEGIES
 from controller.units import DAY_S, HOUR_S
 
 _FIRST_REST_S, _LONGEST_REST_S = 300.0, 6 * HOUR_S
@@ -41,7 +41,7 @@ class Host:
             self.close()
             self._name, self._trial = name, None
         if not (self._given or site.control.has_own_strategy):
-            return STRATEGIES[name](site, lookahead)
+            return named_in_site(site, lookahead)
         if self._trial is None:
             guest = InProcess(self._given) if self._given else InChild(name, self._live)
             self._trial = _Trial(guest, tries_again=self._live)
