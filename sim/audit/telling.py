@@ -17,6 +17,8 @@ UNKNOWN = "unknown"
 _CLOSE = 0.07
 _SAME_SOC = 0.04
 _FEW_DAYS = 14
+_MANY = 1.5
+"""Times the logged starts."""
 _LINES = (
     ("fuel_l", "Fuel, L", 0),
     ("starts", "Starts", 0),
@@ -192,6 +194,13 @@ def terms(audit: Audit) -> list[str]:
             )
         elif lowest < low - 2 * _SAME_SOC:
             words.append(f"Both may go deeper than the log's {low:.0%} charge, as the site file's soc_min allows.")
+    starts_are_free = not any(unit.start_cost + unit.stop_cost for unit in log.site.generators)
+    starts = {name: outcome.totals.starts for name, outcome in audit.outcomes.items()}
+    if starts_are_free and (most := max(starts.get(name, 0) for name in audit.savings)) > _MANY * starts["logged"]:
+        words.append(
+            f"That takes up to {most:,.0f} starts against the log's {starts['logged']:,.0f}, since the site file puts "
+            "no price on one. Give the generator a `start_cost` for its wear, and audit again."
+        )
     if log.site.grid and log.site.grid.charges:
         words.append("Each month's demand charge counts in full, even where the log has only part of that month.")
     if audit.periods.days < _FEW_DAYS:

@@ -46,6 +46,15 @@ def test_the_report_stands_alone_and_keeps_names_as_text(files, tmp_path):
     assert not re.search(r"<script|<link|https?:|\bnan\b", html)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("start_cost", "is_said"), [(0, True), (20, False)])
+def test_a_saving_that_takes_many_more_starts_says_so_if_they_are_free(files, start_cost, is_said):
+    site = yaml.safe_load(files[0].read_text())
+    site["generators"][0]["start_cost"] = start_cost
+    files[0].write_text(yaml.safe_dump(site))
+    assert ("puts no price on one" in gridkeeper("audit", *files).stdout) == is_said
+
+
 def test_a_report_never_replaces_an_input(files):
     before = files[1].read_text()
     done = gridkeeper("audit", *files, "--report", files[1])
