@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
 Location = tuple[str | int, ...]
+WARNING = "Warning: "
+"""Begins a note that should change what the user does. Other notes only say how something was read."""
 
 
 class InputError(Exception):

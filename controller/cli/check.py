@@ -1,15 +1,17 @@
 """What `check` prints."""
 
 import time
+from collections.abc import Iterator
 from functools import singledispatch
 from typing import Any
 
-from controller.cli.output import console, print_json, table
-from controller.errors import InputError
+from controller.cli.output import console, labelled, print_json, table
+from controller.errors import WARNING, InputError
 from controller.feeds.calendar import AHEAD_S, read_schedule
 from controller.notify.routes import place_of, unreadable_secrets
 from controller.own.guests import try_loading
 from controller.series.reader import read_series
+from controller.series.weather.files import read_weather
 from controller.site.battery import Battery
 from controller.site.borrowing import borrowed_settings
 from controller.site.cluster import Cluster, load_site_or_cluster
@@ -21,6 +23,7 @@ from controller.site.model import Site
 from controller.site.notify import Channel
 from controller.site.read_only import read_only_warnings
 from controller.site.review import cost_warnings, revert_warnings, token_warnings, wiring_warnings
+from controller.site.settings import Simulation
 from controller.site.survey_file import groups_of
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
@@ -68,7 +71,7 @@ def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
     warnings += token_warnings(site) + _schedule_notes(site) + _survey_notes(site)
     warnings += [str(error) for channel in site.notify for error in unreadable_secrets(channel)]
     if site.simulation is None or site.simulation.series is None:
-        return None, warnings + likely_mistakes(site)
+        return None, warnings + _weather_notes(site) + likely_mistakes(site)
     series = read_series(site)
     warnings += likely_mistakes(site, float(series.columns["price"].max()) if "price" in series.columns else 0.0)
     summary = {
@@ -103,6 +106,17 @@ def _survey_notes(site: Site) -> list[str]:
     return []
 
 
+def _weather_notes(site: Site) -> list[str]:
+    """For a site with no series. The daemon runs without these files too, so a bad one is no error here."""
+    run, notes = site.simulation or Simulation(), []
+    for path in run.weather_files:
+        try:
+            read_weather(path, run.date_order)
+        except InputError as error:
+            notes.append(str(error))
+    return notes
+
+
 def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> None:
     console.print(f"{site.name} is valid: {site.timezone}, {site.currency}, strategy {site.control.strategy_label}\n")
     rows = [(asset.role, asset.name, _describe(asset), _devices(asset)) for _, asset in site.entries()]
@@ -122,12 +136,20 @@ def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> Non
         steps = f"{series['rows']:,} steps of {series['step_s'] / 60:g} min"
         console.print(f"\nSeries: {steps}, {series['start']} to {series['end']}")
         console.print("kWh a day: " + ", ".join(f"{name} {kwh:,.1f}" for name, kwh in series["kwh_per_day"].items()))
+    for line in _study_inputs(site):
+        console.print(line, soft_wrap=True)
     for warning in warnings:
-        only_tells_how_it_was_read = series and warning in series["notes"] and not warning.startswith("Warning: ")
-        if only_tells_how_it_was_read:
-            console.print(f"Note: {warning}")
-        else:
-            console.print(f"Warning: {warning.removeprefix('Warning: ')}", style="yellow")
+        is_on_the_series = series and warning in series["notes"]
+        line = labelled(warning) if is_on_the_series else WARNING + warning
+        console.print(line, style="yellow" if line.startswith(WARNING) else None)
+
+
+def _study_inputs(site: Site) -> Iterator[str]:
+    if site.demand and (groups := site.demand.groups):
+        users = sum(group.count for group in groups)
+        yield f"Survey: {users:,g} user(s) in {len(groups)} group(s). `demand` shows their load."
+    if site.simulation and site.simulation.weather_files:
+        yield f"Weather: {', '.join(path.name for path in site.simulation.weather_files)}"
 
 
 def _channel_row(site: Site, channel: Channel) -> tuple[str, ...]:

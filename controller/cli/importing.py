@@ -4,7 +4,7 @@ import asyncio
 import time
 from pathlib import Path
 
-from controller.cli.output import console, errors, number, print_json, progress_bar, table
+from controller.cli.output import console, errors, labelled, number, print_json, progress_bar, table
 from controller.errors import InputError
 from controller.forecast.history import KEPT_DAYS
 from controller.learn.figures import as_learnt
@@ -30,7 +30,7 @@ def run_import(source: str, files: list[Path], folder: Path | None, member: str 
     figures = side_by_side(site, learnt, imported.fits)
     span = {key: site.local(at).isoformat() for key, at in (("start", series.start), ("end", series.end))}
     for note in notes:
-        errors.print(f"Note: {note}", soft_wrap=True)
+        errors.print(labelled(note), soft_wrap=True)
     if as_json:
         counts = {"hours": imported.hours, "slots": imported.slots}
         print_json({"site": site.name} | span | counts | {"learnt": [figure._asdict() for figure in figures]})

@@ -13,11 +13,17 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli.logs import start_logging as start_logging
+from controller.errors import WARNING
 
 # Users' names are text, never markup. Into a pipe, tables keep their full width.
 console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
 _LINES_APART_S = 5.0
+
+
+def labelled(note: str, whose: str = "") -> str:
+    label = WARNING if note.startswith(WARNING) else "Note: "
+    return f"{label}{whose}{note.removeprefix(WARNING)}"
 
 
 def print_json(document: object) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from controller.cli.output import errors
+from controller.cli.output import errors, labelled
 from controller.errors import InputError
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.loader import load_site
@@ -44,6 +44,5 @@ def load_either(source: str, **site_only: object) -> Setting | ClusterSetting:
 
 def _noted(setting: Setting, whose: str = "") -> Setting:
     for note in setting.series.notes:
-        kind = "Warning" if note.startswith("Warning: ") else "Note"
-        errors.print(f"{kind}: {whose}{note.removeprefix('Warning: ')}", soft_wrap=True)
+        errors.print(labelled(note, whose), soft_wrap=True)
     return setting

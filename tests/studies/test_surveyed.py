@@ -110,3 +110,12 @@ def test_the_commands_work_with_no_series(tmp_path):
     assert as_json("demand", tmp_path, "--year", 2)["mwh_by_group"] == approx({"mill": 1.56, "homes": 4.38})
     done = gridkeeper("simulate", tmp_path, "--strategy", "load-following")
     assert done.returncode == 0 and "\nWarning: sun.csv has only 14 day" in done.stderr
+
+
+def test_check_reads_the_weather_of_a_site_that_has_no_series(tmp_path):
+    groups = [{"name": "homes", "count": 40, "kwh_per_day": 1}, {"name": "mill", "kwh_per_day": 9}]
+    file = {"name": "new", "demand": {"groups": groups}, "simulation": {"weather_files": ["sun.csv"]}}
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(file | {"pv": [{"name": "roof", "peak_kw": 9}]}))
+    (tmp_path / "sun.csv").write_text("a shopping list\n")
+    said = gridkeeper("check", tmp_path).stdout
+    assert "Survey: 41 user(s) in 2 group(s)" in said and "is not a weather file of a known kind" in said

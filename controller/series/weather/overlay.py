@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.arrays import Floats
-from controller.errors import InputError
+from controller.errors import WARNING, InputError
 from controller.series.model import Series
 from controller.series.weather.model import Weather
 from controller.units import DAY_S, HOUR_S
@@ -44,7 +44,7 @@ def laid_over(
         laid = np.where(np.isnan(on_its_date), _repeated(path, slot_s, slots, slot_kw, times, name), on_its_date)
         days_had = round(len(series) * series.step_s / DAY_S - days_lacking)
         notes.append(
-            f"Warning: {path.name} has only {days_had} day(s) of {name}, which are repeated to fill the year. "
+            f"{WARNING}{path.name} has only {days_had} day(s) of {name}, which are repeated to fill the year. "
             "Other seasons may differ, so give a whole year before you build on this."
         )
     for days, source in _DAYS_BACK.items():

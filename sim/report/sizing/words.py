@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from controller.errors import WARNING
 from controller.site.sizing import MOST_ENGINES
 from controller.units import DAY_S
 from sim.report.sizing.tables import PART_WORDS, additions_in
@@ -61,7 +62,7 @@ def warnings(found: Findings) -> Iterator[str]:
     setting, sizing, best, life = found.scorer.setting, found.scorer.sizing, found.best, found.life
     if setting.end - setting.start < _MOST_OF_A_YEAR_DAYS * DAY_S:
         yield "Warning: so short a stretch misses the seasons. Give a whole year before you buy."
-    yield from (note for note in setting.series.notes if note.startswith("Warning: "))
+    yield from (note for note in setting.series.notes if note.startswith(WARNING))
     if excess_unserved(sizing, best):
         yield (
             f"Warning: no design was found that leaves under {sizing.max_unserved_share:.1%} unserved in every year. "
