@@ -38,6 +38,10 @@ class Month:
     def totals(self) -> Totals:
         return self.period.totals
 
+    def figure(self, name: str) -> float | None:
+        """One of the totals, or None if the record cannot tell."""
+        return None if name in self.period.unknown else float(getattr(self.totals, name))
+
     @property
     def hours(self) -> float:
         return (self.period.span.end - self.period.span.start) / HOUR_S
@@ -52,15 +56,20 @@ class Month:
         return {kind: getattr(self.totals, f"{kind}_kwh") for kind in kinds}
 
     @property
+    def knows_every_source(self) -> bool:
+        return self.period.unknown.isdisjoint(f"{kind}_kwh" for kind in self.sources_kwh)
+
+    @property
     def renewable_share(self) -> float | None:
         """Of all that came onto the site."""
         each_kwh = self.sources_kwh
         all_kwh = sum(each_kwh.values())
-        return sum(each_kwh[kind] for kind in SOURCE_KINDS) / all_kwh if all_kwh else None
+        return sum(each_kwh[kind] for kind in SOURCE_KINDS) / all_kwh if all_kwh and self.knows_every_source else None
 
     @property
     def cost_per_kwh(self) -> float | None:
-        return self.totals.cost / self.totals.served_kwh if self.totals.served_kwh else None
+        cost, served_kwh = self.figure("cost"), self.totals.served_kwh
+        return cost / served_kwh if cost is not None and served_kwh else None
 
     def customers(self, priority: int) -> int:
         return sum(c.count for c in self.site.customers if c.priority == priority and not c.essential)
@@ -78,10 +87,12 @@ def read_month(database: Database, site: Site, span: Span, unstored: Batch | Non
         alike = re.sub(r"(?<!\S)\d+(?= (customers|L |kW|%))", "", event.text)
         known = raised.get(alike, Raised(event.text, 0, event.time))
         raised[alike] = known._replace(times=known.times + 1)
+    period = read_period(database, site, span, unstored.hours)
     return Month(
         site=site,
-        period=read_period(database, site, span, unstored.hours),
-        fuel=fuel_balance(database, site, start, end),
+        period=period,
+        # With no record of the engines, all that they burnt would look like a theft.
+        fuel=None if "fuel_l" in period.unknown else fuel_balance(database, site, start, end),
         shed=dict(sorted(shed.items())),
         alarms=sorted(raised.values(), key=lambda alarm: -alarm.times)[:_ALARMS_LISTED],
         alarm_count=sum(alarm.times for alarm in raised.values()),
@@ -89,13 +100,14 @@ def read_month(database: Database, site: Site, span: Span, unstored: Batch | Non
 
 
 def month_document(month: Month) -> dict[str, Any]:
-    site, fuel = month.site, month.fuel
+    site, fuel, period = month.site, month.fuel, month.period
     return {
         "site": site.name,
-        "month": f"{month.period.span.first:%Y-%m}",
+        "month": f"{period.span.first:%Y-%m}",
         "currency": site.currency,
         "hours": month.hours,
-        **as_document(month.totals),
+        **as_document(month.totals, period.unknown),
+        "lacking_hours": period.lacking_hours,
         "supply_hours": month.supply_hours,
         "renewable_share": month.renewable_share,
         "cost_per_kwh": month.cost_per_kwh,
@@ -103,5 +115,8 @@ def month_document(month: Month) -> dict[str, Any]:
         "clipping": [{"priority": p, "customers": month.customers(p), **s._asdict()} for p, s in month.shed.items()],
         "alarm_count": month.alarm_count,
         "alarms": [a._asdict() | {"first": site.local(a.first).isoformat(timespec="seconds")} for a in month.alarms],
-        "days": [{"date": f"{site.local(at):%Y-%m-%d}", **as_document(day)} for at, day in month.period.steps.items()],
+        "days": [
+            {"date": f"{site.local(at):%Y-%m-%d}", **as_document(day, period.unknown)}
+            for at, day in period.steps.items()
+        ],
     }

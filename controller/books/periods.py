@@ -1,6 +1,6 @@
 """Totals for a span, and for each step of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain
@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from controller.arrays import Floats
+from controller.books.lacking import hours_lacking, unknown_totals
 from controller.books.spans import Span
 from controller.books.worked_out import worked_out
 from controller.data.totals import Totals
@@ -23,6 +24,13 @@ class Period:
     """By the time at which each begins."""
     previous: date | None
     next: date | None
+    lacking_hours: Mapping[str, float]
+    """By kind of asset: how long its power is missing from the record, and so counts as nothing in the totals."""
+
+    @property
+    def unknown(self) -> frozenset[str]:
+        """The names of the totals that mean nothing, here and in each step."""
+        return unknown_totals(self.lacking_hours, self.totals.recorded_hours)
 
 
 def entries(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:
@@ -41,13 +49,15 @@ def read_period(database: Database, site: Site, span: Span, unstored: Mapping[in
     steps = dict(zip(starts, map(Totals._make, sums.tolist()), strict=True))
     times = [*(database.books.extent() or ()), *(unstored or ())]
     extent = (min(times), max(times)) if times else None
-    return Period(span, Totals._make(sums.sum(axis=0).tolist()), steps, *span.neighbours(extent))
+    totals = Totals._make(sums.sum(axis=0).tolist())
+    lacking_hours = hours_lacking(database, site, start, end) if totals.estimated_hours else {}
+    return Period(span, totals, steps, *span.neighbours(extent), lacking_hours)
 
 
 def day_totals(database: Database, site: Site, day: date) -> Totals:
     return read_period(database, site, Span.around("day", day, site.zone)).totals
 
 
-def as_document(totals: Totals) -> dict[str, float]:
+def as_document(totals: Totals, unknown: Iterable[str] = ()) -> dict[str, float | None]:
     counts = {"starts": round(totals.starts), "blackouts": round(totals.blackouts)}
-    return {name: round(value, 4) + 0.0 for name, value in totals._asdict().items()} | counts
+    return {name: round(value, 4) + 0.0 for name, value in totals._asdict().items()} | counts | dict.fromkeys(unknown)

@@ -14,6 +14,8 @@ SOURCE_NAMES = {
     "import": say("Grid"),
     "received": say("From neighbours"),
 }
+_KIND_NAMES = SOURCE_NAMES | {"grid": say("Grid"), "battery": say("Battery")}
+_WORTH_SAYING_HOURS = 0.5
 
 
 class Section(NamedTuple):
@@ -47,7 +49,13 @@ class Wording:
         estimated = say(
             "For {hours:.0f} of them, the totals are worked out from stored mean powers.", hours=totals.estimated_hours
         )
-        return " ".join(map(self._in, [text, estimated] if totals.estimated_hours >= 0.5 else [text]))
+        lacking = [
+            say("{what}: the record lacks its power for {hours:.0f} of them.", what=_KIND_NAMES[kind], hours=hours)
+            for kind, hours in self._month.period.lacking_hours.items()
+            if hours >= _WORTH_SAYING_HOURS
+        ]
+        is_estimated = totals.estimated_hours >= _WORTH_SAYING_HOURS
+        return " ".join(map(self._in, [text, estimated, *lacking] if is_estimated else [text]))
 
     def sections(self) -> list[Section]:
         site, totals = self._site, self._totals
@@ -66,13 +74,13 @@ class Wording:
         ]
 
     def _energy(self) -> Section:
-        totals, sources_kwh = self._totals, self._month.sources_kwh
-        all_kwh = sum(sources_kwh.values())
-        rows: list[tuple[str, ...]] = [
-            (SOURCE_NAMES[kind], self._amount(kwh, "kWh"), self._amount(100 * kwh / all_kwh, "%"))
-            for kind, kwh in sources_kwh.items()
-            if kwh
-        ]
+        month, totals = self._month, self._totals
+        all_kwh = sum(month.sources_kwh.values())
+        rows: list[tuple[str, ...]] = []
+        for kind in month.sources_kwh:
+            if (kwh := month.figure(f"{kind}_kwh")) != 0:
+                percent = 100 * kwh / all_kwh if kwh and month.knows_every_source else None
+                rows.append((SOURCE_NAMES[kind], self._amount(kwh, "kWh"), self._amount(percent, "%")))
         others = {
             say("Energy served"): totals.served_kwh,
             say("Exported to the grid"): totals.export_kwh,
@@ -102,11 +110,11 @@ class Wording:
         return Section(say("Supply"), rows, note)
 
     def _fuel(self) -> Section:
-        totals, fuel = self._totals, self._month.fuel
+        figure, fuel = self._month.figure, self._month.fuel
         rows: list[tuple[str, ...]] = [
-            (say("Engine starts"), self._amount(totals.starts)),
-            (say("Engine hours"), self._amount(totals.generator_hours, "h", 1)),
-            (say("Fuel burnt"), self._amount(totals.fuel_l, "L", 1)),
+            (say("Engine starts"), self._amount(figure("starts"))),
+            (say("Engine hours"), self._amount(figure("generator_hours"), "h", 1)),
+            (say("Fuel burnt"), self._amount(figure("fuel_l"), "L", 1)),
         ]
         if fuel is None:
             return Section(say("Generators and fuel"), rows, say("Fuel burnt is by the engines' fuel curves."))
@@ -125,11 +133,11 @@ class Wording:
         return Section(say("Generators and fuel"), rows + [(k, self._amount(v, "L")) for k, v in litres.items()], note)
 
     def _money(self) -> Section:
-        totals, currency = self._totals, self._site.currency
+        figure, currency = self._month.figure, self._site.currency
         rows: list[tuple[str, ...]] = [
-            (say("Running cost"), self._amount(totals.cost, currency, 2)),
+            (say("Running cost"), self._amount(figure("cost"), currency, 2)),
             (say("Cost of a kWh"), self._amount(self._month.cost_per_kwh, currency, 3)),
-            ("CO₂", self._amount(totals.co2_kg, "kg")),
+            ("CO₂", self._amount(figure("co2_kg"), "kg")),
         ]
         note = say(
             "Fuel, engine and battery wear, and the grid's bill less exports. Capital and staff are not counted."

@@ -1,7 +1,7 @@
 """Totals for time that has samples and no books: an imported log, or what an older release stored.
 
-Energy follows from the mean powers. Engines' hours, starts and blackouts come from the events, and from the powers
-where there are none. Fuel and money go by today's site file.
+Energy follows from the mean powers. Engines' hours, starts and blackouts come from the events or from what an
+import noted, and from the powers where there is neither. Fuel and money go by today's site file.
 """
 
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from controller.data.totals import SUSTAINED_S, Totals
 from controller.site.battery import bank_wear_cost_per_kwh
 from controller.site.model import Site
 from controller.site.sources import SOURCE_KINDS
+from controller.store.books import LoggedRun
 from controller.store.database import Database, Sample
 from controller.units import HOUR_S
 
@@ -55,15 +56,17 @@ def worked_out(database: Database, site: Site, start: float, end: float) -> Iter
     before = nothing = part[:0]
     for following in chain(parts, [nothing]):
         samples = _Samples(np.concatenate([before, part, following[:1]]))
-        rows = _totals(site, samples, runs, dark)[len(before) : len(before) + len(part)]
+        logged = database.books.logged_runs(samples.starts[0], samples.starts[-1])
+        rows = _totals(site, samples, runs, logged, dark)[len(before) : len(before) + len(part)]
         yield rows[(rows[:, 0] >= start) & (rows[:, 0] < end)]
         before, part = part[-1:], following
 
 
-def _totals(site: Site, samples: _Samples, runs: list[Spells], dark: Spells) -> Floats:
+def _totals(site: Site, samples: _Samples, runs: list[Spells], logged: list[LoggedRun], dark: Spells) -> Floats:
     rows = np.zeros((len(samples.starts), 1 + len(Totals._fields)))
     rows[:, 0] = samples.starts
-    for part in (_energy(site, samples), _engines(site, samples, runs), _grid(site, samples), _supply(samples, dark)):
+    engines = _burnt(site, samples, *_running(site, samples, runs, logged)) if site.generators else {}
+    for part in (_energy(site, samples), engines, _grid(site, samples), _supply(samples, dark)):
         for name, values in part.items():
             rows[:, 1 + Totals._fields.index(name)] += values
     return rows
@@ -81,16 +84,23 @@ def _energy(site: Site, samples: _Samples) -> dict[str, Floats]:
     }
 
 
-def _engines(site: Site, samples: _Samples, runs: list[Spells]) -> dict[str, Floats]:
-    if not site.generators:
-        return {}
+def _running(site: Site, samples: _Samples, runs: list[Spells], logged: list[LoggedRun]) -> tuple[Floats, Floats]:
+    """Hours and starts, each by engine and sample."""
     rated_kw = np.array([unit.rated_kw for unit in site.generators])
     given_kwh = samples.kwh("generator_kw")
     is_running = given_kwh > _TRACE * rated_kw.min() * samples.hours
     run_hours = np.array([samples.hours_of(spells) for spells in runs])
     starts = np.array([spells.begun_within(samples.starts, samples.ends) for spells in runs])
 
-    # Where the events are silent, the smallest engine that could have given the power is taken to have run.
+    engine_of = {unit.name: index for index, unit in enumerate(site.generators)}
+    sample_of = {start: index for index, start in enumerate(samples.starts.tolist())}
+    is_logged = np.zeros(len(samples.starts), dtype=bool)
+    for run in logged:
+        if run.generator in engine_of and run.time in sample_of:
+            engine, sample = engine_of[run.generator], sample_of[run.time]
+            run_hours[engine, sample], starts[engine, sample], is_logged[sample] = run.hours, run.starts, True
+
+    # Where both are silent, the smallest engine that could have given the power is taken to have run.
     is_untold = is_running & ~run_hours.any(axis=0)
     by_size = np.argsort(rated_kw, kind="stable")
     mean_kw = given_kwh / np.maximum(samples.hours, 1e-9)
@@ -100,11 +110,15 @@ def _engines(site: Site, samples: _Samples, runs: list[Spells]) -> dict[str, Flo
     is_part_run = samples.is_hourly & ~(ran_before & runs_after)
     untold_hours = np.where(is_part_run, usual_hours, samples.hours)
     precedes_events = samples.ends <= min(spells.known_from for spells in runs)
-    comes_on = is_running & ~ran_before & precedes_events
+    comes_on = is_running & ~ran_before & precedes_events & ~is_logged
     run_hours[chosen, np.arange(len(chosen))] += np.where(is_untold, untold_hours, 0.0)
     starts[chosen, np.arange(len(chosen))] += comes_on
+    return run_hours, starts
 
-    # Engines that run together share the load by their ratings.
+
+def _burnt(site: Site, samples: _Samples, run_hours: Floats, starts: Floats) -> dict[str, Floats]:
+    """Engines that run together share the load by their ratings."""
+    given_kwh, rated_kw = samples.kwh("generator_kw"), np.array([unit.rated_kw for unit in site.generators])
     loading = given_kwh / np.maximum(rated_kw @ run_hours, 1e-9)
     found = {name: np.zeros(len(given_kwh)) for name in ("fuel_l", "cost", "co2_kg")}
     for unit, hours, own_starts in zip(site.generators, run_hours, starts, strict=True):

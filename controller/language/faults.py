@@ -11,6 +11,7 @@ OF_DEVICES = (
     sayable("cannot connect to {address}"),
     sayable("cannot open {address}: {cause}"),
     sayable("register {address:d} was refused with Modbus exception {code:d}"),
+    sayable("asked for {count:d} coils at {address:d}, got {got:d}"),
     sayable("asked for {count:d} registers at {address:d}, got {got:d}"),
     sayable("coil {address:d} was refused with Modbus exception {code:d}"),
     sayable("its reply to {query} is garbled"),

@@ -1,4 +1,4 @@
-"""The tables of hourly totals.
+"""The tables of hourly totals, and of the engines' runs in imported hours.
 
 A store that lacks them is given them, and a release that does not know them passes them by. So the format is still
 version 1, and an upgrade can be undone.
@@ -6,6 +6,7 @@ version 1, and an upgrade can be undone.
 
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from controller.arrays import Floats
 from controller.data.totals import Shed, Totals
 
 _ROWS_AT_ONCE = 1000
+
+
+class LoggedRun(NamedTuple):
+    """What an imported log shows of one engine, in the hour that begins at `time`."""
+
+    time: int
+    generator: str
+    hours: float
+    starts: float
 
 
 def _columns(names: Sequence[str]) -> str:
@@ -24,7 +34,11 @@ CREATE TABLE IF NOT EXISTS books (time INT PRIMARY KEY, {_columns(Totals._fields
 CREATE TABLE IF NOT EXISTS shedding (
     time INT, priority INT, {_columns(Shed._fields)}, PRIMARY KEY (time, priority)
 ) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS logged_runs (
+    time INT, generator TEXT, hours REAL, starts REAL, PRIMARY KEY (time, generator)
+) WITHOUT ROWID;
 """
+_BOOKED = "SELECT 1 FROM books WHERE books.time <= sample.time AND books.time > sample.time - 3600"
 
 
 class Books:
@@ -38,10 +52,14 @@ class Books:
         self._add("books", 1, Totals._fields, [(time, *row.tolist()) for time, row in hours.items()])
         self._add("shedding", 2, Shed._fields, [(*key, *row.tolist()) for key, row in shed.items()])
 
+    def add_logged_runs(self, runs: Sequence[LoggedRun]) -> None:
+        self._db.executemany("INSERT OR REPLACE INTO logged_runs VALUES (?, ?, ?, ?)", runs)
+
     def keep_last(self, hours: int) -> None:
         oldest = f"(SELECT time FROM books ORDER BY time DESC LIMIT 1 OFFSET {hours})"
         for table in ("shedding", "books"):
             self._db.execute(f"DELETE FROM {table} WHERE time <= {oldest}")
+        self._db.execute("DELETE FROM logged_runs WHERE time < (SELECT min(time) FROM hours)")
 
     def hours(self, start: float, end: float) -> Iterator[Floats]:
         """Some rows at a time. Each is a time and then the fields of `Totals`."""
@@ -57,10 +75,17 @@ class Books:
 
     def unbooked(self, start: float, end: float) -> Iterator[Floats]:
         """The samples that no hour of the books covers, in order of time and some at a time."""
-        booked = "SELECT 1 FROM books WHERE books.time <= sample.time AND books.time > sample.time - 3600"
-        where = "time >= ?1 AND time < ?2" + (f" AND NOT EXISTS ({booked})" if self._exist else "")
-        both = " UNION ALL ".join(f"SELECT * FROM {table} AS sample WHERE {where}" for table in ("hours", "minutes"))
-        return _in_parts(self._db.execute(f"{both} ORDER BY time", (start, end)))
+        return _in_parts(self._db.execute(f"{self._select_unbooked()} ORDER BY time", (start, end)))
+
+    def hours_lacking(self, columns: Sequence[str], start: float, end: float) -> dict[str, float]:
+        """For each column, how much of that unbooked time has no value in it."""
+        sums = ", ".join(f"total(seconds * ({name} IS NULL)) / 3600" for name in columns)
+        found = self._db.execute(f"SELECT {sums} FROM ({self._select_unbooked()})", (start, end)).fetchone()
+        return dict(zip(columns, found, strict=True))
+
+    def logged_runs(self, start: float, end: float) -> list[LoggedRun]:
+        query = "SELECT * FROM logged_runs WHERE time >= ? AND time <= ?"
+        return list(map(LoggedRun._make, self._db.execute(query, (start, end)))) if self._has("logged_runs") else []
 
     def levels(self, start: float, end: float) -> Floats:
         """Each row is the start of an hour, and the mean litres in the tanks then."""
@@ -78,7 +103,14 @@ class Books:
 
     @property
     def _exist(self) -> bool:
-        return bool(self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'shedding'").fetchone())
+        return self._has("shedding")
+
+    def _has(self, table: str) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchone())
+
+    def _select_unbooked(self) -> str:
+        where = "time >= ?1 AND time < ?2" + (f" AND NOT EXISTS ({_BOOKED})" if self._exist else "")
+        return " UNION ALL ".join(f"SELECT * FROM {table} AS sample WHERE {where}" for table in ("hours", "minutes"))
 
     def _add(self, table: str, keys: int, names: Sequence[str], rows: Sequence[tuple[float, ...]]) -> None:
         marks, sums = ", ".join("?" * (keys + len(names))), ", ".join(f"{n} = {n} + excluded.{n}" for n in names)

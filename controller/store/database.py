@@ -11,6 +11,7 @@ from typing import NamedTuple
 from controller.arrays import Floats
 from controller.errors import InputError
 from controller.store import books
+from controller.store.books import LoggedRun
 
 VERSION = 1
 FILE_NAME = "gridkeeper.db"
@@ -112,8 +113,10 @@ class Database:
             if batch.slots:
                 self._shrink()
 
-    def add_past(self, hours: list[Sample], slots: list[Slot], memory: dict[str, str]) -> tuple[int, int]:
-        """In one transaction, those for times that have no row yet. Returns how many of each that was."""
+    def add_past(
+        self, hours: list[Sample], slots: list[Slot], memory: dict[str, str], runs: Sequence[LoggedRun] = ()
+    ) -> tuple[int, int]:
+        """In one transaction, those for times that have no row yet. Returns how many hours and slots that was."""
         with self._db:
             had_hours = {sample.time // 3600 for sample in self.samples()}
             new_hours = [hour for hour in hours if hour.time // 3600 not in had_hours]
@@ -124,6 +127,7 @@ class Database:
                     merged = sorted([*self._db.execute(f"SELECT * FROM {table}"), *rows], key=lambda row: row[0])
                     self._db.execute(f"DELETE FROM {table}")
                     self._insert(table, merged)
+            self.books.add_logged_runs([run for run in runs if run.time // 3600 not in had_hours])
             self._db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", memory.items())
         return len(new_hours), len(new_slots)
 

@@ -4,20 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
 from controller.data.evidence import Evidence
 from controller.data.memory import Memory
 from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
+from controller.learn.engines import running_engines
 from controller.learn.learner import Fits, Learner
 from controller.learn.past import dark_steps, learn_from, unlogged_sources, with_balance
 from controller.learn.throttling import throttled_steps
+from controller.series.bins import Bins
 from controller.series.model import Series
 from controller.site.model import Site
 from controller.store import remembering
+from controller.store.books import LoggedRun
 from controller.store.database import Database, Sample, Slot
 from controller.units import HOUR_S
 
-_FINEST_S = 900.0
 _MOSTLY = 0.75
 
 
@@ -25,6 +26,7 @@ class Past(NamedTuple):
     hours: list[Sample]
     slots: list[Slot]
     evidence: Evidence
+    runs: list[LoggedRun]
 
 
 class Imported(NamedTuple):
@@ -38,7 +40,7 @@ def past_of(site: Site, as_read: Series) -> Past:
     evidence = Evidence()
     learn_from(site, as_read, Learner(site, evidence))
     series = with_balance(site, as_read)
-    return Past(_hours(series), _slots(site, series), evidence)
+    return Past(_hours(series), _slots(site, series), evidence, _runs(site, series))
 
 
 def import_past(site: Site, past: Past, database: Database) -> Imported:
@@ -51,35 +53,11 @@ def import_past(site: Site, past: Past, database: Database) -> Imported:
         own.tanks[name] = max(tank, past.evidence.tanks[name], key=lambda each: len(each.spells))
     own.losses = max(own.losses, past.evidence.losses, key=len)
     memory = {"evidence": remembering.to_json(Memory(evidence=own))["evidence"]}
-    return Imported(*database.add_past(past.hours, past.slots, memory), learner.fits())
-
-
-class _Bins:
-    """Means over equal spans of the clock. A step that is longer than they are is first cut into parts.
-
-    Each part goes whole to one span. An audit's `Periods.means` splits rows exactly, but here a log whose clock is a
-    few seconds off would then leave slivers of hours, in rows that no later import may write over.
-    """
-
-    def __init__(self, series: Series, length_s: float) -> None:
-        self._parts = max(round(series.step_s / _FINEST_S), 1)
-        self._part_s = series.step_s / self._parts
-        numbers = (series.start + (np.arange(len(series) * self._parts) + 0.5) * self._part_s) // length_s
-        self._bins = (numbers - numbers[0]).astype(np.int64)
-        self.starts = (numbers[0] + np.arange(self._bins[-1] + 1)) * length_s
-
-    def seconds(self, flags: Flags) -> Floats:
-        return np.bincount(self._bins, np.repeat(flags, self._parts)) * self._part_s
-
-    def means(self, values: Floats) -> Floats:
-        """NaN for one that holds nothing else."""
-        sums = np.bincount(self._bins, np.repeat(np.nan_to_num(values), self._parts)) * self._part_s
-        known_s = self.seconds(~np.isnan(values))
-        return np.where(known_s > 0, sums / np.maximum(known_s, 1e-9), np.nan)
+    return Imported(*database.add_past(past.hours, past.slots, memory, past.runs), learner.fits())
 
 
 def _hours(series: Series) -> list[Sample]:
-    bins, unknown = _Bins(series, HOUR_S), np.full(len(series), np.nan)
+    bins, unknown = Bins(series, HOUR_S), np.full(len(series), np.nan)
     columns = {name: np.where(series.measured, values, np.nan) for name, values in series.columns.items()}
     columns |= series.logged | {"fuel_l": series.logged.get("tank_l", unknown)}
     means = [bins.means(columns.get(name, unknown)) for name in Sample._fields[2:]]
@@ -87,9 +65,24 @@ def _hours(series: Series) -> list[Sample]:
     return [Sample._make(None if value != value else value for value in row) for row in rows if row[1]]
 
 
+def _runs(site: Site, series: Series) -> list[LoggedRun]:
+    """An hour's mean power no longer shows how long each engine ran, or how often it started."""
+    generator_kw = series.logged.get("generator_kw")
+    if generator_kw is None or not site.generators:
+        return []
+    bins, runs = Bins(series, HOUR_S), []
+    for unit, share in zip(site.generators, running_engines(site, series, generator_kw).share.T, strict=True):
+        is_on = share > 0
+        comes_on = is_on & ~np.append(True, is_on[:-1])
+        hours = bins.sums(np.where(np.isnan(generator_kw), 0.0, share)) * series.step_s / HOUR_S
+        rows = np.column_stack([bins.starts, hours, bins.sums(comes_on.astype(float))])[hours > 0]
+        runs += [LoggedRun(int(time), unit.name, *figures) for time, *figures in rows.tolist()]
+    return runs
+
+
 def _slots(site: Site, series: Series) -> list[Slot]:
     length_s, zeros = Slots().length_s, np.zeros(len(series))
-    bins = _Bins(series, length_s)
+    bins = Bins(series, length_s)
     columns = {"grid_available": zeros + 1.0} | series.columns
     columns["load_kw"] = columns["load_kw"] + site.topology.standby_kw
     *powers, grid = (bins.means(np.where(series.measured, columns.get(name, zeros), np.nan)) for name in QUANTITIES)

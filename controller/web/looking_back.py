@@ -79,8 +79,9 @@ def _document(site: Site, period: Period) -> dict[str, Any]:
         "step": span.step,
         "timezone": site.timezone,
         "currency": site.currency,
-        "totals": as_document(period.totals),
-        "bars": [{"time": iso(at), **as_document(totals)} for at, totals in period.steps.items()],
+        "totals": as_document(period.totals, period.unknown),
+        "lacking_hours": period.lacking_hours,
+        "bars": [{"time": iso(at), **as_document(totals, period.unknown)} for at, totals in period.steps.items()],
     }
 
 
@@ -90,5 +91,5 @@ def _csv(site: Site, period: Period) -> str:
     writer.writerow(["time", *Totals._fields])
     for at, totals in period.steps.items():
         if totals.recorded_hours:
-            writer.writerow([site.local(at).isoformat(" ", "seconds"), *as_document(totals).values()])
+            writer.writerow([site.local(at).isoformat(" ", "seconds"), *as_document(totals, period.unknown).values()])
     return out.getvalue()
