@@ -60,7 +60,9 @@ class LeverState:
         return self._sent and not self._differs() and not is_ignored
 
     def may_write(self, now: float) -> bool:
-        return now >= self._retry_at and (now >= self._held_until or self.lifting() or self.lever is Lever.RUN)
+        if now < self._retry_at:
+            return False
+        return now >= self._held_until or self.lifting() or self.lever is Lever.RUN
 
     def lifting(self) -> bool:
         """The request undoes a restraint of ours, in whole or in part, or stops an engine that we started."""

@@ -72,7 +72,8 @@ class RunGenerator(Action):
         why = controller.hindrance(self.generator)
         if why and self.action == "start-generator":
             return say("{name} may not run now: {why}", name=self.generator, why=why)
-        if why and engine and not (engine.in_reach and engine.auto):
+        is_out_of_our_hands = engine is not None and not (engine.in_reach and engine.auto)
+        if why and is_out_of_our_hands:
             return say("{name} cannot be stopped from here: {why}", name=self.generator, why=why)
         return None
 

@@ -57,7 +57,8 @@ def decode(path: Path, data: bytes, *, names_matter: bool, unicode_only: bool = 
     try:
         text = data.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
-        if encoding or unicode_only or (names_matter and _is_damaged_utf8(data)):
+        must_be_unicode = encoding is not None or unicode_only
+        if must_be_unicode or (names_matter and _is_damaged_utf8(data)):
             line = error.object.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}:{line}", "the text is not UTF-8", "Save the file as UTF-8.") from None
         text = _names(path, data) if names_matter else data.decode("cp1252", errors="replace")

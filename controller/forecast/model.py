@@ -168,7 +168,7 @@ class Forecast:
         slots = self._behind - dated.ages[:, None] * self._per_day + np.arange(self._per_day)
         to_present = np.ones(size)
         to_present[slots] = dated.to_present[q]
-        weekly = self._weekly[:size] * (q == LOAD)
+        weekly = self._weekly[:size].copy() if q == LOAD else np.zeros(size)
         record = Record(
             self._usual[q, :size].copy(), weekly, to_present, slots, self._unguided[q, real], dated.exact[q]
         )

@@ -157,6 +157,8 @@ class _Search:
             reading = self.read(value, depth + 1)
             return (reading.score, reading) if is_telling or not any(reading.unknown()) else None
         is_borne_out = template.letters and any(p.holds in (Holds.NUMBER, Holds.SAYING) for p in template.placeholders)
-        if len(value) > _LONGEST_NAME or "\n" in value or (" " in value and not (is_telling or is_borne_out)):
+        may_hold_spaces = is_telling or is_borne_out
+        fits_a_name = len(value) <= _LONGEST_NAME and "\n" not in value
+        if not fits_a_name or (" " in value and not may_hold_spaces):
             return None
         return -_JOINT_IN_A_NAME_COSTS * len(_JOINT.findall(value)), value

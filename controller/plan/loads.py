@@ -60,7 +60,7 @@ def add_deferrable(problem: Problem, index: int) -> DeferrablePlan:
     # Its own switch stops it when full, which here shows as spilling.
     problem.constraints.append(balance := level <= filled + unmet - used)
     if not spec.store_kwh:
-        problem.at_least_zero(spec.capacity_kwh * (used == 0) - level)
+        problem.at_least_zero(np.where(used == 0, spec.capacity_kwh, 0.0) - level)
     problem.pay_each_step(problem.costing.need(spec) * unmet)
     problem.pay_hourly((problem.costing.dumped + 1e-3 * problem.costing.dearest) * power)
     problem.pay(-(problem.costing.dumped + 2e-3 * problem.costing.dearest) * (level[-1] + cp.sum(used - unmet)))

@@ -50,8 +50,11 @@ def _add_peak(
     problem.at_least_zero(peak_kw - bought[np.flatnonzero(billed)])
     cost = charge.per_kw * peak_kw
     for above_kw, step in charge.steps:
-        # A cheaper block is not convex, so it counts only once the peak has reached it.
-        cost += step * cp.pos(peak_kw - above_kw) if step > 0 else step * (floor_kw >= above_kw) * peak_kw
+        if step > 0:
+            cost += step * cp.pos(peak_kw - above_kw)
+        elif floor_kw >= above_kw:
+            # A cheaper block is not convex, so it counts only once the peak has reached it.
+            cost += step * peak_kw
     problem.pay(problem.site.objective.grid_weight * share * cost)
     return peak_kw
 
@@ -71,7 +74,8 @@ def add_blocks(problem: Problem, grid: Grid, bought: Expression) -> Callable[[],
     for time, part in zip(horizon.times.tolist(), (hours / hours.sum()).tolist(), strict=True):
         band = grid.band_at(problem.site.local(time))
         for above_kwh, step in band.steps if band else ():
-            steps[above_kwh] += part * step * (above_kwh > so_far_kwh)
+            is_still_ahead = above_kwh > so_far_kwh
+            steps[above_kwh] += part * step if is_still_ahead else 0.0
 
     # A cheaper block is not convex, so it counts if the month is likely to reach it anyway.
     discount = sum(step for above_kwh, step in steps.items() if step < 0 and likely_kwh > above_kwh)

@@ -166,5 +166,7 @@ def possible_headers(sheet: Sheet) -> Iterator[Header]:
     for row, cells in enumerate(sheet.head[:_MOST_TITLE_LINES]):
         has_words = any(re.search(r"[^\W\d_]", cell) for cell in cells)
         has_times_across = sum(map(is_date, cells[:_MOST_LISTED])) > 4 and not holds_a_time(cells[:3])
-        if has_words and (has_times_across or not holds_a_time(cells) or time_heading([key(cells[0])])):
+        if not has_words:
+            continue
+        if has_times_across or not holds_a_time(cells) or time_heading([key(cells[0])]):
             yield Header(sheet, row)

@@ -18,7 +18,8 @@ def parse_endpoint(address: str, default_port: int) -> Endpoint:
     """Split `http://host:port`, where the scheme and the port may be left out."""
     try:
         parts = urlsplit(address if "://" in address else f"http://{address}")
-        if parts.scheme in ("http", "https") and parts.hostname and not (parts.path.strip("/") or parts.username):
+        has_more_than_a_host = parts.path.strip("/") or parts.username
+        if parts.scheme in ("http", "https") and parts.hostname and not has_more_than_a_host:
             parts.hostname.encode("idna")
             return Endpoint(parts.hostname, default_port if parts.port is None else parts.port)
     except ValueError:

@@ -100,7 +100,8 @@ class Window(Section):
         clock, spans_midnight = local.time(), self.end <= self.start
         if spans_midnight and clock < self.end:
             return self._opens_on(local - timedelta(days=1))
-        return self.start <= clock and (spans_midnight or clock < self.end) and self._opens_on(local)
+        has_ended = clock >= self.end and not spans_midnight
+        return self.start <= clock and not has_ended and self._opens_on(local)
 
     def _opens_on(self, local: datetime) -> bool:
         return local.month in self.months and WEEKDAYS[local.weekday()] in self.days

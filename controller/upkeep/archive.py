@@ -40,5 +40,6 @@ def sync(path: Path) -> None:
 
 def _check_replaceable(out: Path) -> None:
     """A slip of the hand must not cost the store or the site file."""
-    if out.exists() and not (out.is_file() and (is_zipfile(out) or not out.stat().st_size)):
+    is_ours_or_empty = out.is_file() and (is_zipfile(out) or not out.stat().st_size)
+    if out.exists() and not is_ours_or_empty:
         raise InputError(out, "exists, and is not an earlier backup or bundle", "Give --out a new file's name.")

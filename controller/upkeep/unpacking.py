@@ -117,7 +117,9 @@ def _directory_bytes(file: Path) -> int:
         opened.seek(max(file.stat().st_size - 2**16 - 22, 0))
         before, found, record = opened.read().rpartition(b"PK\5\6")
     is_zip64 = before[-20:-16] == b"PK\6\7"
-    return MOST_BYTES if is_zip64 else int.from_bytes(record[8:12], "little") if found else 0
+    if is_zip64:
+        return MOST_BYTES
+    return int.from_bytes(record[8:12], "little") if found else 0
 
 
 def _is_readable(member: ZipInfo) -> bool:

@@ -156,12 +156,13 @@ def _generator(daemon: Daemon, cycle: Cycle, index: int) -> dict[str, Any]:
     is_heard = f"engine:{name}" not in cycle.state.doubts
     asked = {override.kind for override in daemon.controller.memory.overrides if override.target == name}
     is_obeyed = not daemon.dry_run and now.ready
+    runs_or_is_asked_to = now.running or "start" in asked
     return {
         "name": name,
         "heard": is_heard,
         "state": memory.phase if is_heard else say("not heard"),
         "hindrance": hindrance,
-        "can_start": is_obeyed and not (hindrance or now.running or "start" in asked),
+        "can_start": is_obeyed and not hindrance and not runs_or_is_asked_to,
         "can_stop": is_obeyed and now.running and "stop" not in asked,
         "delivered": now.delivered,
         "turning": now.turning,

@@ -24,25 +24,20 @@ class Address(NamedTuple):
 def parse_address(text: str, baud: int = 9600) -> Address:
     """Raises ValueError for anything else. `baud` is for a serial line that does not give its own."""
     parts = urlsplit(text if "://" in text else f"{'serial' if text.startswith('/') else 'tcp'}://{text}")
-    if parts.scheme == "serial" and parts.path.startswith("/") and not parts.netloc:
-        given = {"baud": str(baud), "parity": "N", "stop": "1"} | dict(
-            parse_qsl(parts.query, strict_parsing=bool(parts.query))
-        )
-        address = Address("serial", parts.path, 0, int(given["baud"]), given["parity"].upper(), int(given["stop"]))
-        if (
-            len(given) == 3
-            and 300 <= address.baud <= 1e6
-            and address.parity in ("N", "E", "O")
-            and address.stop in (1, 2)
-        ):
-            return address
-    elif (
-        parts.scheme in ("tcp", "rtu+tcp")
-        and parts.hostname
-        and not (parts.path.strip("/") or parts.username or parts.query)
-    ):
+    is_a_device_file = parts.scheme == "serial" and parts.path.startswith("/") and not parts.netloc
+    if is_a_device_file and (line := _serial_line(parts.path, parts.query, baud)):
+        return line
+    has_more_than_a_host = parts.path.strip("/") or parts.username or parts.query
+    if parts.scheme in ("tcp", "rtu+tcp") and parts.hostname and not has_more_than_a_host:
         parts.hostname.encode("idna")
-        return Address(
-            "tcp" if parts.scheme == "tcp" else "rtu+tcp", parts.hostname, 502 if parts.port is None else parts.port
-        )
+        port = 502 if parts.port is None else parts.port
+        return Address("tcp" if parts.scheme == "tcp" else "rtu+tcp", parts.hostname, port)
     raise ValueError(text)
+
+
+def _serial_line(path: str, query: str, baud: int) -> Address | None:
+    defaults = {"baud": str(baud), "parity": "N", "stop": "1"}
+    given = defaults | dict(parse_qsl(query, strict_parsing=bool(query)))
+    line = Address("serial", path, 0, int(given["baud"]), given["parity"].upper(), int(given["stop"]))
+    is_possible = 300 <= line.baud <= 1e6 and line.parity in ("N", "E", "O") and line.stop in (1, 2)
+    return line if is_possible and given.keys() == defaults.keys() else None

@@ -128,7 +128,9 @@ class Levers:
         blocks, pieces = self._stored.blocks_of(_spans(control)), list[Piece]()
         for other, state in self._device.levers.items():
             theirs = self._profile.levers.get(other)
-            wanted = value if other is lever else state.requested if state.may_write(now) else None
+            if other is not lever and not state.may_write(now):
+                continue
+            wanted = value if other is lever else state.requested
             if theirs and wanted is not None and set(blocks) & set(self._stored.blocks_of(_spans(theirs))):
                 pieces += await self._pieces(other, steps_for(theirs, wanted), wanted)
         try:

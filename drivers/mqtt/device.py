@@ -176,7 +176,9 @@ class MqttDevice(Device):
             for field, value in self._parts[point].values()
             if value is not None and (field.only_if is None or self._gates.get(field.only_if.topic))
         ]
-        return (max(known) if point in _ANY_PART_TELLS else sum(known)) if known else None
+        if not known:
+            return None
+        return max(known) if point in _ANY_PART_TELLS else sum(known)
 
     def _hear_setting(self, lever: Lever, setting: Setting, path: tuple[str, ...], document: Any) -> None:
         with suppress(LookupError):

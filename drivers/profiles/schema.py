@@ -84,7 +84,8 @@ class Register(Meaning):
 
     @model_validator(mode="after")
     def _a_coil_is_one_bit(self) -> Self:
-        if self.coil and (self.type != "u16" or self.mask is not None or self.exponent is not None):
+        is_a_plain_word = self.type == "u16" and self.mask is None and self.exponent is None
+        if self.coil and not is_a_plain_word:
             raise ValueError("a coil is one bit, so leave out `type`, `mask` and `exponent`")
         return self
 

@@ -153,8 +153,9 @@ class _Play:
         return [*self._judge.broken, *harm, *sorted(self._leftovers or ()), *self._lights(), *self._unmet()]
 
     async def _change(self, active: bool, fault: Fault) -> None:
-        is_for_each_device = fault.device == "each" and fault.fault in LINK_FAULTS
-        device = self._drill.device if is_for_each_device else "" if fault.device == "each" else fault.device
+        device = fault.device
+        if device == "each":
+            device = self._drill.device if fault.fault in LINK_FAULTS else ""
         self._excuses.note(fault.kind, active, device)
         await inject(self._sil, fault.kind, active, device)
         self._harm.note(fault.kind, active, device)
@@ -211,7 +212,8 @@ class _Play:
         for inverter in self._sil.rig.inverters if stopped else ():
             if inverter.left_changed:
                 yield f"register {inverter.left_changed[0]} was not put back"
-        if expect.customers == "restored" and (firm or stopped) and np.isfinite(plant.meters.limit_kw).any():
+        limits_must_be_lifted = expect.customers == "restored" and (firm or stopped)
+        if limits_must_be_lifted and np.isfinite(plant.meters.limit_kw).any():
             yield "customers were left limited"
         if isinstance(expect.most_starts, int) and _our_starts(plant) > expect.most_starts:
             yield f"engines were started {_our_starts(plant)} times"

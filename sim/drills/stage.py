@@ -70,7 +70,8 @@ def prepare(scenario: Scenario, plant: Plant) -> None:
         if scenario.start.soc is not None:
             battery.soc = scenario.start.soc
     is_islanded = plant.grid_failed or not now.grid_up
-    if plant.generators and is_islanded and (scenario.start.engine == "running" or not site.batteries):
+    begins_on_an_engine = scenario.start.engine == "running" or not site.batteries
+    if plant.generators and is_islanded and begins_on_an_engine:
         plant.generators[0].run_already()
 
 

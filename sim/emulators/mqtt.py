@@ -38,7 +38,8 @@ class MqttEmulator:
         """On a period, and on a change of power, as Tasmota does with PowerDelta set."""
         fault, every_s, drawn_kw = self._port.condition, self._profile.stale_after_s / 2.2, self._port.customer_kw
         is_steady = drawn_kw is not None and abs(drawn_kw - self._reported_kw) < _REPORT_CHANGE_KW
-        if is_steady and not (fault or self._replies) and now - self._reported_at < every_s:
+        has_news = fault or self._replies or not is_steady
+        if not has_news and now - self._reported_at < every_s:
             return
         values = self._port.read()
         if fault == "zeros":

@@ -12,6 +12,8 @@ INPUT_LIMIT, STORED_SETPOINT, CHARGE_LIMIT, SETPOINT = 22, 2700, 2705, 2716
 MANUAL_START, AUTO_START = 3500, 3509
 SYSTEM_UNIT, VEBUS_UNIT, SOLAR_UNIT = 100, 227, 226
 _PHASES = 3
+_ON_GRID, _ON_GENERATOR, _INVERTING = 1, 2, 240
+_OFF, _LIMITED, _TRACKING = 0, 1, 2
 _LEAST_INPUT = 60
 """In 0.1 A. A lower limit is raised to this."""
 _BATTERY_VOLTS = 52.0
@@ -52,13 +54,14 @@ class Gx(Inverter):
     def check_read(self, unit: int, span: range) -> None:
         """An address that no service has is refused with 2. A service that is not at this unit, with 10."""
         new, controller = not self.old_firmware, self.genset_unit
+        start_stop_unit = 1 if controller else SYSTEM_UNIT
         services = [
             (range(800, 920 if new else 872), SYSTEM_UNIT),
             (range(5400, 5408), SYSTEM_UNIT),
             (range(2700, 2709), SYSTEM_UNIT),
             (range(2900, 2904), SYSTEM_UNIT),
             (range(2716, 2718 if new else 2716), SYSTEM_UNIT if self.ess else None),
-            (range(3500, 3513), None if self.engine is None else 1 if controller else SYSTEM_UNIT),
+            (range(3500, 3513), start_stop_unit if self.engine else None),
             (range(3200, 3240), controller if self.engine else None),
             (range(3, 148), VEBUS_UNIT),
             (range(771, 794), SOLAR_UNIT if any(self.plant.site.topology.on_dc) else None),
@@ -75,17 +78,26 @@ class Gx(Inverter):
         sources = zip(plant.site.sources, plant.site.topology.on_dc, plant.source_kw, strict=True)
         ac_sun_w = 1000 * sum(kw for source, on_dc, kw in sources if source.name in listed and not on_dc)
         sun_w, charge_w = 1000 * self.total("pv") - ac_sun_w, -1000 * self.battery_kw
-        source = 1 if plant.conditions.grid_up else 2 if self.on_engine else 240
-        found: dict[int, float] = {826: source, 840: 10 * volts, 841: 10 * charge_w / volts, 842: charge_w}
+        found: dict[int, float] = {826: self._source(), 840: 10 * volts, 841: 10 * charge_w / volts, 842: charge_w}
         found |= {843: 100 * self.soc, 850: sun_w, 851: 10 * sun_w / volts} | each(808, [ac_sun_w / _PHASES] * _PHASES)
         for narrow, wide, kw in ((817, 902, plant.served_kw), (820, 908, plant.grid_kw), (823, 914, self.engines_kw)):
             for phase in range(_PHASES):
                 found |= {narrow + phase: 1000 * kw / _PHASES} | _wide(wide + 2 * phase, 1000 * kw / _PHASES)
-        found |= each(15, [self.jitter(10 * VOLTS) * (not plant.dark)] * _PHASES) | {28: _PHASES}
-        found |= {775: 3 if sun_w else 0, 791: 1 if self.total("pv", Point.THROTTLED) else 2 if sun_w else 0}
+        found |= each(15, [self.jitter(0.0 if plant.dark else 10 * VOLTS)] * _PHASES) | {28: _PHASES}
+        found |= {775: 3 if sun_w else 0, 791: self._tracker_mode(sun_w)}
         if engine := self.engine:
-            found |= {3213: 8 if engine.running else int(engine.called), 3217: self.jitter(1500) * engine.running}
+            found |= {3213: 8 if engine.running else int(engine.called), 3217: self.jitter(1500 if engine.running else 0)}
         return found
+
+    def _source(self) -> int:
+        if self.plant.conditions.grid_up:
+            return _ON_GRID
+        return _ON_GENERATOR if self.on_engine else _INVERTING
+
+    def _tracker_mode(self, sun_w: float) -> int:
+        if self.total("pv", Point.THROTTLED):
+            return _LIMITED
+        return _TRACKING if sun_w else _OFF
 
     def commanded(self) -> dict[int, float]:
         """Its state is its own command. With a relay, nothing tells it whether the engine has fired or is in auto."""

@@ -102,9 +102,8 @@ class Ledger:
             cut = np.where((served_kw == 0) & (wanted_kw > 0), 1.0, 1 - lit)
             self.cut_s += cut * seconds
             self.totals.cut_minutes += float(cut.mean()) * seconds / 60
-            self.totals.clipped_minutes += (
-                float(((1 - cut) * (served_kw < lit * wanted_kw - 1e-9)).mean()) * seconds / 60
-            )
+            clipped = np.where(served_kw < lit * wanted_kw - 1e-9, 1 - cut, 0.0)
+            self.totals.clipped_minutes += float(clipped.mean()) * seconds / 60
             # `book` prices all unserved load at the site's value, and this corrects it to each customer's.
             self.lose(float((self.site.roll.value - self.site.unserved_cost_per_kwh) @ lost_kw) * seconds / HOUR_S)
 

@@ -38,7 +38,8 @@ class SimMeters:
         before, self._over_s = self._over_s, np.where(over, self._over_s + seconds, 0.0)
         lit_s = _lit_s(self._over_s) - _lit_s(before)
         # Over a long step, the few seconds of retries are left out.
-        return np.where(over, demand_kw * lit_s / seconds * (seconds <= _WINDOW_S), drawn_kw)
+        retrying_kw = demand_kw * lit_s / seconds if seconds <= _WINDOW_S else 0.0
+        return np.where(over, retrying_kw, drawn_kw)
 
 
 def _lit_s(over_s: Floats) -> Floats:

@@ -151,13 +151,14 @@ class Plant:
 
     def _switch_engines(self) -> None:
         """A changeover switch stays with the engine that it has, and then takes the first that runs."""
-        beside_grid = self.site.topology.engines_beside_grid
+        grid_keeps_them_out = self.conditions.grid_up and not self.site.topology.engines_beside_grid
         taken: list[SimGenerator] = []
         for unit in sorted(self.generators, key=lambda unit: not unit.on_bus):
             has_room = not taken or (unit.spec.parallel and taken[0].spec.parallel)
-            may_close = has_room and not unit.breaker_open and (beside_grid or not self.conditions.grid_up)
+            may_close = has_room and not unit.breaker_open and not grid_keeps_them_out
             unit.on_bus = unit.running and may_close
-            taken += [unit] * unit.on_bus
+            if unit.on_bus:
+                taken.append(unit)
 
     def _exchange(self, seconds: float) -> float:
         """What comes from neighbours, net."""
