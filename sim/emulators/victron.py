@@ -86,7 +86,10 @@ class Gx(Inverter):
         found |= each(15, [self.jitter(0.0 if plant.dark else 10 * VOLTS)] * _PHASES) | {28: _PHASES}
         found |= {775: 3 if sun_w else 0, 791: self._tracker_mode(sun_w)}
         if engine := self.engine:
-            found |= {3213: 8 if engine.running else int(engine.called), 3217: self.jitter(1500 if engine.running else 0)}
+            found |= {
+                3213: 8 if engine.running else int(engine.called),
+                3217: self.jitter(1500 if engine.running else 0),
+            }
         return found
 
     def _source(self) -> int:
