@@ -10,6 +10,9 @@ from controller.data.memory import LONG_AGO_S, BatteryMode, Phase
 
 _FULLY_EXPOSED_S = 3.0
 """The reaction time of the one-second cycle, for which the margins were chosen."""
+SURGE_S = 5.0
+"""A mill's or a pump's motor draws several times its power for a second or two as it starts, and a device that is read
+every three seconds shows that for longer."""
 
 
 class SourceState(NamedTuple):
@@ -129,6 +132,8 @@ class State:
     top_price: float = 0.0
     """The largest price that has lately been published, of either sign."""
     bill: BillState = NEW_MONTH
+    surge_kw: float = 0.0
+    """The part of `load_kw` that has come within the last `SURGE_S`, and may be gone as soon."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

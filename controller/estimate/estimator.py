@@ -17,6 +17,7 @@ from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
 from controller.estimate.sources import estimate_source
 from controller.estimate.stores import estimate_store, note_asked
+from controller.estimate.surge import Surge
 from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.model import Site
@@ -37,7 +38,7 @@ class Estimator:
         self.fuels = {tank.name: Fuel(site, tank, memory) for tank in site.tanks}
         peaks_kw = sum(load.rating_kw for load in site.loads), sum(meter.peak_kw for meter in site.meters)
         self._unmetered_kw = max(peaks_kw[0] - peaks_kw[1], 0.0)
-        self._month_peak = MonthPeak(site, memory)
+        self._month_peak, self._surge = MonthPeak(site, memory), Surge()
         self._uptime_s = self._load_unknown_s = 0.0
         self._last: State | None = None
         self._offered_kw = [0.0] * len(site.batteries)
@@ -105,6 +106,7 @@ class Estimator:
             export_price=export_price,
             top_price=top_price,
             bill=self._month_peak.month,
+            surge_kw=self._surge.estimate(self._uptime_s, snapshot.step_s, load_kw),
         )
         return self._last
 

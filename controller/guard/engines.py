@@ -86,7 +86,7 @@ def choose_engines(
             notes.append(say("{names} must finish its minimum run", names=names(site, ours)))
     beyond_reach_kw = sum(now.power_kw for now in state.generators if not now.ready)
     lack_kw = load_kw - state.renewable_kw - limits.import_kw - beyond_reach_kw
-    need_kw, reserve_kw = lack_kw - limits.sustained_kw(limits.cover_s), site.control.reserve_kw
+    need_kw, reserve_kw = lack_kw - limits.counted_kw(limits.cover_s), site.control.reserve_kw
     welcome = limits.most_kw.keys() - limits.last_resort
     running = add_engines(site, state, limits, allowed | held, need_kw + reserve_kw, welcome)
     # An engine that is only just not needed would soon be started again.

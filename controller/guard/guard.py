@@ -50,7 +50,7 @@ class Guard:
         online = self._starter.online(site, state, limits, running)
         # Until a starting engine takes over, the battery is counted on for all that it has.
         bridging = self._starter.probing or not running <= online.keys()
-        counted_kw = sum(limits.discharge_kw) + limits.barred_kw if bridging else limits.sustained_kw(limits.cover_s)
+        counted_kw = sum(limits.discharge_kw) + limits.barred_kw if bridging else limits.counted_kw(limits.cover_s)
         short_kw = state.net_kw - limits.import_kw - sum(online.values()) - counted_kw
         short_kw += _unbacked_kw(state, counted_kw) if site.ties else 0.0
 

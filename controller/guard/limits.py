@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.data.memory import Phase
-from controller.data.state import GeneratorState, State
+from controller.data.state import SURGE_S, GeneratorState, State
 from controller.economics.merit import grid_reach
 from controller.sequencer import ATTEMPTS, TEST_RUN_S
 from controller.site.battery import Battery
@@ -71,6 +71,7 @@ class Limits:
     step_s: float = 0.0
     barred_kw: float = 0.0
     """What batteries outside their discharge hours could give while an engine starts."""
+    surge_kw: float = 0.0
 
     def sustained_kw(self, seconds: float, keep_kwh: float = 0.0) -> float:
         """What the batteries can give for this long, with `keep_kwh` left over."""
@@ -82,6 +83,17 @@ class Limits:
         )
         each = sum(min(kw, kwh / hours, taper.held_kw(kwh, tapering_hours)) for kw, kwh, taper in batteries)
         return max(min(each, (sum(self.stored_kwh) - keep_kwh) / hours), 0.0)
+
+    def counted_kw(self, seconds: float, keep_kwh: float = 0.0) -> float:
+        """That, and a surge on top, which takes next to no energy.
+
+        The surge counts only as far as the batteries would last, if it stayed, until that is seen and an engine is up.
+        """
+        sustained_kw = self.sustained_kw(seconds, keep_kwh)
+        if not self.surge_kw:
+            return sustained_kw
+        through_a_start_kw = self.sustained_kw(SURGE_S + self.cover_s / STARTS_COVERED, keep_kwh)
+        return max(min(sustained_kw + self.surge_kw, through_a_start_kw), sustained_kw)
 
 
 def find_limits(site: Site, state: State, unwanted: frozenset[int] = frozenset()) -> Limits:
@@ -121,6 +133,7 @@ def find_limits(site: Site, state: State, unwanted: frozenset[int] = frozenset()
         tapers=tuple(map(_taper, site.batteries)),
         step_s=state.step_s,
         barred_kw=sum(able_kw) - sum(discharge_kw),
+        surge_kw=state.surge_kw,
     )
 
 

@@ -28,9 +28,9 @@ def follow_load(site: Site, state: State, limits: Limits) -> Decision:
     keep_kwh, urgent_kw = limits.keep_kwh, tuple(deferring.urgent_kw(site, state)) if site.deferrables else ()
     net_kw = state.net_kw + sum(urgent_kw)
     cover_s = max(limits.cover_s, SETTLE_S) if state.running else limits.cover_s
-    need_kw = net_kw + site.control.reserve_kw - limits.import_kw - limits.sustained_kw(cover_s, keep_kwh)
+    need_kw = net_kw + site.control.reserve_kw - limits.import_kw - limits.counted_kw(cover_s, keep_kwh)
     choices = limits.most_kw.keys() - limits.last_resort
     running = add_engines(site, state, limits, settling(state, limits), need_kw, choices)
-    battery_kw = min(net_kw, limits.sustained_kw(limits.cover_s, keep_kwh))
+    battery_kw = min(net_kw, limits.counted_kw(limits.cover_s, keep_kwh))
     reason = describe_flows(site, state, limits, running, net_kw, max(battery_kw, -sum(limits.charge_kw)))
     return Decision(running, battery_kw, reason, deferred_kw=urgent_kw)

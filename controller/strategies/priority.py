@@ -24,7 +24,7 @@ class Priority(Strategy):
         running, left_kw, battery_kw, used = settling(state, limits), state.net_kw, min(state.net_kw, 0.0), []
         for source in order:
             if source == "battery":
-                given_kw = min(max(left_kw, 0.0), limits.sustained_kw(limits.cover_s, limits.keep_kwh))
+                given_kw = min(max(left_kw, 0.0), limits.counted_kw(limits.cover_s, limits.keep_kwh))
                 battery_kw += given_kw
             elif source == "grid":
                 given_kw = limits.import_kw

@@ -14,7 +14,7 @@ def describe_flows(
     """`net_kw` is the load, with the deferrable loads that run, less what renewables can give."""
     # Whatever was asked of the battery, it has to give what nothing else can.
     lacking_kw = net_kw - limits.import_kw - sum([limits.most_kw.get(index, 0.0) for index in running])
-    if lacking_kw > max(battery_kw, 0.0) + _TRACE_KW and lacking_kw > limits.sustained_kw(limits.cover_s) + _TRACE_KW:
+    if lacking_kw > max(battery_kw, 0.0) + _TRACE_KW and lacking_kw > limits.counted_kw(limits.cover_s) + _TRACE_KW:
         return say("supply cannot cover the load")
     battery_kw = max(battery_kw, lacking_kw) if lacking_kw > 0 else battery_kw
     if running:

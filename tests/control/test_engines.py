@@ -1,5 +1,6 @@
 """An engine's life, cycle by cycle: the seconds that pass, what is reported, and then its phase and its signal."""
 
+import pytest
 from pytest import approx
 
 from controller.data.memory import Override
@@ -38,6 +39,46 @@ def test_it_starts_early_enough_for_its_delay():
         return bool(Bench(engines=[{"start_delay_s": delay_s}]).cycle(bank={"soc": 0.2 * minutes_left / 60}).running)
 
     assert [starts_with(6, 30), starts_with(4, 30), starts_with(12, 600)] == [False, True, True]
+
+
+def drawing(kw):
+    return {"load": {"power_kw": kw}, "bank": {"power_kw": kw}}
+
+
+def with_two_kwh_left(strategy="load-following", **bank):
+    """That is 20 kW for six minutes, or 40 kW for three. The guard asks for five."""
+    bench = Bench(bank=bank, control={"strategy": strategy})
+    assert not any(bench.cycle(bank={"soc": 0.02}).running for _ in range(3))
+    return bench
+
+
+@pytest.mark.parametrize("strategy", ["load-following", "cycle-charging", "priority", "empc"])
+def test_a_motors_inrush_starts_no_engine(strategy):
+    bench = with_two_kwh_left(strategy)
+    assert not any(bench.cycle(**drawing(kw)).running for kw in (40, 40, 21, 21, 21, 21, 21, 21))
+
+
+def test_a_load_that_stays_starts_it_after_five_seconds():
+    bench = with_two_kwh_left()
+    assert [bool(bench.cycle(**drawing(40)).running) for _ in range(6)] == 5 * [False] + [True]
+
+
+@pytest.mark.parametrize(("discharge_kw", "load_kw"), [(30, 40), (100, 90)], ids=["beyond its power", "empty in 80 s"])
+def test_a_rise_that_the_battery_could_not_bridge_is_not_waited_for(discharge_kw, load_kw):
+    assert with_two_kwh_left(discharge_kw=discharge_kw).cycle(**drawing(load_kw)).running
+
+
+def test_no_rise_is_waited_for_if_the_next_cycle_is_a_minute_away():
+    bench = with_two_kwh_left()
+    bench.step_s = 60
+    assert bench.cycle(**drawing(40)).running
+
+
+def test_an_inrush_that_starts_no_engine_limits_no_customer():
+    bench = Bench(customers=[{"name": "home", "count": 10, "peak_kw": 1}])
+    assert not any(bench.cycle(bank={"soc": 0.02}).withheld_kw for _ in range(3))
+    commands = bench.cycle(**drawing(40))
+    assert (commands.running, commands.withheld_kw) == (frozenset(), 0)
 
 
 def test_three_failed_starts_lock_it_out_until_it_is_released():
