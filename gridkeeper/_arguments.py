@@ -4,10 +4,13 @@ import os
 from contextlib import AbstractContextManager, nullcontext
 from inspect import isclass
 
-from controller.errors import InputError
+from pydantic import ValidationError
+
+from controller.errors import InputError, first_wrong
 from controller.own.choosing import chosen
 from controller.site.loader import load_site
-from controller.site.model import Site
+from controller.site.model import ASSET_LISTS, Site
+from controller.site.wiring import Asset
 from controller.strategies.base import Strategy
 from sim.backtest.setting import Setting
 from sim.studies.comparing import FORESIGHT, Entrant
@@ -20,7 +23,21 @@ AnyStrategy = AnyPath | type[Strategy]
 
 
 def as_site(site: AnySite) -> Site:
-    return site if isinstance(site, Site) else load_site(os.fspath(site))
+    return _checked(site) if isinstance(site, Site) else load_site(os.fspath(site))
+
+
+def _checked(site: Site) -> Site:
+    """A program may have changed its assets, so their values are held to the site file's rules again."""
+    lists = {key: [_checked_asset(asset) for asset in getattr(site, key)] for key in ASSET_LISTS}
+    return site.replace(**lists, grid=site.grid and _checked_asset(site.grid))
+
+
+def _checked_asset(asset: Asset) -> Asset:
+    try:
+        return asset.model_validate({key: getattr(asset, key) for key in asset.model_fields_set})
+    except ValidationError as error:
+        wrong = first_wrong(error, "Give a value that a site file could hold.")
+        raise InputError(".".join(map(str, (asset.name, *wrong.at))), wrong.cause, wrong.remedy) from None
 
 
 def as_setting(site: AnySite, step_s: float | None = None) -> Setting:

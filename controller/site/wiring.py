@@ -179,8 +179,14 @@ class Asset(Section):
         return any(point in spec.points for _, spec in self.wired for point in points)
 
     def changed(self, **changes: object) -> Self:
-        """A copy with some values changed, which `model_copy` would give with stale cached properties."""
+        """A copy with some values changed, which `model_copy` would give with stale cached properties.
+
+        The keys are checked and the values are not, since sizing makes thousands of copies.
+        """
+        keys = type(self).model_fields.keys()
+        for unknown in changes.keys() - keys:
+            raise ValueError(f"{self.name} has no key {unknown!r}. {suggest(unknown, keys)}")
         copy = self.model_copy(update=changes)
-        for cached in copy.__dict__.keys() - type(self).model_fields.keys():
+        for cached in copy.__dict__.keys() - keys:
             del copy.__dict__[cached]
         return copy

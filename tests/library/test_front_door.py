@@ -16,7 +16,9 @@ from pytest import approx
 import gridkeeper
 from benchmarks import audits
 from benchmarks.logged_plant import LoggedPlant
+from controller.site.loader import examples
 from gridkeeper import Decision, InputError, SimulatedPlant, Strategy
+from gridkeeper._arguments import as_site
 from tests.build import grid
 from tests.processes import as_json
 
@@ -172,3 +174,17 @@ def test_the_manual_lists_exactly_the_public_names():
 def test_importing_it_loads_nothing_heavy():
     code = "import sys, gridkeeper.__main__; print(sorted({'numpy', 'controller', 'sim'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "[]\n"
+
+
+def test_a_sweep_with_a_misspelt_key_or_an_impossible_value_is_refused(site_file):
+    site = gridkeeper.load_site(site_file)
+    with pytest.raises(ValueError, match="Did you mean 'capacity_kwh'"):
+        site.batteries[0].changed(capacity=200)
+    with pytest.raises(InputError, match=r"bank\.capacity_kwh: input should be greater than 0"):
+        gridkeeper.simulate(site.replace(batteries=[site.batteries[0].changed(capacity_kwh=-5)]))
+
+
+@pytest.mark.parametrize("name", sorted(examples().keys() - {"gofa"}))
+def test_a_site_that_a_program_hands_back_is_the_site_that_it_loaded(name):
+    site = gridkeeper.load_site(name)
+    assert as_site(site).model_dump() == site.model_dump()
