@@ -198,8 +198,8 @@ def terms(audit: Audit) -> list[str]:
     starts = {name: outcome.totals.starts for name, outcome in audit.outcomes.items()}
     if starts_are_free and (most := max(starts.get(name, 0) for name in audit.savings)) > _MANY * starts["logged"]:
         words.append(
-            f"That takes up to {most:,.0f} starts against the log's {starts['logged']:,.0f}, since the site file puts "
-            "no price on one. Give the generator a `start_cost` for its wear, and audit again."
+            f"These savings take up to {most:,.0f} starts against the log's {starts['logged']:,.0f}, since the site "
+            "file puts no price on one. Give the generator a `start_cost` for its wear, and audit again."
         )
     if log.site.grid and log.site.grid.charges:
         words.append("Each month's demand charge counts in full, even where the log has only part of that month.")
