@@ -6,6 +6,7 @@ figures then say nothing at all.
 
 from collections.abc import Mapping
 
+from controller.data.totals import Totals
 from controller.site.model import Site
 from controller.site.sources import SOURCE_KINDS
 from controller.store.database import Database
@@ -28,7 +29,8 @@ def hours_lacking(database: Database, site: Site, start: float, end: float) -> d
     return {kind: hours for kind, hours in zip(kinds, found.values(), strict=True) if hours}
 
 
-def unknown_totals(lacking_hours: Mapping[str, float], recorded_hours: float) -> frozenset[str]:
+def unknown_totals(lacking_hours: Mapping[str, float], totals: Totals) -> frozenset[str]:
     """Those that rest on a power which is missing throughout."""
-    missing = (kind for kind, hours in lacking_hours.items() if hours > recorded_hours - _ROUNDING_HOURS)
-    return frozenset(name for kind in missing for name in _RESTS_ON[kind])
+    missing = (kind for kind, hours in lacking_hours.items() if hours > totals.recorded_hours - _ROUNDING_HOURS)
+    told_by_events = {"generator_hours", "starts"} if totals.generator_hours else set()
+    return frozenset(name for kind in missing for name in _RESTS_ON[kind]) - told_by_events

@@ -30,7 +30,7 @@ class Period:
     @property
     def unknown(self) -> frozenset[str]:
         """The names of the totals that mean nothing, here and in each step."""
-        return unknown_totals(self.lacking_hours, self.totals.recorded_hours)
+        return unknown_totals(self.lacking_hours, self.totals)
 
 
 def entries(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:

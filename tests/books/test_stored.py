@@ -60,6 +60,12 @@ def test_hourly_means_get_their_engine_hours_and_starts_from_the_events(database
     assert (totals.cost, totals.co2_kg) == approx((litres + 2 * 3, 2.68 * litres))
 
 
+def test_an_engine_with_no_meter_keeps_the_hours_and_starts_that_the_events_tell(database):
+    database.add_past([sample(MONDAY, load_kw=10)], [], {})
+    database.write(Batch(events=[engine(0, "stopped"), engine(600, "loaded"), engine(2400, "stopped")]))
+    assert [january(database).figure(name) for name in ("starts", "generator_hours", "fuel_l")] == [1, 0.5, None]
+
+
 def test_engines_that_run_together_share_by_their_ratings(database):
     pair = site(generators=[generator(), generator(name="diesel is small", rated_kw=10, min_kw=0, fuel_l_per_kwh=0.5)])
     database.add_past([sample(MONDAY, generator_kw=25)], [], {})

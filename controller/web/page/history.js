@@ -61,7 +61,8 @@ export async function drawHistory(status) {
   const layers = energyLayers().filter(({ key }) => energy.totals[key] > NOISE_KWH);
   const burns = burnsFuel(status, energy.totals);
   const panels = [{ unit: "kWh", height: 220, layers }];
-  if (burns) panels.push({ unit: "L", height: 64, layers: [{ key: "fuel_l", kind: "fuel", label: t("Fuel burnt") }] });
+  const fuel = { key: "fuel_l", kind: "fuel", label: t("Fuel burnt") };
+  if (burns && energy.totals.fuel_l !== null) panels.push({ unit: "L", height: 64, layers: [fuel] });
   const moreLines = (bar) => [
     [null, t("Energy served"), amount(bar.served_kwh, "kWh")],
     burns && [null, t("Engine hours"), number(bar.generator_hours)],
