@@ -136,8 +136,9 @@ def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> Non
         steps = f"{series['rows']:,} steps of {series['step_s'] / 60:g} min"
         console.print(f"\nSeries: {steps}, {series['start']} to {series['end']}")
         console.print("kWh a day: " + ", ".join(f"{name} {kwh:,.1f}" for name, kwh in series["kwh_per_day"].items()))
-    for line in _study_inputs(site):
-        console.print(line, soft_wrap=True)
+    else:
+        for line in _study_inputs(site):
+            console.print(line, soft_wrap=True)
     for warning in warnings:
         is_on_the_series = series and warning in series["notes"]
         line = labelled(warning) if is_on_the_series else WARNING + warning
