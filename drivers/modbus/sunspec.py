@@ -12,6 +12,7 @@ from drivers.modbus.bus import Refused
 from drivers.profiles.schema import (
     Check,
     Control,
+    Meaning,
     ModbusProfile,
     Register,
     RegisterType,
@@ -124,7 +125,7 @@ def _registers(ways: tuple[SunSpecPoint | Register, ...], bases: Mapping[int, in
             yield way
             continue
         for model in filter(bases.__contains__, way.models):
-            yield Register(**way.model_dump(exclude={"models", "point"}), **_place(model, way.point, bases))
+            yield Register(**way.model_dump(include=set(Meaning.model_fields)), **_place(model, way.point, bases))
 
 
 def _place(model: int, point: str, bases: Mapping[int, int]) -> dict[str, Any]:

@@ -168,6 +168,10 @@ class SunSpecPoint(Meaning):
 
     models: tuple[int, ...]
     point: str
+    includes_pv: bool = False
+    """It is the whole inverter's, so it is left out on one that has a solar input."""
+    zero_needs: str | None = None
+    """A zero is believed only while this other point of the model is over zero."""
 
 
 class SunSpecWrite(Data):
@@ -175,6 +179,8 @@ class SunSpecWrite(Data):
 
     model: int
     points: dict[str, int | Setting]
+    includes_pv: bool = False
+    """It commands the whole inverter, so its model is passed over on one that has a solar input."""
 
 
 class JsonField(Meaning):
@@ -383,16 +389,21 @@ def _is_a_query(text: str) -> str:
     return text
 
 
+VoltronicVariant = Literal["revo", "several-chargers"]
+
+
 class ReplyField(Meaning):
     """One of the fields, which spaces part, of the reply to a Voltronic query."""
 
     query: Annotated[str, AfterValidator(_is_a_query)]
-    field: int = Field(ge=0, le=99)
-    """Counted from zero."""
+    field: int = Field(ge=-1, le=99)
+    """Counted from zero. The last is -1."""
     letters: dict[str, float] | None = None
     """What each text means, for a field that is not a number. Others are invalid."""
     add: "tuple[ReplyField, ...]" = ()
     """More fields to add. If one is missing, the sum is unknown."""
+    variants: "dict[VoltronicVariant, ReplyField]" = {}
+    """Read in its place on an inverter that names the same protocol, but lays out its replies otherwise."""
 
     @model_validator(mode="after")
     def _adds_one_deep(self) -> Self:
