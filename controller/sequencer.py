@@ -6,13 +6,14 @@ that. The engine is *turning* when its power, frequency or speed says so, and *o
 that was not delivered is no failure of the engine. One that does not turn, or turns and takes no load, is.
 
 Nor is every run ours. One that a person or the plant's own rule began goes through the same phases, but gets no
-orders, and its end is no failure.
+orders, and its end is no failure. Nor is a stop that follows a break in contact: a controller that restarts forgets its
+start, which is then given again.
 """
 
 from enum import Enum, auto
 from typing import NamedTuple
 
-from controller.data.memory import EngineMemory, Hand, Phase
+from controller.data.memory import LONG_AGO_S, EngineMemory, Hand, Phase
 from controller.language.marking import say
 from controller.site.generator import Generator
 from controller.units import HOUR_S
@@ -34,6 +35,8 @@ _LAST_HOPE_S = 1800.0
 """In a blackout it may be the loads' breaker that is open. The only engine waits this long for that to close."""
 _UNSEEN_STALL_S = 30.0
 """With no meter, an engine that was on load and now gives nothing has most likely stopped."""
+_RUNS_DOWN_S = 30.0
+"""An engine whose start was lost is seen to be still within this time."""
 _SIGNAL_CLEARS_S = 10.0
 _FORGOTTEN_S = 4 * HOUR_S
 
@@ -53,6 +56,7 @@ class Panel(NamedTuple):
     """Only the balance tells whether it turns."""
     last_hope: bool = False
     """The bus is dark, and no other engine can be had."""
+    warned: bool = False
 
 
 NO_PANEL = Panel()
@@ -65,6 +69,8 @@ class Event(Enum):
     UNWANTED = auto()
     TURNING = auto()
     STILL = auto()
+    INTERRUPTED = auto()
+    """It is still, just after its controller was away or had lost our start."""
     TIME_UP = auto()
     UNDELIVERED = auto()
     NO_LOAD = auto()
@@ -85,11 +91,17 @@ TRANSITIONS: dict[Phase, dict[Event, Phase | None]] = {
     },
     Phase.WARMING: {
         Event.STILL: FAILED,
+        Event.INTERRUPTED: Phase.STARTING,
         Event.NO_LOAD: FAILED,
         Event.TIME_UP: Phase.LOADED,
         Event.UNWANTED: Phase.COOLING,
     },
-    Phase.LOADED: {Event.STILL: FAILED, Event.NO_LOAD: FAILED, Event.UNWANTED: Phase.COOLING},
+    Phase.LOADED: {
+        Event.STILL: FAILED,
+        Event.INTERRUPTED: Phase.STARTING,
+        Event.NO_LOAD: FAILED,
+        Event.UNWANTED: Phase.COOLING,
+    },
     Phase.COOLING: {
         Event.STILL: Phase.STOPPED,
         Event.TIME_UP: Phase.STOPPING,
@@ -112,8 +124,9 @@ class Sequencer:
         self.auto = True
         """As it last reported."""
         self._step_s = self._reaction_s = self._idle_s = self._undelivered_s = 0.0
+        self._since_break_s = LONG_AGO_S
         self._panel = NO_PANEL
-        self._gave_nothing = self._theirs_gives_nothing = self._cools_cold = False
+        self._gave_nothing = self._theirs_gives_nothing = self._cools_cold = self._has_just_stalled = False
 
     @property
     def phase(self) -> Phase:
@@ -141,8 +154,12 @@ class Sequencer:
 
     @property
     def signal(self) -> bool:
-        """Withdrawn from an engine that is out of auto, so that it cannot start by surprise when it is put back."""
-        return self.phase in SIGNALLED and self.auto and not self.theirs
+        """Withdrawn from an engine that is out of auto, so that it cannot start by surprise when it is put back.
+
+        One that runs on under a warning keeps it, or the run would end as the warning passed.
+        """
+        runs_under_a_warning = self._panel.warned and bool(self.turning)
+        return self.phase in SIGNALLED and (self.auto or runs_under_a_warning) and not self.theirs
 
     @property
     def test_due(self) -> bool:
@@ -174,11 +191,12 @@ class Sequencer:
         self._watch_our_start()
         if turning is not None:
             self._watch_other_hands()
-            self._on(Event.TURNING if turning else Event.STILL)
+            self._on(Event.TURNING if turning else self._why_still())
             self._check_time()
             self._check_load(elapsed_s)
         if not self.in_reach and not panel.delivered and not self.theirs:
             self._on(Event.UNDELIVERED)
+        self._forgive_if_starter_is_away()
         if self.phase is Phase.LOADED and memory.for_s >= TEST_RUN_S:
             memory.failures, memory.unused_s = 0, 0.0
 
@@ -215,6 +233,11 @@ class Sequencer:
         self.memory.failures = 0
         self._on(Event.SEEN_TO)
 
+    def asked_for(self) -> bool:
+        """An operator wants it to run. Returns whether that lifts the respect for somebody's stop."""
+        was_stopped, self.memory.since_stopped_by_hand_s = self.memory.since_stopped_by_hand_s < HOUR_S, LONG_AGO_S
+        return was_stopped
+
     def serviced(self) -> None:
         self.memory.serviced_at_run_s = self.memory.run_s
 
@@ -241,7 +264,9 @@ class Sequencer:
         if memory.run_by is Hand.PERSON and memory.for_s > _FORGOTTEN_S:
             found[f"run-by-hand:{name}"] = say("{name} was started at its panel hours ago, and still runs", name=name)
         if self.turning is not None and not self.auto:
-            found[f"not-in-auto:{name}"] = say("{name} is not in auto, or its controller shows a fault", name=name)
+            text = say("{name} is not in auto, or its controller shows a fault", name=name)
+            still_runs = say("It still runs, and cannot be stopped from here")
+            found[f"not-in-auto:{name}"] = f"{text}. {still_runs}" if self.turning else text
         elif self.phase is Phase.STOPPING and memory.in_phase_s > _STOP_TAKES_S:
             found[f"engine-runs-on:{name}"] = say("{name} does not stop", name=name)
         every_hours = self.spec.service_every_hours
@@ -258,14 +283,36 @@ class Sequencer:
         memory.for_s += elapsed_s
         memory.unused_s += elapsed_s
         memory.run_s += elapsed_s if self.turning else 0.0
-        self._undelivered_s = 0.0 if panel.delivered else self._undelivered_s + elapsed_s
+        is_heard = self.turning is not None
+        self._undelivered_s = self._undelivered_s + elapsed_s if is_heard and not panel.delivered else 0.0
+        has_lost_its_start = not panel.delivered and self.phase in (Phase.WARMING, Phase.LOADED)
+        self._since_break_s = 0.0 if has_lost_its_start or not is_heard else self._since_break_s + elapsed_s
+        if self.phase is Phase.STARTING and not is_heard:
+            memory.in_phase_s = 0.0  # Its controller may be restarting, and will then crank afresh.
+
+    def _why_still(self) -> Event:
+        if self.phase not in (Phase.WARMING, Phase.LOADED) or self.theirs:
+            return Event.STILL
+        follows_a_break = self._since_break_s < _RUNS_DOWN_S + self._reaction_s
+        self._since_break_s, self._has_just_stalled = LONG_AGO_S, not follows_a_break
+        return Event.INTERRUPTED if follows_a_break else Event.STILL
+
+    def _forgive_if_starter_is_away(self) -> None:
+        """A relay that loses its power stops the engine, and is found to be away only by the order that follows."""
+        self._has_just_stalled &= self.phase not in SIGNALLED and self.memory.in_phase_s < _SIGNAL_CLEARS_S
+        if self._has_just_stalled and self._undelivered_s > self._step_s:
+            self._has_just_stalled = False
+            self.memory.failures = max(self.memory.failures - 1, 0)
+            self._enter(Phase.RETRYING)
 
     def _watch_our_start(self) -> None:
         """A remote start that was seen closed, and is now open, was opened by somebody else.
 
-        Not so after a gap in the readings, when the device may just have restarted.
+        Not so after a gap in the readings, or while the start is being sent again: the device may have restarted.
         """
         memory, panel = self.memory, self._panel
+        if self.signal and not panel.delivered:
+            memory.start_seen = False
         if self.signal and memory.start_seen and panel.remote_start is False:
             if panel.by_rule:
                 memory.run_by = Hand.RULE

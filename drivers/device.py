@@ -11,7 +11,7 @@ from drivers.counter import Counter
 from drivers.fault_log import FaultLog
 from drivers.lever import LeverState
 from drivers.loans import Account, Loan
-from drivers.points import CEILINGS, PLAUSIBLE, Lever, Point
+from drivers.points import CEILINGS, PLAUSIBLE, RUN_UNTIMED, Lever, Point
 from drivers.profiles.schema import AnyProfile, Control
 from drivers.reading import MISSING, Quality, Reading
 
@@ -24,7 +24,10 @@ NOT_RECORDED = "the installer's value cannot be stored first, so it is left alon
 
 _OVER_RATING = 2.0
 _TAKES_EFFECT_S = 60.0
+_START_SHOWS_WITHIN_S = 5.0
 _RELAY = "relay"
+_OF_THE_PANEL = (Point.AUTO, Point.SWITCHED)
+"""An engine's controller gives one of these for as long as it is up."""
 VITAL = frozenset({Point.POWER, Point.VOLTAGE, Point.FREQUENCY, Point.DC_VOLTAGE, Point.SOC})
 
 
@@ -68,6 +71,8 @@ def steps_for(control: Control[W], value: float | None) -> tuple[W, ...]:
     """The writes that put a lever at `value`, or release it for None."""
     if value is None:
         return control.release
+    if value == RUN_UNTIMED and control.untimed:
+        return control.untimed
     return control.zero if value == 0 and control.zero else control.set
 
 
@@ -142,6 +147,10 @@ class Device(ABC):
         self.account.commanded.append(lever)
         await self.context.commit()
 
+    def not_taken(self, lever: Lever) -> None:
+        """The first command in this lever has been refused whole, so there is nothing to undo."""
+        self._released(lever)
+
     def resting_value(self, lever: Lever) -> float | None:
         """What to send for a release. None stands for the profile's own steps."""
         relay = self.account.loans.get(_RELAY)
@@ -156,7 +165,15 @@ class Device(ABC):
     def due(self) -> list[Lever]:
         """Levers whose value has changed, did not take, or must be repeated before the device reverts."""
         now = self.context.monotonic()
+        if Lever.RUN in self.levers:
+            self._check_echo(self.levers[Lever.RUN], now)
         return [lever for lever, state in self.levers.items() if state.due(now)]
+
+    @property
+    def order_is_delivered(self) -> bool:
+        """The last start or stop has been acknowledged, and a start is not seen to be missing from the device."""
+        order = self.levers.get(Lever.RUN)
+        return order is None or (order.delivered and not (order.awaits_echo and self.reading(Point.SWITCHED).good == 0))
 
     async def flush(self) -> None:
         """Write what is due. What fails stays due, and does not hold up the other levers."""
@@ -188,6 +205,26 @@ class Device(ABC):
     @abstractmethod
     async def _write(self, lever: Lever, value: float | None) -> bool:
         """Returns whether anything had to be sent."""
+
+    def _check_echo(self, order: LeverState, now: float) -> None:
+        """A device may acknowledge a start that it rejects. Once a start has shown, others are free to end it."""
+        if not order.awaits_echo:
+            return
+        switched = self.reading(Point.SWITCHED)
+        has_had_time = now - switched.age_s - order.acknowledged_at > _START_SHOWS_WITHIN_S + self.context.reaction_s
+        if switched.good:
+            order.echoed()
+        elif switched.good == 0 and has_had_time:
+            order.missed("it acknowledges a start, and does not take it", now)
+
+    def _repeat_start_if_back(self, values: Values) -> None:
+        """A controller that was away may have restarted, which clears its remote start. Nobody has ended that run."""
+        order = self.levers.get(Lever.RUN)
+        if order is None or not order.requested:
+            return
+        if any(values.get(point) is not None and self.reading(point).good is None for point in _OF_THE_PANEL):
+            order.resume()
+            order.forget()
 
     def _released(self, lever: Lever) -> None:
         if self.commands(lever):
@@ -234,6 +271,8 @@ class Device(ABC):
         now, wrong = self.context.monotonic(), self._implausible(values)
         if self._is_void(values) or (whole and wrong & VITAL):
             wrong = set(values)
+        else:
+            self._repeat_start_if_back(values)
         for point, value in values.items():
             self._latest[point] = _Stamped(None if point in wrong else value, now - age_s)
         if Point.ENERGY not in wrong and (kwh := values.get(Point.ENERGY)) is not None:
@@ -242,6 +281,13 @@ class Device(ABC):
             self._observe(power_kw, now)
         self._fault_log.worked(f"{self.name} answers again")
         self.fault = None
+
+    def _revise(self, values: Values) -> None:
+        """For points whose meaning has changed, though they are no newer for that."""
+        wrong = self._implausible(values)
+        for point, value in values.items():
+            if point in self._latest:
+                self._latest[point] = self._latest[point]._replace(value=None if point in wrong else value)
 
     def _observe(self, power_kw: float, now: float) -> None:
         """A device may acknowledge a limit, and even read it back, and still not keep to it."""

@@ -33,6 +33,7 @@ class LeverState:
     """Whether the acknowledged value was seen to hold. None until there is evidence."""
     problem: str | None = None
     _sent: bool = False
+    _has_shown: bool = False
     _misses: int = 0
     _held_until: float = -inf
     _failures: int = 0
@@ -59,6 +60,12 @@ class LeverState:
         is_ignored = self.requested is not None and self._misses >= ATTEMPTS
         return self._sent and not self._differs() and not is_ignored
 
+    @property
+    def awaits_echo(self) -> bool:
+        """A start has been acknowledged, and has yet to show in the device's own switch."""
+        is_new = self._sent and bool(self.acknowledged) and not self._has_shown
+        return is_new and any(getattr(step, "echoed", False) for step in self.control.set)
+
     def may_write(self, now: float) -> bool:
         if now < self._retry_at:
             return False
@@ -77,7 +84,7 @@ class LeverState:
 
     def acknowledge(self, value: float | None, now: float) -> None:
         if value != self.acknowledged:
-            self.changed_at = now
+            self.changed_at, self._has_shown = now, False
         self.acknowledged, self.acknowledged_at, self.observed, self._sent = value, now, None, True
         if self._failures >= ATTEMPTS:
             self.problem = None
@@ -85,7 +92,7 @@ class LeverState:
 
     def forget(self) -> None:
         """The device may have lost the value."""
-        self._sent = False
+        self._sent = self._has_shown = False
 
     def resume(self) -> None:
         """The device is back, so there is no more reason to leave it alone."""
@@ -93,6 +100,10 @@ class LeverState:
 
     def held(self) -> None:
         self.observed, self.problem, self._misses = True, None, 0
+
+    def echoed(self) -> None:
+        self._has_shown = True
+        self.held()
 
     def missed(self, why: str, now: float) -> None:
         """Try again, a few times."""

@@ -22,10 +22,16 @@ class Point(StrEnum):
     DC_VOLTAGE = "dc_voltage_v"
     CHARGE_LIMIT = "charge_limit_kw"
     DISCHARGE_LIMIT = "discharge_limit_kw"
+    CHARGE_VOLTAGE = "charge_voltage_v"
+    """What a BMS asks of its chargers. It shows that there is a BMS, and that a limit of zero is meant."""
+    FORCED_CHARGE = "forced_charge"
+    """The inverter's own schedule has it charge from the grid, whatever its setpoint."""
     RUNNING = "running"
     """The engine turns, whether or not it carries load."""
     AUTO = "auto"
     """The generator's controller accepts a remote start."""
+    WARNED = "warned"
+    """It is out of remote control for a warning or a fault at its controller, and not by somebody's choice."""
     FUEL_FRACTION = "fuel_fraction"
     FUEL_LITRES = "fuel_l"
     FUEL_HEIGHT = "fuel_height_m"
@@ -36,7 +42,9 @@ class Point(StrEnum):
     CALLED_BY_RULE = "called_by_rule"
     """The plant's own rule holds the engine on."""
     STARTS_ITSELF = "starts_itself"
-    """The plant's own start rule is switched on."""
+    """The plant's own start rule is switched on. It may still have no condition to start on."""
+    STARTS_ON_BATTERY = "starts_on_battery"
+    """That rule has a condition on the battery's charge or voltage."""
     HELD_OFF_LOAD = "held_off_load"
     """Its own controller is warming the engine up or cooling it down."""
     INHIBITED = "inhibited"
@@ -48,9 +56,10 @@ class Point(StrEnum):
     GRID_CHARGE_LIMIT = "grid_charge_limit_kw"
     ENGINE_CHARGE_LIMIT = "engine_charge_limit_kw"
     CAPACITY = "capacity_kwh"
+    CONSUMED = "consumed_kwh"
     TANK_CAPACITY = "capacity_l"
     CUT_OUT_SOC = "cut_out_soc"
-    """These three are for `probe`, to write a site file with."""
+    """These four are for `probe`, to write a site file with."""
 
 
 class Lever(StrEnum):
@@ -74,6 +83,9 @@ class Lever(StrEnum):
     """Charge from a running engine at this power."""
     INPUT_LIMIT = "input_limit_kw"
 
+
+RUN_UNTIMED = 2.0
+"""For `Lever.RUN`: go on running, with no timer to end the run."""
 
 CEILINGS = frozenset({Lever.LIMIT, Lever.CHARGE_LIMIT, Lever.DISCHARGE_LIMIT, Lever.INPUT_LIMIT})
 """Levers that restrain less the higher they are."""
@@ -99,12 +111,16 @@ PLAUSIBLE: dict[Point, tuple[float, float]] = {
     Point.DC_VOLTAGE: (1, 1_600),
     Point.CHARGE_LIMIT: (0, _GIGAWATT_KW),
     Point.DISCHARGE_LIMIT: (0, _GIGAWATT_KW),
+    Point.CHARGE_VOLTAGE: (1, 1_600),
+    Point.FORCED_CHARGE: (0, 1),
     Point.RUNNING: (0, 1),
     Point.AUTO: (0, 1),
+    Point.WARNED: (0, 1),
     Point.FUEL_FRACTION: (0, 1.3),  # DSE senders read up to 130 %
     Point.FUEL_LITRES: (0, 1e7),
     Point.FUEL_HEIGHT: (0, 30),
     Point.CAPACITY: (0, 1e7),
+    Point.CONSUMED: (0, 1e7),
     Point.TANK_CAPACITY: (0, 1e7),
     Point.CUT_OUT_SOC: (0, 1),
     Point.SPEED: (0, 10_000),
@@ -112,6 +128,7 @@ PLAUSIBLE: dict[Point, tuple[float, float]] = {
     Point.CALLED: (0, 1),
     Point.CALLED_BY_RULE: (0, 1),
     Point.STARTS_ITSELF: (0, 1),
+    Point.STARTS_ON_BATTERY: (0, 1),
     Point.HELD_OFF_LOAD: (0, 1),
     Point.INHIBITED: (0, 1),
     Point.INPUT_LIMIT: (0, _GIGAWATT_KW),

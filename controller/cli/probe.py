@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from controller.cli.output import console, print_json, progress_bar, start_logging, table
-from controller.cli.starting_site import Survey, device_keys, site_text, survey
+from controller.cli.starting_site import device_keys, site_text
 from controller.errors import InputError, Wrong
 from controller.files.text import writing
 from controller.site.profiles import find_profile
@@ -17,6 +17,7 @@ from drivers.device import Context, Device, DeviceError
 from drivers.modbus.address import FORMS, Address, parse_address
 from drivers.modbus.bus import Bus, Silent, Unreachable
 from drivers.modbus.dump import take_dump
+from drivers.modbus.gx_units import BEHIND_A_GX, Survey, survey
 from drivers.modbus.identify import USUAL_UNITS, answers, identify, plain_device
 from drivers.points import Point
 from drivers.profiles.schema import VOLTRONIC_BAUD, ModbusProfile, SunSpecProfile, VoltronicProfile
@@ -101,14 +102,16 @@ async def _probe(at: Address, unit: int | None, name: str | None, dump: Path | N
         profile = _profile(name) if name else None
         assert not isinstance(profile, VoltronicProfile)
         parts = _parts(profile) if profile else {}
-        by_role = {role: await _read(plain_device(bus, unit, spec), len(parts) > 1) for role, spec in parts.items()}
+        plant = None
+        if isinstance(profile, ModbusProfile) and profile.inverter and parts.keys() >= _WHOLE_PLANT:
+            plant = await survey(bus, profile)
+        by_role, services_at = {}, plant.services if plant else None
+        for role, spec in parts.items():
+            by_role[role] = await _read(plain_device(bus, unit, spec, services_at), len(parts) > 1)
         if dump:
             taken = (await take_dump(bus, unit, profile)).model_dump_json()
             with writing(dump, "--dump"):
                 await asyncio.to_thread(dump.write_text, taken)
-        plant = None
-        if isinstance(profile, ModbusProfile) and profile.inverter and by_role.keys() >= _WHOLE_PLANT:
-            plant = await survey(bus, profile)
     return _found(at, plant.services.get("system", unit) if plant else unit, name, about, by_role, plant)
 
 
@@ -160,7 +163,8 @@ def _found(
     if name and plant:
         others = [{"profile": other, "unit": number} for other, number, _ in plant.others]
         text = site_text(name, str(at), unit, by_role, plant)
-        whole = {"services": plant.services, "others": others, "starting_site": text}
+        unread = [{"what": what, "unit": number} for what, number in plant.unread]
+        whole = {"services": plant.services, "others": others, "unsupported": unread, "starting_site": text}
     return whole | {
         "address": str(at),
         "unit": unit,
@@ -173,7 +177,8 @@ def _found(
 
 
 async def _find(bus: Bus, units: tuple[int, ...]) -> tuple[int, str | None, dict[str, str]]:
-    unknown = None
+    """A battery or a tank behind a GX may have an earlier unit than the GX, which reads the whole plant."""
+    unknown = behind = None
     for unit in units:
         try:
             name, about = await identify(bus, unit)
@@ -181,12 +186,14 @@ async def _find(bus: Bus, units: tuple[int, ...]) -> tuple[int, str | None, dict
             raise
         except Silent:
             continue
-        if name:
+        if name in BEHIND_A_GX:
+            behind = behind or (unit, name, about)
+        elif name:
             return unit, name, about
         unknown = unknown or (unit, None, about)
     if unknown is None:
         raise Silent(f"no answer from unit {', '.join(map(str, units))}")
-    return unknown
+    return behind or unknown
 
 
 def _profile(name: str) -> Probed:
@@ -228,6 +235,8 @@ def _show(found: dict[str, Any], out: Path | None) -> None:
     units = [*found["services"].items(), *((other["profile"], other["unit"]) for other in found["others"])]
     if units:
         console.print("Units: " + ", ".join(f"{name} {unit}" for name, unit in units) + "\n", soft_wrap=True)
+    for each in found["unsupported"]:
+        console.print(f"Not supported, so neither read nor worked: {each['what']} at unit {each['unit']}.\n")
     if out:
         console.print(
             f"Wrote {out}. Correct each value marked CHECK, then run `gridkeeper check {out}`.", soft_wrap=True

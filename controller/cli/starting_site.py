@@ -1,61 +1,13 @@
 """A whole site file to start from, for a device that reads most of a plant, such as a Victron GX or a Deye."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from zoneinfo import available_timezones
 
-from drivers.device import DeviceError
-from drivers.modbus.bus import Absent, Bus, Refused
-from drivers.modbus.identify import plain_device
-from drivers.modbus.reader import holds
-from drivers.profiles import library
-from drivers.profiles.schema import ModbusProfile
+from drivers.modbus.gx_units import Readings, Survey
 
-Readings = Mapping[str, float | None]
-
-_GX_UNITS = (*range(1, 65), 100, *range(247, 203, -1))
-"""A GX numbers its own ports from 247 down, and everything else from 1 up."""
-_BEHIND_A_GX = ("victron-battery", "victron-tank")
-
-
-@dataclass
-class Survey:
-    services: dict[str, int] = field(default_factory=dict)
-    """The unit of each."""
-    unusual: dict[str, int] = field(default_factory=dict)
-    """Those that the site file has to name."""
-    others: list[tuple[str, int, Readings]] = field(default_factory=list)
-    """The profile, unit and readings of each further device."""
-
-
-async def survey(bus: Bus, profile: ModbusProfile) -> Survey:
-    """Finds a gateway's units, by reading alone."""
-    found = Survey()
-    for name, service in profile.services.items():
-        for unit in dict.fromkeys((*service.units, *_GX_UNITS)):
-            try:
-                await bus.read(unit, 3, service.registers[0][0], 1)
-            except Absent:
-                continue
-            except Refused:
-                break  # Its firmware has no such register.
-            found.services[name] = unit
-            if unit not in service.units or name == "genset":
-                found.unusual[name] = unit
-            break
-    for name in _BEHIND_A_GX if profile.services else ():
-        other = library.load(name)
-        assert isinstance(other, ModbusProfile)
-        for unit in _GX_UNITS:
-            with suppress(DeviceError):
-                if all([await holds(check, partial(bus.read, unit, 3), other) for check in other.identify]):
-                    device = plain_device(bus, unit, other)
-                    await device.poll()
-                    found.others.append((name, unit, {str(p): r.good for p, r in device.readings().items()}))
-    return found
+_STAND_IN_MARGIN = 1.5
+"""A rating that cannot be read is put this far over the power that is seen."""
 
 
 def device_keys(name: str, address: str, unit: int | None) -> str:
@@ -69,6 +21,7 @@ def site_text(name: str, address: str, unit: int | None, roles: Mapping[str, Rea
     lines = [
         f"# Written by `gridkeeper probe` for the {name} at {address}.",
         "# Each value marked CHECK is a stand-in or an estimate. Correct it, then run `gridkeeper check`.",
+        *(f"# Not supported, so neither read nor worked: {what} at unit {number}." for what, number in found.unread),
         "version: 1",
         _line("name: my-site", "CHECK"),
         _line(f"timezone: {_local_zone()}", "CHECK: this machine's"),
@@ -78,14 +31,14 @@ def site_text(name: str, address: str, unit: int | None, roles: Mapping[str, Rea
         "",
         "pv:",
         "  - name: array",
-        _line(f"    peak_kw: {max(round(1.5 * (roles['pv'].get('power_kw') or 0)), 10)}", "CHECK"),
+        _line(f"    peak_kw: {_stand_in_kw(10, roles['pv'])}", "CHECK"),
         "    devices:",
         f"      - &inverter {{{device_keys(name, address, unit)}{units}}}",
-        *_battery(roles["battery"], address, found),
+        *_battery(roles, address, found),
         "",
         "loads:",
         "  - name: load",
-        _line(f"    peak_kw: {max(round(2 * (roles['load'].get('power_kw') or 0)), 5)}", "CHECK"),
+        _line(f"    peak_kw: {_stand_in_kw(5, roles['load'])}", "CHECK"),
         "    devices: [*inverter]",
         *_grid(roles["grid"]),
         *_generator(roles, found),
@@ -97,28 +50,51 @@ def site_text(name: str, address: str, unit: int | None, roles: Mapping[str, Rea
     return "\n".join(lines) + "\n"
 
 
-def _battery(own: Readings, address: str, found: Survey) -> Iterator[str]:
-    monitors = [(unit, readings) for name, unit, readings in found.others if name == "victron-battery"][:1]
+def _stand_in_kw(least_kw: int, *seen: Readings) -> int:
+    return max(least_kw, *(round(_STAND_IN_MARGIN * abs(each.get("power_kw") or 0.0)) for each in seen))
+
+
+def _capacity_kwh(monitor: Readings) -> tuple[float | None, str]:
+    """And a comment on it. Some BMSs give their whole capacity, and some what remains of it.
+
+    Only a count of the amp-hours consumed tells which. Victron's own name for what remains is the one given here.
+    """
+    given_kwh, consumed_kwh, soc = (monitor.get(point) for point in ("capacity_kwh", "consumed_kwh", "soc"))
+    if not (given_kwh and soc):
+        return None, ""
+    if not consumed_kwh:
+        return given_kwh / soc, f"CHECK: its BMS gives {given_kwh:.3g} kWh, taken as what remains at {soc:.0%}"
+    if_whole, if_remaining = (1 - consumed_kwh / whole_kwh for whole_kwh in (given_kwh, given_kwh + consumed_kwh))
+    is_whole = abs(if_whole - soc) <= abs(if_remaining - soc) or min(abs(if_whole - soc), 1 - soc) < 0.03
+    return given_kwh if is_whole else given_kwh + consumed_kwh, "CHECK: its amp-hours at the present voltage"
+
+
+def _battery(roles: Mapping[str, Readings], address: str, found: Survey) -> Iterator[str]:
+    own = roles["battery"]
+    unit, monitor = found.monitor_of(own) or (None, {})
 
     def least(point: str) -> float | None:
-        return min(filter(None, (each.get(point) for each in (own, *(r for _, r in monitors)))), default=None)
+        return min(filter(None, (own.get(point), monitor.get(point))), default=None)
 
     def key(name: str, value: float | None, otherwise: float, source: str) -> str:
         return _line(f"    {name}: {round(value or otherwise, 2):g}", source if value else "CHECK")
 
     cut_out = own.get("cut_out_soc")
     yield from ("", "batteries:", "  - name: bank")
-    yield key("capacity_kwh", least("capacity_kwh"), 20, "CHECK: its amp-hours at the present voltage")
+    capacity_kwh, source = _capacity_kwh(monitor)
+    yield key("capacity_kwh", capacity_kwh or own.get("capacity_kwh"), 20, source or "CHECK: as the inverter has it")
     yield _line(
         f"    soc_min: {max(0.2, (cut_out or 0) + 0.05):.2f}", "CHECK: keep it above the plant's own start rule"
     )
-    yield key("charge_kw", least("charge_limit_kw"), 5, "the lowest charge limit that is set")
-    yield key("discharge_kw", least("discharge_limit_kw"), 5, "CHECK: no more than the inverters' rating")
+    yield key("charge_kw", least("charge_limit_kw"), _stand_in_kw(5, own), "the lowest charge limit that is set")
+    gives_kw = _stand_in_kw(5, own, roles["load"])
+    yield key("discharge_kw", least("discharge_limit_kw"), gives_kw, "CHECK: no more than the inverters' rating")
     for name, point in (("ac_kw", "rated_kw"), ("input_limit_kw", "input_limit_kw"), ("cut_out_soc", "cut_out_soc")):
         if value := own.get(point):
             yield key(name, value, 0, "as the inverter has it")
     yield from ("    devices:", "      - *inverter")
-    yield from (f'      - {{profile: victron-battery, address: "{address}", unit: {unit}}}' for unit, _ in monitors)
+    if unit is not None:
+        yield f'      - {{profile: victron-battery, address: "{address}", unit: {unit}}}'
 
 
 def _grid(own: Readings) -> Iterator[str]:
@@ -135,17 +111,21 @@ def _grid(own: Readings) -> Iterator[str]:
 
 def _generator(roles: Mapping[str, Readings], found: Survey) -> Iterator[str]:
     has_tank = any(name == "victron-tank" for name, _, _ in found.others)
+    is_on_dc = "dcgenset" in found.services
+    input_kw = None if is_on_dc else roles["battery"].get("input_limit_kw")
+    rated_kw = round(input_kw, 1) if input_kw else _stand_in_kw(10, roles.get("generator", {}))
     lines = [
         "generators:",
         "  - name: diesel",
-        _line(f"    rated_kw: {(rated_kw := round(roles['battery'].get('input_limit_kw') or 10))}", "CHECK"),
-        _line(f"    min_kw: {0.3 * rated_kw:.3g}", "CHECK"),
+        _line(f"    rated_kw: {rated_kw:g}", "CHECK: it is a DC generator" if is_on_dc else "CHECK"),
+        _line(f"    min_kw: {0 if is_on_dc else 0.3 * rated_kw:.3g}", "CHECK"),
         _line(f"    fuel_l_per_hour: {0.08 * rated_kw:.3g}", "CHECK: litres an hour are this, plus the next times kW"),
         _line("    fuel_l_per_kwh: 0.25", "CHECK"),
         _line("    fuel_price: 1", "CHECK"),
         _line("    start_delay_s: 60", "until the inverter has taken it"),
         "    min_run_minutes: 20",
         *["    tank: tank"] * has_tank,
+        _line("    # own_rule: {start_soc: 0.17, stop_soc: 0.6}", "CHECK: only if such a start condition is set"),
     ]
     if "generator" in found.services:
         yield from ["", *lines, "    devices: [*inverter]"]

@@ -74,6 +74,10 @@ class Controller:
         self._take_up(site)
 
     def set_overrides(self, overrides: list[Override]) -> None:
+        new = [each for each in overrides if not any(each is old for old in self.memory.overrides)]
+        for index in engines_asked(self.site, new, "start"):
+            if self.engines[index].asked_for():
+                self._judged = None  # The last cycle's hindrance no longer holds.
         self.memory.overrides = overrides
         self.apply_overrides()
 
@@ -140,6 +144,8 @@ class Controller:
         commands = self.guard.enforce(seen, limits, by_hand(site, seen, limits, decision, overrides))
         if site.ties:
             commands = replace(commands, tie_kw=self.member.setpoints(site, state, limits))
+        if self.leaving:
+            commands = replace(commands, left_running=self.leaving.left_running)
         self._obeyed = obeyed
         if obeyed:
             self._estimator.commanded(state, commands)

@@ -6,8 +6,9 @@ from controller.data.decision import Commands
 from controller.data.memory import BatteryMode
 from controller.site.battery import Battery
 from controller.site.borrowing import levers_in_use
+from controller.site.generator import Generator
 from controller.site.model import Site
-from drivers.points import Lever
+from drivers.points import RUN_UNTIMED, Lever
 
 _WELL_ABOVE = 2.0
 
@@ -16,7 +17,7 @@ def lever_values(site: Site, commands: Commands) -> Iterator[tuple[str, Lever, f
     """For everything but customers. None releases a lever."""
     for index, unit in enumerate(site.generators):
         if Lever.RUN in unit.levers:
-            yield unit.name, Lever.RUN, None if index in commands.left_alone else float(index in commands.running)
+            yield unit.name, Lever.RUN, _order(unit, index, commands)
         if Lever.SETPOINT in unit.levers:
             yield unit.name, Lever.SETPOINT, commands.generator_kw[index]
     for battery, power_kw in zip(site.batteries, commands.battery_kw, strict=True):
@@ -35,6 +36,14 @@ def lever_values(site: Site, commands: Commands) -> Iterator[tuple[str, Lever, f
     for source, limit_kw in zip(site.sources, commands.source_limit_kw, strict=True):
         if Lever.LIMIT in source.levers:
             yield source.name, Lever.LIMIT, limit_kw
+
+
+def _order(unit: Generator, index: int, commands: Commands) -> float | None:
+    if index in commands.left_alone:
+        return None
+    if index in commands.running & commands.left_running and unit.start_control and unit.start_control.untimed:
+        return RUN_UNTIMED
+    return float(index in commands.running)
 
 
 def _without_setpoint(

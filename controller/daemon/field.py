@@ -11,6 +11,7 @@ import numpy as np
 from controller.cycle.levers import lever_values
 from controller.daemon.clock import Clock
 from controller.daemon.connections import Connections
+from controller.daemon.first_picture import FirstPicture
 from controller.daemon.transports import REAL, Transports
 from controller.data.decision import Commands
 from controller.data.memory import Memory
@@ -58,6 +59,7 @@ class Field:
         self.devices = [device for name in self._others for _, device in self._wired[name]]
         self.meters = [device for meter in site.meters for _, device in self._wired[meter.name]]
         self._polled_meters = [m for m in self.meters if not isinstance(m, MqttDevice) or m.needs_asking]
+        self._first_picture = FirstPicture(site, {name: [d for _, d in self._wired[name]] for name in self._others})
         self._handed_back: dict[Device, set[Lever]] = {}
         self._busy: dict[tuple[Device, str], asyncio.Task[None]] = {}
         self._rota = cycle(self.meters)
@@ -84,9 +86,16 @@ class Field:
         drawn = [self._drawn(meter.name) for meter in self._site.meters]
         meter_kw, age_s = np.array([r.good for r in drawn], dtype=float), np.array([r.age_s for r in drawn])
         undelivered = frozenset(unit.name for unit in self._site.generators if not self._is_delivered(unit.name))
-        time = self._clock.now()
         return Snapshot(
-            time, elapsed_s, pace.period_s, pace.reaction_s, readings, meter_kw, age_s, undelivered=undelivered
+            self._clock.now(),
+            elapsed_s,
+            pace.period_s,
+            pace.reaction_s,
+            readings,
+            meter_kw,
+            age_s,
+            undelivered=undelivered,
+            awaits_devices=self._first_picture.is_awaited(elapsed_s),
         )
 
     def request(self, commands: Commands) -> None:
@@ -163,8 +172,7 @@ class Field:
 
     def _is_delivered(self, engine: str) -> bool:
         starter = self.holder(engine, Lever.RUN)
-        order = starter.levers.get(Lever.RUN) if starter else None
-        return order is None or order.delivered
+        return starter is None or starter.order_is_delivered
 
     def _adopt_unrecorded(self) -> None:
         """The first release kept no accounts, so any limit or setpoint of its may still stand."""

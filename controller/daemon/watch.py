@@ -1,6 +1,7 @@
 """Everything that is wrong in a cycle, each under a key that stays the same while it lasts."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _AMPLY = 1.25
 _FIRST_PLAN_S = 600.0
 _REVERSED_CYCLES = 5
 _WELL_OVER = 1.25
+_ASTRAY = 0.2
 _NEARLY_NOTHING = 0.05
 _LOSSES = 0.02
 """Of its rating: what an inverter may lose between a battery that is read on its DC side and the load."""
@@ -39,7 +41,7 @@ class Watch:
         found |= [*self._devices(cycle), *self._fuel(cycle), *self._customers(cycle), *self._wiring(cycle)]
         if not dry_run:
             found |= [*self._setpoints(cycle), *self._charging(cycle), *self._unreturned()]
-        found |= self._installers_limits(cycle)
+        found |= [*self._installers_limits(cycle), *self._batteries(cycle)]
         if cycle.is_seen_dark:
             found["blackout"] = say("the loads are dark")
         elif cycle.state.dark:
@@ -105,7 +107,7 @@ class Watch:
             power_kw = cycle.snapshot.value(battery.name, Point.POWER)
             known = formed and Lever.SETPOINT in battery.levers
             gap_kw = abs(power_kw - asked_kw) if known and power_kw is not None and asked_kw is not None else 0.0
-            if self._lasts(key := f"setpoint:{battery.name}", gap_kw > 0.2 * battery.rating_kw, cycle):
+            if self._lasts(key := f"setpoint:{battery.name}", gap_kw > _ASTRAY * battery.rating_kw, cycle):
                 yield key, say("{name} acknowledges its setpoint but does not follow it", name=battery.name)
 
     def _charging(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
@@ -131,6 +133,23 @@ class Watch:
                     yield key, say("{name} is set to hold, but does not do so", name=name)
                 else:
                     yield key, say("{name} is set to charge, but does not do so", name=name)
+
+    def _batteries(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
+        """What a BMS or an inverter's own schedule imposes. Over Modbus, a GX shows the second only by its effect."""
+        state, grid, asked_kw = cycle.state, cycle.site.grid, cycle.commands.grid_kw
+        import_kw = cycle.snapshot.value(grid.name, Point.POWER) if grid else None
+        beyond_kw = 0.0 if import_kw is None or asked_kw is None else import_kw - asked_kw
+        for battery, now in zip(cycle.site.batteries, state.batteries, strict=True):
+            name, value = battery.name, partial(cycle.snapshot.value, battery.name)
+            has_charge = now.known and now.soc > battery.soc_min + _NEARLY_NOTHING
+            if has_charge and now.discharge_kw == 0 and value(Point.DISCHARGE_LIMIT) == 0:
+                yield f"no-discharge:{name}", say("{name} has charge, but is allowed no discharge", name=name)
+            device = self._field.holder(name, Lever.GRID_SETPOINT)
+            is_steered = device is not None and device.commands(Lever.GRID_SETPOINT)
+            unasked_kw = min(beyond_kw, -(value(Point.POWER) or 0.0)) if is_steered else 0.0
+            is_seen = self._lasts(key := f"forced-charge:{name}", unasked_kw > _ASTRAY * battery.charge_kw, cycle)
+            if is_seen or (state.grid_up and value(Point.FORCED_CHARGE)):
+                yield key, say("{name} is charged from the grid by the inverter's own schedule or rule", name=name)
 
     def _installers_limits(self, cycle: Cycle) -> Iterator[tuple[str, str]]:
         """A limit that is found near nothing is respected, but may be one that some controller has left behind."""

@@ -100,3 +100,5 @@ class Commands:
     left_alone: frozenset[int] = frozenset()
     """The engines that are told neither to run nor to stop, so that others may work them."""
     restraints: Restraints = UNRESTRAINED
+    left_running: frozenset[int] = frozenset()
+    """The engines that have to run on after gridkeeper has gone."""

@@ -30,6 +30,8 @@ class Snapshot:
     """If false, `time` is only a guess, and nothing may be booked or scheduled by it."""
     undelivered: frozenset[str] = frozenset()
     """The engines whose last order to start or to stop has not been acknowledged by their device."""
+    awaits_devices: bool = False
+    """Some have yet to be heard for the first time, and may be at any moment."""
 
     @property
     def powers_are_fresh(self) -> bool:

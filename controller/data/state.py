@@ -51,7 +51,7 @@ class GeneratorState(NamedTuple):
     """A person or the plant's own rule is running it."""
     since_stopped_by_hand_s: float = LONG_AGO_S
     starts_itself: bool = False
-    """The plant has a start rule for it."""
+    """The plant is known to have a start rule for it, which is not known to be switched off."""
     ordered: bool = False
     """Our start signal is on."""
     delivered: bool = True
@@ -134,6 +134,8 @@ class State:
     bill: BillState = NEW_MONTH
     surge_kw: float = 0.0
     """The part of `load_kw` that has come within the last `SURGE_S`, and may be gone as soon."""
+    awaits_devices: bool = False
+    """The first whole picture of the plant has yet to come."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

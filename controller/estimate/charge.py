@@ -16,6 +16,8 @@ _NEAR_FULL = 0.05
 _TAIL_PER_HOUR = 0.02
 """Chargers end absorption when the current has fallen to this share of the capacity."""
 _TAIL_FOR_S = 180.0
+_FLOWS = 0.02
+"""Of its rating. More than this is no offset of the current sensor."""
 
 
 class Charge:
@@ -24,6 +26,7 @@ class Charge:
         self.belief = ChargeBelief(spec, memory.charges.setdefault(spec.name, ChargeMemory()))
         self._full_at = inf
         self._tail_s = self._top_s = 0.0
+        self._has_limits = self._has_flowed = False
 
     def change_spec(self, spec: Battery) -> None:
         self._spec = spec
@@ -45,6 +48,8 @@ class Charge:
             self._limit_kw(snapshot, point)
             for point in (Point.CHARGE_LIMIT, Point.DISCHARGE_LIMIT, Point.GRID_CHARGE_LIMIT, Point.ENGINE_CHARGE_LIMIT)
         )
+        if self._zeros_mean_nothing(snapshot, charge_kw, discharge_kw):
+            charge_kw = discharge_kw = inf
         takes_no_more = self._takes_no_more(read, power_kw, offered_kw, charge_kw, snapshot.elapsed_s)
         soc = self.belief.believe(read, power_kw, snapshot.elapsed_s, Signs(takes_no_more, dark, gave_out, unseen_kw))
         if doubt := DOUBT_ALARMS.get(self.belief.state):
@@ -69,6 +74,16 @@ class Charge:
     def _limit_kw(self, snapshot: Snapshot, point: Point) -> float:
         limit_kw = snapshot.value(self._spec.name, point)
         return inf if limit_kw is None else limit_kw
+
+    def _zeros_mean_nothing(self, snapshot: Snapshot, charge_kw: float, discharge_kw: float) -> bool:
+        """A monitor that has no limits may give 0 for both. Power that flows regardless tells it from a BMS."""
+        if self._has_limits:
+            return False
+        name, both_are_zero = self._spec.name, charge_kw == discharge_kw == 0
+        self._has_limits = 0 < discharge_kw < inf or snapshot.value(name, Point.CHARGE_VOLTAGE) is not None
+        power_kw = snapshot.value(name, Point.POWER) or 0.0
+        self._has_flowed |= both_are_zero and abs(power_kw) > _FLOWS * self._spec.rating_kw
+        return both_are_zero and self._has_flowed and not self._has_limits
 
     def _takes_no_more(
         self, read: float | None, power_kw: float | None, offered_kw: float, bms_kw: float, elapsed_s: float

@@ -1,7 +1,8 @@
 """What is seen of each engine: whether it turns, whether it is on load, and what it burns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
+from math import exp
 
 from controller.data.memory import Phase
 from controller.data.snapshot import Snapshot
@@ -16,6 +17,26 @@ from drivers.points import Point
 
 _WITNESSES = {Point.RUNNING: 0.5, Point.FREQUENCY: 10.0, Point.SPEED: 300.0, Point.VOLTAGE: LIVE_VOLTS}
 """Best first, each with the least that means a running engine. A starter turns one at under 300 rpm."""
+_BALANCE_SETTLES_S = 20.0
+"""A gateway's powers reach it a few seconds apart, so they do not balance while a load changes."""
+
+
+class UnseenSupply:
+    """Power that has come with our start, and that no meter shows: that of a generator on the DC side, say."""
+
+    def __init__(self) -> None:
+        self._smoothed_kw = self._before_kw = 0.0
+
+    def estimate(self, snapshot: Snapshot, balance: Balance, engines: Sequence[Sequencer]) -> float:
+        if not snapshot.reaction_s:
+            return 0.0  # A backtest measures every engine.
+        if None not in balance.power_kw.values():
+            weight = 1 - exp(-snapshot.elapsed_s / _BALANCE_SETTLES_S)
+            self._smoothed_kw += weight * (balance.unexplained_kw - self._smoothed_kw)
+        if not any(engine.signal for engine in engines):
+            self._before_kw = max(self._smoothed_kw, 0.0)
+        is_one_engines = sum(engine.signal for engine in engines) == 1
+        return self._smoothed_kw - self._before_kw if is_one_engines else 0.0
 
 
 def estimate_engine(
@@ -26,6 +47,7 @@ def estimate_engine(
     off_the_bus: bool = False,
     lack_kw: float = 0.0,
     has_stand_in: bool = True,
+    unseen_kw: float = 0.0,
 ) -> GeneratorState:
     """`off_the_bus` is true while a transfer switch has taken the grid. `lack_kw` is what the batteries give."""
     spec, memory, said = engine.spec, engine.memory, partial(_said, snapshot, engine.spec.name)
@@ -48,6 +70,8 @@ def estimate_engine(
     elif not turning and was_told_to_run_unseen and _load_shows_it(snapshot, spec, balance):
         # A controller frozen at rest still starts its engine, and the load shows it.
         turning, power_kw = True, balance.unexplained_kw
+    elif engine.signal and not power_kw and said(Point.CONNECTED) is False and _supplies(spec, unseen_kw):
+        turning, power_kw = True, unseen_kw  # It does not come in through the inverter.
     if turning is None or unwitnessed:
         online = turning is not False and _supplies(spec, power_kw or 0.0)
     else:
@@ -66,10 +90,10 @@ def estimate_engine(
         delivered=spec.name not in snapshot.undelivered,
         unwitnessed=unwitnessed and not balance.dark,
         last_hope=balance.dark and not has_stand_in,
+        warned=bool(said(Point.WARNED)),
     )
     in_auto = None if auto is None else bool(auto)
     engine.sense(turning, in_auto, snapshot.elapsed_s, snapshot.step_s, snapshot.reaction_s, panel)
-    starts_itself = said(Point.STARTS_ITSELF)
     return GeneratorState(
         running=engine.phase in RUNNING,
         online=online,
@@ -82,7 +106,7 @@ def estimate_engine(
         test_due=engine.test_due,
         theirs=engine.theirs,
         since_stopped_by_hand_s=memory.since_stopped_by_hand_s,
-        starts_itself=spec.own_rule is not None if starts_itself is None else starts_itself,
+        starts_itself=_has_backstop(snapshot, spec),
         ordered=engine.signal,
         delivered=panel.delivered,
         turning=turning,
@@ -99,6 +123,13 @@ def burnt_from_tanks(
             power_kw = unit.rated_kw if unit.name in unmetered else now.power_kw
             burnt_l[unit.tank] += unit.litres_per_hour(power_kw) * snapshot.elapsed_s / HOUR_S
     return burnt_l
+
+
+def _has_backstop(snapshot: Snapshot, spec: Generator) -> bool:
+    """Auto start that is switched on proves nothing, since it may have no condition. The site file has to say so."""
+    has_condition = _said(snapshot, spec.name, Point.STARTS_ON_BATTERY)
+    is_switched_off = _said(snapshot, spec.name, Point.STARTS_ITSELF) is False
+    return not is_switched_off and (spec.own_rule is not None if has_condition is None else has_condition)
 
 
 def _witnessed(snapshot: Snapshot, engine: Sequencer, off_the_bus: bool) -> bool | None:

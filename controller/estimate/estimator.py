@@ -11,7 +11,7 @@ from controller.estimate.balance import LIVE_VOLTS, Balance, strike
 from controller.estimate.bus import BusBelief, BusState
 from controller.estimate.charge import Charge
 from controller.estimate.dropouts import Dropouts
-from controller.estimate.engines import burnt_from_tanks, estimate_engine
+from controller.estimate.engines import UnseenSupply, burnt_from_tanks, estimate_engine
 from controller.estimate.fuel import Fuel
 from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
@@ -38,7 +38,7 @@ class Estimator:
         self.fuels = {tank.name: Fuel(site, tank, memory) for tank in site.tanks}
         peaks_kw = sum(load.rating_kw for load in site.loads), sum(meter.peak_kw for meter in site.meters)
         self._unmetered_kw = max(peaks_kw[0] - peaks_kw[1], 0.0)
-        self._month_peak, self._surge = MonthPeak(site, memory), Surge()
+        self._month_peak, self._surge, self._unseen = MonthPeak(site, memory), Surge(), UnseenSupply()
         self._uptime_s = self._load_unknown_s = 0.0
         self._last: State | None = None
         self._offered_kw = [0.0] * len(site.batteries)
@@ -61,9 +61,10 @@ class Estimator:
         grid_up = self._grid.believe(site, snapshot, balance, doubts)
         off_the_bus = grid_up and not site.topology.engines_beside_grid
         lack_kw = 0.0 if grid_up else sum(balance.power_kw[battery.name] or 0.0 for battery in site.batteries)
+        unseen_kw = self._unseen.estimate(snapshot, balance, self._sequencers)
         generators = tuple(
-            estimate_engine(snapshot, balance, engine, doubts, off_the_bus, lack_kw, self._has_stand_in(engine))
-            for engine in self._sequencers
+            estimate_engine(snapshot, balance, each, doubts, off_the_bus, lack_kw, self._has_stand_in(each), unseen_kw)
+            for each in self._sequencers
         )
         batteries = self._batteries(snapshot, balance, doubts, grid_up)
         unmetered = [name for name, power_kw in balance.power_kw.items() if power_kw is None]
@@ -107,6 +108,7 @@ class Estimator:
             top_price=top_price,
             bill=self._month_peak.month,
             surge_kw=self._surge.estimate(self._uptime_s, snapshot.step_s, load_kw),
+            awaits_devices=snapshot.awaits_devices and not balance.dark,
         )
         return self._last
 

@@ -15,7 +15,7 @@ from controller.economics.merit import Flows, Supply, fill, floor_kw
 from controller.guard import clipping, deferring, setpoints
 from controller.guard.charging import Charger
 from controller.guard.engines import TINY_KW
-from controller.guard.limits import Limits
+from controller.guard.limits import Limits, with_a_dip
 from controller.guard.modes import find_mode
 from controller.guard.motoring import FormingEngines
 from controller.guard.starting import Starter
@@ -47,6 +47,7 @@ class Guard:
         mode, why = find_mode(site, state, self.clipper.restoring)
 
         running = self._starter.order(site, state, limits, decision, mode, notes, alarms)
+        limits = with_a_dip(site, state, limits) if self._starter.probing else limits
         online = self._starter.online(site, state, limits, running)
         # Until a starting engine takes over, the battery is counted on for all that it has.
         bridging = self._starter.probing or not running <= online.keys()
@@ -55,7 +56,7 @@ class Guard:
         short_kw += _unbacked_kw(state, counted_kw) if site.ties else 0.0
 
         # A battery of unknown charge may well be carrying the load, and a guess is no reason to cut anyone.
-        blind = mode is Mode.SAFE and (bridging or not online)
+        blind = state.awaits_devices or (mode is Mode.SAFE and (bridging or not online))
         sure_kw = min(short_kw, clipping.clippable_kw(site, state)) if blind else short_kw
         meter_limit_kw = self.clipper.limits(state, decision.clip_kw, sure_kw)
         withheld_kw = clipping.withheld_kw(site, state, meter_limit_kw)

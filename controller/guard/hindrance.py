@@ -21,10 +21,12 @@ def hindrance(site: Site, state: State, limits: Limits, index: int) -> str | Non
         return say("it cannot run beside the grid")
     if now.running and unit.max_run_hours is not None and now.for_s >= unit.max_run_hours * HOUR_S:
         return say("it has reached its longest run")
+    if not now.running and state.awaits_devices:
+        return say("some devices have yet to be heard")
     if not now.running and is_resting(unit, now):
         return say("it must rest after its last run")
     if not now.running and is_left_after_hand_stop(site, state, now, limits.cover_s):
-        return say("a person has just stopped it")
+        return say("it has just been stopped, not by gridkeeper")
     return say("its tank is at its minimum")
 
 

@@ -3,7 +3,7 @@
 They protect the batteries' windows and ratings, the engines' rests and longest runs, and the tanks' minimums.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
@@ -31,6 +31,9 @@ _HANDS_OFF_S, _SPARED_S = 900.0, HOUR_S
 """After a person has stopped an engine, it is not started at all for a while, and then only to keep the lights on."""
 _USUAL_CUT_OUT_MARGIN = 0.05
 """An inverter with a transfer switch has a cut-out of its own, which is taken to lie at least this far down."""
+
+_DEEPEST_DIP = 0.02
+"""Of a battery's capacity: enough for several restarts, and above where a plant's own start rule is advised to be."""
 
 
 class Taper(NamedTuple):
@@ -162,12 +165,24 @@ def starts_at_once(site: Site, state: State) -> bool:
     return state.settles(max((unit.start_delay_s for unit in site.generators), default=0.0))
 
 
-def _batteries(site: Site, state: State) -> tuple[tuple[float, ...], ...]:
+def with_a_dip(site: Site, state: State, limits: Limits) -> Limits:
+    """With a little of the charge under the batteries' windows, as far as their cut-outs leave room for that."""
+    _, discharge_kw, stored_kwh = _batteries(site, state, dips=True)
+    return replace(limits, discharge_kw=discharge_kw, stored_kwh=stored_kwh, barred_kw=0.0)
+
+
+def _cut_out_soc(site: Site, battery: Battery) -> float:
+    margin = _USUAL_CUT_OUT_MARGIN if site.topology.has_transfer_switch else 0.0
+    return max(battery.soc_min - margin, 0.0) if battery.cut_out_soc is None else battery.cut_out_soc
+
+
+def _batteries(site: Site, state: State, dips: bool = False) -> tuple[tuple[float, ...], ...]:
     hours = max(state.step_s, state.reaction_s) / HOUR_S
     charge_kw, discharge_kw, stored_kwh = [], [], []
     for battery, now in zip(site.batteries, state.batteries, strict=True):
         room_kwh = battery.acceptable_kwh(now.soc)
-        stored = battery.deliverable_kwh(now.soc, battery.soc_min)
+        dip = min((battery.soc_min - _cut_out_soc(site, battery)) / 2, _DEEPEST_DIP) if dips else 0.0
+        stored = battery.deliverable_kwh(now.soc, battery.soc_min - dip)
         charge_kw.append(min(now.charge_kw, room_kwh / hours))
         discharge_kw.append(min(now.discharge_kw, stored / hours))
         stored_kwh.append(stored)
@@ -229,7 +244,7 @@ def _may_run(site: Site, state: State, index: int, cover_s: float) -> bool:
         return False
     if now.running:
         return unit.max_run_hours is None or now.for_s < unit.max_run_hours * HOUR_S
-    return not (is_resting(unit, now) or is_left_after_hand_stop(site, state, now, cover_s))
+    return not (state.awaits_devices or is_resting(unit, now) or is_left_after_hand_stop(site, state, now, cover_s))
 
 
 def is_resting(unit: Generator, now: GeneratorState) -> bool:
@@ -244,11 +259,8 @@ def is_left_after_hand_stop(site: Site, state: State, now: GeneratorState, cover
 
 def _can_wait(site: Site, state: State, cover_s: float) -> bool:
     """Whether the lights will stay on with no engine, even if that takes the batteries under their window."""
-    left_kwh = 0.0
-    for battery, now in zip(site.batteries, state.batteries, strict=True):
-        margin = _USUAL_CUT_OUT_MARGIN if site.topology.has_transfer_switch else 0.0
-        floor = max(battery.soc_min - margin, 0.0) if battery.cut_out_soc is None else battery.cut_out_soc
-        left_kwh += battery.deliverable_kwh(now.soc, floor)
+    pairs = zip(site.batteries, state.batteries, strict=True)
+    left_kwh = sum(battery.deliverable_kwh(now.soc, _cut_out_soc(site, battery)) for battery, now in pairs)
     lack_kw = state.net_kw - (site.grid.import_kw if site.grid and state.grid_up else 0.0)
     within_power = lack_kw <= sum(battery.discharge_kw for battery in site.batteries)
     return not state.dark and within_power and left_kwh >= lack_kw * cover_s / HOUR_S

@@ -2,13 +2,14 @@
 
 When the battery takes no charge, as in the cold, renewables are throttled to leave the engine its load. Their power
 then says nothing of what they could give, and the engine seems as needed as ever. The only way to find out is to stop
-it, which is tried now and then while the battery could carry a restart.
+it, which is tried now and then while the battery could carry a restart. Such a battery is often at the bottom of
+its window and cannot leave it, so it may dip a little lower for a try, and for as long as the sun then holds.
 """
 
 from math import inf
 
 from controller.data.state import State
-from controller.guard.limits import STARTS_COVERED, Limits, start_takes_s
+from controller.guard.limits import STARTS_COVERED, Limits, start_takes_s, with_a_dip
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -36,6 +37,8 @@ class Prober:
             self._hidden_s, self._until_s = 0.0, -inf
         self.is_trying = state.uptime_s < self._until_s
         if self.is_trying:
+            if _sun_holds(state) and limits.sustained_kw(limits.cover_s) < state.load_kw:
+                self._until_s = max(self._until_s, state.uptime_s + _SHOWS_WITHIN_S)
             return restart_s
         if not state.running:
             self._hidden_s = 0.0
@@ -49,12 +52,17 @@ class Prober:
         units = [site.generators[index] for index in state.running]
         try_s = max(unit.cool_down_s for unit in units) + _SHOWS_WITHIN_S
         rest_s = 60 * max(unit.min_rest_minutes for unit in units)
-        if limits.sustained_kw(try_s + rest_s + restart_s) < state.net_kw:
+        if with_a_dip(site, state, limits).sustained_kw(try_s + rest_s + restart_s) < state.net_kw:
             return None
         self._until_s, self._next_at_s = state.uptime_s + try_s, state.uptime_s + self._wait_s
         self._hidden_s, self._wait_s = 0.0, min(2 * self._wait_s, _LONGEST_WAIT_S)
         self.is_trying = True
         return restart_s
+
+
+def _sun_holds(state: State) -> bool:
+    """Throttled sources follow a rising load some seconds late, which is no reason to start an engine again."""
+    return not state.running and state.net_kw <= 0 and not all(source.exact for source in state.sources)
 
 
 def _may_hide_enough(site: Site, state: State) -> bool:

@@ -11,7 +11,7 @@ from controller.data.decision import Decision, Mode
 from controller.data.memory import Phase
 from controller.data.state import State
 from controller.guard.engines import add_engines, choose_engines, names
-from controller.guard.limits import Limits, engine_most_kw, find_limits, starts_at_once
+from controller.guard.limits import Limits, engine_most_kw, find_limits, starts_at_once, with_a_dip
 from controller.guard.probing import Prober
 from controller.language.marking import say
 from controller.sequencer import Sequencer
@@ -60,8 +60,8 @@ class Starter:
         if not decision.by_hand:
             spared |= {index for index, now in enumerate(state.generators) if now.phase is Phase.LOCKED_OUT}
             if (bridge_s := self._prober.bridge_s(site, state, limits)) is not None:
-                spared, limits = frozenset(limits.most_kw), replace(limits, cover_s=bridge_s)
-                notes.append(say("no engine runs for a moment, to find out what the throttled renewables can give"))
+                spared, limits = frozenset(limits.most_kw), replace(with_a_dip(site, state, limits), cover_s=bridge_s)
+                notes.append(_why_no_engine(state))
         if spared:
             limits = replace(limits, must_run=limits.must_run - spared, last_resort=limits.last_resort | spared)
             decision = replace(decision, running=decision.running - spared)
@@ -133,6 +133,12 @@ class Starter:
         elif state.uptime_s - self._grid_down_at < _GRID_PROVES_ITSELF_S:
             return state.running.intersection(find_limits(site, replace(state, grid_up=False)).most_kw)
         return frozenset()
+
+
+def _why_no_engine(state: State) -> str:
+    if state.net_kw > 0:
+        return say("no engine runs for a moment, to find out what the throttled renewables can give")
+    return say("the throttled renewables carry the load")
 
 
 def _ahead_of_outage(site: Site, state: State, limits: Limits) -> frozenset[int]:

@@ -1,4 +1,4 @@
-"""What the first release said in other words. Its events are still in sites' stores, and are shown beside new ones."""
+"""What earlier releases said in other words. Their events are still in sites' stores, and are shown beside new ones."""
 
 from controller.language.marking import sayable
 
@@ -8,6 +8,7 @@ WORDINGS = (
     sayable("the grid covers what renewables and the battery cannot"),
     sayable("{names} may not run now"),
     sayable("{name} is not in auto"),
+    sayable("a person has just stopped it"),
     sayable("the charge of {name} has jumped, and is not yet believed"),
     sayable("power balances only if the meter of {names} is reversed: check it"),
     sayable("{by} asked {name} to run for {minutes:g} minutes"),

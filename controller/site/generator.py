@@ -6,7 +6,7 @@ The simulated plant has its own copy of the curve, in `sim/plant/generator.py`.
 """
 
 from math import sqrt
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,7 @@ from controller.errors import Wrong
 from controller.site.fields import Fraction, Minutes, Name, NonNegative, Period, Positive, Section, not_above
 from controller.site.wiring import Asset
 from drivers.points import Lever
+from drivers.profiles.schema import Control
 
 _LEAST_LOADING = 0.002
 Seconds = Annotated[float, Field(ge=0, le=1800)]
@@ -69,6 +70,10 @@ class Generator(Asset):
     @property
     def rating_kw(self) -> float:
         return self.rated_kw
+
+    @property
+    def start_control(self) -> Control[Any] | None:
+        return next((spec.levers[Lever.RUN] for _, spec in self.wired if Lever.RUN in spec.levers), None)
 
     @property
     def least_kw(self) -> float:

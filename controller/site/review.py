@@ -28,7 +28,7 @@ def revert_warnings(site: Site) -> list[str]:
                 whose = f"{device.profile} on {asset.name}"
                 found.append(f"If the daemon dies, {whose} keeps its last command ({kept}) until `release` is run.")
     for unit in site.generators:
-        if unit.devices and not (unit.own_rule or unit.reports(Point.STARTS_ITSELF)):
+        if unit.devices and not (unit.own_rule or unit.reports(Point.STARTS_ON_BATTERY)):
             found.append(f"With no gateway, nothing is known to start {unit.name}. If it has a rule, give `own_rule`.")
     return found
 

@@ -196,5 +196,8 @@ class VolatileSettings:
                 for part in merge_reads((range(at, at + 1) for at in left), len(span), 0):
                     with suppress(Refused):
                         await self._unit.write(part.start, words[part.start - span.start : part.stop - span.start])
+        self.forget(spans)
+
+    def forget(self, spans: list[range]) -> None:
         for address in {at for span in spans for at in span}:
             self._account.loans.pop(str(address), None)

@@ -8,7 +8,7 @@ from drivers.modbus import sunspec
 from drivers.modbus.borrowing import readable
 from drivers.modbus.bus import Bus, Refused
 from drivers.modbus.levers import Levers, in_flash
-from drivers.modbus.poller import Poller, refusal_log
+from drivers.modbus.poller import NoService, Poller, refusal_log
 from drivers.modbus.reader import Reader
 from drivers.modbus.unit import Unit
 from drivers.points import Lever, Point
@@ -105,7 +105,7 @@ class ModbusDevice(Device):
         return self.commands(lever) or self._levers.borrowed(lever, set_up_too=self.leaving)
 
     def _new_poller(self, profile: ModbusProfile) -> Poller:
-        clock, group_of = self.context.monotonic, self.unit.service_of
+        clock, group_of = self.context.monotonic, self.unit.block_of
         return Poller(self._read, profile.registers_per_read, profile.max_gap, clock, group_of, self._refusals)
 
     def _failed(self, error: DeviceError) -> None:
@@ -144,6 +144,8 @@ class ModbusDevice(Device):
             self._spend_flash(lever, value)
         try:
             wrote = await self._levers.write(lever, value)
+        except NoService:
+            raise  # It may be restarting, so the write is soon tried again.
         except Refused as refusal:
             raise Declined(str(refusal)) from None
         self._misses = 0

@@ -2,12 +2,13 @@
 
 import asyncio
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 
 from drivers.device import Context, DeviceError
 from drivers.modbus import sunspec
-from drivers.modbus.bus import Bus, Silent, Unreachable
+from drivers.modbus.bus import Absent, Bus, Silent, Unreachable
 from drivers.modbus.device import ModbusDevice
 from drivers.modbus.reader import all_hold
 from drivers.modbus.unit import Unit
@@ -58,23 +59,29 @@ async def identify(bus: Bus, unit: int) -> tuple[str | None, dict[str, str]]:
     except Unreachable:
         raise
     except DeviceError as error:
-        heard = not isinstance(error, Silent)
-        silences += not heard
-        if not heard and silences >= _SILENCES_TO_GIVE_UP:
+        if isinstance(error, Silent) and silences + 1 >= _SILENCES_TO_GIVE_UP:
+            # A GX says that there is no such unit for any register that the services at that unit lack.
+            gateways = {name: each for name, each in candidates.items() if each.services and isinstance(error, Absent)}
+            if found := await _first_that_fits(bus, unit, gateways):
+                return found, {}
             raise
+    return await _first_that_fits(bus, unit, candidates), {}
+
+
+async def _first_that_fits(bus: Bus, unit: int, candidates: dict[str, ModbusProfile]) -> str | None:
     for name, profile in candidates.items():
         try:
             if not profile.identify_first and await _fits(bus, unit, profile):
-                return name, {}
+                return name
         except Unreachable:
             raise
         except DeviceError:
             continue
-    return None, {}
+    return None
 
 
 def _identifiable(unit: int) -> dict[str, ModbusProfile]:
-    """A stricter profile goes before a looser one that it would also pass."""
+    """A stricter profile goes before a looser one that it would also pass, and a gateway before its devices."""
     found = {}
     for name in library.names():
         profile = library.load(name)
@@ -85,7 +92,8 @@ def _identifiable(unit: int) -> dict[str, ModbusProfile]:
 
     def strictness(name: str) -> tuple[int, ...]:
         profile = found[name]
-        return bool(profile.identify_text), bool(profile.identify_at_units), profile.function, len(profile.identify)
+        by_name = bool(profile.identify_text), bool(profile.identify_at_units)
+        return *by_name, profile.function, len(profile.identify), bool(profile.services)
 
     return {name: found[name] for name in sorted(found, key=strictness, reverse=True)}
 
@@ -126,5 +134,8 @@ async def _by_sunspec(read: sunspec.Read) -> tuple[str | None, dict[str, str]]:
     return kind, about
 
 
-def plain_device(bus: Bus, unit: int, profile: ModbusProfile | SunSpecProfile) -> ModbusDevice:
-    return ModbusDevice(profile, Context(f"unit {unit}", time.monotonic), bus, unit)
+def plain_device(
+    bus: Bus, unit: int, profile: ModbusProfile | SunSpecProfile, services_at: Mapping[str, int] | None = None
+) -> ModbusDevice:
+    shared = Unit(bus, unit, profile.pause_s, profile.services, services_at)
+    return ModbusDevice(profile, Context(f"unit {unit}", time.monotonic), bus, unit, shared=shared)

@@ -6,9 +6,10 @@ from math import inf
 
 from drivers.device import Declined, Device, DeviceError, steps_for
 from drivers.modbus import codec
-from drivers.modbus.borrowing import OverBudget, Piece, StoredSettings, VolatileSettings, readable
+from drivers.modbus.borrowing import OverBudget, Piece, StoredSettings, VolatileSettings, readable, span_of
 from drivers.modbus.bus import Refused
-from drivers.modbus.poller import Words
+from drivers.modbus.coils import FIRST_PLACE
+from drivers.modbus.poller import NoService, Words
 from drivers.modbus.reader import decode, holds, spans
 from drivers.modbus.unit import Unit
 from drivers.points import CEILINGS, Lever, Point
@@ -146,8 +147,16 @@ class Levers:
         steps = steps_for(control, value)
         if lever is not Lever.RUN:
             await self._volatile.borrow(_spans(control))
+        is_the_first = not self._device.commands(lever)
         await self._device.commanding(lever, value)
-        await self._send(lever, steps, value, within_theirs=await self._theirs_was_in_force(lever, control))
+        sent = Words()
+        try:
+            await self._send(lever, steps, value, sent, within_theirs=await self._theirs_was_in_force(lever, control))
+        except Refused:
+            if is_the_first and not sent:
+                self._volatile.forget(_spans(control))
+                self._device.not_taken(lever)
+            raise
         return True
 
     async def _release(self, lever: Lever, control: Control[RegisterWrite]) -> bool:
@@ -156,11 +165,19 @@ class Levers:
             known = bool(own) and all(self._volatile.original(span) is not None for span in own)
             put_back_is_enough = known and (not control.release or await self._theirs_was_in_force(lever, control))
             if not put_back_is_enough:
-                resting = self._device.resting_value(lever)
-                sent = await self._send(lever, steps_for(control, resting), resting or 0.0, within_theirs=False)
+                await self._send_resting(lever, control, sent)
         await self._volatile.put_back(own, sent)
         self._expected.pop(lever, None)
         return True
+
+    async def _send_resting(self, lever: Lever, control: Control[RegisterWrite], sent: Words) -> None:
+        resting = self._device.resting_value(lever)
+        try:
+            await self._send(lever, steps_for(control, resting), resting or 0.0, sent, within_theirs=False)
+        except NoService:
+            # A volatile setting is gone with its service. An engine may run on without one, so its stop stays owed.
+            if lever is Lever.RUN or await self._unit.has_service_for(span_of(control.set[0])):
+                raise
 
     async def _theirs_was_in_force(self, lever: Lever, control: Control[RegisterWrite]) -> bool:
         """Whether the registers held a setting of somebody's, and not just their resting values.
@@ -175,8 +192,9 @@ class Levers:
         off = await self._pieces(lever, control.release[:1], 0.0)
         return not off or any(self._volatile.original(piece.span) not in (None, piece.words) for piece in off)
 
-    async def _send(self, lever: Lever, steps: Steps, value: float, within_theirs: bool) -> Words:
-        sent, expected = Words(), []
+    async def _send(self, lever: Lever, steps: Steps, value: float, sent: Words, within_theirs: bool) -> None:
+        """Notes in `sent` what the device has taken, so that this is known if a later step fails."""
+        expected = []
         for step in steps:
             pieces = await self._pieces(lever, [step], value)
             if not pieces:
@@ -184,6 +202,7 @@ class Levers:
             words = self._words(pieces, within_theirs)
             if step.coil:
                 await self._unit.write_coil(step.address, bool(words[0]))
+                sent[FIRST_PLACE + step.address] = words[0]
                 continue
             await self._write_registers(step, words)
             sent.update(enumerate(words, step.address))
@@ -191,7 +210,6 @@ class Levers:
                 expected.append((step.address, words))
         if expected:
             self._expected[lever] = expected
-        return sent
 
     async def _send_if_changed(self, step: RegisterWrite, words: list[int]) -> None:
         if step.coil:

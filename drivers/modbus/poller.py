@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
 from math import inf
 
 from drivers.device import DeviceError
@@ -18,8 +19,26 @@ _SAME_POLL_S = 0.3
 _SLOW_EVERY_S = 30.0
 _BLANK_FROM = 4
 """Fewer registers than this may well all be zero."""
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 15.0, 3600.0
-"""A refused register may belong to a service that is only restarting."""
+_LOST_RETRY_S = 2.0
+"""What has answered before most likely belongs to a service that is restarting, and control may depend on it."""
+_NO_SERVICE_RETRY_S = 10.0
+"""A gateway that has just booted brings its services up one by one."""
+_NO_REGISTER_RETRY_S = 60.0
+
+
+class NoService(Refused):
+    """A gateway lacks the service that has this register, for now or for good."""
+
+
+@dataclass
+class _Read:
+    """One request, and what it last gave."""
+
+    block: range
+    slow: bool
+    due_at: float = -inf
+    words: Words = field(default_factory=dict)
+    refusal: Refused | None = None
 
 
 def merge_reads(wanted: Iterable[range], max_registers: int, max_gap: int) -> list[range]:
@@ -34,8 +53,8 @@ def merge_reads(wanted: Iterable[range], max_registers: int, max_gap: int) -> li
 
 
 def refusal_log(monotonic: Callable[[], float]) -> FaultLog:
-    """A register that is left out is no alarm. It may be tried only hourly, so it must answer for longer than that."""
-    return FaultLog(log, monotonic, 2 * _LONGEST_RETRY_S, logging.INFO)
+    """A register that is left out is no alarm."""
+    return FaultLog(log, monotonic, level=logging.INFO)
 
 
 class Poller:
@@ -55,19 +74,21 @@ class Poller:
         self._max_registers, self._max_gap = max_registers, max_gap
         self._fast: set[range] = set()
         self._slow: set[range] = set()
-        self.reads: list[range] = []
-        self._slow_reads: list[range] = []
-        self._slow_words: Words = {}
-        self._refused: list[range] = []
-        self._reported: set[range] = set()
-        self._slow_at = self._retry_at = self._polled_at = -inf
-        self._retry_s = _FIRST_RETRY_S
+        self._reads: list[_Read] = []
+        self._answered: set[int] = set()
+        self._left_out: set[int] = set()
+        self._polled_at = -inf
         self._outcome: Words | DeviceError = {}
         self._served: set[str] = set()
         self._afresh = True
         self.blank = False
         """The last poll held nothing but zeros, or nothing but ones."""
         self._turn = asyncio.Lock()
+
+    @property
+    def reads(self) -> list[range]:
+        """Those that are made at each poll."""
+        return [read.block for read in self._reads if not (read.slow or read.refusal)]
 
     def include(self, fast: set[range], slow: set[range]) -> None:
         """Adds one asset's registers, and forgets what has been refused."""
@@ -90,60 +111,65 @@ class Poller:
             return self._outcome
 
     async def _poll(self, name: str) -> Words:
-        now = self._monotonic()
         if self._afresh:
-            self.reads, self._slow_reads = self._merged(self._fast), self._merged(self._slow)
-            self._afresh, self._refused, self._slow_at = False, [], -inf
-        if self._refused and now >= self._retry_at:
-            self.reads += [span for span in self._refused if span in self._fast]
-            self._slow_reads += [span for span in self._refused if span in self._slow]
-            self._refused, self._slow_at = [], -inf
-            self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
-        self.reads, words = await self._fetch(name, self.reads, self._fast, needed=True)
+            self._reads = [_Read(block, slow=False) for block in self._merged(self._fast)]
+            self._reads += [_Read(block, slow=True) for block in self._merged(self._slow)]
+            self._afresh = False
+        words = await self._fetch(slow=False)
+        refusals = [read.refusal for read in self._reads if read.refusal and not read.slow]
+        if refusals and not words:
+            self._afresh = True
+            raise refusals[0]
         self.blank = len(words) >= _BLANK_FROM and set(words.values()) in ({0}, {0xFFFF})
-        if now - self._slow_at >= _SLOW_EVERY_S and not self.blank:
-            self._slow_reads, self._slow_words = await self._fetch(name, self._slow_reads, self._slow, needed=False)
-            self._slow_at = now
-        if not self._refused:
-            self._refusals.worked(f"{name}: every register is read again")
-        return self._slow_words | words
+        settings = {} if self.blank else await self._fetch(slow=True)
+        self._report(name)
+        return settings | words
 
-    async def _fetch(self, name: str, reads: list[range], spans: set[range], needed: bool) -> tuple[list[range], Words]:
-        """A refused read is split, and a value that is refused alone is left out. Returns the reads that worked."""
-        worked: list[range] = []
-        words: Words = {}
-        refused: dict[range, Refused] = {}
-        queue = list(reads)
+    async def _fetch(self, slow: bool) -> Words:
+        """Makes the reads that are due. One that is refused is split, until the values that are refused stand alone."""
+        now = self._monotonic()
+        queue = [read for read in self._reads if read.slow == slow and now >= read.due_at]
         while queue:
-            block = queue.pop(0)
+            read = queue.pop(0)
             try:
-                words.update(zip(block, await self._read(block.start, len(block)), strict=True))
-                worked.append(block)
+                found = await self._read(read.block.start, len(read.block))
             except Refused as refusal:
-                if block in spans:
-                    refused[block] = refusal
-                queue = self._split(block, spans) + queue
-        if needed and refused and not worked:
-            raise next(iter(refused.values()))
-        self._leave_out(name, refused)
-        return worked, words
+                read.words, read.refusal, read.due_at = {}, refusal, now + self._retry_s(read.block, refusal)
+                if not isinstance(refusal, NoService):
+                    queue = self._split(read) + queue
+            else:
+                read.words, read.refusal = dict(zip(read.block, found, strict=True)), None
+                read.due_at = now + _SLOW_EVERY_S if slow else -inf
+                self._answered.update(read.block)
+        return {at: word for read in self._reads if read.slow == slow for at, word in read.words.items()}
 
-    def _split(self, block: range, spans: set[range]) -> list[range]:
-        """First at its gaps, and then into single values."""
+    def _retry_s(self, block: range, refusal: Refused) -> float:
+        if block.start in self._answered:
+            return _LOST_RETRY_S
+        return _NO_SERVICE_RETRY_S if isinstance(refusal, NoService) else _NO_REGISTER_RETRY_S
+
+    def _split(self, read: _Read) -> list[_Read]:
+        """First at its gaps, and then into single values. Returns the new reads."""
+        block, spans = read.block, self._slow if read.slow else self._fast
         inside = [span for span in spans if span != block and span.start in block and span[-1] in block]
         gapless = merge_reads(inside, self._max_registers, 0)
-        return sorted(inside, key=lambda span: span.start) if gapless == [block] else gapless
+        smaller = sorted(inside, key=lambda span: span.start) if gapless == [block] else gapless
+        parts = [_Read(part, read.slow) for part in smaller]
+        if block not in spans:
+            self._reads.remove(read)
+        known = {other.block for other in self._reads if other.slow == read.slow}
+        parts = [part for part in parts if part.block not in known]
+        self._reads += parts
+        return parts
 
-    def _leave_out(self, name: str, refused: dict[range, Refused]) -> None:
-        if news := [span for span in refused if span not in self._reported]:
-            self._reported.update(news)
-            self._retry_s = _FIRST_RETRY_S
-        if refused:
-            first = (news or list(refused))[0]
+    def _report(self, name: str) -> None:
+        refused = {read.block.start: read.refusal for read in self._reads if read.refusal}
+        if not refused:
+            self._refusals.worked(f"{name}: every register is read again")
+        if news := sorted(refused.keys() - self._left_out):
             more = f" with {len(refused) - 1} others" if len(refused) > 1 else ""
-            self._refusals.failed(f"{name}: {refused[first]}, so it is left out{more}", cause=str(first))
-            self._refused += refused
-            self._retry_at = self._monotonic() + self._retry_s
+            self._refusals.failed(f"{name}: {refused[news[0]]}, so it is left out{more}", cause=str(news[0]))
+        self._left_out = set(refused)
 
     def _merged(self, spans: set[range]) -> list[range]:
         groups: dict[object, list[range]] = defaultdict(list)

@@ -67,16 +67,30 @@ async def holds(check: Check, read: Read, profile: ModbusProfile) -> bool:
 async def all_hold(checks: Iterable[Check], read: Read, profile: ModbusProfile) -> bool:
     """Reads no further than the first that fails, and no register twice."""
     words: dict[int, int] = {}
+
+    async def passes(check: Check) -> bool:
+        if check.when is None or await passes(check.when):
+            for span in spans(check):
+                if not all(place in words for place in span):
+                    words.update(zip(span, await read(span.start, len(span)), strict=True))
+            if _is_within(check, words, profile):
+                return True
+        return check.or_else is not None and await passes(check.or_else)
+
     for check in checks:
-        for span in spans(check):
-            if not all(place in words for place in span):
-                words.update(zip(span, await read(span.start, len(span)), strict=True))
-        if not _passes(check, words, profile):
+        if not await passes(check):
             return False
     return True
 
 
 def _passes(check: Check, words: Mapping[int, int], profile: ModbusProfile) -> bool:
+    applies = check.when is None or _passes(check.when, words, profile)
+    if applies and _is_within(check, words, profile):
+        return True
+    return check.or_else is not None and _passes(check.or_else, words, profile)
+
+
+def _is_within(check: Check, words: Mapping[int, int], profile: ModbusProfile) -> bool:
     value = decode(check, words, profile)
     return value is not None and any(low <= value <= high for low, high in check.within)
 

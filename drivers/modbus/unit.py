@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from drivers.modbus.bus import Absent, Bus, Refused, Silent, Unreachable
 from drivers.modbus.coils import on_the_wire
-from drivers.modbus.poller import Poller
+from drivers.modbus.poller import NoService, Poller
 from drivers.profiles.schema import Service
 
 T = TypeVar("T")
@@ -56,9 +56,15 @@ class Unit:
         self._polls_to_prove[asset] = max(left - 1, 0) if made_sense else _POLLS_TO_PROVE
 
     def service_of(self, address: int) -> str | None:
+        block = self.block_of(address)
+        return block[0] if block else None
+
+    def block_of(self, address: int) -> tuple[str, int] | None:
+        """Its service, and where its block begins. Between two blocks may lie another service's registers."""
         for name, service in self._services.items():
-            if any(first <= address <= last for first, last in service.registers):
-                return name
+            for first, last in service.registers:
+                if first <= address <= last:
+                    return name, first
         return None
 
     async def read(self, function: int, address: int, count: int) -> list[int]:
@@ -76,7 +82,14 @@ class Unit:
                 continue
             self.found[service] = number
             return words
-        raise Refused(f"it has no {service} service, for register {address}")
+        raise NoService(f"it has no {service} service, for register {address}")
+
+    async def has_service_for(self, span: range) -> bool:
+        try:
+            await self.read(3, span.start, len(span))
+        except NoService:
+            return False
+        return True
 
     async def write(self, address: int, words: list[int]) -> None:
         service = self.service_of(address)
@@ -87,7 +100,7 @@ class Unit:
         except Absent as absent:
             if service is None:
                 raise
-            raise Refused(f"its {service} service rejected the write to register {address}") from absent
+            raise NoService(f"its {service} service rejected the write to register {address}") from absent
 
     async def write_single(self, address: int, word: int) -> None:
         await self._ask(self._bus.write_single, self._number, address, word)

@@ -1,8 +1,8 @@
 """Borrows an MQTT device's settings, which it publishes by itself or when asked."""
 
 from collections import deque
+from math import inf
 
-from drivers.device import DeviceError
 from drivers.loans import Account, Loan
 from drivers.profiles.schema import Message
 
@@ -15,8 +15,7 @@ class Setting:
         self.present: float | None = None
         """As last published."""
         self.returning = False
-        self._overwritten = False
-        """We wrote to it before it had said what it held, so what it says now is not the installer's."""
+        self._ignored_from = inf
         self._unanswered: deque[float] = deque(maxlen=16)
         """On a slow link the answer to one command arrives after the next has gone out."""
         if self.loan and not in_flash:
@@ -26,10 +25,26 @@ class Setting:
     def loan(self) -> Loan | None:
         return self._account.loans.get(self.step.topic)
 
+    @property
+    def is_known(self) -> bool:
+        """What the installer set is on record, or has been heard."""
+        return self.loan is not None or self.present is not None
+
     def adopt(self) -> None:
         """It holds a value of ours, and no run recorded what it held before."""
         if self.loan is None and self.step.unlimited is not None:
             self._account.loans[self.step.topic] = Loan(self.step.unlimited)
+
+    def is_ignored(self, value: float) -> bool:
+        """Whether this answer shows that the device has passed over our last value as too great."""
+        most = self.step.taken_up_to
+        if most is None or not self._unanswered or self.returning or self.loan is None:
+            return False
+        if self._unanswered[0] <= most or value in self._unanswered or self._unanswered[0] == self.loan.original:
+            return False
+        self._ignored_from = min(self._unanswered.popleft(), self._ignored_from)
+        self.present = value
+        return True
 
     def hear(self, value: float) -> bool:
         """Returns whether somebody else has changed what we had set."""
@@ -49,12 +64,9 @@ class Setting:
     def borrow(self, wanted: float, is_limit: bool) -> float:
         """The value to send, which is never over the installer's limit."""
         self.returning, loan = False, self.loan
-        if loan is None and (self.present is None or self._overwritten):
-            if self.in_flash:
-                raise DeviceError("it has not yet said what the installer set")
-            self._overwritten = True
-            return wanted
         original = float(loan.original) if loan else self.present or 0.0
+        if wanted >= self._ignored_from:
+            wanted = original  # Else a lower limit of ours would stay in force.
         if is_limit and original != self.step.unlimited:
             wanted = min(wanted, original)
         holds_it_already = wanted == self.present and not self._unanswered
@@ -65,8 +77,6 @@ class Setting:
 
     def give_back(self) -> float | None:
         """The value to send, if any is needed. The loan ends once the device shows it."""
-        if self._overwritten:
-            self._overwritten, self.present = False, None
         if (loan := self.loan) is None:
             return None
         if self.present == loan.original and loan.settled:

@@ -1,21 +1,21 @@
 """A device that reports and listens over MQTT."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from math import inf
 from typing import Any
 
-from drivers.device import NOT_RECORDED, Context, Declined, Device, DeviceError, Values, steps_for
+from drivers.device import NOT_RECORDED, Context, Declined, Device, DeviceError, steps_for
 from drivers.mqtt import documents
 from drivers.mqtt.borrowing import Setting
 from drivers.mqtt.documents import field_value as field_value
+from drivers.mqtt.fields import Fields
 from drivers.mqtt.link import Link
 from drivers.mqtt.topics import Topics
 from drivers.mqtt.topics import fill_in as fill_in
-from drivers.points import CEILINGS, Lever, Point
-from drivers.profiles.schema import JsonField, Message, MqttProfile
+from drivers.points import CEILINGS, Lever
+from drivers.profiles.schema import Found, Message, MqttProfile
 from drivers.reading import Quality
 
 _REPLY_TAKES_S = 30.0
@@ -25,7 +25,8 @@ _ANSWER_TAKES_S = 5.0
 _ASK_SETTINGS_EVERY_S = 300.0
 _ASK_IN_FULL_EVERY_S = 600.0
 _WAS_AWAY_S = 30.0
-_ANY_PART_TELLS = frozenset({Point.CONNECTED})
+_CALL_EVERY_S = 5.0
+"""For a gateway that has fallen silent. After a restart it says nothing until it is asked."""
 
 
 class MqttDevice(Device):
@@ -42,15 +43,14 @@ class MqttDevice(Device):
     ) -> None:
         super().__init__(profile, context)
         self._link, self._topics = link, Topics(topic, unit, profile.services, pinned or {})
-        self._fields: dict[str, list[tuple[Point, JsonField]]] = defaultdict(list)
-        self._parts: dict[Point, dict[str, tuple[JsonField, float | None]]] = defaultdict(dict)
-        self._gates: dict[str, float | None] = {}
-        self._asked_at = self._asked_in_full_at = self._asked_settings_at = self._heard_at = -inf
+        self._fields = Fields(profile)
+        self._asked_at = self._asked_in_full_at = self._asked_settings_at = self._heard_at = self._beat_at = -inf
         self._awaiting: set[Lever] = set()
         self._refused: set[Lever] = set()
         self._prepared: set[Lever] = set()
         self._settings: dict[Lever, dict[str, Setting]] = {lever: {} for lever in profile.levers}
-        self._listen_for_points()
+        for pattern in self._fields.topics:
+            self._listen(pattern, partial(self._receive, pattern))
         self._listen_for_levers()
         if profile.presence:
             link.listen(self._topics.fill_in(profile.presence.topic), self._presence)
@@ -69,8 +69,8 @@ class MqttDevice(Device):
             return
         now, messages = self.context.monotonic(), list[Message]()
         if self._ask_due():
-            missed_some = not self._latest or Quality.STALE in [r.quality for r in self.readings().values()]
-            in_full = missed_some or not self.profile.ask_again or now - self._asked_in_full_at >= _ASK_IN_FULL_EVERY_S
+            is_due_in_full = not self.profile.ask_again or now - self._asked_in_full_at >= _ASK_IN_FULL_EVERY_S
+            in_full = is_due_in_full or self._has_missed_some()
             messages += self.profile.ask if in_full else self.profile.ask_again
             self._asked_at, self._asked_in_full_at = now, now if in_full else self._asked_in_full_at
         if self._questions_due():
@@ -106,22 +106,13 @@ class MqttDevice(Device):
     def owes(self, lever: Lever) -> bool:
         return self.commands(lever) or any(setting.loan for setting in self._to_give_back(lever))
 
-    def _listen_for_points(self) -> None:
-        for point, fields in self.profile.points.items():
-            for field in fields:
-                self._fields[field.topic].append((point, field))
-                if field.only_if:
-                    self._listen(field.only_if.topic, partial(self._gate, field.only_if))
-        for pattern, own in self._fields.items():
-            self._listen(pattern, partial(self._receive, own))
-
     def _listen_for_levers(self) -> None:
         for lever, control in self.profile.levers.items():
             for step in (*control.once, *control.set):
                 if step.found:
                     setting = Setting(step, self.account, in_flash=bool(control.writes_per_day))
                     self._settings[lever][step.topic] = setting
-                    self._listen(step.found.topic, partial(self._hear_setting, lever, setting, step.found.path))
+                    self._listen(step.found.topic, partial(self._hear_setting, lever, setting, step.found))
             if control.reply_topic:
                 self._link.listen(self._topics.fill_in(control.reply_topic), partial(self._replied, lever))
             if control.lock_out:
@@ -140,19 +131,14 @@ class MqttDevice(Device):
         for number in self._topics.numbers(pattern):
             self._link.listen(self._topics.fill_in(pattern, number), partial(receive, number))
 
-    def _receive(self, fields: list[tuple[Point, JsonField]], document: Any) -> None:
-        values: Values = {}
-        for point, field in fields:
-            try:
-                value = field_value(field, document)
-            except LookupError:
-                continue
-            if value is not None and field.times:
-                factor = values.get(field.times) or self.reading(field.times).good
-                value = factor and value * factor
-            self._parts[point][field.part] = field, value
-            values[point] = self._whole(point)
-        self._record(values)
+    def _receive(self, pattern: str, document: Any) -> None:
+        told = self._fields.hear(pattern, document)
+        self._record({point: self._fields.value(point, {}) for point in told if point not in self._fields.dependent})
+        if self._fields.dependent:
+            factors = {point: reading.good for point, reading in self.readings().items()}
+            values = {point: self._fields.value(point, factors) for point in self._fields.dependent}
+            self._revise(values)
+            self._record({point: values[point] for point in told if point in values})
         self._resume_after_silence()
 
     def _resume_after_silence(self) -> None:
@@ -164,27 +150,14 @@ class MqttDevice(Device):
             if state.problem == _NO_REPLY and heard_before < state.changed_at:
                 state.resume()
 
-    def _gate(self, gate: JsonField, document: Any) -> None:
-        with suppress(LookupError):
-            self._gates[gate.topic] = field_value(gate, document)
-            gated = [point for point, parts in self._parts.items() if any(f.only_if for f, _ in parts.values())]
-            self._record({point: self._whole(point) for point in gated})
-
-    def _whole(self, point: Point) -> float | None:
-        known = [
-            value
-            for field, value in self._parts[point].values()
-            if value is not None and (field.only_if is None or self._gates.get(field.only_if.topic))
-        ]
-        if not known:
-            return None
-        return max(known) if point in _ANY_PART_TELLS else sum(known)
-
-    def _hear_setting(self, lever: Lever, setting: Setting, path: tuple[str, ...], document: Any) -> None:
+    def _hear_setting(self, lever: Lever, setting: Setting, found: Found, document: Any) -> None:
+        path = found.or_path if found.or_path and documents.has(found.or_path, document) else found.path
         with suppress(LookupError):
             if (value := documents.setting_value(path, document)) is None:
                 return
-            if setting.hear(value) and lever in self.levers:
+            if setting.is_ignored(value):
+                self.levers[lever].forget()
+            elif setting.hear(value) and lever in self.levers:
                 why = f"somebody else has set {self._topics.fill_in(setting.step.topic)} to {value:g}"
                 self.levers[lever].overruled(why, self.context.monotonic(), for_long=False)
             elif not self.profile.levers[lever].reply_topic and (setting.loan is None or setting.loan.settled):
@@ -240,7 +213,7 @@ class MqttDevice(Device):
             state.forget()
 
     def _heartbeat(self, topic: str, payload: bytes) -> None:
-        now = self.context.monotonic()
+        now = self._beat_at = self.context.monotonic()
         # Changes were missed while it was silent, so values that have gone stale stay so until sent again.
         self._latest = {
             p: s._replace(at=now) if self.reading(p).quality is not Quality.STALE else s
@@ -248,11 +221,21 @@ class MqttDevice(Device):
         }
 
     def _ask_due(self) -> bool:
-        return bool(self.profile.ask) and self.context.monotonic() - self._asked_at >= self.profile.ask_every_s - 0.1
+        if not self.profile.ask:
+            return False
+        since_s = self.context.monotonic() - self._asked_at + 0.1
+        is_calling = self.profile.heartbeat is not None and since_s >= _CALL_EVERY_S and self._is_silent()
+        return is_calling or since_s >= self.profile.ask_every_s
+
+    def _is_silent(self) -> bool:
+        return self.context.monotonic() - self._beat_at > self.profile.stale_after_s and self._has_missed_some()
+
+    def _has_missed_some(self) -> bool:
+        return not self._latest or Quality.STALE in [reading.quality for reading in self.readings().values()]
 
     def _questions(self) -> list[str]:
         """The topics on which to ask for settings whose values are not known."""
-        unknown = (s for own in self._settings.values() for s in own.values() if s.present is None and not s.loan)
+        unknown = (s for own in self._settings.values() for s in own.values() if not s.is_known)
         return [setting.step.found.ask for setting in unknown if setting.step.found and setting.step.found.ask]
 
     def _questions_due(self) -> bool:
@@ -265,34 +248,48 @@ class MqttDevice(Device):
 
     async def _write(self, lever: Lever, value: float | None) -> bool:
         control = self.profile.levers[lever]
-        messages = self._release(lever) if value is None else await self._command(lever, value)
+        is_blind = value is not None and not self._knows_settings(lever)
+        messages = self._release(lever) if value is None else await self._command(lever, value, is_blind)
         if messages and (control.reply_topic or self._settings[lever]):
             # Both before it is sent, as the reply may come sooner than the broker's receipt.
             self.levers[lever].acknowledged_at = self.context.monotonic()
             self._awaiting.add(lever)
         for message, text in messages:
             await self._send(message, text)
+        needs_a_setting = any(step.found for step in steps_for(control, value))
+        if is_blind and needs_a_setting:
+            if self.context.monotonic() - self._asked_settings_at > _WAS_AWAY_S:
+                self._asked_settings_at = -inf
+            raise DeviceError("it has not yet said what the installer set")
         return bool(messages)
 
-    async def _command(self, lever: Lever, value: float) -> list[tuple[Message, str]]:
+    def _knows_settings(self, lever: Lever) -> bool:
+        return all(each.is_known for each in self._settings[lever].values() if self._fields.counts(each.step))
+
+    async def _command(self, lever: Lever, value: float, is_blind: bool) -> list[tuple[Message, str]]:
+        """A setting is never written `blind`, since it could not be put back. A relay is still switched."""
         control, messages, loans = self.profile.levers[lever], [], len(self.account.loans)
-        if lever not in self._prepared:
+        if lever not in self._prepared and not is_blind:
             for step in control.once:
                 if setting := self._settings[lever].get(step.topic):
                     setting.borrow(documents.setting_value((), step.payload) or 0.0, is_limit=False)
                 messages.append((step, "0"))
-        for step in steps_for(control, value):
-            number = self._number(step, value)
+        for step in filter(self._fields.counts, steps_for(control, value)):
             if (setting := self._settings[lever].get(step.topic)) is None:
-                messages.append((step, _spelt(number)))
-            elif (allowed := await self._borrow(lever, setting, number)) is not None:
+                messages.append((step, _spelt(self._number(step, value))))
+            elif (
+                not is_blind and (allowed := await self._borrow(lever, setting, self._number(step, value))) is not None
+            ):
                 messages.append((step, _spelt(allowed)))
+        if is_blind and not messages:
+            return []
         if messages and not self._settings[lever]:
             self._spend_flash(lever, value)
         await self.commanding(lever, value)
         if len(self.account.loans) > loans:
             await self.context.commit()
-        self._prepared.add(lever)
+        if not is_blind:
+            self._prepared.add(lever)
         return messages
 
     async def _borrow(self, lever: Lever, setting: Setting, wanted: float) -> float | None:
@@ -314,7 +311,6 @@ class MqttDevice(Device):
 
     def _release(self, lever: Lever) -> list[tuple[Message, str]]:
         settings, control = self._to_give_back(lever), self.profile.levers[lever]
-        borrowed = {setting.step.topic for setting in settings if setting.loan or setting.in_flash}
         messages = [
             (setting.step.model_copy(update={"payload": setting.step.put_back}), _spelt(original))
             for setting in settings
@@ -322,7 +318,7 @@ class MqttDevice(Device):
         ]
         if self.commands(lever):
             resting = self.resting_value(lever)
-            steps = [step for step in steps_for(control, resting) if step.topic not in borrowed]
+            steps = [step for step in steps_for(control, resting) if step.topic not in self._settings[lever]]
             set_up = {step.topic for step in control.once}
             at = sum(message.topic not in set_up for message, _ in messages)
             messages[at:at] = [(step, _spelt(self._number(step, resting or 0.0))) for step in steps]

@@ -105,6 +105,12 @@ class Check(Register):
     """If it fails, the command is still tried, and `otherwise` is reported."""
     read_whole: int = Field(0, ge=0, le=125)
     """So many registers, where the device refuses a read of part of a text."""
+    or_else: "Check | None" = None
+    """Another that will do in its place. Its own `when` must hold as well as it."""
+
+    def parts(self) -> Iterator[Register]:
+        yield from super().parts()
+        yield from self.or_else.parts() if self.or_else else ()
 
 
 Register.model_rebuild()
@@ -154,6 +160,8 @@ class RegisterWrite(Data):
     """The lever works without it, so a refusal is passed over."""
     single: bool = False
     """It is sent with function 6, which writes one register."""
+    echoed: bool = False
+    """A start that the device has really taken shows in its point `switched`."""
 
     @model_validator(mode="after")
     def _function_6_sends_one_command(self) -> Self:
@@ -191,7 +199,8 @@ class JsonField(Meaning):
     part: str = ""
     """Fields with different parts are added up, as phases are. Those of one part stand in for each other."""
     only_if: "JsonField | None" = None
-    """It counts only while another field is known and is not 0."""
+    unless: "JsonField | None" = None
+    """It counts only while the first is known and is not 0, and the second is not so."""
 
 
 SunSpecPoints = Annotated[
@@ -209,6 +218,8 @@ class Found(Data):
 
     topic: str
     path: tuple[str, ...] = ()
+    or_path: tuple[str, ...] | None = None
+    """Where other firmware has it."""
     ask: str | None = None
     """An empty message on this topic has it published."""
 
@@ -225,6 +236,12 @@ class Message(Data):
     put_back: str = "{value}"
     unlimited: float | None = None
     """The value by which the device means no limit."""
+    taken_up_to: float | None = None
+    """Some firmware ignores a greater value, and keeps the one that it had."""
+    only_if: JsonField | None = None
+    unless: JsonField | None = None
+    echoed: bool = False
+    """As for a field, and for a write to a register."""
 
 
 class Control(Data, Generic[W]):
@@ -235,6 +252,10 @@ class Control(Data, Generic[W]):
     """Sent in place of `set` for a value of zero."""
     release: tuple[W, ...] = ()
     """Hands control back to the device."""
+    release_leaves: bool = False
+    """The device cannot be told to drop an override, so a release only makes it equal to the stored setting."""
+    untimed: tuple[W, ...] = ()
+    """Takes the timer off a start, for an engine that has to be left running."""
     once: tuple[W, ...] = ()
     """Sent before the first value, and again after the device has been away."""
     requires: tuple[Check, ...] = ()
@@ -280,7 +301,7 @@ class _Profile(Part[P, W], Generic[P, W]):
     title: str
     extends: str | None = None
     """A shipped profile to start from."""
-    checked_on: Literal["documents", "a real dump"] = "documents"
+    checked_on: Literal["documents", "a real dump", "its maker's software"] = "documents"
     stale_after_s: Seconds = 5
     void_when: tuple[dict[Point, float | None], ...] = ()
     """A reply with all of one entry's values means nothing, and is thrown away."""

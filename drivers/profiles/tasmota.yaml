@@ -20,13 +20,14 @@ levers:
     set:
       - topic: &most "cmnd/{topic}/MaxPower"
         scale: 0.001
-        found: {topic: *result, path: [MaxPower], ask: *most}
+        # An ESP32 has a limit for each phase, and answers with the first's.
+        found: {topic: *result, path: [MaxPower], or_path: [MaxPower1], ask: *most}
         unlimited: 0
+        taken_up_to: 3600
       - {topic: "cmnd/{topic}/POWER", payload: "ON"}
     zero:
       - {topic: "cmnd/{topic}/POWER", payload: "OFF"}
     release:
-      - {topic: *most, payload: "0"}
       - {topic: "cmnd/{topic}/POWER", payload: "ON"}
     reply_topic: *result
     reply_has: [POWER]

@@ -13,6 +13,9 @@ levers:
     zero:
       - topic: "{topic}/rpc"
         payload: '{"id": 2, "src": "{topic}/gridkeeper", "method": "Switch.Set", "params": {"id": 0, "on": false}}'
+    untimed:
+      - topic: "{topic}/rpc"
+        payload: '{"id": 2, "src": "{topic}/gridkeeper", "method": "Switch.Set", "params": {"id": 0, "on": true}}'
     reply_topic: "{topic}/gridkeeper/rpc"
     reply_has: [result, was_on]
     refusal_has: [error]

@@ -11,7 +11,9 @@ from controller.units import DAY_S
 from drivers.points import Lever
 from sim.drills.scenario import FaultKind
 from sim.emulators.port import DeviceFault, LinkFault, Port
+from sim.emulators.rig import Rig
 from sim.emulators.sil import Sil
+from sim.emulators.victron import Gx
 from sim.plant.generator import SimGenerator
 from sim.plant.plant import Plant
 
@@ -49,11 +51,9 @@ async def inject(sil: Sil, kind: FaultKind, active: bool, device: str = "") -> N
         if active and sil.daemon_runs:
             sil.daemon.reload(sil.setting.site.replace())
     elif kind in ("planner-hung", "planner-killed"):
-        if child := await sil.daemon.solver.planner():
-            with suppress(ProcessLookupError):
-                child.send_signal(signal.SIGSTOP if active and kind == "planner-hung" else signal.SIGKILL)
-            if not active or kind == "planner-killed":
-                await child.wait()
+        await _strike_planner(sil, hangs=active and kind == "planner-hung")
+    elif kind in _IN_A_STARTER:
+        _IN_A_STARTER[kind](sil.rig, active)
     elif kind.startswith("clock"):
         errors_s = {"clock-forward": DAY_S, "clock-back": -DAY_S, "clock-unset": -plant.time}
         sil.rig.clock.error_s = errors_s[kind] if active else 0.0
@@ -70,8 +70,42 @@ def do_to_plant(plant: Plant, kind: FaultKind, active: bool, device: str = "") -
         _IN_THE_PLANT[kind](plant, active)
 
 
+async def _strike_planner(sil: Sil, hangs: bool) -> None:
+    if child := await sil.daemon.solver.planner():
+        with suppress(ProcessLookupError):
+            child.send_signal(signal.SIGSTOP if hangs else signal.SIGKILL)
+        if not hangs:
+            await child.wait()
+
+
 async def _end_daemon(sil: Sil, kind: FaultKind) -> None:
     await (sil.kill_daemon() if kind == "daemon-killed" else sil.stop_daemon(hand_back=kind == "daemon-stopped"))
+
+
+def _starting_gxs(rig: Rig) -> list[Gx]:
+    return [inverter for inverter in rig.inverters if isinstance(inverter, Gx) and inverter.engine]
+
+
+def _starter_restarts(rig: Rig, active: bool) -> None:
+    """What holds each engine's start is away, and forgets it. Of a GX, that is only its start/stop service."""
+    for gx in _starting_gxs(rig):
+        gx.start_stop_is_away = active
+    for port in rig.ports:
+        if Lever.RUN in port.profile.levers:
+            if active:
+                port.command(Lever.RUN, 0.0, "its restart")
+            if not any(port in gx.ports for gx in _starting_gxs(rig)):
+                port.fault = "silent" if active else None
+
+
+def _genset_warning(rig: Rig, active: bool) -> None:
+    for gx in _starting_gxs(rig):
+        gx.warn(active)
+
+
+def _gx_rejects_start(rig: Rig, active: bool) -> None:
+    for gx in _starting_gxs(rig):
+        gx.stops_on_tank = active
 
 
 def _tank_nearly_empty(plant: Plant, active: bool) -> None:
@@ -157,6 +191,11 @@ IN_AN_ENGINE: dict[FaultKind, Callable[[SimGenerator, bool], None]] = {
     "engine-trips": _engine_trips,
     "run-at-panel": _run_at_panel,
 }
+_IN_A_STARTER: dict[FaultKind, Callable[[Rig, bool], None]] = {
+    "starter-restarts": _starter_restarts,
+    "genset-warning": _genset_warning,
+    "gx-rejects-start": _gx_rejects_start,
+}
 _IN_THE_PLANT: dict[FaultKind, Callable[[Plant, bool], None]] = {
     "fuel-reads-empty": _setting(lambda plant: list(plant.tanks.values()), "reads_empty", True, False),
     "fuel-sloshes": _setting(lambda plant: list(plant.tanks.values()), "sloshes", True, False),
@@ -165,6 +204,8 @@ _IN_THE_PLANT: dict[FaultKind, Callable[[Plant, bool], None]] = {
     "charge-stuck": _charge_stuck,
     "charge-collapses": _charge_collapses,
     "power-offset": _power_offset,
+    "no-bms": _setting(lambda plant: plant.batteries, "has_bms", False, True),
+    "monitor-lost": _setting(lambda plant: plant.batteries, "is_monitored", False, True),
     "fuel-sensor-fault": _setting(lambda plant: list(plant.tanks.values()), "sensor_works", False, True),
     "charge-forbidden": _setting(lambda plant: plant.batteries, "may_charge", False, True),
     "charge-misread": _setting(lambda plant: plant.batteries, "soc_error", _MISREAD_BY, 0.0),

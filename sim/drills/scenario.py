@@ -10,6 +10,7 @@ from controller.files.document import Document
 from controller.site.fields import Fraction, Moment, Name, Section
 from controller.site.generator import Generator
 from controller.site.model import Site
+from controller.site.wiring import Asset
 from drivers.points import Point
 from drivers.profiles.schema import MqttProfile
 
@@ -26,6 +27,8 @@ Need = Literal[
     "start-switch",
     "dc-sun",
     "sun",
+    "gx",
+    "gx-start",
 ]
 _IN_WORDS = {
     "two-generators": "second generator",
@@ -36,6 +39,8 @@ _IN_WORDS = {
     "start-switch": "start switch that can be read",
     "dc-sun": "sun on a DC side",
     "sun": "PV",
+    "gx": "Victron GX on Modbus",
+    "gx-start": "generator that such a GX starts",
 }
 FaultKind = Literal[
     "silent",
@@ -56,6 +61,9 @@ FaultKind = Literal[
     "engine-trips",
     "engine-not-in-auto",
     "run-at-panel",
+    "starter-restarts",
+    "genset-warning",
+    "gx-rejects-start",
     "breaker-open",
     "tank-nearly-empty",
     "fuel-sensor-fault",
@@ -69,6 +77,8 @@ FaultKind = Literal[
     "charge-stuck",
     "charge-collapses",
     "power-offset",
+    "no-bms",
+    "monitor-lost",
     "grid-down",
     "overload",
     "planner-hung",
@@ -147,8 +157,14 @@ class Scenario(Section):
             "start-switch": site.generators and site.generators[0].reports(Point.SWITCHED),
             "dc-sun": any(site.topology.on_dc),
             "sun": site.pv,
+            "gx": any(map(_is_on_a_gx, site.batteries)),
+            "gx-start": any(map(_is_on_a_gx, site.generators)),
         }
         return [_IN_WORDS.get(need, need) for need in self.needs if not has[need]]
+
+
+def _is_on_a_gx(asset: Asset) -> bool:
+    return any("victron-gx" in (device.profile, device.spec.extends) for device in asset.devices)
 
 
 def shows_auto(unit: Generator) -> bool:

@@ -27,7 +27,8 @@ class MqttEmulator:
         self._values: dict[Lever, float | None] = dict.fromkeys(profile.levers)
         self._off: set[Lever] = set()
         self._replies: dict[str, Any] = {}
-        self._settings = {step: self._as_installed(lever, step) for lever, step in self._found()}
+        self._steps = {step.topic: step for _, step in self._found()}
+        self._settings = {step.topic: self._as_installed(lever, step) for lever, step in self._found()}
         self._installed = dict(self._settings)
         self._reported_at, self._reported_kw = -inf, 0.0
         for lever, control in profile.levers.items():
@@ -75,14 +76,15 @@ class MqttEmulator:
                     raw = field.raw(values[point] / len(parts), values) if known else None
                     _put(messages, path, raw and round(raw, 4))
                     shown.add(path)
-        for step, value in self._settings.items():
+        for topic, step in self._steps.items():
             if step.found and not step.found.ask:
-                _put(messages, (self._fill_in(step.found.topic), *step.found.path), value)
+                _put(messages, (self._fill_in(step.found.topic), *step.found.path), self._settings[topic])
         return messages
 
     def _found(self) -> list[tuple[Lever, Message]]:
         controls = self._profile.levers.items()
-        return [(lever, step) for lever, control in controls for step in (*control.once, *control.set) if step.found]
+        steps = [(lever, step) for lever, control in controls for step in (*control.once, *control.set)]
+        return [(lever, step) for lever, step in steps if step.found and not step.only_if]
 
     def _as_installed(self, lever: Lever, step: Message) -> float:
         """No limit where it has a way to say that, and otherwise the plant's own."""
@@ -102,6 +104,9 @@ class MqttEmulator:
 
         is_put_back = self._keep_setting(pattern, text)
         if not text or any(step.topic == pattern for step in control.once):
+            return
+        if among(control.untimed):
+            self._port.stop_timer(lever)
             return
         if among(control.zero):
             self._off.add(lever)
@@ -124,13 +129,13 @@ class MqttEmulator:
 
     def _keep_setting(self, pattern: str, text: str) -> bool:
         """Publishes a setting that is asked for or changed. Returns whether it is now as installed."""
-        for step in self._settings:
-            if step.topic == pattern and step.found:
-                if number := re.search(r"-?\d+", text):
-                    self._settings[step] = float(number[0])
-                _put(self._replies, (self._fill_in(step.found.topic), *step.found.path), self._settings[step])
-                return self._settings[step] == self._installed[step]
-        return False
+        step = self._steps.get(pattern)
+        if step is None or step.found is None:
+            return False
+        if number := re.search(r"-?\d+", text):
+            self._settings[pattern] = float(number[0])
+        _put(self._replies, (self._fill_in(step.found.topic), *step.found.path), self._settings[pattern])
+        return self._settings[pattern] == self._installed[pattern]
 
     def _value_in(self, steps: tuple[Message, ...], pattern: str, text: str) -> float | None:
         for step in steps:

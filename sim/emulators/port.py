@@ -66,6 +66,8 @@ class Port:
             return not plant.dark
         if role in ("grid", "generator") and self._is_meter:
             return bool(self._instruments.read(self.asset.name)[Point.VOLTAGE])
+        if role == "battery" and not self.connection.spec.is_shared:
+            return all(battery.is_monitored for battery in plant.batteries)
         return True
 
     def read(self) -> Values:
@@ -87,9 +89,12 @@ class Port:
     def command(self, lever: Lever, value: float | None, by: str) -> None:
         self._plant.command(self.asset.name, lever, value, by)
         lapse_s = self.profile.levers[lever].reverts_after_s
-        self._lapses_at.pop(lever, None)
+        self.stop_timer(lever)
         if value is not None and lapse_s:
             self._lapses_at[lever] = self._plant.time + lapse_s
+
+    def stop_timer(self, lever: Lever) -> None:
+        self._lapses_at.pop(lever, None)
 
     def revert_lapsed(self, grace_s: float) -> None:
         for lever in [lever for lever, at in self._lapses_at.items() if at + grace_s <= self._plant.time]:

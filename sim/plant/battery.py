@@ -24,6 +24,8 @@ class SimBattery:
         self.levers: dict[Lever, float | None] = {}
         """Those of an inverter that has no setpoint."""
         self.may_charge = True
+        self.has_bms = self.is_monitored = True
+        """A shunt gives no limits. A monitor that is lost gives nothing."""
         self.soc_error = 0.0
         self.stuck_at_soc: float | None = None
         self.power_error_kw = 0.0

@@ -5,6 +5,7 @@ from math import inf, sin
 
 from controller.site.battery import Battery
 from drivers.points import Point
+from sim.plant.battery import SimBattery
 from sim.plant.generator import SimTank
 from sim.plant.plant import Plant
 
@@ -48,6 +49,28 @@ def _fuel(tank: SimTank | None, time: float) -> Values:
     )
 
 
+def _battery(plant: Plant, battery: SimBattery) -> Values:
+    bms = {
+        Point.SOC: battery.shown_soc,
+        Point.RATING: battery.spec.rating_kw,
+        Point.DC_VOLTAGE: _dc_volts(battery.spec) * (0.95 + 0.1 * battery.soc),
+        Point.CONSUMED: (1 - battery.soc) * battery.spec.capacity_kwh,
+    }
+    if battery.has_bms:
+        bms |= {
+            Point.CAPACITY: battery.spec.capacity_kwh,
+            Point.CHARGE_VOLTAGE: 1.08 * _dc_volts(battery.spec),
+            Point.CHARGE_LIMIT: battery.accepts_kw,
+            Point.DISCHARGE_LIMIT: battery.gives_kw_at(battery.soc),
+        }
+    if battery.input_limit_kw < inf:
+        bms[Point.INPUT_LIMIT] = battery.input_limit_kw
+    if plant.site.topology.has_transfer_switch:
+        bms[Point.PHASE_VOLTAGES] = 3 * VOLTS
+    has_cut_out = plant.dark and battery.range_kw(60.0)[1] < 0.1 * battery.spec.discharge_kw
+    return _ac(battery.power_kw + battery.power_error_kw, not has_cut_out) | bms
+
+
 def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
     site = plant.site
     for source, power_kw, available_kw in zip(
@@ -63,20 +86,7 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
             },
         )
     for battery in plant.batteries:
-        bms = {
-            Point.SOC: battery.shown_soc,
-            Point.RATING: battery.spec.rating_kw,
-            Point.CAPACITY: battery.spec.capacity_kwh,
-            Point.DC_VOLTAGE: _dc_volts(battery.spec) * (0.95 + 0.1 * battery.soc),
-            Point.CHARGE_LIMIT: battery.accepts_kw,
-            Point.DISCHARGE_LIMIT: battery.gives_kw_at(battery.soc),
-        }
-        if battery.input_limit_kw < inf:
-            bms[Point.INPUT_LIMIT] = battery.input_limit_kw
-        if site.topology.has_transfer_switch:
-            bms[Point.PHASE_VOLTAGES] = 3 * VOLTS
-        has_cut_out = plant.dark and battery.range_kw(60.0)[1] < 0.1 * battery.spec.discharge_kw
-        yield battery.spec.name, _ac(battery.power_kw + battery.power_error_kw, not has_cut_out) | bms
+        yield battery.spec.name, _battery(plant, battery)
     for unit in plant.generators:
         panel = {Point.RUNNING: float(unit.running), Point.AUTO: float(unit.auto), Point.SWITCHED: float(unit.wanted)}
         if unit.spec.own_rule or site.topology.has_transfer_switch:
@@ -84,7 +94,7 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
                 Point.CONNECTED: float(unit.on_bus),
                 Point.CALLED: float(unit.called),
                 Point.CALLED_BY_RULE: float(unit.by_rule and not unit.wanted),
-                Point.STARTS_ITSELF: float(unit.spec.own_rule is not None),
+                Point.STARTS_ITSELF: 1.0,
             }
         yield unit.spec.name, _ac(unit.power_kw, unit.running) | panel | _fuel(unit.tank, plant.time)
     for name, tank in plant.tanks.items():

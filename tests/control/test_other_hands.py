@@ -86,14 +86,75 @@ def test_a_stop_by_hand_is_respected_until_the_lights_need_the_engine():
     follow(bench, (300, {"bank": {"soc": 0.16}}, "starting", {0}))
 
 
-def test_a_start_that_is_lost_in_a_restart_of_the_gx_is_no_stop_by_hand():
-    unheard = dict.fromkeys((*AT_REST, "auto"))
-    follow(
+def test_a_start_that_is_lost_in_a_restart_of_the_gx_is_given_again_and_blames_nobody():
+    bench, unheard = our_run(gx()), dict.fromkeys((*AT_REST, "auto"))
+    for _ in range(4):
+        follow(
+            bench,
+            (10, {"g0": unheard}, "loaded", {0}),
+            (10, {"g0": AT_REST | {"auto": 1}}, "starting", {0}),
+            (40, {"g0": ON_LOAD | {"switched": 1}}, "loaded", {0}),
+        )
+        assert (bench.commands.alarms, bench.state.generators[0].failures) == ({}, 0)
+    follow(bench, (60, {}, "loaded", {0}), (1, {"g0": AT_REST | {"switched": 1}}, "waiting to try again", set()))
+
+
+def test_a_restart_that_only_the_driver_saw_is_no_stop_by_hand():
+    bench = our_run(gx())
+    bench.undelivered = frozenset({"g0"})
+    follow(bench, (1, {"g0": {"switched": 0}}, "loaded", {0}))
+    bench.undelivered = frozenset()
+    follow(bench, (1, {"g0": {"switched": 1}}, "loaded", {0}), (5, {"g0": AT_REST | {"switched": 1}}, "starting", {0}))
+
+
+def test_a_stall_is_forgiven_if_the_start_relay_turns_out_to_be_away():
+    for undelivered, failures in ((set(), 1), ({"g0"}, 0)):
+        bench = our_run(gx())
+        follow(bench, (1, {"g0": AT_REST | {"switched": None}}, "waiting to try again", set()))
+        bench.undelivered = frozenset(undelivered)
+        follow(bench, (1, {}, "waiting to try again", set()), (1, {}, "waiting to try again", set()))
+        assert bench.state.generators[0].failures == failures
+
+
+def test_an_operator_may_start_what_somebody_has_stopped_but_a_later_stop_stands():
+    bench, stops = (
         our_run(gx()),
-        (10, {"g0": unheard}, "loaded", {0}),
-        (10, {"g0": AT_REST | {"auto": 1}}, "waiting to try again", set()),
-        (60, {}, "starting", {0}),
+        ((1, {"g0": {"switched": 0}}, "stopping", set()), (5, {"g0": AT_REST}, "stopped", set())),
     )
+    follow(bench, *stops, (60, {}, "stopped", set()))
+    bench.controller.set_overrides([Override("start", HOUR, "g0")])
+    assert bench.controller.hindrance("g0") is None
+    follow(our_run(bench), *stops, (60, {}, "stopped", set()))
+
+
+def test_a_warning_leaves_a_run_standing_and_its_alarm_says_so():
+    bench, warning = our_run(gx()), {"auto": 0, "warned": 1}
+    follow(bench, (4, {"g0": warning}, "loaded", {0}))
+    assert "still runs" in bench.commands.alarms["not-in-auto:g0"]
+    follow(
+        bench, (1, {"g0": {"auto": 1, "warned": 0}}, "loaded", {0}), (1, {"g0": AT_REST | warning}, "stopped", set())
+    )
+    follow(our_run(gx()), (4, {"g0": {"auto": 0, "warned": 0}}, "loaded", set()))
+
+
+def test_a_generator_that_only_the_battery_shows_is_not_stopped_as_failed():
+    """It gives 30 kW on the DC side: the load's 20, and 10 to the battery."""
+    for battery_kw, phase in ((-10, "loaded"), (20, "waiting to try again")):
+        bench = gx()
+        follow(bench, (1, {"bank": LOW}, "starting", {0}))
+        for _ in range(100):
+            bench.poll(g0={"called": 1, "switched": 1}, bank={"power_kw": battery_kw})
+        assert bench.phase() == phase
+
+
+def test_limits_of_zero_are_obeyed_unless_they_can_only_mean_that_there_are_none():
+    zeros = {"charge_limit_kw": 0, "discharge_limit_kw": 0}
+    assert not gx().poll(bank=zeros).running
+    assert gx().poll(bank=zeros | {"charge_voltage_v": 56.8}).running
+    assert gx().poll(bank=zeros | {"charge_limit_kw": 30}).running
+    bench = gx()
+    bench.poll(bank={"charge_limit_kw": 30, "discharge_limit_kw": 30})
+    assert bench.cycle(bank=zeros).running
 
 
 def test_a_run_that_the_plants_rule_has_joined_is_left_to_it():
@@ -122,12 +183,14 @@ def test_an_operator_or_a_dry_tank_may_end_a_persons_run():
 
 
 def test_on_leaving_a_run_ends_unless_the_lights_depend_on_it_and_nothing_else_would_start_it():
-    def stays(starts_itself, sun_kw):
-        bench = our_run(gx(pv=[{"name": "pv", "peak_kw": 50}], engines=[{"min_run_minutes": 60}]))
+    def stays(starts_itself, sun_kw, own_rule=None):
+        engine = {"min_run_minutes": 60, "own_rule": own_rule}
+        bench = our_run(gx(pv=[{"name": "pv", "peak_kw": 50}], engines=[engine]))
         bench.controller.leaving = Leaving(frozenset({0}))
         return bool(bench.cycle(g0={"starts_itself": starts_itself}, pv={"power_kw": sun_kw}).running)
 
-    assert [stays(1, 0), stays(0, 30), stays(0, 0)] == [False, False, True]
+    rule = {"start_soc": 0.15, "stop_soc": 0.6}
+    assert [stays(1, 0, rule), stays(0, 0, rule), stays(1, 0), stays(0, 30)] == [False, True, True, False]
 
 
 def test_a_dark_bus_starts_an_engine_though_the_load_reads_nothing():

@@ -225,7 +225,8 @@ async def test_older_firmware_and_a_controller_behind_the_gx():
         await work(engine, Lever.RUN, 1)
         await load.poll()
     assert (good(engine)["power_kw"], good(engine)["called"], good(load)) == (2, 1, {"power_kw": 0.9, "voltage_v": 230})
-    assert (engine.fault, engine.unit.found, registers.writes) == (None, {"system": 100, "generator": 1}, [(3500, [1])])
+    assert (engine.fault, registers.writes) == (None, [(3500, [1])])
+    assert engine.unit.found == {"system": 100, "generator": 1, "vebus": 242}
 
 
 async def test_a_service_that_was_restarting_is_read_again():
@@ -259,17 +260,17 @@ async def test_a_dse_that_may_not_obey_is_tried_and_named(words, advice):
 
 
 @asynccontextmanager
-async def tasmota(broker, account, held):
-    """A meter that answers as Tasmota's command reference says: each command with its value on RESULT."""
+async def tasmota(broker, account, held, key="MaxPower", most_w=6000):
+    """A meter that answers as Tasmota's source has it: each command with its value on RESULT, under `key` for a limit."""
 
     async def serve(meter):
         async for message in meter.messages:
             name, text = message.topic.value.rpartition("/")[2], message.payload.decode()
-            if text and name in held:
+            is_too_great = name == "MaxPower" and int(text or 0) > most_w
+            if text and name in held and not is_too_great:
                 held[name] = int(text) if name == "MaxPower" else {"0": "OFF", "1": "ON"}.get(text, text)
-            await meter.publish(
-                "stat/home/RESULT", json.dumps({name: held[name]} if name in held else {"Command": "Unknown"})
-            )
+            reply = {key if name == "MaxPower" else name: held[name]} if name in held else {"Command": "Unknown"}
+            await meter.publish("stat/home/RESULT", json.dumps(reply))
 
     link, watch = Link(Access(*broker)), Watch()
     device = MqttDevice(library.load("tasmota"), Context("home", watch, account=account), link, "home")
@@ -278,18 +279,19 @@ async def tasmota(broker, account, held):
         await link.connected.wait()
         async with alongside(serve(meter)):
             await device.poll()
-            await until(lambda: not device.needs_asking or "MaxPower" not in held)
+            await until(lambda: not device.needs_asking or key == "Unheard")
             yield device, meter, watch
 
 
-async def test_tasmota_keeps_its_tariff_limit_and_gets_it_back_after_a_restart(broker):
+@pytest.mark.parametrize("key", ["MaxPower", "MaxPower1"])
+async def test_tasmota_keeps_its_tariff_limit_and_gets_it_back_after_a_restart(broker, key):
     installed = {"MaxPower": 200, "SaveData": "ON", "POWER": "ON"}
     held, account = dict(installed), Account()
-    async with tasmota(broker, account, held) as (device, _, _):
+    async with tasmota(broker, account, held, key) as (device, _, _):
         for limit_kw, watts in ((0.15, 150), (0.5, 200), (0.15, 150), (0.1, 100), (0.15, 150)):
             await work(device, Lever.LIMIT, limit_kw)
             await until(lambda watts=watts: held == {"MaxPower": watts, "SaveData": "OFF", "POWER": "ON"})
-    async with tasmota(broker, account, held) as (device, _, _):
+    async with tasmota(broker, account, held, key) as (device, _, _):
         device.hand_back([Lever.LIMIT])
         await device.flush()
         await until(lambda: not account.owes)
@@ -311,10 +313,30 @@ async def test_a_home_that_tasmota_has_locked_out_is_switched_on_again_after_a_p
 
 
 async def test_an_error_is_no_acknowledgement(broker):
-    """As from a build with no power limit."""
-    async with tasmota(broker, Account(), {"SaveData": "ON", "POWER": "ON"}) as (device, _, watch):
-        watch.now = 10
+    """As after an update to a build with no power limit."""
+    held = {"MaxPower": 0, "SaveData": "ON", "POWER": "ON"}
+    async with tasmota(broker, Account(), held) as (device, _, _):
+        del held["MaxPower"]
         for _ in range(3):
             await work(device, Lever.LIMIT, 0.1)
             await until(lambda: device.due() or device.levers[Lever.LIMIT].problem)
         assert "with an error" in device.levers[Lever.LIMIT].problem
+
+
+async def test_a_limit_that_is_not_known_is_never_written_though_the_relay_is_worked(broker):
+    installed = {"MaxPower": 500, "SaveData": "ON", "POWER": "ON"}
+    held = dict(installed)
+    async with tasmota(broker, Account(), held, key="Unheard") as (device, _, watch):
+        for watch.now, limit_kw, relay in ((10, 0, "OFF"), (11, 0.1, "ON"), (20, 0, "OFF"), (21, None, "ON")):
+            await work(device, Lever.LIMIT, limit_kw)
+            await until(lambda relay=relay: held == installed | {"POWER": relay})
+
+
+@pytest.mark.parametrize(("most_w", "holds_w"), [(3600, 0), (6000, 5000)])
+async def test_a_limit_that_is_too_great_for_the_firmware_leaves_no_lower_one_standing(broker, most_w, holds_w):
+    held = {"MaxPower": 0, "SaveData": "ON", "POWER": "ON"}
+    async with tasmota(broker, Account(), held, most_w=most_w) as (device, _, _), asyncio.timeout(10):
+        for limit_kw, watts in ((0.2, 200), (5, holds_w), (0.2, 200), (7, 0)):
+            while held["MaxPower"] != watts:
+                await work(device, Lever.LIMIT, limit_kw)
+                await asyncio.sleep(0.02)

@@ -29,6 +29,11 @@ async def device_on(host, port, profile="tasmota", role=None, watch=None, **acce
         yield device, link
 
 
+async def say_settings(device, meter):
+    await meter.publish("stat/home/RESULT", '{"MaxPower": 0, "SaveData": "ON"}')
+    await until(lambda: not device.needs_asking)
+
+
 async def test_tasmota_telemetry_and_bad_messages(broker):
     async with device_on(*broker) as (device, link), aiomqtt.Client(*broker) as meter:
         await link.connected.wait()
@@ -58,12 +63,13 @@ async def test_a_retained_reading_is_no_news(broker):
         (0.15, [("SaveData", b"0"), ("MaxPower", b"150"), ("POWER", b"ON")]),
         (0.0002, [("SaveData", b"0"), ("MaxPower", b"1"), ("POWER", b"ON")]),
         (0, [("SaveData", b"0"), ("POWER", b"OFF")]),
-        (None, [("MaxPower", b"0"), ("POWER", b"ON")]),
+        (None, [("POWER", b"ON")]),
     ],
 )
 async def test_tasmota_limits(broker, limit_kw, messages):
     async with device_on(*broker) as (device, link), aiomqtt.Client(*broker) as meter, asyncio.timeout(10):
         await link.connected.wait()
+        await say_settings(device, meter)
         await meter.subscribe("cmnd/home/+")
         device.want(Lever.LIMIT, limit_kw)
         await device.flush()
@@ -182,6 +188,7 @@ async def test_a_limit_that_draws_no_reply_or_is_not_kept_is_sent_again(broker):
     watch = Watch()
     async with device_on(*broker, watch=watch) as (device, link), aiomqtt.Client(*broker) as meter:
         await link.connected.wait()
+        await say_settings(device, meter)
         device.want(Lever.LIMIT, 0.1)
         await device.flush()
         assert device.due() == []

@@ -112,7 +112,9 @@ def test_what_is_remembered_and_what_the_panel_says_is_passed_on():
     assert (now.failures, now.must_rest, now.since_stopped_by_hand_s, now.for_s) == (2, True, 8, 1)
     assert (now.test_due, now.starts_itself, now.running, now.theirs) == (True, True, False, False)
     assert not seen({"starts_itself": 0}, made=made).starts_itself
-    assert [seen(points).starts_itself for points in ({}, {"starts_itself": 1})] == [False, True]
+    assert not seen({"starts_itself": 1, "starts_on_battery": 0}, made=made).starts_itself
+    told = ({}, {"starts_itself": 1}, {"starts_itself": 1, "starts_on_battery": 1})
+    assert [seen(points).starts_itself for points in told] == [False, False, True]
     assert not seen({"running": 0, "inhibited": 1}).ready
     assert [seen({"running": 0, call: 1}, seconds=11).theirs for call in ("switched", "called_by_rule")] == [True, True]
 

@@ -39,5 +39,6 @@ generators:
     start_delay_s: 45
     min_run_minutes: 20
     tank: tank
+    own_rule: {start_soc: 0.12, stop_soc: 0.3}
     devices:
       - *gx
