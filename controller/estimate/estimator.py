@@ -20,11 +20,12 @@ from controller.estimate.stores import estimate_store, note_asked
 from controller.estimate.surge import Surge
 from controller.language.marking import say
 from controller.sequencer import Sequencer
+from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.units import HOUR_S
 from drivers.points import Point
 
-_SATED = 0.95
+_SATED, _IDLE = 0.95, 0.005
 _WELL_WITHIN = 0.8
 """Of the batteries' power: a load under this cannot have tripped them by overload."""
 
@@ -82,7 +83,7 @@ class Estimator:
             reaction_s=snapshot.reaction_s,
             load_kw=load_kw,
             load_exact=load_exact,
-            sources=self._sources(snapshot, balance, batteries),
+            sources=self._sources(snapshot, balance, batteries, grid_up),
             batteries=batteries,
             generators=generators,
             fuel_l={name: fuel.estimate(snapshot, burnt_l[name], doubts) for name, fuel in self.fuels.items()},
@@ -163,13 +164,17 @@ class Estimator:
         return last.net_kw < _WELL_WITHIN * sum(now.discharge_kw for now in last.batteries)
 
     def _sources(
-        self, snapshot: Snapshot, balance: Balance, batteries: tuple[BatteryState, ...]
+        self, snapshot: Snapshot, balance: Balance, batteries: tuple[BatteryState, ...], grid_up: bool
     ) -> tuple[SourceState, ...]:
         site = self.site
-        sated = all(
-            now.soc >= _SATED * battery.soc_max or -(balance.power_kw[battery.name] or 0.0) >= _SATED * now.charge_kw
-            for battery, now in zip(site.batteries, batteries, strict=True)
-        )
+
+        def is_sated(battery: Battery, now: BatteryState) -> bool:
+            power_kw = balance.power_kw[battery.name]
+            # Off the grid a battery takes up every imbalance, so one that stays idle is refusing a surplus.
+            declines = not grid_up and power_kw is not None and abs(power_kw) < _IDLE * battery.rating_kw
+            return declines or now.soc >= _SATED * battery.soc_max or -(power_kw or 0.0) >= _SATED * now.charge_kw
+
+        sated = any(site.topology.on_dc) and all(map(is_sated, site.batteries, batteries))
         pairs = zip(site.sources, site.topology.on_dc, strict=True)
         return tuple(estimate_source(snapshot, balance, source, sated and on_dc) for source, on_dc in pairs)
 

@@ -32,8 +32,6 @@ _HANDS_OFF_S, _SPARED_S = 900.0, HOUR_S
 _USUAL_CUT_OUT_MARGIN = 0.05
 """An inverter with a transfer switch has a cut-out of its own, which is taken to lie at least this far down."""
 
-_DEEPEST_DIP = 0.02
-"""Of a battery's capacity: enough for several restarts, and above where a plant's own start rule is advised to be."""
 
 
 class Taper(NamedTuple):
@@ -166,7 +164,7 @@ def starts_at_once(site: Site, state: State) -> bool:
 
 
 def with_a_dip(site: Site, state: State, limits: Limits) -> Limits:
-    """With a little of the charge under the batteries' windows, as far as their cut-outs leave room for that."""
+    """With half of the charge that lies between the bottom of each battery's window and its cut-out."""
     _, discharge_kw, stored_kwh = _batteries(site, state, dips=True)
     return replace(limits, discharge_kw=discharge_kw, stored_kwh=stored_kwh, barred_kw=0.0)
 
@@ -181,7 +179,7 @@ def _batteries(site: Site, state: State, dips: bool = False) -> tuple[tuple[floa
     charge_kw, discharge_kw, stored_kwh = [], [], []
     for battery, now in zip(site.batteries, state.batteries, strict=True):
         room_kwh = battery.acceptable_kwh(now.soc)
-        dip = min((battery.soc_min - _cut_out_soc(site, battery)) / 2, _DEEPEST_DIP) if dips else 0.0
+        dip = (battery.soc_min - _cut_out_soc(site, battery)) / 2 if dips else 0.0
         stored = battery.deliverable_kwh(now.soc, battery.soc_min - dip)
         charge_kw.append(min(now.charge_kw, room_kwh / hours))
         discharge_kw.append(min(now.discharge_kw, stored / hours))

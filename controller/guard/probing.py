@@ -33,12 +33,15 @@ class Prober:
         """While a try is on, how long the battery has to be good for. Otherwise None."""
         restart_s = STARTS_COVERED * start_takes_s(site, state)
         bridge_is_in_doubt = any(key == "load" or key.startswith(("charge:", "engine")) for key in state.doubts)
+        if state.dark and self.is_trying:
+            # Its cut-out is higher than was thought.
+            self._next_at_s, self._wait_s = state.uptime_s + _LONGEST_WAIT_S, _LONGEST_WAIT_S
         if state.dark or bridge_is_in_doubt or state.grid_up:
             self._hidden_s, self._until_s = 0.0, -inf
+        elif _sun_holds(state, limits):
+            self._until_s = state.uptime_s + _SHOWS_WITHIN_S
         self.is_trying = state.uptime_s < self._until_s
         if self.is_trying:
-            if _sun_holds(state) and limits.sustained_kw(limits.cover_s) < state.load_kw:
-                self._until_s = max(self._until_s, state.uptime_s + _SHOWS_WITHIN_S)
             return restart_s
         if not state.running:
             self._hidden_s = 0.0
@@ -60,9 +63,14 @@ class Prober:
         return restart_s
 
 
-def _sun_holds(state: State) -> bool:
-    """Throttled sources follow a rising load some seconds late, which is no reason to start an engine again."""
-    return not state.running and state.net_kw <= 0 and not all(source.exact for source in state.sources)
+def _sun_holds(state: State, limits: Limits) -> bool:
+    """Throttled sources carry the load alone, beside a spent battery.
+
+    They follow a rising load some seconds late, which is no reason to start an engine.
+    """
+    if state.running or state.net_kw > 0 or all(source.exact for source in state.sources):
+        return False
+    return bool(state.batteries) and limits.sustained_kw(limits.cover_s) < state.load_kw
 
 
 def _may_hide_enough(site: Site, state: State) -> bool:

@@ -118,7 +118,8 @@ class Starter:
         for index, now in enumerate(state.generators):
             # Through a transfer switch it gives what the charger draws, which dwindles in absorption.
             seen_light = site.topology.has_transfer_switch and now.power_kw < LOW_LOAD * site.generators[index].min_kw
-            low = now.online and (seen_light or room_kw < LOW_LOAD * low_kw)
+            sun_leaves_it_nothing = now.phase is Phase.LOADED and state.net_kw <= 0 and not state.grid_up
+            low = (now.online and room_kw < LOW_LOAD * low_kw) or (seen_light and (now.online or sun_leaves_it_nothing))
             self._low_s[index] = self._low_s[index] + state.step_s if low else 0.0
         starved = frozenset(index for index, seconds in enumerate(self._low_s) if seconds >= LOW_LOAD_S)
         for index in starved:

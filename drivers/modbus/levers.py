@@ -68,7 +68,8 @@ class Levers:
             self._prepared.discard(lever)
         if restrains and lever not in self._advice and self._unit.is_credible:
             await self._advise(lever, control)
-        if lever not in self._expected:
+        start_was_rejected = restrains and lever is Lever.RUN and state.observed is False
+        if lever not in self._expected and not start_was_rejected:
             state.problem = self._advice.get(lever)
         return wrote
 

@@ -107,8 +107,9 @@ class Fault(Section):
 
 
 class Start(Section):
-    battery: Literal["low", "half", "empty", "kept"] = "half"
-    """Low is about a quarter of an hour from needing an engine. Kept is half, with all of it held as a reserve."""
+    battery: Literal["low", "half", "spent", "empty", "kept"] = "half"
+    """Low is about a quarter of an hour from needing an engine. Spent is at the bottom of its window, and empty at its
+    cut-out. Kept is half, with all of it held as a reserve."""
     grid: Literal["up", "down"] = "down"
     engine: Literal["running", "stopped"] = "stopped"
     at: Moment | None = None

@@ -65,8 +65,10 @@ def prepare(scenario: Scenario, plant: Plant) -> None:
         spec, share = battery.spec, battery.spec.discharge_kw / sum(b.discharge_kw for b in site.batteries)
         low = scenario.start.battery == "low" and site.generators
         battery.soc = _low_soc(battery, share * net_kw) if low else (spec.soc_min + 2 * spec.soc_max) / 3
-        if scenario.start.battery == "empty":
-            battery.soc = spec.soc_min if spec.cut_out_soc is None else spec.cut_out_soc
+        if scenario.start.battery in ("spent", "empty"):
+            battery.soc = spec.soc_min
+        if scenario.start.battery == "empty" and spec.cut_out_soc is not None:
+            battery.soc = spec.cut_out_soc
         if scenario.start.soc is not None:
             battery.soc = scenario.start.soc
     is_islanded = plant.grid_failed or not now.grid_up

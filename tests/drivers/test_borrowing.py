@@ -261,7 +261,7 @@ async def test_a_dse_that_may_not_obey_is_tried_and_named(words, advice):
 
 @asynccontextmanager
 async def tasmota(broker, account, held, key="MaxPower", most_w=6000):
-    """A meter that answers as Tasmota's source has it: each command with its value on RESULT, under `key` for a limit."""
+    """A meter that answers as Tasmota's source has it: each command with its value on RESULT."""
 
     async def serve(meter):
         async for message in meter.messages:

@@ -85,7 +85,7 @@ async def test_a_service_is_asked_within_seconds_of_its_return_however_long_it_w
 
 
 async def test_a_start_that_has_shown_and_is_then_cleared_is_not_given_again():
-    registers, watch = Registers(GX), Watch()
+    registers, watch = Registers(GX | {3500: 0}), Watch()
     async with gx(registers, watch, role="generator") as device:
         for watch.now in range(120):
             registers.words[3500] *= watch.now < 5
@@ -102,7 +102,7 @@ async def test_a_start_that_is_acknowledged_and_rejected_is_never_taken_as_deliv
             assert not device.order_is_delivered
         assert "does not take it" in device.levers[Lever.RUN].problem
         registers.obeys = True
-        for watch.now in range(30, 45):
+        for watch.now in range(30, 50):
             await work(device, Lever.RUN, 1)
     assert (device.order_is_delivered, device.levers[Lever.RUN].problem) == (True, None)
 

@@ -109,7 +109,8 @@ def test_sun_on_the_dc_side_is_taken_as_throttled_when_the_battery_is_sated():
         plant = Plant({"inverter": inverter, "soc_max": 0.8}, pv=PV)
         return plant.read(load=5, pv=9, bank={"soc": soc, "power_kw": kw, "charge_limit_kw": 10}).sources[0].exact
 
-    assert [exact(*now) for now in [(0.75, 0), (0.76, 0), (0.5, -9.4), (0.5, -9.5)]] == [True, False, True, False]
+    assert [exact(*now) for now in [(0.75, -1), (0.76, -1), (0.5, -9.4), (0.5, -9.5)]] == [True, False, True, False]
+    assert not exact(0.5, 0)
     assert exact(0.8, 0, "ac-coupled")
 
 

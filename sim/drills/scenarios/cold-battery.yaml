@@ -1,7 +1,7 @@
-title: The sun rises on an empty battery that takes no charge, and the engine is stopped
-needs: [generator, bms, dc-sun, sun, gx]
+title: The sun rises on a spent battery that takes no charge, and the engine is stopped
+needs: [generator, bms, dc-sun, sun]
 minutes: 30
-start: {battery: empty, engine: running}
+start: {battery: spent, engine: running}
 faults:
   - {fault: charge-forbidden}
   - {fault: bright-sun, at: 1}
