@@ -23,7 +23,7 @@ test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 rig: $(VENV)/.demo
-	for seed in $(SEEDS); do tests/rig/run $(SHARED)/rig $(BIN)/gridkeeper --seed $$seed $(FUEL) || exit; done
+	for seed in $(SEEDS); do FUEL=$(FUEL) tests/rig/run $(SHARED)/rig $(BIN)/gridkeeper --seed $$seed || exit; done
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
