@@ -14,6 +14,7 @@ from drivers.loans import Account
 from drivers.modbus.address import Address
 from drivers.modbus.bus import Bus
 from drivers.modbus.device import ModbusDevice
+from drivers.modbus.turns import Duty, commanding
 from drivers.modbus.unit import Unit
 from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Access, Link
@@ -23,6 +24,7 @@ from drivers.voltronic.line import Line
 
 _UNRATED_ROLES = ("grid", "load", "customer", "deferrable")
 """What these draw is not bounded by any equipment that the site file knows of."""
+_DUTIES = {"battery": Duty.BATTERY, "customer": Duty.METER}
 
 
 def site_access(broker: Broker, publishing: bool = True) -> Access:
@@ -38,6 +40,12 @@ def broker_access(broker: SharedBroker, username: str | None, presence: str | No
         raise InputError(broker.ca_file, f"cannot be used ({error.strerror})", "Give a PEM certificate.") from None
     password = broker.password.reveal() if broker.password else None
     return Access(broker.host, broker.port, username, password, tls, presence)
+
+
+class _CommandsFirst(ModbusDevice):
+    async def flush(self) -> None:
+        with commanding():
+            await super().flush()
 
 
 class Connections:
@@ -77,10 +85,11 @@ class Connections:
             return VoltronicDevice(profile, context, self._inverters[bus])
         if bus not in self._buses:
             self._buses[bus] = self._transports.bus(bus, clock.pace.timeout_s, clock.pace == Pace())
+        self._buses[bus].turns.assign(connection.unit, _DUTIES.get(asset.role, Duty.PLANT))
         unit = Unit(self._buses[bus], connection.unit, profile.pause_s, profile.services, pinned)
         if isinstance(profile, ModbusProfile) and profile.roles:
             unit = self._units.setdefault((connection.where, connection.profile, str(pinned)), unit)
-        return ModbusDevice(profile, context, self._buses[bus], connection.unit, connection.index, unit)
+        return _CommandsFirst(profile, context, self._buses[bus], connection.unit, connection.index, unit)
 
     async def close(self) -> None:
         for bus in self._buses.values():

@@ -14,6 +14,7 @@ from pymodbus.pdu import ModbusPDU
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.modbus.coils import READ_COILS
+from drivers.modbus.turns import Turns
 
 TIMEOUT_S = 1.0
 _MISSES_TO_RECONNECT = 3
@@ -21,6 +22,8 @@ _NO_SUCH_FUNCTION = 1
 _NO_SUCH_REGISTER = (2, 3)
 _NO_SUCH_UNIT = (10, 11)
 _LONGEST_FRAME_BITS = 256 * 11
+_AT_ONCE_S = 0.05
+"""A GX says within milliseconds that a unit is absent. A serial gateway says so only after a time-out of its own."""
 
 
 class Refused(DeviceError):
@@ -57,9 +60,8 @@ class Bus:
         self.address, self._paced = address, paced
         self._timeout_s = timeout_s + (_LONGEST_FRAME_BITS / address.baud if address.scheme == "serial" else 0)
         self._client = _client(address, self._timeout_s)
-        self._turn = asyncio.Lock()
+        self.turns = Turns()
         self._misses = 0
-        self._quiet_until = 0.0
         self._drain = False
 
     async def read(self, unit: int, function: int, address: int, count: int, pause_s: float = 0.0) -> list[int]:
@@ -67,24 +69,24 @@ class Bus:
         if function == READ_COILS:
             return await self._read_coils(unit, address, count, pause_s)
         read = self._client.read_holding_registers if function == 3 else self._client.read_input_registers
-        reply = await self._ask(partial(read, address, count=count, device_id=unit), address, pause_s)
+        reply = await self._ask(unit, partial(read, address, count=count), address, pause_s)
         # pymodbus checks neither a reply's length nor a write's echo.
         if len(reply.registers) != count:
             raise self._muddled(f"asked for {count} registers at {address}, got {len(reply.registers)}")
         return list(reply.registers)
 
     async def write(self, unit: int, address: int, words: list[int], pause_s: float = 0.0) -> None:
-        reply = await self._ask(partial(self._client.write_registers, address, words, device_id=unit), address, pause_s)
+        reply = await self._ask(unit, partial(self._client.write_registers, address, words), address, pause_s)
         if (reply.address, reply.count) != (address, len(words)):
             raise self._muddled(f"the write to register {address} was echoed wrongly")
 
     async def write_single(self, unit: int, address: int, word: int, pause_s: float = 0.0) -> None:
-        reply = await self._ask(partial(self._client.write_register, address, word, device_id=unit), address, pause_s)
+        reply = await self._ask(unit, partial(self._client.write_register, address, word), address, pause_s)
         if (reply.address, list(reply.registers)) != (address, [word]):
             raise self._muddled(f"the write to register {address} was echoed wrongly")
 
     async def write_coil(self, unit: int, address: int, on: bool, pause_s: float = 0.0) -> None:
-        reply = await self._ask(partial(self._client.write_coil, address, on, device_id=unit), address, pause_s)
+        reply = await self._ask(unit, partial(self._client.write_coil, address, on), address, pause_s)
         if (reply.address, list(reply.bits[:1])) != (address, [on]):
             raise self._muddled(f"the write to coil {address} was echoed wrongly")
 
@@ -92,27 +94,34 @@ class Bus:
         self._client.close()
 
     async def _read_coils(self, unit: int, address: int, count: int, pause_s: float) -> list[int]:
-        request = partial(self._client.read_coils, address, count=count, device_id=unit)
-        reply = await self._ask(request, address, pause_s, of_coils=True)
+        request = partial(self._client.read_coils, address, count=count)
+        reply = await self._ask(unit, request, address, pause_s, of_coils=True)
         # Coils come in whole bytes.
         if reply.function_code != READ_COILS or not count <= len(reply.bits) < count + 8:
             raise self._muddled(f"asked for {count} coils at {address}, got {len(reply.bits)}")
         return [int(bit) for bit in reply.bits[:count]]
 
     async def _ask(
-        self, request: Callable[[], Awaitable[ModbusPDU]], address: int, pause_s: float, of_coils: bool = False
+        self,
+        unit: int,
+        request: Callable[..., Awaitable[ModbusPDU]],
+        address: int,
+        pause_s: float,
+        of_coils: bool = False,
     ) -> ModbusPDU:
         loop = asyncio.get_running_loop()
-        async with self._turn:
-            if (quiet_s := self._quiet_until - loop.time()) > 0:
-                await asyncio.sleep(quiet_s)
+        async with self.turns.take(unit) as turn:
             await self._connect()
+            sent_at = loop.time()
             try:
-                reply = await request()
+                reply = await request(device_id=unit)
             except ModbusException as error:
+                turn.answered = False
                 self._muddled("")
                 raise Silent(f"no answer from {self.address}") from error
-            self._misses, self._quiet_until = 0, loop.time() + pause_s * self._paced
+            gateway_waited_in_vain = reply.exception_code in _NO_SUCH_UNIT and loop.time() - sent_at > _AT_ONCE_S
+            self._misses, turn.answered = 0, not gateway_waited_in_vain
+            self.turns.keep_quiet(pause_s * self._paced)
         if reply.isError():
             raise refusal(address, reply.exception_code, of_coils)
         return reply
@@ -125,7 +134,8 @@ class Bus:
         """
         self._misses += 1
         if self.address.scheme != "tcp":
-            self._quiet_until, self._drain = asyncio.get_running_loop().time() + self._timeout_s, True
+            self.turns.keep_quiet(self._timeout_s)
+            self._drain = True
         self._drain |= self._misses >= _MISSES_TO_RECONNECT
         return DeviceError(cause)
 

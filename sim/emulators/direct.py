@@ -16,6 +16,7 @@ from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.modbus.bus import Bus, Silent, refusal
 from drivers.modbus.coils import READ_COILS
+from drivers.modbus.turns import Turns
 from drivers.mqtt.link import Access, Link
 from sim.emulators.inverter import Rejected
 from sim.emulators.modbus import Unit
@@ -48,7 +49,7 @@ async def _solve_here(job: Solvable[T], started: Started) -> T:
 
 class DirectBus(Bus):
     def __init__(self, address: Address, units: dict[int, Unit]) -> None:
-        self.address, self._units = address, units
+        self.address, self._units, self.turns = address, units, Turns()
 
     async def read(self, unit: int, function: int, address: int, count: int, pause_s: float = 0.0) -> list[int]:
         span = range(address, address + count)
