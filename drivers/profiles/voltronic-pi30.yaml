@@ -11,6 +11,13 @@ roles:
         scale: 0.001
         times: dc_voltage_v
         add: [{query: QPIGS, field: 9, scale: -0.001, times: dc_voltage_v}]
+        variants:
+          revo:
+            query: QALL
+            field: 9
+            scale: 0.001
+            times: dc_voltage_v
+            add: [{query: QALL, field: 8, scale: -0.001, times: dc_voltage_v}]
       dc_voltage_v: {query: QPIGS, field: 8}
       soc: {query: QPIGS, field: 10, scale: 0.01}
   pv:

@@ -1,20 +1,17 @@
 """A Voltronic inverter, read through a profile. It is only ever sent queries."""
 
 import asyncio
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from math import inf
 
 from drivers.device import Context, Declined, Device, DeviceError, Values
 from drivers.points import Lever
 from drivers.profiles.schema import ReplyField, VoltronicProfile
-from drivers.voltronic.frames import NotUnderstood
+from drivers.voltronic.frames import NotUnderstood, number
 from drivers.voltronic.line import Line
+from drivers.voltronic.variants import Replies, has_several_chargers, looks_like_a_revo
 
-_NUMBER = re.compile(r"[-+]?\d{1,12}(\.\d{1,12})?")
 _SAME_POLL_S = 0.5
-
-Replies = Mapping[str, list[str]]
 
 
 class Inverter:
@@ -24,6 +21,7 @@ class Inverter:
         self.line, self._monotonic = line, monotonic
         self._turn = asyncio.Lock()
         self._latest: dict[str, tuple[float, list[str] | DeviceError]] = {}
+        self._is_a_revo = False
 
     async def reply_to(self, query: str) -> list[str]:
         asked_at = self._monotonic()
@@ -38,6 +36,24 @@ class Inverter:
         if isinstance(outcome, DeviceError):
             raise type(outcome)(str(outcome))
         return outcome
+
+    async def meaning_here(self, field: ReplyField, replies: Replies) -> ReplyField:
+        """The field that holds this value on this inverter."""
+        if "several-chargers" in field.variants and has_several_chargers(replies):
+            return field.variants["several-chargers"]
+        if "revo" in field.variants and (self._is_a_revo or looks_like_a_revo(replies)):
+            await self._confirm_revo(field.variants["revo"].query)
+            return field.variants["revo"]
+        return field
+
+    async def _confirm_revo(self, its_own_query: str) -> None:
+        """It is remembered, since a REVO with no load may look like any other."""
+        try:
+            await self.reply_to(its_own_query)
+        except DeviceError as error:
+            self._is_a_revo &= not isinstance(error, NotUnderstood)
+            raise DeviceError(f"its battery's current is not where PI30 has it, as on a REVO, and {error}") from None
+        self._is_a_revo = True
 
 
 class VoltronicDevice(Device):
@@ -62,11 +78,25 @@ class VoltronicDevice(Device):
         except DeviceError as error:
             self._failed(error)
             return
-        values = Values()
+        values, fault = Values(), None
         for point, field in self._in_order:
-            terms = [_term(part, replies, values) for part in (field, *field.add)]
-            values[point] = None if None in terms else sum(filter(None, terms), 0.0)
+            try:
+                values[point] = await self._value(field, replies, values)
+            except DeviceError as error:
+                values[point], fault = None, error
         self._record(values, whole=True)
+        if fault:
+            self._failed(fault)
+
+    async def _value(self, field: ReplyField, replies: dict[str, list[str]], known: Values) -> float | None:
+        """A variant's queries are added to `replies`."""
+        field = await self._inverter.meaning_here(field, replies)
+        parts = [field, *[await self._inverter.meaning_here(part, replies) for part in field.add]]
+        for part in parts:
+            if part.query not in replies:
+                replies[part.query] = await self._inverter.reply_to(part.query)
+        terms = [_term(part, replies, known) for part in parts]
+        return None if None in terms else sum(filter(None, terms), 0.0)
 
     async def _write(self, lever: Lever, value: float | None) -> bool:
         raise Declined("it is only read")
@@ -75,10 +105,10 @@ class VoltronicDevice(Device):
 def _term(field: ReplyField, replies: Replies, known: Values) -> float | None:
     """None for a field that older firmware does not send, or fills with dashes."""
     fields = replies[field.query]
-    text = fields[field.field] if field.field < len(fields) else ""
+    text = fields[field.field] if -len(fields) <= field.field < len(fields) else ""
     if field.letters is not None:
         return field.letters.get(text)
-    value = field.value(float(text)) if _NUMBER.fullmatch(text) else None
+    value = None if (raw := number(text)) is None else field.value(raw)
     factor = known.get(field.times) if field.times else 1.0
     return value * factor if value is not None and factor else None
 

@@ -9,6 +9,7 @@ import tty
 from contextlib import contextmanager
 
 QPI, QPIGS, QPIGS2, QMOD = b"QPI\xbe\xac", b"QPIGS\xb7\xa9", b"QPIGS2\x68\x2d", b"QMOD\x49\xc1"
+QALL = b"QALL\x2b"
 NAK = b"(NAK\x73\x73\r"
 OFF_GRID = (
     b"(000.0 00.0 230.0 49.9 0161 0119 003 460 57.50 012 100 0069 0014 103.8 57.45 00000 00110110 00 00 00856 010"

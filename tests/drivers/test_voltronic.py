@@ -13,9 +13,9 @@ from drivers.device import Context, DeviceError
 from drivers.modbus.address import Address
 from drivers.profiles import library
 from drivers.voltronic.device import Inverter, VoltronicDevice, identify
-from drivers.voltronic.frames import Garbled, fields_of, request
+from drivers.voltronic.frames import Garbled, crc, fields_of, request
 from drivers.voltronic.line import Line
-from tests.drivers.axpert import MAX, NAK, OFF_GRID, ON_GRID, PLAIN, QMOD, QPI, QPIGS, Axpert
+from tests.drivers.axpert import MAX, NAK, OFF_GRID, ON_GRID, PLAIN, QALL, QMOD, QPI, QPIGS, QPIGS2, Axpert
 from tests.drivers.registers import Watch, good
 
 
@@ -163,3 +163,56 @@ async def test_a_second_program_is_kept_off_the_port(port):
         with pytest.raises(DeviceError, match="lock"):
             await probe.ask("QPI")
         assert await daemon.ask("QPI") == ["PI30"]
+
+
+def summed(text):
+    return text + bytes([(sum(text) + 1) % 256]) + b"\r"
+
+
+def revo(load_w=736, today_wh=120, qall=True):
+    """From Sorotec's document: 10 A of charge at 53 V."""
+    status = f"(234.0 50.0 230.0 49.9 0000 {load_w:04} 013 401 53.00 010 081 0026 1385 311.0 53.00 {today_wh:05}"
+    own = f"(234 50.0 230 49.9 {load_w:04} 013 53.0 081 010 000 311 04.5 1385 {today_wh:06} 000368 B 00 00"
+    status = f"{status} 00010110 00 00 01385 010".encode()
+    return PLAIN | {QPIGS: status + crc(status) + b"\r"} | ({QALL: summed(own.encode())} if qall else {})
+
+
+@pytest.mark.parametrize(("load_w", "today_wh"), [(736, 120), (736, 3400), (2000, 0), (0, 120)])
+async def test_a_revo_under_the_plain_profile_gives_its_battery_current_and_not_the_days_energy(port, load_w, today_wh):
+    with (axpert := Axpert(revo(load_w, today_wh))).plugged_in(port), line_to(port) as line:
+        assert await identify(line) == "voltronic-pi30"
+        assets = assets_on(line, watch=(watch := Watch()))
+        assert (await poll(assets))["battery"] == approx({"power_kw": -0.53, "dc_voltage_v": 53, "soc": 0.81})
+        axpert.replies, watch.now = revo(load_w=0, today_wh=5), 2
+        assert (await poll(assets))["battery"]["power_kw"] == approx(-0.53)
+
+
+async def test_a_revo_that_lacks_its_own_query_has_no_battery_power_and_says_why(port):
+    with Axpert(revo(qall=False)).plugged_in(port), line_to(port) as line:
+        found = await poll(assets := assets_on(line))
+    assert (found["battery"]["power_kw"], found["battery"]["soc"]) == approx((None, 0.81))
+    assert ("REVO" in assets["battery"].fault, assets["load"].fault) == (True, None)
+
+
+def test_a_revos_sum_may_be_any_byte():
+    example = b"(000 00.0 000 00.0 0000 000 00.0 000 000 000 000 00.0 0000 000000 000000 S 00 00"
+    assert (request("QALL"), len(fields_of(example + b"\x04", "QALL"))) == (QALL + b"\r", 18)
+    for text, check in ((example[:-1] + b"9", b"\r"), (example[:-5] + b"99 99", b"(")):
+        assert summed(text)[-2:-1] == check
+        assert fields_of(summed(text).partition(b"\r")[0], "QALL")[-1] == text[-2:].decode()
+    with pytest.raises(Garbled):
+        fields_of(example + b"\x05", "QALL")
+
+
+@pytest.mark.parametrize(
+    ("second", "pv_kw"),
+    [
+        (b"(0028 101.0 54.00 01500 11000000 0000 0000 0026 099.0 54.00 1404 03760", 0.856 + 1.5 + 1.404),
+        (b"(0028 101.0 54.00 01500", None),
+    ],
+)
+async def test_several_chargers_under_the_max_profile_give_their_total(port, second, pv_kw):
+    with Axpert(PLAIN | {QPIGS2: framed(second)}).plugged_in(port), line_to(port) as line:
+        found = await poll(assets := assets_on(line, await identify(line)))
+    assert found["pv"] == approx({"power_kw": pv_kw})
+    assert assets["pv"].fault is None if pv_kw else "4 fields" in assets["pv"].fault
