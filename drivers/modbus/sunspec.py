@@ -27,6 +27,10 @@ BASES = (40000, 0, 50000)
 MARKER = [0x5375, 0x6E53]
 END = 0xFFFF
 _MOST_MODELS = 200
+_MPPT_MODEL, _DC_PORTS_MODEL = 160, 714
+_PV_PORT = 0
+_MOST_PORTS = 64
+_OVER_ZERO = ((1.0, 2.0**64),)
 _TYPES: dict[str, RegisterType] = {
     "int16": "s16",
     "int32": "s32",
@@ -39,6 +43,13 @@ _TYPES: dict[str, RegisterType] = {
 Read = Callable[[int, int], Awaitable[list[int]]]
 Models = Mapping[int, list[int]]
 """The address of the id register of each instance of each model."""
+
+
+class Chain(dict[int, list[int]]):
+    """The models of a device that has been read."""
+
+    has_pv_port = False
+    """Model 714 lists one."""
 
 
 class Field(NamedTuple):
@@ -72,7 +83,7 @@ def _definition(model: int) -> Any:
 
 async def discover(read: Read) -> Models:
     address = await _find_base(read) + len(MARKER)
-    models: dict[int, list[int]] = {}
+    models = Chain()
     for _ in range(_MOST_MODELS):
         try:
             model, size = await read(address, 2) if address < END else (END, 0)
@@ -81,8 +92,22 @@ async def discover(read: Read) -> Models:
         if model in (END, 0) or address + size >= END:
             break
         models.setdefault(model, []).append(address)
+        if model == _DC_PORTS_MODEL:
+            models.has_pv_port |= await _lists_a_pv_port(read, address, size)
         address += 2 + size
     return models
+
+
+async def _lists_a_pv_port(read: Read, address: int, size: int) -> bool:
+    """Each port begins with its kind. Those beyond their count are spare room, and may read as zeros."""
+    fixed = layout(_DC_PORTS_MODEL)
+    first = sum(field.size for field in fixed.values())
+    offsets = range(first, size + 2, length(_DC_PORTS_MODEL) + 2 - first)
+    try:
+        (count,) = await read(address + fixed["NPrt"].offset, 1)
+        return [_PV_PORT] in [await read(address + offset, 1) for offset in offsets[: min(count, _MOST_PORTS)]]
+    except Refused:
+        return True  # A battery's power that is not known does less harm than sun that is taken for it.
 
 
 async def _find_base(read: Read) -> int:
@@ -101,6 +126,8 @@ def bind(profile: SunSpecProfile, models: Models, index: int = 0) -> ModbusProfi
     `index` picks among models that repeat, as the meters behind one inverter do.
     """
     bases = {model: found[index] for model, found in models.items() if index < len(found)}
+    if _MPPT_MODEL in models or (isinstance(models, Chain) and models.has_pv_port):
+        profile = _without_what_includes_pv(profile)
     try:
         points = {
             name: found for name, ways in profile.points.items() if (found := next(_registers(ways, bases), None))
@@ -119,13 +146,29 @@ def bind(profile: SunSpecProfile, models: Models, index: int = 0) -> ModbusProfi
     )
 
 
+def _without_what_includes_pv(profile: SunSpecProfile) -> SunSpecProfile:
+    def kept(ways: tuple[object, ...]) -> tuple[object, ...]:
+        return tuple(way for way in ways if not (isinstance(way, SunSpecPoint | SunSpecWrite) and way.includes_pv))
+
+    points = {name: kept(ways) for name, ways in profile.points.items()}
+    levers = {name: control.model_copy(update={"set": kept(control.set)}) for name, control in profile.levers.items()}
+    return profile.model_copy(update={"points": points, "levers": levers})
+
+
 def _registers(ways: tuple[SunSpecPoint | Register, ...], bases: Mapping[int, int]) -> Iterator[Register]:
     for way in ways:
         if isinstance(way, Register):
             yield way
             continue
         for model in filter(bases.__contains__, way.models):
-            yield Register(**way.model_dump(include=set(Meaning.model_fields)), **_place(model, way.point, bases))
+            place = _place(model, way.point, bases)
+            register = Register(**way.model_dump(include=set(Meaning.model_fields)), **place)
+            if way.zero_needs:
+                witness = Check(within=_OVER_ZERO, **_place(model, way.zero_needs, bases) | {"exponent": None})
+                is_over_zero = Check(within=_OVER_ZERO, **place | {"exponent": None})
+                zero = register.model_copy(update={"when": witness})
+                register = register.model_copy(update={"when": is_over_zero, "fallback": zero})
+            yield register
 
 
 def _place(model: int, point: str, bases: Mapping[int, int]) -> dict[str, Any]:

@@ -11,7 +11,12 @@ roles:
     points:
       power_kw: {address: 190, type: s16, scale: 0.001}
       dc_voltage_v: {address: 183, scale: 0.01}
-      soc: {address: 184, scale: 0.01}
+      # A zero is believed only from a BMS, which also gives a charge voltage or a voltage of its own.
+      soc:
+        address: 184
+        scale: 0.01
+        when: {address: 184, within: [[1, 65535]]}
+        fallback: {address: 184, scale: 0.01, when: {address: 312, plus: [317], within: [[1, 131070]]}}
       rated_kw: {address: 16, type: u32, scale: 0.0001, slow: true}
       cut_out_soc: {address: 217, scale: 0.01, slow: true}
       charge_limit_kw: {address: 210, scale: 0.001, times: dc_voltage_v, slow: true}

@@ -13,10 +13,16 @@ roles:
       # The second battery input reads 0 where there is none.
       power_kw: {address: 590, plus: [595], type: s16, scale: 0.001}
       dc_voltage_v: {address: 587, scale: 0.01}
+      # A zero is believed only from a BMS, which also gives a charge voltage or a voltage of its own.
       soc:
         address: 588
         scale: 0.01
-        at_most: [{address: 589, scale: 0.01, when: {address: 593, within: [[1000, 65535]]}}]
+        when: {address: 588, within: [[1, 65535]]}
+        fallback: {address: 588, scale: 0.01, when: {address: 210, plus: [215], within: [[1, 131070]]}}
+        at_most:
+          # The second input may be live and have no BMS of its own, so there a zero counts as full, and never binds.
+          - {address: 589, scale: 0.01, when: {address: 593, within: [[1000, 65535]]}, add: [{address: 589, states: {0: 1}}]}
+          - {address: 589, scale: 0.01, when: {address: 241, plus: [246], within: [[1, 131070]], slow: true}}
       rated_kw: {address: 20, type: u32, scale: 0.0001, slow: true}
       capacity_kwh: {address: 102, scale: 0.001, times: dc_voltage_v, slow: true}
       cut_out_soc: {address: 115, scale: 0.01, slow: true}

@@ -7,7 +7,7 @@ max_gap: 8
 frozen_after_s: 420
 # The coils that can be written are the panel's keys, and none is known to start it in auto.
 points:
-  power_kw: {address: 26, type: s16, scale: 0.1}
+  power_kw: {address: 26, type: s16}
   frequency_hz: {address: 13, type: s16, scale: 0.1}
   voltage_v: {address: 7, type: s16}
   speed_rpm: {address: 23, type: s16}

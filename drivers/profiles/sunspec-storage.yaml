@@ -2,10 +2,11 @@ title: SunSpec battery inverter
 transport: sunspec
 points:
   soc:
-    - {models: [713, 802], point: SoC, scale: 0.01}
+    - {models: [713], point: SoC, scale: 0.01, zero_needs: WHRtg}   # With no storage it is fixed at 0.
+    - {models: [802], point: SoC, scale: 0.01}
     - {models: [124], point: ChaState, scale: 0.01}
-  # In the 100 models a hybrid's power includes its PV, so there the battery's is left to the power balance.
-  power_kw: {models: [701], point: W, scale: 0.001}
+  # A hybrid's AC power includes its PV, so there the battery's is left to the power balance.
+  power_kw: {models: [701], point: W, scale: 0.001, includes_pv: true}
   voltage_v: {models: [701], point: LNV}
   frequency_hz: {models: [701], point: Hz}
   rated_kw: {models: [124], point: WChaMax, scale: 0.001}
@@ -13,8 +14,8 @@ levers:
   # The timer is always set, because a device keeps whatever was last written to it.
   setpoint_kw:
     set:
-      - {model: 704, points: {WSetEnaRvrt: 0, WSetRvrtTms: 60}}
-      - {model: 704, points: {WSetEna: 1, WSetMod: 1, WSet: {scale: 0.001}}}
+      - {model: 704, includes_pv: true, points: {WSetEnaRvrt: 0, WSetRvrtTms: 60}}
+      - {model: 704, includes_pv: true, points: {WSetEna: 1, WSetMod: 1, WSet: {scale: 0.001}}}
       # Model 124 has only limits. A discharge limit of x and a charge limit of -x leave the battery one choice.
       - model: 124
         points:

@@ -14,6 +14,8 @@ _FROM_GRID, _FROM_ENGINE = 1, 2
 _SLOTS = 6
 _TO_SHUTDOWN_SOC = 7
 _EVERY_DAY = 0xFF
+_BMS_CHARGE_VOLTS = 1.08
+"""Over the nominal voltage: 3.5 V a cell against 3.25."""
 _STRING_SHARES = (0.4, 0.35, 0.25)
 
 
@@ -86,11 +88,13 @@ class Deye(Inverter):
             found: dict[int, float] = {0: at.kind, 16: rated, 17: rated >> 16, 59: 2, 79: hertz * grid_up}
             found |= {154: out_v * lit, 166: engine_w, 169: grid_w / at.grid_watts, 178: load_w, 181: out_v * turning}
             found |= {183: volts, 184: 100 * self.soc, 190: battery_w, 194: grid_up, 196: hertz * turning}
+            found[312] = _BMS_CHARGE_VOLTS * at.battery_volts * 100 / at.dc_watts
             return found | each(186, strings)
         found = {0: at.kind, 20: rated, 21: rated >> 16, 500: 2, 552: lit | grid_up << 2 | self.on_engine << 3}
         found |= {102: 1000 * sum(battery.spec.capacity_kwh for battery in self.batteries) / at.battery_volts}
         found |= {522: 10 * plant.ledger.totals.import_kwh, 587: volts, 588: 100 * self.soc, 590: battery_w}
         found |= {609: hertz * grid_up} | each(598, [out_v * grid_up] * 3) | each(644, [out_v * lit] * 3)
+        found[210] = _BMS_CHARGE_VOLTS * at.battery_volts * 100 / at.dc_watts
         for first, watts in ((622, grid_w), (650, load_w), (664, engine_w)):
             found |= each(first, [watts / 3] * 3 + [watts])
         return found | each(661, [out_v * turning] * 3) | each(672, strings)

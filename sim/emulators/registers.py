@@ -66,7 +66,9 @@ class RegisterMap:
         if text := profile.identify_text:
             name = text.begins[0].encode().ljust(2 * text.registers, b"\0")
             words.update({text.address + n: int.from_bytes(name[2 * n : 2 * n + 2]) for n in range(text.registers)})
-        conditions = [register.when for register in profile.points.values() if register.when]
+        # A point that is checked against itself is zero in its fallback, whose own condition must then hold.
+        ways = [r.fallback if r.when and r.when.address == r.address else r for r in profile.points.values()]
+        conditions = [way.when for way in ways if way and way.when]
         for check in (
             *profile.identify,
             *conditions,

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager, closing
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -56,6 +57,10 @@ async def test_every_point_of_every_role(name):
         ("conext-battery", None, longs({76: -1, 72: -10_000}), {"soc": None, "power_kw": 0.54}),
         ("conext-xw", "grid", longs({108: 2000, 132: 0}), {"power_kw": 2}),
         ("growatt-spf", "battery", longs({77: 9000}), {"power_kw": 0.9}),
+        ("growatt-spf", "grid", longs({36: -5000}), {"power_kw": -0.5}),
+        ("growatt-spf", "battery", {18: 0, 41: 0x4000}, {"soc": None, "power_kw": -2.3}),
+        ("growatt-spf", "battery", {18: 0, 41: 0x0004}, {"soc": 0}),
+        ("growatt-spf", "battery", {41: 0x4000}, {"soc": 0.64}),
         # An inverter that is starting says 0 to everything, which is not an empty battery.
         ("studer-next3", "battery", block(8400, 0, 0) | block(8426, 0, 0), {"soc": None}),
     ],
@@ -90,8 +95,8 @@ async def test_a_studer_is_asked_for_one_value_at_a_time():
 @pytest.mark.parametrize(
     ("reply", "fault", "power_kw"),
     [
-        (b"\x81\x01", None, 18.4),
-        (b"\x81\x02", None, 18.4),
+        (b"\x81\x01", None, 18),
+        (b"\x81\x02", None, 18),
         (b"\x01\x00", "got 0", None),
         (b"\x01\x02\xff\xff", "16", None),
     ],
@@ -153,3 +158,23 @@ async def test_a_growatt_is_known_before_any_register_that_would_restart_it_is_r
     async with bus_to(registers, timeout_s=0.5) as bus:
         assert (await identify(bus, 1))[0] == "growatt-spf"
     assert set(asked) == {0}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *({0: state} for state in range(29)),
+        {0: 5, 20: 0, 21: 0, 22: 0, 23: 0},
+        {0: 11, 17: 0, 18: 0},
+        {0: 0, 1: 1800, 17: 0, 18: 0, 20: 0, 21: 0, 22: 0, 23: 0},
+        {0: 3, 17: 1210, 20: 0, 21: 0, 22: 12, 23: 0},
+        {0: 0, 20: 1400, 21: 3100},
+    ],
+    ids=str,
+)
+async def test_a_growatt_is_known_in_every_state(changes, monkeypatch):
+    monkeypatch.setattr("drivers.modbus.identify.asyncio", SimpleNamespace(sleep=lambda _: asyncio.sleep(0)))
+    registers = MAKERS["growatt-spf"].served(changes)
+    async with bus_to(registers) as bus:
+        assert (await identify(bus, 1))[0] == "growatt-spf"
+    assert registers.reads == [(4, 0, 24)]

@@ -22,6 +22,10 @@ DER = sunspec(
     (702, 50, {2: 200, 45: 2}),
 )
 HYBRID = sunspec(MODEL_103, (124, 24, {2: 5000, 8: 4250, 22: MINUS_2, 25: MINUS_2}))
+STORAGE = ((701, 153, {10: 3000, 16: 230}), (704, 65, {}), (713, 7, {2: 9000, 4: 50}))
+MPPT, BASIC_CONTROLS = (160, 28, {8: 1}), (124, 24, {2: 5000, 25: MINUS_2})
+# Model 714's ports are 25 registers each, from offset 20. Kind 0 is PV, and 1 is storage.
+PV_PORT, NO_PV_PORT = (714, 68, {4: 2, 20: 1, 45: 0}), (714, 68, {4: 1, 20: 1})
 METER = sunspec((203, 105, {8: 2300, 15: MINUS_1, 16: 50, 18: 0xFF38, 22: 1, 47: 5000}))
 DEYE_3P = {
     587: 5000,
@@ -93,6 +97,12 @@ READINGS = [
     ("sunspec-solaredge-meter", None, METER, {"power_kw": 2}),
     ("sunspec-storage", None, DER, {"power_kw": -12.5, "voltage_v": 230.1, "soc": 0.655}),
     ("sunspec-storage", None, HYBRID, {"soc": 0.425, "rated_kw": 5}),
+    ("sunspec-storage", None, sunspec(*STORAGE, MPPT), {"power_kw": None, "voltage_v": 230, "soc": 0.5}),
+    ("sunspec-storage", None, sunspec(*STORAGE, PV_PORT), {"power_kw": None, "soc": 0.5}),
+    ("sunspec-storage", None, sunspec(*STORAGE, NO_PV_PORT), {"power_kw": 3}),
+    ("sunspec-storage", None, sunspec(STORAGE[0], (713, 7, {})), {"soc": None, "power_kw": 3}),
+    ("sunspec-storage", None, sunspec(STORAGE[0], (713, 7, {2: 9000})), {"soc": 0}),
+    ("sunspec-storage", None, sunspec(STORAGE[0], (713, 7, {2: MINUS_1, 4: 50})), {"soc": 0.5}),
     (
         "sunspec-bms",
         None,
@@ -170,6 +180,13 @@ READINGS = [
     ("deye-3p", "pv", DEYE_3P | {667: 4000, 133: 2}, {"power_kw": 5.8}),
     ("deye-3p", "load", DEYE_3P | {667: 4000, 133: 1}, {"power_kw": 4.9}),
     ("deye-3p", "battery", DEYE_3P | {589: 60, 593: 5000, 595: 200}, {"power_kw": -1, "soc": 0.6}),
+    ("deye-3p", "battery", DEYE_3P | {588: 0}, {"soc": None, "power_kw": -1.2}),
+    ("deye-3p", "battery", DEYE_3P | {588: 0, 210: 5600}, {"soc": 0}),
+    ("deye-3p-hv", "battery", DEYE_3P | {593: 5000}, {"soc": 0.77}),
+    ("deye-3p-hv", "battery", DEYE_3P | {593: 5000, 246: 5000}, {"soc": 0}),
+    ("deye-1p", "battery", DEYE_1P | {184: 0}, {"soc": None, "power_kw": 1.2}),
+    ("deye-1p", "battery", DEYE_1P | {184: 0, 317: 4400}, {"soc": 0}),
+    ("pylontech-hv", None, {0x1103: 4000, 0x1107: 5}, {"charge_limit_kw": 0, "discharge_limit_kw": 0}),
     ("deye-3p-hv", "pv", DEYE_3P | {730: 100}, {"power_kw": 19}),
     ("deye-1p-16k", "grid", DEYE_1P, {"power_kw": -0.39}),
     ("deye-1p", "generator", DEYE_1P | {166: 3000, 196: 5010}, {"power_kw": 3, "frequency_hz": 50.1}),
@@ -211,6 +228,15 @@ WRITES = [
         Lever.SETPOINT,
         -1,
         [(40134, [0x10000 - 2000, 2000, 0, 60]), (40139, [1]), (40127, [3])],
+    ),
+    ("sunspec-storage", None, sunspec(*STORAGE, MPPT), Lever.SETPOINT, -1, []),
+    (
+        "sunspec-storage",
+        None,
+        sunspec(BASIC_CONTROLS, *STORAGE, PV_PORT),
+        Lever.SETPOINT,
+        -1,
+        [(40082, [0x10000 - 2000, 2000, 0, 60]), (40087, [1]), (40075, [3])],
     ),
     ("sunspec-storage", None, HYBRID, Lever.SETPOINT, None, [(40127, [0]), (40134, [10000, 10000])]),
     (
