@@ -96,7 +96,7 @@ async def test_the_battery_is_read_between_any_two_silences(silent, were_answeri
         await gateway.poll(*silent * were_answering)
         gateway.silent, gateway.asked = set(silent), []
         await gateway.poll(*silent)
-    assert [unit for unit in gateway.asked if unit in silent] == silent * (1 + were_answering)
+    assert sorted(unit for unit in gateway.asked if unit in silent) == sorted(silent * (1 + were_answering))
     assert not any(a in silent and b in silent for a, b in zip(gateway.asked, gateway.asked[1:], strict=False))
 
 
@@ -105,7 +105,18 @@ async def test_a_meter_that_answers_does_not_wait_behind_those_that_are_yet_to_b
         gateway.silent = {11, 12, 13}
         await asyncio.sleep(0)
         await gateway.poll(11, 12, 13)
-    assert gateway.order[:6] == [10, 11, 10, 12, 10, 13]
+    assert gateway.order[:6] == [10, 11, 10, 13, 10, 12]
+
+
+async def test_a_meter_that_answers_sits_out_no_more_than_two_of_the_plants_silences():
+    async with line(10) as gateway:
+        await gateway.poll(ROOF, BARN, 11)
+        gateway.silent, gateway.asked = {ROOF, BARN}, []
+        await gateway.poll(ROOF, BARN)
+    silences_in_a_row = [
+        len(list(run)) for is_meter, run in groupby(gateway.asked, METERS.__contains__) if not is_meter
+    ]
+    assert (sum(silences_in_a_row), max(silences_in_a_row) <= 2) == (4, True)
 
 
 async def test_meters_are_read_on_a_line_that_the_plant_would_fill(monkeypatch):
