@@ -33,7 +33,6 @@ _USUAL_CUT_OUT_MARGIN = 0.05
 """An inverter with a transfer switch has a cut-out of its own, which is taken to lie at least this far down."""
 
 
-
 class Taper(NamedTuple):
     """How a battery's power falls as it empties."""
 

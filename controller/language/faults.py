@@ -48,7 +48,6 @@ OF_LEVERS = (
     sayable("it is not in the mode that this needs"),
     sayable("ESS is under external control"),
     sayable("Dynamic ESS is in control"),
-    sayable("with two AC inputs, only the GX's own menu or MQTT can lower the generator's current limit"),
     sayable("it acknowledges a start, and does not take it"),
     sayable("it does not offer a remote start over Modbus, so wire a relay to it"),
     sayable("a 4520 MKII does not obey a remote start over Modbus, so wire a relay to it"),

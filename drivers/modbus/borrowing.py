@@ -3,7 +3,7 @@
 Two things are protected: the installer's values, which are never exceeded or lost, and the flash that holds them.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from math import inf
 from typing import NamedTuple
@@ -105,10 +105,13 @@ class StoredSettings:
                 await self._write(block, found, installers, wanted, recorded_first=block in borrowing)
             return bool(changing)
 
-    async def changes(self) -> list[Change]:
-        """Looks at what is borrowed: at each poll until a write has shown, and then now and again."""
+    async def changes(self, hidden: set[int], hidden_now: Callable[[], Awaitable[set[int]]]) -> list[Change]:
+        """Looks at what is borrowed: at each poll until a write has shown, and then now and again.
+
+        A register that was `hidden` behind another setting just before it was read, or just after, tells nothing.
+        """
         now, loans = self._context.monotonic(), self._account.loans
-        blocks = [block for block in self._blocks if self.borrowed(block)]
+        blocks = [block for block in self._blocks if self.borrowed(block) and block.start not in hidden]
         unsettled = any(not loans[str(at)].settled for block in blocks for at in block if str(at) in loans)
         if not blocks or not (unsettled or now - self._checked_at >= _CHECK_EVERY_S):
             return []
@@ -117,7 +120,8 @@ class StoredSettings:
             for block in blocks:
                 with suppress(Refused):
                     found |= await self._read([block])
-            changes = [self._judge(at, loans[str(at)], word, now) for at, word in found.items() if str(at) in loans]
+            telling = [at for at in sorted(found.keys() - await hidden_now()) if str(at) in loans]
+            changes = [self._judge(at, loans[str(at)], found[at], now) for at in telling]
         await self._context.commit()
         return list(filter(None, changes))
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from drivers.device import Context, DeviceError
 from drivers.modbus import sunspec
-from drivers.modbus.bus import Absent, Bus, Silent, Unreachable
+from drivers.modbus.bus import Absent, Bus, Refused, Silent, Unreachable
 from drivers.modbus.device import ModbusDevice
 from drivers.modbus.reader import all_hold
 from drivers.modbus.unit import Unit
@@ -99,12 +99,15 @@ def _identifiable(unit: int) -> dict[str, ModbusProfile]:
 
 
 async def _fits_twice_asked(bus: Bus, unit: int, profile: ModbusProfile) -> bool:
-    """One lost frame must not lead on to the reads that would upset it."""
+    """One lost or damaged frame must not lead on to the reads that would upset it."""
     try:
         return await _fits(bus, unit, profile)
-    except Unreachable:
+    except (Unreachable, Refused):
         raise
-    except Silent:
+    except DeviceError as error:
+        # It may ignore a request that comes too soon after another.
+        was_ignored = isinstance(error, Silent) and not isinstance(error, Absent)
+        await asyncio.sleep(profile.pause_s * was_ignored)
         return await _fits(bus, unit, profile)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from enum import Enum, auto
 from math import inf
 
 from drivers.device import Declined, Device, DeviceError, steps_for
@@ -19,6 +20,15 @@ _READ_BACK_EVERY_S = 10.0
 _CHARGE_RATES = frozenset({Lever.GRID_CHARGE, Lever.ENGINE_CHARGE})
 
 Steps = Iterable[RegisterWrite]
+
+
+class _View(Enum):
+    """Of a setting that shares its registers with another, as a Quattro's two input limits do."""
+
+    LIVE = auto()
+    LINGERING = auto()
+    """It can still be reached, but the other may take its place at any moment."""
+    HIDDEN = auto()
 
 
 def in_flash(control: Control[RegisterWrite]) -> bool:
@@ -43,6 +53,7 @@ class Levers:
         self._prepared: set[Lever] = set()
         self._advice: dict[Lever, str | None] = {}
         self._expected: dict[Lever, list[tuple[int, list[int]]]] = {}
+        self._views: dict[Lever, _View] = {}
         self._read_back_at = -inf
 
     def borrowed(self, lever: Lever, set_up_too: bool) -> bool:
@@ -54,6 +65,10 @@ class Levers:
         """Returns whether anything was sent."""
         control, state = self._profile.levers[lever], self._device.levers[lever]
         self._expected.pop(lever, None)
+        view = await self._look(lever, control)
+        if view is _View.HIDDEN:
+            return False
+        value = None if view is _View.LINGERING else value
         restrains = value is not None and (value > 0 or lever is not Lever.RUN)
         if restrains:
             await self._prepare(lever, control)
@@ -75,7 +90,7 @@ class Levers:
 
     async def read_back(self) -> None:
         now, states = self._device.context.monotonic(), self._device.levers
-        for change in await self._stored.changes():
+        for change in await self._stored.changes(await self._hidden(), self._hidden):
             for lever, state in states.items():
                 control = self._profile.levers.get(lever)
                 concerned = state.acknowledged is not None or not change.by_others
@@ -90,6 +105,32 @@ class Levers:
                 # A write that came in between makes the comparison void.
                 if self._expected.get(lever) is expected:
                     self._judge(lever, expected, found)
+
+    async def _hidden(self) -> set[int]:
+        """The registers that do not now show the setting that is wanted of them, or borrowed from them."""
+        hidden: set[int] = set()
+        for lever, state in self._device.levers.items():
+            control = self._profile.levers.get(lever)
+            if state.requested is None and not self._device.owes(lever):
+                self._views.pop(lever, None)
+            elif control and control.only_while:
+                before, now = self._views.get(lever), await self._look(lever, control)
+                if now is not before:
+                    state.forget()
+                if now is _View.HIDDEN:
+                    hidden.update(*_spans(control))
+        return hidden
+
+    async def _look(self, lever: Lever, control: Control[RegisterWrite]) -> _View:
+        view = _View.LIVE
+        with suppress(Refused):  # Firmware that lacks these registers gives no reading to act on either.
+            if control.only_while and not await holds(control.only_while, self._read, self._profile):
+                was_in_view = self._views.get(lever, _View.HIDDEN) is not _View.HIDDEN
+                check = control.lingers_while
+                lingers = was_in_view and check is not None and await holds(check, self._read, self._profile)
+                view = _View.LINGERING if lingers else _View.HIDDEN
+        self._views[lever] = view
+        return view
 
     def _judge(self, lever: Lever, expected: list[tuple[int, list[int]]], found: list[list[int]]) -> None:
         del self._expected[lever]

@@ -259,6 +259,10 @@ class Control(Data, Generic[W]):
     once: tuple[W, ...] = ()
     """Sent before the first value, and again after the device has been away."""
     requires: tuple[Check, ...] = ()
+    only_while: Check | None = None
+    """Its stored registers mean this setting only while the check holds, and some other setting at other times."""
+    lingers_while: Check | None = None
+    """They keep the meaning that they last had for as long as this holds. That is when they are put back."""
     reply_topic: str | None = None
     """A command that draws no message here is sent again."""
     reply_has: tuple[str, ...] = ()

@@ -39,9 +39,9 @@ roles:
         type: s16
         scale: 0.0001
         times: phase_voltages_v
-        when:
+        when: &is_the_engines_input
           {address: 29, within: [[0, 0]], when: {address: 2711, within: [[2, 2]], slow: true}, or_else:
-          {address: 29, within: [[1, 1]], when: {address: 2712, within: [[2, 2]], slow: true}, or_else: &one_input
+          {address: 29, within: [[1, 1]], when: {address: 2712, within: [[2, 2]], slow: true}, or_else:
           {address: 2712, within: [[0, 0]], slow: true, or_else: {address: 2711, within: [[0, 0]], slow: true}}}}
       phase_voltages_v: {address: 15, plus: [16, 17], scale: 0.1}
     levers:
@@ -61,11 +61,9 @@ roles:
         set: [{address: 2705, words: [{type: s16, scale: 0.001, per: dc_voltage_v}]}]
         writes_per_day: 24
         deadband: 0.05
-      # With two inputs, the grid may come back at any moment and take this register with it, loan and all.
       input_limit_kw:
-        requires:
-          - <<: *one_input
-            otherwise: "with two AC inputs, only the GX's own menu or MQTT can lower the generator's current limit"
+        only_while: *is_the_engines_input
+        lingers_while: {address: 29, within: [[240, 240]]}    # No input is in use.
         set: [{address: 22, words: [{type: s16, scale: 0.0001, per: phase_voltages_v}]}]
         writes_per_day: 24
         deadband: 0.05

@@ -61,12 +61,40 @@ async def test_the_load_is_not_nothing_while_the_inverters_driver_is_away():
     assert good(device)["power_kw"] is None
 
 
-@pytest.mark.parametrize("active_input", [0, 1, 240])
-async def test_neither_input_limit_of_a_quattro_is_written_through_the_register_that_they_share(active_input):
-    registers = Registers(QUATTRO | {29: active_input})
-    async with gx(registers) as device:
-        await work(device, Lever.INPUT_LIMIT, 4)
-    assert (registers.writes, "two AC inputs" in device.levers[Lever.INPUT_LIMIT].problem) == ([], True)
+class Quattro(Registers):
+    """The grid is on its first input with 32 A, and the engine on its second with 50 A."""
+
+    def __init__(self):
+        super().__init__(QUATTRO)
+        self.limits, self.last = [320, 500], 0
+
+    def answer(self, pdu, unit=1):
+        self.last = self.last if self.words[29] == 240 else self.words[29]
+        self.words[22] = self.limits[self.last]
+        reply = super().answer(pdu, unit)
+        self.limits[self.last] = self.words[22]
+        return reply
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        # The input in use, the limit that is asked for, and the engine's that is then stored. 4.6 kW is 20 A.
+        [(0, 4.6, 500), (240, 4.6, 500), (1, 4.6, 200), (240, 4.6, 500), (1, 4.6, 200), (1, None, 500)],
+        [(1, 4.6, 200), (0, None, 200), (240, None, 200), (1, None, 500)],
+        [(1, 4.6, 200), (0, 4.6, 200), (1, 4.6, 200), (240, None, 500)],
+    ],
+    ids=["the engine rests", "the grid takes over", "the grid comes and goes"],
+)
+async def test_a_quattros_input_limit_is_worked_only_while_it_is_the_engines(rows):
+    quattro, watch = Quattro(), Watch()
+    async with gx(quattro, watch) as device:
+        for quattro.words[29], limit_kw, stored in rows:
+            for _ in range(2):
+                watch.now += 20
+                await work(device, Lever.INPUT_LIMIT, limit_kw)
+            assert (quattro.limits, device.account.owes) == ([320, stored], stored != 500)
+            assert device.levers[Lever.INPUT_LIMIT].problem is None
 
 
 async def test_a_service_is_asked_within_seconds_of_its_return_however_long_it_was_away():

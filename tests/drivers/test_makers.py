@@ -178,3 +178,12 @@ async def test_a_growatt_is_known_in_every_state(changes, monkeypatch):
     async with bus_to(registers) as bus:
         assert (await identify(bus, 1))[0] == "growatt-spf"
     assert registers.reads == [(4, 0, 24)]
+
+
+@pytest.mark.parametrize("first_reply", [b"\x84\x06", b"\x04\x02\x00\x00"], ids=["busy", "short"])
+async def test_a_growatt_is_asked_again_after_a_reply_that_is_no_answer(first_reply):
+    registers = MAKERS["growatt-spf"].served()
+    registers.garble = lambda pdu: pdu if len(registers.reads) > 1 else first_reply
+    async with bus_to(registers) as bus:
+        assert (await identify(bus, 1))[0] == "growatt-spf"
+    assert registers.reads == [(4, 0, 24)] * 2
