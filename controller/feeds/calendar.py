@@ -7,24 +7,37 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from importlib import import_module
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.errors import InputError, Wrong
+from controller.feeds.recurrence import OutOfTime, fault_of, processor_time
 from controller.files.text import read_text
 from controller.site.feeds import Schedule
 from controller.site.fields import parse_moment, timestamp
 from controller.site.model import Site
 from controller.units import DAY_S
 
-Outages = list[tuple[float, float]]
+Spans = list[tuple[float, float]]
+_Event = tuple[str, float, float]
+"""Its title, start and end."""
 
 MOST_BYTES = 2 * 2**20
 MOST_OUTAGES = 20_000
 AHEAD_S = 45 * DAY_S
 """Past a billing month, and long enough to ride out a spell with no internet."""
-_TOO_OFTEN = ("SECONDLY", "MINUTELY")
+_LEAST_TIME_S, _CHARACTERS_A_SECOND = 3.0, 100_000
+"""The processor time that a calendar gets. Sound ones are read at about 400,000 characters a second on a laptop."""
+_EXPIRED, _ENDS = "schedule expired", "end of schedule"
+"""The titles by which eskom-calendar says that an area's schedule is withdrawn, and that nothing later is known."""
 _EXPORT_AGAIN = "Export the calendar again, as an .ics file."
+
+
+class Outages(NamedTuple):
+    spans: Spans
+    valid_until: float = inf
+    """Where the calendar itself says so. After this, that it lists no outage does not mean that there is none."""
 
 
 @dataclass(frozen=True)
@@ -41,35 +54,63 @@ class CalendarJob:
     def run(self) -> Outages | str:
         """The outages, or what is wrong."""
         try:
-            return outages_in(self.text, "it", self.schedule, ZoneInfo(self.timezone), self.start, self.end)
+            return _outages(self.text, "it", self.schedule, ZoneInfo(self.timezone), self.start, self.end)
         except InputError as error:
             return error.cause
 
 
-def read_schedule(site: Site, schedule: Schedule, start: float, end: float) -> Outages:
+def read_schedule(site: Site, schedule: Schedule, start: float, end: float) -> Spans:
     """From its file."""
+    return _in_file(site, schedule, start, end).spans
+
+
+def schedule_warnings(site: Site, now: float) -> Iterator[str]:
+    """Each calendar that is a file is read, so that a bad one is found before the daemon runs."""
+    for schedule in site.grid.load_shedding if site.grid else ():
+        if schedule.path is None:
+            continue
+        outages, name = _in_file(site, schedule, now, now + AHEAD_S), schedule.path.name
+        if outages.valid_until <= now:
+            expired = f"{name} says that it expired on {site.local(outages.valid_until):%Y-%m-%d}"
+            yield f"{expired}, so outages will come unannounced. Get the present schedule."
+        elif outages.valid_until < now + AHEAD_S:
+            yield f"{name} says that it expires on {site.local(outages.valid_until):%Y-%m-%d}. Renew it by then."
+        elif not outages.spans:
+            yield f"{name} announces no outage in the next {AHEAD_S / DAY_S:.0f} days. Check that it has not run out."
+
+
+def outages_in(text: str, place: str, schedule: Schedule, zone: ZoneInfo, start: float, end: float) -> Spans:
+    """Those that reach into a stretch of time. A time with no zone is the site's."""
+    return _outages(text, place, schedule, zone, start, end).spans
+
+
+def _in_file(site: Site, schedule: Schedule, start: float, end: float) -> Outages:
     assert schedule.path is not None
     text = read_text(schedule.path, MOST_BYTES, names_matter=False)
-    return outages_in(text, str(schedule.path), schedule, site.zone, start, end)
+    return _outages(text, str(schedule.path), schedule, site.zone, start, end)
 
 
-def outages_in(text: str, place: str, schedule: Schedule, zone: ZoneInfo, start: float, end: float) -> Outages:
-    """Those that reach into a stretch of time. A time with no zone is the site's."""
+def _outages(text: str, place: str, schedule: Schedule, zone: ZoneInfo, start: float, end: float) -> Outages:
     text = text.strip()
-    events: Iterable[tuple[str, date, date]]
-    if text[:1] in ("{", "["):
-        events = _listed(text, place)
-    else:
-        events = _in_calendar(text, place, datetime.fromtimestamp(start, zone), datetime.fromtimestamp(end, zone))
+    is_json = text[:1] in ("{", "[")
+    events = _listed(text, place, zone) if is_json else _in_calendar(text, place, zone, start, end)
     found = set()
+    notices: dict[str, list[float]] = {_EXPIRED: [], _ENDS: []}
     for title, begins, ends in events:
-        span = timestamp(_as_moment(begins), zone), timestamp(_as_moment(ends), zone)
-        if max(span[0], start) < min(span[1], end) and _counts(title, schedule):
+        if notice := _notice_in(title):
+            notices[notice].append(max(begins, 0.0))  # A date far before 1970 cannot be shown in every zone.
+        elif max(begins, start) < min(ends, end) and _counts(title, schedule):
             # One that is to last for ever must still fit a site's periods.
-            found.add((max(span[0], start - AHEAD_S), min(span[1], end + AHEAD_S)))
+            found.add((max(begins, start - AHEAD_S), min(ends, end + AHEAD_S)))
         if len(found) > MOST_OUTAGES:
             raise InputError(place, f"it holds over {MOST_OUTAGES:,} outages", "Keep to one area's schedule.")
-    return sorted(found)
+    # A schedule that lists outages after its stated end has been carried on.
+    known_until = max(notices[_ENDS] + [ends for _, ends in found]) if notices[_ENDS] else inf
+    return Outages(sorted(found), min([known_until, *notices[_EXPIRED]]))
+
+
+def _notice_in(title: str) -> str | None:
+    return next((notice for notice in (_EXPIRED, _ENDS) if notice in title.casefold()), None)
 
 
 def _counts(title: str, schedule: Schedule) -> bool:
@@ -79,11 +120,11 @@ def _counts(title: str, schedule: Schedule) -> bool:
     return (not schedule.only or holds_any(schedule.only)) and not holds_any(schedule.ignore)
 
 
-def _as_moment(day_or_moment: date) -> datetime:
-    return day_or_moment if isinstance(day_or_moment, datetime) else datetime.combine(day_or_moment, time())
+def _seconds(when: date, zone: ZoneInfo) -> float:
+    return timestamp(when if isinstance(when, datetime) else datetime.combine(when, time()), zone)
 
 
-def _listed(text: str, place: str) -> Iterator[tuple[str, date, date]]:
+def _listed(text: str, place: str, zone: ZoneInfo) -> Iterator[_Event]:
     """`{"outages": [{"from": ..., "to": ...}]}`. EskomSePush calls these `events`, `start` and `end`."""
     remedy = 'Write it as {"outages": [{"from": "2027-03-01T18:00+02:00", "to": "2027-03-01T20:30+02:00"}]}.'
     try:
@@ -93,7 +134,7 @@ def _listed(text: str, place: str) -> Iterator[tuple[str, date, date]]:
             entries = message["outages" if "outages" in message else "events"]
         for entry in entries:
             keys = ("from", "to") if "from" in entry else ("start", "end")
-            begins, ends = (parse_moment(entry[key]) for key in keys)
+            begins, ends = (_seconds(parse_moment(entry[key]), zone) for key in keys)
             if ends <= begins:
                 raise Wrong("an outage ends before it begins", remedy)
             yield str(entry.get("title", entry.get("note", ""))), begins, ends
@@ -103,28 +144,43 @@ def _listed(text: str, place: str) -> Iterator[tuple[str, date, date]]:
         raise InputError(place, "it is no list of outages", remedy) from None
 
 
-def _in_calendar(text: str, place: str, start: datetime, end: datetime) -> list[tuple[str, date, date]]:
+def _in_calendar(text: str, place: str, zone: ZoneInfo, start: float, end: float) -> list[_Event]:
+    """The events between two times, and the calendar's notices about itself whatever their dates."""
     if not text.upper().startswith("BEGIN:VCALENDAR") or not text.upper().endswith("END:VCALENDAR"):
         raise InputError(place, "it does not run from BEGIN:VCALENDAR to END:VCALENDAR", _EXPORT_AGAIN)
-    text = re.sub(r"[ \t]+(?=\r?\n[^ \t])", "", text)  # Spaces at a line's end count only where it is folded.
+    # Spaces at a line's end count only where it is folded.
+    text = re.sub(r"(?<![ \t])[ \t]++(?=\r?\n[^ \t])", "", text)
     icalendar, recurring = import_module("icalendar"), import_module("recurring_ical_events")
+    icalendar.use_zoneinfo()  # This empties its cache, in which an earlier calendar's zone would stand for this one's.
+    between = datetime.fromtimestamp(start, zone), datetime.fromtimestamp(end, zone)
+    limit_s = _LEAST_TIME_S + len(text) / _CHARACTERS_A_SECOND
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), processor_time(limit_s):
             warnings.simplefilter("ignore")  # Of each zone whose name it has to guess at.
             # As bytes, since it would take a text of one line for a path.
             calendars = icalendar.Calendar.from_ical(text.encode(), multiple=True)
-            for event in (event for calendar in calendars for event in calendar.walk("VEVENT")):
-                _check(event, place)
-            events = [event for calendar in calendars for event in recurring.of(calendar).between(start, end)]
-        held = [event for event in events if str(event.get("STATUS", "")).upper() != "CANCELLED"]
-        return [(str(event.get("SUMMARY", "")), event.start, event.end) for event in held]
-    except InputError:
-        raise
+            _check_zones(calendars, place)
+            written = [event for calendar in calendars for event in calendar.walk("VEVENT")]
+            for event in written:
+                _check_event(event, place)
+            events = [event for event in written if _notice_in(str(event.get("SUMMARY", "")))]
+            events += [event for calendar in calendars for event in recurring.of(calendar).between(*between)]
+            held = [event for event in events if str(event.get("STATUS", "")).upper() != "CANCELLED"]
+            return [(str(e.get("SUMMARY", "")), _seconds(e.start, zone), _seconds(e.end, zone)) for e in held]
+    except (OutOfTime, MemoryError):
+        cause = f"it repeats too much to be unfolded within the limit of {limit_s:.0f} s"
+        raise InputError(place, cause, "Keep to one area, and start each repeating event at a recent date.") from None
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError) as error:
         raise InputError(place, f"it cannot be read as a calendar ({error!s:.100})", _EXPORT_AGAIN) from None
 
 
-def _check(event: Any, place: str) -> None:
+def _check_zones(calendars: list[Any], place: str) -> None:
+    for zone in (zone for calendar in calendars for zone in calendar.walk("VTIMEZONE")):
+        for season in zone.subcomponents:
+            _check_rules(season, f"the time zone {str(zone.get('TZID', ''))[:40]!r}", place)
+
+
+def _check_event(event: Any, place: str) -> None:
     """The library passes over what it cannot read, which here would hide an outage."""
     which = f"the event {str(event.get('SUMMARY', event.get('UID', '')))[:40]!r}"
     timing = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", None)
@@ -133,8 +189,12 @@ def _check(event: Any, place: str) -> None:
     begins = event["DTSTART"]
     if (name := begins.params.get("TZID")) and isinstance(begins.dt, datetime) and begins.dt.tzinfo is None:
         raise InputError(place, f"{which} is in the unknown time zone {str(name)[:40]!r}", _EXPORT_AGAIN)
-    rules = event.get("RRULE", [])
-    for rule in rules if isinstance(rules, list) else [rules]:
-        times_an_hour = len(rule.get("BYSECOND", [0])) * len(rule.get("BYMINUTE", [0]))
-        if rule.get("FREQ", [""])[0] in _TOO_OFTEN or times_an_hour > 4:
-            raise InputError(place, f"{which} repeats too often to be an outage", "Remove its RRULE.")
+    _check_rules(event, which, place)
+
+
+def _check_rules(component: Any, which: str, place: str) -> None:
+    for key in ("RRULE", "EXRULE"):
+        rules = component.get(key, [])
+        for rule in rules if isinstance(rules, list) else [rules]:
+            if fault := fault_of(rule, component["DTSTART"].dt):
+                raise InputError(place, f"the {key} of {which} {fault}", f"Correct or remove that {key}.")

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from hashlib import sha256
+from math import inf
 from pathlib import Path
 from urllib.parse import urljoin
 
@@ -12,10 +13,11 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.feeds.cache import Cache
-from controller.feeds.calendar import AHEAD_S, MOST_BYTES, CalendarJob, Outages
+from controller.feeds.calendar import AHEAD_S, MOST_BYTES, CalendarJob, Outages, Spans
 from controller.files.text import decode, read_text
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, Timeline
+from controller.language.marking import say
 from controller.site.feeds import Schedule
 from controller.site.model import Site
 from controller.units import DAY_S
@@ -32,7 +34,7 @@ _MOST_REDIRECTS = 5
 
 
 class ScheduleKeeper:
-    """One that cannot be had or read leaves the last good one standing, over a restart too."""
+    """One that cannot be had or read, or has expired, leaves the last good one standing, over a restart too."""
 
     def __init__(
         self,
@@ -51,7 +53,9 @@ class ScheduleKeeper:
         self._unfolded: tuple[str, float] | None = None
         self._ask_at = 0.0
         kept = self._cache.load()[0].get("outages", SILENCE)
-        known.announce(self.name, zip(kept.starts.tolist(), kept.ends.tolist(), strict=True))
+        self._standing: Spans = list(zip(kept.starts.tolist(), kept.ends.tolist(), strict=True))
+        self._valid_until = inf
+        known.announce(self.name, self._standing)
 
     def receive(self, topic: str, payload: bytes) -> None:
         """An empty message, which is how a retained one is withdrawn, calls every outage off."""
@@ -73,7 +77,8 @@ class ScheduleKeeper:
                 self._unfolded = None
         # Once a day even if it has not changed, since a rule that repeats is unfolded only so far.
         today = now // DAY_S * DAY_S
-        if self._text is not None and self._unfolded != (self._text, today):
+        has_just_expired = self._valid_until <= now and not self.fault
+        if self._text is not None and (self._unfolded != (self._text, today) or has_just_expired):
             self._unfolded = self._text, today
             await self._take(
                 CalendarJob(self._text, self.schedule, self._site.timezone, today - DAY_S, today + AHEAD_S)
@@ -84,10 +89,18 @@ class ScheduleKeeper:
         if isinstance(outages, str):
             self._failed(outages)
             return
-        self._known.announce(self.name, outages)
-        self._fault_log.worked("the load-shedding schedule is back")
-        self.fault = None
-        starts, ends = np.reshape(outages, (-1, 2)).T
+        self._valid_until = outages.valid_until
+        if outages.valid_until <= self._now():
+            # It cannot call an outage off, but one that it still lists is worth preparing for.
+            self._standing = sorted({span for span in self._standing if span[1] > job.start}.union(outages.spans))
+            day = f"{self._site.local(outages.valid_until):%Y-%m-%d}"
+            self._failed(say("the calendar says that it expired on {day}, and a new one is needed", day=day))
+        else:
+            self._standing = outages.spans
+            self._fault_log.worked("the load-shedding schedule is back")
+            self.fault = None
+        self._known.announce(self.name, self._standing)
+        starts, ends = np.reshape(self._standing, (-1, 2)).T
         await asyncio.to_thread(self._cache.save, {"outages": Timeline(starts, ends, np.ones(len(starts)))}, 0.0)
 
     async def _read(self) -> str:

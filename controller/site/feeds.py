@@ -45,7 +45,7 @@ class Schedule(Section):
     only: tuple[Name, ...] = Field((), max_length=20)
     """If given, an event counts only if its title holds one of these."""
     ignore: tuple[Name, ...] = Field(("End of schedule", "Schedule expired"), max_length=20)
-    """Titles of events that are no outage. South Africa's eskom-calendar adds these two to every calendar."""
+    """Titles of events that are no outage. These two, which eskom-calendar adds, never are."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

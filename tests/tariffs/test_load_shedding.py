@@ -10,7 +10,7 @@ from pytest import approx
 
 from controller.cycle.controller import Controller
 from controller.errors import InputError
-from controller.feeds.calendar import outages_in
+from controller.feeds.calendar import outages_in, read_schedule, schedule_warnings
 from controller.feeds.schedules import ScheduleKeeper
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
@@ -129,3 +129,115 @@ async def test_a_link_is_followed_kept_over_a_restart_and_can_call_an_outage_off
 
 def test_spaces_at_the_end_of_every_line_hide_no_outage():
     assert hours(calendar(EVENING).replace("\r\n", "  \r\n")) == [(16, 18.5)]
+
+
+def in_own_zone(summer_rule):
+    """Central Europe's zone, as Outlook writes it, under a name that no library knows."""
+    zone = f"""BEGIN:VTIMEZONE TZID:Own
+        BEGIN:STANDARD DTSTART:16010101T030000 TZOFFSETFROM:+0200 TZOFFSETTO:+0100
+        RRULE:FREQ=YEARLY;INTERVAL=1;BYDAY=-1SU;BYMONTH=10 END:STANDARD
+        BEGIN:DAYLIGHT DTSTART:16010101T020000 TZOFFSETFROM:+0100 TZOFFSETTO:+0200
+        RRULE:{summer_rule} END:DAYLIGHT END:VTIMEZONE VERSION:2.0"""
+    event = "DTSTART;TZID=Own:20270104T170000", "DURATION:PT2H30M"
+    return calendar(event).replace("VERSION:2.0", "\r\n".join(zone.split()))
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ("FREQ=DAILY;INTERVAL=0", "has INTERVAL=0"),
+        ("FREQ=WEEKLY;INTERVAL=-1", "has INTERVAL=-1"),
+        ("FREQ=HOURLY;BYMONTH=2;BYMONTHDAY=30;UNTIL=20280101T000000Z", "never occurs"),
+        ("FREQ=WEEKLY;BYDAY=MO;BYSETPOS=2;COUNT=3", "never occurs"),
+        ("FREQ=YEARLY;INTERVAL=2;BYMONTH=2;BYMONTHDAY=29", "never occurs"),  # From an odd year.
+        ("FREQ=SECONDLY;BYMONTH=4;BYMONTHDAY=31", "repeats too often"),
+    ],
+)
+def test_a_rule_that_would_be_searched_for_ever_is_refused_wherever_it_stands(rule, cause):
+    for text, whose in (
+        (calendar([*EVENING, f"RRULE:{rule}"]), "RRULE of the event '0'"),
+        (calendar([*EVENING, "RRULE:FREQ=DAILY", f"EXRULE:{rule}"]), "EXRULE of the event '0'"),
+        (in_own_zone(rule), "RRULE of the time zone 'Own'"),
+    ):
+        with pytest.raises(InputError, match=f"{whose} {cause}"):
+            hours(text)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "FREQ=YEARLY;BYMONTH=2;BYMONTHDAY=29;BYDAY=SU",  # Once in 28 years.
+        "FREQ=DAILY;INTERVAL=7;BYDAY=MO",
+        "FREQ=MONTHLY;BYDAY=MO,TU,WE,TH,FR;BYSETPOS=-1",
+        "FREQ=DAILY;UNTIL=20270104T235959Z",
+    ],
+)
+def test_a_rare_rule_is_sound(rule):
+    assert hours(calendar([*EVENING, f"RRULE:{rule}"])) == [(16, 18.5)]
+
+
+def test_a_calendars_own_zone_is_followed():
+    assert hours(in_own_zone("FREQ=YEARLY;BYDAY=-1SU;BYMONTH=3")) == [(16, 18.5)]
+    assert hours(in_own_zone("FREQ=YEARLY;BYDAY=1FR;BYMONTH=1")) == [(15, 17.5)]
+
+
+@pytest.mark.slow
+def test_rules_that_are_sound_but_take_too_long_are_stopped():
+    with pytest.raises(InputError, match="within the limit of 3 s"):
+        hours(calendar(["DTSTART:00020101T000000Z", "DURATION:PT1M", "RRULE:FREQ=HOURLY;BYMINUTE=0,15,30,45"]))
+
+
+EXPIRED = "SUMMARY:\N{CROSS MARK} Schedule expired", "DTSTART;VALUE=DATE:20230525", "DTEND;VALUE=DATE:20230525"
+
+
+def end_of_schedule(day):
+    return "SUMMARY:\N{WARNING SIGN}  End of schedule", f"DTSTART:{day}T120000Z", "DURATION:PT1M"
+
+
+def with_file(path, *events, **keys):
+    path.write_text(calendar(*events))
+    return site(grid=grid(load_shedding=[{"path": path, **keys}]))
+
+
+@pytest.mark.parametrize(
+    ("events", "warning"),
+    [
+        ([EXPIRED], "expired on 2023-05-25"),
+        ([EXPIRED, EVENING], "expired on 2023-05-25"),
+        ([end_of_schedule(20250301)], "expired on 2025-03-01"),
+        ([EVENING, end_of_schedule(20270110)], "expires on 2027-01-10"),
+        ([EVENING, end_of_schedule(20250301)], "expires on 2027-01-04"),
+        ([("DTSTART:20250301T120000Z", "DURATION:PT2H")], "has not run out"),
+        ([EVENING, (*EXPIRED, "STATUS:CANCELLED")], None),
+        ([EVENING, end_of_schedule(20280101)], None),
+    ],
+)
+def test_a_calendar_that_has_run_out_is_warned_of(tmp_path, events, warning):
+    found = schedule_warnings(with_file(tmp_path / "a.ics", *events, ignore=["maintenance"]), MONDAY)
+    assert [warning in each for each in found] == [True] * bool(warning)
+
+
+def test_a_study_of_the_past_still_reads_an_expired_calendar(tmp_path):
+    made = with_file(tmp_path / "a.ics", EVENING, end_of_schedule(20270105), ignore=[])
+    found = read_schedule(made, made.grid.load_shedding[0], MONDAY, MONDAY + 4 * DAY)
+    assert found == [(MONDAY + 16 * HOUR, MONDAY + 18.5 * HOUR)]
+
+
+async def test_an_expired_calendar_is_a_fault_and_calls_no_outage_off(tmp_path):
+    async def unfold(job):
+        return job.run()
+
+    async def after(hour, *events):
+        clock[0] = MONDAY + hour * HOUR
+        with_file(tmp_path / "a.ics", *events)
+        await keeper.refresh()
+        return keeper.fault, len(known.outages)
+
+    made, known, clock = with_file(tmp_path / "a.ics"), Knowledge(Slots()), [MONDAY]
+    keeper = ScheduleKeeper(made, made.grid.load_shedding[0], known, tmp_path, lambda: clock[0], unfold)
+    expired = "the calendar says that it expired on {}, and a new one is needed"
+    assert await after(1, EVENING) == (None, 1)
+    assert await after(2, EXPIRED) == (expired.format("2023-05-25"), 1)
+    assert await after(3, end_of_schedule(20270104)) == (None, 0)
+    assert await after(13, end_of_schedule(20270104)) == (expired.format("2027-01-04"), 0)
+    assert await after(14, EVENING, end_of_schedule(20270106)) == (None, 1)
