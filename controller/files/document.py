@@ -1,5 +1,6 @@
 """Reads a user's YAML file into a pydantic model, with errors that name the line."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -15,6 +16,8 @@ MOST_DEPTH = 20
 MOST_VALUES = 200_000
 """Counted after aliases are expanded."""
 _MOST_ERRORS_SHOWN = 10
+_LAID_OVER = ("points", "levers")
+"""A device's, which are laid over its profile's. There, `null` removes what the profile has."""
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -88,6 +91,7 @@ class Document:
 
     def _mapping(self, node: yaml.MappingNode, at: Location) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        blank = set()
         for key_node, value_node in node.value:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
@@ -97,13 +101,15 @@ class Document:
                 raise InputError(f"{self.path}:{line}", cause, "Keep one of the two.")
             self._lines[*at, key] = line
             own[key] = self._plain(value_node, (*at, key))
+            if own[key] is None and not (value_node.value and _is_laid_over(at)):
+                blank.add(key)
         merged = own.pop("<<", [])
         for inherited in merged if isinstance(merged, list) else [merged]:
             if not isinstance(inherited, dict):
                 raise InputError(self.place((*at, "<<")), "only settings can be merged", "Check the alias.")
             own = inherited | own
-        # A key with nothing after it, as when its entries are commented out, counts as absent.
-        return {key: value for key, value in own.items() if value is not None or self._keep_nulls}
+        # A key with nothing after it, as when its entries are commented out, counts as absent. So do most nulls.
+        return {key: value for key, value in own.items() if key not in blank or self._keep_nulls}
 
     def _explain(self, detail: ErrorDetails, model: type[BaseModel]) -> InputError:
         at, given, kind = detail["loc"], detail["input"], detail["type"]
@@ -123,6 +129,16 @@ class Document:
         shown = repr(given[:40]) if isinstance(given, str) else "this value"
         rule = detail["msg"].removeprefix("Value error, ").replace("Input", "It")
         return InputError(self.place(at), f"{shown} is not allowed", f"{rule[:1].upper()}{rule[1:]}.")
+
+
+def _is_laid_over(at: Location) -> bool:
+    """A list replaces the profile's list whole, so a null inside one has nothing to remove."""
+    for before, key in reversed(list(pairwise(at))):
+        if key in _LAID_OVER:
+            return True
+        if isinstance(key, int) and before != "<<":
+            break
+    return False
 
 
 def _keys(model: type[BaseModel], at: Location) -> list[str]:

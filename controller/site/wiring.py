@@ -1,5 +1,6 @@
 """An asset, and the devices by which it is reached."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -9,7 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from controller.errors import Wrong, suggest
 from controller.site.endpoint import parse_endpoint
 from controller.site.fields import Name, Section
-from controller.site.profiles import find_profile, overlaid
+from controller.site.profiles import fitted, null_warnings, overlaid, profile_called
 from controller.site.secret import Secret
 from drivers.modbus.address import FORMS, Address, parse_address
 from drivers.points import Lever, Point
@@ -26,6 +27,13 @@ from drivers.profiles.schema import (
 Topic = Annotated[Name, Field(pattern=r'^[^+#"\\]+$')]
 
 
+@dataclass(frozen=True)
+class _Origin:
+    """The profile before the site file's changes. The store does not keep it, so it has no part in comparisons."""
+
+    profile: AnyProfile | None = field(default=None, compare=False)
+
+
 class Connection(Section):
     """One device: a profile, and where to find it."""
 
@@ -40,10 +48,11 @@ class Connection(Section):
     """The meter is wired the other way round, so its power has the wrong sign."""
     points: dict[str, Any] = Field(default_factory=dict)
     levers: dict[str, Any] = Field(default_factory=dict)
-    """Laid over the profile's own, in the role of the asset that lists it."""
+    """Laid over the profile's own, in the role of the asset that lists it. None removes an entry."""
     units: dict[str, Annotated[int, Field(ge=0, le=65535)]] = Field(default_factory=dict)
     """Where a gateway's services are, if not at their usual units."""
     _spec: AnyProfile | None = PrivateAttr(None)
+    _origin: _Origin = PrivateAttr(default_factory=_Origin)
     _in_roles: dict[Role, AnyProfile] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
@@ -93,7 +102,13 @@ class Connection(Section):
         """A site that is read back from the store brings its own profiles, whose files may have gone."""
         if kept := context.get("profiles", {}).get(self.identity):
             return TRANSPORTS[kept["transport"]].model_validate(kept)
-        return find_profile(self.profile, context.get("folder", Path()), self.points, self.levers)
+        profile = profile_called(self.profile, context.get("folder", Path()))
+        self._origin = _Origin(profile)
+        return fitted(self.profile, profile, self.points, self.levers)
+
+    def null_warnings(self, role: Role) -> list[str]:
+        profile = self._origin.profile
+        return list(null_warnings(profile.in_role(role), self.points, self.levers)) if profile else []
 
     def in_role(self, role: Role) -> AnyProfile:
         if role not in self._in_roles:
@@ -160,6 +175,12 @@ class Asset(Section):
     @property
     def wired(self) -> list[tuple[Connection, AnyProfile]]:
         return [(device, device.in_role(self.role)) for device in self.devices]
+
+    @property
+    def null_warnings(self) -> list[str]:
+        return [
+            f"{d.profile} on {self.name}: {warning}" for d in self.devices for warning in d.null_warnings(self.role)
+        ]
 
     @cached_property
     def levers(self) -> frozenset[Lever]:

@@ -46,6 +46,6 @@ def overlay(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     moved = "address" in base and over.get("address", base["address"]) != base["address"]
     merged = {key: value for key, value in base.items() if not (moved and key in _TIED_TO_ADDRESS)}
     for key, value in over.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = overlay(base[key], value) if both else value
+        under = base.get(key)
+        merged[key] = overlay(under if isinstance(under, dict) else {}, value) if isinstance(value, dict) else value
     return {key: value for key, value in merged.items() if value is not None}
