@@ -3,8 +3,6 @@
 A logger's year can be half a million rows of 200 columns, which as Python strings would fill gigabytes.
 """
 
-import csv
-import io
 import re
 import unicodedata
 from array import array
@@ -21,6 +19,8 @@ from numpy.typing import NDArray
 
 from controller.arrays import Flags, Ints
 from controller.errors import InputError
+from controller.files.rows import BLOCK_SIZE, MOST_IN_A_ROW, SEPARATORS, blocks_of, csv_rows, lines_of
+from controller.files.rows import Rows as Rows
 from controller.files.table import MOST_BYTES, MOST_ROWS, is_comment
 from controller.files.text import decode, read_bytes
 from controller.files.workbook import is_workbook, sheet_rows
@@ -31,19 +31,12 @@ MOST_KEPT_CELLS = 40_000_000
 """At 16 bytes each."""
 HEAD_ROWS = 160
 """Room for 100 lines of titles, and for enough rows to show what the columns hold."""
-_BLOCK_BYTES = 2**18
-_MOST_IN_A_LINE = 2**22
-_MOST_COLUMNS = 20_000
-_BLOCK_ROWS = 2000
-_MOST_LINES_IN_A_ROW = 20
-_SEPARATORS = "\t;|,"
-"""The comma is last, since it may be a decimal mark beside any of the others."""
+_MOST_HEADINGS = 20_000
+_BLOCK_CELLS = 25_000
 
 Texts = NDArray[Any]
 """Of numpy's strings of any length, which keep a short cell in 16 bytes."""
 Progress = Callable[[float], None]
-Rows = Iterator[tuple[int, list[str]]]
-"""Each with its line."""
 
 
 def no_progress(share: float) -> None:
@@ -91,10 +84,12 @@ class Sheet:
 
     def body(self, first_row: int, width: int, indices: Sequence[int], progress: Progress = no_progress) -> Body:
         """`width` is the number of headings."""
+        if width >= _MOST_HEADINGS:
+            raise InputError(self.path, f"has {_MOST_HEADINGS:,} columns or more", "Keep those that are needed.")
         blocks: dict[int, list[Texts]] = {index: [as_texts([])] for index in indices}
         lines, widths = array("l"), array("l")
         rows = islice(self.rows(progress), first_row, None)
-        while block := list(islice(rows, _BLOCK_ROWS)):
+        while block := _next_block(rows):
             filled = [(line, cells) for line, cells in block if any(cells) and not is_comment(cells)]
             lines.extend(line for line, _ in filled)
             widths.extend(_width(cells, width) for _, cells in filled)
@@ -109,7 +104,7 @@ class Sheet:
         if self.path.stat().st_size > MOST_BYTES // 10:
             cause = f"has its times across, and is larger than the limit of {MOST_BYTES // 10 // 2**20} MB for that"
             raise InputError(self.path, cause, "Download shorter periods, and list them all.")
-        across = [cells for _, cells in islice(self.rows(no_progress), first_row, _MOST_COLUMNS) if any(cells)]
+        across = [cells for _, cells in islice(self.rows(no_progress), first_row, _MOST_HEADINGS) if any(cells)]
         self._check_size(max(map(len, across)), len(across))
         down = [list(cells) for cells in zip_longest(*across, fillvalue="")]
         return self.with_rows(lambda _: enumerate(down, 1))
@@ -135,7 +130,7 @@ def open_sheets(path: Path) -> Iterator[Sheet]:
         return
     blocks = partial(_streamed, path) if data is None else partial(_cut_up, decode(path, data, names_matter=False))
     sheets, errors = [], []
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         try:
             sheets.append(_with_head(Sheet(path, separator, partial(_csv_rows, path, blocks, separator), [])))
         except InputError as error:
@@ -147,8 +142,19 @@ def open_sheets(path: Path) -> Iterator[Sheet]:
     yield from (sheet for sheet in sheets if not _is_split(sheet))
 
 
+def _next_block(rows: Rows) -> list[tuple[int, list[str]]]:
+    """Fewer rows where they are wide."""
+    block, cells = [], 0
+    for row in rows:
+        block.append(row)
+        cells += len(row[1]) + 1
+        if cells > _BLOCK_CELLS:
+            break
+    return block
+
+
 def _with_head(sheet: Sheet) -> Sheet:
-    head = [list(map(plain_cell, cells[:_MOST_COLUMNS])) for _, cells in islice(sheet.rows(no_progress), HEAD_ROWS)]
+    head = [list(map(plain_cell, cells[:_MOST_HEADINGS])) for _, cells in islice(sheet.rows(no_progress), HEAD_ROWS)]
     return replace(sheet, head=head)
 
 
@@ -170,7 +176,7 @@ def _can_be_streamed(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            start = file.read(_BLOCK_BYTES)
+            start = file.read(BLOCK_SIZE)
     except OSError:
         return False
     return b"\n" in start and b"\0" not in start[:200] and not is_workbook(start)
@@ -182,36 +188,18 @@ def _streamed(path: Path, progress: Progress) -> Iterator[str]:
         cause = f"is larger than the limit of {MOST_CSV_BYTES // 2**20} MB"
         raise InputError(path, cause, "Split it into shorter periods, and list them all.")
     with path.open("rb") as file:
-        while block := file.read(_BLOCK_BYTES) + file.readline(_MOST_IN_A_LINE):
+        while block := file.read(BLOCK_SIZE) + file.readline(MOST_IN_A_ROW + 1):
             yield decode(path, block, names_matter=False)
             progress(min(file.tell() / size, 1.0))
 
 
 def _cut_up(text: str, progress: Progress) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        most = start + _BLOCK_BYTES + _MOST_IN_A_LINE
-        end = text.find("\n", start + _BLOCK_BYTES, most) + 1 or most
-        yield text[start:end]
-        progress(min(end / len(text), 1.0))
-        start = end
-
-
-def _lines(path: Path, blocks: Iterator[str]) -> Iterator[str]:
-    for block in blocks:
-        if len(block) - block.rfind("\n") > _MOST_IN_A_LINE // 4:
-            raise InputError(path, "has a line that is too long to be a row", "Check that it is a CSV file.")
-        yield from io.StringIO(block)
+    done = 0
+    for block in blocks_of(text):
+        yield block
+        done += len(block)
+        progress(done / len(text))
 
 
 def _csv_rows(path: Path, blocks: Callable[[Progress], Iterator[str]], separator: str, progress: Progress) -> Rows:
-    lines = _lines(path, blocks(progress))
-    reader, last_line = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"), 0
-    try:
-        for cells in reader:
-            if reader.line_num - last_line > _MOST_LINES_IN_A_ROW:
-                raise csv.Error("a quote opens here and does not close")
-            last_line = reader.line_num
-            yield last_line, cells
-    except csv.Error as error:
-        raise InputError(f"{path}:{last_line + 1}", str(error), "Check the quotes.") from None
+    return csv_rows(path, lines_of(blocks(progress)), separator)

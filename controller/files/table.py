@@ -1,20 +1,24 @@
 """A CSV or xlsx file as people save it: any usual encoding, separator and decimal mark, with titles above it."""
 
 import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 from math import isfinite, nan
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.files.rows import Rows, blocks_of, check_size, csv_rows, lines_of
 from controller.files.text import decode, read_bytes
-from controller.files.workbook import is_workbook, sheets
+from controller.files.workbook import is_workbook, sheet_rows
 
 MOST_BYTES = 200 * 2**20
+MOST_WHOLE_BYTES = 50 * 2**20
+"""Of a table that is held whole. The largest, PVGIS's 19 years of hours as JSON, takes half of this."""
 MOST_ROWS = 2_000_000
+_MOST_COLUMNS = 2**14
+"""What a spreadsheet has, and may save as empty cells."""
 _MOST_TITLE_LINES = 100
 _SEPARATORS = ",;\t|"
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
@@ -88,45 +92,49 @@ def decimal_mark(texts: list[str]) -> str | None:
 
 
 def read_table(
-    path: Path, is_header: Callable[[list[str]], bool], wanted: str, remedy: str, names_matter: bool = False
+    path: Path,
+    is_header: Callable[[list[str]], bool],
+    wanted: str,
+    remedy: str,
+    names_matter: bool = False,
+    most_rows: int = MOST_ROWS,
 ) -> Table:
     """Read the rows under the first line that `is_header` accepts. `wanted` describes it to the user."""
-    data = read_bytes(path, MOST_BYTES)
+    data = read_bytes(path, MOST_WHOLE_BYTES)
     if is_workbook(data):
-        for rows in sheets(path, data, MOST_BYTES, MOST_ROWS + _MOST_TITLE_LINES):
-            _check_length(path, len(rows))
-            for line, cells in enumerate(rows[:_MOST_TITLE_LINES], 1):
-                if is_header(headings := [key(cell) for cell in cells]):
-                    return _table(path, headings, enumerate(rows[line:], line + 1))
+        for read_rows in sheet_rows(path, data, MOST_WHOLE_BYTES):
+            rows = read_rows(lambda _: None)
+            for _, cells in islice(rows, _MOST_TITLE_LINES):
+                if is_header(headings := _keys(cells)):
+                    return _table(path, headings, rows, most_rows)
     else:
         text = decode(path, data, names_matter=names_matter)
-        _check_length(path, text.count("\n"))
-        stream = io.StringIO(text)
-        for line, words in enumerate(islice(stream, _MOST_TITLE_LINES), 1):
+        if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
+            raise _too_many_rows(path, most_rows)
+        check_size(path, text, _MOST_COLUMNS)
+        lines = lines_of(blocks_of(text))
+        for line, words in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
             for separator in _SEPARATORS:
-                headings = [key(cell) for cell in next(csv.reader([words[:100_000]], delimiter=separator), [])]
-                if is_header(headings):
-                    return _table(path, headings, _csv_rows(path, stream, separator, line))
+                if is_header(headings := _keys(next(csv.reader([words[:100_000]], delimiter=separator), []))):
+                    return _table(path, headings, csv_rows(path, lines, separator, line), most_rows)
     raise InputError(path, f"no line names {wanted}", remedy)
 
 
-def _check_length(path: Path, lines: int) -> None:
-    if lines > MOST_ROWS + _MOST_TITLE_LINES:
-        raise InputError(path, f"has more than {MOST_ROWS:,} rows", "Shorten it, or use a longer step.")
+def _keys(cells: list[str]) -> list[str]:
+    return [cell and key(cell) for cell in cells]
 
 
-def _csv_rows(path: Path, stream: io.StringIO, separator: str, header_line: int) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=separator != "\t")
-    try:
-        for cells in reader:
-            yield header_line + reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{path}:{header_line + reader.line_num}", str(error), "Check the quotes.") from None
+def _too_many_rows(path: Path, most_rows: int) -> InputError:
+    return InputError(path, f"has more than {most_rows:,} rows", "Shorten it.")
 
 
-def _table(path: Path, headings: list[str], rows: Iterable[tuple[int, list[str]]]) -> Table:
+def _table(path: Path, headings: list[str], rows: Rows, most_rows: int) -> Table:
     table = Table(path, headings, [], [])
     for line, raw in rows:
+        if not any(raw):
+            continue
+        if len(table.rows) > most_rows + _MOST_TITLE_LINES:  # There may be totals under the last row.
+            raise _too_many_rows(path, most_rows)
         cells = [cell.strip().replace("\N{NO-BREAK SPACE}", " ") for cell in raw]
         if not any(cells) or is_comment(cells) or _repeats(cells, headings):
             continue

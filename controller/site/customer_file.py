@@ -18,7 +18,8 @@ def read_customers(path: Path, folder: Path) -> list[Customer]:
     def is_header(headings: list[str]) -> bool:
         return "name" in headings and len(headings) > 1
 
-    table = read_table(path, is_header, "the column `name`", "Put the columns' names above the data.", True)
+    remedy = "Put the columns' names above the data."
+    table = read_table(path, is_header, "the column `name`", remedy, names_matter=True, most_rows=MOST_CUSTOMERS)
     table.headings[:] = [
         watts if (watts := f"{heading}_{key(table.units.get(heading, ''))}") in (*_WATTS, *_NUMBERS) else heading
         for heading in table.headings

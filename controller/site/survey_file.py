@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from controller.errors import InputError, first_wrong
-from controller.files.table import MOST_BYTES
+from controller.files.table import MOST_WHOLE_BYTES
 from controller.files.text import read_bytes
 from controller.files.workbook import is_workbook
 from controller.site.fields import Section
@@ -29,7 +29,7 @@ def groups_of(survey: Survey) -> tuple[Group, ...]:
 def is_out_of_reach(path: Path) -> bool:
     """The file is not on this machine, or the library that reads it is not."""
     try:
-        return is_workbook(read_bytes(path, MOST_BYTES)) and find_spec("openpyxl") is None
+        return is_workbook(read_bytes(path, MOST_WHOLE_BYTES)) and find_spec("openpyxl") is None
     except InputError:
         return True
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError, Wrong, suggest
-from controller.files.table import BLANKS, MOST_BYTES, Table, key, read_table
+from controller.files.table import BLANKS, MOST_WHOLE_BYTES, Table, key, read_table
 from controller.files.text import read_bytes
 from controller.files.workbook import is_workbook, sheets
 from controller.site.survey import MOST_APPLIANCES, MOST_GROUPS
@@ -74,9 +74,7 @@ _MIDNIGHT_IN_EXCEL = re.compile(r"1 day, 0:00:00|(1899-12-3[01]|1900-01-01) 00:0
 class Sheet:
     def __init__(self, path: Path) -> None:
         remedy = "Head the columns Group, Users, Appliance, Qty, Power (W), Hours per day and During."
-        self.table = read_table(path, _is_header, "a survey's columns", remedy, names_matter=True)
-        if len(self.table.rows) > _MOST_ROWS:
-            raise InputError(path, f"has more than {_MOST_ROWS:,} rows", "Put alike users into one group.")
+        self.table = read_table(path, _is_header, "a survey's columns", remedy, names_matter=True, most_rows=_MOST_ROWS)
         _refuse_other_sheets(path)
         self.columns = _columns(self.table)
         self._drop_totals()
@@ -222,8 +220,8 @@ def _refuse_doubtful_columns(table: Table, columns: dict[str, list[int]]) -> Non
 
 
 def _refuse_other_sheets(path: Path) -> None:
-    data = read_bytes(path, MOST_BYTES)
-    heads = sheets(path, data, MOST_BYTES, _TITLE_ROWS) if is_workbook(data) else ()
+    data = read_bytes(path, MOST_WHOLE_BYTES)
+    heads = sheets(path, data, MOST_WHOLE_BYTES, _TITLE_ROWS) if is_workbook(data) else ()
     if sum(any(_is_header(list(map(key, cells))) for cells in rows) for rows in heads) > 1:
         raise InputError(path, "more than one of its sheets holds a survey", "Put all the groups on one sheet.")
 

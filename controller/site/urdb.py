@@ -8,18 +8,23 @@ import json
 from calendar import monthrange
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from controller.errors import InputError, own_wrong
+from controller.errors import InputError, Wrong, first_wrong
 from controller.files.text import read_text
 from controller.site.grid import Grid
 from controller.site.tariff import MONTHS, WEEKDAYS
 
 MOST_BYTES = 2 * 2**20
+_MOST_PERIODS = 2 * 12 * 24
+"""One for each hour of each month's weekdays and weekends."""
+_MOST_TIERS = 50
+"""Well above the 13 that a band can hold, since a rate may list tiers that are never reached."""
+_MOST_DEPTH = 20
 _DAY_KINDS = {"weekday": WEEKDAYS[:5], "weekend": WEEKDAYS[5:]}
 _IN_THE_BULK_DOWNLOAD = {"strux": "structure", "sched": "schedule"}
 """Its keys have capitals too, and these shorter endings."""
@@ -49,15 +54,28 @@ def _tiers(period: Any) -> Any:
     """The bulk download wraps each list of tiers in an object."""
     period = next(iter(period.values())) if isinstance(period, dict) and len(period) == 1 else period
     if isinstance(period, list):
+        _at_most(period, _MOST_TIERS, "tiers")
         return [_present(tier) if isinstance(tier, dict) else tier for tier in period]
     return period
+
+
+def _periods(structure: Any) -> Any:
+    if isinstance(structure, list):
+        _at_most(structure, _MOST_PERIODS, "periods")
+    return structure
+
+
+def _at_most(entries: list[Any], most: int, what: str) -> None:
+    if len(entries) > most:
+        raise Wrong(f"it has {len(entries):,} {what}, and the limit is {most}", "Check that this is a rate from URDB.")
 
 
 def _present(keys: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value not in (None, "", [])}
 
 
-_Structure = list[Annotated[list[_Tier], Field(min_length=1), BeforeValidator(_tiers)]]
+_Period = Annotated[list[_Tier], Field(min_length=1), BeforeValidator(_tiers)]
+_Structure = Annotated[list[_Period], BeforeValidator(_periods)]
 _Year = Annotated[list[Annotated[list[int], Field(min_length=24, max_length=24)]], Field(min_length=12, max_length=12)]
 
 
@@ -85,9 +103,9 @@ def read_urdb(path: Path) -> Tariff:
     try:
         rate = _Rate.model_validate(given)
     except ValidationError as error:
-        first = error.errors()[0]
-        place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in first["loc"]).lstrip(".")
-        raise InputError(f"{path}: {place}", first["msg"].lower(), "Download the rate again.") from None
+        wrong = first_wrong(error, "Download the rate again.")
+        place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in wrong.at).lstrip(".")
+        raise InputError(f"{path}: {place}", wrong.cause, wrong.remedy) from None
     if not rate.energyratestructure:
         remedy = "Download the rate as JSON, with detail=full."
         raise InputError(path, "holds no energyratestructure, so it gives no price for a kWh", remedy)
@@ -108,6 +126,7 @@ def _one_rate(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}:{error.lineno}", f"not valid JSON: {error.msg}", "Download the rate again.") from None
     except (RecursionError, ValueError):
         raise InputError(path, "is nested too deep, or holds too long a number", "Download the rate again.") from None
+    _check_depth(path, found)
     rates = found.get("items", [found]) if isinstance(found, dict) else found
     if not (isinstance(rates, list) and len(rates) == 1 and isinstance(rates[0], dict)):
         count = len(rates) if isinstance(rates, list) and all(isinstance(rate, dict) for rate in rates) else 0
@@ -121,15 +140,22 @@ def _one_rate(path: Path) -> dict[str, Any]:
     return keys
 
 
+def _check_depth(path: Path, document: Any) -> None:
+    level = [document]
+    for _ in range(_MOST_DEPTH + 1):
+        nested = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        level = list(chain.from_iterable(nested))
+    if level:
+        raise InputError(path, f"is nested more than {_MOST_DEPTH} deep", "Download the rate again.")
+
+
 def _check(path: Path, keys: dict[str, Any]) -> None:
     """Here, so that the error names this file and not the site's."""
     try:
         Grid.model_validate({"import_kw": 0} | keys)
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = wrong.cause if (wrong := own_wrong(first)) else first["msg"].lower()
         remedy = "Write this tariff in the site file instead."
-        raise InputError(path, f"the rate cannot be used: {cause}", remedy) from None
+        raise InputError(path, f"the rate cannot be used: {first_wrong(error, remedy).cause}", remedy) from None
 
 
 def _notes(path: Path, given: dict[str, Any], nets: bool) -> Iterator[str]:

@@ -72,6 +72,9 @@ def test_net_metering_pays_the_retail_price_unless_the_site_file_says_otherwise(
     [
         ("{", "rate.json:1: not valid JSON"),
         ("[" * 100_000, "nested too deep"),
+        (RATE | {"demandunits": json.loads("[" * 30 + "]" * 30)}, "nested more than 20 deep"),
+        (RATE | {"flatdemandstructure": [[{"rate": 1}] * 40_000]}, r"structure\[0\]: it has 40,000 tiers"),
+        (RATE | {"energyratestructure": [[{"rate": 1}]] * 40_000}, "40,000 periods, and the limit is 576"),
         ({"items": [RATE, RATE]}, "holds 2 rates"),
         ({"name": "a summary"}, "detail=full"),
         (RATE | {"energyweekendschedule": [[2] * 24] * 12}, r"energyweekendschedule\[0\]: period 2 is named"),

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from controller.errors import InputError
-from controller.files.table import MOST_BYTES
+from controller.files.rows import check_size
+from controller.files.table import MOST_WHOLE_BYTES
 from controller.files.text import read_text
 from controller.files.times import DateOrder
 from controller.series.weather.model import KNOWN, Weather
@@ -24,11 +25,16 @@ __all__ = ["Weather", "read_weather"]
 _POSSIBLE = {"temp_air": (-90, 70), "wind_speed": (0, 100), "pv_share": (0, 1.5), "wind_share": (0, 1.5)}
 _IRRADIANCE = (-50, 1600)
 _HEAD_CHARACTERS = 4000
+_MOST_COLUMNS = 1000
+"""TMY3, the widest format, has 71."""
+_MOST_JSON_VALUES = 3_000_000
+"""PVGIS's 19 years of hours have 1.7 million."""
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, StopIteration, RecursionError)
 
 
 def read_weather(path: Path, order: DateOrder | None = None) -> Weather:
-    text = read_text(path, MOST_BYTES, names_matter=False).lstrip()
+    text = read_text(path, MOST_WHOLE_BYTES, names_matter=False).lstrip()
+    _check_size(path, text)
     try:
         weather = _read(path, text, text[:_HEAD_CHARACTERS], order)
     except (*_MALFORMED, csv.Error) as error:
@@ -45,6 +51,13 @@ def read_weather(path: Path, order: DateOrder | None = None) -> Weather:
         low, high = _POSSIBLE.get(name, _IRRADIANCE)
         values[(values < low) | (values > high)] = np.nan
     return weather
+
+
+def _check_size(path: Path, text: str) -> None:
+    if not text.startswith("{"):
+        check_size(path, text, _MOST_COLUMNS)
+    elif sum(map(text.count, ",{[")) > _MOST_JSON_VALUES:
+        raise InputError(path, f"has more than {_MOST_JSON_VALUES:,} values", "Download fewer years.")
 
 
 def _read(path: Path, text: str, head: str, order: DateOrder | None) -> Weather:
