@@ -1,5 +1,6 @@
 """A survey in a table, as a field team keeps it: a row for each appliance of each group."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -54,7 +55,7 @@ def read_survey(path: Path) -> list[Group]:
         name = sheet.text(row, "group") or name
         if not name:
             raise InputError(sheet.place(row, "group"), "this row belongs to no group", "Name the group here.")
-        _add_row(sheet, row, listed.setdefault(name.casefold(), _Listed(name, row)))
+        _add_row(sheet, row, listed.setdefault(unicodedata.normalize("NFKC", name).casefold(), _Listed(name, row)))
     # A row that holds nothing but words is a heading or a remark.
     groups = [_group(sheet, each) for each in listed.values() if each.given or each.appliances]
     if not 0 < len(groups) <= MOST_GROUPS:

@@ -154,3 +154,9 @@ def test_a_site_loads_without_its_survey_and_a_study_says_what_is_missing(tmp_pa
     openpyxl.Workbook().save(tmp_path / "survey.csv")
     monkeypatch.setattr(survey_file, "find_spec", lambda _: None)
     assert site_with_a_file(tmp_path).demand.groups == ()
+
+
+def test_a_group_is_one_group_however_its_accents_were_typed(tmp_path):
+    rows = "Group,Appliance,Power (W),Hours per day\nCaf\u00e9,Lamp,7,4\nCafe\u0301,Radio,12,3\n"
+    (tmp_path / "a.csv").write_text(rows, "utf-8")
+    assert [len(group.appliances) for group in read_survey(tmp_path / "a.csv")] == [2]
