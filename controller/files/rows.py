@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 from controller.errors import InputError
@@ -33,43 +34,37 @@ def blocks_of(text: str) -> Iterator[str]:
         start = end
 
 
-def lines_of(blocks: Iterable[str]) -> Iterator[str]:
-    for block in blocks:
-        yield from io.StringIO(block)
+def csv_rows(path: Path, blocks: Iterable[str], separator: str, lines_before: int = 0) -> Rows:
+    """The lines are checked a block at a time, before the csv module makes a string of each cell."""
+    last_line = lines_before
 
+    def check_quotes(line: int) -> None:
+        if line - last_line > _MOST_LINES_IN_A_ROW:
+            raise csv.Error("a quote opens here and does not close")
 
-def csv_rows(path: Path, lines: Iterable[str], separator: str, lines_before: int = 0) -> Rows:
-    last_line = characters = 0
+    def checked() -> Iterator[list[str]]:
+        for done, lines in _checked_lines(path, blocks, MOST_COLUMNS):
+            check_quotes(done)
+            yield lines
 
-    def checked() -> Iterator[str]:
-        """Before the csv module makes a string of each cell."""
-        nonlocal characters
-        for number, line in enumerate(lines, 1):
-            characters += len(line)
-            if characters > MOST_COLUMNS:
-                _check_row(f"{path}:{lines_before + number}", characters, _width(line), MOST_COLUMNS)
-            if number - last_line > _MOST_LINES_IN_A_ROW:
-                raise csv.Error("a quote opens here and does not close")
-            yield line
-
-    reader = csv.reader(checked(), delimiter=separator, skipinitialspace=separator != "\t")
+    lines = islice(chain.from_iterable(checked()), lines_before, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
     try:
         for cells in reader:
-            last_line, characters = reader.line_num, 0
-            yield lines_before + last_line, cells
+            if (line := lines_before + reader.line_num) > last_line + 1:
+                check_quotes(line)
+            last_line = line
+            yield line, cells
     except csv.Error as error:
-        raise InputError(f"{path}:{lines_before + last_line + 1}", str(error), "Check the quotes.") from None
+        raise InputError(f"{path}:{last_line + 1}", str(error), "Check the quotes.") from None
 
 
-def check_size(path: Path, text: str, most_columns: int = MOST_COLUMNS) -> None:
+def check_size(path: Path, text: str, most_columns: int) -> None:
     """For a table that will be held whole. Each row counts as wide as the widest, since readers pad them."""
-    widest, rows = 1, text.count("\n")
-    for number, line in enumerate(lines_of(blocks_of(text)), 1):
-        widest = max(widest, _width(line))
-        if widest > most_columns or len(line) > MOST_IN_A_ROW:
-            _check_row(f"{path}:{number}", len(line), widest, most_columns)
-        if rows * widest > MOST_CELLS:
-            raise too_many_cells(f"{path}:{number}")
+    rows, separators = text.count("\n"), [separator for separator in SEPARATORS if separator in text]
+    for _, lines in _checked_lines(path, blocks_of(text), most_columns):
+        if any(rows * (1 + max(map(str.count, lines, repeat(separator)))) > MOST_CELLS for separator in separators):
+            raise too_many_cells(str(path))
 
 
 def too_many_cells(place: str) -> InputError:
@@ -79,13 +74,16 @@ def too_many_cells(place: str) -> InputError:
     )
 
 
-def _width(line: str) -> int:
-    """By whichever separator gives the most cells."""
-    return 1 + max(map(line.count, SEPARATORS))
-
-
-def _check_row(place: str, characters: int, cells: int, most_columns: int) -> None:
-    if cells > most_columns:
-        raise InputError(place, f"this row has more than {most_columns:,} cells", _IS_IT_A_TABLE)
-    if characters > MOST_IN_A_ROW:
-        raise InputError(place, f"this row is longer than the limit of {MOST_IN_A_ROW // 2**20} MB", _IS_IT_A_TABLE)
+def _checked_lines(path: Path, blocks: Iterable[str], most_columns: int) -> Iterator[tuple[int, list[str]]]:
+    """Each block's, with the number of lines before them. The separator is not yet known, so any counts."""
+    done = 0
+    for block in filter(None, blocks):
+        lines = io.StringIO(block).readlines()
+        for number, line in enumerate(lines, done + 1) if max(map(len, lines)) >= most_columns else ():
+            if max(map(line.count, SEPARATORS)) >= most_columns:
+                raise InputError(f"{path}:{number}", f"this row has more than {most_columns:,} cells", _IS_IT_A_TABLE)
+            if len(line) > MOST_IN_A_ROW:
+                cause = f"this row is longer than the limit of {MOST_IN_A_ROW // 2**20} MB"
+                raise InputError(f"{path}:{number}", cause, _IS_IT_A_TABLE)
+        yield done, lines
+        done += len(lines)

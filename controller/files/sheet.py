@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 
 from controller.arrays import Flags, Ints
 from controller.errors import InputError
-from controller.files.rows import BLOCK_SIZE, MOST_IN_A_ROW, SEPARATORS, blocks_of, csv_rows, lines_of
+from controller.files.rows import BLOCK_SIZE, MOST_IN_A_ROW, SEPARATORS, blocks_of, csv_rows
 from controller.files.rows import Rows as Rows
 from controller.files.table import MOST_BYTES, MOST_ROWS, is_comment
 from controller.files.text import decode, read_bytes
@@ -32,7 +33,7 @@ MOST_KEPT_CELLS = 40_000_000
 HEAD_ROWS = 160
 """Room for 100 lines of titles, and for enough rows to show what the columns hold."""
 _MOST_HEADINGS = 20_000
-_BLOCK_CELLS = 25_000
+_BLOCK_CELLS, _FEW_ROWS = 20_000, 25
 
 Texts = NDArray[Any]
 """Of numpy's strings of any length, which keep a short cell in 16 bytes."""
@@ -144,12 +145,11 @@ def open_sheets(path: Path) -> Iterator[Sheet]:
 
 def _next_block(rows: Rows) -> list[tuple[int, list[str]]]:
     """Fewer rows where they are wide."""
-    block, cells = [], 0
-    for row in rows:
-        block.append(row)
-        cells += len(row[1]) + 1
-        if cells > _BLOCK_CELLS:
-            break
+    block: list[tuple[int, list[str]]] = []
+    cells = 0
+    while cells < _BLOCK_CELLS and (few := list(islice(rows, _FEW_ROWS))):
+        block += few
+        cells += len(few) + sum(map(len, map(itemgetter(1), few)))
     return block
 
 
@@ -202,4 +202,4 @@ def _cut_up(text: str, progress: Progress) -> Iterator[str]:
 
 
 def _csv_rows(path: Path, blocks: Callable[[Progress], Iterator[str]], separator: str, progress: Progress) -> Rows:
-    return csv_rows(path, lines_of(blocks(progress)), separator)
+    return csv_rows(path, blocks(progress), separator)

@@ -9,7 +9,7 @@ from math import isfinite, nan
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.files.rows import Rows, blocks_of, check_size, csv_rows, lines_of
+from controller.files.rows import Rows, blocks_of, check_size, csv_rows
 from controller.files.text import decode, read_bytes
 from controller.files.workbook import is_workbook, sheet_rows
 
@@ -112,11 +112,10 @@ def read_table(
         if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
             raise _too_many_rows(path, most_rows)
         check_size(path, text, _MOST_COLUMNS)
-        lines = lines_of(blocks_of(text))
-        for line, words in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
+        for line, words in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
             for separator in _SEPARATORS:
                 if is_header(headings := _keys(next(csv.reader([words[:100_000]], delimiter=separator), []))):
-                    return _table(path, headings, csv_rows(path, lines, separator, line), most_rows)
+                    return _table(path, headings, csv_rows(path, blocks_of(text), separator, line), most_rows)
     raise InputError(path, f"no line names {wanted}", remedy)
 
 
