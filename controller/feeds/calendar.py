@@ -27,8 +27,8 @@ MOST_BYTES = 2 * 2**20
 MOST_OUTAGES = 20_000
 AHEAD_S = 45 * DAY_S
 """Past a billing month, and long enough to ride out a spell with no internet."""
-_LEAST_TIME_S, _CHARACTERS_A_SECOND = 3.0, 100_000
-"""The processor time that a calendar gets. Sound ones are read at about 400,000 characters a second on a laptop."""
+_LEAST_TIME_S, _CHARACTERS_A_SECOND = 3.0, 50_000
+"""The processor time that a calendar gets. It is over five times what a sound one takes on a virtual machine."""
 _EXPIRED, _ENDS = "schedule expired", "end of schedule"
 """The titles by which eskom-calendar says that an area's schedule is withdrawn, and that nothing later is known."""
 _EXPORT_AGAIN = "Export the calendar again, as an .ics file."
