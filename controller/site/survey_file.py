@@ -1,5 +1,6 @@
 """A survey in a table, as a field team keeps it: a row for each appliance of each group."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -9,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from controller.errors import InputError, first_wrong
-from controller.files.table import MOST_BYTES
+from controller.files.table import MOST_WHOLE_BYTES
 from controller.files.text import read_bytes
 from controller.files.workbook import is_workbook
 from controller.site.fields import Section
@@ -29,7 +30,7 @@ def groups_of(survey: Survey) -> tuple[Group, ...]:
 def is_out_of_reach(path: Path) -> bool:
     """The file is not on this machine, or the library that reads it is not."""
     try:
-        return is_workbook(read_bytes(path, MOST_BYTES)) and find_spec("openpyxl") is None
+        return is_workbook(read_bytes(path, MOST_WHOLE_BYTES)) and find_spec("openpyxl") is None
     except InputError:
         return True
 
@@ -54,7 +55,7 @@ def read_survey(path: Path) -> list[Group]:
         name = sheet.text(row, "group") or name
         if not name:
             raise InputError(sheet.place(row, "group"), "this row belongs to no group", "Name the group here.")
-        _add_row(sheet, row, listed.setdefault(name.casefold(), _Listed(name, row)))
+        _add_row(sheet, row, listed.setdefault(unicodedata.normalize("NFKC", name).casefold(), _Listed(name, row)))
     # A row that holds nothing but words is a heading or a remark.
     groups = [_group(sheet, each) for each in listed.values() if each.given or each.appliances]
     if not 0 < len(groups) <= MOST_GROUPS:
