@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.cli.output import console, labelled, print_json, table
 from controller.errors import WARNING, InputError
-from controller.feeds.calendar import AHEAD_S, read_schedule
+from controller.feeds.calendar import schedule_warnings
 from controller.notify.routes import place_of, unreadable_secrets
 from controller.own.guests import try_loading
 from controller.series.reader import read_series
@@ -27,7 +27,6 @@ from controller.site.settings import Simulation
 from controller.site.survey_file import groups_of
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
-from controller.units import DAY_S
 
 
 def run_check(source: str, as_json: bool) -> None:
@@ -68,7 +67,7 @@ def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
     if site.control.has_own_strategy:
         try_loading(site.control.strategy)
     warnings = wiring_warnings(site) + read_only_warnings(site) + cost_warnings(site) + revert_warnings(site)
-    warnings += token_warnings(site) + _schedule_notes(site) + _survey_notes(site)
+    warnings += token_warnings(site) + list(schedule_warnings(site, time.time())) + _survey_notes(site)
     warnings += [str(error) for channel in site.notify for error in unreadable_secrets(channel)]
     if site.simulation is None or site.simulation.series is None:
         return None, warnings + _weather_notes(site) + likely_mistakes(site)
@@ -87,13 +86,6 @@ def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
         "notes": list(series.notes),
     }
     return summary, [*warnings, *series.notes]
-
-
-def _schedule_notes(site: Site) -> list[str]:
-    """Each calendar that is a file is read, so that a bad one is found now."""
-    now, schedules = time.time(), site.grid.load_shedding if site.grid else ()
-    files = [each.path for each in schedules if each.path and not read_schedule(site, each, now, now + AHEAD_S)]
-    return [f"{path.name} announces no outage in the next {AHEAD_S / DAY_S:.0f} days." for path in files]
 
 
 def _survey_notes(site: Site) -> list[str]:

@@ -15,7 +15,8 @@ _LEAST_TOKEN_CHARACTERS = 16
 def wiring_warnings(site: Site) -> list[str]:
     if not any(asset.devices for _, asset in site.entries()):
         return ["No devices are named, so this site can be simulated but not run."]
-    return [*_unmeasured(site), *_unsteerable(site), *_unclippable(site)]
+    nulls = [warning for _, asset in site.entries() for warning in asset.null_warnings]
+    return [*nulls, *_unmeasured(site), *_unsteerable(site), *_unclippable(site)]
 
 
 def revert_warnings(site: Site) -> list[str]:

@@ -10,6 +10,7 @@ from sim.backtest.setting import Setting
 from sim.emulators.clock import in_lockstep
 from sim.emulators.sil import Sil
 from sim.emulators.wiring import on_free_ports
+from tests.processes import as_json
 
 ENGINE = "rated_kw: 10, fuel_l_per_kwh: 0.3"
 
@@ -117,3 +118,16 @@ async def test_the_daemon_never_works_a_removed_lever(tmp_path, levers, is_start
         await sil.play(sil.plant.time + 1800)
         await sil.stop_daemon(hand_back=True)
     assert (sil.plant.generators[0].wanted, sil.plant.ledger.totals.starts) == (is_started, is_started)
+
+
+@pytest.mark.slow
+def test_check_tells_of_a_misspelt_null_and_of_an_expired_calendar(tmp_path):
+    event = "BEGIN:VEVENT\nSUMMARY:Schedule expired\nDTSTART;VALUE=DATE:20230525\nEND:VEVENT"
+    (tmp_path / "a.ics").write_text(f"BEGIN:VCALENDAR\n{event}\nEND:VCALENDAR\n")
+    (tmp_path / "site.yaml").write_text(f"""name: a
+grid: {{import_kw: 9, load_shedding: [{{path: a.ics}}]}}
+generators: [{{name: one, {ENGINE}, devices: [{{profile: dse, address: a, levers: {{rnu: null}}}}]}}]
+""")
+    said = " ".join(as_json("check", tmp_path)["warnings"])
+    assert "Did you mean 'run'?" in said
+    assert "a.ics says that it expired on 2023-05-25" in said
