@@ -34,6 +34,8 @@ def run_restore(file: Path, folder: Path, replace: bool, as_json: bool) -> None:
     lines += [f"The store that was there is now {done.set_aside}."] if done.set_aside else []
     lines += [f"The site's files are in {done.site_folder}. Copy them where you need them."] if done.site_folder else []
     lines += [f"Still to be put back at {text}." for text in owed]
+    if owed and done.site:
+        lines += ["Those are put back only for a site of the same name, or one that is run with --renamed-from."]
     document = {key: value for key, value in done._asdict().items() if key != "memory"}
     _tell(document | {"state": folder, "owed": owed}, lines, done.notes, as_json)
 

@@ -11,6 +11,7 @@ from controller.cli.options import (
     JsonFlag,
     LogsArgument,
     MemberOption,
+    RenamedOption,
     SiteArgument,
     StateOption,
     http_endpoint,
@@ -37,6 +38,7 @@ def run(
     member: MemberOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Read and decide, but write nothing.")] = False,
     as_json: JsonFlag = False,
+    renamed_from: RenamedOption = None,
 ) -> None:
     """Run the daemon. When it is stopped it hands the plant back, except on SIGUSR1, which is for a restart."""
     import asyncio
@@ -53,7 +55,8 @@ def run(
     start_logging()
     for warning in wiring_warnings(loaded.site):
         logging.warning("%s", warning)
-    daemon = asyncio.run(run_service(site, loaded, state or default_state_folder(loaded.site), at, dry_run))
+    folder = state or default_state_folder(loaded.site, renamed_from)
+    daemon = asyncio.run(run_service(site, loaded, folder, at, dry_run, renamed_from))
     if as_json:
         from controller.cli.output import print_json
 
@@ -61,12 +64,19 @@ def run(
 
 
 def release(
-    site: SiteArgument, state: StateOption = None, member: MemberOption = None, as_json: JsonFlag = False
+    site: SiteArgument,
+    state: StateOption = None,
+    member: MemberOption = None,
+    as_json: JsonFlag = False,
+    renamed_from: RenamedOption = None,
+    checked: Annotated[
+        bool, typer.Option("--checked", help="You have checked the plant by hand, after a record was lost.")
+    ] = False,
 ) -> None:
-    """Put back every borrowed setting, with no daemon running. Exits 1 if any is still owed."""
+    """Put back every borrowed setting, with no daemon running. Exits 1 if any is still owed, or may be."""
     from controller.cli.release import run_release
 
-    if not run_release(site, state, member, as_json):
+    if not run_release(site, state, member, as_json, renamed_from, checked):
         raise typer.Exit(1)
 
 

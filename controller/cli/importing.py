@@ -53,5 +53,7 @@ async def _store(site: Site, past: Past, folder: Path) -> Imported:
     if imported is None:
         raise InputError(folder, f"its store cannot be written ({store.fault})", "Check the disk, and who owns it.")
     for path in store.set_aside:
-        errors.print(f"Note: the store was corrupt, and was set aside as {path}.", soft_wrap=True)
+        errors.print(
+            f"Note: the store was damaged. What could be read is kept, and the file is now {path}.", soft_wrap=True
+        )
     return imported

@@ -22,6 +22,9 @@ StateOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The daemon's store. Default: ~/.local/state/gridkeeper/NAME.")
 ]
 MemberOption = Annotated[str | None, typer.Option("--site", metavar="NAME", help="Which site of a cluster file.")]
+RenamedOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The site's old name, if it was renamed while it had loans.")
+]
 StrategyOption = Annotated[
     str | None,
     typer.Option(

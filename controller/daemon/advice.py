@@ -29,6 +29,14 @@ KINDS = {
     "engine-runs-on": Kind("critical", say("Stop it at its panel, and check its start relay.")),
     "overcharge": Kind("critical", say("Check the charge settings of the inverter and of the solar chargers.")),
     "fuel-empty": Kind("critical", say("Fill the tank now.")),
+    "loans-lost": Kind(
+        "critical", say("Stop any engine that should not run, and put the settings right. Then acknowledge this.")
+    ),
+    "store-unread": Kind("critical", say("Check the memory card, and who owns the store. It is tried again.")),
+    "another-site": Kind(
+        "critical",
+        say("If this site was only renamed, restart with --renamed-from and the old name. If not, acknowledge this."),
+    ),
     "fuel-low": Kind("warning", say("Order fuel. If the tank has no sensor, record the delivery on the page.")),
     "fuel-loss": Kind("warning", say("Dip the tank, look for a leak and check its lock. Then acknowledge this.")),
     "fuel": Kind("warning", say("Dip the tank, and check its level sensor.")),
@@ -61,7 +69,7 @@ KINDS = {
     "cluster": Kind("warning", say("Check the coordinator's gateway, and the link to it.")),
     "clock": Kind("warning", say("Check the gateway's time, and its clock battery or time server.")),
     "store": Kind("warning", say("Free some space on the gateway, or replace its memory card.")),
-    "store-corrupt": Kind("warning", say("Replace the memory card, and restore the latest backup.")),
+    "store-corrupt": Kind("warning", say("What could be read is kept. Make a backup, and replace the memory card.")),
     "site-file": Kind("warning", say("Correct the site file, and reload it.")),
     "strategy": Kind(
         "warning", say("The plant runs on under the rules. Send this alarm to whoever wrote the strategy.")

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from controller.cycle.controller import Controller
+from controller.daemon import custody
 from controller.daemon.accounts import Accounts
-from controller.daemon.actions import Action
+from controller.daemon.actions import Acknowledge, Action
 from controller.daemon.believed_clock import BelievedClock
 from controller.daemon.causes import Causes
 from controller.daemon.clock import Clock
@@ -33,7 +34,9 @@ from controller.language.marking import say
 from controller.own.host import Host
 from controller.site import as_run
 from controller.site.model import Site
+from controller.store.ledger import Stored
 from controller.store.store import Store
+from controller.upkeep.carrying import add_the_meantime
 from drivers.device import Device
 from drivers.mqtt.link import Link
 from drivers.tasks import alongside
@@ -82,6 +85,10 @@ class Daemon:
         self.handed_back = HandedBack()
         self._committer = Committer(controller.memory, self.save)
         self._next_site: Site | None = None
+        self._renamed_from: str | None = None
+        self._found: Stored | None = None
+        """In a store that could not be read at the start. It is taken up as a new site file is, between two cycles."""
+        self._doubts: tuple[object, dict[str, str]] = None, {}
         self._stopping = False
         self._interrupt = asyncio.Event()
 
@@ -94,18 +101,23 @@ class Daemon:
         store: Store,
         dry_run: bool = False,
         gateway: Gateway = SIMULATED,
+        renamed_from: str | None = None,
     ) -> "Daemon":
-        """Take up where the last run on this store left off."""
+        """Take up where the last run on this store left off, if that was of this site or of `renamed_from`."""
         recorder = Recorder(store, known.history)
-        memory, events = await recorder.load()
+        recalled = await recorder.recall()
+        memory, news = recalled.memory, custody.take_over(recalled, site, renamed_from)
+        events = await recorder.load_history()
         await recorder.load_books(site)
         # Devices that were dropped from the site file while no daemon ran are handed back as at a reload.
         former = None if dry_run else _former_site(site, memory)
         host = Host(live=gateway is not SIMULATED)
         daemon = cls(Controller(former or site, known, memory, host), clock, recorder, dry_run, gateway)
-        daemon.host = host
+        daemon.host, daemon._renamed_from = host, renamed_from
         daemon._next_site = site if former else None
         daemon.journal.recent.extend(events)
+        if news:
+            daemon.journal.note(daemon.clock.now(), "site", news)
         return daemon
 
     @property
@@ -117,6 +129,7 @@ class Daemon:
 
         async def watch_for_stop() -> None:
             await stop.wait()
+            await self._look_for_memory()
             self._stopping = True
             self._interrupt.set()
 
@@ -125,9 +138,11 @@ class Daemon:
             async with alongside(watch_for_stop()):
                 while not await self._run_site():
                     if site := self._next_site:
-                        self._next_site = None
+                        self._next_site, self._doubts = None, (None, {})
                         self.controller.reload(site)
                         self.reopen_accounts()
+                    if found := self._found:
+                        await self._take_up(found)
         finally:
             await self._committer.close()
             self.recorder.close_minute()
@@ -146,6 +161,8 @@ class Daemon:
     async def act(self, action: Action, by: str) -> tuple[str, bool]:
         """What was done, and whether it is on the disk."""
         done = action.apply(self.controller, self.clock.now())
+        if isinstance(action, Acknowledge):
+            custody.seen_to(self.recorder.custody, action.alarm)
         self.journal.note(self.clock.now(), "operator", f"{by}: {done}")
         return done, await self.save()
 
@@ -160,9 +177,52 @@ class Daemon:
             self._committer.saved()
         return saved
 
+    def doubts(self) -> dict[str, str]:
+        """Why more may be borrowed than the memory says."""
+        recorder = self.recorder
+        unread_because = None if recorder.knows_the_loans else recorder.store.fault or "?"
+        site, held = self.controller.as_written, recorder.custody
+        # Their words take a pass over every customer, which is too much for each cycle.
+        if (causes := (held.lost, list(held.others), unread_because)) != self._doubts[0]:
+            self._doubts = causes, custody.conditions(site, held, unread_because)
+        return self._doubts[1]
+
+    async def _keep_store(self) -> None:
+        await self.save()
+        await self._look_for_memory()
+
+    async def _look_for_memory(self) -> None:
+        if not (self.recorder.is_read or self._found):
+            found = await self.recorder.store.stored()
+            if found and not (self.recorder.is_read or self._stopping):
+                self._found = found
+                self._interrupt.set()
+
+    async def _take_up(self, found: Stored) -> None:
+        """No device is being worked just now. The memory stays the same object, since many hold it."""
+        site, known = self.controller.as_written, self.controller.known
+        self.accounts.remember()
+        memory = self.controller.remember()
+        recalled = self.recorder.take_up(found, memory)
+        news = custody.take_over(recalled, site, self._renamed_from)
+        add_the_meantime(recalled.memory, memory)
+        vars(memory).update(vars(recalled.memory))
+        former = None if self.dry_run else _former_site(site, memory)
+        self.controller = Controller(former or site, known, memory, self.host)
+        self.accounts = Accounts(memory, self.recorder.books, obeyed=not self.dry_run)
+        self._found, self._next_site = None, site if former else None
+        self.journal.note(self.clock.now(), "site", news or say("the store can be read again"))
+        await self.recorder.load_history()
+        await self.recorder.load_books(site)
+
+    @property
+    def is_changing_site(self) -> bool:
+        """A new site file, or a memory that has been found, waits to be taken up."""
+        return bool(self._next_site or self._found)
+
     async def _run_site(self) -> bool:
-        """Until a stop, which gives True, or a reload."""
-        if not (self._stopping or self._next_site):
+        """Until a stop, which gives True, or until there is a new site file or memory to take up."""
+        if not (self._stopping or self.is_changing_site):
             self._interrupt.clear()
         link = self.link = self.transports.link(site_access(self.site.mqtt, publishing=not self.dry_run))
         async with asyncio.TaskGroup() as tasks, AsyncExitStack() as stack:
@@ -170,6 +230,7 @@ class Daemon:
             self.field = Field(self.site, link, self.clock, memory, tasks, commit, self.transports)
             if not self.dry_run:
                 self.controller.memory.site_as_run = as_run.as_text(self.controller.as_written)
+            self.recorder.custody.site = self.site.name
             self.solver = Solver(self.controller, tasks, self.show_plans, self.transports)
             stack.callback(self.host.close)
             stack.push_async_callback(self.solver.close)
@@ -179,9 +240,9 @@ class Daemon:
                 await stack.enter_async_context(alongside(work))
             stack.push_async_callback(self.field.settle, _HANG_UP_S)
             await stack.enter_async_context(alongside(self._cycles(link, tasks)))
-            if not (self._stopping or self._next_site):
+            if not (self._stopping or self.is_changing_site):
                 await self._interrupt.wait()
-            stopping = self._stopping
+            stopping = self._stopping and not self._found
             if not self.dry_run and (leaving := self._leaving(stopping)):
                 await self._hand_back(leaving)
         if stopping and self.hands_back and not self.dry_run:
@@ -191,7 +252,8 @@ class Daemon:
     def _leaving(self, stopping: bool) -> list[Device]:
         if stopping:
             return [*self.field.devices, *self.field.meters] if self.hands_back else []
-        assert self._next_site is not None
+        if self._next_site is None:
+            return []
         return self.field.serving(dropped_accounts(self.site, self._next_site, self.controller.memory))
 
     async def _hand_back(self, devices: list[Device]) -> None:
@@ -224,7 +286,7 @@ class Daemon:
             self.accounts.add(cycle, self.controller.lookahead.plan)
             self.recorder.add(cycle)
             if self.recorder.due(self.journal):
-                tasks.create_task(self.save())
+                tasks.create_task(self._keep_store())
             for listener in self.listeners:
                 listener(cycle)
             # A late cycle is not made up for.
@@ -262,6 +324,7 @@ class Daemon:
                 count=len(link.refused),
                 topic=link.refused[0],
             )
+        found |= self.doubts()
         if store.fault:
             found["store"] = say("nothing is being stored: {cause}", cause=store.fault)
         if store.set_aside:
@@ -276,7 +339,7 @@ class Daemon:
 
 def _former_site(site: Site, memory: Memory) -> Site | None:
     """The site that last ran, if something is borrowed from a device that `site` has dropped."""
-    if not any(account.owes for account in memory.accounts.values()) or memory.site_as_run == as_run.as_text(site):
+    if not custody.owes(memory) or memory.site_as_run == as_run.as_text(site):
         return None
     former = as_run.from_text(memory.site_as_run)
     return former if former and dropped_accounts(former, site, memory) else None

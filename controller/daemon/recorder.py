@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from copy import deepcopy
 from typing import TypeVar
 
 import numpy as np
@@ -13,14 +14,16 @@ from controller.daemon.record import KINDS, Cycle
 from controller.data.memory import Memory
 from controller.forecast.history import KEPT_DAYS, History
 from controller.site.model import Site
-from controller.store import remembering
+from controller.store import ledger, remembering
 from controller.store.database import Batch, Database, Event, Sample, Slot
+from controller.store.ledger import Custody, Ledger, Recalled, Stored
 from controller.store.store import Store
 
 T = TypeVar("T")
 
 BATCH_S = 300.0
 _AFTER_EVENT_S = 5.0
+_AFTER_FAULT_S = 30.0
 _MINUTES_SHOWN = 1440
 
 
@@ -37,27 +40,48 @@ class Recorder:
         self.last_time: float | None = None
         """Of the last row in the store, as it was loaded."""
         self.books = OpenBooks()
+        self.custody = Custody()
+        self.is_read = self.knows_the_loans = True
+        """Until the store has been read, nothing is written to it. The ledger may tell the loans meanwhile."""
         self._stored: dict[str, str] = {}
+        self._last_run: float | None = None
+        self._essence: object = None
+        self._ledger_is_behind = False
         self._sums = np.zeros((2, len(Sample._fields) - 2))
         self._minute, self._slot, self._seconds, self._since_flush_s = -1, -1, 0.0, 0.0
         self._files_lost = 0
         self._flushing = asyncio.Lock()
 
     async def load(self) -> tuple[Memory, list[Event]]:
-        def read(database: Database) -> tuple[dict[str, str], list[Slot], list[Sample], list[Event]]:
-            slots = database.slots(KEPT_DAYS * self._history.slots.per_day)
-            return database.memory(), slots, database.minutes(_MINUTES_SHOWN), database.events(50)
+        recalled = await self.recall()
+        return recalled.memory, await self.load_history()
 
-        self._stored, slots, minutes, events = await self.store.use(read) or ({}, [], [], [])
+    async def recall(self) -> Recalled:
+        stored = await self.store.stored()
+        return self._recalled(stored, await self.store.ledger())
+
+    def take_up(self, stored: Stored, memory: Memory) -> Recalled:
+        """The store has become readable, and `memory` is what has been gone by meanwhile."""
+        self._ledger_is_due(memory)
+        return self._recalled(stored, self._ledger(remembering.to_json(memory)))
+
+    async def load_history(self) -> list[Event]:
+        """Gives the latest events."""
+
+        def read(database: Database) -> tuple[list[Slot], list[Sample], list[Event]]:
+            slots = database.slots(KEPT_DAYS * self._history.slots.per_day)
+            return slots, database.minutes(_MINUTES_SHOWN), database.events(50)
+
+        slots, minutes, events = (await self.store.read(read) if self.is_read else None) or ([], [], [])
         for slot in slots:
             self._history.add(slot.time, *slot.quantities())
-        self.day.extend(minutes)
+        self.day = deque([*minutes, *self.day], maxlen=_MINUTES_SHOWN)
         self.last_time = max((rows[-1].time for rows in (minutes, events) if rows), default=None)
-        return remembering.from_json(self._stored), events
+        return events
 
     async def load_books(self, site: Site) -> None:
         if (last_time := self.last_time) is not None:
-            await self.store.use(lambda database: self.books.load(database, site, last_time))
+            await self.store.read(lambda database: self.books.load(database, site, last_time))
 
     async def read(self, work: Callable[[Database, Batch], T]) -> T | None:
         """`work` also gets what has yet to be stored, so that a reader costs the disk no write."""
@@ -102,18 +126,30 @@ class Recorder:
         self._guessing = False
 
     def due(self, journal: Journal) -> bool:
-        wait_s = _AFTER_EVENT_S if journal.unstored and not self.store.fault else BATCH_S
+        wait_s = _AFTER_EVENT_S if journal.unstored else BATCH_S
+        if self.store.fault or not self.is_read:
+            # The ledger may still take the end of a run, so an event does not wait for the whole of a batch.
+            wait_s = _AFTER_FAULT_S if journal.unstored or not self.is_read else BATCH_S
         return self._since_flush_s >= wait_s and not self._flushing.locked()
 
     async def flush(self, remember: Callable[[], Memory], journal: Journal) -> bool:
         """Whether all that has happened so far is now on the disk."""
         async with self._flushing:
-            self._since_flush_s, memory = 0.0, remembering.to_json(remember())
+            self._since_flush_s, present, is_read = 0.0, remember(), self.is_read
             batch = Batch(list(self._samples), list(self._slots), list(journal.unstored))
+            if is_read:
+                # While the store is unread, an earlier release may have run on it unknown to the ledger.
+                self._last_run = next((e.time for e in reversed(batch.events) if e.kind == "mode"), self._last_run)
+            is_due = self._ledger_is_due(present)
+            memory = ledger.rows_of(present, self.custody)
+            if is_due:
+                self._ledger_is_behind = not await self.store.keep(self._ledger(memory))
+            if not is_read:
+                return False
             self.books.move_into(batch)
 
             def write(database: Database) -> bool:
-                # A new file, in place of a corrupt one, holds nothing yet.
+                # A new file, in place of a corrupt one, may lack any of it.
                 stored = self._stored if self._files_lost == len(self.store.set_aside) else {}
                 batch.memory = {key: text for key, text in memory.items() if stored.get(key) != text}
                 database.write(batch)
@@ -123,6 +159,8 @@ class Recorder:
                 self.books.take_back(batch)
                 return False
             self._stored, self._files_lost = memory, len(self.store.set_aside)
+            if self._ledger_is_behind:
+                await self.store.withdraw_ledger()
             for queue, written in (
                 (self._samples, batch.samples),
                 (self._slots, batch.slots),
@@ -131,6 +169,25 @@ class Recorder:
                 for _ in range(min(len(written), len(queue))):
                     queue.popleft()
             return True
+
+    def _recalled(self, stored: Stored | None, kept: Ledger | None) -> Recalled:
+        recalled = ledger.recall(stored, kept)
+        self.is_read, self.knows_the_loans = stored is not None, recalled.is_complete
+        self.custody, self._last_run = recalled.custody, recalled.last_run
+        self._stored, self._files_lost = stored.rows if stored else {}, len(self.store.set_aside)
+        self._essence = None
+        return recalled
+
+    def _ledger_is_due(self, memory: Memory) -> bool:
+        essence = ledger.essence(memory, self.custody), self._last_run
+        if essence != self._essence:
+            self._essence, self._ledger_is_behind = essence, True
+            self.custody.serial += 1
+        return self._ledger_is_behind
+
+    def _ledger(self, rows: dict[str, str]) -> Ledger:
+        """It is written in another thread, so it shares nothing with the cycle."""
+        return ledger.ledger_of(rows, deepcopy(self.custody), self._last_run, self.knows_the_loans)
 
     def _keep(self, sample: Sample) -> None:
         self.day.append(sample)

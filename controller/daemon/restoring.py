@@ -8,19 +8,24 @@ from controller.language.marking import say
 from controller.store.database import Database, Event, Sample
 from controller.upkeep.carrying import gain_the_past
 from controller.upkeep.restore import replace_history
-from controller.upkeep.unpacking import Unpacked
+from controller.upkeep.unpacking import NoRoom, Unpacked
+
+_IF_RENAMED = say("Choose a backup of this site. If it has been renamed since, use the command `gridkeeper restore`.")
 
 
 async def restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
     """Says what was done."""
     if backup.site not in (None, daemon.site.name):
         cause = say("this backup is of {name}, and this site is {site}", name=backup.site, site=daemon.site.name)
-        raise InputError("backup", cause, say("Choose a backup of this site."))
+        raise InputError("backup", cause, _IF_RENAMED)
     recorder, journal = daemon.recorder, daemon.journal
 
     def latest(database: Database) -> tuple[list[Sample], list[Event]]:
         return database.minutes(recorder.day.maxlen or 0), database.events(journal.recent.maxlen or 0)
 
+    if not recorder.is_read:
+        cause = say("the store cannot be read: {cause}", cause=recorder.store.fault)
+        raise NoRoom(recorder.store.folder, cause, say("Check the disk, and that it has room."))
     await daemon.save()
     set_aside = await recorder.store.use_file(partial(replace_history, backup))
     gain_the_past(daemon.controller.memory, backup.memory)

@@ -5,14 +5,14 @@ import logging
 import os
 import re
 import signal
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 from pathlib import Path
+from tempfile import gettempdir
 from typing import NamedTuple
 
 from controller.daemon.clock import SystemClock
 from controller.daemon.connections import site_access
-from controller.daemon.handing_back import HandedBack, describe
 from controller.daemon.loop import Companion, Daemon
 from controller.daemon.record import Cycle
 from controller.errors import InputError
@@ -20,21 +20,22 @@ from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
 from controller.language.marking import say
 from controller.service import address, systemd
+from controller.service.claims import Claims
 from controller.service.dry_run import WriteLog, log_borrowing
 from controller.service.feeding import keep_feeds
 from controller.service.gateway import this_gateway
 from controller.service.notifying import notify
 from controller.service.sharing import cluster_access, share
-from controller.site import as_run
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.endpoint import Endpoint
 from controller.site.loader import locate
 from controller.site.model import Site
-from controller.store import remembering
-from controller.store.database import FILE_NAME, Database
+from controller.store.folder import sweep
+from controller.store.ledger import read_ledger, recall
 from controller.store.store import Store
 from controller.web.bridge import bridge
 from controller.web.server import serving
+from drivers.tasks import alongside
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +47,28 @@ def stop_on_signal() -> asyncio.Event:
     return stop
 
 
-def default_state_folder(site: Site) -> Path:
-    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    return home / "gridkeeper" / re.sub(r"[^\w-]", "_", site.name)
+def default_state_folder(site: Site, renamed_from: str | None = None) -> Path:
+    """It goes by the site's name, so the folder of a site that was `renamed_from` another is moved."""
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "gridkeeper"
+    folder, former = (home / re.sub(r"[^\w-]", "_", name) for name in (site.name, renamed_from or site.name))
+    if former != folder and former.exists():
+        try:
+            former.rename(folder)
+        except OSError as error:
+            remedy = f"Run `gridkeeper release` with --renamed-from and --state {former}, and then leave both out."
+            raise InputError(former, f"cannot be moved to {folder} ({error.strerror})", remedy) from None
+    return folder
+
+
+def _warn_of_loans_next_door(site: Site, folder: Path) -> None:
+    """A site that is renamed gets a new default folder, and its loans stay behind in the old one."""
+    devices = {connection.account for asset in site.assets for connection in asset.devices}
+    with suppress(OSError):
+        for other in folder.parent.iterdir() if folder == default_state_folder(site) else ():
+            if other != folder and (ledger := read_ledger(other)):
+                accounts = recall(None, ledger).memory.accounts
+                if any(accounts[device].owes for device in devices & accounts.keys()):
+                    log.warning("%s has loans at these addresses. If the site was renamed, see --renamed-from", other)
 
 
 class Runnable(NamedTuple):
@@ -84,54 +104,44 @@ def load_runnable(source: str, member: str | None = None) -> Runnable:
     return Runnable(site, cluster)
 
 
-async def run_service(source: str, loaded: Runnable, folder: Path, http: Endpoint, dry_run: bool) -> Daemon:
+async def run_service(
+    source: str, loaded: Runnable, folder: Path, http: Endpoint, dry_run: bool, renamed_from: str | None = None
+) -> Daemon:
     stop, site = stop_on_signal(), loaded.site
     async with AsyncExitStack() as stack:
-        store = Store(folder)
+        store, claims = Store(folder), Claims()
         stack.push_async_callback(store.close)
-        daemon = await Daemon.open(site, Knowledge(Slots()), SystemClock(), store, dry_run, this_gateway())
+        stack.callback(claims.close)
+        with suppress(OSError):  # On a full disk there may be no temporary folder.
+            sweep(Path(gettempdir()))
+        if not dry_run:
+            await claims.take(site)
+        _warn_of_loans_next_door(site, folder)
+        clock, known = SystemClock(), Knowledge(Slots())
+        daemon = await Daemon.open(site, known, clock, store, dry_run, this_gateway(), renamed_from)
+        if daemon.controller.as_written is not site:
+            # The site that last ran has devices to hand back first.
+            await claims.take(daemon.site)
+            await claims.take(site)
         daemon.companions, daemon.site_file = _companions(loaded, dry_run), locate(source)
         daemon.listeners.append(_tell_systemd)
         if dry_run:
             daemon.listeners.append(WriteLog(daemon))
-        asyncio.get_running_loop().add_signal_handler(
-            signal.SIGHUP, _reload, daemon, source, site.name if site.ties else None
-        )
+        hung_up = asyncio.Event()
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hung_up.set)
         asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, _stop_for_restart, daemon, stop)
+        member = site.name if site.ties else None
+        await stack.enter_async_context(alongside(_reloads(daemon, claims, hung_up, source, member)))
+        daemon.listeners.append(lambda _: None if daemon.is_changing_site else claims.keep_only_the_last())
         at = await stack.enter_async_context(serving(daemon, http))
         stack.enter_context(address.published(folder, at))
         how = "dry " if dry_run else ""
         log.info("%s runs %sunder %s at http://%s", site.name, how, site.control.strategy_label, at)
         stack.callback(systemd.notify, "STOPPING=1")
         await daemon.run(stop)
+    for text in daemon.doubts().values():
+        log.warning("not all may have been put back: %s", text)
     return daemon
-
-
-async def release_plant(site: Site | None, folder: Path, why_no_site: InputError | None = None) -> HandedBack:
-    """Hands back what an earlier run borrowed, as its own stop would have."""
-    if not (folder / FILE_NAME).exists():
-        raise InputError(folder, "holds no store", "Give the daemon's own folder with --state.")
-    async with AsyncExitStack() as stack:
-        store = Store(folder)
-        stack.push_async_callback(store.close)
-        stored = await store.use(Database.memory)
-        if stored is None:
-            raise InputError(folder, f"its store cannot be read ({store.fault})", "Check the disk, and who owns it.")
-        memory = remembering.from_json(stored)
-        site = as_run.from_text(memory.site_as_run) or site
-        if site is None:
-            raise why_no_site or InputError(folder, "does not say which site ran", "Give its site file.")
-        if memory.site_as_run and not any(account.owes for account in memory.accounts.values()):
-            return HandedBack()
-        daemon = await Daemon.open(site, Knowledge(Slots()), SystemClock(), store, gateway=this_gateway())
-        daemon.clock.leaves_no_trace = True
-        stop = asyncio.Event()
-        stop.set()
-        await daemon.run(stop)
-    reached = set(daemon.field.account_of.values())
-    accounts = daemon.controller.memory.accounts.items()
-    daemon.handed_back.owed += [describe(key, own) for key, own in accounts if own.owes and key not in reached]
-    return daemon.handed_back
 
 
 def _stop_for_restart(daemon: Daemon, stop: asyncio.Event) -> None:
@@ -151,14 +161,18 @@ def _companions(loaded: Runnable, dry_run: bool) -> list[Companion]:
     return [*companions, log_borrowing] if dry_run else companions
 
 
-def _reload(daemon: Daemon, source: str, member: str | None) -> None:
-    try:
-        loaded = load_runnable(source, member)
-        daemon.companions = _companions(loaded, daemon.dry_run)
-        daemon.reload(loaded.site)
-        daemon.troubles.pop("site-file", None)
-    except InputError as error:
-        log.error("%s", error)
-        daemon.troubles["site-file"] = say(
-            "the new site file was refused, and the old one is kept: {cause}", cause=error
-        )
+async def _reloads(daemon: Daemon, claims: Claims, hung_up: asyncio.Event, source: str, member: str | None) -> None:
+    while await hung_up.wait():
+        hung_up.clear()
+        try:
+            loaded = load_runnable(source, member)
+            if not daemon.dry_run:
+                await claims.take(loaded.site)
+            daemon.companions = _companions(loaded, daemon.dry_run)
+            daemon.reload(loaded.site)
+            daemon.troubles.pop("site-file", None)
+        except InputError as error:
+            log.error("%s", error)
+            daemon.troubles["site-file"] = say(
+                "the new site file was refused, and the old one is kept: {cause}", cause=error
+            )

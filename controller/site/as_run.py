@@ -3,10 +3,20 @@
 import json
 from pathlib import Path
 
+from pydantic import BaseModel, ValidationError
+
 from controller.site.model import Site
 from drivers.profiles import library
 
 _NOT_NEEDED = {"customers_file", "forecasts", "simulation", "demand", "sizing"}
+
+
+class _Name(BaseModel):
+    name: str
+
+
+class _Named(BaseModel):
+    site: _Name
 
 
 def as_text(site: Site) -> str:
@@ -30,7 +40,15 @@ def from_text(text: str) -> Site | None:
         stored = json.loads(text)
         context = {"folder": Path(stored["folder"]), "profiles": stored["profiles"]}
         return Site.model_validate(stored["site"], context=context)
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return None
+
+
+def name_in(text: str) -> str | None:
+    """Even of a site that this version cannot read. It opens none of the files that the site names."""
+    try:
+        return _Named.model_validate_json(text).site.name
+    except ValidationError:
         return None
 
 

@@ -12,6 +12,8 @@ from controller.arrays import Floats
 from controller.errors import InputError
 from controller.store import books
 from controller.store.books import LoggedRun
+from controller.store.folder import size_of
+from controller.store.write_ahead import log_has_rows
 
 VERSION = 1
 FILE_NAME = "gridkeeper.db"
@@ -19,6 +21,12 @@ KEPT_MINUTES = 14 * 1440
 KEPT_HOURS = 10 * 8766
 KEPT_SLOTS = 400 * 48
 KEPT_EVENTS = 50_000
+HISTORY = ("minutes", "hours", "slots", "events", "books", "shedding", "logged_runs")
+_LAST_CONCEIVABLE_VERSION = 255
+"""A higher number in the header is damage, and no reason to stay away from the plant."""
+_MOST_TEXT_BYTES = 2**16
+"""An event is a sentence or two."""
+_YEARS_1_TO_9999 = "-6e10 AND 2.5e11"
 
 
 class Sample(NamedTuple):
@@ -85,16 +93,32 @@ CREATE TABLE memory (key TEXT PRIMARY KEY, value TEXT);
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+_COLUMNS = {
+    "minutes": Sample._fields,
+    "hours": Sample._fields,
+    "slots": Slot._fields,
+    "events": Event._fields,
+    "memory": ("key", "value"),
+}
 
 
 class Database:
-    def __init__(self, path: Path, read_only: bool = False) -> None:
-        self._db = _read_only(path) if read_only else sqlite3.connect(f"{path.resolve().as_uri()}?mode=rwc", uri=True)
+    def __init__(self, path: Path, read_only: bool = False, may_be_new: bool = True, unlocked: bool = False) -> None:
+        """`unlocked` is for a reader that holds the folder's lock, as in `connect_unlocked`."""
+        if read_only and size_of(path) == 0:
+            # SQLite would show an empty store, and delete the log.
+            raise Corrupt("the file is empty")
+        if unlocked:
+            self._db = connect_unlocked(path)
+        else:
+            self._db = _read_only(path) if read_only else _connect(path, "mode=rwc")
         self.books = books.Books(self._db)
         try:
             # History is read in one sweep, which a larger cache would only fill the daemon's memory with.
             self._db.execute("PRAGMA cache_size = -512")
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            if not (0 if may_be_new else 1) <= version <= _LAST_CONCEIVABLE_VERSION:
+                raise Corrupt("its header is damaged")
             if version > VERSION:
                 raise InputError(path, f"is in version {version} of the format", "Upgrade gridkeeper.")
             if not read_only:
@@ -132,7 +156,17 @@ class Database:
         return len(new_hours), len(new_slots)
 
     def memory(self) -> dict[str, str]:
-        return dict(self._db.execute("SELECT key, value FROM memory"))
+        """A value that is not text is given as an empty one, which is no JSON."""
+        rows = self._db.execute("SELECT CAST(key AS TEXT), CAST(value AS BLOB) FROM memory WHERE key NOT NULL")
+        return {key: strict_text(value) for key, value in rows}
+
+    def last_run(self) -> float | None:
+        found = self._db.execute("SELECT time FROM events WHERE kind = 'mode' ORDER BY rowid DESC LIMIT 1").fetchone()
+        return found[0] if found and isinstance(found[0], float) else None
+
+    def has_odd_rows(self) -> bool:
+        tables = [table for table in HISTORY if _columns(self._db, table)]
+        return any(self._db.execute(f"SELECT 1 FROM {t} WHERE {odd_rows(self._db, t)}").fetchone() for t in tables)
 
     def slots(self, count: int) -> list[Slot]:
         return list(map(Slot._make, self._last("slots", count)))
@@ -158,6 +192,9 @@ class Database:
         (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise Corrupt(verdict)
+        for table, names in _COLUMNS.items() if version else ():
+            if tuple(_columns(self._db, table)) != names:
+                raise Corrupt(f"its table of {table} is damaged")
         self._db.execute("PRAGMA journal_mode = WAL")
         # In WAL mode NORMAL, which some builds default to, may lose the last commits when the power fails.
         self._db.execute("PRAGMA synchronous = FULL")
@@ -191,7 +228,60 @@ def _read_only(path: Path) -> sqlite3.Connection:
     folder = path.parent
     is_protected = not (os.access(folder, os.W_OK) and folder.stat().st_mode & stat.S_IWUSR)
     stands_still = is_protected and not Path(f"{path}-wal").exists()
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' if stands_still else ''}", uri=True)
+    return _connect(path, "mode=ro&immutable=1" if stands_still else "mode=ro")
+
+
+def connect_unlocked(path: Path) -> sqlite3.Connection:
+    """Reads with no lock and no file of its own, so that neither a full or read-only disk nor a writer stops it."""
+    # A log in which SQLite finds nothing it deletes, and with it the evidence of damage.
+    db = _connect(path, "mode=ro&vfs=unix-none" if log_has_rows(path) else "mode=ro&immutable=1")
+    try:
+        # SQLite then reads a file that is shorter than its header says, and keeps the log's index in memory.
+        db.execute("PRAGMA writable_schema = ON")
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        db.execute("PRAGMA cell_size_check = ON")
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def _connect(path: Path, how: str) -> sqlite3.Connection:
+    db = sqlite3.connect(f"{path.resolve().as_uri()}?{how}", uri=True)
+    db.text_factory = lambda data: data.decode(errors="replace")
+    return db
+
+
+def strict_text(value: bytes | None) -> str:
+    try:
+        return (value or b"").decode()
+    except UnicodeDecodeError:
+        return ""
+
+
+def _columns(db: sqlite3.Connection, table: str) -> dict[str, str]:
+    return dict(db.execute("SELECT name, type FROM pragma_table_info(?)", (table,)))
+
+
+def odd_rows(db: sqlite3.Connection, table: str) -> str:
+    """The condition that a row of history cannot be ours. SQLite lets any column hold anything."""
+    odd = [f"time IS NULL OR time NOT BETWEEN {_YEARS_1_TO_9999}"]
+    for name, kind in _columns(db, table).items():
+        if kind == "TEXT":
+            odd.append(f"typeof({name}) != 'text' OR length(CAST({name} AS BLOB)) > {_MOST_TEXT_BYTES}")
+        elif name == "exact":
+            odd.append(f"typeof({name}) != 'integer'")
+        else:
+            odd.append(f"typeof({name}) IN ('text', 'blob')")
+    return " OR ".join(odd)
+
+
+def is_damage(error: BaseException) -> bool:
+    """The file's own, and not a disk that is full, locked or failing. A plain error is a lost table or column."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    is_garbled = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_TOOBIG)
+    lacks_schema = code == sqlite3.SQLITE_ERROR and str(error).startswith(("no such", "unsupported file format"))
+    return is_garbled or lacks_schema or isinstance(error, UnicodeDecodeError)
 
 
 class Corrupt(sqlite3.DatabaseError):

@@ -11,7 +11,8 @@ from typing import TextIO
 
 from controller.errors import InputError
 from controller.site.model import Site
-from controller.store.database import FILE_NAME, Database, Event, Sample
+from controller.store.database import FILE_NAME, Database, Event, Sample, is_damage
+from controller.store.salvage import check_files
 
 
 def as_text(cell: str) -> str:
@@ -24,10 +25,15 @@ def reading(folder: Path) -> Iterator[Database]:
     """Safe beside a running daemon."""
     path = folder / FILE_NAME
     try:
-        with closing(Database(path, read_only=True)) as database:
+        if path.exists():
+            check_files(path)
+        with closing(Database(path, read_only=True, may_be_new=False)) as database:
             yield database
-    except sqlite3.Error as error:
-        raise InputError(path, f"cannot be read ({error})", "Give the daemon's folder with --state.") from None
+    except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+        remedy = "Give the daemon's folder with --state, and check that its disk has room."
+        if is_damage(error):
+            remedy = "Restart the daemon, which keeps what can be read of it. Then try again."
+        raise InputError(path, f"cannot be read ({error})", remedy) from None
 
 
 def export(site: Site, folder: Path, events: bool, out: TextIO, start: float = -inf, end: float = inf) -> None:

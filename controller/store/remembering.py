@@ -3,13 +3,20 @@
 import json
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from controller.data.memory import Memory
+from controller.site import as_run
 
 log = logging.getLogger(__name__)
+
+PARTS = frozenset(field.name for field in fields(Memory))
+MOST_PART_BYTES = 12 * 2**20
+_MOST_VALUES = 500_000
+"""Each is twice what the largest part holds on a site of 20,000 customers. Parsing takes memory by the value."""
 _MEMORY = TypeAdapter(Memory)
 
 
@@ -21,10 +28,46 @@ def to_json(memory: Memory) -> dict[str, str]:
 
 
 def from_json(stored: Mapping[str, str]) -> Memory:
+    """For rows that have been checked, as a `Store` checks them. Use `unreadable` on any others."""
     memory = Memory()
-    for key in stored.keys() & {field.name for field in fields(Memory)}:
+    for key in stored.keys() & PARTS:
         try:
-            setattr(memory, key, getattr(_MEMORY.validate_json(f'{{"{key}": {stored[key]}}}'), key))
-        except ValidationError:
-            log.warning("the stored %s cannot be read, and start afresh", key)
+            setattr(memory, key, _part(key, stored[key]))
+        except ValueError:
+            log.warning("the stored %s cannot be read", key)
     return memory
+
+
+def unreadable(stored: Mapping[str, str]) -> set[str]:
+    return {key for key in stored.keys() & PARTS if not _is_readable(key, stored[key])}
+
+
+def readable_entries(key: str, text: str) -> str | None:
+    """Of a part that is kept by name, so that one bad account or engine does not take the others with it."""
+    with suppress(ValueError, RecursionError):
+        if key in ("accounts", "engines") and is_within_limits(text) and isinstance(entries := json.loads(text), dict):
+            return json.dumps(
+                {name: own for name, own in entries.items() if _is_readable(key, json.dumps({name: own}))}
+            )
+    return None
+
+
+def is_within_limits(text: str) -> bool:
+    return len(text) <= MOST_PART_BYTES and sum(map(text.count, ",[{")) <= _MOST_VALUES
+
+
+def _is_readable(key: str, text: str) -> bool:
+    try:
+        _part(key, text)
+    except ValueError:
+        return False
+    return True
+
+
+def _part(key: str, text: str) -> object:
+    if not is_within_limits(text):
+        raise ValueError("it is too large")
+    part = getattr(_MEMORY.validate_json(f'{{"{key}": {text}}}'), key)
+    if key == "site_as_run" and part and as_run.name_in(part) is None:
+        raise ValueError("it names no site")
+    return part

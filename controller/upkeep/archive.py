@@ -1,14 +1,13 @@
 """Writes a zip file that is either whole and on the disk, or not there."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from zipfile import ZIP_DEFLATED, ZipFile, is_zipfile
 
 from controller.errors import InputError
 from controller.files.text import writing
+from controller.store.folder import scratch_folder, sync
 
 
 @contextmanager
@@ -16,11 +15,11 @@ def new_archive(out: Path) -> Iterator[tuple[ZipFile, Path]]:
     """Yields it with a scratch folder. Only its owner may read it."""
     with writing(out, "--out"):
         _check_replaceable(out)
-        with TemporaryDirectory(prefix=".gridkeeper-", dir=out.parent) as scratch:
-            draft = Path(scratch) / "draft.zip"
+        with scratch_folder(out.parent) as scratch:
+            draft = scratch / "draft.zip"
             # A gateway with no clock has files from 1970, which a zip cannot date.
             with ZipFile(draft, "w", ZIP_DEFLATED, strict_timestamps=False) as archive:
-                yield archive, Path(scratch)
+                yield archive, scratch
             sync(draft)
             with ZipFile(draft) as written:
                 if written.testzip():
@@ -28,14 +27,6 @@ def new_archive(out: Path) -> Iterator[tuple[ZipFile, Path]]:
             draft.chmod(0o600)
             draft.replace(out)
         sync(out.parent)
-
-
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def _check_replaceable(out: Path) -> None:

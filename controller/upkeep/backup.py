@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import time
+from contextlib import closing
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -14,11 +15,13 @@ from pydantic import BaseModel
 from controller.errors import InputError
 from controller.language.marking import say
 from controller.site.cluster import load_site_or_cluster
-from controller.store.database import FILE_NAME
+from controller.store.database import FILE_NAME, Database, is_damage
+from controller.store.ledger import read_ledger, recall, rows_of
+from controller.store.store import stored_in
 from controller.upkeep.archive import new_archive
 from controller.upkeep.site_files import named_files
 from controller.upkeep.snapshot import copy_store
-from controller.upkeep.soundness import check_store
+from controller.upkeep.soundness import check_store, damaged
 
 FORMAT = 1
 MANIFEST = "backup.json"
@@ -27,6 +30,10 @@ MOST_FILE_BYTES = 8 * 2**20
 MOST_SITE_BYTES = 64 * 2**20
 MOST_SITE_FILES = 1000
 """What passes these is a series for studies, which the daemon does without."""
+MOST_DEPTH, _MOST_NAME_BYTES = 32, 255
+"""Of a path among the site's files. The second is also the most that Linux takes for any one part of it."""
+_CHECK_DISK = say("Check the disk, and that it has room.")
+_SALVAGE = say("Restart the daemon, which keeps what can be read of it. Then try again.")
 
 
 class Manifest(BaseModel):
@@ -53,12 +60,7 @@ def make_backup(site_name: str | None, site_file: Path | None, folder: Path, out
         )
     with new_archive(out) as (archive, scratch):
         copy = scratch / FILE_NAME
-        try:
-            copy_store(store, copy)
-        except sqlite3.Error as error:
-            cause = say("the store cannot be copied ({fault})", fault=error)
-            raise InputError(store, cause, say("Check the disk, and that it has room.")) from None
-        check_store(copy, store)
+        _copy_with_ledger(store, copy)
         made = datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="seconds")
         manifest = Manifest(format=FORMAT, site=site_name, made=made, gridkeeper=version("gridkeeper"))
         with archive.open(MANIFEST, "w") as member:
@@ -68,9 +70,35 @@ def make_backup(site_name: str | None, site_file: Path | None, folder: Path, out
     return Saved(out, out.stat().st_size, names, notes)
 
 
+def _copy_with_ledger(store: Path, copy: Path) -> None:
+    """A damaged store is refused, so that it cannot take the place of last week's sound backup."""
+    ledger = read_ledger(store.parent)
+    try:
+        copy_store(store, copy)
+    except sqlite3.Error as error:
+        cause = say("the store cannot be copied ({fault})", fault=error)
+        raise InputError(store, cause, _SALVAGE if is_damage(error) else _CHECK_DISK) from None
+    try:
+        check_store(copy, store)
+    except InputError as error:
+        raise InputError(store, error.cause, _SALVAGE) if error.cause == damaged(store).cause else error from None
+    try:
+        with closing(sqlite3.connect(copy)) as opened, opened:
+            with closing(Database(copy, read_only=True)) as database:
+                stored = stored_in(database)
+            # On a full disk the ledger may know of a start that the store does not.
+            if (recalled := recall(stored, ledger)) != recall(stored, None):
+                rows = rows_of(recalled.memory, recalled.custody)
+                opened.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", rows.items())
+    except sqlite3.Error as error:
+        raise InputError(store, say("the store cannot be copied ({fault})", fault=error), _CHECK_DISK) from None
+
+
 def is_plain_name(name: str) -> bool:
     """It stays inside the folder that it is unpacked into, on any system."""
-    return name.isprintable() and "\\" not in name and not {"", ".", ".."} & set(name.split("/"))
+    parts = name.split("/")
+    is_short = len(parts) <= MOST_DEPTH and len(os.fsencode(name)) <= _MOST_NAME_BYTES
+    return name.isprintable() and is_short and "\\" not in name and not {"", ".", ".."} & set(parts)
 
 
 def _add_site(archive: ZipFile, site_file: Path) -> tuple[list[str], list[str]]:

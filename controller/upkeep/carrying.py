@@ -34,6 +34,20 @@ def gain_the_past(memory: Memory, past: Memory) -> None:
     _gain_evidence(memory.evidence, past.evidence)
 
 
+def add_the_meantime(stored: Memory, meantime: Memory) -> None:
+    """For a daemon that has run for a while before it could read its store. The ledger's parts are joined apart."""
+    for name, amount in meantime.counters.items():
+        stored.count(name, amount)
+    for month, kwh in meantime.bill.month_kwh.items():
+        stored.bill.month_kwh[month] = stored.bill.month_kwh.get(month, 0.0) + kwh
+    for month, peak_kw in meantime.month_peak_kw.items():
+        stored.month_peak_kw[month] = max(peak_kw, stored.month_peak_kw.get(month, 0.0))
+    stored.alarms |= meantime.alarms
+    stored.outbox.mailboxes |= meantime.outbox.mailboxes
+    stored.outbox.pins_tried = sorted({*stored.outbox.pins_tried, *meantime.outbox.pins_tried})
+    stored.charges, stored.clock = meantime.charges, meantime.clock
+
+
 def clear_the_stale(memory: Memory) -> None:
     """For a new gateway. What was borrowed stays owed: there is no other record of the installer's values."""
     blank = Memory()

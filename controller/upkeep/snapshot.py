@@ -9,12 +9,18 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-_NOT_WRITABLE = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY)
+from controller.store.folder import beside, size_of
+from controller.store.salvage import check_files
+
+_NOT_WRITABLE = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL)
+_INDEX_BYTES = 32768
+"""The least that a log's index takes. A shorter one was cut off by a full disk, and nobody is using it."""
 
 
 def copy_store(store: Path, to: Path) -> None:
     """Into one file that needs no log. It keeps no writer waiting."""
     log = beside(store, "-wal")
+    check_files(store)
     if not log.exists():
         # Nobody has it open. Read as immutable, it needs no lock files, and so may be on a read-only disk.
         before = store.stat().st_mtime_ns
@@ -24,17 +30,13 @@ def copy_store(store: Path, to: Path) -> None:
     try:
         _copy(store, "mode=ro", to)
     except sqlite3.Error as error:
-        if error.sqlite_errorcode & 0xFF not in _NOT_WRITABLE or beside(store, "-shm").exists():
+        if error.sqlite_errorcode & 0xFF not in _NOT_WRITABLE or (size_of(beside(store, "-shm")) or 0) >= _INDEX_BYTES:
             raise
         # A log that has lost its index can only be read where a new index can be written.
         with TemporaryDirectory(dir=to.parent) as scratch:
             for path in (store, log):
                 shutil.copyfile(path, Path(scratch) / path.name)
             _copy(Path(scratch) / store.name, "mode=ro", to)
-
-
-def beside(store: Path, suffix: str) -> Path:
-    return store.with_name(store.name + suffix)
 
 
 def _copy(store: Path, how: str, to: Path) -> None:

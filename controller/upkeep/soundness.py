@@ -1,5 +1,6 @@
 """Keeps a file that is damaged, foreign or too new from being taken for a store, since the daemon trusts its store."""
 
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -7,10 +8,15 @@ from tempfile import TemporaryDirectory
 
 from controller.errors import InputError
 from controller.language.marking import say
+from controller.store import remembering
 from controller.store.database import VERSION, Database
+from controller.store.salvage import check_rows
 
 _IN_EVERY_STORE = {"minutes", "hours", "slots", "events", "memory"}
-_HOLDS = {"REAL": "'real', 'integer'", "INT": "'real', 'integer'", "INTEGER": "'real', 'integer'", "TEXT": "'text'"}
+_WORKED_OUT = re.compile(r"\b(AS|CHECK|VIRTUAL)\b", re.IGNORECASE)
+_MOST_SQL_BYTES, _MOST_SCHEMA_STEPS = 10_000, 2_000
+"""Our longest statement has under 1,000 bytes, and SQLite reads our whole schema in about 100 steps."""
+_MOST_MEMORY_ROWS, _MOST_MEMORY_BYTES = 1000, 16 * 2**20
 
 Columns = dict[str, str]
 """Each one's declared type."""
@@ -33,26 +39,47 @@ def too_new(place: object) -> InputError:
 
 
 def check_store(copy: Path, place: object) -> None:
-    """`copy` is a private one, and `place` is what the user knows it as."""
+    """`copy` is a private one, and `place` is what the user knows it as. Sizes are looked at before contents."""
     ours = _own_tables(copy.parent)
     try:
         with closing(sqlite3.connect(copy)) as store:
-            (version,) = store.execute("PRAGMA user_version").fetchone()
-            if version > VERSION:
-                raise too_new(place)
+            store.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, remembering.MOST_PART_BYTES)
+            _check_schema(store, ours, place)
             if store.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
                 raise damaged(place)
-            theirs = _tables(store)
-            runs_code = store.execute("SELECT 1 FROM sqlite_master WHERE type IN ('trigger', 'view')").fetchone()
-            if version < 1 or runs_code or not theirs.keys() >= _IN_EVERY_STORE:
-                raise foreign(place) if theirs else damaged(place)
-            for table in ours.keys() & theirs.keys():
-                if list(ours[table]) != list(theirs[table]):
-                    raise foreign(place)
-                if _has_odd_rows(store, table, ours[table]):
-                    raise damaged(place)
-    except (sqlite3.DatabaseError, UnicodeError):
-        raise damaged(place) from None
+            rows, size = store.execute("SELECT count(*), total(length(CAST(value AS BLOB))) FROM memory").fetchone()
+            if rows > _MOST_MEMORY_ROWS or size > _MOST_MEMORY_BYTES:
+                raise _oversized(place)
+        with closing(Database(copy, read_only=True)) as database:
+            if not all(map(remembering.is_within_limits, database.memory().values())):
+                raise _oversized(place)
+            check_rows(database)
+    except (sqlite3.DatabaseError, UnicodeError) as error:
+        is_too_big = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_TOOBIG
+        raise (_oversized if is_too_big else damaged)(place) from None
+
+
+def _oversized(place: object) -> InputError:
+    cause = say("a row of its store is larger than any that gridkeeper writes")
+    return InputError(place, cause, say("Choose a file that gridkeeper saved."))
+
+
+def _check_schema(store: sqlite3.Connection, ours: dict[str, Columns], place: object) -> None:
+    """An index, a check or a column that is worked out would run the file's own SQL on every row."""
+    (version,) = store.execute("PRAGMA user_version").fetchone()
+    if version > VERSION:
+        raise too_new(place)
+    store.setlimit(sqlite3.SQLITE_LIMIT_SQL_LENGTH, _MOST_SQL_BYTES)
+    store.set_progress_handler(lambda: True, _MOST_SCHEMA_STEPS)
+    schema = store.execute("SELECT type, sql FROM sqlite_master WHERE sql NOT NULL").fetchall()
+    store.set_progress_handler(None, 0)
+    runs_code = any(kind != "table" or _WORKED_OUT.search(str(sql)) for kind, sql in schema)
+    if runs_code:
+        raise foreign(place)
+    theirs = _tables(store)
+    is_alike = all(list(ours[name].items()) == list(theirs[name].items()) for name in ours.keys() & theirs.keys())
+    if version < 1 or not is_alike or not theirs.keys() >= _IN_EVERY_STORE:
+        raise foreign(place) if theirs else damaged(place)
 
 
 def _own_tables(scratch: Path) -> dict[str, Columns]:
@@ -65,10 +92,3 @@ def _own_tables(scratch: Path) -> dict[str, Columns]:
 def _tables(store: sqlite3.Connection) -> dict[str, Columns]:
     names = store.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
     return {name: dict(store.execute("SELECT name, type FROM pragma_table_info(?)", (name,))) for (name,) in names}
-
-
-def _has_odd_rows(store: sqlite3.Connection, table: str, columns: Columns) -> bool:
-    """SQLite lets any column hold anything."""
-    odd = [f"typeof(\"{name}\") NOT IN ({_HOLDS[kind]}, 'null')" for name, kind in columns.items() if kind in _HOLDS]
-    odd += ["time IS NULL"] if "time" in columns else []
-    return bool(odd and store.execute(f'SELECT 1 FROM "{table}" WHERE {" OR ".join(odd)}').fetchone())

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, TextIO
 from zipfile import ZipFile
 
 import yaml
+from pydantic_core import from_json
 
 from controller.errors import InputError
 from controller.files.document import Document
@@ -26,6 +27,7 @@ from controller.site.loader import locate
 from controller.site.model import Site
 from controller.store.database import FILE_NAME, KEPT_MINUTES, Database, Event, Sample
 from controller.store.export import write_rows
+from controller.store.remembering import is_within_limits
 from controller.upkeep.archive import new_archive
 from controller.upkeep.redacting import Redactor
 from controller.upkeep.site_files import own_profiles, revealed, secrets_in, secrets_of
@@ -70,8 +72,8 @@ def _opened(folder: Path, scratch: Path, notes: list[str]) -> Iterator[Database 
     copy, database = scratch / FILE_NAME, None
     try:
         copy_store(folder / FILE_NAME, copy)
-        database = Database(copy)
-    except (OSError, sqlite3.Error, InputError) as error:
+        database = Database(copy, may_be_new=False)
+    except (OSError, sqlite3.Error, InputError, UnicodeError) as error:
         notes.append(f"the store cannot be read ({getattr(error, 'strerror', None) or error})")
     if database is None:
         yield None
@@ -128,8 +130,9 @@ def _about(folder: Path, notes: list[str]) -> dict[str, Any]:
 
 def _parsed(text: str) -> object:
     try:
-        return json.loads(text)
-    except (ValueError, TypeError):
+        # Unlike the standard library's parser, this one stops at a depth that the redactor can still walk.
+        return from_json(text) if is_within_limits(text) else "(too large)"
+    except ValueError:
         return "(unreadable)"
 
 

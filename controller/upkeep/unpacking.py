@@ -13,9 +13,9 @@ from pydantic import ValidationError
 from controller.data.memory import Memory
 from controller.errors import InputError
 from controller.language.marking import say
-from controller.site import as_run
-from controller.store import remembering
 from controller.store.database import FILE_NAME, Database
+from controller.store.ledger import Custody, Recalled, recall
+from controller.store.store import stored_in
 from controller.upkeep import backup
 from controller.upkeep.backup import MANIFEST, SITE_FOLDER, Manifest
 from controller.upkeep.snapshot import copy_store
@@ -24,7 +24,6 @@ from controller.upkeep.soundness import check_store, damaged, foreign, too_new
 MOST_BYTES = 256 * 2**20
 """Of the file, and of the store in it. Ten years of a site take 57 MB."""
 _MOST_MANIFEST_BYTES = 2**16
-_MOST_MEMORY_BYTES = 16 * 2**20
 _MOST_DIRECTORY_BYTES = 2**20
 _SPARE_BYTES = 16 * 2**20
 """Left free, for a daemon's own writes."""
@@ -41,6 +40,7 @@ class Unpacked(NamedTuple):
     memory: Memory
     site: str | None
     made: str | None
+    custody: Custody
 
 
 def too_large(place: object) -> InputError:
@@ -70,12 +70,11 @@ def unpack(file: Path, scratch: Path) -> Unpacked:
         else:
             raise foreign(file)
         check_store(store, file)
-        memory = _memory(store, file)
+        recalled = _recalled(store)
     except (BadZipFile, zlib.error, EOFError, sqlite3.Error, ValueError, NotImplementedError):
         raise damaged(file) from None
-    ran = as_run.from_text(memory.site_as_run)
-    name = ran.name if ran else manifest.site
-    return Unpacked(store, site_folder if site_folder.is_dir() else None, memory, name, manifest.made)
+    name, files = recalled.site_name or manifest.site, site_folder if site_folder.is_dir() else None
+    return Unpacked(store, files, recalled.memory, name, manifest.made, recalled.custody)
 
 
 def _glance(file: Path) -> tuple[bytes, int]:
@@ -129,15 +128,14 @@ def _is_readable(member: ZipInfo) -> bool:
 
 def _are_our_names(names: set[str]) -> bool:
     others = names - {MANIFEST, FILE_NAME}
-    folders = {folder.as_posix() for name in others for folder in Path(name).parents}
-    are_plain = all(name.startswith(f"{SITE_FOLDER}/") and backup.is_plain_name(name) for name in others)
-    return are_plain and not folders & others and len(others) <= backup.MOST_SITE_FILES
+    prefix = f"{SITE_FOLDER}/"
+    are_plain = all(name.startswith(prefix) and backup.is_plain_name(name.removeprefix(prefix)) for name in others)
+    if not are_plain or len(others) > backup.MOST_SITE_FILES:
+        return False
+    return not others & {folder.as_posix() for name in others for folder in Path(name).parents}
 
 
-def _memory(store: Path, place: Path) -> Memory:
-    with closing(sqlite3.connect(store)) as opened:
-        if opened.execute("SELECT total(length(value)) FROM memory").fetchone()[0] > _MOST_MEMORY_BYTES:
-            raise foreign(place)
+def _recalled(store: Path) -> Recalled:
     # Opening it adds the tables that an earlier version did not have.
     with closing(Database(store)) as database:
-        return remembering.from_json(database.memory())
+        return recall(stored_in(database), None)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import gettempdir
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -20,6 +20,7 @@ from controller.daemon.loop import Daemon
 from controller.daemon.restoring import restore_history
 from controller.errors import InputError
 from controller.language.marking import say
+from controller.store.folder import scratch_folder
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
 from controller.upkeep.child import ChildFailed, in_child
@@ -101,8 +102,8 @@ async def _download(
     await daemon.save()
     site, day = re.sub(r"[^A-Za-z0-9]+", "-", daemon.site.name).strip("-"), daemon.site.local(daemon.clock.now()).date()
     # Not in the state folder: a disk that is failing is the very time to take a copy.
-    with TemporaryDirectory(prefix="gridkeeper-", ignore_cleanup_errors=True) as scratch:
-        file = Path(scratch) / f"{site or 'gridkeeper'}-{kind}-{day}.zip"
+    with scratch_folder(Path(gettempdir())) as scratch:
+        file = scratch / f"{site or 'gridkeeper'}-{kind}-{day}.zip"
         try:
             await in_child(partial(make, file))
         except InputError as error:

@@ -1,10 +1,12 @@
 """Copies the store before an upgrade, judges it afterwards, and puts the copy back. It uses neither version's code."""
 
 import fcntl
+import json
 import os
 import shutil
 import sqlite3
 import time
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from itertools import count
@@ -13,6 +15,7 @@ from typing import NamedTuple
 
 from places import Refused, move_in
 
+_LEDGER = "borrowed.json"
 _LOCK_WAIT_S = 120
 _PRUNED_S = 2 * 3600
 """A store that is full drops its oldest hour as it gains one."""
@@ -53,9 +56,13 @@ def copy(store: Path, to: Path) -> None:
 
 
 def memory(store: Path) -> dict[str, str]:
-    """Nothing, if it cannot be read."""
+    """If it cannot be read, what the ledger beside it has, which is only what is borrowed and ordered."""
     with suppress(sqlite3.Error), _reading(store) as opened:
         return dict(opened.execute("SELECT key, value FROM memory WHERE typeof(value) = 'text'"))
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        document = json.loads(store.with_name(_LEDGER).read_bytes())
+        if zlib.crc32(json.dumps(document["ledger"]).encode()) == document["crc32"]:
+            return dict(document["ledger"]["parts"])
     return {}
 
 
@@ -93,6 +100,9 @@ def put_back(earlier: Path, store: Path, carried: Mapping[str, str]) -> Path:
         with suppress(FileNotFoundError):
             store.with_name(store.name + suffix).rename(store.with_name(name + suffix))
     move_in(draft, store)
+    # The version that comes back may not keep the ledger up, and an old one must not be taken for the truth.
+    with suppress(FileNotFoundError):
+        store.with_name(_LEDGER).rename(store.with_name(f"{name}-{_LEDGER}"))
     return store.with_name(name)
 
 

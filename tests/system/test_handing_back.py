@@ -167,6 +167,41 @@ def test_release_after_a_kill_even_with_a_broken_site_file_and_only_once_the_dev
 
 
 @pytest.mark.slow
+def test_a_second_daemon_or_release_with_another_state_is_refused_and_a_dry_run_is_not(deye):
+    path, port = deye
+    (second := path.with_name("second.yaml")).write_text(path.read_text().replace("127.0.0.1:", "localhost:"))
+    other = ("--state", path.parent / "other")
+    with started("plant", path), holding(path, port, signal.SIGTERM):
+        with started("run", second, *other, "--dry-run", "--http", http := free_port()):
+            status_when(http, lambda status: status["mode"] != "safe")
+        for refused in (gridkeeper("run", second, *other, "--http", http), gridkeeper("release", second, *other)):
+            assert (refused.returncode, "another gridkeeper on this gateway" in refused.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_release_of_a_renamed_site_and_then_of_a_store_that_is_lost(deye):
+    path, port = deye
+    release = ("release", path, "--state", state := path.parent / "state")
+    with started("plant", path):
+        installed = slot_charges(port)
+        with holding(path, port, signal.SIGKILL):
+            pass
+        renamed = path.read_text().replace("name: deye", "name: other", 1)
+        for text in (renamed + "pvv: 1\n", renamed):
+            path.write_text(text)
+            refused = gridkeeper(*release)
+            assert (refused.returncode, "--renamed-from 'deye'" in refused.stderr) == (2, True)
+        assert slot_charges(port) == HELD
+        assert (gridkeeper(*release, "--renamed-from", "deye").returncode, slot_charges(port)) == (0, installed)
+    for file in state.iterdir():
+        file.write_bytes(b"")
+    for _ in range(2):
+        lost = gridkeeper(*release)
+        assert (lost.returncode, "166" in lost.stdout, "Nothing is borrowed" in lost.stdout) == (1, True, False)
+    assert [gridkeeper(*release, *options).returncode for options in (["--checked"], [])] == [0, 0]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "profile"), [("victron", "victron-gx"), ("deye", "deye-3p")])
 def test_probe_writes_a_site_file_that_runs(name, profile, tmp_path):
     (path, port), found = on_own_ports(name, tmp_path), tmp_path / "found.yaml"

@@ -1,4 +1,4 @@
-"""What was written against the released commit keeps working, and the drills find the faults that it had."""
+"""What was written against the released commits keeps working, and the drills find the faults that the first had."""
 
 import csv
 import json
@@ -7,39 +7,56 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from pymodbus.client import ModbusTcpClient
 
 from controller.site.fields import Periods
 from controller.site.loader import load_site
 from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios
 from sim.emulators import sil
-from tests.processes import as_json, gridkeeper
+from tests.processes import as_json, gridkeeper, started
+from tests.system.test_damaged_store import run_sql, spoil
+from tests.system.test_handing_back import on_own_ports
 
-RELEASED = "3a2d50f"
+FIRST, SECOND = RELEASES = "3a2d50f", "cefd287"
+STORES = {FIRST: "released", SECOND: f"released/{SECOND}"}
+ITS_GX, MANUAL_START = "127.0.0.1:42251", 3500
 REPOSITORY = Path(__file__).parents[2]
+ITS_MAIN = [sys.executable, "-c", "from controller.cli.app import main; main()"]
+"""In a release's tree, this runs that release."""
 PACKAGES = ("controller", "drivers", "sim")
 EXAMPLES = ("gofa", "igah", "juja", "kigali", "koza", "timbila", "toba", "womba")
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    archive = subprocess.run(["git", "archive", RELEASED, *PACKAGES], cwd=REPOSITORY, capture_output=True)
+def tree_of(commit, tmp_path_factory):
+    archive = subprocess.run(["git", "archive", commit], cwd=REPOSITORY, capture_output=True)
     if archive.returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this copy has no commit {RELEASED}")
-    folder = tmp_path_factory.mktemp("released")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this copy has no commit {commit}")
+    folder = tmp_path_factory.mktemp(commit)
     subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
     return folder
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    return tree_of(FIRST, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def second(tmp_path_factory):
+    return tree_of(SECOND, tmp_path_factory)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("package", PACKAGES)
 def test_functions_classes_and_arguments(released, package):
-    command = [sys.executable, "-m", "griffe", "check", package, "--search", ".", "--against", RELEASED]
+    command = [sys.executable, "-m", "griffe", "check", package, "--search", ".", "--against", FIRST]
     done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
@@ -53,8 +70,7 @@ def test_its_example_site_files_give_the_figures_that_they_gave(released, name, 
     (tmp_path / "profiles").mkdir()
     shutil.copy(released / "drivers/profiles/tasmota.yaml", tmp_path / "profiles")
     command = ["simulate", tmp_path / f"{name}.yaml", "--strategy", "alone" if name == "gofa" else "load-following"]
-    its_main = [sys.executable, "-c", "from controller.cli.app import main; main()"]
-    then = subprocess.run([*its_main, *command, "--json"], cwd=released, capture_output=True, check=True)
+    then = subprocess.run([*ITS_MAIN, *command, "--json"], cwd=released, capture_output=True, check=True)
     assert_holds(as_json(*command), json.loads(then.stdout))
 
 
@@ -69,13 +85,73 @@ def assert_holds(now, then, place=""):
         assert now == pytest.approx(then), place
 
 
-@pytest.mark.parametrize(("table", "options"), [("history", []), ("events", ["--events"])])
-def test_its_store_exports_the_same_rows(shared, tmp_path, table, options):
-    shutil.copyfile(shared / "released/gridkeeper.db", tmp_path / "gridkeeper.db")
-    done = gridkeeper("export", shared / "released/site.yaml", "--state", tmp_path, *options)
-    then = list(csv.DictReader((shared / f"released/{table}.csv").read_text().splitlines()))
-    assert then
-    assert [{key: row[key] for key in then[0]} for row in csv.DictReader(done.stdout.splitlines())] == then
+def offered_by(tree):
+    script = Path(__file__).with_name("interface.py").read_text()
+    done = subprocess.run([sys.executable, "-c", script], cwd=tree, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.slow
+def test_the_seconds_names_commands_flags_keys_routes_metrics_and_topics_are_all_still_there(second):
+    then, now = offered_by(second), offered_by(REPOSITORY)
+    assert (then.pop("tree"), now.pop("tree")) == (str(second), str(REPOSITORY)) and all(then.values())
+    assert {kind: set(names) - set(now[kind]) for kind, names in then.items()} == {kind: set() for kind in then}
+
+
+@pytest.mark.slow
+def test_the_seconds_example_files_are_accepted(second):
+    files = sorted((second / "sim/examples").glob("*.yaml"))
+    assert len(files) > len(EXAMPLES)
+    assert [path.name for path in files if gridkeeper("check", path).returncode] == []
+
+
+def assert_exports_the_same(theirs, state):
+    for table, options in (("history", []), ("events", ["--events"])):
+        done = gridkeeper("export", theirs / "site.yaml", "--state", state, *options)
+        then = list(csv.DictReader((theirs / f"{table}.csv").read_text().splitlines()))
+        assert then
+        assert [{key: row[key] for key in then[0]} for row in csv.DictReader(done.stdout.splitlines())] == then
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("commit", RELEASES)
+def test_its_store_exports_the_same_rows(shared, tmp_path, commit):
+    shutil.copyfile(shared / STORES[commit] / "gridkeeper.db", tmp_path / "gridkeeper.db")
+    assert_exports_the_same(shared / STORES[commit], tmp_path)
+
+
+@pytest.mark.slow
+def test_the_seconds_backup_restores_with_its_month_and_its_debt(shared, tmp_path):
+    theirs = shared / STORES[SECOND]
+    restored = as_json("restore", theirs / "backup.zip", "--state", tmp_path)
+    assert (restored["owed"], restored["notes"]) == ([f"tcp://{ITS_GX} unit 1: release of run"], [])
+    assert_exports_the_same(theirs, tmp_path)
+    totals = as_json("report", restored["site_folder"], "--state", tmp_path, "--month", "2027-01")["totals"]
+    assert (round(totals["fuel_l"]), totals["starts"]) == (598, 32)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bad_page", [None, 1, 2], ids=["sound", "header", "minutes"])
+def test_the_start_that_the_second_left_is_undone_and_it_can_still_use_the_store(shared, second, tmp_path, bad_page):
+    theirs, (plant_file, port) = shared / STORES[SECOND], on_own_ports("victron", tmp_path)
+    site, store = tmp_path / "theirs.yaml", tmp_path / "state/gridkeeper.db"
+    site.write_text((theirs / "site.yaml").read_text().replace(ITS_GX, ours := f"127.0.0.1:{port}"))
+    store.parent.mkdir()
+    shutil.copyfile(theirs / "gridkeeper.db", store)
+    run_sql(store.parent, "UPDATE memory SET value = replace(value, ?, ?)", (ITS_GX, ours))
+    if bad_page:
+        spoil(store, bad_page)
+    with started("plant", plant_file), ModbusTcpClient("127.0.0.1", port=port) as gx:
+        while not gx.connect():
+            time.sleep(0.1)
+        gx.write_register(MANUAL_START, 1, device_id=100)
+        assert gx.read_holding_registers(MANUAL_START, device_id=100).registers == [1]
+        assert "release of run" in as_json("release", site, "--state", store.parent)["returned"][0]
+        assert gx.read_holding_registers(MANUAL_START, device_id=100).registers == [0]
+    for command in (["release", site], ["backup", site, "--out", tmp_path / "b.zip"]):
+        its = subprocess.run([*ITS_MAIN, *command, "--state", store.parent], cwd=second, capture_output=True)
+        assert (its.returncode, b"Put back" in its.stdout) == (0, False), its.stderr
 
 
 @pytest.fixture(scope="module")

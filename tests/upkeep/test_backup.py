@@ -18,6 +18,8 @@ from controller.data.memory import Alarm, EngineMemory, Memory, Override, Phase,
 from controller.errors import InputError
 from controller.site.loader import load_site
 from controller.store.database import FILE_NAME, Batch, Database
+from controller.store.folder import scratch_folder
+from controller.store.ledger import Custody, ledger_of, rows_of, write_ledger
 from controller.store.store import Store
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
@@ -26,6 +28,8 @@ from drivers.loans import Account, Loan
 from tests.build import MONDAY, free_port
 from tests.processes import as_json, gridkeeper, started, status_when
 from tests.upkeep.stores import SITE, history, memory_in, minutes, open_store, site_file
+
+NESTED = "[" * 50_000 + "]" * 50_000
 
 
 @pytest.fixture
@@ -157,6 +161,15 @@ def with_bytes(edit):
         (as_store_with("ALTER TABLE minutes DROP soc"), "not a gridkeeper backup"),
         (as_store_with("CREATE TRIGGER t AFTER INSERT ON events BEGIN DELETE FROM memory; END"), "not a gridkeeper"),
         (as_store_with("UPDATE minutes SET load_kw = 'many'"), "damaged"),
+        (with_member("site/" + "a/" * 1500 + "x"), "does not hold"),
+        (with_member("site/" + "a" * 300), "does not hold"),
+        (with_member("backup.json", b'{"format": 1, "x": ' + b"[" * 30_000), "not a gridkeeper backup"),
+        (as_store_with(f"UPDATE memory SET value = '{NESTED}' WHERE key = 'accounts'"), "damaged"),
+        (as_store_with(f"UPDATE memory SET value = '\"{NESTED}\"' WHERE key = 'site_as_run'"), "damaged"),
+        (as_store_with(f"UPDATE memory SET value = '[{'0,' * 500_000}0]' WHERE key = 'overrides'"), "larger than any"),
+        (as_store_with("UPDATE events SET text = hex(zeroblob(100000))"), "damaged"),
+        (as_store_with("UPDATE minutes SET time = 1e300"), "damaged"),
+        (as_store_with("CREATE TABLE more (a, b AS (hex(zeroblob(a))))"), "not a gridkeeper backup"),
     ],
 )
 def test_a_bad_file_is_refused_and_the_store_is_left_alone(saved, tmp_path, monkeypatch, change, cause):
@@ -166,6 +179,31 @@ def test_a_bad_file_is_refused_and_the_store_is_left_alone(saved, tmp_path, monk
     with pytest.raises(InputError, match=cause):
         restore(saved, tmp_path / "state", True)
     assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
+
+
+def test_a_row_of_14_mb_is_refused(saved, tmp_path):
+    as_store_with("UPDATE memory SET value = hex(zeroblob(7000000)) WHERE key = 'counters'")(saved)
+    with pytest.raises(InputError, match="larger than any"):
+        restored(saved, tmp_path / "new")
+
+
+def test_a_killed_backups_scratch_goes_with_the_next_and_one_in_use_stays(saved, tmp_path):
+    dies = "import os, pathlib, sys\nfrom controller.store.folder import scratch_folder\n"
+    dies += "with scratch_folder(pathlib.Path(sys.argv[1])): os.kill(os.getpid(), 9)"
+    (tmp_path / ".gridkeeper-settings").mkdir()
+    with scratch_folder(tmp_path) as in_use:
+        subprocess.run([sys.executable, "-c", dies, tmp_path])
+        assert len(list(tmp_path.glob(".*"))) == 3
+        make_backup("hill", None, tmp_path / "state", saved)
+        assert set(tmp_path.glob(".*")) == {in_use, tmp_path / ".gridkeeper-settings"}
+
+
+def test_a_start_that_only_the_ledger_has_is_in_the_backup_and_outlives_a_restore(saved, tmp_path):
+    owing, custody = Memory(accounts={"gx": Account(commanded=["run"])}), Custody(serial=1)
+    write_ledger(tmp_path / "state", ledger_of(rows_of(owing, custody), custody, None))
+    later = make_backup("hill", None, tmp_path / "state", tmp_path / "later.zip").file
+    assert restored(later, tmp_path / "new").memory.accounts == owing.accounts
+    assert restore(saved, tmp_path / "state", True).memory.accounts == owing.accounts
 
 
 def test_a_folder_in_use_or_with_a_store_is_refused(saved, tmp_path):
