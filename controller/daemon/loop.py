@@ -141,6 +141,9 @@ class Daemon:
                         self._next_site, self._doubts = None, (None, {})
                         self.controller.reload(site)
                         self.reopen_accounts()
+                        # A new name goes on the disk at once, or a kill would leave the loans under the old one.
+                        self._note_site()
+                        await self.save()
                     if found := self._found:
                         await self._take_up(found)
         finally:
@@ -187,6 +190,11 @@ class Daemon:
             self._doubts = causes, custody.conditions(site, held, unread_because)
         return self._doubts[1]
 
+    def _note_site(self) -> None:
+        self.recorder.custody.site = self.site.name
+        if not self.dry_run:
+            self.controller.memory.site_as_run = as_run.as_text(self.controller.as_written)
+
     async def _keep_store(self) -> None:
         await self.save()
         await self._look_for_memory()
@@ -228,9 +236,7 @@ class Daemon:
         async with asyncio.TaskGroup() as tasks, AsyncExitStack() as stack:
             memory, commit = self.controller.memory, self._committer.commit
             self.field = Field(self.site, link, self.clock, memory, tasks, commit, self.transports)
-            if not self.dry_run:
-                self.controller.memory.site_as_run = as_run.as_text(self.controller.as_written)
-            self.recorder.custody.site = self.site.name
+            self._note_site()
             self.solver = Solver(self.controller, tasks, self.show_plans, self.transports)
             stack.callback(self.host.close)
             stack.push_async_callback(self.solver.close)

@@ -16,7 +16,7 @@ from controller.service.claims import Claims
 from controller.service.gateway import this_gateway
 from controller.site import as_run
 from controller.site.model import Site
-from controller.store.ledger import LEDGER_NAME, Recalled, recall
+from controller.store.ledger import Recalled, has_ledger, recall
 from controller.store.store import Store, has_store
 
 
@@ -64,7 +64,7 @@ async def release_plant(
 
 def _check_folder(folder: Path) -> None:
     try:
-        if not (has_store(folder) or (folder / LEDGER_NAME).exists()):
+        if not (has_store(folder) or has_ledger(folder)):
             raise InputError(folder, "holds no store", "Give the daemon's own folder with --state.")
     except OSError as error:
         raise InputError(folder, f"cannot be read ({error.strerror})", "Check the path, and who owns it.") from None

@@ -12,7 +12,7 @@ from controller.arrays import Floats
 from controller.errors import InputError
 from controller.store import books
 from controller.store.books import LoggedRun
-from controller.store.folder import size_of
+from controller.store.folder import beside, size_of
 from controller.store.write_ahead import log_has_rows
 
 VERSION = 1
@@ -24,8 +24,12 @@ KEPT_EVENTS = 50_000
 HISTORY = ("minutes", "hours", "slots", "events", "books", "shedding", "logged_runs")
 _LAST_CONCEIVABLE_VERSION = 255
 """A higher number in the header is damage, and no reason to stay away from the plant."""
+_WRITER_WAITS_S = 1.0
+"""For a lock that some other program holds. An engine's start may be waiting behind it."""
 _MOST_TEXT_BYTES = 2**16
 """An event is a sentence or two."""
+_NOT_WRITABLE = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL)
+_LEAST_INDEX_BYTES = 32768
 _YEARS_1_TO_9999 = "-6e10 AND 2.5e11"
 
 
@@ -104,14 +108,14 @@ _COLUMNS = {
 
 class Database:
     def __init__(self, path: Path, read_only: bool = False, may_be_new: bool = True, unlocked: bool = False) -> None:
-        """`unlocked` is for a reader that holds the folder's lock, as in `connect_unlocked`."""
+        """`unlocked` is for a store that no daemon is writing to, as in `connect_unlocked`."""
         if read_only and size_of(path) == 0:
             # SQLite would show an empty store, and delete the log.
             raise Corrupt("the file is empty")
         if unlocked:
             self._db = connect_unlocked(path)
         else:
-            self._db = _read_only(path) if read_only else _connect(path, "mode=rwc")
+            self._db = _read_only(path) if read_only else _connect(path, "mode=rwc", _WRITER_WAITS_S)
         self.books = books.Books(self._db)
         try:
             # History is read in one sweep, which a larger cache would only fill the daemon's memory with.
@@ -246,10 +250,16 @@ def connect_unlocked(path: Path) -> sqlite3.Connection:
     return db
 
 
-def _connect(path: Path, how: str) -> sqlite3.Connection:
-    db = sqlite3.connect(f"{path.resolve().as_uri()}?{how}", uri=True)
+def _connect(path: Path, how: str, waits_s: float = 5.0) -> sqlite3.Connection:
+    db = sqlite3.connect(f"{path.resolve().as_uri()}?{how}", waits_s, uri=True)
     db.text_factory = lambda data: data.decode(errors="replace")
     return db
+
+
+def has_no_room_for_an_index(path: Path, error: sqlite3.Error) -> bool:
+    """A log is read through an index beside it. While a daemon is writing, that is whole."""
+    is_the_disks = getattr(error, "sqlite_errorcode", 0) & 0xFF in _NOT_WRITABLE
+    return is_the_disks and (size_of(beside(path, "-shm")) or 0) < _LEAST_INDEX_BYTES
 
 
 def strict_text(value: bytes | None) -> str:

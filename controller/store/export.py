@@ -11,7 +11,7 @@ from typing import TextIO
 
 from controller.errors import InputError
 from controller.site.model import Site
-from controller.store.database import FILE_NAME, Database, Event, Sample, is_damage
+from controller.store.database import FILE_NAME, Database, Event, Sample, has_no_room_for_an_index, is_damage
 from controller.store.salvage import check_files
 
 
@@ -25,15 +25,24 @@ def reading(folder: Path) -> Iterator[Database]:
     """Safe beside a running daemon."""
     path = folder / FILE_NAME
     try:
-        if path.exists():
-            check_files(path)
-        with closing(Database(path, read_only=True, may_be_new=False)) as database:
+        with closing(_opened(path)) as database:
             yield database
     except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
-        remedy = "Give the daemon's folder with --state, and check that its disk has room."
+        remedy = "Give the daemon's folder with --state."
         if is_damage(error):
             remedy = "Restart the daemon, which keeps what can be read of it. Then try again."
         raise InputError(path, f"cannot be read ({error})", remedy) from None
+
+
+def _opened(path: Path) -> Database:
+    if path.exists():
+        check_files(path)
+    try:
+        return Database(path, read_only=True, may_be_new=False)
+    except sqlite3.Error as error:
+        if not has_no_room_for_an_index(path, error):
+            raise
+    return Database(path, read_only=True, may_be_new=False, unlocked=True)
 
 
 def export(site: Site, folder: Path, events: bool, out: TextIO, start: float = -inf, end: float = inf) -> None:

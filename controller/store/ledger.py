@@ -1,4 +1,4 @@
-"""A second copy of what is borrowed and ordered, in a small file of its own, so that it outlives damage to the history.
+"""A second copy of what is borrowed and ordered, in small files of its own, so that it outlives damage to history.
 
 The ledger is written before the store, and only when what it guards has changed. Each change has the next serial
 number, which the store gets too. An earlier release writes the store and passes the ledger by, so the ledger also says
@@ -26,11 +26,11 @@ from controller.data.memory import EngineMemory, Hand, Memory
 from controller.sequencer import SIGNALLED
 from controller.site import as_run
 from controller.store import remembering
-from controller.store.folder import beside, give_to_the_daemon, sync
+from controller.store.folder import give_to_the_daemon, size_of, sync
 from controller.store.salvage import GAPS
 from drivers.loans import Account
 
-LEDGER_NAME = "borrowed.json"
+LEDGER_NAMES = ("borrowed.json", "borrowed-copy.json")
 CUSTODY = "custody"
 """Its row in the store's memory, which an earlier release passes by."""
 
@@ -148,43 +148,40 @@ def take_on(memory: Memory, earlier: Debts) -> None:
     _keep_the_longer_hours(memory.engines, earlier.engines)
 
 
+def has_ledger(folder: Path) -> bool:
+    """A first write on a full disk leaves an empty file, which is none."""
+    return any(size_of(folder / name) for name in LEDGER_NAMES)
+
+
 def read_ledger(folder: Path) -> Ledger | None:
-    """None if there is none, or it is not as it was written."""
-    try:
-        with (folder / LEDGER_NAME).open("rb") as file:
+    """None if there is none, or neither file is as it was written."""
+    for name in LEDGER_NAMES:
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError), (folder / name).open("rb") as file:
             document = json.loads(file.read(2 * remembering.MOST_PART_BYTES))
-        body = json.dumps(document["ledger"])
-        ledger = _LEDGER.validate_json(body) if zlib.crc32(body.encode()) == document["crc32"] else None
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return None
-    return None if ledger is None or remembering.unreadable(ledger.parts) else ledger
+            body = json.dumps(document["ledger"]).encode()
+            if zlib.crc32(body) == document["crc32"]:
+                ledger = _LEDGER.validate_json(body)
+                return None if remembering.unreadable(ledger.parts) else ledger
+    return None
 
 
 def write_ledger(folder: Path, ledger: Ledger) -> None:
-    """Two files take turns. The one that rests is written over in place, which a full disk allows, and then renamed."""
+    """In place, which a full disk allows. The files are written in turn, so a power cut can tear only one of them."""
     body = _LEDGER.dump_python(ledger, mode="json")
     text = json.dumps({"crc32": zlib.crc32(json.dumps(body).encode()), "ledger": body}).encode()
-    path = folder / LEDGER_NAME
-    spare, former = beside(path, ".next"), beside(path, ".last")
-    _write_over(spare, text)
-    with suppress(OSError):
-        former.unlink(missing_ok=True)
-        former.hardlink_to(path)
-    spare.replace(path)
-    with suppress(OSError):
-        if former.exists():
-            former.replace(spare)
-        else:
-            _write_over(spare, text)
-    sync(folder)
+    for path in (folder / name for name in LEDGER_NAMES):
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o640), "wb") as file:
+            had_bytes = os.fstat(file.fileno()).st_size
+            file.write(text.ljust(had_bytes if len(text) <= had_bytes else len(text) + _ROOM_BYTES))
+        sync(path)
+        if not had_bytes:
+            give_to_the_daemon(path)
+            sync(folder)
 
 
-def _write_over(path: Path, text: bytes) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o640), "wb") as file:
-        has_bytes = os.fstat(file.fileno()).st_size
-        file.write(text.ljust(has_bytes if len(text) <= has_bytes else len(text) + _ROOM_BYTES))
-    give_to_the_daemon(path)
-    sync(path)
+def remove_ledger(folder: Path) -> None:
+    for name in reversed(LEDGER_NAMES):
+        (folder / name).unlink(missing_ok=True)
 
 
 def _custody_in(rows: Mapping[str, str]) -> Custody:

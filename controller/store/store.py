@@ -16,7 +16,7 @@ from controller.errors import InputError
 from controller.store import salvage
 from controller.store.database import FILE_NAME, Batch, Database, is_damage
 from controller.store.folder import beside, put_in_place, scratch_folder, size_of, sweep
-from controller.store.ledger import LEDGER_NAME, Ledger, Stored, read_ledger, write_ledger
+from controller.store.ledger import Ledger, Stored, has_ledger, read_ledger, remove_ledger, write_ledger
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class Store:
         def write() -> bool:
             with suppress(OSError):
                 # One that could not be read may still be the only record of a loan.
-                if ledger.is_complete or not (self.folder / LEDGER_NAME).exists() or read_ledger(self.folder):
+                if ledger.is_complete or not has_ledger(self.folder) or read_ledger(self.folder):
                     write_ledger(self.folder, ledger)
                     return True
             return False
@@ -81,7 +81,7 @@ class Store:
     async def withdraw_ledger(self) -> None:
         """For one that the store has got ahead of. If the store were then damaged, it would be taken for the truth."""
         with suppress(OSError):
-            await self._in_thread(lambda: (self.folder / LEDGER_NAME).unlink())
+            await self._in_thread(lambda: remove_ledger(self.folder))
 
     async def use_file(self, work: Callable[[Path], T]) -> T:
         """With the database closed, so that `work` may put another file in its place. Other uses wait their turn."""
@@ -194,4 +194,4 @@ def stored_in_place(folder: Path) -> Stored | None:
 
 def _without_a_store(folder: Path) -> Stored:
     """A ledger shows that there has been one."""
-    return Stored({salvage.GAPS: "accounts"} if (folder / LEDGER_NAME).exists() else {}, None)
+    return Stored({salvage.GAPS: "accounts"} if has_ledger(folder) else {}, None)

@@ -9,12 +9,9 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from controller.store.folder import beside, size_of
+from controller.store.database import has_no_room_for_an_index
+from controller.store.folder import beside
 from controller.store.salvage import check_files
-
-_NOT_WRITABLE = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL)
-_INDEX_BYTES = 32768
-"""The least that a log's index takes. A shorter one was cut off by a full disk, and nobody is using it."""
 
 
 def copy_store(store: Path, to: Path) -> None:
@@ -30,7 +27,7 @@ def copy_store(store: Path, to: Path) -> None:
     try:
         _copy(store, "mode=ro", to)
     except sqlite3.Error as error:
-        if error.sqlite_errorcode & 0xFF not in _NOT_WRITABLE or (size_of(beside(store, "-shm")) or 0) >= _INDEX_BYTES:
+        if not has_no_room_for_an_index(store, error):
             raise
         # A log that has lost its index can only be read where a new index can be written.
         with TemporaryDirectory(dir=to.parent) as scratch:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from places import Refused, move_in
 
-_LEDGER = "borrowed.json"
+_LEDGERS = ("borrowed.json", "borrowed-copy.json")
 _LOCK_WAIT_S = 120
 _PRUNED_S = 2 * 3600
 """A store that is full drops its oldest hour as it gains one."""
@@ -59,10 +59,11 @@ def memory(store: Path) -> dict[str, str]:
     """If it cannot be read, what the ledger beside it has, which is only what is borrowed and ordered."""
     with suppress(sqlite3.Error), _reading(store) as opened:
         return dict(opened.execute("SELECT key, value FROM memory WHERE typeof(value) = 'text'"))
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        document = json.loads(store.with_name(_LEDGER).read_bytes())
-        if zlib.crc32(json.dumps(document["ledger"]).encode()) == document["crc32"]:
-            return dict(document["ledger"]["parts"])
+    for ledger in _LEDGERS:
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            document = json.loads(store.with_name(ledger).read_bytes())
+            if zlib.crc32(json.dumps(document["ledger"]).encode()) == document["crc32"]:
+                return dict(document["ledger"]["parts"])
     return {}
 
 
@@ -101,8 +102,8 @@ def put_back(earlier: Path, store: Path, carried: Mapping[str, str]) -> Path:
             store.with_name(store.name + suffix).rename(store.with_name(name + suffix))
     move_in(draft, store)
     # The version that comes back may not keep the ledger up, and an old one must not be taken for the truth.
-    with suppress(FileNotFoundError):
-        store.with_name(_LEDGER).rename(store.with_name(f"{name}-{_LEDGER}"))
+    for ledger in _LEDGERS:
+        store.with_name(ledger).unlink(missing_ok=True)
     return store.with_name(name)
 
 

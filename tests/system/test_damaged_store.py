@@ -16,7 +16,7 @@ from controller.daemon.loop import Daemon
 from controller.data.memory import EngineMemory, Memory, Phase
 from controller.store import remembering
 from controller.store.database import FILE_NAME, Batch, Database, Event
-from controller.store.ledger import LEDGER_NAME, Custody, ledger_of, recall, rows_of, write_ledger
+from controller.store.ledger import LEDGER_NAMES, Custody, ledger_of, recall, remove_ledger, rows_of, write_ledger
 from controller.store.store import Store
 from drivers.loans import Account, Loan
 from sim.backtest.setting import Setting
@@ -112,6 +112,13 @@ async def test_lost_accounts_come_from_the_ledger_or_are_known_to_be_lost(tmp_pa
         assert (found.memory.accounts == OWING.accounts, found.custody.lost) == (has_ledger, not has_ledger)
 
 
+@pytest.mark.parametrize("name", LEDGER_NAMES)
+async def test_a_wrong_digit_in_either_of_the_ledgers_files_is_not_believed(tmp_path, name):
+    write_ledger(tmp_path, ledger_of(rows_of(OWING, Custody()), Custody(), None))
+    (tmp_path / name).write_text((tmp_path / name).read_text().replace(": 20,", ": 30,"))
+    assert (await recalled_in(tmp_path)).memory.accounts == OWING.accounts
+
+
 async def test_one_bad_account_does_not_take_the_others_with_it(tmp_path):
     open_store(tmp_path, memory=OWING).close()
     set_accounts(json.dumps({"deye": {"loans": 5}, "gx": {"commanded": ["run"]}}), tmp_path)
@@ -169,7 +176,7 @@ def served_kwh(sil):
 async def test_a_restart_on_a_full_disk_reads_the_store_and_writes_nothing_over_it():
     async with stopped_in_a_hold() as (sil, deye, folder):
         before_kwh = served_kwh(sil)
-        (folder / LEDGER_NAME).unlink()
+        remove_ledger(folder)
         with full_disk():
             await sil.start_daemon()
             await play(sil, 20)
@@ -188,7 +195,7 @@ async def test_a_store_that_could_not_be_read_at_the_start_is_taken_up_once_it_c
         path.rename(folder / "away")
         path.symlink_to(FILE_NAME)
         if not has_ledger:
-            (folder / LEDGER_NAME).unlink()
+            remove_ledger(folder)
         await sil.start_daemon()
         await play(sil, 60)
         assert ("store-unread" in alarms(sil), "store" in alarms(sil)) == (not has_ledger, True)
@@ -206,7 +213,8 @@ async def test_a_store_that_could_not_be_read_at_the_start_is_taken_up_once_it_c
 async def test_lost_loans_are_a_critical_alarm_until_it_is_acknowledged():
     async with stopped_in_a_hold() as (sil, _, folder):
         empty(folder)
-        (folder / LEDGER_NAME).write_text("{")
+        for name in LEDGER_NAMES:
+            (folder / name).write_text("{")
         for _ in range(2):
             await sil.start_daemon()
             await play(sil, 90)
@@ -251,6 +259,7 @@ async def test_a_site_that_is_renamed_by_a_reload_keeps_its_loans():
         await play(sil, 30)
         await sil.kill_daemon()
         await sil.start_daemon()
+        await play(sil, 30)
         await sil.stop_daemon(hand_back=True)
         assert deye.left_changed == []
 
@@ -260,6 +269,6 @@ async def test_a_steady_plant_does_not_wear_the_card_with_ledgers():
     async with stopped_in_a_hold() as (sil, _, folder):
         await sil.start_daemon()
         await play(sil, 300)
-        written = await asyncio.to_thread((folder / LEDGER_NAME).stat)
+        written = await asyncio.to_thread((folder / LEDGER_NAMES[0]).stat)
         await play(sil, 900)
-        assert (await asyncio.to_thread((folder / LEDGER_NAME).stat)).st_mtime_ns == written.st_mtime_ns
+        assert (await asyncio.to_thread((folder / LEDGER_NAMES[0]).stat)).st_mtime_ns == written.st_mtime_ns

@@ -127,7 +127,7 @@ def test_the_seconds_backup_restores_with_its_month_and_its_debt(shared, tmp_pat
     restored = as_json("restore", theirs / "backup.zip", "--state", tmp_path)
     assert (restored["owed"], restored["notes"]) == ([f"tcp://{ITS_GX} unit 1: release of run"], [])
     assert_exports_the_same(theirs, tmp_path)
-    totals = as_json("report", restored["site_folder"], "--state", tmp_path, "--month", "2027-01")["totals"]
+    totals = as_json("report", restored["site_folder"], "--state", tmp_path, "--month", "2027-01")
     assert (round(totals["fuel_l"]), totals["starts"]) == (598, 32)
 
 
