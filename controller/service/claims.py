@@ -30,6 +30,8 @@ _FLOCK = struct.Struct("hhqqi4x")
 """Linux's `struct flock`: type, whence, start, length and process."""
 _PID_BITS, _HASH_BYTES = 22, 5
 """The first holds any process id, and together they fit in an offset."""
+_MOST_FOR_METERS = 4000
+"""The kernel searches its locks one by one, so 20,000 take 24 s on a PC. Past this, the hash picks a fair sample."""
 _LOOK_UP_S = 3.0
 """A site with no name server must not wait long to be controlled."""
 
@@ -49,11 +51,11 @@ class Claims:
         devices = dict(_devices(site))
         hosts = list({place.host for place in devices if place.host})
         known_as = dict(zip(hosts, await asyncio.gather(*map(_addresses, hosts)), strict=True))
-        wanted = {
-            _offset(f"{address} {place.within}"): name
-            for place, name in devices.items()
-            for address in (known_as[place.host] if place.host else [""])
-        }
+        plant, meters = dict[int, str](), dict[int, str]()
+        for place, (name, is_a_customer) in devices.items():
+            for address in known_as[place.host] if place.host else [""]:
+                (meters if is_a_customer else plant)[_offset(f"{address} {place.within}")] = name
+        wanted = plant | dict(sorted(meters.items())[:_MOST_FOR_METERS])
         try:
             self._held.append(await asyncio.to_thread(_lock_all, wanted))
         except OSError as error:
@@ -68,13 +70,13 @@ class Claims:
             os.close(self._held.pop())
 
 
-def _devices(site: Site) -> Iterator[tuple[_Place, str]]:
+def _devices(site: Site) -> Iterator[tuple[_Place, tuple[str, bool]]]:
     """Any number may read a meter over a network, but a serial line has one master."""
     for asset in site.assets:
         for connection, spec in asset.wired:
             place = _place(site, connection)
             if spec.levers or place.host is None:
-                yield place, f"{asset.name} ({connection.where})"
+                yield place, (f"{asset.name} ({connection.where})", asset.role == "customer")
 
 
 def _place(site: Site, connection: Connection) -> _Place:

@@ -187,7 +187,7 @@ def remove_ledger(folder: Path) -> None:
 def _custody_in(rows: Mapping[str, str]) -> Custody:
     text = rows.get(CUSTODY, "{}")
     with suppress(ValueError):
-        if remembering.is_within_limits(text):
+        if remembering.is_within_limits(CUSTODY, text):
             return _CUSTODY.validate_json(text)
     return Custody(lost=True)
 

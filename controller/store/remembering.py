@@ -15,8 +15,9 @@ log = logging.getLogger(__name__)
 
 PARTS = frozenset(field.name for field in fields(Memory))
 MOST_PART_BYTES = 12 * 2**20
-_MOST_VALUES = 500_000
-"""Each is twice what the largest part holds on a site of 20,000 customers. Parsing takes memory by the value."""
+_MOST_VALUES = {"site_as_run": 500_000} | dict.fromkeys(("accounts", "custody", "service", "writes"), 400_000)
+_MOST_VALUES_ELSEWHERE = 60_000
+"""The larger are for parts that grow with a site's 20,000 customers. Each wrong value takes up to 2 kB to report."""
 _MEMORY = TypeAdapter(Memory)
 
 
@@ -45,15 +46,17 @@ def unreadable(stored: Mapping[str, str]) -> set[str]:
 def readable_entries(key: str, text: str) -> str | None:
     """Of a part that is kept by name, so that one bad account or engine does not take the others with it."""
     with suppress(ValueError, RecursionError):
-        if key in ("accounts", "engines") and is_within_limits(text) and isinstance(entries := json.loads(text), dict):
+        entries = json.loads(text) if key in ("accounts", "engines") and is_within_limits(key, text) else None
+        if isinstance(entries, dict):
             return json.dumps(
                 {name: own for name, own in entries.items() if _is_readable(key, json.dumps({name: own}))}
             )
     return None
 
 
-def is_within_limits(text: str) -> bool:
-    return len(text) <= MOST_PART_BYTES and sum(map(text.count, ",[{")) <= _MOST_VALUES
+def is_within_limits(key: str, text: str) -> bool:
+    values = sum(map(text.count, ",[{"))
+    return len(text) <= MOST_PART_BYTES and values <= _MOST_VALUES.get(key, _MOST_VALUES_ELSEWHERE)
 
 
 def _is_readable(key: str, text: str) -> bool:
@@ -65,7 +68,7 @@ def _is_readable(key: str, text: str) -> bool:
 
 
 def _part(key: str, text: str) -> object:
-    if not is_within_limits(text):
+    if not is_within_limits(key, text):
         raise ValueError("it is too large")
     part = getattr(_MEMORY.validate_json(f'{{"{key}": {text}}}'), key)
     if key == "site_as_run" and part and as_run.name_in(part) is None:

@@ -128,7 +128,7 @@ def _memory(old: sqlite3.Connection, store: Path, is_behind: bool) -> dict[str, 
             rows[key] = entries
     for key in (missing - found.keys()) & {"accounts", "engines"}:
         rows |= _found_in_the_bytes(store, key)
-    rows = {key: text for key, text in rows.items() if remembering.is_within_limits(text)}
+    rows = {key: text for key, text in rows.items() if remembering.is_within_limits(key, text)}
     return rows | {GAPS: " ".join(sorted(gaps & remembering.PARTS))}
 
 

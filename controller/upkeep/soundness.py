@@ -6,6 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pydantic_core import from_json
+
 from controller.errors import InputError
 from controller.language.marking import say
 from controller.store import remembering
@@ -51,12 +53,26 @@ def check_store(copy: Path, place: object) -> None:
             if rows > _MOST_MEMORY_ROWS or size > _MOST_MEMORY_BYTES:
                 raise _oversized(place)
         with closing(Database(copy, read_only=True)) as database:
-            if not all(map(remembering.is_within_limits, database.memory().values())):
-                raise _oversized(place)
+            for key, text in database.memory().items():
+                if not remembering.is_within_limits(key, text):
+                    raise _oversized(place)
+                if _is_too_deep(text):
+                    cause = say("a row of its store is nested more deeply than any that gridkeeper writes")
+                    raise InputError(place, cause, say("Choose a file that gridkeeper saved."))
             check_rows(database)
     except (sqlite3.DatabaseError, UnicodeError) as error:
         is_too_big = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_TOOBIG
         raise (_oversized if is_too_big else damaged)(place) from None
+
+
+def _is_too_deep(text: str) -> bool:
+    """pydantic's parser stops at 200 levels. Some rows are a string with JSON inside."""
+    try:
+        if isinstance(inside := from_json(text), str):
+            from_json(inside)
+    except ValueError as error:
+        return "recursion limit" in str(error)
+    return False
 
 
 def _oversized(place: object) -> InputError:

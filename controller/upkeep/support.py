@@ -58,7 +58,7 @@ def make_support(site_file: Path | None, folder: Path, status: object, out: Path
                 write_rows(file, Event._fields, database.events(EVENTS), UTC, redactor.text)
             with _member(archive, "history.csv") as file:
                 write_rows(file, Sample._fields, database.minutes(KEPT_MINUTES), UTC, redactor.text)
-        remembered = {key: _parsed(text) for key, text in memory.items() if key not in _LEFT_OUT}
+        remembered = {key: _parsed(key, text) for key, text in memory.items() if key not in _LEFT_OUT}
         for name, document in {"status": status, "memory": remembered, "about": _about(folder, notes)}.items():
             if document:
                 with _member(archive, f"{name}.json") as file:
@@ -85,7 +85,7 @@ def _opened(folder: Path, scratch: Path, notes: list[str]) -> Iterator[Database 
 def _settings(site_file: Path | None, stored_site: str, notes: list[str]) -> tuple[dict[str, object], Redactor]:
     """By name in the bundle. A file that is refused may hold anything anywhere, so only the fault's place is told."""
     settings: dict[str, object] = {}
-    ran = as_run.from_text(str(_parsed(stored_site)))
+    ran = as_run.from_text(str(_parsed("site_as_run", stored_site)))
     secrets = secrets_of(ran) if ran else []
     if ran:
         settings["site-as-run.yaml"] = json.loads(as_run.as_text(ran))["site"]
@@ -128,10 +128,10 @@ def _about(folder: Path, notes: list[str]) -> dict[str, Any]:
     return about | {"packages": dict(sorted((package.name, package.version) for package in distributions()))}
 
 
-def _parsed(text: str) -> object:
+def _parsed(key: str, text: str) -> object:
     try:
         # Unlike the standard library's parser, this one stops at a depth that the redactor can still walk.
-        return from_json(text) if is_within_limits(text) else "(too large)"
+        return from_json(text) if is_within_limits(key, text) else "(too large)"
     except ValueError:
         return "(unreadable)"
 

@@ -16,7 +16,16 @@ from controller.daemon.loop import Daemon
 from controller.data.memory import EngineMemory, Memory, Phase
 from controller.store import remembering
 from controller.store.database import FILE_NAME, Batch, Database, Event
-from controller.store.ledger import LEDGER_NAMES, Custody, ledger_of, recall, remove_ledger, rows_of, write_ledger
+from controller.store.ledger import (
+    LEDGER_NAMES,
+    Custody,
+    Stored,
+    ledger_of,
+    recall,
+    remove_ledger,
+    rows_of,
+    write_ledger,
+)
 from controller.store.store import Store
 from drivers.loans import Account, Loan
 from sim.backtest.setting import Setting
@@ -152,6 +161,16 @@ async def test_a_ledger_that_an_earlier_release_has_passed_by_is_not_the_truth(t
         spoil_table("memory", tmp_path)
     found = await recalled_in(tmp_path)
     assert (found.memory.accounts == OWING.accounts, found.custody.lost) == (not is_damaged, is_damaged)
+
+
+def test_what_was_done_while_the_store_was_unread_is_added_and_the_installers_value_is_the_stores():
+    meantime = Memory(
+        accounts={"deye": Account({"166": Loan(100, 60)})}, engines={"diesel": EngineMemory(starts=1, run_s=600.0)}
+    )
+    ledger = ledger_of(rows_of(meantime, Custody()), Custody(serial=1), None, is_complete=False)
+    found = recall(Stored(remembering.to_json(OWING), None), ledger).memory
+    assert found.accounts == OWING.accounts | {"deye": Account({"166": Loan(20, 60)})}
+    assert found.engines == {"diesel": EngineMemory(Phase.LOADED, starts=8, run_s=4200.0)}
 
 
 @asynccontextmanager
