@@ -43,7 +43,9 @@ def run_release(
     if isinstance(given, BrokenFile):
         errors.print(f"{given.error}\nThe site as it last ran was used in its place.", soft_wrap=True)
     for path in set_aside:
-        errors.print(f"Note: the store was damaged. What could be read is kept, and the file is now {path}.")
+        errors.print(
+            f"Note: the store was damaged. What could be read is kept, and the file is now {path}.", soft_wrap=True
+        )
     unknown = [f"{text}. {_REMEDIES[key.partition(':')[0]]}" for key, text in doubts.items()]
     if as_json:
         print_json(asdict(result) | {"owed": [*result.owed, *unknown]})
