@@ -5,6 +5,7 @@ ended, unless the lights depend on it and nothing else would start it again.
 """
 
 from dataclasses import replace
+from math import inf
 
 from controller.data.state import State
 from controller.guard.limits import Limits
@@ -13,6 +14,8 @@ from controller.units import HOUR_S
 
 _NIGHT_S = 12 * HOUR_S
 """A battery that cannot carry the present load this long cannot be trusted to reach the sun."""
+_PICTURE_COMES_WITHIN_S = 6.0
+"""`release` has only just connected, and may hear the engine before the load. It cannot wait long."""
 
 
 def must_stay(site: Site, state: State, limits: Limits, index: int) -> bool:
@@ -26,7 +29,7 @@ def must_stay(site: Site, state: State, limits: Limits, index: int) -> bool:
 
 class Leaving:
     def __init__(self, engines: frozenset[int]) -> None:
-        self._engines = engines
+        self._engines, self._began_s = engines, inf
         self._staying: dict[int, bool] = {}
         """Decided once for each, so that the answer cannot change while it cools down."""
 
@@ -35,6 +38,9 @@ class Leaving:
         return frozenset(index for index, stays in self._staying.items() if stays)
 
     def narrow(self, site: Site, state: State, limits: Limits) -> Limits:
+        self._began_s = min(self._began_s, state.uptime_s)
+        if state.awaits_devices and state.uptime_s - self._began_s < _PICTURE_COMES_WITHIN_S:
+            return limits
         for index in self._engines - self._staying.keys():
             now = state.generators[index]
             is_heard = f"engine:{site.generators[index].name}" not in state.doubts

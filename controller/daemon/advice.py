@@ -15,7 +15,6 @@ class Kind(NamedTuple):
 
 
 _CHECK_METER = say("Check the meter's power and its cable.")
-_CHECK_UPLINK = say("Check the site's internet link, and the service's address and key.")
 
 KINDS = {
     "blackout": Kind("critical", say("Check the inverter, the main breaker, the fuel and the generator's panel.")),
@@ -56,6 +55,10 @@ KINDS = {
     "broker": Kind("warning", say("Check that the MQTT broker runs, and its password and access list.")),
     "write": Kind("warning", say("Check that the device allows remote control.")),
     "setpoint": Kind("warning", say("Check that the inverter is set to external control.")),
+    "no-discharge": Kind("warning", say("Read the battery's own display for the cause, such as heat or a weak cell.")),
+    "forced-charge": Kind(
+        "warning", say("Switch off its scheduled charge or keep-charged mode, unless that is meant.")
+    ),
     "mode": Kind("warning", say("Check the inverter's work mode.")),
     "stored-limit": Kind("warning", say("Check that setting at the inverter, and raise it if nobody meant it.")),
     "unreturned": Kind("warning", say("Put the setting back by hand, and then acknowledge this.")),
@@ -74,9 +77,9 @@ KINDS = {
     "strategy": Kind(
         "warning", say("The plant runs on under the rules. Send this alarm to whoever wrote the strategy.")
     ),
-    "load-shedding": Kind("warning", _CHECK_UPLINK),
+    "load-shedding": Kind("warning", say("Check that the schedule is a current one, and the site's link to it.")),
     "notify": Kind("warning", say("Run `gridkeeper notify`, and check the link or the SIM card's credit.")),
-    "forecast": Kind("info", _CHECK_UPLINK),
+    "forecast": Kind("info", say("Check the site's internet link, and the service's address and key.")),
     "planner": Kind("info", say("If it lasts, check the gateway's free memory and make a support bundle.")),
     "joint-plan": Kind("info", say("If it lasts, check that every site of the cluster is heard.")),
     "service": Kind("info", say("Have it serviced, and then acknowledge this.")),

@@ -12,6 +12,7 @@ from controller.daemon.clock import Clock
 from controller.daemon.field import METERS_PER_S, Field
 from controller.data.memory import Memory, Phase
 from controller.language.marking import say
+from controller.site.generator import Generator
 from controller.site.model import Site
 from drivers.device import Device
 from drivers.loans import Account
@@ -22,6 +23,10 @@ _LONGEST_COOL_DOWN_S = 50.0
 _DEVICES_ANSWER_S = 15.0
 _MOST_S = 80.0
 """A service manager waits 90 s before it kills."""
+_STAYS_OVERRIDDEN = say(
+    "Modbus cannot lift the override of its setpoint, so a change in its own menu has no effect until it restarts"
+)
+_USE_THE_MENU = say("That register is the generator's only while the generator is in use, so set it in the menu")
 
 
 @dataclass
@@ -75,6 +80,7 @@ async def hand_back(
     leaving = controller.leaving = Leaving(frozenset(engines))
     accounts = {field.account_of[device] for device in devices}
     before = {key: describe(key, memory.accounts[key]) for key in sorted(accounts) if memory.accounts[key].owes}
+    overridden = {field.account_of[d] for d in devices if _has_an_override_that_stays(d)}
 
     async def wait(seconds: float, done: Callable[[], bool]) -> None:
         until = clock.monotonic() + seconds + clock.pace.reaction_s
@@ -98,21 +104,29 @@ async def hand_back(
             await wait(_DEVICES_ANSWER_S + len(devices) / METERS_PER_S, lambda: not any(map(field.owes, devices)))
 
     owing = sorted({field.account_of[device] for device in devices if field.owes(device)})
+    hidden = {field.account_of[d] for d in devices if _owes_a_hidden_setting(d)}
+    now = {key: describe(key, memory.accounts[key]) for key in accounts}
+    returned = {key: text for key, text in before.items() if key not in owing and text != now[key]}
     return HandedBack(
-        returned=[
-            text for key, text in before.items() if key not in owing and text != describe(key, memory.accounts[key])
-        ],
-        left_running={site.generators[i].name: _left_running(site, i) for i in sorted(leaving.left_running)},
-        owed=[describe(key, memory.accounts[key]) for key in owing],
+        returned=[f"{text}. {_STAYS_OVERRIDDEN}" if key in overridden else text for key, text in returned.items()],
+        left_running={site.generators[i].name: _left_running(site.generators[i]) for i in sorted(leaving.left_running)},
+        owed=[f"{now[key]}. {_USE_THE_MENU}" if key in hidden else now[key] for key in owing],
     )
 
 
-def _left_running(site: Site, index: int) -> str:
-    unit = site.generators[index]
-    lapses_s = next(
-        (spec.levers[Lever.RUN].reverts_after_s for _, spec in unit.wired if Lever.RUN in spec.levers), None
-    )
+def _has_an_override_that_stays(device: Device) -> bool:
+    return any(control.release_leaves and device.commands(lever) for lever, control in device.profile.levers.items())
+
+
+def _owes_a_hidden_setting(device: Device) -> bool:
+    levers = device.profile.levers.items()
+    return not device.fault and any(control.only_while and device.owes(lever) for lever, control in levers)
+
+
+def _left_running(unit: Generator) -> str:
+    control = unit.start_control
     what = say("{name} is left running: the lights depend on it, and nothing else would start it", name=unit.name)
-    if lapses_s:
-        return f"{what}. " + say("Its own timer stops it within {minutes:.0f} minutes", minutes=lapses_s / 60)
+    if control and control.reverts_after_s and not control.untimed:
+        minutes = control.reverts_after_s / 60
+        return f"{what}. " + say("Its own timer stops it within {minutes:.0f} minutes", minutes=minutes)
     return f"{what}. " + say("Stop it by hand in time")

@@ -51,7 +51,7 @@ class Journal:
         for unit in cycle.site.generators:
             engine = self._memory.engines[unit.name]
             by_hand = engine.since_stopped_by_hand_s <= cycle.snapshot.elapsed_s
-            why = say("a person has stopped it") if by_hand else cycle.commands.reason
+            why = say("it has just been stopped, not by gridkeeper") if by_hand else cycle.commands.reason
             text = say("{name} is {state}: {why}", name=unit.name, state=engine.phase, why=why)
             self._on_change(time, "generator", unit.name, f"{engine.phase} {engine.run_by}", text)
         self._follow_alarms(cycle, conditions, effects or {})

@@ -8,6 +8,7 @@ WORDINGS = (
     sayable("the grid covers what renewables and the battery cannot"),
     sayable("{names} may not run now"),
     sayable("{name} is not in auto"),
+    sayable("a person has stopped it"),
     sayable("a person has just stopped it"),
     sayable("the charge of {name} has jumped, and is not yet believed"),
     sayable("power balances only if the meter of {names} is reversed: check it"),

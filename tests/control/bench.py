@@ -23,7 +23,7 @@ class Bench:
         self.values = {"load": {"power_kw": 20, "voltage_v": 230}, "bank": {"soc": 0.5, "power_kw": 20}}
         self.values |= {unit["name"]: {"running": 0, "auto": 1, "power_kw": 0} for unit in units}
         self.meter_kw = np.array([meter.peak_kw for meter in self.site.meters])
-        self.undelivered, self.time_is_sure = frozenset(), True
+        self.undelivered, self.time_is_sure, self.awaits_devices = frozenset(), True, False
 
     def poll(self, seconds=1, **changes):
         """One cycle. Changes are by asset, and None is a reading that is lost."""
@@ -47,6 +47,7 @@ class Bench:
             for asset, own in self.values.items()
         }
         facts = {"undelivered": self.undelivered, "time_is_sure": self.time_is_sure}
+        facts["awaits_devices"] = self.awaits_devices
         return Snapshot(self.time, seconds, self.step_s, 3.0, readings, self.meter_kw, 0 * self.meter_kw, **facts)
 
     def phase(self, index=0):

@@ -193,6 +193,14 @@ def test_on_leaving_a_run_ends_unless_the_lights_depend_on_it_and_nothing_else_w
     assert [stays(1, 0, rule), stays(0, 0, rule), stays(1, 0), stays(0, 30)] == [False, True, True, False]
 
 
+def test_on_leaving_nothing_is_decided_from_half_a_picture():
+    bench = our_run(gx())
+    bench.controller.leaving, bench.awaits_devices = Leaving(frozenset({0})), True
+    bench.cycle(load={"power_kw": 0}, bank={"soc": 0.25})
+    bench.awaits_devices = False
+    assert bench.cycle(load={"power_kw": 20}).left_running == {0}
+
+
 def test_a_dark_bus_starts_an_engine_though_the_load_reads_nothing():
     for load, soc in (({"power_kw": 0, "voltage_v": 0}, 0.5), ({"power_kw": 0, "voltage_v": None}, 0.1)):
         commands = gx().cycle(load=load, bank={"soc": soc, "power_kw": 0})

@@ -1,4 +1,4 @@
-"""What was written against the released commits keeps working, and the drills find the faults that the first had."""
+"""What was written against the released commits keeps working, and the drills find the faults that they had."""
 
 import csv
 import json
@@ -154,15 +154,38 @@ def test_the_start_that_the_second_left_is_undone_and_it_can_still_use_the_store
         assert (its.returncode, b"Put back" in its.stdout) == (0, False), its.stderr
 
 
+def renamed_copy(tree, prefix, folder):
+    """Its controller and drivers under other names, so that they can be imported beside today's plant."""
+    for package in ("controller", "drivers"):
+        shutil.copytree(tree / package, folder / f"{prefix}_{package}")
+    for path in folder.rglob("*.py"):
+        path.write_text(re.sub(r'(from |import_module\(")(?=controller|drivers)', rf"\1{prefix}_", path.read_text()))
+    return folder
+
+
 @pytest.fixture(scope="module")
 def renamed(released, tmp_path_factory):
-    """Its controller and drivers under other names, so that they can be imported beside today's plant."""
-    folder = tmp_path_factory.mktemp("renamed")
-    for package in ("controller", "drivers"):
-        shutil.copytree(released / package, folder / f"released_{package}")
-    for path in folder.rglob("*.py"):
-        path.write_text(re.sub(r'(from |import_module\(")(?=controller|drivers)', r"\1released_", path.read_text()))
-    return folder
+    return renamed_copy(released, "released", tmp_path_factory.mktemp("renamed"))
+
+
+@pytest.fixture(scope="module")
+def second_renamed(second, tmp_path_factory):
+    return renamed_copy(second, "second", tmp_path_factory.mktemp("renamed"))
+
+
+@pytest.fixture
+def second_daemon(second_renamed, monkeypatch):
+    def its(module, name):
+        return getattr(import_module(f"second_controller.{module}"), name)
+
+    def open_daemon(site, *rest):
+        keys = site.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"simulation"})
+        return its("daemon.loop", "Daemon").open(its("site.model", "Site").model_validate(keys), *rest)
+
+    monkeypatch.syspath_prepend(second_renamed)
+    monkeypatch.setattr(sil, "Daemon", SimpleNamespace(open=open_daemon))
+    monkeypatch.setattr(sil, "Store", its("store.store", "Store"))
+    monkeypatch.setattr(sil, "Phase", its("data.memory", "Phase"))
 
 
 @pytest.fixture
@@ -206,4 +229,23 @@ def released_daemon(renamed, monkeypatch):
 )
 def test_its_daemon_fails_the_drills(released_daemon, site, drill, why):
     result = run_drill(load_site(site), Drill(drill, load_scenarios([drill])[drill], sockets=True))
+    assert (result.outcome, why in result.why) == ("failed", True), result.why
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("drill", "why"),
+    [
+        ("shunt-only", "more than with no fault"),
+        ("monitor-lost", "more than with no fault"),
+        ("starter-restarts", "a false alarm"),
+        ("genset-warning", "no alarm said 'still runs'"),
+        ("cold-battery", "an engine was left running"),
+        ("clean-stop", "no engine was left running"),
+    ],
+)
+def test_the_seconds_daemon_fails_on_a_gx_that_behaves_as_a_real_one(second_daemon, drill, why):
+    site = load_site("victron")
+    site = site.replace(generators=[site.generators[0].changed(own_rule=None)])
+    result = run_drill(site, Drill(drill, load_scenarios([drill])[drill], sockets=True))
     assert (result.outcome, why in result.why) == ("failed", True), result.why
