@@ -302,6 +302,8 @@ class Daemon:
     def _cycle(self) -> Cycle:
         began = time.perf_counter()
         snapshot = self._dated(self.field.snapshot())
+        if self.dry_run:
+            snapshot = replace(snapshot, undelivered=frozenset())  # No order is sent, so none is lost on its way.
         state = self.controller.observe(snapshot)
         commands = self.controller.decide(state, obeyed=not self.dry_run)
         self.field.request(commands)

@@ -24,6 +24,12 @@ roles:
         path: [value]
         scale: 0.001
         times: dc_voltage_v
+      # DVCC copies the BMS's limit to the inverter. With a shunt it is null.
+      discharge_limit_kw:
+        topic: "N/{topic}/vebus/{vebus}/BatteryOperationalLimits/MaxDischargeCurrent"
+        path: [value]
+        scale: 0.001
+        times: dc_voltage_v
       # With two AC inputs, "active" is whichever was last in use. The generator's is then taken by its number.
       input_limit_kw:
         - &amps

@@ -220,3 +220,11 @@ async def test_over_mqtt_the_start_conditions_and_a_dc_generator_are_read(broker
         await publish({"settings/0/Settings/Generator1/BatteryVoltage/Enabled": 1})
         await publish({"generator/1/Alarms/NoGeneratorAtDcIn": 0})
         assert (good(device)["starts_on_battery"], good(device)["power_kw"]) == (1, 3)
+
+
+async def test_over_mqtt_a_bms_that_forbids_discharge_is_told_from_a_shunt(broker):
+    limit = "vebus/276/BatteryOperationalLimits/MaxDischargeCurrent"
+    async with over_mqtt(broker, "battery") as (device, publish, _):
+        for amps, expected_kw in ((100, 5), (0, 0), (None, None)):
+            await publish({"system/0/Dc/Battery/Voltage": 50, limit: amps})
+            assert good(device)["discharge_limit_kw"] == expected_kw

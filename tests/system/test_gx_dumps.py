@@ -139,6 +139,7 @@ async def test_probe_agrees_with_the_gx_and_its_file_starts_no_engine(shared, na
         cycles = await dry_run(path, tmp_path / "state")
     assert not any(cycle.commands.running for cycle in cycles)
     assert not any(engine.failures for engine in cycles[-1].state.generators)
+    assert not [alarm for alarm in cycles[-1].commands.alarms if alarm.startswith("undelivered")]
 
 
 @pytest.mark.parametrize(("name", "running"), [("idle", 0), ("running", 1)])
