@@ -126,7 +126,8 @@ class Sequencer:
         self._step_s = self._reaction_s = self._idle_s = self._undelivered_s = 0.0
         self._since_break_s = LONG_AGO_S
         self._panel = NO_PANEL
-        self._gave_nothing = self._theirs_gives_nothing = self._cools_cold = self._has_just_stalled = False
+        self._gave_nothing = self._theirs_gives_nothing = self._cools_cold = False
+        self._has_just_stalled = self._start_may_be_lost = False
 
     @property
     def phase(self) -> Phase:
@@ -386,7 +387,7 @@ class Sequencer:
         skipped_s = self._step_s - 1e-3 if self.phase in (Phase.WARMING, Phase.COOLING) else 0.0
         not_yet_loaded = self.phase is Phase.WARMING and self._panel.on_load is False
         if limit_s is not None and self.memory.in_phase_s + skipped_s >= limit_s and not not_yet_loaded:
-            self._on(Event.TIME_UP)
+            self._on(Event.UNDELIVERED if self._start_may_be_lost else Event.TIME_UP)
 
     def _on(self, event: Event) -> None:
         if event not in TRANSITIONS[self.phase]:
@@ -411,6 +412,8 @@ class Sequencer:
             memory.for_s = 60.0 * self.spec.min_rest_minutes if self.phase is Phase.STARTING else 0.0
         if phase is Phase.WARMING and self.phase is Phase.STARTING:
             memory.starts += 1
+        # The start was given again as the engine ran down, and a controller that is stopping may ignore one.
+        self._start_may_be_lost = phase is Phase.STARTING and self.phase in (Phase.WARMING, Phase.LOADED)
         self._cools_cold = phase is Phase.COOLING and self.phase is Phase.WARMING
         memory.phase, memory.in_phase_s = phase, 0.0
         if phase not in SIGNALLED:

@@ -33,11 +33,11 @@ class LeverState:
     """Whether the acknowledged value was seen to hold. None until there is evidence."""
     problem: str | None = None
     _sent: bool = False
-    _has_shown: bool = False
     _misses: int = 0
     _held_until: float = -inf
     _failures: int = 0
     _retry_at: float = -inf
+    _has_shown: bool = False
 
     def due(self, now: float) -> bool:
         if not self.may_write(now):

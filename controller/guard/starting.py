@@ -115,10 +115,11 @@ class Starter:
         room_kw += sum(
             now.charge_kw for b, now in zip(site.batteries, state.batteries, strict=True) if now.soc < b.soc_max - 1e-3
         )
+        throttled_sun_covers = state.net_kw <= 0 and not state.grid_up and not all(s.exact for s in state.sources)
         for index, now in enumerate(state.generators):
             # Through a transfer switch it gives what the charger draws, which dwindles in absorption.
             seen_light = site.topology.has_transfer_switch and now.power_kw < LOW_LOAD * site.generators[index].min_kw
-            sun_leaves_it_nothing = now.phase is Phase.LOADED and state.net_kw <= 0 and not state.grid_up
+            sun_leaves_it_nothing = now.phase is Phase.LOADED and throttled_sun_covers
             low = (now.online and room_kw < LOW_LOAD * low_kw) or (seen_light and (now.online or sun_leaves_it_nothing))
             self._low_s[index] = self._low_s[index] + state.step_s if low else 0.0
         starved = frozenset(index for index, seconds in enumerate(self._low_s) if seconds >= LOW_LOAD_S)

@@ -99,6 +99,18 @@ def test_a_start_that_is_lost_in_a_restart_of_the_gx_is_given_again_and_blames_n
     follow(bench, (60, {}, "loaded", {0}), (1, {"g0": AT_REST | {"switched": 1}}, "waiting to try again", set()))
 
 
+def test_a_start_that_is_ignored_as_the_engine_runs_down_is_no_failure_but_the_next_is():
+    bench, still = our_run(gx()), {"g0": AT_REST | {"auto": 1, "switched": 1}}
+    follow(bench, (5, {"g0": dict.fromkeys((*AT_REST, "auto"))}, "loaded", {0}), (1, still, "starting", {0}))
+    failures = []
+    for _ in range(300):
+        before = bench.phase()
+        bench.poll(g0={"switched": int(before == "starting")})
+        if before == "starting" != bench.phase():
+            failures.append(bench.state.generators[0].failures)
+    assert failures[:2] == [0, 1]
+
+
 def test_a_restart_that_only_the_driver_saw_is_no_stop_by_hand():
     bench = our_run(gx())
     bench.undelivered = frozenset({"g0"})
