@@ -76,6 +76,7 @@ def _save_site(found: dict[str, Any], out: Path) -> None:
     with writing(out, "--out"):
         if out.exists():
             raise InputError(out, "already exists, so nothing was written", "Choose another name.")
+        out.parent.mkdir(exist_ok=True)
         out.write_text(found["starting_site"], "utf-8")
 
 

@@ -157,8 +157,8 @@ def test_every_dump_is_served(shared):
 
 async def test_the_installed_command_on_a_recording_with_a_shunt(shared, tmp_path):
     def probe_and_run(address):
-        assert gridkeeper("probe", address, "--out", tmp_path / "site.yaml").returncode == 0
-        with started("run", tmp_path / "site.yaml", "--dry-run", "--state", tmp_path, "--http", port := free_port()):
+        assert gridkeeper("probe", address, "--out", tmp_path / "site/site.yaml").returncode == 0
+        with started("run", tmp_path / "site", "--dry-run", "--state", tmp_path, "--http", port := free_port()):
             return status_when(port, lambda status: status["mode"] == "islanded")
 
     async with served(shared, "recorded-d") as (_, address):
