@@ -137,7 +137,8 @@ async def test_probe_agrees_with_the_gx_and_its_file_starts_no_engine(shared, na
         check_ratings(dump, yaml.safe_load(path.read_text()))
         assert (await asyncio.to_thread(gridkeeper, "check", path)).returncode == 0
         cycles = await dry_run(path, tmp_path / "state")
-    assert not any(cycle.commands.running for cycle in cycles)
+    # One recording has a generator and no battery at all. There, the engine is all that could keep the lights on.
+    assert any(cycle.commands.running for cycle in cycles) == (name == "recorded-gdf")
     assert not any(engine.failures for engine in cycles[-1].state.generators)
     assert not [alarm for alarm in cycles[-1].commands.alarms if alarm.startswith("undelivered")]
 

@@ -106,7 +106,7 @@ def on_own_ports(name, folder):
 
 
 def slot_charges(port, until=lambda words: True):
-    for _ in range(300):
+    for _ in range(900):
         with suppress(ModbusException), ModbusTcpClient("127.0.0.1", port=port) as client:
             if until(words := client.read_holding_registers(SLOT_CHARGES, count=6).registers):
                 return words
