@@ -106,7 +106,7 @@ def on_own_ports(name, folder):
 
 
 def slot_charges(port, until=lambda words: True):
-    for _ in range(900):
+    for _ in range(300):
         with suppress(ModbusException), ModbusTcpClient("127.0.0.1", port=port) as client:
             if until(words := client.read_holding_registers(SLOT_CHARGES, count=6).registers):
                 return words
@@ -125,6 +125,7 @@ def deye(tmp_path):
 
 @contextmanager
 def holding(path, port, ends_by):
+    slot_charges(port)  # A daemon that misses the plant at first waits five minutes before it holds.
     command = [GRIDKEEPER, "run", path, "--state", path.parent / "state", "--http", "127.0.0.1:0"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as daemon:
         try:
