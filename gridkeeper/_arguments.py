@@ -7,7 +7,7 @@ from inspect import isclass
 from pydantic import ValidationError
 
 from controller.errors import InputError, first_wrong
-from controller.own.choosing import chosen
+from controller.own.guests import chosen
 from controller.site.loader import load_site
 from controller.site.model import ASSET_LISTS, Site
 from controller.site.wiring import Asset

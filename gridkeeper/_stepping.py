@@ -8,7 +8,7 @@ from controller.ahead.lookahead import Lookahead
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.guard.limits import Limits
-from controller.own.vetting import sparing_engines, vetted
+from controller.own.user_code import sparing_engines, vetted
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from gridkeeper._arguments import AnySite, as_setting

@@ -42,7 +42,7 @@ def one_of(option: str, given: str, choices: tuple[T, ...]) -> T:
 
 
 def strategy_name(given: str | None, default: str) -> str:
-    from controller.own.choosing import chosen
+    from controller.own.guests import chosen
 
     return chosen(given or default, "--strategy")
 

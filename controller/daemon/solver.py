@@ -11,7 +11,7 @@ from controller.daemon.planner import ChildError
 from controller.daemon.transports import REAL, Transports
 from controller.data.state import State
 from controller.language.marking import say
-from controller.own.showing import rollout_job
+from controller.own.host import rollout_job
 from controller.plan.result import Plan
 from controller.rollout.job import RolloutJob
 from controller.units import DAY_S

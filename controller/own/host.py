@@ -1,6 +1,6 @@
 """Makes the strategy that a site names, and puts the rules in the place of a user's strategy that fails."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf
 
 from controller.ahead.lookahead import Lookahead
@@ -11,7 +11,9 @@ from controller.errors import InputError
 from controller.guard.limits import Limits
 from controller.language.marking import say
 from controller.own.guests import Guest, InChild, InProcess
-from controller.own.vetting import sparing_engines
+from controller.own.user_code import sparing_engines
+from controller.plan.result import Plan
+from controller.rollout.job import RolloutJob
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
@@ -116,3 +118,21 @@ class _Hosted(Strategy):
         rule, name = follow_load(self.site, state, limits), self._trial.guest.label
         reason = say("following the load in place of {name}: {reason}", name=name, reason=rule.reason)
         return replace(rule, reason=reason)
+
+
+@dataclass(frozen=True)
+class _OwnRolloutJob(RolloutJob):
+    """Its futures are walked by a second process of the strategy's, so the live one never sees them."""
+
+    def run(self) -> Plan:
+        host = Host()
+        try:
+            plan = self.run_under(host)
+        finally:
+            host.close()
+        return replace(plan, note=host.fault) if host.fault else plan
+
+
+def rollout_job(lookahead: Lookahead, state: State) -> RolloutJob:
+    """The job that makes the plan which operators are shown, under any strategy."""
+    return (_OwnRolloutJob if lookahead.site.control.has_own_strategy else RolloutJob).of(lookahead, state)

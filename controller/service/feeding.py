@@ -61,6 +61,6 @@ def _without(feed: str, fault: str) -> str:
 
 async def _unfold(job: CalendarJob) -> Outages | str:
     try:
-        return await in_child(job, lambda _: None)
+        return await in_child(job)
     except ChildError:
         return say("it could not be unfolded in time")

@@ -76,7 +76,7 @@ async def _by_url(secret: Secret, index: int, message: Message | None) -> Outcom
         return Outcome(say("its secret is not set, or cannot be read"), is_lasting=True)
     try:
         async with asyncio.timeout(job.time_limit_s):
-            return await in_child(job, lambda _: None)
+            return await in_child(job)
     except TimeoutError:
         return Outcome(say("the service did not answer in time"))
     except (ChildError, OSError):

@@ -139,7 +139,7 @@ class _Chair:
         while True:
             job = await self._jobs.get()
             try:
-                self._coordinator.plan = await in_child(job, lambda _: None)
+                self._coordinator.plan = await in_child(job)
                 failure = (
                     "" if self._coordinator.plan.stakes else say("the sites' clocks or forecasts do not fit together")
                 )

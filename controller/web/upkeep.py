@@ -12,10 +12,12 @@ from functools import partial
 from http import HTTPStatus
 from pathlib import Path
 from tempfile import gettempdir
+from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from controller import children
 from controller.daemon.loop import Daemon
 from controller.daemon.restoring import restore_history
 from controller.errors import InputError
@@ -23,7 +25,6 @@ from controller.language.marking import say
 from controller.store.folder import scratch_folder
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
-from controller.upkeep.child import ChildFailed, in_child
 from controller.upkeep.restore import scratch_in
 from controller.upkeep.support import make_support
 from controller.web.asking import bearer, cross_site, respond
@@ -33,9 +34,16 @@ from controller.web.query import language_of
 from controller.web.status import status
 
 _PIECE_BYTES = 2**16
-_OUR_OWN_FAULTS = {unpacking.NoRoom: HTTPStatus.INSUFFICIENT_STORAGE, ChildFailed: HTTPStatus.SERVICE_UNAVAILABLE}
 
 Transfer = Callable[[Daemon, web.Request], Awaitable[web.StreamResponse | Answer]]
+T = TypeVar("T")
+
+
+class _ChildFailed(InputError):
+    """The fault is the gateway's, and not a file's."""
+
+
+_OUR_OWN_FAULTS = {unpacking.NoRoom: HTTPStatus.INSUFFICIENT_STORAGE, _ChildFailed: HTTPStatus.SERVICE_UNAVAILABLE}
 
 
 def routes(daemon: Daemon, gate: Gate) -> list[web.RouteDef]:
@@ -105,10 +113,19 @@ async def _download(
     with scratch_folder(Path(gettempdir())) as scratch:
         file = scratch / f"{site or 'gridkeeper'}-{kind}-{day}.zip"
         try:
-            await in_child(partial(make, file))
+            await _in_child(partial(make, file))
         except InputError as error:
             return _failed(HTTPStatus.SERVICE_UNAVAILABLE, error)
         return await _send(request, file)
+
+
+async def _in_child(work: Callable[[], T]) -> T:
+    """In a thread, work on a ten-year store would add 20 MB to the daemon for good."""
+    try:
+        return await children.call(work, raises=(InputError,))
+    except (OSError, children.Died):
+        cause, remedy = say("the gateway could not finish this"), say("See its log, and try again.")
+        raise _ChildFailed("the gateway", cause, remedy) from None
 
 
 async def _send(request: web.Request, path: Path) -> web.StreamResponse:
@@ -140,7 +157,7 @@ async def _restore(daemon: Daemon, request: web.Request) -> Answer:
             unpacking.check_room(folder, request.content_length or unpacking.MOST_BYTES)
             if refused := await _receive(request, scratch / "upload"):
                 return refused
-            backup = await in_child(partial(unpacking.unpack, scratch / "upload", scratch))
+            backup = await _in_child(partial(unpacking.unpack, scratch / "upload", scratch))
             return HTTPStatus.OK, {"done": await restore_history(daemon, backup, f"{request.remote}")}
     except InputError as error:
         return _failed(_OUR_OWN_FAULTS.get(type(error), HTTPStatus.BAD_REQUEST), error)

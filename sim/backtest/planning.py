@@ -4,8 +4,7 @@ from controller.ahead.jobs import PlanJob
 from controller.cycle.controller import Controller
 from controller.data.state import State
 from controller.errors import InputError, Wrong
-from controller.own.host import Host
-from controller.own.showing import rollout_job
+from controller.own.host import Host, rollout_job
 from controller.plan.result import Plan
 from controller.site.fields import parse_moment, timestamp
 from sim.backtest.market import publish_prices

@@ -12,8 +12,7 @@ from pytest import approx
 import gridkeeper
 from controller.cycle.timeless import timeless
 from controller.own import guests
-from controller.own.loading import load
-from controller.own.vetting import vetted
+from controller.own.user_code import load, vetted
 from controller.site import as_run
 from controller.site.loader import load_site
 from controller.upkeep.site_files import named_files
