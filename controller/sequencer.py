@@ -13,10 +13,11 @@ start, which is then given again.
 from enum import Enum, auto
 from typing import NamedTuple
 
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import LONG_AGO_S, EngineMemory, Hand, Phase
-from controller.language.marking import say
 from controller.site.generator import Generator
 from controller.units import HOUR_S
+from drivers.sayings import joined, say
 
 ATTEMPTS = 3
 RETRY_AFTER_S = 60.0
@@ -242,37 +243,43 @@ class Sequencer:
     def serviced(self) -> None:
         self.memory.serviced_at_run_s = self.memory.run_s
 
-    def alarms(self) -> dict[str, str]:
+    def alarms(self) -> dict[AlarmKey, str]:
         memory, name, found = self.memory, self.spec.name, {}
         if self.phase is Phase.LOCKED_OUT:
-            found[f"locked-out:{name}"] = say(
+            found[AlarmKind.LOCKED_OUT.of(name)] = say(
                 "{name} failed {count:d} times and is locked out", name=name, count=ATTEMPTS
             )
         elif memory.failures and self.phase is not Phase.LOADED:
-            found[f"engine-failed:{name}"] = (
+            found[AlarmKind.ENGINE_FAILED.of(name)] = (
                 say("{name} ran but took no load", name=name)
                 if self._gave_nothing
                 else say("{name} failed to start, or stopped by itself", name=name)
             )
         if self.turning is not None and not self.in_reach:
-            found[f"undelivered:{name}"] = say("orders to start or stop {name} do not arrive", name=name)
+            found[AlarmKind.UNDELIVERED.of(name)] = say("orders to start or stop {name} do not arrive", name=name)
         if self._theirs_gives_nothing:
-            found[f"no-load:{name}"] = say(
+            found[AlarmKind.NO_LOAD.of(name)] = say(
                 "{name} was started by {what}, but takes no load", name=name, what=memory.run_by
             )
         if self._panel.inhibited:
-            found[f"inhibited:{name}"] = say("{name} is kept off by its own controller, as for a low tank", name=name)
+            found[AlarmKind.INHIBITED.of(name)] = say(
+                "{name} is kept off by its own controller, as for a low tank", name=name
+            )
         if memory.run_by is Hand.PERSON and memory.for_s > _FORGOTTEN_S:
-            found[f"run-by-hand:{name}"] = say("{name} was started at its panel hours ago, and still runs", name=name)
+            found[AlarmKind.RUN_BY_HAND.of(name)] = say(
+                "{name} was started at its panel hours ago, and still runs", name=name
+            )
         if self.turning is not None and not self.auto:
             text = say("{name} is not in auto, or its controller shows a fault", name=name)
             still_runs = say("It still runs, and cannot be stopped from here")
-            found[f"not-in-auto:{name}"] = f"{text}. {still_runs}" if self.turning else text
+            found[AlarmKind.NOT_IN_AUTO.of(name)] = joined([text, still_runs], ". ") if self.turning else text
         elif self.phase is Phase.STOPPING and memory.in_phase_s > _STOP_TAKES_S:
-            found[f"engine-runs-on:{name}"] = say("{name} does not stop", name=name)
+            found[AlarmKind.ENGINE_RUNS_ON.of(name)] = say("{name} does not stop", name=name)
         every_hours = self.spec.service_every_hours
         if every_hours and memory.run_s - memory.serviced_at_run_s >= every_hours * HOUR_S:
-            found[f"service:{name}"] = say("{name} is due its {hours:g}-hour service", name=name, hours=every_hours)
+            found[AlarmKind.SERVICE.of(name)] = say(
+                "{name} is due its {hours:g}-hour service", name=name, hours=every_hours
+            )
         return found
 
     def _pass_time(self, elapsed_s: float) -> None:

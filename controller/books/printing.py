@@ -10,7 +10,7 @@ from pathlib import Path
 from controller.books.month import Month
 from controller.books.sections import SOURCE_NAMES, Section, Wording
 from controller.language.catalogue import Language, number, translate
-from controller.language.marking import say
+from drivers.sayings import say
 
 _STYLE = Path(__file__).with_name("report.css").read_text("utf-8")
 STYLE_SOURCE = f"'sha256-{b64encode(sha256(_STYLE.encode()).digest()).decode()}'"

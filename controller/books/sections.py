@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from controller.books.month import Month
 from controller.language.catalogue import Language, number, translate
-from controller.language.marking import say
+from drivers.sayings import say
 
 SOURCE_NAMES = {
     "pv": say("Solar"),

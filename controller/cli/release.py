@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from controller.cli.output import console, errors, print_json, start_logging
-from controller.daemon import custody
+from controller.data.alarm import AlarmKind
 from controller.errors import InputError
 from controller.service.process import default_state_folder, load_runnable
 from controller.service.release import BrokenFile, release_plant
@@ -15,9 +15,11 @@ from controller.site.loader import read_document
 from controller.site.model import Site
 
 _REMEDIES = {
-    custody.LOST: "Put them right by hand, and then run this again with --checked.",
-    custody.UNREAD: "Check the disk, and who owns the store. Then run this again.",
-    custody.ANOTHER_SITE: "If that is this site's old name, add --renamed-from. If not, add --checked to forget them.",
+    AlarmKind.LOANS_LOST: "Put them right by hand, and then run this again with --checked.",
+    AlarmKind.STORE_UNREAD: "Check the disk, and who owns the store. Then run this again.",
+    AlarmKind.ANOTHER_SITE: (
+        "If that is this site's old name, add --renamed-from. If not, add --checked to forget them."
+    ),
 }
 
 
@@ -46,7 +48,7 @@ def run_release(
         errors.print(
             f"Note: the store was damaged. What could be read is kept, and the file is now {path}.", soft_wrap=True
         )
-    unknown = [f"{text}. {_REMEDIES[key.partition(':')[0]]}" for key, text in doubts.items()]
+    unknown = [f"{text}. {_REMEDIES[key.kind]}" for key, text in doubts.items()]
     if as_json:
         print_json(asdict(result) | {"owed": [*result.owed, *unknown]})
     else:

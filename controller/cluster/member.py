@@ -4,16 +4,17 @@ from dataclasses import replace
 from math import inf
 
 from controller.cluster.messages import Order, Report, Shed
+from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.storage import level_kwh
 from controller.guard import deferring
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.site.model import Site
 from controller.site.tie import RAMP_S
 from controller.units import HOUR_S
+from drivers.sayings import joined, say
 
 _ESSENTIAL_HOURS = 12.0
 """No charge is lent that the essential loads would need to get through this long with no sun or wind."""
@@ -79,7 +80,7 @@ class Member:
         for tie, now_kw, last_kw in zip(site.ties, state.tie_kw, before, strict=True):
             reach_kw = tie.limit_kw * state.step_s / RAMP_S if ramping else inf
             power_kw = min(max(asked.get(tie.neighbour, 0.0), last_kw - reach_kw), last_kw + reach_kw)
-            blind = now_kw is None or state.dark or "load" in state.doubts
+            blind = now_kw is None or state.dark or LOAD_UNKNOWN in state.doubts
             wanted.append(0.0 if blind else min(max(power_kw, -tie.limit_kw), tie.limit_kw))
         in_kw, out_kw = sum(kw for kw in wanted if kw > 0), -sum(kw for kw in wanted if kw < 0)
         most_out_kw = _spare_kw(site, state, limits) + (state.received_kw if ramping else in_kw)
@@ -114,5 +115,5 @@ class Member:
             battery_kw=decision.battery_kw if supplied else state.net_kw - order.shed_kw + sum(order.deferred_kw),
             clip_kw=order.shed_kw,
             deferred_kw=order.deferred_kw,
-            reason="; ".join(words),
+            reason=joined(words),
         )

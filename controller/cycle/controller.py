@@ -9,6 +9,7 @@ from controller.cycle.full_charge import with_full_charge
 from controller.cycle.leaving import Leaving
 from controller.cycle.overrides import by_hand, engines_asked, overridden
 from controller.cycle.timeless import timeless
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import EngineMemory, Memory, Override
 from controller.data.snapshot import Snapshot
@@ -48,7 +49,7 @@ class Controller:
     """That, with what operators and schedules ask for now. The guard has a more cautious one."""
     guard: Guard
     fits: Fits
-    drifts: dict[str, str]
+    drifts: dict[AlarmKey, str]
     """Alarms, for figures that are far from the site file's."""
     _estimator: Estimator
     _learner: Learner
@@ -84,17 +85,18 @@ class Controller:
     def record_delivery(self, tank: str, litres: float) -> None:
         self._estimator.fuels[tank].belief.add(litres)
 
-    def acknowledge(self, kind: str, name: str) -> None:
+    def acknowledge(self, alarm: AlarmKey) -> None:
         """Passes an operator's word on an alarm to the part that raised it."""
+        kind, name = alarm.kind, alarm.subject
         fuels, charges = self._estimator.fuels, self._estimator.charges
         engines = {engine.spec.name: engine for engine in self.engines}
-        if kind == "fuel-loss" and name in fuels:
+        if kind is AlarmKind.FUEL_LOSS and name in fuels:
             fuels[name].forget_loss()
-        elif kind == "charge" and name in charges:
+        elif kind is AlarmKind.CHARGE and name in charges:
             charges[name].belief.vouch()
-        elif kind in ("locked-out", "engine-failed") and name in engines:
+        elif kind in (AlarmKind.LOCKED_OUT, AlarmKind.ENGINE_FAILED) and name in engines:
             engines[name].release()
-        elif kind == "service" and name in engines:
+        elif kind is AlarmKind.SERVICE and name in engines:
             engines[name].serviced()
 
     def apply_overrides(self, same_plant: bool = False) -> None:

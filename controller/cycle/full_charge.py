@@ -12,11 +12,11 @@ from controller.data.decision import Decision
 from controller.data.state import BatteryState, State
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits
-from controller.language.marking import all_of, say
 from controller.site.battery import Battery
 from controller.site.fields import seconds_until
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
+from drivers.sayings import all_of, say
 
 _AFTER_THE_SUN = time(15)
 """By then the sun has done what it can, and the battery is at its fullest."""

@@ -7,6 +7,7 @@ ended, unless the lights depend on it and nothing else would start it again.
 from dataclasses import replace
 from math import inf
 
+from controller.data.alarm import AlarmKind
 from controller.data.state import State
 from controller.guard.limits import Limits
 from controller.site.model import Site
@@ -43,7 +44,7 @@ class Leaving:
             return limits
         for index in self._engines - self._staying.keys():
             now = state.generators[index]
-            is_heard = f"engine:{site.generators[index].name}" not in state.doubts
+            is_heard = AlarmKind.ENGINE.of(site.generators[index].name) not in state.doubts
             if now.running and not now.theirs and is_heard:
                 self._staying[index] = must_stay(site, state, limits, index)
         dismissed = frozenset(i for i in self._engines - self.left_running if not state.generators[i].theirs)

@@ -8,8 +8,8 @@ from controller.data.memory import Override, OverrideKind
 from controller.data.state import State
 from controller.guard.engines import names
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.site.model import Site
+from drivers.sayings import joined, say
 
 
 def overridden(site: Site, overrides: list[Override], outages: Sequence[tuple[float, float]] = ()) -> Site:
@@ -44,5 +44,5 @@ def by_hand(site: Site, state: State, limits: Limits, decision: Decision, overri
     battery_kw = state.net_kw - most_kw if start or running != decision.running else decision.battery_kw
     asks = [say("an operator asked {names} to run", names=names(site, start))] if start else []
     asks += [say("an operator asked {names} to stay off", names=names(site, stop))] if stop else []
-    reason = "; ".join(asks)
+    reason = joined(asks)
     return replace(decision, running=running, battery_kw=battery_kw, reason=reason, by_hand=bool(start))

@@ -8,12 +8,13 @@ from pydantic import Field, TypeAdapter, ValidationError
 from controller.cycle.controller import Controller
 from controller.daemon.journal import acknowledge
 from controller.daemon.lending import write_off
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Override, OverrideKind
 from controller.errors import InputError, first_wrong, suggest
-from controller.language.marking import say
 from controller.site.fields import Moment, Positive, Section, timestamp
 from controller.site.settings import StrategyName
 from controller.units import DAY_S
+from drivers.sayings import say
 
 MOST_OVERRIDES = 50
 Lasting = Annotated[float, Field(gt=0, le=7 * 24 * 60)]
@@ -160,11 +161,11 @@ class Acknowledge(Action):
         memory = controller.memory
         _known("alarm", self.alarm, list(memory.alarms))
         acknowledge(memory, self.alarm)
-        kind, _, name = self.alarm.partition(":")
-        if kind == "unreturned":
-            write_off(memory, name)
-        controller.acknowledge(kind, name)
-        return say("acknowledged: {what}", what=memory.alarms[self.alarm].message)
+        key = AlarmKey(self.alarm)
+        if key.kind is AlarmKind.UNRETURNED:
+            write_off(memory, key.subject)
+        controller.acknowledge(key)
+        return say("acknowledged: {what}", what=memory.alarms[key].message)
 
 
 class Cancel(Action):

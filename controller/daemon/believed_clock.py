@@ -2,10 +2,11 @@
 
 from controller.daemon.clock import Clock, Pace
 from controller.daemon.clock_messages import describe_trouble
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Memory
 from controller.estimate.clock import BY_THE_CLOCK, Event, Gateway, Reading, Timekeeper, Verdict
 
-ALARM = "clock"
+ALARM = AlarmKind.CLOCK.of()
 
 
 class BelievedClock:
@@ -41,7 +42,7 @@ class BelievedClock:
             self._ask_again()
         return verdict
 
-    def conditions(self) -> dict[str, str]:
+    def conditions(self) -> dict[AlarmKey, str]:
         if self.leaves_no_trace:
             standing = self._memory.alarms.get(ALARM)
             return {ALARM: standing.message} if standing else {}

@@ -10,35 +10,38 @@ from typing import NamedTuple
 
 from controller.daemon.field import Field
 from controller.daemon.record import Cycle
-from controller.data.alarm import CLEAR_AFTER_S
+from controller.data.alarm import CLEAR_AFTER_S, LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.memory import LevelState, Memory
-from controller.language.marking import say
 from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.wiring import Asset, Connection
 from drivers.device import Device
 from drivers.mqtt.device import MqttDevice
 from drivers.points import Point
+from drivers.sayings import joined, say
 
 _NAMED = 6
-_OF_THE_METERS = ("meters", "meter-limits")
+_BLACKOUT, _BROKER, _GRID = AlarmKind.BLACKOUT.of(), AlarmKind.BROKER.of(), AlarmKind.GRID.of()
+_OF_THE_METERS = (AlarmKind.METERS.of(), AlarmKind.METER_LIMITS.of())
 _POWERED_BY_THE_BUS = ("pv", "wind", "load", "grid", "deferrable")
-_KEYS_OF_SILENCE = {
-    "generator": ("engine:{}", "engine-meter:{}", "undelivered:{}", "load"),
-    "battery": ("setpoint:{}", "mode:{}", "load"),
-    "grid": ("grid", "load"),
-    "load": ("load-meter", "load"),
-    "tie": ("line:{}", "load"),
+_OF_A_SILENT_ASSET = {
+    "generator": (AlarmKind.ENGINE, AlarmKind.ENGINE_METER, AlarmKind.UNDELIVERED),
+    "battery": (AlarmKind.SETPOINT, AlarmKind.MODE),
+    "tie": (AlarmKind.LINE,),
 }
-"""What stands in doubt when an asset of each role is not heard."""
+_OF_THE_SITE = dict.fromkeys(_OF_A_SILENT_ASSET, (LOAD_UNKNOWN,)) | {
+    "grid": (_GRID, LOAD_UNKNOWN),
+    "load": (AlarmKind.LOAD_METER.of(), LOAD_UNKNOWN),
+}
+"""What stands in doubt when an asset of each role is not heard: of that asset, and of the site as a whole."""
 
 
 class Folded(NamedTuple):
-    conditions: dict[str, str]
-    effects: dict[str, dict[str, str]]
+    conditions: dict[AlarmKey, str]
+    effects: dict[AlarmKey, dict[AlarmKey, str]]
     """By the key of their cause."""
 
-    def absorb(self, cause: str, keys: list[str]) -> None:
+    def absorb(self, cause: AlarmKey, keys: list[AlarmKey]) -> None:
         for key in keys:
             if key != cause and key in self.conditions and cause in self.conditions:
                 own = {key: self.conditions.pop(key)} | self.effects.pop(key, {})
@@ -52,8 +55,8 @@ class _Wire:
     device: Device
 
     @property
-    def key(self) -> str:
-        return f"device:{self.device.name}"
+    def key(self) -> AlarmKey:
+        return AlarmKind.DEVICE.of(self.device.name)
 
     @property
     def is_silent(self) -> bool:
@@ -70,10 +73,10 @@ class Causes:
         self._meters_use_broker = any(isinstance(meter, MqttDevice) for meter in field.meters)
         self._links = _links(self._wires)
         self._silent_at: dict[_Wire, float] = {}
-        self._link_of: dict[str, list[_Wire]] = {}
+        self._link_of: dict[AlarmKey, list[_Wire]] = {}
         """By the key of its alarm."""
 
-    def fold(self, cycle: Cycle, conditions: Mapping[str, str], broker_is_lost: bool = False) -> Folded:
+    def fold(self, cycle: Cycle, conditions: Mapping[AlarmKey, str], broker_is_lost: bool = False) -> Folded:
         found, now_s = Folded(dict(conditions), {}), cycle.state.uptime_s
         if not conditions:
             return found
@@ -81,14 +84,14 @@ class Causes:
         # On a bad line devices come and go in turn, so one counts as troubled for as long as its alarm would stand.
         troubled = [wire for wire in self._wires if now_s - self._silent_at.get(wire, -inf) <= CLEAR_AFTER_S]
         if broker_is_lost:
-            found.absorb("broker", self._behind_the_broker(cycle))
+            found.absorb(_BROKER, self._behind_the_broker(cycle))
             troubled = [wire for wire in troubled if wire not in self._by_broker]
-        elif "broker" in self._memory.alarms and "broker" not in conditions:
+        elif _BROKER in self._memory.alarms and _BROKER not in conditions:
             self._excuse(found, self._behind_the_broker(cycle))
         if cycle.is_seen_dark:
             if all(wire.asset.role in _POWERED_BY_THE_BUS for wire in troubled):
-                found.absorb("blackout", self._effects_of(troubled, cycle))
-            found.absorb("blackout", list(_OF_THE_METERS))
+                found.absorb(_BLACKOUT, self._effects_of(troubled, cycle))
+            found.absorb(_BLACKOUT, list(_OF_THE_METERS))
         for link in self._links:
             own = [wire for wire in link if wire in troubled]
             stands = any(self._link_of.get(key) is link for key in self._memory.alarms)
@@ -96,7 +99,7 @@ class Causes:
                 self._fold_link(found, link, own, cycle)
                 troubled = [wire for wire in troubled if wire not in own]
         for tank in self._site.tanks:
-            found.absorb(f"fuel-low:{tank.name}", [f"fuel-empty:{tank.name}"])
+            found.absorb(AlarmKind.FUEL_LOW.of(tank.name), [AlarmKind.FUEL_EMPTY.of(tank.name)])
         for unit in self._site.generators:
             self._fold_engine(found, unit)
         return found
@@ -111,36 +114,37 @@ class Causes:
             return
         if not faulty and sum(key in found.conditions for key in keys) < 2:
             return
-        if "grid" in found.conditions and all(wire.asset.role == "grid" for wire in troubled):
-            found.absorb("grid", keys)
+        if _GRID in found.conditions and all(wire.asset.role == "grid" for wire in troubled):
+            found.absorb(_GRID, keys)
             return
         cause = (standing or faulty or troubled)[0].key
         if len(troubled) > 1 or not faulty:
             names = list(dict.fromkeys(wire.asset.name for wire in troubled))
             shown = ", ".join(names[:_NAMED]) + (", …" if len(names) > _NAMED else "")
+            fault = faulty[0].device.fault if faulty else None
             message = say("nothing is heard from {names}", names=shown)
-            found.conditions[cause] = f"{message}: {faulty[0].device.fault}" if faulty else message
+            found.conditions[cause] = joined([message, fault], ": ") if fault else message
         self._link_of[cause] = link
         found.absorb(cause, keys)
         if len(link) == len(self._wires):
-            is_only_presumed = not cycle.is_seen_dark and "blackout" not in alarms
-            found.absorb(cause, ["blackout"] if is_only_presumed else [])
-            found.absorb(cause, ["broker", *_OF_THE_METERS] if len(faulty) > 1 else [])
+            is_only_presumed = not cycle.is_seen_dark and _BLACKOUT not in alarms
+            found.absorb(cause, [_BLACKOUT] if is_only_presumed else [])
+            found.absorb(cause, [_BROKER, *_OF_THE_METERS] if len(faulty) > 1 else [])
 
-    def _excuse(self, found: Folded, keys: list[str]) -> None:
+    def _excuse(self, found: Folded, keys: list[AlarmKey]) -> None:
         """A device that has just come back has orders to catch up with. It has until its alarm clears."""
         for key in keys:
             if key not in self._memory.alarms and key not in found.effects:
                 found.conditions.pop(key, None)
 
-    def _behind_the_broker(self, cycle: Cycle) -> list[str]:
+    def _behind_the_broker(self, cycle: Cycle) -> list[AlarmKey]:
         return self._effects_of(self._by_broker, cycle) + list(_OF_THE_METERS if self._meters_use_broker else ())
 
-    def _effects_of(self, wires: list[_Wire], cycle: Cycle) -> list[str]:
+    def _effects_of(self, wires: list[_Wire], cycle: Cycle) -> list[AlarmKey]:
         return list(dict.fromkeys(key for wire in wires for key in self._follows_from(wire, cycle)))
 
     def _fold_engine(self, found: Folded, unit: Generator) -> None:
-        failed, locked_out = f"engine-failed:{unit.name}", f"locked-out:{unit.name}"
+        failed, locked_out = AlarmKind.ENGINE_FAILED.of(unit.name), AlarmKind.LOCKED_OUT.of(unit.name)
         # A locked-out engine is tried again to keep the lights on, and fails again.
         standing = self._memory.alarms.get(locked_out)
         if failed in found.conditions and standing and not standing.acknowledged:
@@ -148,24 +152,27 @@ class Causes:
         if locked_out in found.conditions:
             found.conditions.setdefault(failed, say("{name} failed to start, or stopped by itself", name=unit.name))
             found.absorb(locked_out, [failed])
-        found.absorb(locked_out if locked_out in found.conditions else failed, [f"not-in-auto:{unit.name}"])
-        found.absorb(f"undelivered:{unit.name}", [f"engine-runs-on:{unit.name}", *self._start_writes(unit)])
-        found.absorb(f"fuel-low:{unit.tank}", [f"inhibited:{unit.name}"])
+        found.absorb(locked_out if locked_out in found.conditions else failed, [AlarmKind.NOT_IN_AUTO.of(unit.name)])
+        found.absorb(
+            AlarmKind.UNDELIVERED.of(unit.name), [AlarmKind.ENGINE_RUNS_ON.of(unit.name), *self._start_writes(unit)]
+        )
+        found.absorb(AlarmKind.FUEL_LOW.of(unit.tank or ""), [AlarmKind.INHIBITED.of(unit.name)])
 
-    def _start_writes(self, unit: Generator) -> list[str]:
-        return [f"write:{wire.device.name}:run" for wire in self._wires if wire.asset.name == unit.name]
+    def _start_writes(self, unit: Generator) -> list[AlarmKey]:
+        return [AlarmKind.WRITE.of(wire.device.name, "run") for wire in self._wires if wire.asset.name == unit.name]
 
-    def _follows_from(self, wire: _Wire, cycle: Cycle) -> Iterator[str]:
+    def _follows_from(self, wire: _Wire, cycle: Cycle) -> Iterator[AlarmKey]:
         asset, device = wire.asset, wire.device
         yield wire.key
-        yield from (f"write:{device.name}:{lever}" for lever in device.levers)
-        yield from (key.format(asset.name) for key in _KEYS_OF_SILENCE.get(asset.role, ()))
+        yield from (AlarmKind.WRITE.of(device.name, lever) for lever in device.levers)
+        yield from (kind.of(asset.name) for kind in _OF_A_SILENT_ASSET.get(asset.role, ()))
+        yield from _OF_THE_SITE.get(asset.role, ())
         # These two are also raised by readings that do arrive.
         if asset.role == "battery" and cycle.snapshot.value(asset.name, Point.SOC) is None:
-            yield f"charge:{asset.name}"
-        tank = asset.tank if isinstance(asset, Generator) else asset.name
-        if (level := self._memory.tanks.get(tank or "")) and level.state in (LevelState.LOST, LevelState.UNKNOWN):
-            yield f"fuel:{tank}"
+            yield AlarmKind.CHARGE.of(asset.name)
+        tank = (asset.tank or "") if isinstance(asset, Generator) else asset.name
+        if (level := self._memory.tanks.get(tank)) and level.state in (LevelState.LOST, LevelState.UNKNOWN):
+            yield AlarmKind.FUEL.of(tank)
 
 
 def is_heard(device: Device) -> bool:

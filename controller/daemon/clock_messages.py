@@ -1,8 +1,8 @@
 """What an operator is told about the clock."""
 
 from controller.estimate.clock import BEHIND_S, BY_THE_CLOCK, GUESSING, STEP_S, Belief, Event, Trust, Verdict
-from controller.language.marking import say
 from controller.units import DAY_S, HOUR_S
+from drivers.sayings import say
 
 _SYNC_TAKES_S = 120.0
 """A gateway with a network finds a time server this soon after boot, and need trouble nobody."""

@@ -5,8 +5,8 @@ one, and only a person can say that it is not.
 """
 
 from controller.daemon.handing_back import describe
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Memory
-from controller.language.marking import say
 from controller.site import as_run
 from controller.site.borrowing import borrowed_settings
 from controller.site.model import Site
@@ -14,8 +14,8 @@ from controller.store.ledger import Custody, Debts, Recalled, is_ordered_to_run,
 from controller.upkeep.carrying import clear_the_stale
 from drivers.loans import Account
 from drivers.points import Lever
+from drivers.sayings import joined, say
 
-LOST, UNREAD, ANOTHER_SITE = "loans-lost", "store-unread", "another-site"
 _MOST_NAMED = 12
 """Devices in one alarm. A site with more has customers' meters, which are all alike."""
 
@@ -36,7 +36,7 @@ def take_over(recalled: Recalled, site: Site, renamed_from: str | None = None) -
     for own in (site.name, renamed_from):
         if own is not None and own in custody.others:
             take_on(memory, custody.others.pop(own))
-            memory.alarms.pop(f"{ANOTHER_SITE}:{own}", None)
+            memory.alarms.pop(AlarmKind.ANOTHER_SITE.of(own), None)
     if custody.lost:
         _adopt_starts(site, memory)
     for key in conditions(site, custody, None).keys() & memory.alarms.keys():
@@ -46,12 +46,14 @@ def take_over(recalled: Recalled, site: Site, renamed_from: str | None = None) -
     return news
 
 
-def conditions(site: Site, custody: Custody, unread_because: str | None) -> dict[str, str]:
-    found = {f"{ANOTHER_SITE}:{name}": of_another_site(name, debts) for name, debts in custody.others.items()}
+def conditions(site: Site, custody: Custody, unread_because: str | None) -> dict[AlarmKey, str]:
+    found = {AlarmKind.ANOTHER_SITE.of(name): of_another_site(name, debts) for name, debts in custody.others.items()}
     if custody.lost:
-        found[LOST] = say("the record of what was borrowed may be lost. Check {what}", what=_to_check(site))
+        found[AlarmKind.LOANS_LOST.of()] = say(
+            "the record of what was borrowed may be lost. Check {what}", what=_to_check(site)
+        )
     if unread_because:
-        found[UNREAD] = say(
+        found[AlarmKind.STORE_UNREAD.of()] = say(
             "the record of what was borrowed cannot be read ({fault}). Check {what}",
             fault=unread_because,
             what=_to_check(site),
@@ -64,13 +66,12 @@ def of_another_site(name: str, debts: Memory | Debts) -> str:
     return say("this store has the loans of {name}, which are not put back here: {what}", name=name, what=_listed(owed))
 
 
-def seen_to(custody: Custody, alarm: str) -> None:
+def seen_to(custody: Custody, alarm: AlarmKey) -> None:
     """A person has checked the plant."""
-    kind, _, name = alarm.partition(":")
-    if kind == LOST:
+    if alarm.kind is AlarmKind.LOANS_LOST:
         custody.lost = False
-    elif kind == ANOTHER_SITE:
-        custody.others.pop(name, None)
+    elif alarm.kind is AlarmKind.ANOTHER_SITE:
+        custody.others.pop(alarm.subject, None)
 
 
 def _adopt_starts(site: Site, memory: Memory) -> None:
@@ -99,4 +100,4 @@ def _to_check(site: Site) -> str:
 def _listed(items: list[str]) -> str:
     if more := len(items[_MOST_NAMED:]):
         items = [*items[:_MOST_NAMED], say("{count} more devices", count=more)]
-    return "; ".join(items)
+    return joined(items)

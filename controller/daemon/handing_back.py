@@ -11,12 +11,12 @@ from controller.cycle.leaving import Leaving
 from controller.daemon.clock import Clock
 from controller.daemon.field import METERS_PER_S, Field
 from controller.data.memory import Memory, Phase
-from controller.language.marking import say
 from controller.site.generator import Generator
 from controller.site.model import Site
 from drivers.device import Device
 from drivers.loans import Account
 from drivers.points import Lever
+from drivers.sayings import say
 
 _ENGINES_ANSWER_S = 10.0
 _LONGEST_COOL_DOWN_S = 50.0

@@ -6,13 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.daemon.advice import kind_of
 from controller.daemon.record import Cycle
-from controller.data.alarm import CLEAR_AFTER_S, RAISE_AFTER_S, Alarm, worst
+from controller.data.alarm import CLEAR_AFTER_S, RAISE_AFTER_S, Alarm, AlarmKey, worst
 from controller.data.decision import Mode
 from controller.data.memory import Memory
-from controller.language.marking import say
 from controller.store.database import Event
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 
@@ -26,16 +25,16 @@ class Journal:
         self._memory = memory
         self.recent: deque[Event] = deque(maxlen=50)
         self.unstored: deque[Event] = deque(maxlen=_KEPT)
-        self._pending_s: dict[str, float] = {}
+        self._pending_s: dict[AlarmKey, float] = {}
         """How long each condition has differed from its alarm."""
-        self._milder_s: dict[str, float] = {}
+        self._milder_s: dict[AlarmKey, float] = {}
         """How long each alarm has been less severe than it says."""
         self._last: dict[str, str] = {}
         self._relieved_s: dict[str, float] = {}
         """For clipping and for cuts, while they last: how long nobody has had any."""
         for key, alarm in memory.alarms.items():
             if not alarm.advice:
-                alarm.severity, alarm.advice = kind_of(key)
+                alarm.severity, alarm.advice = (kind := AlarmKey(key).kind).severity, kind.advice
 
     def note(self, time: float, kind: str, text: str) -> None:
         log.log(logging.WARNING if kind == "alarm" else logging.INFO, "%s: %s", kind, text)
@@ -43,7 +42,10 @@ class Journal:
         self.unstored.append(self.recent[-1])
 
     def follow(
-        self, cycle: Cycle, conditions: Mapping[str, str], effects: Mapping[str, dict[str, str]] | None = None
+        self,
+        cycle: Cycle,
+        conditions: Mapping[AlarmKey, str],
+        effects: Mapping[AlarmKey, dict[AlarmKey, str]] | None = None,
     ) -> None:
         """`effects` has what was folded into each of the `conditions`."""
         time, mode = cycle.state.time, cycle.commands.mode
@@ -54,7 +56,8 @@ class Journal:
             why = say("it has just been stopped, not by gridkeeper") if by_hand else cycle.commands.reason
             text = say("{name} is {state}: {why}", name=unit.name, state=engine.phase, why=why)
             self._on_change(time, "generator", unit.name, f"{engine.phase} {engine.run_by}", text)
-        self._follow_alarms(cycle, conditions, effects or {})
+        # Programs written for the first release give plain strings for keys.
+        self._follow_alarms(cycle, {AlarmKey(key): text for key, text in conditions.items()}, effects or {})
 
     def follow_customers(self, cycle: Cycle) -> None:
         limit_kw = cycle.commands.meter_limit_kw
@@ -76,7 +79,7 @@ class Journal:
             self.note(cycle.state.time, kind, ends)
 
     def _follow_alarms(
-        self, cycle: Cycle, conditions: Mapping[str, str], effects: Mapping[str, dict[str, str]]
+        self, cycle: Cycle, conditions: Mapping[AlarmKey, str], effects: Mapping[AlarmKey, dict[AlarmKey, str]]
     ) -> None:
         time, alarms = cycle.state.time, self._memory.alarms
         # Effects may outlast their cause by a moment, and those of a cause that is about to be raised have not gone.
@@ -86,7 +89,7 @@ class Journal:
         self._pending_s = {key: self._pending_s.get(key, 0.0) + cycle.snapshot.elapsed_s for key in differing}
         for key, seconds in sorted(self._pending_s.items()):
             if key in conditions and seconds >= RAISE_AFTER_S:
-                alarms[key] = Alarm(conditions[key], time, False, *kind_of(key))
+                alarms[key] = Alarm(conditions[key], time, False, key.kind.severity, key.kind.advice)
                 self.note(time, "alarm", conditions[key])
                 del self._pending_s[key]
             elif key in alarms and seconds >= CLEAR_AFTER_S:
@@ -95,13 +98,13 @@ class Journal:
         for key in conditions.keys() & alarms.keys():
             self._update(key, conditions[key], effects.get(key, {}), cycle.snapshot.elapsed_s)
 
-    def _update(self, key: str, message: str, effects: dict[str, str], elapsed_s: float) -> None:
+    def _update(self, key: AlarmKey, message: str, effects: dict[AlarmKey, str], elapsed_s: float) -> None:
         alarm = self._memory.alarms[key]
         alarm.message, alarm.effects = message, effects
         for effect in effects:
             if absorbed := self._memory.alarms.pop(effect, None):
                 alarm.since = min(alarm.since, absorbed.since)
-        severity = worst(kind_of(each).severity for each in (key, *effects))
+        severity = worst(each.kind.severity for each in (key, *effects))
         milder_s = self._milder_s.pop(key, 0.0) + elapsed_s
         if severity == alarm.severity:
             return
@@ -133,4 +136,4 @@ def _mode_event(mode: Mode, reason: str) -> str:
 
 
 def acknowledge(memory: Memory, key: str) -> None:
-    memory.alarms[key].acknowledged = True
+    memory.alarms[AlarmKey(key)].acknowledged = True

@@ -26,11 +26,11 @@ from controller.daemon.recorder import Recorder
 from controller.daemon.solver import Solver
 from controller.daemon.transports import REAL
 from controller.daemon.watch import Watch
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
 from controller.estimate.clock import SIMULATED, Gateway
 from controller.forecast.knowledge import Knowledge
-from controller.language.marking import say
 from controller.own.host import Host
 from controller.site import as_run
 from controller.site.model import Site
@@ -39,6 +39,7 @@ from controller.store.store import Store
 from controller.upkeep.carrying import add_the_meantime
 from drivers.device import Device
 from drivers.mqtt.link import Link
+from drivers.sayings import say
 from drivers.tasks import alongside
 
 Companion = Callable[["Daemon", Link], Coroutine[Any, Any, None]]
@@ -70,7 +71,7 @@ class Daemon:
         self.last: Cycle | None = None
         self.listeners: list[Callable[[Cycle], None]] = []
         self.companions: list[Companion] = []
-        self.troubles: dict[str, str] = {}
+        self.troubles: dict[AlarmKey, str] = {}
         """Conditions that companions and the service raise alarms by."""
         self.neighbour_pages: dict[str, str] = {}
         """Addresses of neighbours' pages that their site files do not give, as in a demo."""
@@ -88,7 +89,7 @@ class Daemon:
         self._renamed_from: str | None = None
         self._found: Stored | None = None
         """In a store that could not be read at the start. It is taken up as a new site file is, between two cycles."""
-        self._doubts: tuple[object, dict[str, str]] = None, {}
+        self._doubts: tuple[object, dict[AlarmKey, str]] = None, {}
         self._stopping = False
         self._interrupt = asyncio.Event()
 
@@ -165,7 +166,7 @@ class Daemon:
         """What was done, and whether it is on the disk."""
         done = action.apply(self.controller, self.clock.now())
         if isinstance(action, Acknowledge):
-            custody.seen_to(self.recorder.custody, action.alarm)
+            custody.seen_to(self.recorder.custody, AlarmKey(action.alarm))
         self.journal.note(self.clock.now(), "operator", f"{by}: {done}")
         return done, await self.save()
 
@@ -180,7 +181,7 @@ class Daemon:
             self._committer.saved()
         return saved
 
-    def doubts(self) -> dict[str, str]:
+    def doubts(self) -> dict[AlarmKey, str]:
         """Why more may be borrowed than the memory says."""
         recorder = self.recorder
         unread_because = None if recorder.knows_the_loans else recorder.store.fault or "?"
@@ -322,26 +323,28 @@ class Daemon:
             self.journal.note(verdict.time, "clock", news)
         return replace(snapshot, time=verdict.time, time_is_sure=verdict.is_sure)
 
-    def _own_troubles(self, link: Link) -> dict[str, str]:
+    def _own_troubles(self, link: Link) -> dict[AlarmKey, str]:
         store, found = self.recorder.store, self.troubles | self.clock.conditions() | self.controller.drifts
         if link.fault:
-            found["broker"] = say("the broker is lost: {cause}", cause=link.fault)
+            found[AlarmKind.BROKER.of()] = say("the broker is lost: {cause}", cause=link.fault)
         elif link.refused:
-            found["broker"] = say(
+            found[AlarmKind.BROKER.of()] = say(
                 "the broker refuses {count} subscription(s), such as {topic}",
                 count=len(link.refused),
                 topic=link.refused[0],
             )
         found |= self.doubts()
         if store.fault:
-            found["store"] = say("nothing is being stored: {cause}", cause=store.fault)
+            found[AlarmKind.STORE.of()] = say("nothing is being stored: {cause}", cause=store.fault)
         if store.set_aside:
             name = store.set_aside[-1].name
-            found["store-corrupt"] = say("the store was corrupt, and was set aside as {name}", name=name)
+            found[AlarmKind.STORE_CORRUPT.of()] = say("the store was corrupt, and was set aside as {name}", name=name)
         if self.solver.fault:
-            found["planner"] = say("{cause}, so the last plan or the rules are used", cause=self.solver.fault)
+            found[AlarmKind.PLANNER.of()] = say(
+                "{cause}, so the last plan or the rules are used", cause=self.solver.fault
+            )
         if self.host.fault:
-            found["strategy"] = self.host.fault
+            found[AlarmKind.STRATEGY.of()] = self.host.fault
         return found
 
 

@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from controller import children
 from controller.children import Started as Started
-from controller.language.marking import say
+from drivers.sayings import say
 
 _START_S = 60.0
 """Time allowed beyond the solvers' own limits, for loading cvxpy on a slow machine."""

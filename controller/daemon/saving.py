@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.daemon.record import Cycle
 from controller.daemon.shadow import Shadow, has_own_rule
+from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.memory import Memory, SavingMemory
 from controller.data.state import State
 from controller.economics.bill import Bill
@@ -97,4 +98,4 @@ def stored_ahead(site: Site, saving: SavingMemory) -> Stored:
 
 
 def _is_seen(state: State) -> bool:
-    return "load" not in state.doubts and all(battery.known for battery in state.batteries)
+    return LOAD_UNKNOWN not in state.doubts and all(battery.known for battery in state.batteries)

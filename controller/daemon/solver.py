@@ -10,12 +10,12 @@ from controller.cycle.controller import Controller
 from controller.daemon.planner import ChildError
 from controller.daemon.transports import REAL, Transports
 from controller.data.state import State
-from controller.language.marking import say
 from controller.own.host import rollout_job
 from controller.plan.result import Plan
 from controller.rollout.job import RolloutJob
 from controller.units import DAY_S
 from drivers.fault_log import FaultLog
+from drivers.sayings import say
 from drivers.tasks import end
 
 log = logging.getLogger(__name__)

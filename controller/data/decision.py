@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.arrays import Floats
+from controller.data.alarm import AlarmKey
 from controller.data.memory import BatteryMode
 
 
@@ -95,7 +96,7 @@ class Commands:
     reason: str
     mode: Mode
     mode_reason: str
-    alarms: Mapping[str, str]
+    alarms: Mapping[AlarmKey, str]
     tie_kw: tuple[float, ...] = ()
     left_alone: frozenset[int] = frozenset()
     """The engines that are told neither to run nor to stop, so that others may work them."""

@@ -31,6 +31,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.data.alarm import Alarm as Alarm
+from controller.data.alarm import AlarmKey
 from controller.data.evidence import Evidence
 from controller.data.outbox import Outbox
 from controller.site.demand import Customer
@@ -235,7 +236,7 @@ class Memory:
     writes: dict[str, float] = field(default_factory=dict)
     """A tally of each lever's writes to flash today."""
     overrides: list[Override] = field(default_factory=list)
-    alarms: dict[str, Alarm] = field(default_factory=dict)
+    alarms: dict[AlarmKey, Alarm] = field(default_factory=dict)
     fuel_losses: dict[str, float] = field(default_factory=dict)
     """Litres missing from each tank, until someone acknowledges it."""
     inverter: InverterMemory = field(default_factory=InverterMemory)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from controller.data.alarm import Severity
+from controller.data.alarm import AlarmKey, Severity
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Item:
 class Mailbox:
     """One recipient's."""
 
-    items: dict[str, Item] = field(default_factory=dict)
+    items: dict[AlarmKey, Item] = field(default_factory=dict)
     dropped: int = 0
     """Alarms that have cleared, and that there was no room for."""
     spent: float = 0.0

@@ -6,6 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.arrays import Flags, Floats
+from controller.data.alarm import AlarmKey
 from controller.data.memory import LONG_AGO_S, BatteryMode, Phase
 
 _FULLY_EXPOSED_S = 3.0
@@ -117,7 +118,7 @@ class State:
     dark: bool = False
     tie_kw: tuple[float | None, ...] = ()
     """From each neighbour. None while its line is dead or unread."""
-    doubts: Mapping[str, str] = field(default_factory=dict)
+    doubts: Mapping[AlarmKey, str] = field(default_factory=dict)
     """What is not known, and what was assumed in its place."""
     input_limit_kw: float = inf
     """The most that the inverters say they will draw from engines."""

@@ -2,6 +2,7 @@
 
 from math import inf
 
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import ChargeMemory, ChargeState, Memory
 from controller.data.snapshot import Snapshot
 from controller.data.state import BatteryState
@@ -9,6 +10,7 @@ from controller.estimate.charge_belief import COUNT_FOR_S as COUNT_FOR_S
 from controller.estimate.charge_belief import DOUBT_ALARMS, ChargeBelief, Signs
 from controller.site.battery import Battery
 from drivers.points import Point
+from drivers.sayings import say
 
 _FULL_WITHIN = 0.01
 _NEAR_FULL = 0.05
@@ -36,7 +38,7 @@ class Charge:
         self,
         snapshot: Snapshot,
         power_kw: float | None,
-        doubts: dict[str, str],
+        doubts: dict[AlarmKey, str],
         offered_kw: float = 0.0,
         dark: bool = False,
         gave_out: bool = False,
@@ -53,7 +55,7 @@ class Charge:
         takes_no_more = self._takes_no_more(read, power_kw, offered_kw, charge_kw, snapshot.elapsed_s)
         soc = self.belief.believe(read, power_kw, snapshot.elapsed_s, Signs(takes_no_more, dark, gave_out, unseen_kw))
         if doubt := DOUBT_ALARMS.get(self.belief.state):
-            doubts[f"charge:{spec.name}"] = doubt.format(name=spec.name)
+            doubts[AlarmKind.CHARGE.of(spec.name)] = say(doubt, name=spec.name)
         if soc is None:
             # It may still soak up an engine's minimum load: its inverter knows when it is full.
             return BatteryState(spec.soc_min, min(spec.charge_limit_kw(spec.soc_max), charge_kw), 0.0, known=False)

@@ -11,9 +11,9 @@ from math import inf
 from typing import NamedTuple
 
 from controller.data.memory import ChargeMemory, ChargeState
-from controller.language.marking import sayable
 from controller.site.battery import Battery
 from controller.units import DAY_S, HOUR_S
+from drivers.sayings import sayable
 
 COUNT_FOR_S = 12 * HOUR_S
 _PESSIMISM = 1.2

@@ -4,16 +4,17 @@ from collections.abc import Collection, Sequence
 from functools import partial
 from math import exp
 
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Phase
 from controller.data.snapshot import Snapshot
 from controller.data.state import GeneratorState
 from controller.estimate.balance import LIVE_VOLTS, Balance
-from controller.language.marking import say
 from controller.sequencer import RUNNING, SIGNALLED, Panel, Sequencer
 from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.units import HOUR_S
 from drivers.points import Point
+from drivers.sayings import say
 
 _WITNESSES = {Point.RUNNING: 0.5, Point.FREQUENCY: 10.0, Point.SPEED: 300.0, Point.VOLTAGE: LIVE_VOLTS}
 """Best first, each with the least that means a running engine. A starter turns one at under 300 rpm."""
@@ -43,7 +44,7 @@ def estimate_engine(
     snapshot: Snapshot,
     balance: Balance,
     engine: Sequencer,
-    doubts: dict[str, str],
+    doubts: dict[AlarmKey, str],
     off_the_bus: bool = False,
     lack_kw: float = 0.0,
     has_stand_in: bool = True,
@@ -58,13 +59,13 @@ def estimate_engine(
     unwitnessed = auto is not None and turning is None
     was_told_to_run_unseen = engine.signal and said(Point.CONNECTED) is None
     if auto is None:
-        doubts[f"engine:{spec.name}"] = say(
+        doubts[AlarmKind.ENGINE.of(spec.name)] = say(
             "{name} does not report, so it can be neither started nor stopped", name=spec.name
         )
     elif unwitnessed:
         turning = _by_the_balance(engine, balance)
         if turning:  # A meter that is powered by the engine is silent while that rests.
-            doubts[f"engine-meter:{spec.name}"] = say(
+            doubts[AlarmKind.ENGINE_METER.of(spec.name)] = say(
                 "the meter of {name} is lost, so the balance stands in for it", name=spec.name
             )
     elif not turning and was_told_to_run_unseen and _load_shows_it(snapshot, spec, balance):

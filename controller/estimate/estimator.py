@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import inf
 
+from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
@@ -18,12 +19,12 @@ from controller.estimate.meters import Demand, Meters
 from controller.estimate.sources import estimate_source
 from controller.estimate.stores import estimate_store, note_asked
 from controller.estimate.surge import Surge
-from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.units import HOUR_S
 from drivers.points import Point
+from drivers.sayings import say
 
 _SATED, _IDLE = 0.95, 0.005
 _WELL_WITHIN = 0.8
@@ -53,7 +54,7 @@ class Estimator:
         balance = strike(site, snapshot, [engine.spec.name for engine in self._sequencers if engine.is_at_rest])
         if (dark := self._bus.believe(snapshot, balance)) != balance.dark:
             balance = replace(balance, dark=dark)
-        doubts: dict[str, str] = {}
+        doubts: dict[AlarmKey, str] = {}
         self._uptime_s += snapshot.elapsed_s
         customers = self._meters.demand(snapshot, self._uptime_s, balance.dark)
         load_kw, load_exact = self._load(snapshot, balance, customers, doubts)
@@ -70,7 +71,7 @@ class Estimator:
         batteries = self._batteries(snapshot, balance, doubts, grid_up)
         unmetered = [name for name, power_kw in balance.power_kw.items() if power_kw is None]
         burnt_l = burnt_from_tanks(site, snapshot, generators, unmetered)
-        self._load_unknown_s = self._load_unknown_s + snapshot.elapsed_s if "load" in doubts else 0.0
+        self._load_unknown_s = self._load_unknown_s + snapshot.elapsed_s if LOAD_UNKNOWN in doubts else 0.0
         counters = self._memory.counters
         allowed_kwh = site.objective.max_unserved_share * (counters.get("wanted_kwh") or 1.0)
         month_peak_kw = self._month_peak.estimate(snapshot, balance)
@@ -131,7 +132,7 @@ class Estimator:
         return any(other.ready for other in self._sequencers if other is not engine)
 
     def _batteries(
-        self, snapshot: Snapshot, balance: Balance, doubts: dict[str, str], grid_up: bool
+        self, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str], grid_up: bool
     ) -> tuple[BatteryState, ...]:
         site = self.site
         on_dc = [source for source, is_on_dc in zip(site.sources, site.topology.on_dc, strict=True) if is_on_dc]
@@ -191,15 +192,17 @@ class Estimator:
         return self._input_limit_kw
 
     def _load(
-        self, snapshot: Snapshot, balance: Balance, customers: Demand, doubts: dict[str, str]
+        self, snapshot: Snapshot, balance: Balance, customers: Demand, doubts: dict[AlarmKey, str]
     ) -> tuple[float, bool]:
         if snapshot.demand_kw is not None:
             return snapshot.demand_kw, True
         wanted_kw = float(customers.wanted_kw.sum())
         if balance.drawn_kw is None:
-            doubts["load"] = say("the load is not known, so it is taken to be what it last was")
+            doubts[LOAD_UNKNOWN] = say("the load is not known, so it is taken to be what it last was")
         elif self.site.loads and not balance.metered:
-            doubts["load-meter"] = say("the load's meter is lost, so the load is worked out from the supply")
+            doubts[AlarmKind.LOAD_METER.of()] = say(
+                "the load's meter is lost, so the load is worked out from the supply"
+            )
         if balance.dark or balance.drawn_kw is None:
             return self._unmetered_kw + wanted_kw, False
         if not balance.metered and balance.drawn_kw < 0.01 * (self._unmetered_kw + wanted_kw):

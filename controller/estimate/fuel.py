@@ -2,6 +2,7 @@
 
 from math import exp, inf
 
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import LevelState, Memory, TankMemory
 from controller.data.snapshot import Snapshot
 from controller.estimate.level_belief import DOUBT_ALARMS, LevelBelief
@@ -9,6 +10,7 @@ from controller.site.model import Site
 from controller.site.tank import Tank
 from controller.units import DAY_S, HOUR_S
 from drivers.points import Point
+from drivers.sayings import say
 
 _SENDER_HALF_STEP = 0.005
 """Fuel senders report whole percent, so the tank may hold half a percent less than it reads."""
@@ -37,13 +39,13 @@ class Fuel:
             return inf
         return max(self._tank.spare_l(memory.level_l), 0.0) * max(memory.burn_s, DAY_S) / memory.burn_l / DAY_S
 
-    def estimate(self, snapshot: Snapshot, burnt_l: float, doubts: dict[str, str]) -> float:
+    def estimate(self, snapshot: Snapshot, burnt_l: float, doubts: dict[AlarmKey, str]) -> float:
         tank, memory, keep = self._tank, self._memory, exp(-snapshot.elapsed_s / _BURN_MEMORY_S)
         memory.burn_l, memory.burn_s = keep * memory.burn_l + burnt_l, keep * memory.burn_s + snapshot.elapsed_s
         self.read_l, step_l = self._read(snapshot)
         level_l = self.belief.believe(self.read_l, step_l, burnt_l, snapshot.elapsed_s)
         if doubt := DOUBT_ALARMS.get(self.belief.state):
-            doubts[f"fuel:{tank.name}"] = doubt.format(name=tank.name)
+            doubts[AlarmKind.FUEL.of(tank.name)] = say(doubt, name=tank.name)
             self._expected_l = None
         if level_l is None:
             return tank.full_l / 2 + tank.floor_l / 2

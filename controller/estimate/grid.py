@@ -1,18 +1,19 @@
 """Whether the grid and the lines to neighbours are up, and the month's highest import."""
 
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
 from controller.data.state import NEW_MONTH
 from controller.economics.bill import Bill
 from controller.estimate.balance import LIVE_VOLTS, Balance, batteries_may_carry
-from controller.language.marking import say
 from controller.site.model import Site
 from drivers.points import Point
+from drivers.sayings import say
 
 _UNMETERED_PROOF_S = 20.0
 
 
-def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[str, str]) -> bool:
+def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str]) -> bool:
     grid = site.grid
     if grid is None:
         return False
@@ -20,7 +21,7 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[st
         return bool(connected)
     if (volts := snapshot.value(grid.name, Point.VOLTAGE)) is not None:
         return volts >= LIVE_VOLTS
-    doubts["grid"] = say("the grid's meter is lost, so the grid counts only while power is seen to flow")
+    doubts[AlarmKind.GRID.of()] = say("the grid's meter is lost, so the grid counts only while power is seen to flow")
     flow_kw = balance.power_kw[grid.name]
     if snapshot.value(grid.name, Point.POWER) is None:
         an_engine_supplies = any((balance.power_kw[unit.name] or 0.0) > 0 for unit in site.generators)
@@ -46,11 +47,11 @@ class GridBelief:
     def __init__(self) -> None:
         self._up_s = _UNMETERED_PROOF_S
 
-    def believe(self, site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[str, str]) -> bool:
+    def believe(self, site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str]) -> bool:
         if not grid_is_up(site, snapshot, balance, doubts):
             self._up_s = 0.0
             return False
-        self._up_s += snapshot.elapsed_s if "grid" in doubts else _UNMETERED_PROOF_S
+        self._up_s += snapshot.elapsed_s if AlarmKind.GRID.of() in doubts else _UNMETERED_PROOF_S
         return self._up_s >= _UNMETERED_PROOF_S
 
 
@@ -74,10 +75,10 @@ class MonthPeak:
         return max(self.month.peaks_kw, default=0.0)
 
 
-def tie_power_kw(snapshot: Snapshot, name: str, doubts: dict[str, str]) -> float | None:
+def tie_power_kw(snapshot: Snapshot, name: str, doubts: dict[AlarmKey, str]) -> float | None:
     power_kw, volts = (snapshot.value(name, point) for point in (Point.POWER, Point.VOLTAGE))
     if power_kw is None or (volts is not None and volts < LIVE_VOLTS):
-        doubts[f"line:{name}"] = say(
+        doubts[AlarmKind.LINE.of(name)] = say(
             "the line to {name} is dead or not heard, so nothing is shared over it", name=name.removeprefix("line to ")
         )
         return None

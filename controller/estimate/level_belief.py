@@ -8,8 +8,8 @@ engine which was stopped at the tank's minimum is not started again by a ripple.
 from enum import Enum, auto
 
 from controller.data.memory import LevelState, TankMemory
-from controller.language.marking import sayable
 from controller.site.tank import Tank
+from drivers.sayings import sayable
 
 _PESSIMISM = 1.1
 """With no reading, the count takes this much more than the fuel curve says."""

@@ -17,13 +17,13 @@ from controller.feeds.calendar import AHEAD_S, MOST_BYTES, CalendarJob, Outages,
 from controller.files.text import decode, read_text
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, Timeline
-from controller.language.marking import say
 from controller.site.feeds import Schedule
 from controller.site.model import Site
 from controller.units import DAY_S
 from drivers.device import DeviceError
 from drivers.fault_log import FaultLog
 from drivers.http.fetch import fetch
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 

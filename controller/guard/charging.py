@@ -8,6 +8,7 @@ battery be charged too hard, a lower limit is borrowed. No limit is ever borrowe
 from collections.abc import Collection, Mapping
 from math import inf
 
+from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import UNRESTRAINED, Decision, Restraints
 from controller.data.memory import BatteryMode, InverterMemory
 from controller.data.state import State
@@ -90,12 +91,12 @@ class Charger:
         is_between = not powers and bool(state.running) and state.uptime_s - self._engine_at < _ENGINE_RETURNS_S
         mode_is_open = memory.mode in powers or is_between
         supply_has_changed = memory.on_grid != state.grid_up
-        restraint_is_unsafe = "load" in state.doubts or is_dark_on_grid
+        restraint_is_unsafe = LOAD_UNKNOWN in state.doubts or is_dark_on_grid
         if supply_has_changed or restraint_is_unsafe or not mode_is_open:
             memory.mode, memory.on_grid = FREE, state.grid_up
-        is_steady = state.grid_up and not state.dark and "load" not in state.doubts
+        is_steady = state.grid_up and not state.dark and LOAD_UNKNOWN not in state.doubts
         self._unsteady_at = self._unsteady_at if is_steady else state.uptime_s
-        if not powers or "load" in state.doubts:
+        if not powers or LOAD_UNKNOWN in state.doubts:
             return None
         # A grid or a link that has just come back often fails again, and each time costs two writes.
         if state.uptime_s - self._unsteady_at >= _GRID_PROVES_ITSELF_S:

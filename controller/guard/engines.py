@@ -7,8 +7,8 @@ from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.guard.hindrance import hindrance
 from controller.guard.limits import Limits, starts_at_once
-from controller.language.marking import all_of, say
 from controller.site.model import Site
+from drivers.sayings import all_of, say
 
 TINY_KW = 1e-9
 _WANDER = 0.15

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import isnan
 
+from controller.data.alarm import LOAD_UNKNOWN, AlarmKey
 from controller.data.decision import Commands, Decision, Mode
 from controller.data.memory import Memory
 from controller.data.state import State
@@ -19,11 +20,11 @@ from controller.guard.limits import Limits, with_a_dip
 from controller.guard.modes import find_mode
 from controller.guard.motoring import FormingEngines
 from controller.guard.starting import Starter
-from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.model import Site
 from controller.site.tie import RAMP_S
 from controller.units import HOUR_S
+from drivers.sayings import joined, say
 
 _PUMP_LEAVES = 0.25
 """Deferrable loads leave this share of the battery's power for a load that wanders or is misread."""
@@ -42,7 +43,7 @@ class Guard:
     def enforce(self, state: State, limits: Limits, decision: Decision) -> Commands:
         site = self.site
         notes: list[str] = []
-        alarms: dict[str, str] = {}
+        alarms: dict[AlarmKey, str] = {}
         decision = _possible(state, decision)
         mode, why = find_mode(site, state, self.clipper.restoring)
 
@@ -75,7 +76,7 @@ class Guard:
         flows = _flows(site, state, limits, decision, online, load_kw - battery_kw)
 
         # Setpoints worked out from an unknown load could drive an engine as a motor.
-        released = "load" in state.doubts
+        released = LOAD_UNKNOWN in state.doubts
         battery_kw = forming.battery_power(limits, battery_kw, are_online=bool(online))
         sources_may_surprise = bridging or released or not all(source.exact for source in state.sources)
         if forming.flow_is_known and (sources_may_surprise or state.dark):
@@ -96,7 +97,7 @@ class Guard:
             deferred_kw=deferred_kw,
             grid_kw=flows.grid_kw if state.grid_up else None,
             withheld_kw=withheld_kw,
-            reason="; ".join([_opening(state, decision, mode, running), *notes]),
+            reason=joined([_opening(state, decision, mode, running), *notes]),
             mode=mode,
             mode_reason=why,
             alarms=alarms,
@@ -166,10 +167,10 @@ def _shortage(short_kw: float, withheld_kw: float, cut: int) -> str:
 def _opening(state: State, decision: Decision, mode: Mode, running: frozenset[int]) -> str:
     """A strategy's reason tells of the flows that it meant, which may be far from those that there are."""
     if state.dark:
-        return say("the loads may be dark") if "load" in state.doubts else say("the loads are dark")
+        return say("the loads may be dark") if LOAD_UNKNOWN in state.doubts else say("the loads are dark")
     if decision.by_hand:
         return decision.reason
-    if mode is Mode.SAFE or "load" in state.doubts:
+    if mode is Mode.SAFE or LOAD_UNKNOWN in state.doubts:
         return say("too little is known of the plant to save fuel")
     if decision.running and not running:
         return say("a generator is wanted, but none runs")

@@ -1,11 +1,12 @@
 """Why the limits do not let an engine run, in an operator's words."""
 
+from controller.data.alarm import AlarmKind
 from controller.data.memory import Phase
 from controller.data.state import State
 from controller.guard.limits import Limits, is_left_after_hand_stop, is_resting
-from controller.language.marking import say
 from controller.site.model import Site
 from controller.units import HOUR_S
+from drivers.sayings import say
 
 
 def hindrance(site: Site, state: State, limits: Limits, index: int) -> str | None:
@@ -32,7 +33,7 @@ def hindrance(site: Site, state: State, limits: Limits, index: int) -> str | Non
 
 def _why_not_ready(state: State, index: int, name: str) -> str:
     now = state.generators[index]
-    if f"engine:{name}" in state.doubts:
+    if AlarmKind.ENGINE.of(name) in state.doubts:
         return say("it is not heard")
     if not now.delivered:
         return say("orders do not reach it")

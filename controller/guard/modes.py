@@ -1,23 +1,24 @@
 """The mode that the plant is in, and why."""
 
+from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import Mode
 from controller.data.state import State
-from controller.language.marking import say
 from controller.site.model import Site
 from controller.units import HOUR_S
+from drivers.sayings import joined, say
 
 _REBOOT_S = 600.0
 """A GX or a Wi-Fi logger is back within a few minutes, also from an update."""
 
 
 def find_mode(site: Site, state: State, restoring: bool) -> tuple[Mode, str]:
-    doubts = "; ".join(state.doubts.values())
-    if state.dark and "load" in state.doubts:
+    doubts = joined(state.doubts.values())
+    if state.dark and LOAD_UNKNOWN in state.doubts:
         return Mode.BLACK_START, say("no supply is seen: supply comes first, then loads in order of priority")
     if state.dark:
         return Mode.BLACK_START, say("the loads are dark: supply comes first, then loads in order of priority")
     no_charge_is_known = bool(state.batteries) and not any(battery.known for battery in state.batteries)
-    if no_charge_is_known or ("load" in state.doubts and not _rides_through(site, state)):
+    if no_charge_is_known or (LOAD_UNKNOWN in state.doubts and not _rides_through(site, state)):
         return Mode.SAFE, doubts
     if restoring:
         return Mode.BLACK_START, say("loads are coming back in order of priority")

@@ -8,6 +8,7 @@ its window and cannot leave it, so it may dip a little lower for a try, and for 
 
 from math import inf
 
+from controller.data.alarm import AlarmKind, kinds_of
 from controller.data.state import State
 from controller.guard.limits import STARTS_COVERED, Limits, start_takes_s, with_a_dip
 from controller.site.model import Site
@@ -20,6 +21,7 @@ _FIRST_WAIT_S, _LONGEST_WAIT_S = 1800.0, 4 * HOUR_S
 """Each try that fails costs a start, so the next waits twice as long."""
 _TRICKLE = 0.1
 _HIGH_SUN_HOURS = range(8, 16)
+_DOUBTS_OF_A_BRIDGE = {AlarmKind.LOAD, AlarmKind.CHARGE, AlarmKind.ENGINE, AlarmKind.ENGINE_METER}
 
 
 class Prober:
@@ -32,7 +34,7 @@ class Prober:
     def bridge_s(self, site: Site, state: State, limits: Limits) -> float | None:
         """While a try is on, how long the battery has to be good for. Otherwise None."""
         restart_s = STARTS_COVERED * start_takes_s(site, state)
-        bridge_is_in_doubt = any(key == "load" or key.startswith(("charge:", "engine")) for key in state.doubts)
+        bridge_is_in_doubt = state.doubts and kinds_of(state.doubts) & _DOUBTS_OF_A_BRIDGE
         if state.dark and self.is_trying:
             # Its cut-out is higher than was thought.
             self._next_at_s, self._wait_s = state.uptime_s + _LONGEST_WAIT_S, _LONGEST_WAIT_S

@@ -7,15 +7,16 @@ against an announced outage and against a grid that returns only to fail again.
 from dataclasses import replace
 from math import inf
 
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.decision import Decision, Mode
 from controller.data.memory import Phase
 from controller.data.state import State
 from controller.guard.engines import add_engines, choose_engines, names
 from controller.guard.limits import Limits, engine_most_kw, find_limits, starts_at_once, with_a_dip
 from controller.guard.probing import Prober
-from controller.language.marking import say
 from controller.sequencer import Sequencer
 from controller.site.model import Site
+from drivers.sayings import say
 
 LOW_LOAD = 0.9
 LOW_LOAD_S = 600.0
@@ -52,7 +53,7 @@ class Starter:
         decision: Decision,
         mode: Mode,
         notes: list[str],
-        alarms: dict[str, str],
+        alarms: dict[AlarmKey, str],
     ) -> frozenset[int]:
         """Gives each sequencer its order, and returns the engines that are to carry load."""
         # A minimum run gives way to an underload, since long light running glazes an engine's bores.
@@ -108,7 +109,7 @@ class Starter:
         busy = {i for i, other in enumerate(self._sequencers) if other.signal or (other.turning and not at_once)}
         return self._sequencers[index].signal or site.topology.may_run_together(busy | {index})
 
-    def _underloaded(self, site: Site, state: State, alarms: dict[str, str]) -> frozenset[int]:
+    def _underloaded(self, site: Site, state: State, alarms: dict[AlarmKey, str]) -> frozenset[int]:
         low_kw = sum(unit.min_kw for unit, now in zip(site.generators, state.generators, strict=True) if now.online)
         # What the bus can take from the engines, with every renewable curtailed.
         room_kw = state.load_kw + (site.grid.export_kw if site.grid and state.grid_up else 0.0)
@@ -125,7 +126,7 @@ class Starter:
         starved = frozenset(index for index, seconds in enumerate(self._low_s) if seconds >= LOW_LOAD_S)
         for index in starved:
             name = site.generators[index].name
-            alarms[f"low-load:{name}"] = say("{name} has been running under its minimum load", name=name)
+            alarms[AlarmKind.LOW_LOAD.of(name)] = say("{name} has been running under its minimum load", name=name)
         return starved
 
     def _after_outage(self, site: Site, state: State) -> frozenset[int]:

@@ -6,9 +6,9 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
-from controller.language.marking import AND, CLOSE_QUOTE, OPEN_QUOTE, OR, sayable
 from controller.language.recognising import Part, Reading, Recogniser, Said
 from controller.language.templates import Holds, Placeholder, Template
+from drivers.sayings import AND, CLOSE_QUOTE, OPEN_QUOTE, OR, sayable
 
 log = logging.getLogger(__name__)
 

@@ -31,9 +31,10 @@ def in_python(source: str) -> Iterator[str]:
     for call in sorted(calls, key=lambda call: (call.lineno, call.col_offset)):
         if isinstance(call.func, ast.Name) and call.func.id in _MARKERS:
             template = call.args[0]
-            if not (isinstance(template, ast.Constant) and isinstance(template.value, str)):
+            if isinstance(template, ast.Constant) and isinstance(template.value, str):
+                yield template.value
+            elif not isinstance(template, ast.Name | ast.Subscript):
                 raise ValueError(f"line {call.lineno}: a template must be a plain string. For a table, use `sayable`")
-            yield template.value
 
 
 def in_javascript(source: str) -> Iterator[str]:

@@ -4,7 +4,7 @@
 and those of libraries and of the operating system, stay English.
 """
 
-from controller.language.marking import sayable
+from drivers.sayings import sayable
 
 OF_DEVICES = (
     sayable("no answer from {address}"),

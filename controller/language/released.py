@@ -1,6 +1,6 @@
 """What earlier releases said in other words. Their events are still in sites' stores, and are shown beside new ones."""
 
-from controller.language.marking import sayable
+from drivers.sayings import sayable
 
 WORDINGS = (
     sayable("safe: {reason}"),

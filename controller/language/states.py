@@ -1,6 +1,6 @@
 """States that are shown by their own values. `controller.data` defines them, and a test keeps these in step."""
 
-from controller.language.marking import sayable
+from drivers.sayings import sayable
 
 PHASES = (
     sayable("stopped"),

@@ -6,7 +6,7 @@ Protections go by it or by the site file's, whichever is more cautious.
 
 from math import hypot
 
-from controller.language.marking import say
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.learn.battery import BatteryFit, efficiencies
 from controller.learn.fuel import FuelFit
 from controller.learn.learner import Fits
@@ -15,6 +15,7 @@ from controller.learn.regression import Estimate
 from controller.site.battery import Battery
 from controller.site.generator import Generator
 from controller.site.model import Site
+from drivers.sayings import joined, say
 
 _SURE = 0.04
 _LEAST_SPELLS = 8
@@ -89,7 +90,7 @@ def cautious(stated: Site, learnt: Site) -> Site:
     return learnt.replace(batteries=batteries, generators=generators)
 
 
-def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[str, str]:
+def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[AlarmKey, str]:
     """Alarms. They follow the figures in use, which move in steps, so none comes and goes."""
     found = {}
     for plate, now in zip(stated.batteries, learnt.batteries, strict=True):
@@ -106,7 +107,7 @@ def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[str, str]:
                 if share < _FADED
                 else say("Check its BMS's setting, or correct capacity_kwh")
             )
-            found[f"drift:{plate.name}:capacity"] = f"{holds}. {remedy}"
+            found[AlarmKind.DRIFT.of(plate.name, "capacity")] = joined([holds, remedy], ". ")
         if now.round_trip < plate.round_trip - _LOSSY:
             returns = say(
                 "{name} returns {seen:.0%} of its charge, and not {said:.0%}",
@@ -115,7 +116,7 @@ def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[str, str]:
                 said=plate.round_trip,
             )
             remedy = say("Check its cables and cells, or correct its efficiencies")
-            found[f"drift:{plate.name}:losses"] = f"{returns}. {remedy}"
+            found[AlarmKind.DRIFT.of(plate.name, "losses")] = joined([returns, remedy], ". ")
     for unit, real in zip(stated.generators, learnt.generators, strict=True):
         usual_kw = fit.usual_kw if (fit := fits.generators.get(unit.name)) else unit.rated_kw
         said_l, seen_l = unit.litres_per_hour(usual_kw), real.litres_per_hour(usual_kw)
@@ -132,7 +133,7 @@ def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[str, str]:
                 if seen_l > said_l
                 else say("Have its tank's sender and size checked, or correct its fuel curve")
             )
-            found[f"drift:{unit.name}:fuel"] = f"{burns}. {remedy}"
+            found[AlarmKind.DRIFT.of(unit.name, "fuel")] = joined([burns, remedy], ". ")
     return found
 
 

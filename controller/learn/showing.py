@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from controller.language.marking import say
 from controller.learn.figures import round_trip
 from controller.learn.learner import Fits
 from controller.learn.regression import Estimate
 from controller.site.model import Site
+from drivers.sayings import say
 
 
 class Figure(NamedTuple):

@@ -4,10 +4,10 @@ import random
 import threading
 from dataclasses import dataclass, field
 
-from controller.language.marking import say
 from controller.notify import pdu
 from controller.notify.message import Message, Outcome
 from controller.notify.modem import Modem, ModemError, Patience, Refused, opened
+from drivers.sayings import say
 
 LOCKED = Outcome(say("the SIM asks for a PIN, and the site file gives none"), is_lasting=True)
 PIN_REFUSED = Outcome(say("the SIM refused the PIN, which is not tried again until a test is sent"), is_lasting=True)

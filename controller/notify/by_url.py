@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from controller.language.marking import say
 from controller.notify.message import Message, Outcome
+from drivers.sayings import say
 
 if TYPE_CHECKING:
     from apprise import NotifyBase

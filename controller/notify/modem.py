@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import serial
 
-from controller.language.marking import say
+from drivers.sayings import say
 
 _ESCAPE, _CTRL_Z = b"\x1b", b"\x1a"
 _OK, _PROMPT = r"^OK\r", r"^> ?"

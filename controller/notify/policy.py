@@ -16,12 +16,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from controller.data.alarm import SEVERITIES, Alarm, Severity
+from controller.data.alarm import SEVERITIES, Alarm, AlarmKey, AlarmKind, Severity
 from controller.data.outbox import Item, Mailbox
 from controller.site.notify import Channel
 from controller.units import DAY_S, HOUR_S
 
-OWN_ALARM = "notify"
+OWN_ALARM = AlarmKind.NOTIFY.of()
 GATHER_S = 30.0
 CLEAR_S = 120.0
 """Longer, since the things that one fault upset come right one after another."""
@@ -42,7 +42,7 @@ rank = SEVERITIES.index
 class News:
     """Copies of the items that one message tells of. The mailbox may move on while it is being sent."""
 
-    items: dict[str, Item]
+    items: dict[AlarmKey, Item]
     dropped: int = 0
 
 
@@ -55,7 +55,7 @@ def pass_time(box: Mailbox, channel: Channel, elapsed_s: float) -> None:
         item.unchanged_s = min(item.unchanged_s + elapsed_s, _FORGET_S)
 
 
-def follow(box: Mailbox, least: Severity, alarms: Mapping[str, Alarm], time: float) -> None:
+def follow(box: Mailbox, least: Severity, alarms: Mapping[AlarmKey, Alarm], time: float) -> None:
     """Brings the mailbox up to date with the alarms that stand."""
     effects = {key for alarm in alarms.values() for key in alarm.effects}
     standing = {key: alarm for key, alarm in alarms.items() if key not in effects}
@@ -138,7 +138,7 @@ def may_try(box: Mailbox, channel: Channel) -> bool:
     return box.retry_in_s <= 0 and box.spent < _burst(channel) + _UNCONFIRMED
 
 
-def _stand(box: Mailbox, key: str, alarm: Alarm, folded: list[Item]) -> None:
+def _stand(box: Mailbox, key: AlarmKey, alarm: Alarm, folded: list[Item]) -> None:
     item = box.items.get(key)
     if item is None or not _is_open(item):
         item = box.items[key] = Item("", "", alarm.severity, alarm.since, flaps=item is not None)

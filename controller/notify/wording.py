@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Mapping
 from math import isfinite
 
-from controller.data.alarm import Alarm, Severity
+from controller.data.alarm import Alarm, AlarmKey, Severity
 from controller.data.outbox import Item
 from controller.data.state import State
 from controller.data.totals import Totals
 from controller.language.catalogue import Language, translate
-from controller.language.marking import say
 from controller.notify.message import Message, Tone
 from controller.notify.policy import News, rank
 from controller.site.model import Site
+from drivers.sayings import say
 
 _MOST_LINES = 12
 _LONGEST_SAYING = 300
@@ -40,7 +40,7 @@ class Writer:
             return Message(self._title(_heading(first.severity)), tuple(bodies), _TONES[first.severity])
         return Message(self._title(say("Alarm cleared")), tuple(bodies), "success")
 
-    def summary(self, day: str, totals: Totals | None, state: State, alarms: Mapping[str, Alarm]) -> Message:
+    def summary(self, day: str, totals: Totals | None, state: State, alarms: Mapping[AlarmKey, Alarm]) -> Message:
         figures = [" ".join(map(self._sentence, part)) for part in (self._figures(totals), _fuel_left(state))]
         count = say("Standing alarms: {count:d}", count=len(alarms)) if alarms else say("No alarm stands")
         worst_first = sorted(alarms.values(), key=lambda alarm: (-rank(alarm.severity), alarm.since))

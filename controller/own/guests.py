@@ -27,12 +27,12 @@ from controller.errors import InputError, Wrong
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.own.user_code import explained, file_of, load, vetted
 from controller.site.model import Site
 from controller.site.own_strategy import label, resolved
 from controller.site.settings import STRATEGY_NAMES
 from controller.strategies.base import Strategy
+from drivers.sayings import say
 
 _READY, _FORECAST = "ready", "forecast"
 _LOADS_WITHIN_S = 60.0

@@ -9,7 +9,6 @@ from controller.data.decision import Decision
 from controller.data.state import State
 from controller.errors import InputError
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.own.guests import Guest, InChild, InProcess
 from controller.own.user_code import sparing_engines
 from controller.plan.result import Plan
@@ -18,6 +17,7 @@ from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
 from controller.units import DAY_S, HOUR_S
+from drivers.sayings import say
 
 _FIRST_REST_S, _LONGEST_REST_S = 300.0, 6 * HOUR_S
 """The rest doubles with each failure, so that a strategy which keeps failing does not keep changing the engines."""

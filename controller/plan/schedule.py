@@ -4,12 +4,12 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.economics import money
-from controller.language.marking import say
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem
 from controller.plan.result import PlanStep
 from controller.plan.tariff import export_prices
 from controller.units import HOUR_S
+from drivers.sayings import say
 
 
 def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:

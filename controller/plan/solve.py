@@ -11,13 +11,13 @@ from controller.arrays import Floats
 from controller.data.decision import NeedStep, Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
-from controller.language.marking import say
 from controller.plan.horizon import SCHEDULED_S, VALUED_S, Horizon
 from controller.plan.model import SiteModel
 from controller.plan.problem import Problem
 from controller.plan.result import Plan, Status
 from controller.plan.schedule import read_steps
 from controller.site.model import Site
+from drivers.sayings import say
 
 _Built = tuple[SiteModel, Any]
 """A model, and cvxpy's problem for it."""

@@ -10,10 +10,10 @@ from controller.arrays import Floats
 from controller.data.state import State
 from controller.economics.money import fuel_l_per_hour
 from controller.forecast.timetable import Timetable
-from controller.language.marking import say
 from controller.plan.result import Band, LikelyRun, PlanStep
 from controller.rollout.walk import Stride
 from controller.site.model import Site
+from drivers.sayings import Saying, say
 
 Walks = Sequence[Sequence[Stride]]
 """By path and step."""
@@ -88,13 +88,19 @@ def _mean(site: Site, steps: Timetable, walks: Walks, fuel_l: float) -> PlanStep
 
 def _reason(site: Site, steps: Timetable, strides: list[Stride], weights: Floats, engines_run: bool) -> str:
     """The commonest among the steps that are like the hour as it is shown. What is in brackets differs each time."""
-    reasons = [stride.reason.partition(" (")[0] for stride in strides]
+    reasons = [_without_brackets(stride.reason) for stride in strides]
     alike = [own for own, stride in zip(reasons, strides, strict=True) if bool(stride.generator_kw) == engines_run]
     ((reason, _),) = Counter(alike or reasons).most_common(1)
     # The powers beside it are means, in which an engine that carries the load for five minutes gives next to nothing.
     if engines_run and weights @ np.array([own == reason for own in reasons]) < _MOST_OF_THE_TIME:
         reason = say("at times: {reason}", reason=reason)
     return say("grid out: {reason}", reason=reason) if site.grid and not steps.grid_up[0] else reason
+
+
+def _without_brackets(reason: str) -> str:
+    if isinstance(reason, Saying):
+        return reason.arguments["reason"] if reason.id.startswith("{reason} (") else reason
+    return reason.partition(" (")[0]
 
 
 def likely_runs(state: State, steps: Timetable, walks: Walks) -> tuple[LikelyRun, ...]:

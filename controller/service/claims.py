@@ -19,10 +19,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.site.endpoint import parse_endpoint
 from controller.site.model import Site
 from controller.site.wiring import Connection
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 

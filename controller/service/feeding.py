@@ -5,11 +5,12 @@ from typing import Any
 
 from controller.daemon.loop import Daemon
 from controller.daemon.planner import ChildError, in_child
+from controller.data.alarm import AlarmKey, AlarmKind
 from controller.feeds.calendar import CalendarJob, Outages
 from controller.feeds.fetcher import Fetcher
 from controller.feeds.schedules import ScheduleKeeper
-from controller.language.marking import say
 from drivers.mqtt.link import Link
+from drivers.sayings import joined, say
 
 _LOOK_EVERY_S = 60.0
 
@@ -28,10 +29,10 @@ def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
         if keeper.schedule.topic:
             link.listen(keeper.schedule.topic, keeper.receive, retained_too=True)
 
-    def tell(key: str, faults: list[str]) -> None:
+    def tell(key: AlarmKey, faults: list[str]) -> None:
         daemon.troubles.pop(key, None)
         if faults:
-            daemon.troubles[key] = "; ".join(faults)
+            daemon.troubles[key] = joined(faults)
 
     async def keep() -> None:
         while True:
@@ -39,9 +40,12 @@ def keep_feeds(daemon: Daemon, link: Link) -> Coroutine[Any, Any, None]:
                 await keeper.refresh()
             for fetcher in fetchers:
                 await fetcher.refresh()
-            tell("forecast", [_without(fetcher.feed.name, fetcher.fault) for fetcher in fetchers if fetcher.fault])
             tell(
-                "load-shedding",
+                AlarmKind.FORECAST.of(),
+                [_without(fetcher.feed.name, fetcher.fault) for fetcher in fetchers if fetcher.fault],
+            )
+            tell(
+                AlarmKind.LOAD_SHEDDING.of(),
                 [
                     say("the last schedule stands, since {cause}", cause=keeper.fault)
                     for keeper in keepers

@@ -12,7 +12,6 @@ from controller.books.periods import day_totals
 from controller.daemon.loop import Daemon
 from controller.daemon.record import Cycle
 from controller.data.outbox import Mailbox
-from controller.language.marking import say
 from controller.notify import policy
 from controller.notify.message import Message, Outcome
 from controller.notify.routes import Route, routes_of
@@ -20,6 +19,7 @@ from controller.notify.wording import Writer
 from controller.service.sending import Sender
 from drivers.fault_log import FaultLog
 from drivers.mqtt.link import Link
+from drivers.sayings import joined, say
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ async def notify(daemon: Daemon, link: Link) -> None:
             courier.follow(cycle)
         daemon.troubles.pop(policy.OWN_ALARM, None)
         if troubles := [trouble for courier in couriers if (trouble := courier.trouble())]:
-            daemon.troubles[policy.OWN_ALARM] = "; ".join(troubles[:_MOST_NAMED])
+            daemon.troubles[policy.OWN_ALARM] = joined(troubles[:_MOST_NAMED])
 
     daemon.troubles.pop(policy.OWN_ALARM, None)
     daemon.listeners.append(follow)

@@ -15,10 +15,10 @@ from controller.daemon.clock import SystemClock
 from controller.daemon.connections import site_access
 from controller.daemon.loop import Companion, Daemon
 from controller.daemon.record import Cycle
+from controller.data.alarm import AlarmKind
 from controller.errors import InputError
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
-from controller.language.marking import say
 from controller.service import address, systemd
 from controller.service.claims import Claims
 from controller.service.dry_run import WriteLog, log_borrowing
@@ -35,6 +35,7 @@ from controller.store.ledger import read_ledger, recall
 from controller.store.store import Store
 from controller.web.bridge import bridge
 from controller.web.server import serving
+from drivers.sayings import say
 from drivers.tasks import alongside
 
 log = logging.getLogger(__name__)
@@ -170,9 +171,9 @@ async def _reloads(daemon: Daemon, claims: Claims, hung_up: asyncio.Event, sourc
                 await claims.take(loaded.site)
             daemon.companions = _companions(loaded, daemon.dry_run)
             daemon.reload(loaded.site)
-            daemon.troubles.pop("site-file", None)
+            daemon.troubles.pop(AlarmKind.SITE_FILE.of(), None)
         except InputError as error:
             log.error("%s", error)
-            daemon.troubles["site-file"] = say(
+            daemon.troubles[AlarmKind.SITE_FILE.of()] = say(
                 "the new site file was refused, and the old one is kept: {cause}", cause=error
             )

@@ -9,6 +9,7 @@ from controller.daemon import custody
 from controller.daemon.clock import SystemClock
 from controller.daemon.handing_back import HandedBack, describe
 from controller.daemon.loop import Daemon
+from controller.data.alarm import AlarmKey
 from controller.errors import InputError
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
@@ -29,7 +30,7 @@ class BrokenFile(NamedTuple):
 
 class Released(NamedTuple):
     handed_back: HandedBack
-    doubts: dict[str, str]
+    doubts: dict[AlarmKey, str]
     """By the key of its alarm, why more may be owed than is known."""
     set_aside: list[Path]
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 from controller.daemon.planner import ChildError, in_child
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.notify.by_url import UrlJob
 from controller.notify.message import Message, Outcome
 from controller.notify.routes import Route, place_of, urls_in
 from controller.site.secret import Secret
+from drivers.sayings import say
 
 if TYPE_CHECKING:
     from controller.notify.modem import Patience

@@ -17,13 +17,14 @@ from controller.cluster.messages import Envelope, Order, Prospect
 from controller.daemon.connections import broker_access
 from controller.daemon.loop import Daemon
 from controller.daemon.planner import ChildError, in_child
+from controller.data.alarm import AlarmKind
 from controller.guard.limits import find_limits
-from controller.language.marking import say
 from controller.site.cluster import Cluster
 from controller.units import DAY_S
 from drivers.device import DeviceError
 from drivers.fault_log import BurstLog, FaultLog
 from drivers.mqtt.link import Access, Link
+from drivers.sayings import say
 from drivers.tasks import alongside
 
 log = logging.getLogger(__name__)
@@ -95,9 +96,11 @@ class _Speaker:
         if daemon.last is None:
             return
         site, state = daemon.site, daemon.last.state
-        daemon.troubles.pop("cluster", None)
+        daemon.troubles.pop(AlarmKind.CLUSTER.of(), None)
         if order is None and state.uptime_s > 2 * self._lasts_s:
-            daemon.troubles["cluster"] = say("the cluster's coordinator is not heard, so the site runs alone")
+            daemon.troubles[AlarmKind.CLUSTER.of()] = say(
+                "the cluster's coordinator is not heard, so the site runs alone"
+            )
         report = member.report(site, state, find_limits(site, state))
         if order and order.wants_prospect:
             ahead = await asyncio.to_thread(prospect, daemon.controller.lookahead.basis(state))
@@ -145,9 +148,11 @@ class _Chair:
                 )
             except ChildError as error:
                 failure = str(error)
-            self._daemon.troubles.pop("joint-plan", None)
+            self._daemon.troubles.pop(AlarmKind.JOINT_PLAN.of(), None)
             if failure:
                 fault_log.failed(f"joint plan: {failure}", cause=failure)
-                self._daemon.troubles["joint-plan"] = say("there is no new joint plan: {cause}", cause=failure)
+                self._daemon.troubles[AlarmKind.JOINT_PLAN.of()] = say(
+                    "there is no new joint plan: {cause}", cause=failure
+                )
             else:
                 fault_log.worked("joint plan: it is solved again")

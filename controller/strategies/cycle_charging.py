@@ -5,10 +5,10 @@ from dataclasses import replace
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
 from controller.strategies.reasons import describe_flows
+from drivers.sayings import say
 
 _NEARLY = 0.002
 

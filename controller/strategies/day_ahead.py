@@ -8,12 +8,12 @@ from controller.data.decision import Decision
 from controller.data.memory import BatteryMode
 from controller.data.state import State
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.plan.result import Plan, PlanStep
 from controller.site.battery import bank_soc
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
+from drivers.sayings import say
 
 _TRACE_KW = 1e-3
 

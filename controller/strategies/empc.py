@@ -11,12 +11,12 @@ from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
 from controller.empc.prospects import Prospects, footings
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load, settling
 from controller.strategies.reasons import describe_flows
 from controller.units import HOUR_S
+from drivers.sayings import say
 
 _REVIEW_S = 300.0
 """Engines are chosen this often, on the mean of about this long, so that a passing spike starts none."""

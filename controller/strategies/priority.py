@@ -10,10 +10,10 @@ from controller.data.state import State
 from controller.guard import deferring
 from controller.guard.engines import add_engines
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import settling
 from controller.strategies.reasons import describe_spare_engine
+from drivers.sayings import joined, say
 
 _SOURCES = {"battery": say("the battery"), "grid": say("the grid"), "generator": say("the generator")}
 
@@ -37,9 +37,9 @@ class Priority(Strategy):
         surplus_kw = -state.net_kw - sum(limits.charge_kw)
         reason = _in_order(used)
         if left_kw > 1e-9:
-            reason += "; " + say("supply cannot cover the load")
+            reason = joined([reason, say("supply cannot cover the load")])
         elif running and "generator" not in used:
-            reason += "; " + describe_spare_engine(limits)
+            reason = joined([reason, describe_spare_engine(limits)])
         return Decision(
             running,
             battery_kw,

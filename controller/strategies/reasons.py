@@ -2,8 +2,8 @@
 
 from controller.data.state import State
 from controller.guard.limits import Limits
-from controller.language.marking import say
 from controller.site.model import Site
+from drivers.sayings import say
 
 _TRACE_KW = 1e-6
 

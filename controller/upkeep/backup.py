@@ -13,7 +13,6 @@ from zipfile import ZipFile
 from pydantic import BaseModel
 
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.site.cluster import load_site_or_cluster
 from controller.store.database import FILE_NAME, Database, is_damage
 from controller.store.ledger import read_ledger, recall, rows_of
@@ -22,6 +21,7 @@ from controller.upkeep.archive import new_archive
 from controller.upkeep.site_files import named_files
 from controller.upkeep.snapshot import copy_store
 from controller.upkeep.soundness import check_store, damaged
+from drivers.sayings import say
 
 FORMAT = 1
 MANIFEST = "backup.json"

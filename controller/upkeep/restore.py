@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from controller.data.memory import Memory
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.store.database import FILE_NAME, Database
 from controller.store.folder import put_in_place, scratch_folder, unused
 from controller.store.ledger import (
@@ -25,6 +24,7 @@ from controller.store.ledger import (
 from controller.store.store import has_store, stored_in_place
 from controller.upkeep import carrying
 from controller.upkeep.unpacking import NoRoom, Unpacked, unpack
+from drivers.sayings import say
 
 _REPLACED = "replaced-{}.db"
 _MAY_BE_LOST = "the record of what was borrowed here may be lost, so check the devices' settings and the engines"

@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 from pydantic_core import from_json
 
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.store import remembering
 from controller.store.database import VERSION, Database
 from controller.store.salvage import check_rows
+from drivers.sayings import say
 
 _IN_EVERY_STORE = {"minutes", "hours", "slots", "events", "memory"}
 _WORKED_OUT = re.compile(r"\b(AS|CHECK|VIRTUAL)\b", re.IGNORECASE)

@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from controller.data.memory import Memory
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.store.database import FILE_NAME, Database
 from controller.store.ledger import Custody, Recalled, recall
 from controller.store.store import stored_in
@@ -20,6 +19,7 @@ from controller.upkeep import backup
 from controller.upkeep.backup import MANIFEST, SITE_FOLDER, Manifest
 from controller.upkeep.snapshot import copy_store
 from controller.upkeep.soundness import check_store, damaged, foreign, too_new
+from drivers.sayings import say
 
 MOST_BYTES = 256 * 2**20
 """Of the file, and of the store in it. Ten years of a site take 57 MB."""

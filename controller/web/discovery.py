@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from controller.language.catalogue import Language, translate
-from controller.language.marking import say
 from controller.site.model import Site
+from drivers.sayings import say
 
 _LONGEST_STATE = 255
 """Home Assistant shows a longer state as unknown."""

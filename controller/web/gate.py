@@ -12,9 +12,9 @@ from typing import Any
 from controller.daemon.actions import parse_action
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.web.guessing import Guesses
 from drivers.fault_log import BurstLog
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 

@@ -17,12 +17,12 @@ from controller.books.spans import SPAN_NAMES, Span
 from controller.daemon.loop import Daemon
 from controller.data.totals import Totals
 from controller.errors import InputError, suggest
-from controller.language.marking import say
 from controller.site.model import Site
 from controller.store.database import Batch, Database
 from controller.web.query import language_of
 from controller.web.status import iso
 from controller.web.turns import Turns
+from drivers.sayings import say
 
 T = TypeVar("T")
 

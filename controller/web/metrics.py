@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from controller.daemon.loop import Daemon
-from controller.data.alarm import SEVERITIES, Alarm
+from controller.data.alarm import SEVERITIES, Alarm, AlarmKey
 from controller.data.decision import Mode
 from controller.learn.figures import round_trip
 from controller.units import HOUR_S
@@ -45,7 +45,7 @@ class _AlarmTexts:
     def __init__(self) -> None:
         self._shown: dict[tuple[str, float, str, float], str] = {}
 
-    def metric(self, alarms: Mapping[str, Alarm], time: float) -> Metric:
+    def metric(self, alarms: Mapping[AlarmKey, Alarm], time: float) -> Metric:
         family = GaugeMetricFamily(
             "gridkeeper_alarm_info", "An active alarm.", labels=["kind", "subject", "severity", "message", "advice"]
         )
@@ -53,8 +53,7 @@ class _AlarmTexts:
         for key, alarm in alarms.items():
             spell = (key, alarm.since, alarm.severity, time // HOUR_S)
             message = self._shown[spell] = before.get(spell, alarm.message)
-            kind, _, subject = key.partition(":")
-            family.add_metric([kind, subject, alarm.severity, message, alarm.advice], 1)
+            family.add_metric([key.kind, key.subject, alarm.severity, message, alarm.advice], 1)
         return family
 
 
@@ -88,7 +87,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
 
     counters, customers, totals = daemon.controller.memory.counters, now["customers"], now["totals"]
     up = {device["name"]: device["fault"] is None for device in now["devices"]}
-    kinds = Counter(alarm["key"].partition(":")[0] for alarm in now["alarms"])
+    kinds = Counter(alarm["key"].kind for alarm in now["alarms"])
     severities = Counter(alarm["severity"] for alarm in now["alarms"])
     plan = daemon.controller.lookahead.plan
     peaks_kw = {peak["name"]: peak["peak_kw"] for peak in now["bill"]["peaks"]} if now["bill"] else {}

@@ -15,7 +15,6 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, genera
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
 from controller.language.catalogue import page_words
-from controller.language.marking import say
 from controller.plan.document import plan_document
 from controller.site.endpoint import Endpoint
 from controller.web import upkeep
@@ -32,6 +31,7 @@ from controller.web.status import healthy, history, status
 from controller.web.translating import translated
 from controller.web.turns import Turns
 from drivers.fault_log import BurstLog
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ from controller.daemon.causes import is_heard
 from controller.daemon.loop import Daemon
 from controller.daemon.record import Cycle
 from controller.daemon.saving import stored_ahead
-from controller.data.alarm import SEVERITIES, Severity, worst
+from controller.data.alarm import SEVERITIES, AlarmKind, Severity, worst
 from controller.data.decision import Mode
 from controller.data.memory import Memory, SavingMemory
-from controller.language.marking import say
 from controller.learn.showing import side_by_side
 from controller.site.model import Site
 from controller.store.database import Sample
 from drivers.device import Device
+from drivers.sayings import say
 
 _LATE_S = 5.0
 _CUSTOMERS_NAMED = 50
@@ -61,7 +61,7 @@ def status(daemon: Daemon) -> dict[str, Any]:
             {
                 "name": b.name,
                 "soc": now.soc if now.known else None,
-                "counted": f"charge:{b.name}" in state.doubts,
+                "counted": AlarmKind.CHARGE.of(b.name) in state.doubts,
                 "soc_min": b.soc_min,
                 "soc_max": b.soc_max,
                 "setpoint_kw": kw,
@@ -153,7 +153,7 @@ def _bill(cycle: Cycle) -> dict[str, Any] | None:
 def _generator(daemon: Daemon, cycle: Cycle, index: int) -> dict[str, Any]:
     name, now = cycle.site.generators[index].name, cycle.state.generators[index]
     memory, hindrance = daemon.controller.memory.engines[name], daemon.controller.hindrance(name)
-    is_heard = f"engine:{name}" not in cycle.state.doubts
+    is_heard = AlarmKind.ENGINE.of(name) not in cycle.state.doubts
     asked = {override.kind for override in daemon.controller.memory.overrides if override.target == name}
     is_obeyed = not daemon.dry_run and now.ready
     runs_or_is_asked_to = now.running or "start" in asked
@@ -199,7 +199,7 @@ def _tanks(cycle: Cycle) -> list[dict[str, Any]]:
         {
             "name": tank.name,
             "level_l": state.fuel_l[tank.name],
-            "counted": f"fuel:{tank.name}" in state.doubts,
+            "counted": AlarmKind.FUEL.of(tank.name) in state.doubts,
             "capacity_l": tank.full_l,
             "days_left": days if isfinite(days := state.fuel_days[tank.name]) else None,
             "next_delivery": (due := tank.next_delivery(state.time, site.zone)) and iso(due),

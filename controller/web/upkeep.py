@@ -21,7 +21,6 @@ from controller import children
 from controller.daemon.loop import Daemon
 from controller.daemon.restoring import restore_history
 from controller.errors import InputError
-from controller.language.marking import say
 from controller.store.folder import scratch_folder
 from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
@@ -32,6 +31,7 @@ from controller.web.connections import BOUNDS, Bounds, connection_of
 from controller.web.gate import Answer, Gate, refusal
 from controller.web.query import language_of
 from controller.web.status import status
+from drivers.sayings import say
 
 _PIECE_BYTES = 2**16
 

@@ -7,9 +7,8 @@ from pathlib import Path
 import pytest
 
 from controller.daemon.actions import parse_action
-from controller.daemon.advice import KINDS
 from controller.daemon.watch import Watch
-from controller.data.alarm import Alarm
+from controller.data.alarm import Alarm, AlarmKind
 from controller.web.status import status
 from sim.drills.faults import device_groups, inject
 from tests.books.live import play, running
@@ -85,7 +84,9 @@ async def test_low_fuel_is_critical_only_while_the_tank_is_at_its_minimum():
         seen = []
         for is_empty in [False, True, True] + [False] * 5:
             journal.follow(
-                minute, {"fuel-low:tank": ""}, {"fuel-low:tank": {"fuel-empty:tank": ""} if is_empty else {}}
+                minute,
+                {"fuel-low:tank": ""},
+                {"fuel-low:tank": {AlarmKind.FUEL_EMPTY.of("tank"): ""} if is_empty else {}},
             )
             seen.append(memory.alarms["fuel-low:tank"].severity)
     assert seen == ["warning", *["critical"] * 6, "warning"]
@@ -159,4 +160,4 @@ async def test_a_start_that_cannot_apply_is_not_offered_and_says_why(fault, why)
 def test_the_manual_gives_each_kind_of_alarm_its_severity():
     rows = re.findall(r"(?m)^\| (critical|warning|info) \| (.*?) \|", (ROOT / "docs/alarms.md").read_text())
     listed = {kind: severity for severity, kinds in rows for kind in re.findall(r"`([\w-]+)`", kinds)}
-    assert listed == {kind: each.severity for kind, each in KINDS.items()}
+    assert listed == {kind: kind.severity for kind in AlarmKind if kind is not AlarmKind.OTHER}

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from controller.language import catalogue, recognising
 from controller.language.catalogue import LANGUAGES, TEMPLATES, number, page_words, recognise, translate
-from controller.language.marking import all_of, one_of, say
 from controller.language.recognising import Reading
 from controller.language.templates import Holds, Template
 from controller.web.translating import translated
+from drivers.sayings import all_of, one_of, say
 
 SAID = [Template.of(entry.msgid) for entry in polib.pofile(str(TEMPLATES)) if not entry.msgctxt]
 WITH_VALUES = [template for template in SAID if template.placeholders and template.names != {"first", "second"}]

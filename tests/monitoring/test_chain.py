@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import aiohttp
 import pytest
 
-from controller.daemon.advice import KINDS
+from controller.data.alarm import AlarmKind
 from sim.emulators.direct import Wires
 from tests.build import until
 from tests.monitoring.stack import (
@@ -96,9 +96,9 @@ async def test_a_site_whose_remote_write_stops_is_silent_and_its_alarm_is_not_ca
 async def test_every_warning_and_critical_alarm_and_wear_makes_one_alert(program, tmp_path):
     async with daemon(example("juja")) as (sil, scraped):
         subject = 'a "b" \\ {{c}}'
-        sil.daemon.troubles |= {f"{kind}:{subject}": f"about {kind}" for kind in (*KINDS, "unheard-of")}
+        sil.daemon.troubles |= {f"{kind}:{subject}": f"about {kind}" for kind in AlarmKind}
         alarms = sil.daemon.controller.memory.alarms
-        await until(lambda: len(alarms) > len(KINDS), 60)
+        await until(lambda: len(alarms) >= len(AlarmKind), 60)
 
         def change(name, text):
             is_config = name == "prometheus.yml"

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 import serial
 
-from controller.daemon.advice import KINDS
+from controller.data.alarm import AlarmKind
 from controller.language.catalogue import LANGUAGES, translate
 from controller.notify import pdu
 from controller.notify.message import Message
@@ -70,7 +70,7 @@ def test_an_accent_goes_only_to_save_a_part_and_no_text_takes_more_than_three():
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_no_advice_needs_the_dearer_alphabet(language):
-    for kind in KINDS.values():
+    for kind in AlarmKind:
         text = pdu.fitted([translate(kind.advice, language) + " " + "x" * 200])
         assert pdu.submit_units(PHONE, text, 0)[0][11] == 0, text
 
