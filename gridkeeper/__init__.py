@@ -23,9 +23,8 @@ if TYPE_CHECKING:
     from controller.site.model import Site
     from controller.strategies.base import Strategy
     from controller.strategies.load_following import follow_load
-    from gridkeeper._backtests import Result, compare, plan, simulate
     from gridkeeper._stepping import SimulatedPlant
-    from gridkeeper._studies import audit, size
+    from gridkeeper._studies import Result, audit, compare, plan, simulate, size
     from sim.plant.ledger import Step
 
 # Each is imported when it is first used, so that the command starts quickly and the daemon loads no simulator.
@@ -34,18 +33,18 @@ _HOMES = {
     "Expected": "controller.ahead.expected",
     "InputError": "controller.errors",
     "Limits": "controller.guard.limits",
-    "Result": "gridkeeper._backtests",
+    "Result": "gridkeeper._studies",
     "SimulatedPlant": "gridkeeper._stepping",
     "Site": "controller.site.model",
     "State": "controller.data.state",
     "Step": "sim.plant.ledger",
     "Strategy": "controller.strategies.base",
     "audit": "gridkeeper._studies",
-    "compare": "gridkeeper._backtests",
+    "compare": "gridkeeper._studies",
     "follow_load": "controller.strategies.load_following",
     "load_site": "controller.site.loader",
-    "plan": "gridkeeper._backtests",
-    "simulate": "gridkeeper._backtests",
+    "plan": "gridkeeper._studies",
+    "simulate": "gridkeeper._studies",
     "size": "gridkeeper._studies",
 }
 

@@ -11,8 +11,7 @@ from controller.guard.limits import Limits
 from controller.own.user_code import sparing_engines, vetted
 from controller.site.model import Site
 from controller.strategies.base import Strategy
-from gridkeeper._arguments import AnySite, as_setting
-from gridkeeper._backtests import Result, result_of
+from gridkeeper._studies import AnySite, Result, as_setting, result_of
 from sim.backtest.outcome import Outcome
 from sim.backtest.run import Run
 from sim.plant.ledger import Step

@@ -6,8 +6,7 @@ from pathlib import Path
 from controller.cli.output import console, errors, print_json
 from controller.daemon.handing_back import describe
 from controller.errors import InputError
-from controller.service.address import status_of_daemon
-from controller.service.process import default_state_folder, site_in
+from controller.service.process import default_state_folder, site_in, status_of_daemon
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.loader import locate
 from controller.store.store import Store

@@ -45,8 +45,7 @@ def run(
     import logging
 
     from controller.cli.logs import start_logging
-    from controller.service.heap import give_back_what_is_freed
-    from controller.service.process import default_state_folder, load_runnable, run_service
+    from controller.service.process import default_state_folder, give_back_what_is_freed, load_runnable, run_service
     from controller.site.review import wiring_warnings
     from controller.web.status import status
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from controller.cli.output import console, errors, labelled, number, print_json, progress_bar, table
 from controller.errors import InputError
 from controller.forecast.history import KEPT_DAYS
-from controller.learn.figures import as_learnt
-from controller.learn.showing import side_by_side
+from controller.learn.figures import as_learnt, side_by_side
 from controller.series.reader import read_log
 from controller.service.process import default_state_folder, load_member
 from controller.site.model import Site

@@ -48,7 +48,7 @@ async def _send_tests(site: "Site", routes: list["Route"]) -> list["Outcome"]:
     import asyncio
 
     from controller.notify.wording import Writer
-    from controller.service.sending import Sender
+    from controller.service.notifications import Sender
 
     sender = Sender(pins_tried=[], save=lambda: asyncio.sleep(0))
     return await asyncio.gather(*(sender.send(route, Writer(site, route.language).test()) for route in routes))

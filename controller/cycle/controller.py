@@ -21,8 +21,7 @@ from controller.guard.guard import Guard
 from controller.guard.hindrance import hindrance
 from controller.guard.limits import Limits, ac_rating_kw, find_limits
 from controller.learn.figures import as_learnt, cautious, drifts
-from controller.learn.learner import Fits, Learner
-from controller.learn.live import sighting
+from controller.learn.learner import Fits, Learner, sighting
 from controller.plan.result import Plan
 from controller.sequencer import Sequencer
 from controller.site.model import Site

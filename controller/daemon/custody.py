@@ -11,7 +11,7 @@ from controller.site import as_run
 from controller.site.borrowing import borrowed_settings
 from controller.site.model import Site
 from controller.store.ledger import Custody, Debts, Recalled, is_ordered_to_run, take_on
-from controller.upkeep.carrying import clear_the_stale
+from controller.upkeep.old_memory import clear_the_stale
 from drivers.loans import Account
 from drivers.points import Lever
 from drivers.sayings import joined, say

@@ -36,7 +36,7 @@ from controller.site import as_run
 from controller.site.model import Site
 from controller.store.ledger import Stored
 from controller.store.store import Store
-from controller.upkeep.carrying import add_the_meantime
+from controller.upkeep.old_memory import add_the_meantime
 from drivers.device import Device
 from drivers.mqtt.link import Link
 from drivers.sayings import say

@@ -5,9 +5,8 @@ from functools import partial
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
 from controller.store.database import Database, Event, Sample
-from controller.upkeep.carrying import gain_the_past
-from controller.upkeep.restore import replace_history
-from controller.upkeep.unpacking import NoRoom, Unpacked
+from controller.upkeep.old_memory import gain_the_past
+from controller.upkeep.restore import NoRoom, Unpacked, replace_history
 from drivers.sayings import say
 
 _IF_RENAMED = say("Choose a backup of this site. If it has been renamed since, use the command `gridkeeper restore`.")

@@ -1,16 +1,16 @@
-"""Protects the plant against what has been learnt, which a faulty sensor can make wrong.
+"""Protects the plant against learnt figures, which a faulty sensor can make wrong.
 
-A figure replaces the site file's only when the evidence is sure of it, and never passes a bound. Plans go by it.
-Protections go by it or by the site file's, whichever is more cautious.
+A learnt figure replaces the site file's only when its error is small, and never passes a bound. Plans use the learnt
+figure. Protections use whichever of the two is more cautious.
 """
 
 from math import hypot
+from typing import NamedTuple
 
 from controller.data.alarm import AlarmKey, AlarmKind
-from controller.learn.battery import BatteryFit, efficiencies
+from controller.learn.battery import BatteryFit, LossFit, efficiencies
 from controller.learn.fuel import FuelFit
 from controller.learn.learner import Fits
-from controller.learn.losses import LossFit
 from controller.learn.regression import Estimate
 from controller.site.battery import Battery
 from controller.site.generator import Generator
@@ -20,21 +20,21 @@ from drivers.sayings import joined, say
 _SURE = 0.04
 _LEAST_SPELLS = 8
 _NEWS = 0.03
-"""A figure in use stands until the evidence is this far from it, so that plans are not solved again for noise."""
+"""A figure in use changes only when the fit is this far from it, so that noise does not cause new solves."""
 _AS_STATED = 0.05
-"""A capacity this near the site file's is as stated: a meter, a BMS and the weather can make that much of it."""
+"""A capacity this near the site file's is taken as stated. Meters, the BMS and temperature can explain as much."""
 _CAPACITY = 0.4, 1.2
 _THIRST = 0.6, 1.6
-"""Of the site file's. Beyond these a sensor or the file is more likely wrong than the plant."""
+"""Bounds, as multiples of the site file's figures. Beyond them, a sensor or the file is probably wrong."""
 _UNSTATED_IDLE = 0.08
-"""Litres an hour for each rated kW, which a site file may have left out."""
+"""The bound on idle consumption, in L/h per rated kW, for a site file that gives none."""
 _LEAST_EFFICIENCY = 0.7
 _FADED, _LOSSY, _THIRSTY = 0.8, 0.1, 0.15
 """Makers end a battery's life at 80 %. The other two are well past what temperature and meters explain."""
 
 
 def round_trip(at_its_meter: Estimate, losses: LossFit | None) -> Estimate:
-    """From the bus and back to it."""
+    """The round-trip efficiency from the bus and back to it, with the inverter's losses."""
     if losses is None:
         return at_its_meter
     charging, inverting = _conversion(losses)
@@ -43,7 +43,7 @@ def round_trip(at_its_meter: Estimate, losses: LossFit | None) -> Estimate:
 
 
 def with_losses(stated: Battery, at_its_meter: Estimate, losses: LossFit | None) -> Battery:
-    """With the efficiencies of that round trip and of its inverter, and no bounds."""
+    """The battery with the efficiencies of that round trip and of its inverter. No bounds are applied."""
     charge, discharge = efficiencies(stated, at_its_meter.value)
     charging, inverting = _conversion(losses) if losses else (1.0, 1.0)
     return stated.changed(charge_efficiency=charge * charging, discharge_efficiency=discharge * inverting)
@@ -69,7 +69,7 @@ def as_learnt(stated: Site, in_use: Site, fits: Fits) -> Site:
 
 
 def cautious(stated: Site, learnt: Site) -> Site:
-    """`learnt` with the less of each capacity and efficiency, and the more of each engine's litres."""
+    """The site for protections: the lower of each capacity and efficiency, and the higher of each fuel figure."""
     batteries = tuple(
         now.changed(
             capacity_kwh=min(plate.capacity_kwh, now.capacity_kwh),
@@ -91,7 +91,7 @@ def cautious(stated: Site, learnt: Site) -> Site:
 
 
 def drifts(stated: Site, learnt: Site, fits: Fits) -> dict[AlarmKey, str]:
-    """Alarms. They follow the figures in use, which move in steps, so none comes and goes."""
+    """Alarms for figures that are far from the site file's. Figures in use move in steps, so these do not flap."""
     found = {}
     for plate, now in zip(stated.batteries, learnt.batteries, strict=True):
         share = now.capacity_kwh / plate.capacity_kwh
@@ -181,3 +181,37 @@ def _is_news(seen: float, in_use: float) -> bool:
 
 def _within(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
+
+
+class Figure(NamedTuple):
+    asset: str
+    key: str
+    label: str
+    digits: int
+    nameplate: float
+    measured: float | None
+    within: float | None
+    """Two standard deviations. Both are None until the plant has shown enough."""
+    in_use: float
+    """The figure that plans use."""
+
+
+def side_by_side(stated: Site, learnt: Site, fits: Fits) -> list[Figure]:
+    """Each figure that is learnt, beside the site file's."""
+    figures: list[Figure] = []
+
+    def add(asset: str, key: str, label: str, digits: int, plate: float, seen: Estimate | None, now: float) -> None:
+        measured, within = (seen.value, 2 * seen.error) if seen else (None, None)
+        figures.append(Figure(asset, key, label, digits, plate, measured, within, now))
+
+    for plate, now in zip(stated.batteries, learnt.batteries, strict=True):
+        fit = fits.batteries.get(plate.name)
+        capacity_kwh, returned = (fit.capacity_kwh, round_trip(fit.round_trip, fits.losses)) if fit else (None, None)
+        add(plate.name, "capacity_kwh", say("capacity, kWh"), 1, plate.capacity_kwh, capacity_kwh, now.capacity_kwh)
+        add(plate.name, "round_trip", say("round trip"), 2, plate.round_trip, returned, now.round_trip)
+    for unit, real in zip(stated.generators, learnt.generators, strict=True):
+        curve = fits.generators.get(unit.name)
+        idle, marginal = (curve.fuel_l_per_hour, curve.fuel_l_per_kwh) if curve else (None, None)
+        add(unit.name, "fuel_l_per_hour", say("L an hour"), 2, unit.fuel_l_per_hour, idle, real.fuel_l_per_hour)
+        add(unit.name, "fuel_l_per_kwh", say("L a kWh"), 3, unit.fuel_l_per_kwh, marginal, real.fuel_l_per_kwh)
+    return figures

@@ -20,20 +20,20 @@ from controller.site.tank import Tank
 from controller.units import HOUR_S
 
 _SMOOTHING_S, _SETTLED_S = 600.0, 1800.0
-"""Fuel rocks while an engine runs, so a run is read off once the tank has stood still for a while."""
+"""Fuel sloshes while an engine runs, so the level is read only once the tank has been still for a while."""
 _SPELL, _SENDER_STEPS = 0.02, 3
 """A spell holds at least this share of the tank, and this many steps of its sender."""
 _LONG_RUN_HOURS = 6.0
-"""An engine that does not rest is read off as it runs."""
+"""After this long without a rest, the level is read while the engine runs."""
 _JUMP = 0.05
-"""Of the tank. A level this far from the count is a delivery or a loss, and spoils the run."""
+"""A level this share of the tank away from the running count is a delivery or a loss, and voids the run."""
 _UNSEEN = 0.01
 _LEAST_NOISE = 0.0005
 _THIRST_DOUBT = 0.3
 _IDLE_DOUBT = 0.03
-"""Litres an hour for each rated kW. Makers' sheets give about 0.02 to 0.09."""
+"""The prior standard deviation of idle consumption, in L/h per rated kW. Data sheets give 0.02 to 0.09."""
 _SENDER_ERROR = 0.02
-"""Of the litres: a tank's walls are not quite upright, nor its stated size exact."""
+"""As a share of the litres. A tank's walls are not quite upright, and its stated size is not exact."""
 _LEAST_SPELLS = 3
 _TOO_UNSURE = 0.1
 
@@ -43,11 +43,11 @@ class FuelFit(NamedTuple):
     fuel_l_per_kwh: Estimate
     usual_kw: float
     usual_l_per_hour: Estimate
-    """At the load at which it has mostly worked. This is known better than either part."""
+    """Consumption at the engine's usual load, which is known better than either coefficient."""
     spells: int
 
     def thirst(self, stated: Generator) -> float:
-        """Its litres over the site file's."""
+        """Measured consumption as a multiple of the site file's."""
         return self.usual_l_per_hour.value / stated.litres_per_hour(self.usual_kw)
 
 
@@ -60,7 +60,7 @@ class FuelTally:
         self._level_l = self._unread_s = self._unread_l = self._rested_s = 0.0
         self._began_l = self._expected_l = self._unseen_s = 0.0
         self._work: list[list[float]] = []
-        """Of the run so far: each engine's hours, kWh and kW²h."""
+        """Each engine's hours, kWh and kW²h in the run so far."""
         self._begin()
 
     def add(
@@ -116,7 +116,7 @@ class FuelTally:
             return True
         if change_l := abs(read_l - self._read_l):
             evidence.step_l = min(change_l, evidence.step_l or change_l)
-        # A tank that is dipped once a day has had that long to leave a wrong curve behind.
+        # The longer since the last reading, the further a wrong fuel curve can have taken the count.
         allowed_l = max(_JUMP * self._full_l, 1.5 * _step_l(self._full_l, evidence)) + self._unread_l / 2
         return abs(read_l - self._level_l) > allowed_l
 
@@ -134,7 +134,7 @@ class FuelTally:
 
 
 def _step_l(full_l: float, evidence: TankEvidence) -> float:
-    """The coarsest float senders have eight steps. A larger change was no step."""
+    """The sender's resolution. The coarsest float senders have eight steps, so a larger change is not one step."""
     return min(evidence.step_l or 0.0, full_l / 8)
 
 
@@ -147,7 +147,7 @@ def _stated_l(units: Sequence[Generator], spell: FuelSpell) -> float:
 
 
 def fit_fuel(tank: Tank, units: Sequence[Generator], evidence: TankEvidence) -> dict[str, FuelFit]:
-    """For each of the engines that the spells tell of."""
+    """A fit for each engine that the spells say enough about."""
     least_l = _spell_l(tank.full_l, evidence) / 2
     spells = [spell for spell in evidence.spells if _stated_l(units, spell) >= least_l]
     if len(spells) < _LEAST_SPELLS:
@@ -173,12 +173,12 @@ def fit_fuel(tank: Tank, units: Sequence[Generator], evidence: TankEvidence) -> 
 
 
 def _selectors(units: Sequence[Generator]) -> list[Floats]:
-    """The rows that pick each engine's litres an hour, and each one's litres a kWh."""
+    """The rows that select each engine's two coefficients, in L/h and in L/kWh."""
     return np.split(np.eye(2 * len(units)), 2)
 
 
 def _doubts(units: Sequence[Generator], stated: Floats, usual_kw: Floats) -> Floats:
-    """Each engine may be thirstier throughout, or its curve tilted about its usual load."""
+    """The prior's doubts: an engine may burn more at every load, or its curve may tilt about its usual load."""
     rows = []
     for unit, kw, idle, marginal in zip(units, usual_kw, *_selectors(units), strict=True):
         rows += [_THIRST_DOUBT * stated * (idle + marginal), _IDLE_DOUBT * unit.rated_kw * (idle - marginal / kw)]

@@ -1,37 +1,48 @@
-"""Keeps the evidence, and what it says. The daemon, `import` and `audit` all learn through this."""
+"""Gathers evidence from what the instruments show, and fits it. The daemon, `import` and `audit` all learn here."""
 
 from collections.abc import MutableSequence, Sequence
 from typing import Any, NamedTuple
 
 from controller.data.evidence import BatteryEvidence, Evidence, TankEvidence
-from controller.learn.battery import BatteryFit, ChargeTally, fit_battery
+from controller.data.memory import ChargeState, LevelState, Memory, Phase
+from controller.data.snapshot import Snapshot
+from controller.data.state import State
+from controller.learn.battery import BatteryFit, ChargeTally, LossFit, LossTally, fit_battery, fit_losses
 from controller.learn.fuel import FuelFit, FuelTally, fit_fuel
-from controller.learn.losses import LossFit, LossTally, fit_losses
 from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.tank import Tank
+from drivers.points import Point
 
-KEPT_SPELLS = 80
+_KEPT_SPELLS = 80
 """About a fortnight of a battery that cycles daily, or two tankfuls."""
+
+_DOUBTED_CHARGE = frozenset({ChargeState.STUCK, ChargeState.RISEN, ChargeState.CUT_OUT})
+"""A sudden fall still counts, since a battery that is smaller than its nameplate does fall faster than expected."""
+_DOUBTED_LEVEL = frozenset({LevelState.STUCK, LevelState.SHORTED})
+_TURNING = frozenset({Phase.WARMING, Phase.LOADED, Phase.COOLING})
 
 
 class Sighting(NamedTuple):
-    """Powers are means since the last one, and gauges are read at its end. Each is by asset, and None if unknown."""
+    """One set of readings. Powers are means since the last set, and gauges are read at its end.
+
+    Each sequence is by asset, with None for a value that is unknown.
+    """
 
     seconds: float
     battery_kw: Sequence[float | None]
     soc: Sequence[float | None]
     running: Sequence[float]
-    """The share of the time."""
+    """The share of the time for which each engine ran."""
     generator_kw: Sequence[float | None]
     level_l: Sequence[float | None]
     lost_kw: float | None = None
-    """All that the supplies' meters show, less all that the loads' do."""
+    """The sum of the supplies' meters, less the sum of the loads' meters."""
     renewable_kw: float = 0.0
 
 
 class Fits(NamedTuple):
-    """By asset's name, for those that the evidence tells of."""
+    """By asset's name. An asset with too little evidence is left out."""
 
     batteries: dict[str, BatteryFit]
     generators: dict[str, FuelFit]
@@ -39,7 +50,7 @@ class Fits(NamedTuple):
 
 
 class Learner:
-    def __init__(self, site: Site, evidence: Evidence, kept_spells: int = KEPT_SPELLS) -> None:
+    def __init__(self, site: Site, evidence: Evidence, kept_spells: int = _KEPT_SPELLS) -> None:
         """`site` is as its file has it. With `kept_spells` at 0, all are kept."""
         self._site, self._evidence, self._kept_spells = site, evidence, kept_spells
         _forget_other_equipment(site, evidence)
@@ -100,3 +111,38 @@ def _forget_other_equipment(site: Site, evidence: Evidence) -> None:
     if batteries != evidence.batteries:
         evidence.losses = []
     evidence.batteries, evidence.tanks = batteries, tanks
+
+
+def sighting(site: Site, snapshot: Snapshot, state: State, memory: Memory, read_l: Sequence[float | None]) -> Sighting:
+    """What a live cycle shows, without the readings that are in doubt. `read_l` is each tank's sensor reading."""
+    all_known = None not in state.power_kw.values()
+    running = [float(now.online or (now.phase in _TURNING and now.turning is not False)) for now in state.generators]
+    return Sighting(
+        seconds=snapshot.elapsed_s,
+        battery_kw=[
+            state.power_kw[b.name] if all_known else snapshot.value(b.name, Point.POWER) for b in site.batteries
+        ],
+        soc=[
+            None if memory.charges[b.name].state in _DOUBTED_CHARGE else snapshot.value(b.name, Point.SOC)
+            for b in site.batteries
+        ],
+        running=running,
+        generator_kw=[state.power_kw[u.name] if on else 0.0 for u, on in zip(site.generators, running, strict=True)],
+        level_l=[
+            None if memory.tanks[tank.name].state in _DOUBTED_LEVEL else litres
+            for tank, litres in zip(site.tanks, read_l, strict=True)
+        ],
+        lost_kw=_lost_kw(site, snapshot, state) if site.loads and all_known else None,
+        renewable_kw=sum(max(state.power_kw[source.name] or 0.0, 0.0) for source in site.sources),
+    )
+
+
+def _lost_kw(site: Site, snapshot: Snapshot, state: State) -> float | None:
+    """None unless every power is metered. A power that is inferred from the others makes the balance exact."""
+    supplies = [snapshot.value(name, Point.POWER) for name in state.power_kw]
+    loads = [snapshot.value(load.name, Point.POWER) for load in (*site.loads, *site.deferrables)]
+    # A resting engine's meter may be silent, since the engine powers it.
+    inferred = any(kw is None and state.power_kw[name] for name, kw in zip(state.power_kw, supplies, strict=True))
+    if inferred or None in loads or state.dark:
+        return None
+    return sum(filter(None, supplies)) - sum(filter(None, loads))

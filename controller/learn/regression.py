@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     """One standard deviation."""
 
     def widened(self, share: float) -> "Estimate":
-        """By an error that no number of rows can average away, such as a meter's own."""
+        """Adds a relative error that no number of rows can average away, such as a meter's own."""
         return Estimate(self.value, hypot(self.error, share * self.value))
 
 

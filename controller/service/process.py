@@ -1,12 +1,16 @@
-"""The daemon as a process: its store, its HTTP server, its signals and its word to systemd."""
+"""The daemon as a process: its store, its HTTP server, its signals, its heap and its word to systemd."""
 
 import asyncio
+import ctypes
+import json
 import logging
 import os
 import re
 import signal
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, closing, contextmanager, suppress
 from functools import partial
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from tempfile import gettempdir
 from typing import NamedTuple
@@ -19,12 +23,12 @@ from controller.data.alarm import AlarmKind
 from controller.errors import InputError
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
-from controller.service import address, systemd
+from controller.service import systemd
 from controller.service.claims import Claims
 from controller.service.dry_run import WriteLog, log_borrowing
 from controller.service.feeding import keep_feeds
 from controller.service.gateway import this_gateway
-from controller.service.notifying import notify
+from controller.service.notifications import notify
 from controller.service.sharing import cluster_access, share
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.endpoint import Endpoint
@@ -39,6 +43,13 @@ from drivers.sayings import say
 from drivers.tasks import alongside
 
 log = logging.getLogger(__name__)
+
+_ADDRESS_FILE = "http-address"
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_ANSWERS_IN_S = 10.0
+
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_LARGE_BYTES = 64 * 1024
 
 
 def stop_on_signal() -> asyncio.Event:
@@ -135,7 +146,7 @@ async def run_service(
         await stack.enter_async_context(alongside(_reloads(daemon, claims, hung_up, source, member)))
         daemon.listeners.append(lambda _: None if daemon.is_changing_site else claims.keep_only_the_last())
         at = await stack.enter_async_context(serving(daemon, http))
-        stack.enter_context(address.published(folder, at))
+        stack.enter_context(_published(folder, at))
         how = "dry " if dry_run else ""
         log.info("%s runs %sunder %s at http://%s", site.name, how, site.control.strategy_label, at)
         stack.callback(systemd.notify, "STOPPING=1")
@@ -177,3 +188,38 @@ async def _reloads(daemon: Daemon, claims: Claims, hung_up: asyncio.Event, sourc
             daemon.troubles[AlarmKind.SITE_FILE.of()] = say(
                 "the new site file was refused, and the old one is kept: {cause}", cause=error
             )
+
+
+@contextmanager
+def _published(folder: Path, at: Endpoint) -> Iterator[None]:
+    """Leaves the HTTP address in the state folder, for `support` and the installer. A full disk is no failure."""
+    with suppress(OSError):
+        (folder / _ADDRESS_FILE).write_text(f"{Endpoint(_LOOPBACK_FOR.get(at.host, at.host), at.port)}\n")
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / _ADDRESS_FILE).unlink()
+
+
+def status_of_daemon(folder: Path) -> object:
+    """The status of the daemon that runs on this state folder, or None if none answers."""
+    try:
+        with closing(HTTPConnection((folder / _ADDRESS_FILE).read_text().strip(), timeout=_ANSWERS_IN_S)) as client:
+            client.request("GET", "/api/v1/status")
+            reply = client.getresponse()
+            return json.load(reply) if reply.status == 200 else None
+    except (OSError, HTTPException, ValueError):
+        return None
+
+
+def give_back_what_is_freed() -> None:
+    """Keeps the daemon small for years. Call it before any thread starts. Without glibc it does nothing.
+
+    Left alone, glibc keeps a heap for each thread, and after one large array keeps all that follow. A solve or a year's
+    history would then leave the daemon as large as it ever was.
+    """
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL("libc.so.6").mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)

@@ -7,10 +7,9 @@ import numpy as np
 from controller.data.evidence import Evidence
 from controller.data.memory import Memory
 from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
-from controller.learn.engines import running_engines
+from controller.learn.curtailment import throttled_steps
 from controller.learn.learner import Fits, Learner
-from controller.learn.past import dark_steps, learn_from, unlogged_sources, with_balance
-from controller.learn.throttling import throttled_steps
+from controller.learn.logs import dark_steps, learn_from, running_engines, unlogged_sources, with_balance
 from controller.series.bins import Bins
 from controller.series.model import Series
 from controller.site.model import Site

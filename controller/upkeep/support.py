@@ -6,14 +6,16 @@ It is wanted most when something is broken, so a part that cannot be read become
 import io
 import json
 import platform
+import re
 import shutil
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import distributions, version
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
+from urllib.parse import quote
 from zipfile import ZipFile
 
 import yaml
@@ -28,14 +30,56 @@ from controller.site.model import Site
 from controller.store.database import FILE_NAME, KEPT_MINUTES, Database, Event, Sample
 from controller.store.export import write_rows
 from controller.store.remembering import is_within_limits
-from controller.upkeep.archive import new_archive
-from controller.upkeep.redacting import Redactor
-from controller.upkeep.site_files import own_profiles, revealed, secrets_in, secrets_of
-from controller.upkeep.snapshot import copy_store
+from controller.upkeep.backup import new_archive, own_profiles, revealed, secrets_in, secrets_of
+from controller.upkeep.integrity import copy_store
 
-EVENTS = 5000
+_EVENTS = 5000
 _LEFT_OUT = ("outbox", "site_as_run")
-"""The one says whom messages go to. The other is the site file again, with its links whole."""
+"""The outbox says whom messages go to. `site_as_run` is the site file again, with its links whole."""
+
+_HIDDEN = "(hidden)"
+_LINK = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]{0,20})://(?P<rest>\S*)", re.IGNORECASE)
+_HOST = re.compile(r"([\w.-]+|\[[\da-f:]+\])(:\d+)?(?=[/?#]|\W*$)", re.IGNORECASE)
+_BEGINS_WITH_A_HOST = ("http", "https", "webcal", "tcp", "rtu+tcp")
+"""In an Apprise URL, what stands in the host's place is often a token."""
+_PHONE = re.compile(r"\+\d[\d ().-]{5,}\d")
+_PRIVATE_KEYS = {"username", "resource", "password", "token", "key", "pin"}
+_OPEN_IN_NOTIFY = {"severity", "env", "file", "language", "modem", "baud", "daily_summary", "messages_per_day"}
+_SHORTEST = 4
+"""A shorter secret would be found in every line."""
+_SHORTEST_PART = 8
+
+
+class Redactor:
+    """Keeps secrets out of what is sent to a stranger.
+
+    A site file only points to its secrets, but people also put keys in links and notes in comments, and a library's
+    error may quote what it was given. So files are written anew from their values, and every text is searched too.
+    """
+
+    def __init__(self, secrets: Iterable[str], documents: Sequence[object]) -> None:
+        """`documents` are site files as read. What is hidden in them is hidden wherever else it turns up."""
+        whole = [*secrets, *(text for document in documents for text in _private_values(document))]
+        links = [link[0] for document in documents for text in _texts(document) for link in _LINK.finditer(text)]
+        parts = [part for text in whole + links for part in _parts_of_link(text)]
+        known = {form for text in whole + parts if len(text) >= _SHORTEST for form in (text, quote(text, safe=""))}
+        self._known = sorted(known, key=len, reverse=True)
+
+    def text(self, text: str) -> str:
+        for secret in self._known:
+            text = text.replace(secret, _HIDDEN)
+        return _PHONE.sub(_HIDDEN, _LINK.sub(_bare_link, text))
+
+    def document(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {self.text(str(key)): self.document(part) for key, part in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.document(part) for part in value]
+        return self.text(value) if isinstance(value, str) else value
+
+    def settings(self, value: Any) -> Any:
+        """A site file or a profile, as read."""
+        return self.document(_masked(value))
 
 
 class Bundled(NamedTuple):
@@ -55,7 +99,7 @@ def make_support(site_file: Path | None, folder: Path, status: object, out: Path
                 yaml.safe_dump(redactor.settings(document), file, sort_keys=False, allow_unicode=True)
         if database:
             with _member(archive, "events.csv") as file:
-                write_rows(file, Event._fields, database.events(EVENTS), UTC, redactor.text)
+                write_rows(file, Event._fields, database.events(_EVENTS), UTC, redactor.text)
             with _member(archive, "history.csv") as file:
                 write_rows(file, Sample._fields, database.minutes(KEPT_MINUTES), UTC, redactor.text)
         remembered = {key: _parsed(key, text) for key, text in memory.items() if key not in _LEFT_OUT}
@@ -83,7 +127,7 @@ def _opened(folder: Path, scratch: Path, notes: list[str]) -> Iterator[Database 
 
 
 def _settings(site_file: Path | None, stored_site: str, notes: list[str]) -> tuple[dict[str, object], Redactor]:
-    """By name in the bundle. A file that is refused may hold anything anywhere, so only the fault's place is told."""
+    """The settings by their names in the bundle. A refused file may hold a secret anywhere, so it is left out."""
     settings: dict[str, object] = {}
     ran = as_run.from_text(str(_parsed("site_as_run", stored_site)))
     secrets = secrets_of(ran) if ran else []
@@ -138,3 +182,49 @@ def _parsed(key: str, text: str) -> object:
 
 def _member(archive: ZipFile, name: str) -> TextIO:
     return io.TextIOWrapper(archive.open(name, "w"), "utf-8", errors="replace", newline="")
+
+
+def _masked(value: Any, key: str = "", in_notify: bool = False) -> Any:
+    if isinstance(value, dict):
+        return {name: _masked(part, name, in_notify or name == "notify") for name, part in value.items()}
+    if isinstance(value, list):
+        return [_masked(part, key, in_notify) for part in value]
+    is_private = key not in _OPEN_IN_NOTIFY if in_notify else key in _PRIVATE_KEYS
+    return _HIDDEN if is_private else value
+
+
+def _private_values(document: object) -> Iterator[str]:
+    """Short ones, such as "true", are left to stand elsewhere."""
+    for given, shown in zip(_texts(document), _texts(_masked(document)), strict=True):
+        if shown == _HIDDEN and len(given) >= _SHORTEST_PART and not given.isalpha():
+            yield from (given, re.sub(r"[ .+-]", "", given))
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _texts(part)
+    else:
+        yield str(value)
+
+
+def _parts_of_link(text: str) -> Iterator[str]:
+    link = _LINK.fullmatch(text)
+    if link and link["scheme"] != "serial":
+        shown = _bare_link(link)
+        for part in re.split(r"[/:@?&=#]", link["rest"]):
+            if len(part) >= _SHORTEST_PART and part not in shown and not part.isalpha():
+                yield part
+
+
+def _bare_link(link: re.Match[str]) -> str:
+    scheme, rest = link["scheme"].lower(), link["rest"]
+    if scheme == "serial":
+        return link[0]
+    # A password may hold a slash, so all before the last @ goes, even where that was a path.
+    user, _, place = rest.rpartition("@")
+    host = _HOST.match(place) if scheme in _BEGINS_WITH_A_HOST and "/" not in user else None
+    if host is None:
+        return f"{scheme}://{_HIDDEN}"
+    after = place[host.end() :]
+    return f"{scheme}://{host[0]}" + (f"/{_HIDDEN}" if re.search(r"\w", after) else after)

@@ -17,7 +17,7 @@ from controller.daemon.saving import stored_ahead
 from controller.data.alarm import SEVERITIES, AlarmKind, Severity, worst
 from controller.data.decision import Mode
 from controller.data.memory import Memory, SavingMemory
-from controller.learn.showing import side_by_side
+from controller.learn.figures import side_by_side
 from controller.site.model import Site
 from controller.store.database import Sample
 from drivers.device import Device

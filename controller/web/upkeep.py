@@ -22,9 +22,8 @@ from controller.daemon.loop import Daemon
 from controller.daemon.restoring import restore_history
 from controller.errors import InputError
 from controller.store.folder import scratch_folder
-from controller.upkeep import unpacking
+from controller.upkeep import restore
 from controller.upkeep.backup import make_backup
-from controller.upkeep.restore import scratch_in
 from controller.upkeep.support import make_support
 from controller.web.asking import bearer, cross_site, respond
 from controller.web.connections import BOUNDS, Bounds, connection_of
@@ -43,7 +42,7 @@ class _ChildFailed(InputError):
     """The fault is the gateway's, and not a file's."""
 
 
-_OUR_OWN_FAULTS = {unpacking.NoRoom: HTTPStatus.INSUFFICIENT_STORAGE, _ChildFailed: HTTPStatus.SERVICE_UNAVAILABLE}
+_OUR_OWN_FAULTS = {restore.NoRoom: HTTPStatus.INSUFFICIENT_STORAGE, _ChildFailed: HTTPStatus.SERVICE_UNAVAILABLE}
 
 
 def routes(daemon: Daemon, gate: Gate) -> list[web.RouteDef]:
@@ -79,7 +78,7 @@ async def _alone(
     # Nothing has waited since the headers came, so the body has not yet met the bound of an ordinary request.
     if connection := connection_of(request):
         # Twice the file's limit leaves room for the framing of a body that comes in chunks.
-        connection.transferring(2 * unpacking.MOST_BYTES if request.method == "POST" else 0)
+        connection.transferring(2 * restore.MOST_BYTES if request.method == "POST" else 0)
     async with busy:
         return await transfer
 
@@ -149,15 +148,15 @@ def _dropping_if_stalled(request: web.Request) -> Iterator[None]:
 
 
 async def _restore(daemon: Daemon, request: web.Request) -> Answer:
-    folder, too_large = daemon.recorder.store.folder, unpacking.too_large("")
-    if (request.content_length or 0) > unpacking.MOST_BYTES:
+    folder, too_large = daemon.recorder.store.folder, restore.too_large("")
+    if (request.content_length or 0) > restore.MOST_BYTES:
         return _failed(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, too_large)
     try:
-        with scratch_in(folder) as scratch:
-            unpacking.check_room(folder, request.content_length or unpacking.MOST_BYTES)
+        with restore.scratch_in(folder) as scratch:
+            restore.check_room(folder, request.content_length or restore.MOST_BYTES)
             if refused := await _receive(request, scratch / "upload"):
                 return refused
-            backup = await _in_child(partial(unpacking.unpack, scratch / "upload", scratch))
+            backup = await _in_child(partial(restore.unpack, scratch / "upload", scratch))
             return HTTPStatus.OK, {"done": await restore_history(daemon, backup, f"{request.remote}")}
     except InputError as error:
         return _failed(_OUR_OWN_FAULTS.get(type(error), HTTPStatus.BAD_REQUEST), error)
@@ -165,7 +164,7 @@ async def _restore(daemon: Daemon, request: web.Request) -> Answer:
 
 async def _receive(request: web.Request, path: Path) -> Answer | None:
     with await asyncio.to_thread(path.open, "wb") as file:
-        while file.tell() <= unpacking.MOST_BYTES:
+        while file.tell() <= restore.MOST_BYTES:
             try:
                 piece = await asyncio.wait_for(request.content.read(_PIECE_BYTES), _bounds(request).stalled_s)
             except (TimeoutError, web.RequestPayloadError, OSError):
@@ -173,4 +172,4 @@ async def _receive(request: web.Request, path: Path) -> Answer | None:
             if not piece:
                 return None
             await asyncio.to_thread(file.write, piece)
-    return _failed(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, unpacking.too_large(path))
+    return _failed(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, restore.too_large(path))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.learn.engines import stretches
+from controller.learn.logs import stretches
 from controller.learn.regression import Estimate
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S

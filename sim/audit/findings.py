@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.learn.engines import stretches
-from controller.learn.past import dark_steps
+from controller.learn.logs import dark_steps, stretches
 from controller.units import HOUR_S
 from sim.audit.fitted import Fitted
 from sim.audit.log import Log

@@ -8,12 +8,11 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.data.evidence import Evidence
-from controller.learn.battery import BatteryFit, fit_battery
+from controller.learn.battery import BatteryFit, LossFit, fit_battery
+from controller.learn.curtailment import Sun, available_sun, throttled_steps
 from controller.learn.figures import fitted_generator, with_losses
 from controller.learn.learner import Fits, Learner
-from controller.learn.losses import LossFit
-from controller.learn.past import learn_from
-from controller.learn.throttling import Sun, available_sun, throttled_steps
+from controller.learn.logs import learn_from
 from controller.site.battery import Battery
 from controller.site.generator import Generator
 from controller.site.model import Site

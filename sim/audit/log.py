@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.learn.engines import Running, held, running_engines, stretches
-from controller.learn.past import net_load_kw, unlogged_sources, with_balance
-from controller.learn.throttling import most_exported_kw
+from controller.learn.curtailment import most_exported_kw
+from controller.learn.logs import Running, held, net_load_kw, running_engines, stretches, unlogged_sources, with_balance
 from controller.series.model import Series
 from controller.site.generator import Generator
 from controller.site.grid import Grid

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.errors import InputError
-from controller.learn.engines import stretches
+from controller.learn.logs import stretches
 from controller.series.model import Series
 from controller.units import DAY_S, HOUR_S
 from sim.audit.log import Log

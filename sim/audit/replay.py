@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from controller.learn.engines import SIZED_FOR_S, engine_sets
+from controller.learn.logs import SIZED_FOR_S, engine_sets
 from controller.units import DAY_S, HOUR_S
 from drivers.points import Lever
 from sim.audit.rule import CHARGE_BANDS, SLOTS, By, Condition, Rule, Trigger, seconds_of_day

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from controller.learn.throttling import charge_limit_kw, most_exported_kw
+from controller.learn.curtailment import charge_limit_kw, most_exported_kw
 from controller.series.model import Series
 from controller.site.battery import Battery
 from controller.site.generator import Generator

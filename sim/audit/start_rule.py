@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
-from controller.learn.engines import stretches
+from controller.learn.logs import stretches
 from controller.units import DAY_S
 from sim.audit.loading import fit_loading
 from sim.audit.log import Log

@@ -18,7 +18,7 @@ from benchmarks import audits
 from benchmarks.logged_plant import LoggedPlant
 from controller.site.loader import examples
 from gridkeeper import Decision, InputError, SimulatedPlant, Strategy
-from gridkeeper._arguments import as_site
+from gridkeeper._studies import as_site
 from tests.build import grid
 from tests.processes import as_json
 

@@ -15,7 +15,7 @@ from controller.own import guests
 from controller.own.user_code import load, vetted
 from controller.site import as_run
 from controller.site.loader import load_site
-from controller.upkeep.site_files import named_files
+from controller.upkeep.backup import named_files
 from gridkeeper import Decision, InputError, Strategy
 from tests import build, processes
 

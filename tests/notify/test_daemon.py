@@ -7,8 +7,7 @@ import pytest
 
 from controller.daemon.actions import parse_action
 from controller.notify import policy
-from controller.service.notifying import notify
-from controller.service.sending import Sender
+from controller.service.notifications import Sender, notify
 from controller.site.loader import load_site
 from sim.drills.conditions import setting_for
 from sim.drills.faults import do_to_plant

@@ -14,7 +14,7 @@ from controller.notify import pdu
 from controller.notify.message import Message
 from controller.notify.modem import Patience
 from controller.notify.routes import routes_of
-from controller.service.sending import Sender
+from controller.service.notifications import Sender
 from tests.build import site, until
 from tests.notify.peers import FakeModem, phone_of, text_of
 

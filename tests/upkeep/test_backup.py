@@ -21,7 +21,6 @@ from controller.store.database import FILE_NAME, Batch, Database
 from controller.store.folder import scratch_folder
 from controller.store.ledger import Custody, ledger_of, rows_of, write_ledger
 from controller.store.store import Store
-from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
 from controller.upkeep.restore import restore
 from drivers.loans import Account, Loan
@@ -173,7 +172,7 @@ def with_bytes(edit):
     ],
 )
 def test_a_bad_file_is_refused_and_the_store_is_left_alone(saved, tmp_path, monkeypatch, change, cause):
-    monkeypatch.setattr(unpacking, "MOST_BYTES", 2**20)
+    monkeypatch.setattr("controller.upkeep.restore.MOST_BYTES", 2**20)
     change(saved)
     before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
     with pytest.raises(InputError, match=cause):

@@ -10,8 +10,7 @@ from controller.data.memory import Alarm, Memory
 from controller.data.outbox import Mailbox, Outbox
 from controller.site import as_run
 from controller.site.loader import load_site
-from controller.upkeep.redacting import Redactor
-from controller.upkeep.support import make_support
+from controller.upkeep.support import Redactor, make_support
 from tests.upkeep.stores import open_store, site_file
 
 SITE = """\

@@ -13,7 +13,6 @@ from controller.data.memory import EngineMemory, Memory
 from controller.site.endpoint import Endpoint
 from controller.store import remembering
 from controller.store.database import FILE_NAME, Batch, Database
-from controller.upkeep import unpacking
 from controller.upkeep.backup import make_backup
 from controller.web.connections import Bounds
 from controller.web.server import serving
@@ -119,7 +118,7 @@ async def test_a_large_file_may_be_slow_but_not_stall_and_goes_alone(served, tmp
 
 @pytest.mark.slow
 async def test_refusals(served, tmp_path, monkeypatch):
-    monkeypatch.setattr(unpacking, "MOST_BYTES", 100_000)
+    monkeypatch.setattr("controller.upkeep.restore.MOST_BYTES", 100_000)
     open_store(tmp_path).close()
     others = make_backup("hill", None, tmp_path, tmp_path / "b.zip").file.read_bytes()
 

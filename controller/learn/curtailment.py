@@ -1,7 +1,7 @@
-"""The sun that a log does not show, because there was nowhere to put it.
+"""Estimates the PV power that a log does not show, because the array was curtailed.
 
-A throttled step is estimated from the steps that were not: how bright its own day was, and what the array gives on
-such a day at that height of the sun.
+A curtailed step is estimated from the steps that were not curtailed: from how bright its own day was, and from what
+the array gives on such a day with the sun at that height.
 """
 
 from typing import NamedTuple
@@ -10,41 +10,41 @@ import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
 from controller.forecast.sun import clear_sky_kw
-from controller.learn.engines import held
+from controller.learn.logs import held
 from controller.series.model import Series
 from controller.site.model import Site
 from controller.units import DAY_S
 
-SUN_DOUBT = 0.15
+_SUN_DOUBT = 0.15
 """A cloud may have come or gone since the morning, so an estimate is good to about this share."""
 _HIDDEN_DOUBT = 0.3
-"""Throttling hides a day's brightest moments, so one that was throttled throughout may have had this much more."""
+"""Curtailment hides a day's brightest moments, so a day curtailed throughout may have had this much more."""
 _SATED = 0.95
-"""Of the highest charge, or of the most that may flow."""
+"""A battery or an export is saturated at this share of its highest charge or power."""
 _LOWEST_TOP = 0.9
 """A log that never passes this charge shows a battery that never filled."""
 _TRACE = 0.03
-"""Of the array's rating. An inverter that is told to export nothing wanders by this much."""
+"""As a share of the array's rating. An inverter that is set to zero export wanders by this much."""
 _EXPORTING_DAYS = 0.15
-"""On fewer of its days than this, an export was a slip, or a test."""
+"""Export on a smaller share of the days than this was a mistake or a test."""
 _FLAT_TOP = 0.3
-"""A cloudless day spends a fifth of its length this near its peak. More than this is a limit."""
+"""A cloudless day spends a fifth of its length near its peak. A larger share shows a charge limit."""
 _ROUNDS = 5
 _HEIGHTS, _LOW_SUN = 10, 4
 """Bands of the sun's height. In the lowest, the sky's own light and any error in the time outweigh it."""
 _USUAL_DAY_S = 120.0
-"""A day that shows little of itself is taken to be like the others, with the weight of this much noon."""
+"""A day with few uncurtailed steps is taken to be average. That prior weighs as much as this long at noon."""
 
 
 class Sun(NamedTuple):
     likely_kw: Floats
     least_kw: Floats
     most_kw: Floats
-    """What was available."""
+    """Estimates of the PV power that was available."""
 
 
 def most_exported_kw(site: Site, series: Series) -> float | None:
-    """0 for a site that holds its export at nothing. None if the log does not tell."""
+    """The highest export. It is 0 for a site that holds zero export, and None if the log has no grid power."""
     if "grid_kw" not in series.logged:
         return None
     grid_kw = np.nan_to_num(series.logged["grid_kw"])
@@ -68,7 +68,7 @@ def charge_limit_kw(series: Series) -> float | None:
 
 
 def throttled_steps(site: Site, series: Series) -> Flags | None:
-    """None if the log cannot tell."""
+    """The steps in which PV was curtailed, or None if the log cannot show it."""
     logged, trace_kw = series.logged, _TRACE * site.rated_kw("pv")
     if "pv_kw" not in series.columns or (sated := _storage_is_sated(site, series, trace_kw)) is None:
         return None
@@ -141,14 +141,14 @@ def available_sun(site: Site, series: Series, throttled: Flags) -> Sun:
         return np.where(throttled, np.maximum(np.minimum(kw, site.rated_kw("pv")), used_kw), used_kw)
 
     # A day that shows next to nothing of itself may have been as good as the array's rating allows.
-    most_kw = np.maximum(guess_kw * (1 + SUN_DOUBT + _HIDDEN_DOUBT * hidden[days]), hidden[days] * clear_kw)
-    return Sun(where_throttled(guess_kw), where_throttled((1 - SUN_DOUBT) * guess_kw), where_throttled(most_kw))
+    most_kw = np.maximum(guess_kw * (1 + _SUN_DOUBT + _HIDDEN_DOUBT * hidden[days]), hidden[days] * clear_kw)
+    return Sun(where_throttled(guess_kw), where_throttled((1 - _SUN_DOUBT) * guess_kw), where_throttled(most_kw))
 
 
 def _by_height(heights: Ints, used_kw: Floats, due_kw: Floats) -> Floats:
-    """What the array gives for what the sun's height alone says.
+    """The array's output as a multiple of the clear-sky model's, for each band of the sun's height.
 
-    It is never less under a higher sun: where it seems so, only the dull moments were left unthrottled.
+    The multiple never falls as the sun rises. Where it seems to, only the dull moments were left uncurtailed.
     """
     got, due = (np.bincount(heights, kw, _HEIGHTS) for kw in (used_kw, due_kw))
     seen = np.flatnonzero(due > 0.01 * due.sum())
