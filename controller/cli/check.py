@@ -22,7 +22,7 @@ from controller.site.mistakes import likely_mistakes
 from controller.site.model import Site
 from controller.site.notify import Channel
 from controller.site.read_only import read_only_warnings
-from controller.site.review import cost_warnings, revert_warnings, token_warnings, wiring_warnings
+from controller.site.review import cost_warnings, encoding_warnings, revert_warnings, token_warnings, wiring_warnings
 from controller.site.settings import Simulation
 from controller.site.survey_file import groups_of
 from controller.site.tank import Tank
@@ -68,6 +68,7 @@ def _findings(site: Site) -> tuple[dict[str, Any] | None, list[str]]:
         try_loading(site.control.strategy)
     warnings = wiring_warnings(site) + read_only_warnings(site) + cost_warnings(site) + revert_warnings(site)
     warnings += token_warnings(site) + list(schedule_warnings(site, time.time())) + _survey_notes(site)
+    warnings += encoding_warnings(site)
     warnings += [str(error) for channel in site.notify for error in unreadable_secrets(channel)]
     if site.simulation is None or site.simulation.series is None:
         return None, warnings + _weather_notes(site) + likely_mistakes(site)
@@ -103,7 +104,7 @@ def _weather_notes(site: Site) -> list[str]:
     run, notes = site.simulation or Simulation(), []
     for path in run.weather_files:
         try:
-            read_weather(path, run.date_order)
+            read_weather(path, run.date_order, site.encoding)
         except InputError as error:
             notes.append(str(error))
     return notes

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from controller.errors import InputError, Wrong
 from controller.feeds.recurrence import OutOfTime, fault_of, processor_time
-from controller.files.text import read_text
+from controller.files.text import read_text, table_encodings
 from controller.site.feeds import Schedule
 from controller.site.fields import parse_moment, timestamp
 from controller.site.model import Site
@@ -86,7 +86,7 @@ def outages_in(text: str, place: str, schedule: Schedule, zone: ZoneInfo, start:
 
 def _in_file(site: Site, schedule: Schedule, start: float, end: float) -> Outages:
     assert schedule.path is not None
-    text = read_text(schedule.path, MOST_BYTES, names_matter=False)
+    text = read_text(schedule.path, MOST_BYTES, among=table_encodings(site.encoding))
     return _outages(text, str(schedule.path), schedule, site.zone, start, end)
 
 

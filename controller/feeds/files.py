@@ -17,7 +17,7 @@ def read_file(site: Site, feed: Feed) -> Published:
     assert feed.path is not None
     if feed.path.is_file() and feed.path.stat().st_size > MOST_BYTES:
         raise InputError(feed.path, f"is larger than the limit of {MOST_BYTES // 2**20} MB", "Leave out the past.")
-    series = read_any(feed.path, site.zone, feed.date_order, ALL_COLUMNS)
+    series = read_any(feed.path, site.zone, feed.date_order, ALL_COLUMNS, site.encoding)
     starts = series.start + np.arange(len(series)) * series.step_s
     return {
         name: Timeline.regular(starts, series.step_s, np.where(series.measured, values, np.nan))

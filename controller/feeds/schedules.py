@@ -14,7 +14,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.feeds.cache import Cache
 from controller.feeds.calendar import AHEAD_S, MOST_BYTES, CalendarJob, Outages, Spans
-from controller.files.text import decode, read_text
+from controller.files.text import decode, read_text, table_encodings
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, Timeline
 from controller.site.feeds import Schedule
@@ -106,7 +106,9 @@ class ScheduleKeeper:
     async def _read(self) -> str:
         schedule = self.schedule
         if schedule.path:
-            return await asyncio.to_thread(read_text, schedule.path, MOST_BYTES, names_matter=False)
+            return await asyncio.to_thread(
+                read_text, schedule.path, MOST_BYTES, among=table_encodings(self._site.encoding)
+            )
         url = schedule.secret_url.reveal() if schedule.secret_url else schedule.url or ""
         body = await _download("https" + url.removeprefix("webcal") if url.startswith("webcal:") else url)
         return decode(Path("the calendar"), body, names_matter=False)

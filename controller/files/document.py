@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from controller.errors import InputError, Location, SeveralErrors, own_wrong, suggest
-from controller.files.text import read_text
+from controller.files.text import UNICODE, read_text
 
 MOST_BYTES = 2**20
 MOST_DEPTH = 20
@@ -33,14 +33,14 @@ class Document:
     def __init__(self, path: Path, keep_nulls: bool = False) -> None:
         self.path, self._keep_nulls = path, keep_nulls
         self._lines: dict[Location, int] = {}
-        text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+        text = read_text(path, MOST_BYTES, among=UNICODE).replace("\N{NO-BREAK SPACE}", " ")
         try:
             self._check_depth(text)
             root = yaml.compose(text, _Loader)
         except yaml.YAMLError as error:
             raise self._syntax_error(error, text) from None
         if not isinstance(root, yaml.MappingNode):
-            raise InputError(path, "holds no settings", "It should be lines of `key: value`.")
+            raise InputError(path, "holds no settings", "It should be lines of `key: value`, saved as UTF-8.")
         self.data: dict[str, Any] = self._plain(root, ())
 
     def parse(self, model: type[M]) -> M:

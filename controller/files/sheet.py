@@ -23,7 +23,7 @@ from controller.errors import InputError
 from controller.files.rows import BLOCK_SIZE, MOST_IN_A_ROW, SEPARATORS, blocks_of, csv_rows
 from controller.files.rows import Rows as Rows
 from controller.files.table import MOST_BYTES, MOST_ROWS, is_comment
-from controller.files.text import decode, read_bytes
+from controller.files.text import find_encoding, read_bytes, table_encodings, text_in
 from controller.files.workbook import is_workbook, sheet_rows
 
 MOST_CSV_BYTES = 2**30
@@ -82,6 +82,8 @@ class Sheet:
     """Empty for a workbook."""
     rows: Callable[[Progress], Rows]
     head: list[list[str]]
+    encoding: str = ""
+    """Empty for a workbook."""
 
     def body(self, first_row: int, width: int, indices: Sequence[int], progress: Progress = no_progress) -> Body:
         """`width` is the number of headings."""
@@ -122,18 +124,21 @@ class Sheet:
             raise InputError(self.path, cause, "Split it into shorter periods, and list them all.")
 
 
-def open_sheets(path: Path) -> Iterator[Sheet]:
+def open_sheets(path: Path, stated_encoding: str | None = None) -> Iterator[Sheet]:
     """Each sheet of a workbook, or a text file as each separator would split it, the likeliest first."""
     data = None if _can_be_streamed(path) else read_bytes(path, MOST_BYTES)
     if data is not None and is_workbook(data):
         for rows in sheet_rows(path, data, MOST_BYTES):
             yield _with_head(Sheet(path, "", rows, []))
         return
-    blocks = partial(_streamed, path) if data is None else partial(_cut_up, decode(path, data, names_matter=False))
+    encoding = find_encoding(
+        path, _first_accented_block(path) if data is None else data, table_encodings(stated_encoding)
+    )
+    blocks = partial(_streamed, path, encoding) if data is None else partial(_cut_up, text_in(encoding, data))
     sheets, errors = [], []
     for separator in SEPARATORS:
         try:
-            sheets.append(_with_head(Sheet(path, separator, partial(_csv_rows, path, blocks, separator), [])))
+            sheets.append(_with_head(Sheet(path, separator, partial(_csv_rows, path, blocks, separator), [], encoding)))
         except InputError as error:
             # Without its traceback, which holds on to all that was read.
             errors.append(InputError(error.place, error.cause, error.remedy))
@@ -182,14 +187,23 @@ def _can_be_streamed(path: Path) -> bool:
     return b"\n" in start and b"\0" not in start[:200] and not is_workbook(start)
 
 
-def _streamed(path: Path, progress: Progress) -> Iterator[str]:
+def _first_accented_block(path: Path) -> bytes:
+    """Only bytes beyond ASCII show an encoding, and a long log may have its first far from the start."""
+    return next((block for block in _raw_blocks(path, no_progress) if not block.isascii()), b"")
+
+
+def _streamed(path: Path, encoding: str, progress: Progress) -> Iterator[str]:
+    return (text_in(encoding, block) for block in _raw_blocks(path, progress))
+
+
+def _raw_blocks(path: Path, progress: Progress) -> Iterator[bytes]:
     size = path.stat().st_size
     if size > MOST_CSV_BYTES:
         cause = f"is larger than the limit of {MOST_CSV_BYTES // 2**20} MB"
         raise InputError(path, cause, "Split it into shorter periods, and list them all.")
     with path.open("rb") as file:
         while block := file.read(BLOCK_SIZE) + file.readline(MOST_IN_A_ROW + 1):
-            yield decode(path, block, names_matter=False)
+            yield block
             progress(min(file.tell() / size, 1.0))
 
 

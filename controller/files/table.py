@@ -10,7 +10,7 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.files.rows import Rows, blocks_of, check_size, csv_rows
-from controller.files.text import decode, read_bytes
+from controller.files.text import decode, read_bytes, table_encodings
 from controller.files.workbook import is_workbook, sheet_rows
 
 MOST_BYTES = 200 * 2**20
@@ -98,24 +98,32 @@ def read_table(
     remedy: str,
     names_matter: bool = False,
     most_rows: int = MOST_ROWS,
+    encoding: str | None = None,
 ) -> Table:
     """Read the rows under the first line that `is_header` accepts. `wanted` describes it to the user."""
     data = read_bytes(path, MOST_WHOLE_BYTES)
-    if is_workbook(data):
-        for read_rows in sheet_rows(path, data, MOST_WHOLE_BYTES):
-            rows = read_rows(lambda _: None)
-            for _, cells in islice(rows, _MOST_TITLE_LINES):
-                if is_header(headings := _keys(cells)):
-                    return _table(path, headings, rows, most_rows)
-    else:
-        text = decode(path, data, names_matter=names_matter)
-        if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
-            raise _too_many_rows(path, most_rows)
-        check_size(path, text, _MOST_COLUMNS)
-        for line, words in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
-            for separator in _SEPARATORS:
-                if is_header(headings := _keys(next(csv.reader([words[:100_000]], delimiter=separator), []))):
-                    return _table(path, headings, csv_rows(path, blocks_of(text), separator, line), most_rows)
+    if not is_workbook(data):
+        text = decode(path, data, names_matter=names_matter, among=table_encodings(encoding))
+        return table_in(path, text, is_header, wanted, remedy, most_rows)
+    for read_rows in sheet_rows(path, data, MOST_WHOLE_BYTES):
+        rows = read_rows(lambda _: None)
+        for _, cells in islice(rows, _MOST_TITLE_LINES):
+            if is_header(headings := _keys(cells)):
+                return _table(path, headings, rows, most_rows)
+    raise InputError(path, f"no line names {wanted}", remedy)
+
+
+def table_in(
+    path: Path, text: str, is_header: Callable[[list[str]], bool], wanted: str, remedy: str, most_rows: int = MOST_ROWS
+) -> Table:
+    """As `read_table`, for a caller that has decoded the file already."""
+    if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
+        raise _too_many_rows(path, most_rows)
+    check_size(path, text, _MOST_COLUMNS)
+    for line, words in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
+        for separator in _SEPARATORS:
+            if is_header(headings := _keys(next(csv.reader([words[:100_000]], delimiter=separator), []))):
+                return _table(path, headings, csv_rows(path, blocks_of(text), separator, line), most_rows)
     raise InputError(path, f"no line names {wanted}", remedy)
 
 

@@ -1,20 +1,24 @@
 """The one place where users' text files are opened and decoded, and where a failed write is explained."""
 
 import codecs
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from math import inf
 from pathlib import Path
 
-from controller.errors import InputError
-from controller.files.code_pages import NotWestern, western_text
+from charset_normalizer import from_bytes
+from charset_normalizer.constant import IANA_SUPPORTED
+from charset_normalizer.utils import iana_name
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from controller.errors import InputError, Wrong
+
+_MARKED_UNICODE = ("ascii", "utf_8", "utf_16", "utf_32")
+"""UTF-16 and UTF-32 count only with a byte order mark. Without one, a short password can pass for UTF-16."""
+UNICODE = (*_MARKED_UNICODE, "utf_16_le", "utf_16_be")
+_WESTERN = ("cp1252", "mac_roman", "cp850")
+"""What Excel saves as CSV in Western Europe, on Windows, a Macintosh and MS-DOS."""
+_USUAL_THRESHOLD = 0.2
+"""charset-normalizer's own: it rules out an encoding in which more than this share of the text looks garbled."""
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -37,44 +41,63 @@ def writing(path: Path, option: str) -> Iterator[None]:
         raise InputError(path, f"cannot be written ({error.strerror})", f"Choose another {option}.") from None
 
 
-def read_text(path: Path, most_bytes: int, *, names_matter: bool = True) -> str:
-    """Where names matter, this takes Unicode only.
+def read_text(path: Path, most_bytes: int, *, names_matter: bool = True, among: Sequence[str] = ()) -> str:
+    return decode(path, read_bytes(path, most_bytes), names_matter=names_matter, among=among)
 
-    Those files are settings and secrets. YAML allows nothing else, and a password has no spelling to check a guess by.
+
+def decode(path: Path, data: bytes, *, names_matter: bool, among: Sequence[str] = ()) -> str:
+    """The text, with Unix line ends, in the likeliest encoding `among` those given.
+
+    If none are given, a file in which names matter must be Unicode, and any other may be in a Western code page too.
     """
-    return decode(path, read_bytes(path, most_bytes), names_matter=names_matter, unicode_only=names_matter)
+    return text_in(
+        find_encoding(path, data, among or (_MARKED_UNICODE if names_matter else table_encodings(None))), data
+    )
 
 
-def decode(path: Path, data: bytes, *, names_matter: bool, unicode_only: bool = False) -> str:
-    """The file's text with Unix line ends.
+def table_encodings(stated: str | None) -> tuple[str, ...]:
+    """Those that a user's table may be in. `stated` is the site file's `encoding`."""
+    return (*_MARKED_UNICODE, stated) if stated else (*UNICODE, *_WESTERN)
 
-    A legacy code page is not marked in the file. Where names matter, it is read only if they come out as Western
-    ones. A wrong guess is harmless where only numbers and ASCII headings are read.
-    """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError as error:
-        must_be_unicode = encoding is not None or unicode_only
-        if must_be_unicode or (names_matter and _is_damaged_utf8(data)):
-            line = error.object.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}:{line}", "the text is not UTF-8", "Save the file as UTF-8.") from None
-        text = _names(path, data) if names_matter else data.decode("cp1252", errors="replace")
+
+def find_encoding(path: Path, data: bytes, among: Sequence[str]) -> str:
+    is_unicode_only = set(among) <= set(UNICODE)
+    match = from_bytes(
+        data,
+        cp_isolation=list(among),
+        # A table is mostly digits and signs, so looking garbled is no reason to refuse it.
+        threshold=_USUAL_THRESHOLD if is_unicode_only else inf,
+        # Names and headings are not prose, and the frequencies of their letters point to the wrong code page.
+        language_threshold=inf,
+        preemptive_behaviour=False,
+    ).best()
+    if match is not None:
+        return match.encoding
+    if not is_unicode_only:
+        raise InputError(path, f"the text is not in {among[-1]}", "Correct `encoding`, or save the file as UTF-8.")
+    line = data.decode(errors="replace").partition("\N{REPLACEMENT CHARACTER}")[0].count("\n") + 1
+    raise InputError(f"{path}:{line}", "the text is not UTF-8", "Save the file as UTF-8.")
+
+
+def text_in(encoding: str, data: bytes) -> str:
+    """With Unix line ends, and without the marks that Windows and MS-DOS put at the start and the end."""
+    text = data.decode(encoding, errors="replace").removeprefix("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 
-def _is_damaged_utf8(data: bytes) -> bool:
-    """As when a line is pasted in from another file. A code page's accents are seldom valid UTF-8 by chance."""
-    beyond_ascii = re.findall(r"[^\0-\x7f]", data.decode("utf-8", errors="replace"))
-    return data.startswith(codecs.BOM_UTF8) or 2 * beyond_ascii.count("\N{REPLACEMENT CHARACTER}") < len(beyond_ascii)
+def encoding_called(name: str) -> str:
+    """charset-normalizer's name for one that a user has named, as `Windows-1250` or `latin1`."""
+    with suppress(LookupError, ValueError):
+        if (known := iana_name(codecs.lookup(name).name, strict=False)) in IANA_SUPPORTED:
+            return known
+    raise Wrong(f"{name[:40]!r} is not a known encoding", "Use a name such as cp1252, cp1250, mac_roman or utf-8.")
 
 
-def _names(path: Path, data: bytes) -> str:
-    try:
-        return western_text(data)
-    except NotWestern as odd:
-        cause = f"the text is not UTF-8, and {odd.sample!r} does not look like Western European text either"
-        remedy = "Save the file as UTF-8. In Excel, choose CSV UTF-8."
-        raise InputError(f"{path}:{odd.line}", cause, remedy) from None
+def encoding_notes(encodings: dict[Path, str], stated: str | None) -> list[str]:
+    """Names the files that are not Unicode, with the code page that each was read in."""
+    names: dict[str, list[str]] = {}
+    for path, encoding in encodings.items():
+        if encoding and encoding not in UNICODE:
+            names.setdefault(encoding, []).append(path.name)
+    remedy = "" if stated else " If accents come out wrong, set `encoding` in the site file, or save as UTF-8."
+    return [f"Not Unicode, and read as {encoding}: {', '.join(own)}.{remedy}" for encoding, own in names.items()]

@@ -29,7 +29,7 @@ RENEWABLES = SOURCE_COLUMNS
 def for_site(site: Site, exports: list[Export], wish: Wish, as_log: bool) -> Series:
     """A log keeps the sources that the site file lacks. Otherwise they only serve the power balance."""
     notes = on_layouts(exports) if any(export.layout.marks for export in exports) else []
-    notes += on_files(exports)
+    notes += on_files(exports, wish)
     span, values = join(exports, wish, notes)
     values = without_spikes(site, values, notes)
     if "pv_kw" in values:

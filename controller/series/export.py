@@ -31,6 +31,7 @@ class Export:
     layout: Layout
     headings: list[str]
     """As the file spells them, with the keys of a file that has a row for each sensor."""
+    encoding: str
     has_offsets: bool
     means: dict[str, dict[str, Stretch]] = field(default_factory=dict)
     """By quantity, and by the part of it."""
@@ -54,7 +55,7 @@ def read_export(path: Path, wish: Wish, progress: Progress) -> Export:
     measured |= {value.at} if (value := value_column(found)) else set()
     texts = [heading.text for heading in header.headings]
     if not measured:
-        return Export(path, layout, texts, has_offsets=False)
+        return Export(path, layout, texts, header.sheet.encoding, has_offsets=False)
     about_rows = {heading.at for heading in (*found.times, *unit_columns(header), *zone_column(header))}
     kept = sorted(measured | about_rows | {heading.at for heading in key_candidates(found, wish)})
     body = header.sheet.body(header.first_row, len(texts), kept, lambda share: progress(_SPLITTING_SHARE * share))
@@ -63,7 +64,8 @@ def read_export(path: Path, wish: Wish, progress: Progress) -> Export:
     timing = read_timing(header, layout, found.times, body, wish, notes)
     keyed = Keyed(found, wish, timing.body, timing.stamps.clock_s)
     sources = keyed.sources(notes)
-    export = Export(path, layout, [*texts, *(keyed.key.rows if keyed.key else ())], timing.has_offsets, notes=notes)
+    headings = [*texts, *(keyed.key.rows if keyed.key else ())]
+    export = Export(path, layout, headings, header.sheet.encoding, timing.has_offsets, notes=notes)
     quantities = Quantities(Cells(header, layout, timing.body, measured, wish), timing, layout, wish)
     for done, (name, ways) in enumerate(sources.items(), 1):
         try:

@@ -50,11 +50,13 @@ def read_log(site: Site, paths: Sequence[Path], progress: Callable[[float], None
     return replace(series, notes=(*plain, *series.notes, *notes))
 
 
-def read_any(path: Path, zone: ZoneInfo, order: DateOrder | None, names: tuple[str, ...]) -> Series:
+def read_any(
+    path: Path, zone: ZoneInfo, order: DateOrder | None, names: tuple[str, ...], encoding: str | None = None
+) -> Series:
     """Whichever of `names` a file has."""
-    wish = Wish(names, zone, Simulation(date_order=order), empty_cells_allowed=True)
+    wish = Wish(names, zone, Simulation(date_order=order), empty_cells_allowed=True, encoding=encoding)
     exports = _read_all([path], wish, no_progress)
-    notes = on_files(exports)
+    notes = on_files(exports, wish)
     span, values = join(exports, wish, notes)
     values |= {name: not_below_zero(path, name, values[name], notes) for name in values if name.endswith("_kw")}
     return filled(exports, span, values, {}, notes)
@@ -63,7 +65,7 @@ def read_any(path: Path, zone: ZoneInfo, order: DateOrder | None, names: tuple[s
 def _wish(site: Site, run: Simulation) -> Wish:
     names = tuple(site.series_columns)
     extras = tuple(name for name in (*RENEWABLES, *LOGGED_COLUMNS, "renewable_kw") if name not in names)
-    return Wish(names, ZoneInfo(run.timezone or site.timezone), run, extras, site.tanks)
+    return Wish(names, ZoneInfo(run.timezone or site.timezone), run, extras, site.tanks, encoding=site.encoding)
 
 
 def _read_all(paths: Sequence[Path], wish: Wish, progress: Progress) -> list[Export]:

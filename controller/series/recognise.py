@@ -29,7 +29,7 @@ class Recognised(NamedTuple):
 
 def recognise(path: Path, wish: Wish) -> Recognised:
     seen: list[Header] = []
-    for sheet in _ways_to_cut(path):
+    for sheet in _ways_to_cut(path, wish.encoding):
         if is_bare(sheet):
             return _bare(sheet)
         headers = list(possible_headers(sheet))
@@ -39,10 +39,10 @@ def recognise(path: Path, wish: Wish) -> Recognised:
     raise _not_recognised(path, seen, wish)
 
 
-def _ways_to_cut(path: Path) -> Iterator[Sheet]:
+def _ways_to_cut(path: Path, encoding: str | None) -> Iterator[Sheet]:
     """The usual ways come first."""
     sheets = []
-    for sheet in open_sheets(path):
+    for sheet in open_sheets(path, encoding):
         sheets.append(sheet)
         yield sheet
     for sheet in sheets:

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from controller.errors import InputError
+from controller.files.text import encoding_notes
 from controller.series.columns import TIME_HEADINGS
 from controller.series.export import Export
 from controller.series.model import Series
@@ -37,11 +38,13 @@ def on_layouts(exports: list[Export]) -> list[str]:
     return list(notes.values())
 
 
-def on_files(exports: list[Export]) -> list[str]:
+def on_files(exports: list[Export], wish: Wish) -> list[str]:
     notes = list(dict.fromkeys(note for export in exports for note in export.notes))
     more = [f"{len(notes) - _MOST_FILE_NOTES} more notes are not shown."] if len(notes) > _MOST_FILE_NOTES else []
     idle = [export for export in exports if not (export.means or export.states)]
-    return [*notes[:_MOST_FILE_NOTES], *more, *(f"Nothing is read from {e.path.name}. {e.found}" for e in idle[:3])]
+    unread = [f"Nothing is read from {export.path.name}. {export.found}" for export in idle[:3]]
+    encodings = encoding_notes({export.path: export.encoding for export in exports}, wish.encoding)
+    return [*encodings, *notes[:_MOST_FILE_NOTES], *more, *unread]
 
 
 def on_coarse_rows(exports: list[Export]) -> list[str]:

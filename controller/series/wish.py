@@ -26,6 +26,8 @@ class Wish:
     """Whether over half of a column's cells may be empty."""
     one_of_several: bool = False
     """Other files may hold what this one lacks."""
+    encoding: str | None = None
+    """The site file's, for files that are not Unicode."""
 
     def named(self, path: Path) -> Mapping[str, ColumnChoice]:
         """The site file's choices of column that apply to a file."""

@@ -14,12 +14,12 @@ _NUMBERS = ("peak_kw", "lifeline_kw", "value_per_kwh", "count", "priority")
 _WATTS = {"peak_w": "peak_kw", "lifeline_w": "lifeline_kw"}
 
 
-def read_customers(path: Path, folder: Path) -> list[Customer]:
+def read_customers(path: Path, folder: Path, encoding: str | None = None) -> list[Customer]:
     def is_header(headings: list[str]) -> bool:
         return "name" in headings and len(headings) > 1
 
     remedy = "Put the columns' names above the data."
-    table = read_table(path, is_header, "the column `name`", remedy, names_matter=True, most_rows=MOST_CUSTOMERS)
+    table = read_table(path, is_header, "the column `name`", remedy, most_rows=MOST_CUSTOMERS, encoding=encoding)
     table.headings[:] = [
         watts if (watts := f"{heading}_{key(table.units.get(heading, ''))}") in (*_WATTS, *_NUMBERS) else heading
         for heading in table.headings

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from controller.errors import Wrong, suggest
+from controller.files.text import encoding_called
 
 
 class Section(BaseModel):
@@ -105,6 +106,7 @@ def _is_a_page(url: str) -> str:
 
 PageUrl = Annotated[str, Field(max_length=200), AfterValidator(_printable), AfterValidator(_is_a_page)]
 Zone = Annotated[str, AfterValidator(_zone_exists)]
+Encoding = Annotated[str, AfterValidator(encoding_called)]
 SitePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]

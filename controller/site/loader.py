@@ -4,8 +4,9 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from controller.errors import InputError, suggest
+from controller.errors import InputError, Wrong, suggest
 from controller.files.document import Document
+from controller.files.text import encoding_called
 from controller.site.customer_file import read_customers
 from controller.site.model import VERSION, Site
 from controller.site.survey_file import is_out_of_reach, read_survey
@@ -54,17 +55,27 @@ def site_in(document: Document) -> Site:
         raise InputError(path, "this is a cluster, where one site is wanted", "Name one of its sites' files.")
     if "ties" in document.data:
         raise InputError(document.place(("ties",)), "unknown key", "Lines to neighbours belong in a cluster file.")
+    encoding = _encoding(document)
     listed, inline = document.data.get("customers_file"), document.data.get("customers", [])
     if isinstance(listed, str) and isinstance(inline, list):
-        document.data["customers"] = inline + read_customers(path.parent / listed, path.parent)
+        document.data["customers"] = inline + read_customers(path.parent / listed, path.parent, encoding)
     if isinstance(grid := document.data.get("grid"), dict) and isinstance(grid.get("urdb_file"), str):
         document.data["grid"] = _with_urdb(document, grid)
     if isinstance(survey := document.data.get("demand"), dict) and isinstance(survey.get("file"), str):
-        document.data["demand"] = _with_survey_file(path.parent / survey["file"], survey)
+        document.data["demand"] = _with_survey_file(path.parent / survey["file"], survey, encoding)
     return document.parse(Site)
 
 
-def _with_survey_file(path: Path, survey: dict[str, Any]) -> dict[str, Any]:
+def _encoding(document: Document) -> str | None:
+    """It is needed before the rest of the file is checked, to read the tables that add to it."""
+    stated = document.data.get("encoding")
+    try:
+        return encoding_called(stated) if isinstance(stated, str) else None
+    except Wrong as wrong:
+        raise InputError(document.place(("encoding",)), wrong.cause, wrong.remedy) from None
+
+
+def _with_survey_file(path: Path, survey: dict[str, Any], encoding: str | None) -> dict[str, Any]:
     """The daemon has no use for a survey, and must start without its file.
 
     The survey is then left with no groups at all, so that no study takes a part of it for the whole.
@@ -72,7 +83,7 @@ def _with_survey_file(path: Path, survey: dict[str, Any]) -> dict[str, Any]:
     inline = survey.get("groups", [])
     if "\0" in str(path) or not isinstance(inline, list):
         return survey
-    return survey | {"groups": [] if is_out_of_reach(path) else inline + read_survey(path)}
+    return survey | {"groups": [] if is_out_of_reach(path) else inline + read_survey(path, encoding)}
 
 
 def _with_urdb(document: Document, grid: dict[str, Any]) -> dict[str, Any]:

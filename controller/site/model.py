@@ -16,7 +16,7 @@ from controller.site.broker import Broker
 from controller.site.deferrable import Deferrable
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load
 from controller.site.feeds import Feed
-from controller.site.fields import Name, NonNegative, PageUrl, Section, SitePath, Zone
+from controller.site.fields import Encoding, Name, NonNegative, PageUrl, Section, SitePath, Zone
 from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.notify import Channel
@@ -45,6 +45,8 @@ class Site(Section):
     currency: Name = "USD"
     language: Language = "en"
     """Of messages and reports, and of the page for a browser that asks for none that it has."""
+    encoding: Encoding | None = None
+    """Of the site's tables and logs that are not Unicode. Left out, it is guessed among the Western code pages."""
     page_url: PageUrl | None = None
     """Where people reach its page. Messages and neighbours' pages link to it."""
     unserved_cost_per_kwh: NonNegative = 0.0

@@ -1,8 +1,12 @@
 """Things in a valid site file that its author may not have meant, or that its equipment cannot do."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from controller.errors import InputError
+from controller.files.table import MOST_WHOLE_BYTES
+from controller.files.text import encoding_notes, find_encoding, read_bytes, table_encodings
+from controller.files.workbook import is_workbook
 from controller.site.borrowing import levers_in_use
 from controller.site.model import Site
 from drivers.points import Lever, Point
@@ -54,6 +58,21 @@ def token_warnings(site: Site) -> list[str]:
         f"control.token has under {_LEAST_TOKEN_CHARACTERS} characters. It works, but whoever guesses it can command "
         "the plant. Make a longer one with `openssl rand -hex 16`."
     ]
+
+
+def encoding_warnings(site: Site) -> list[str]:
+    """For the site's tables and calendars. The series says this in its own notes."""
+    paths = [site.customers_file, site.demand.file if site.demand else None, *(feed.path for feed in site.forecasts)]
+    if site.grid:
+        paths += [schedule.path for schedule in site.grid.load_shedding]
+    if site.simulation:
+        paths += [*site.simulation.weather_files, *(chain.history for chain in site.simulation.chains.values())]
+    encodings = {}
+    for path in (path for path in paths if path and path.is_file()):
+        with suppress(InputError):  # The file's own reader reports what is wrong with it.
+            if not is_workbook(data := read_bytes(path, MOST_WHOLE_BYTES)):
+                encodings[path] = find_encoding(path, data, table_encodings(site.encoding))
+    return encoding_notes(encodings, site.encoding)
 
 
 def _unmeasured(site: Site) -> Iterator[str]:

@@ -47,8 +47,8 @@ class _Listed:
     appliances: list[Appliance] = field(default_factory=list)
 
 
-def read_survey(path: Path) -> list[Group]:
-    sheet = Sheet(path)
+def read_survey(path: Path, encoding: str | None = None) -> list[Group]:
+    sheet = Sheet(path, encoding)
     listed: dict[str, _Listed] = {}
     name = "" if "group" in sheet.columns else path.stem
     for row in range(len(sheet.table.rows)):

@@ -72,9 +72,9 @@ _MIDNIGHT_IN_EXCEL = re.compile(r"1 day, 0:00:00|(1899-12-3[01]|1900-01-01) 00:0
 
 
 class Sheet:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None) -> None:
         remedy = "Head the columns Group, Users, Appliance, Qty, Power (W), Hours per day and During."
-        self.table = read_table(path, _is_header, "a survey's columns", remedy, names_matter=True, most_rows=_MOST_ROWS)
+        self.table = read_table(path, _is_header, "a survey's columns", remedy, most_rows=_MOST_ROWS, encoding=encoding)
         _refuse_other_sheets(path)
         self.columns = _columns(self.table)
         self._drop_totals()

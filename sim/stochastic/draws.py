@@ -92,7 +92,7 @@ def _chain(site: Site, customer: Customer, seen_kw: Floats, step_s: float) -> Ma
         return MarkovLoad.fitted(seen_kw, 0, per_day)
     if chain.history is None:
         return MarkovLoad.given(chain, per_day)
-    history = read_any(chain.history, site.zone, site.simulation.date_order, ("load_kw",))
+    history = read_any(chain.history, site.zone, site.simulation.date_order, ("load_kw",), site.encoding)
     if history.step_s != step_s:
         raise InputError(
             chain.history, f"its step is {history.step_s:g} s", f"Give it the series' step of {step_s:g} s."

@@ -8,7 +8,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.files.rows import check_size
 from controller.files.table import MOST_WHOLE_BYTES
-from controller.files.text import read_text
+from controller.files.text import read_text, table_encodings
 from controller.files.times import DateOrder
 from controller.series.weather.model import KNOWN, Weather
 from controller.series.weather.nasa import read_nasa
@@ -32,11 +32,11 @@ _MOST_JSON_VALUES = 3_000_000
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, StopIteration, RecursionError)
 
 
-def read_weather(path: Path, order: DateOrder | None = None) -> Weather:
-    text = read_text(path, MOST_WHOLE_BYTES, names_matter=False).lstrip()
-    _check_size(path, text)
+def read_weather(path: Path, order: DateOrder | None = None, encoding: str | None = None) -> Weather:
+    text = read_text(path, MOST_WHOLE_BYTES, among=table_encodings(encoding))
+    _check_size(path, text.lstrip())
     try:
-        weather = _read(path, text, text[:_HEAD_CHARACTERS], order)
+        weather = _read(path, text, order)
     except (*_MALFORMED, csv.Error) as error:
         raise InputError(path, f"cannot be read as weather ({str(error)[:80]})", KNOWN) from None
     latitude, longitude = weather.position or (0.0, 0.0)
@@ -60,22 +60,25 @@ def _check_size(path: Path, text: str) -> None:
         raise InputError(path, f"has more than {_MOST_JSON_VALUES:,} values", "Download fewer years.")
 
 
-def _read(path: Path, text: str, head: str, order: DateOrder | None) -> Weather:
+def _read(path: Path, text: str, order: DateOrder | None) -> Weather:
+    # Our own readers get the empty lines at the top too, so that their messages name the right line.
+    trimmed = text.lstrip()
+    head = trimmed[:_HEAD_CHARACTERS]
     if head.startswith("{") and '"inputs"' in text and '"outputs"' in text:
         return read_pvgis_json(path, text)
     # It comes before the services, since a SAM file names the one that it was made from.
     if about := sam_header(head):
         return read_nsrdb(path, text, about)
     if "NASA/POWER" in head:
-        return read_nasa(path, head)
+        return read_nasa(path, text, head)
     if "Renewables.ninja" in head:
-        return read_ninja(path, head, order)
+        return read_ninja(path, text, head, order)
     if head.startswith("Latitude (decimal degrees)"):
-        return read_pvgis_csv(text, head)
+        return read_pvgis_csv(trimmed, head)
     if head.startswith("LOCATION"):
-        return read_epw(text, head)
+        return read_epw(trimmed, head)
     if "Date (MM/DD/YYYY)" in head:
-        return read_tmy3(text)
+        return read_tmy3(trimmed)
     if is_pvwatts(head):
-        return read_pvwatts(path, head)
+        return read_pvwatts(path, text, head)
     raise InputError(path, "is not a weather file of a known kind", KNOWN)

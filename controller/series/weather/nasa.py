@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.files.table import read_table
+from controller.files.table import table_in
 from controller.series.weather.header import found
 from controller.series.weather.model import KNOWN, Weather
 from controller.units import HOUR_S
 
 
-def read_nasa(path: Path, head: str) -> Weather:
-    table = read_table(path, lambda names: {"year", "mo", "dy", "hr"} <= set(names), "YEAR, MO, DY and HR", KNOWN)
+def read_nasa(path: Path, text: str, head: str) -> Weather:
+    table = table_in(path, text, lambda names: {"year", "mo", "dy", "hr"} <= set(names), "YEAR, MO, DY and HR", KNOWN)
     latitude, longitude = (float(found(rf"(?i){word}\s+(-?[\d.]+)", head)) for word in ("latitude", "longitude"))
     parts = zip(*(map(int, table.numbers(name)) for name in ("year", "mo", "dy", "hr")), strict=True)
     hours = np.array([datetime(year, month, day, hour, tzinfo=UTC).timestamp() for year, month, day, hour in parts])

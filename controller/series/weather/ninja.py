@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.files.table import read_table
+from controller.files.table import table_in
 from controller.files.times import DateOrder, read_moments, to_seconds
 from controller.series.weather.header import found, stated
 from controller.series.weather.model import KNOWN, Plane, Weather
@@ -13,8 +13,8 @@ from controller.series.weather.model import KNOWN, Plane, Weather
 _TRACKING = {1.0: "on one axis", 2.0: "on two axes"}
 
 
-def read_ninja(path: Path, head: str, order: DateOrder | None) -> Weather:
-    table = read_table(path, lambda names: {"time", "electricity"} <= set(names), "time and electricity", KNOWN)
+def read_ninja(path: Path, text: str, head: str, order: DateOrder | None) -> Weather:
+    table = table_in(path, text, lambda names: {"time", "electricity"} <= set(names), "time and electricity", KNOWN)
 
     def place(row: int) -> str:
         return table.place(row, "time")

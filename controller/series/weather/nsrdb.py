@@ -13,7 +13,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.errors import InputError
 from controller.extra import needs
-from controller.files.table import key, read_table
+from controller.files.table import key, table_in
 from controller.series.weather.header import header_rows, number
 from controller.series.weather.model import KNOWN, Weather
 from controller.series.weather.rows import TIME_PARTS, Place, clock_seconds, usual_step_s
@@ -58,7 +58,7 @@ def read_nsrdb(path: Path, text: str, about: dict[str, str]) -> Weather:
     position = number(about["latitude"], "latitude", 90), number(about["longitude"], "longitude", 180)
     zone_s = number(about["zone"], "time zone", 14) * HOUR_S
     is_nsrdb = about.get("source", "").upper().startswith("NSRDB")
-    columns, place = _as_downloaded(path, text) or _as_saved_again(path)
+    columns, place = _as_downloaded(path, text.lstrip()) or _as_saved_again(path, text)
     values = {name: column for name, column in columns.items() if name not in TIME_PARTS}
     if "ghi" in values and "dni" in values and not (values["dni"] > 0).any():
         del values["dni"]  # Files made from a pyranometer's log fill the column with zeros.
@@ -97,11 +97,11 @@ def _as_downloaded(path: Path, text: str) -> tuple[dict[str, Floats], Place] | N
     return columns, lambda row, heading: f"{path}:{row + 4}: {heading}"
 
 
-def _as_saved_again(path: Path) -> tuple[dict[str, Floats], Place]:
+def _as_saved_again(path: Path, text: str) -> tuple[dict[str, Floats], Place]:
     def is_header(headings: list[str]) -> bool:
         return _named(_HEADINGS, headings).keys() >= {"month", "day", "hour"}
 
-    table = read_table(path, is_header, "Month, Day and Hour", KNOWN)
+    table = table_in(path, text, is_header, "Month, Day and Hour", KNOWN)
     if not table.rows:
         raise InputError(path, "has no rows under its headings", "Download it again.")
     named = _named(_HEADINGS, table.headings)

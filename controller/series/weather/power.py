@@ -25,7 +25,7 @@ def with_weather(site: Site, series: Series, repeat: bool = False) -> Series:
     made: dict[str, Floats] = {}
     notes = list(series.notes)
     for path in site.simulation.weather_files:
-        weather = read_weather(path, site.simulation.date_order)
+        weather = read_weather(path, site.simulation.date_order, site.encoding)
         powers = {"pv_kw": _pv_kw(site, weather), "wind_kw": _wind_kw(site, weather)}
         fresh = {name: kw for name, kw in powers.items() if kw is not None and name not in made}
         made |= {name: laid_over(path, series, weather, kw, name, notes, repeat) for name, kw in fresh.items()}

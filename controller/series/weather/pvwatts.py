@@ -13,7 +13,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.errors import InputError
 from controller.extra import needs
-from controller.files.table import key, read_table
+from controller.files.table import key, table_in
 from controller.series.weather.header import header_rows, number
 from controller.series.weather.model import Weather
 from controller.series.weather.nsrdb import WIND_HEIGHT_M
@@ -44,11 +44,11 @@ def is_pvwatts(head: str) -> bool:
     return "pvwatts" in words or ("beam_irradiance" in words and "diffuse_irradiance" in words)
 
 
-def read_pvwatts(path: Path, head: str) -> Weather:
+def read_pvwatts(path: Path, text: str, head: str) -> Weather:
     def is_header(headings: list[str]) -> bool:
         return _named(headings).keys() >= {"month", "day", "hour", "dni", "dhi"}
 
-    table = read_table(path, is_header, "Month, Day, Hour, Beam Irradiance and Diffuse Irradiance", _REMEDY)
+    table = table_in(path, text, is_header, "Month, Day, Hour, Beam Irradiance and Diffuse Irradiance", _REMEDY)
     if table.rows and table.texts("month")[-1] == "Totals":
         del table.rows[-1], table.lines[-1]  # The old layout's last row, if a spreadsheet has moved its columns.
     if not table.rows:
