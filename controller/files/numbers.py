@@ -1,8 +1,8 @@
-"""A long column of numbers, with either decimal mark, and with or without a unit in each cell."""
+"""The one reader of numbers in tables: with either decimal mark, grouped or not, and with or without a unit."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from math import nan
 from typing import NamedTuple
@@ -10,10 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.files.sheet import Texts, plain_cell
-from controller.files.table import BLANKS, GROUPING, THOUSANDS, decimal_mark
+from controller.errors import InputError
+from controller.files.rows import Texts, as_texts, plain_cell
 
-_NOT_KNOWN = BLANKS | {"?", "unavailable", "unknown", "---", "\N{EN DASH}", "\N{EM DASH}", "n.a.", "nil", "undefined"}
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+_NOT_KNOWN = BLANKS | {"?", "unavailable", "unknown", "---", "n.a.", "nil", "undefined"}
+_GROUPING = str.maketrans("", "", " '\N{RIGHT SINGLE QUOTATION MARK}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_MILLIONS = re.compile(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})+")
+_DECIMALS = re.compile(r"[+-]?(?:\d{1,3}(?:[.,]\d{3})*|\d*)([.,])\d+(?:[eE][+-]?\d+)?")
+_GROUPED = {
+    # India groups by hundreds above the first thousand.
+    ".": re.compile(r"[+-]?\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?"),
+    ",": re.compile(r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?"),
+}
+"""By the decimal mark."""
+_RAISED_DIGIT = re.compile(r"(?<=\d)[⁰¹²³⁴-⁹]")
 _WITH_UNIT = re.compile(r"(.*\d)\s*((?:[^\W\d_]+3?|%))")
 _LEDGER_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MOST_CHARACTERS = 400
@@ -40,14 +52,43 @@ def sample(texts: Texts) -> list[str]:
 
 def mark_shown(cells: Iterable[str]) -> str | None:
     """The decimal mark, where some cell leaves no doubt of it."""
-    figures = [_figures(cell)[0] for cell in cells]
-    twice = (re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})+", text) for text in figures)
-    return decimal_mark(figures) or next(("," if match[1] == "." else "." for match in twice if match), None)
+    by_grouping = None
+    for text in (_figures(cell)[0] for cell in cells):
+        if (match := _DECIMALS.fullmatch(text)) and text.count(match[1]) == 1 and not _THOUSANDS.fullmatch(text):
+            return match[1]
+        if match := _MILLIONS.fullmatch(text):
+            by_grouping = by_grouping or other_mark(match[1])
+    return by_grouping
+
+
+def mark_shown_elsewhere(cells: Iterable[str]) -> str | None:
+    """For cells that may hold anything. One with several points is more likely a date or an address than a number."""
+    return mark_shown(cell for cell in cells if cell.count(".") < 2 or "," in cell)
+
+
+def other_mark(mark: str) -> str:
+    return "." if mark == "," else ","
 
 
 def doubtful(figures: list[str]) -> list[str]:
     """Those such as 1,234, whose mark may as well group thousands."""
-    return [text for text in figures if THOUSANDS.fullmatch(text)]
+    return [text for text in figures if _THOUSANDS.fullmatch(text)]
+
+
+def comma_in_doubt(texts: Texts, place: Callable[[int], str], remedy: str) -> InputError:
+    row = int(np.argmax(np.strings.find(texts, ",") >= 0))
+    return InputError(place(row), f"the comma in {texts[row][:40]!r} may be a decimal mark or group thousands", remedy)
+
+
+def not_a_number(place: str, text: str) -> InputError:
+    remedy = "Write plain numbers with one kind of decimal mark, or leave the cell empty."
+    return InputError(place, f"{text[:40]!r} is not a number", remedy)
+
+
+def read_number(cell: str) -> float:
+    """A lone value that has no thousands, such as a latitude. NaN if it is no plain number."""
+    numbers = read_numbers(as_texts([cell]), "," if "," in cell else ".")
+    return nan if numbers.units else float(numbers.values[0])
 
 
 def read_numbers(texts: Texts, decimal: str) -> Numbers:
@@ -57,9 +98,7 @@ def read_numbers(texts: Texts, decimal: str) -> Numbers:
             return Numbers(np.where(np.abs(values) > _LARGEST, nan, values), np.abs(values) > _LARGEST, {})
     distinct: dict[str, int] = {}
     codes = np.array([distinct.setdefault(text, len(distinct)) for text in texts.tolist()], dtype=np.intp)
-    group = "." if decimal == "," else ","
-    # India groups by hundreds above the first thousand.
-    grouped = re.compile(rf"[+-]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{decimal}]\d*)?")
+    group, grouped = other_mark(decimal), _GROUPED[decimal]
     values, units = np.full(len(distinct), nan), np.full(len(distinct), "", dtype=object)
     for code, text in enumerate(distinct):
         figures, unit = _figures(text)
@@ -77,10 +116,13 @@ def read_numbers(texts: Texts, decimal: str) -> Numbers:
 
 
 def _figures(cell: str) -> tuple[str, str]:
-    """And the unit after them."""
-    text = unicodedata.normalize("NFKC", plain_cell(cell[:_MOST_CHARACTERS])).replace("\N{MINUS SIGN}", "-")
+    """A cell's figures, and the unit after them."""
+    text = plain_cell(cell[:_MOST_CHARACTERS])
+    # Normalising would turn a power or a footnote, as in 10², into another digit.
+    if not (text.isascii() or _RAISED_DIGIT.search(text)):
+        text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     match = None if text[-1:].isdigit() and not text.endswith("m3") else _WITH_UNIT.fullmatch(text)
     figures, unit = match.groups() if match else (text, "")
     if ledger := _LEDGER_MINUS.fullmatch(figures):
         figures = f"-{ledger[1] or ledger[2]}"
-    return figures.translate(GROUPING).replace("\N{RIGHT SINGLE QUOTATION MARK}", ""), unit
+    return figures.translate(_GROUPING), unit

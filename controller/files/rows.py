@@ -1,10 +1,15 @@
-"""Cuts CSV text into rows, and protects every reader of tables from rows that would fill the memory."""
+"""Cuts CSV text into rows and cells, and protects every reader of tables from rows that would fill the memory."""
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from controller.errors import InputError
 
@@ -22,6 +27,23 @@ _IS_IT_A_TABLE = "Check that it is a table, with a line for each row."
 
 Rows = Iterator[tuple[int, list[str]]]
 """Each with its line."""
+Texts = NDArray[Any]
+"""Of numpy's strings of any length, which keep a short cell in 16 bytes."""
+
+
+def as_texts(cells: Sequence[str]) -> Texts:
+    return np.array(cells, dtype=np.dtypes.StringDType())
+
+
+def plain_cell(cell: str) -> str:
+    """Without padding, or the `="..."` that keeps a spreadsheet from converting it."""
+    text = unicodedata.normalize("NFC", cell.replace("\N{NO-BREAK SPACE}", " ").strip(" \t\n\ufeff\u200b"))
+    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
+
+
+def is_comment(cells: list[str]) -> bool:
+    """A customer may well be called #12."""
+    return cells[0].startswith("#") and (cells[0][1:2] in ("", " ") or not any(cells[1:]))
 
 
 def blocks_of(text: str) -> Iterator[str]:

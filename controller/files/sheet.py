@@ -4,7 +4,6 @@ A logger's year can be half a million rows of 200 columns, which as Python strin
 """
 
 import re
-import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,16 +12,24 @@ from functools import partial
 from itertools import islice, zip_longest
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.arrays import Flags, Ints
 from controller.errors import InputError
-from controller.files.rows import BLOCK_SIZE, MOST_IN_A_ROW, SEPARATORS, blocks_of, csv_rows
-from controller.files.rows import Rows as Rows
-from controller.files.table import MOST_BYTES, MOST_ROWS, is_comment
+from controller.files.rows import (
+    BLOCK_SIZE,
+    MOST_IN_A_ROW,
+    SEPARATORS,
+    Rows,
+    Texts,
+    as_texts,
+    blocks_of,
+    csv_rows,
+    is_comment,
+    plain_cell,
+)
+from controller.files.table import MOST_BYTES, MOST_ROWS
 from controller.files.text import find_encoding, read_bytes, table_encodings, text_in
 from controller.files.workbook import is_workbook, sheet_rows
 
@@ -35,23 +42,11 @@ HEAD_ROWS = 160
 _MOST_HEADINGS = 20_000
 _BLOCK_CELLS, _FEW_ROWS = 20_000, 25
 
-Texts = NDArray[Any]
-"""Of numpy's strings of any length, which keep a short cell in 16 bytes."""
 Progress = Callable[[float], None]
 
 
 def no_progress(share: float) -> None:
     """For a caller that shows none."""
-
-
-def as_texts(cells: Sequence[str]) -> Texts:
-    return np.array(cells, dtype=np.dtypes.StringDType())
-
-
-def plain_cell(cell: str) -> str:
-    """Without padding, or the `="..."` that keeps a spreadsheet from converting it."""
-    text = unicodedata.normalize("NFC", cell.replace("\N{NO-BREAK SPACE}", " ").strip(" \t\n\ufeff\u200b"))
-    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
 
 
 @dataclass(frozen=True)

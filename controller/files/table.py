@@ -5,11 +5,22 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
-from math import isfinite, nan
 from pathlib import Path
 
+import numpy as np
+
 from controller.errors import InputError
-from controller.files.rows import Rows, blocks_of, check_size, csv_rows
+from controller.files.numbers import (
+    Numbers,
+    comma_in_doubt,
+    doubtful,
+    mark_shown,
+    mark_shown_elsewhere,
+    not_a_number,
+    read_numbers,
+    sample,
+)
+from controller.files.rows import Rows, Texts, as_texts, blocks_of, check_size, csv_rows, is_comment
 from controller.files.text import decode, read_bytes, table_encodings
 from controller.files.workbook import is_workbook, sheet_rows
 
@@ -21,9 +32,6 @@ _MOST_COLUMNS = 2**14
 """What a spreadsheet has, and may save as empty cells."""
 _MOST_TITLE_LINES = 100
 _SEPARATORS = ",;\t|"
-BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
-GROUPING = str.maketrans({" ": "", "\N{NO-BREAK SPACE}": "", "\N{NARROW NO-BREAK SPACE}": "", "'": ""})
-THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _UNIT = re.compile(r"(?i)[\[(]?([km]?wh?|utc|gmt)[\])]?")
 SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max|minimum|maximum):?")
 
@@ -54,41 +62,31 @@ class Table:
         return [row[index] if index < len(row) else "" for row in self.rows]
 
     def numbers(self, heading: str) -> list[float]:
-        """A column, with NaN for each empty cell."""
-        texts = [text.translate(GROUPING).replace("\N{MINUS SIGN}", "-") for text in self.texts(heading)]
-        decimal = decimal_mark(texts) or self._decimal_mark_elsewhere(heading, texts)
-        group = "." if decimal == "," else ","
-        grouped = re.compile(rf"[+-]?\d{{1,3}}([{group}]\d{{3}})+([{decimal}]\d*)?")
-        values = []
-        for row, text in enumerate(texts):
-            try:
-                if group in text and not grouped.fullmatch(text):
-                    raise ValueError(text)
-                value = nan if text.lower() in BLANKS else float(text.replace(group, "").replace(",", "."))
-                if not (isfinite(value) or text.lower() in BLANKS):
-                    raise ValueError(text)
-            except ValueError:
-                remedy = "Write plain numbers with one kind of decimal mark, or leave the cell empty."
-                raise InputError(self.place(row, heading), f"{text[:40]!r} is not a number", remedy) from None
-            values.append(value)
+        """A column of plain numbers, with NaN for each empty cell."""
+        values: list[float] = self.read_numbers(heading, with_units=False).values.tolist()
         return values
 
-    def _decimal_mark_elsewhere(self, heading: str, texts: list[str]) -> str:
-        """For a column in which every mark could as well group thousands, as in 1,234."""
-        comma = next((row for row, text in enumerate(texts) if "," in text), None)
-        mark = decimal_mark([cell for row in self.rows for cell in row])
-        if mark is None and comma is not None:
-            cause = f"the comma in {texts[comma]!r} may be a decimal mark or group thousands"
-            raise InputError(self.place(comma, heading), cause, "Save numbers with a decimal point only.")
-        return mark or "."
+    def read_numbers(self, heading: str, with_units: bool) -> Numbers:
+        """Refuses the first cell that is not a number, since such a table has no row to spare."""
+        texts = as_texts(self.texts(heading))
+        numbers = read_numbers(texts, self._decimal_mark(heading, texts))
+        wrong = np.logical_or.reduce([numbers.unreadable, *(() if with_units else numbers.units.values())])
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise not_a_number(self.place(row, heading), texts[row])
+        return numbers
 
-
-def decimal_mark(texts: list[str]) -> str | None:
-    for text in texts:
-        match = re.fullmatch(r"[+-]?(?:\d{1,3}(?:[.,]\d{3})*|\d*)([.,])\d+(?:[eE][+-]?\d+)?", text)
-        if match and text.count(match[1]) == 1 and not THOUSANDS.fullmatch(text):
-            return match[1]
-    return None
+    def _decimal_mark(self, heading: str, texts: Texts) -> str:
+        figures = sample(texts)
+        if mark := mark_shown(figures):
+            return mark
+        if not (unsure := doubtful(figures)):
+            return "."
+        if mark := mark_shown_elsewhere(cell for row in self.rows for cell in row):
+            return mark
+        if any("," in text for text in unsure):
+            raise comma_in_doubt(texts, lambda row: self.place(row, heading), "Save numbers with a decimal point only.")
+        return "."
 
 
 def read_table(
@@ -156,11 +154,6 @@ def _table(path: Path, headings: list[str], rows: Rows, most_rows: int) -> Table
     while table.rows and SUMMARY.fullmatch(next(filter(None, table.rows[-1]))):
         table.notes.append(f"Line {table.lines.pop()}, '{next(filter(None, table.rows.pop()))}', is left out.")
     return table
-
-
-def is_comment(cells: list[str]) -> bool:
-    """A customer may well be called #12."""
-    return cells[0].startswith("#") and (cells[0][1:2] in ("", " ") or not any(cells[1:]))
 
 
 def _repeats(cells: list[str], headings: list[str]) -> bool:

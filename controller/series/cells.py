@@ -2,15 +2,28 @@
 
 import re
 from collections import Counter
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
-from controller.files.numbers import Numbers, doubtful, mark_shown, read_numbers, sample
-from controller.files.sheet import Body, plain_cell
-from controller.files.table import BLANKS, key
+from controller.files.numbers import (
+    BLANKS,
+    Numbers,
+    comma_in_doubt,
+    doubtful,
+    mark_shown,
+    mark_shown_elsewhere,
+    not_a_number,
+    other_mark,
+    read_numbers,
+    sample,
+)
+from controller.files.rows import plain_cell
+from controller.files.sheet import Body
+from controller.files.table import key
 from controller.series.flaws import forgive
 from controller.series.header import Header, Heading, nearest_first
 from controller.series.layout import Layout, Recipe
@@ -64,12 +77,7 @@ class Cells:
             else:
                 values[has_it], unreadable[has_it] = np.nan, True
 
-        def not_a_number(row: int) -> InputError:
-            remedy = "Write plain numbers with one kind of decimal mark, or leave the cell empty."
-            place = self._body.place(int(rows[row]), term.label)
-            return InputError(place, f"{texts[rows[row]][:40]!r} is not a number", remedy)
-
-        forgive(unreadable, not_a_number, notes)
+        forgive(unreadable, lambda row: not_a_number(self._body.place(rows[row], term.label), texts[rows[row]]), notes)
         return Read(
             values, empty, unit or heading.unit or self._unit_beside(heading, rows) or without_unit(term.key)[1]
         )
@@ -116,13 +124,11 @@ class Cells:
         if not (unsure := doubtful(figures)):
             return "."
         written = "," if "," in unsure[0] else "."
-        other = "." if written == "," else ","
+        other = other_mark(written)
         if are_whole:
             return other
         elsewhere = [text for at in self._measured for text in sample(self._body.columns[at])]
-        if mark := mark_shown(
-            [*elsewhere, *(cell for cells in self._header.first_rows for cell in cells if not _is_dotted_date(cell))]
-        ):
+        if mark := mark_shown(elsewhere) or mark_shown_elsewhere(chain.from_iterable(self._header.first_rows)):
             return mark
         # A file spells all its columns one way, so one that shows the way speaks for the rest.
         columns = {own: sample(self._body.columns[own.at]) for own in self._header.headings if own.at in self._measured}
@@ -136,9 +142,8 @@ class Cells:
         if self._header.sheet.separator == ";" and not is_in_watts and len(unsure) == len(figures) >= _ALL_ALIKE:
             notes.append(f"The comma in {unsure[0]} is taken as a decimal mark (see simulation.decimal_mark).")
             return ","
-        row = int(np.argmax(np.strings.find(self._body.columns[heading.at], ",") >= 0))
-        cause = f"the comma in {unsure[0]!r} may be a decimal mark or group thousands"
-        raise InputError(self._body.place(row, heading.key), cause, "Say which with simulation.decimal_mark.")
+        remedy = "Say which with simulation.decimal_mark."
+        raise comma_in_doubt(self._body.columns[heading.at], lambda row: self._body.place(row, heading.key), remedy)
 
     def _groups_thousands(self, figures: list[str], written: str, unit: Unit | None) -> bool:
         """Whole numbers in the hundreds beside 1.234, and never 1234, leave little doubt. Nor do watts to 3 places."""
@@ -152,7 +157,3 @@ class Cells:
         are_small = all(abs(float(text.replace(",", "."))) < 100 for text in doubtful(figures))
         whole_ones_fit = (in_hundreds >= 3 or are_watts) and max(whole, default=0) < 1000
         return is_likely and are_small and whole_ones_fit
-
-
-def _is_dotted_date(cell: str) -> bool:
-    return cell.count(".") > 1 and "," not in cell

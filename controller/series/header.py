@@ -8,9 +8,11 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from controller.files.numbers import BLANKS
+from controller.files.rows import is_comment
 from controller.files.sheet import Sheet
-from controller.files.stamps import clock_in, is_date
-from controller.files.table import BLANKS, is_comment, key
+from controller.files.table import key
+from controller.files.times import clock_in, is_date
 from controller.series.columns import time_heading
 from controller.series.units import Unit, unit_called, without_unit
 

@@ -14,9 +14,10 @@ import numpy as np
 
 from controller.arrays import Floats, Ints
 from controller.errors import InputError
-from controller.files.sheet import Body, Texts, plain_cell
-from controller.files.stamps import clock_in, is_date
+from controller.files.rows import Texts, plain_cell
+from controller.files.sheet import Body
 from controller.files.table import key
+from controller.files.times import clock_in, is_date
 from controller.series.header import Header, Heading, listed
 from controller.series.layout import layout_called
 from controller.series.recognise import Recognised

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import islice, takewhile
 
-from controller.files.sheet import Progress, Rows, Sheet, plain_cell
-from controller.files.stamps import clock_in, is_date
-from controller.files.table import is_comment
+from controller.files.rows import Rows, is_comment, plain_cell
+from controller.files.sheet import Progress, Sheet
+from controller.files.times import clock_in, is_date
 
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]]| [AaPp][Mm]\b)?')
 """With a unit in brackets after it, or the half of the day."""

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from controller.files.stamps import clock_in, is_date
 from controller.files.table import key
+from controller.files.times import clock_in, is_date
 from controller.series.columns import time_heading
 from controller.series.header import Header, Heading, nearest_first
 from controller.series.wish import Wish

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from controller.files.sheet import Body
-from controller.files.stamps import clock_in
+from controller.files.times import clock_in
 from controller.series.header import Heading
 from controller.series.wish import Wish
 

@@ -11,10 +11,20 @@ import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
-from controller.files.sheet import Body, plain_cell
-from controller.files.stamps import Spelt, Stamps, clock_in, in_standard_time, in_zone
+from controller.files.rows import plain_cell
+from controller.files.sheet import Body
 from controller.files.table import SUMMARY, key
-from controller.files.times import DateOrder, either_order, not_a_time, skipped_time
+from controller.files.times import (
+    DateOrder,
+    Stamps,
+    TimeColumn,
+    clock_in,
+    either_order,
+    in_standard_time,
+    in_zone,
+    not_a_time,
+    skipped_time,
+)
 from controller.series.flaws import Lines, are_few, forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout
@@ -77,9 +87,9 @@ def read_timing(
     if len(columns) == 1 and mostly(header, columns[0], clock_in):
         stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
     else:
-        spelt = Spelt(texts)
-        stated = wish.settings.date_order or spelt.order_shown() or _order_stated(columns[0])
-        stamps = spelt.stamps(stated or _likely_order(spelt, layout, body, texts, notes))
+        times = TimeColumn(texts)
+        stated = wish.settings.date_order or times.order_shown() or _order_stated(columns[0])
+        stamps = times.stamps(stated or _likely_order(times, layout, body, texts, notes))
         stamps = _with_late_midnights(stamps)
         marks_end = counts_from_one or any(ENDS.search(column.key) for column in columns)
     kept = _rows_with_times(header, columns[0], body, texts, stamps, notes)
@@ -114,11 +124,13 @@ def _order_stated(column: Heading) -> DateOrder | None:
     return match and ("month-first" if match[1].lower().startswith("m") else "day-first")
 
 
-def _likely_order(spelt: Spelt, layout: Layout, body: Body, texts: list[str], notes: list[str]) -> DateOrder | None:
-    row = spelt.doubtful_row()
+def _likely_order(
+    times: TimeColumn, layout: Layout, body: Body, texts: list[str], notes: list[str]
+) -> DateOrder | None:
+    row = times.doubtful_row()
     if row is None:
         return None
-    order = spelt.unbroken_order() or layout.date_order
+    order = times.unbroken_order() or layout.date_order
     if order is None:
         raise either_order(body.place(row, "time"), texts[row])
     notes.append(f"Dates such as {texts[row]!r} are taken to be {order} (see simulation.date_order).")
@@ -135,7 +147,7 @@ def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> _
         cause = "has times of day with no date, and there is none in its name"
         raise InputError(body.path, cause, "Put the date in its name, as in balance_2027-03-01.csv.")
     notes.append("Times of day take their date from the name of their file.")
-    clock_s, offset_s = Spelt([f"{day} {clock_in(text) or '?'}" for text in texts]).stamps(None)
+    clock_s, offset_s = TimeColumn([f"{day} {clock_in(text) or '?'}" for text in texts]).stamps(None)
     timed = ~np.isnan(clock_s)
     # Further back than the hour that summer time repeats.
     clock_s[timed] += DAY_S * np.cumsum(np.diff(clock_s[timed], prepend=clock_s[timed][:1]) < -DAY_S / 2)

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError, Wrong, suggest
-from controller.files.table import BLANKS, MOST_WHOLE_BYTES, Table, key, read_table
+from controller.files.numbers import BLANKS, Numbers
+from controller.files.table import MOST_WHOLE_BYTES, Table, key, read_table
 from controller.files.text import read_bytes
 from controller.files.workbook import is_workbook, sheets
 from controller.site.survey import MOST_APPLIANCES, MOST_GROUPS
@@ -113,7 +114,7 @@ class Sheet:
     def _cell(self, row: int, index: int) -> str:
         cells = self.table.rows[row]
         text = cells[index] if index < len(cells) else ""
-        return "" if text.lower() in (*BLANKS, "\N{EN DASH}", "\N{EM DASH}") else _MIDNIGHT_IN_EXCEL.sub("24:00", text)
+        return "" if text.lower() in BLANKS else _MIDNIGHT_IN_EXCEL.sub("24:00", text)
 
     def _periods_text(self, row: int) -> str:
         whole, starts, ends = ([self._cell(row, index) for index in self.columns.get(what, ())] for what in _PERIODS)
@@ -137,18 +138,20 @@ class Sheet:
         """They are read together, since one column may show the decimal mark that another leaves in doubt."""
         names = [what for what in _UNITS if what in self.columns]
         headings = [self.table.headings[self.columns[what][0]] for what in names]
-        split = [[_split(what, self.text(row, what)) for what in names] for row in range(len(self.table.rows))]
+        rows = [[_as_number(what, self.text(row, what)) for what in names] for row in range(len(self.table.rows))]
         # Two columns may have one heading, such as the group's `count` and the appliance's.
         labels = [
             what if headings.count(heading) > 1 else heading for what, heading in zip(names, headings, strict=True)
         ]
-        figures = Table(self.table.path, labels, [[text for text, _ in row] for row in split], self.table.lines)
+        figures = Table(self.table.path, labels, rows, self.table.lines)
         return {
-            what: self._in_our_unit(what, figures.numbers(labels[index]), [row[index][1] for row in split])
-            for index, what in enumerate(names)
+            what: self._in_our_unit(what, figures.read_numbers(label, with_units=True))
+            for what, label in zip(names, labels, strict=True)
         }
 
-    def _in_our_unit(self, what: str, values: list[float], units: list[str]) -> list[float]:
+    def _in_our_unit(self, what: str, numbers: Numbers) -> list[float]:
+        values: list[float] = numbers.values.tolist()
+        units = [next((unit for unit, rows in numbers.units.items() if rows[row]), "") for row in range(len(values))]
         known, heading = _UNITS[what], self.table.headings[self.columns[what][0]]
         words = [*_plain(heading).split("_"), key(self.table.units.get(heading, ""))]
         usual = next((word for word in reversed(words) if word and word in known), "")
@@ -226,10 +229,9 @@ def _refuse_other_sheets(path: Path) -> None:
         raise InputError(path, "more than one of its sheets holds a survey", "Put all the groups on one sheet.")
 
 
-def _split(what: str, text: str) -> tuple[str, str]:
-    """A cell's figures, and the unit that it states."""
-    text = text.lower().removeprefix("tier") if what == "tier" else text.lower()[:_MOST_CHARACTERS]
+def _as_number(what: str, text: str) -> str:
+    """`Tier 2` is 2, and a span of 1:30 is 90 min."""
+    text = text.lower()[:_MOST_CHARACTERS]
     if what in ("hours", "min_run_minutes") and (span := _SPAN.fullmatch(text)):
-        return str(60 * int(span[1]) + int(span[2])), "min"
-    with_unit = re.fullmatch(r"(.*\d) ?([a-z]+|%)", text)
-    return (with_unit[1], with_unit[2]) if with_unit else (text, "")
+        return f"{60 * int(span[1]) + int(span[2])} min"
+    return text.removeprefix("tier") if what == "tier" else text

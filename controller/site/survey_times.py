@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 
 from controller.errors import Wrong
+from controller.files.times import CLOCK, minute_of_day
 from controller.site.tariff import MONTHS, WEEKDAYS
 
 _AND = re.compile(r"\s*(?:[,;&+/\n]|\band\b)\s*")
 _TO = re.compile(r"\s*(?:[-\u2010-\u2015\u2212~]|\b(?:to|till|until|through)\b)\s*")
-_CLOCK = re.compile(r"(\d{1,2})(?:[:.h]?([0-5]\d)(?::00)?)? ?(?:h|hrs?|([ap])\.? ?m\.?)?")
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
@@ -20,25 +20,19 @@ def read_periods(text: str) -> list[dict[str, str]]:
     periods = []
     text = re.sub(r"\bmidnight\b", "24:00", re.sub(r"\b(noon|midday)\b", "12pm", text))
     for part in filter(None, _AND.split(text)):
-        ends = [_CLOCK.fullmatch(end) for end in _TO.split(part.strip().removeprefix("from "))]
+        ends = [CLOCK.fullmatch(end) for end in _TO.split(part.strip().removeprefix("from "))]
         if len(ends) != 2 or not (ends[0] and ends[1]):
             raise Wrong(f"{part[:40]!r} is not a period of the day", "Write it as 18:00-23:00 or 6pm-11pm.")
-        start, end = _minutes(ends[0], ends[0][3]), _minutes(ends[1], ends[1][3])
-        if ends[1][3] and not ends[0][3] and 1 <= int(ends[0][1]) <= 12 and not ends[0][1].startswith("0"):
+        first, last = ends[0], ends[1]
+        start, end = minute_of_day(first), minute_of_day(last)
+        if last["half"] and not first["half"] and 1 <= int(first["hour"]) <= 12 and not first["hour"].startswith("0"):
             # As in 6-11pm and 8-5pm: the nearer of the two times that it could be.
-            start = min((_minutes(ends[0], half) for half in "ap"), key=lambda at: (end - at - 1) % 1440)
-        may_be_afternoon = not ends[1][3] and not ends[1][1].startswith("0") and end < start < 13 * 60
+            start = min((start % 720, start % 720 + 720), key=lambda at: (end - at - 1) % 1440)
+        may_be_afternoon = not last["half"] and not last["hour"].startswith("0") and end < start < 13 * 60
         if may_be_afternoon:
             raise Wrong(f"{part[:40]!r} may end in the afternoon or the next morning", "Write 17:00, 5pm or 05:00.")
         periods.append({"from": f"{start // 60}:{start % 60:02}", "to": f"{end // 60}:{end % 60:02}"})
     return periods
-
-
-def _minutes(clock: re.Match[str], half: str | None) -> int:
-    hour = int(clock[1])
-    if half and hour <= 12:
-        hour = hour % 12 + (12 if half == "p" else 0)
-    return 60 * hour + int(clock[2] or 0)
 
 
 def read_days(text: str) -> list[str]:

@@ -2,6 +2,9 @@
 
 import csv
 import re
+from math import isnan
+
+from controller.files.numbers import read_number
 
 _SEPARATORS = ",;\t|"
 
@@ -29,10 +32,8 @@ def header_rows(head: str) -> list[list[str]]:
 
 def number(cell: str, name: str, most: float) -> float:
     """A header's value, which lies within `most` of zero."""
-    try:
-        value = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        raise ValueError(f"its {name} is {cell[:20]!r}, and not a number") from None
+    if isnan(value := read_number(cell)):
+        raise ValueError(f"its {name} is {cell[:20]!r}, and not a number")
     if not abs(value) <= most:
         raise ValueError(f"its {name} of {value:g} is out of range")
     return value

@@ -1,6 +1,5 @@
 """NASA POWER's hourly CSV."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +7,15 @@ import numpy as np
 from controller.files.table import table_in
 from controller.series.weather.header import found
 from controller.series.weather.model import KNOWN, Weather
+from controller.series.weather.rows import clock_seconds
 from controller.units import HOUR_S
 
 
 def read_nasa(path: Path, text: str, head: str) -> Weather:
     table = table_in(path, text, lambda names: {"year", "mo", "dy", "hr"} <= set(names), "YEAR, MO, DY and HR", KNOWN)
     latitude, longitude = (float(found(rf"(?i){word}\s+(-?[\d.]+)", head)) for word in ("latitude", "longitude"))
-    parts = zip(*(map(int, table.numbers(name)) for name in ("year", "mo", "dy", "hr")), strict=True)
-    hours = np.array([datetime(year, month, day, hour, tzinfo=UTC).timestamp() for year, month, day, hour in parts])
+    parts = {"year": "year", "month": "mo", "day": "dy", "hour": "hr"}
+    hours = clock_seconds({ours: np.array(table.numbers(theirs)) for ours, theirs in parts.items()}, table.place)
     height_m = next((metres for metres in (50, 10, 2) if f"ws{metres}m" in table.headings), 10)
     names = {"allsky_sfc_sw_dwn": "ghi", "t2m": "temp_air", f"ws{height_m}m": "wind_speed"}
     values = {ours: np.array(table.numbers(theirs)) for theirs, ours in names.items() if theirs in table.headings}
