@@ -1,5 +1,6 @@
 """The routes that read the store: history by day, week, month and year, and the month's report."""
 
+import asyncio
 import csv
 import io
 import json
@@ -12,11 +13,12 @@ from aiohttp import web
 from controller.books.dates import parse_day, parse_month
 from controller.books.month import read_month
 from controller.books.periods import Period, as_document, read_period
-from controller.books.printing import STYLE_SOURCE, report_page
+from controller.books.printing import report_page
 from controller.books.spans import SPAN_NAMES, Span
 from controller.daemon.loop import Daemon
 from controller.data.totals import Totals
 from controller.errors import InputError, suggest
+from controller.html.pages import STYLE_SOURCE
 from controller.site.model import Site
 from controller.store.database import Batch, Database
 from controller.web.query import language_of
@@ -48,7 +50,8 @@ class LookingBack:
         site, language = self._daemon.site, language_of(request, self._daemon.site.language)
         span = parse_month("month", request.query.get("month") or f"{self._today():%Y-%m}", site.zone)
         month = await self._read(lambda database, unstored: read_month(database, site, span, unstored))
-        page = report_page(month, language, with_links=True)
+        # The first report imports Jinja2 and compiles the templates, which must not hold up the cycle.
+        page = await asyncio.to_thread(report_page, month, language, with_links=True)
         return web.Response(text=page, content_type="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
 
     async def _period(self, request: web.Request) -> Period:

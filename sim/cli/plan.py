@@ -27,15 +27,14 @@ def show_plan(site_name: str, at: str | None, report: Path | None, as_json: bool
     made = f"{site.name} under {plan.strategy}, planned at {site.local(plan.made_at):%Y-%m-%d %H:%M}."
     lead, columns = f"{made}{means} Power into the bus is positive.", _columns(site, plan)
     rows = [[show(step) for show in columns.values()] for step in plan.steps]
+    why = len(columns) - 1
     if report and plan.steps:
-        sections = {"Power and charge": plan_chart(site, plan), "Hour by hour": page.table(list(columns), rows)}
+        sections = {"Power and charge": plan_chart(site, plan), "Hour by hour": page.table(list(columns), rows, [why])}
         page.write_report(report, f"Plan for {site.name}", " ".join([lead, *_footnotes(site, plan)]), sections)
     if as_json:
         print_json(plan_document(site, plan))
     else:
-        console.print(
-            lead + "\n", table(list(columns), rows, words=(0, len(columns) - 1)), *_footnotes(site, plan), sep="\n"
-        )
+        console.print(lead + "\n", table(list(columns), rows, words=(0, why)), *_footnotes(site, plan), sep="\n")
 
 
 def _columns(site: Site, plan: Plan) -> dict[str, Callable[[PlanStep], str]]:

@@ -5,69 +5,69 @@ from pathlib import Path
 import numpy as np
 
 from controller.arrays import Floats
+from controller.html import charts, pages
 from controller.units import DAY_S, HOUR_S
 from sim.audit import telling
 from sim.audit.audit import Audit
 from sim.audit.findings import findings
 from sim.audit.outcome import Outcome
-from sim.plant.ledger import Step
-from sim.report import charts, page
-from sim.report.dispatches import backtest_chart
+from sim.report.dispatches import week_chart
+from sim.report.page import Sections, write_sections
 
-_COLOURS = {"logged": "#1c2421", "replayed": "#d2603a", "tuned": "#8a6fc4", "empc": "#17694a"}
+_COLOURS = {"logged": charts.INK, "replayed": charts.ORANGE, "tuned": "#8a6fc4", "empc": charts.ACCENT}
 _POINTS = 700
 _LABELS = 7
 
 
 def write_audit(path: Path, audit: Audit) -> None:
     found, week = findings(audit.log, audit.fitted), _typical_week(audit)
-    sections = {
-        "In short": page.paragraphs(telling.verdict(audit), strong=True) + _bars(audit),
-        "What needs no controller": page.items({each.title: each.text for each in found})
-        or page.paragraphs(["Nothing was found in what the log shows."]),
-        "What this cannot tell": page.paragraphs(telling.unknowns(audit)),
+    sections: Sections = {
+        "In short": [pages.part("summary", texts=telling.verdict(audit)), *_bars(audit)],
+        "What needs no controller": [pages.part("titled", title=each.title, text=each.text) for each in found]
+        or ["Nothing was found in what the log shows."],
+        "What this cannot tell": telling.unknowns(audit),
         "The plant, as the log shows it": _plant(audit),
-        "The rule in use": page.paragraphs(telling.rule_in_use(audit)) + _charge_chart(audit, week),
+        "The rule in use": [*telling.rule_in_use(audit), *_charge_chart(audit, week)],
         "The same days, run each way": _comparison(audit),
-        "The tuned rule, which you can set today": page.paragraphs(telling.tuned_rule(audit)),
+        "The tuned rule, which you can set today": telling.tuned_rule(audit),
         **{
-            f"A typical week, {title}": _week_chart(audit, audit.outcomes[name], week, name)
+            f"A typical week, {title}": [_week_chart(audit, audit.outcomes[name], week, name)]
             for name, title in (("logged", "as logged"), ("empc", "under gridkeeper"))
             if name in audit.outcomes
         },
-        "The tank": _tank_chart(audit),
-        "How the files were read": page.paragraphs(audit.log.series.notes),
+        "The tank": [_tank_chart(audit)],
+        "How the files were read": audit.log.series.notes,
     }
     lead = f"{telling.span(audit)}. Simulations are in steps of {audit.periods.step_s / 60:g} minutes."
-    page.write_report(path, f"Audit of {audit.log.site.name}", lead, {k: html for k, html in sections.items() if html})
+    write_sections(path, f"Audit of {audit.log.site.name}", lead, sections)
 
 
-def _plant(audit: Audit) -> str:
+def _plant(audit: Audit) -> list[str]:
     if not (rows := telling.plant_rows(audit)):
-        return ""
+        return []
     note = "Each ± is two standard deviations, with an allowance for the meters' own errors."
-    return page.table(["", "Site file", "From the log"], rows) + page.paragraphs([note])
+    return [pages.table(["", "Site file", "From the log"], rows), note]
 
 
-def _bars(audit: Audit) -> str:
+def _bars(audit: Audit) -> list[str]:
     if not audit.savings:
-        return ""
+        return []
     site, outcomes = audit.fitted.site, audit.outcomes
     which = int(any(outcome.totals.cost for outcome in outcomes.values()))
     values = {telling.NAMES[name]: outcome.net(site)[which] for name, outcome in outcomes.items()}
     caption = f"Cost in {site.currency}" if which else "Litres"
-    return charts.bars(values) + page.paragraphs([f"{caption}, with the charge that is left in the battery counted."])
+    return [charts.bars(values), f"{caption}, with the charge that is left in the battery counted."]
 
 
-def _comparison(audit: Audit) -> str:
+def _comparison(audit: Audit) -> list[str]:
     if not audit.outcomes:
-        return ""
+        return []
     step_hours, any_outcome = audit.periods.step_s / HOUR_S, next(iter(audit.outcomes.values()))
     is_diesel = any_outcome.totals.generator_kwh > any_outcome.totals.import_kwh
     column, unit = ("generator_kw", "kWh from engines so far") if is_diesel else ("grid_kw", "kWh imported so far")
     so_far = {name: np.cumsum(np.maximum(each.column(column), 0)) * step_hours for name, each in audit.outcomes.items()}
     chart = _lines(audit, any_outcome.column("time"), so_far, unit)
-    return page.table(*telling.comparison(audit)) + chart + page.paragraphs([telling.METHOD] if audit.savings else [])
+    return [pages.table(*telling.comparison(audit)), chart, telling.METHOD if audit.savings else ""]
 
 
 def _typical_week(audit: Audit) -> slice:
@@ -88,15 +88,15 @@ def _week_chart(audit: Audit, outcome: Outcome, week: slice, name: str) -> str:
     site = audit.log.site
     if name == "logged" and audit.log.soc is None:
         site = site.replace(batteries=(), pv=())
-    return backtest_chart(site, list(map(Step._make, outcome.steps[week].tolist())), audit.periods.step_s)
+    return week_chart(site, outcome.steps[week], audit.periods.step_s)
 
 
-def _charge_chart(audit: Audit, week: slice) -> str:
+def _charge_chart(audit: Audit, week: slice) -> list[str]:
     if audit.log.soc is None or "replayed" not in audit.outcomes:
-        return ""
+        return []
     socs = {name: 100 * audit.outcomes[name].column("soc")[week] for name in ("logged", "replayed")}
     note = "The replay is set to the log's charge only where a period begins, so its runs may drift by some hours."
-    return _lines(audit, audit.outcomes["logged"].column("time")[week], socs, "% charge") + page.paragraphs([note])
+    return [_lines(audit, audit.outcomes["logged"].column("time")[week], socs, "% charge"), note]
 
 
 def _tank_chart(audit: Audit) -> str:
@@ -113,5 +113,5 @@ def _lines(audit: Audit, times: Floats, values: dict[str, Floats], unit: str) ->
     apart_s = DAY_S * np.ceil((times[-1] - times[0]) / DAY_S / _LABELS)
     days = [at for at in np.arange(midnight, times[-1], apart_s).tolist() if at >= times[0]]
     labels = {at: f"{site.local(at + DAY_S / 2):%d %b}" for at in days}
-    lines = {telling.NAMES[name]: (each[::every], _COLOURS[name]) for name, each in values.items()}
+    lines = {telling.NAMES[name]: charts.Series(each[::every], _COLOURS[name]) for name, each in values.items()}
     return charts.lines(times[::every], labels, lines, unit)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sim.report import charts, page
+from controller.html import charts, pages
+from sim.report.page import Sections, write_sections
 from sim.report.sizing import inputs, plots, tables, words
 from sim.report.sizing.document import appraisal_document as appraisal_document
 from sim.report.sizing.tables import PART_NAMES as PART_NAMES
@@ -49,49 +50,48 @@ def write_design_report(path: Path, study: Findings) -> None:
     site = study.scorer.setting.site
     warned = list(words.warnings(study))
     sections = {
-        "In short": page.paragraphs(words.gist(study), strong=True) + page.paragraphs(warned),
-        "The design": _html(tables.design(study)) + page.paragraphs([_STRATEGIES]) + _html(tables.figures(study)),
+        "In short": [pages.part("summary", texts=words.gist(study)), *warned],
+        "The design": [_html(tables.design(study)), _STRATEGIES, _html(tables.figures(study))],
         **_operation(study),
         **_money(study),
         **_alternatives(study),
-        "Inputs and their sources": "".join(
+        "Inputs and their sources": list(
             map(_html, (inputs.inputs(study), inputs.products(study), inputs.survey(site)))
         ),
-        "How this was worked out": page.paragraphs(
+        "How this was worked out": [
             note for note in (*study.notes, *study.scorer.setting.series.notes) if note not in warned
-        ),
+        ],
     }
     lead = f"Every figure is simulated from the inputs at the end. Money is in {site.currency}, at today's prices."
-    page.write_report(path, f"A design for {site.name}", lead, {name: html for name, html in sections.items() if html})
+    write_sections(path, f"A design for {site.name}", lead, sections)
 
 
 def _html(table: Table) -> str:
-    return page.table(*table) if table.rows else ""
+    return pages.table(*table) if table.rows else ""
 
 
-def _operation(found: Findings) -> dict[str, str]:
+def _operation(found: Findings) -> Sections:
     backtested = list(found.finalists[0].backtests)
     firm = "Firm supply is what can be called on after dark and with no wind."
     return {
-        "Load and peak": page.paragraphs([firm]) + plots.peaks(found) + plots.mean_day(found),
-        "Yield": _html(plots.yields(found)),
-        "Energy by month": "".join(plots.months(found, year) for year in backtested),
-        "A typical week, in year 1": plots.week(found, 1, worst=False),
-        f"The worst week, in year {backtested[-1]}": plots.week(found, backtested[-1], worst=True),
-        "Year by year": _html(tables.by_year(found)),
+        "Load and peak": [firm, plots.peaks(found), plots.mean_day(found)],
+        "Yield": [_html(plots.yields(found))],
+        "Energy by month": [plots.months(found, year) for year in backtested],
+        "A typical week, in year 1": [plots.week(found, 1, worst=False)],
+        f"The worst week, in year {backtested[-1]}": [plots.week(found, backtested[-1], worst=True)],
+        "Year by year": [_html(tables.by_year(found))],
     }
 
 
-def _money(found: Findings) -> dict[str, str]:
-    sizing = found.scorer.sizing
-    timing = ["The first capital is paid in year 0, and all else at the end of its year. Loans and taxes are left out."]
-    if not sizing.tariff_per_kwh:
-        timing.append("No tariff was given, so this has costs alone.")
+def _money(found: Findings) -> Sections:
+    timing = "The first capital is paid in year 0, and all else at the end of its year. Loans and taxes are left out."
+    if not found.scorer.sizing.tariff_per_kwh:
+        timing += " No tariff was given, so this has costs alone."
     return {
-        "Net present cost by component": _html(tables.components(found)),
-        "Cash flow": page.paragraphs([" ".join(timing)]) + plots.cash(found) + _html(tables.cash(found)),
-        "What it returns": _html(tables.paying_back(found)),
-        "The tariff that breaks even": _html(tables.tariffs(found)),
+        "Net present cost by component": [_html(tables.components(found))],
+        "Cash flow": [timing, plots.cash(found), _html(tables.cash(found))],
+        "What it returns": [_html(tables.paying_back(found))],
+        "The tariff that breaks even": [_html(tables.tariffs(found))],
     }
 
 
@@ -107,17 +107,17 @@ def _comparisons(found: Findings) -> dict[str, Table]:
     return {title: tables.side_by_side(found, each, with_sizes=title != _DEMAND) for title, each in columns.items()}
 
 
-def _alternatives(found: Findings) -> dict[str, str]:
+def _alternatives(found: Findings) -> Sections:
     sections = {}
     for title, table in _comparisons(found).items():
         lead = [words.on_demand(found)] if title == _DEMAND else []
-        sections[title] = page.paragraphs([" ".join([*lead, _UNDER_THE_RULE])]) + _html(table)
-    sections["Finalists"] = _html(tables.finalists(found))
-    estimated = page.paragraphs(["Those far from the best are estimated from a few of their years."])
-    sections["Designs that serve enough load"] = estimated + plots.designs_tried(found)
+        sections[title] = [" ".join([*lead, _UNDER_THE_RULE]), _html(table)]
+    sections["Finalists"] = [_html(tables.finalists(found))]
+    estimated = "Those far from the best are estimated from a few of their years."
+    sections["Designs that serve enough load"] = [estimated, plots.designs_tried(found)]
     if found.front:
-        sections["Along the Pareto front, under the rule"] = _html(tables.front(found))
+        sections["Along the Pareto front, under the rule"] = [_html(tables.front(found))]
     if found.cases:
         costs = charts.bars({case.change: case.best.npc for case in found.cases})
-        sections["Sensitivity, under the rule"] = _html(tables.cases(found)) + costs
+        sections["Sensitivity, under the rule"] = [_html(tables.cases(found)), costs]
     return sections

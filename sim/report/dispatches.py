@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from markupsafe import Markup
 
 from controller.arrays import Floats
 from controller.plan.result import Plan
@@ -42,6 +43,11 @@ def backtest_chart(site: Site, steps: Sequence[Step], step_s: float) -> str:
     ]
     means = np.array(rows).reshape(-1, merged, len(rows[0])).mean(axis=1)
     return _chart(site, steps[0].time + merged * step_s * np.arange(len(means) + 1), means)
+
+
+def week_chart(site: Site, steps: Floats, step_s: float) -> Markup:
+    """As a part of a report's section. Each row of `steps` has the fields of a `Step`."""
+    return Markup(backtest_chart(site, list(map(Step._make, steps.tolist())), step_s))
 
 
 def _chart(site: Site, edges: Floats, rows: Floats) -> str:

@@ -42,7 +42,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(files, tmp_path):
     assert done.returncode == 0, done.stderr
     assert "starts at 25" in done.stdout and "gridkeeper would have saved" in done.stdout
     html = (tmp_path / "audit.html").read_text()
-    assert "<img" not in html and "&lt;img" in html and html.count("<svg") == 6
+    assert "<img" not in html and "&lt;img" in html and html.count("<figure") == 6
     assert not re.search(r"<script|<link|https?:|\bnan\b", html)
 
 

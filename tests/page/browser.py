@@ -23,8 +23,16 @@ return texts.map((text) => text.replace(/\\s+/g, " ").trim()).filter(Boolean);
 """
 _SPILLING = """
 const spills = (node) => node.scrollWidth > node.clientWidth + 1;
-const boxes = [document.documentElement, ...document.querySelectorAll("section, button, nav a, dialog, #flows div")];
+const inner = document.querySelectorAll(".table, section, button, nav a, dialog, #flows div");
+const boxes = [document.documentElement, ...inner];
 return boxes.filter(spills).map((node) => node.outerHTML.slice(0, 120));
+"""
+_CHART_FAULTS = """
+const labels = [...document.querySelectorAll("figure text")].filter((node) => node.getBoundingClientRect().width);
+const boxes = labels.map((node) => node.getBoundingClientRect());
+const meet = (a, b) => a !== b && a.left < b.right && b.left < a.right && Math.abs(a.top - b.top) < 10;
+const isPoor = (box) => box.height < 12 || box.left < 0 || box.right > innerWidth || boxes.some((b) => meet(box, b));
+return labels.filter((_, index) => isPoor(boxes[index])).map((node) => node.textContent);
 """
 
 
@@ -122,6 +130,10 @@ class Page:
         """What is wider than its box. A phone widens its window to fit the page, so that counts too."""
         widened = self.driver.execute_script("return innerWidth") > self.width
         return self.driver.execute_script(_SPILLING) + (["the window"] if widened else [])
+
+    def chart_faults(self):
+        """The labels of a report's charts that are too small to read, off the screen, or on top of another."""
+        return self.driver.execute_script(_CHART_FAULTS)
 
     def console_errors(self):
         return [entry["message"] for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]

@@ -85,3 +85,5 @@ def test_a_name_stays_text_in_a_commands_report(page, site, command):
     page.driver.get((site / "report.html").as_uri())
     assert (NASTY in page.text("h1"), page.texts("img")) == (True, [])
     assert page.texts("polygon")
+    assert page.spilling() == []
+    assert page.chart_faults() == []

@@ -6,10 +6,11 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.cli.output import number
+from controller.html import charts
+from controller.html.charts import ACCENT, GREY, INK, Series
 from controller.units import DAY_S, HOUR_S
-from sim.plant.ledger import Step
-from sim.report import charts
-from sim.report.dispatches import backtest_chart
+from sim.report.charts import COLOURS, coloured
+from sim.report.dispatches import week_chart
 from sim.report.sizing.tables import COMPONENT_NAMES, Table
 from sim.sizing.design import as_of
 from sim.sizing.finalists import Backtested
@@ -18,11 +19,10 @@ from sim.sizing.payments import Item
 from sim.sizing.returns import cash_flow, grant, sales
 from sim.sizing.study import Findings
 
-_INK, _GREY, _GREEN = "#1c2421", "#b9c0bb", "#17694a"
 _ITEM_COLOURS: dict[Item, str] = {
     "capital": "#4a78b5",
-    "upkeep": _GREY,
-    "fuel and running": charts.COLOURS["Generator"],
+    "upkeep": GREY,
+    "fuel and running": COLOURS["Generator"],
     "replacements": "#8a6fc4",
     "salvage": "#5aa9a0",
 }
@@ -33,18 +33,18 @@ _WEEK_DAYS = 7
 def peaks(found: Findings) -> str:
     life = found.life
     mean_kw = np.array([year.load_kwh for year in life.years]) / (365 * 24)
-    layers = {"Mean load": (mean_kw, _GREEN), "Peak": (np.maximum(life.peaks_kw - mean_kw, 0), _GREY)}
+    layers = {"Mean load": Series(mean_kw, ACCENT), "Peak": Series(np.maximum(life.peaks_kw - mean_kw, 0), GREY)}
     years = [str(year) for year in range(1, len(mean_kw) + 1)]
-    return charts.columns(years, layers, "kW, by year", {"Firm supply": (np.array(life.firm_kw), _INK)})
+    return charts.columns(years, layers, "kW, by year", {"Firm supply": Series(np.array(life.firm_kw), INK)})
 
 
 def mean_day(found: Findings) -> str:
     setting, loads, last = found.scorer.setting, found.scorer.project.loads, found.scorer.sizing.years
     hours = np.array([setting.site.local(setting.series.time(row)).hour for row in range(setting.first, setting.last)])
-    shown = {1: _GREEN} | ({last: _INK} if loads.grown_to(last) > 1 else {})
+    shown = {1: ACCENT} | ({last: INK} if loads.grown_to(last) > 1 else {})
     counts, named = np.maximum(np.bincount(hours, minlength=24), 1), {}
     for year, colour in shown.items():
-        named[f"Year {year}"] = np.repeat(np.bincount(hours, loads.stretch_kw(year), 24) / counts, 2), colour
+        named[f"Year {year}"] = Series(np.repeat(np.bincount(hours, loads.stretch_kw(year), 24) / counts, 2), colour)
     labels = {float(hour): f"{hour:02}:00" for hour in range(0, 25, 3)}
     return charts.lines(np.repeat(np.arange(25.0), 2)[1:-1], labels, named, "kW on the mean day")
 
@@ -72,17 +72,18 @@ def months(found: Findings, year: int) -> str:
     def kwh(power_kw: Floats) -> Floats:
         return np.asarray(np.bincount(month, power_kw * hours)[present].round(3))
 
-    layers = {
+    supplies = {
         "Renewables": kwh(run.column("renewable_kw")),
         "Generator": kwh(run.column("generator_kw")),
         "Grid": kwh(np.maximum(run.column("grid_kw"), 0)),
         "Unserved": kwh(run.column("unserved_kw")),
     }
-    coloured = {name: (values, charts.COLOURS[name]) for name, values in layers.items()}
-    coloured["Dumped"] = kwh(run.column("curtailed_kw") + run.column("spilled_kw")), "#dfe3dc"
-    coloured["Exported"] = kwh(np.minimum(run.column("grid_kw"), 0)), "#c3b5e3"
-    load = {"Load": (kwh(run.column("load_kw") + run.column("deferred_kw")), _INK)}
-    return charts.columns([month_abbr[each] for each in present], coloured, f"kWh in year {year}", load)
+    layers = coloured(supplies) | {
+        "Dumped": Series(kwh(run.column("curtailed_kw") + run.column("spilled_kw")), "#dfe3dc"),
+        "Exported": Series(kwh(np.minimum(run.column("grid_kw"), 0)), "#c3b5e3"),
+    }
+    load = {"Load": Series(kwh(run.column("load_kw") + run.column("deferred_kw")), INK)}
+    return charts.columns([month_abbr[each] for each in present], layers, f"kWh in year {year}", load)
 
 
 def week(found: Findings, year: int, worst: bool) -> str:
@@ -93,9 +94,7 @@ def week(found: Findings, year: int, worst: bool) -> str:
     ranked = sorted(range(0, len(run.steps) - length + 1, per_day), key=lambda first: _hardship(run, first, length))
     first = ranked[-1 if worst else len(ranked) // 2]
     site = found.scorer.catalogue.build(as_of(year, found.best.design, found.best.additions))
-    return backtest_chart(
-        site, [Step(*row) for row in run.steps[first : first + length].tolist()], setting.series.step_s
-    )
+    return week_chart(site, run.steps[first : first + length], setting.series.step_s)
 
 
 def _hardship(run: Backtested, first: int, length: int) -> tuple[float, float, float]:
@@ -108,10 +107,10 @@ def _hardship(run: Backtested, first: int, length: int) -> tuple[float, float, f
 def cash(found: Findings) -> str:
     sizing, paid = found.scorer.sizing, found.life.payments
     flow = cash_flow(sizing, found.best)
-    layers = {"Sales": (sales(sizing, found.best), charts.COLOURS["Battery"])}
-    layers["Grant"] = grant(sizing, found.best), charts.COLOURS["Renewables"]
-    layers |= {item.capitalize(): (-paid.total(item), colour) for item, colour in _ITEM_COLOURS.items()}
-    balance = {"Balance": (flow.cumsum(), _INK)} if sizing.tariff_per_kwh else {}
+    layers = {"Sales": Series(sales(sizing, found.best), COLOURS["Battery"])}
+    layers["Grant"] = Series(grant(sizing, found.best), COLOURS["Renewables"])
+    layers |= {item.capitalize(): Series(-paid.total(item), colour) for item, colour in _ITEM_COLOURS.items()}
+    balance = {"Balance": Series(flow.cumsum(), INK)} if sizing.tariff_per_kwh else {}
     return charts.columns(
         list(map(str, range(len(flow)))), layers, f"{found.scorer.setting.site.currency}, by year", balance
     )

@@ -1,0 +1,1 @@
+"""The HTML of every report: its layout, its tables and its charts."""
