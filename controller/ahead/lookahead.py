@@ -19,10 +19,9 @@ from controller.economics.pools import find_pools
 from controller.empc.backward import CostToGo
 from controller.empc.prospects import Prospects, footings, read_prospects, stage_of
 from controller.forecast.basis import Basis
-from controller.forecast.follower import Follower
 from controller.forecast.history import LOAD, RENEWABLES, no_surprise
 from controller.forecast.knowledge import Knowledge
-from controller.forecast.model import RECENT_DAYS
+from controller.forecast.model import RECENT_DAYS, Follower
 from controller.plan.horizon import VALUED_S
 from controller.plan.result import Plan
 from controller.site.model import Site

@@ -1,4 +1,4 @@
-"""The backward pass: the cost to go from every level of charge, engine mode, peak and state, stage by stage."""
+"""The backward pass, which solves the Bellman equation in this package's docstring from the last stage to the first."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,14 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from controller.arrays import Floats
 from controller.economics.costing import Costing
 from controller.economics.pools import find_pools
-from controller.empc.chain import Chain, gather
 from controller.empc.modes import Modes
 from controller.empc.pair import Pair, PairStages
 from controller.empc.peaks import Peaks, find_peaks, planned_peaks, usual_heights
-from controller.empc.scenarios import Scenarios
-from controller.empc.stages import IMPOSSIBLE, Stages
+from controller.empc.scenarios import Chain, Scenarios, gather
+from controller.empc.stages import IMPOSSIBLE, PART_CHARGES, Market, Stages, Terms
 from controller.empc.storage import Storage, level_kwh
-from controller.empc.supply import PART_CHARGES, Market, Terms
 from controller.forecast.basis import Basis
 from controller.forecast.timetable import timetable
 from controller.units import DAY_S
@@ -26,27 +24,30 @@ _CELLS_AT_ONCE = 100_000
 """Stages are priced in batches of about this many values, which bounds the memory and keeps them in the cache."""
 _DISCOUNTED_S = 2 * DAY_S
 _FREE_SHARE = 0.04
-"""A rung is as good as sure to be reached if starting from it costs less than this share of its price."""
+"""A rung is taken as sure to be reached if starting from it costs less than this share of its demand charge."""
 _CLOSE_ENOUGH = 0.04
-"""Rungs are drawn closer until those beside the one that is worth climbing to differ from it by this share."""
+"""Rungs are drawn closer until the neighbours of the best one are within this share of it."""
 
 
 class Tuning(NamedTuple):
     levels: int = 41
     discount_per_hour: float = 5e-4
-    """Breaks ties on purpose: what can be bought as cheaply later is bought later, when more is known."""
+    """It breaks ties: what can be bought as cheaply later is bought later, when more is known."""
     leftover_worth: float = 0.8
     """What a kWh left at the horizon is worth, as a share of the dearest supply."""
     states: int = 16
     rungs: int = 10
     narrowings: int = 2
     cells: int = 169
-    """In place of `levels`, for two pools together."""
+    """With two pools, the number of pairs of levels. It takes the place of `levels`."""
     parts: tuple[float, ...] = PART_CHARGES
     kept_slots: int | None = None
     fine_slots: int | None = None
     block_slots: int = 1
-    """Values are kept for the first slots. After the fine ones, a block of them is one stage. Left out, all."""
+    """Values are stored for the first `kept_slots`. After `fine_slots`, each `block_slots` slots make one stage.
+
+    None stands for all slots.
+    """
 
 
 _USUAL = Tuning()
@@ -57,13 +58,13 @@ class CostToGo:
     made_at: float
     first_slot: int
     values: Floats
-    """From the end of each stage on, by stage, mode, state and level. With `peaks`, the states repeat for each rung."""
+    """V, by stage, mode, weather state and level. With `peaks`, the weather states repeat for each rung."""
     storage: Storage
     modes: Modes
     scenarios: Scenarios
     peaks: Peaks | None = None
     pair: Pair | None = None
-    """With it, a level is a cell of its table."""
+    """With two pools, a level is a cell of the pair's table."""
     room_pays: bool = False
 
 
@@ -74,7 +75,7 @@ def solve(
     chain = gather(scenarios, stages, tuning.states)
     backward = _Backward(basis, costing, chain, usable, tuning)
     if backward.pair:
-        # Two ladders of levels leave no time for one of peaks, so the plan's targets stand in for it.
+        # With two pools there is no time to solve for rungs too, so the plan's targets for the peak are used.
         return backward.run(planned_peaks(basis, costing, stages))
     heights = usual_heights(tuning.rungs)
     to_go = backward.run(find_peaks(basis, costing, chain, heights))
@@ -93,7 +94,7 @@ class _Backward:
         self._storage, pools = Storage.of(site, tuning.levels), find_pools(site, costing)
         self.pair = Pair.of(site, pools, tuning.cells) if len(pools) > 1 else None
         self._levels_kwh = self.pair.cells_kwh if self.pair else self._storage.levels_kwh[None]
-        """By pool."""
+        """The energy by pool and level."""
         self._modes = Modes(site, costing, usable, basis.past.slots.length_s)
         self._room_pays = bool(site.grid and costing.imported(stages.price).min() < 0)
         # Over a month, a discount that is meant for ties would outweigh real savings.
@@ -151,7 +152,7 @@ class _Backward:
         }
 
     def _leftover(self) -> Floats:
-        """On the grid, a rare spike is no guide to what a kWh will be worth."""
+        """The terminal value. On the grid it uses a quantile of the prices, since a rare spike is no guide."""
         costing, stages = self._costing, self._chain.timetable
         worth = costing.dearest
         if self._basis.site.grid and stages.grid_up.all():
@@ -162,7 +163,7 @@ class _Backward:
         return np.asarray(-np.array(worths) @ self._levels_kwh)
 
     def _level_penalties(self) -> Floats | None:
-        """For ending a stage inside the reserve, or short of a full charge that is due. By stage, state and level."""
+        """P, by stage, weather state and level. None if there is no reserve and no full charge is due."""
         basis, site, stages = self._basis, self._basis.site, self._chain.timetable
         marks = basis.full_charge(self._chain.forecast, int(stages.last_slots[-1]) + 1)
         if not (marks.any() or site.control.reserve_kwh):
@@ -184,13 +185,13 @@ class _Backward:
 
 
 def _batches(count: int, most: int) -> Iterator[slice]:
-    """From the last to the first, all of about one length."""
+    """Slices of about equal length, from the last to the first."""
     edges = np.linspace(0, count, -(-count // most) + 1).round().astype(int).tolist()
     return map(slice, edges[-2::-1], edges[:0:-1])
 
 
 def _closer_heights(basis: Basis, to_go: CostToGo, peaks: Peaks, heights: Floats) -> Floats | None:
-    """A peak cannot be lowered again, so the rungs must be close around the one that is about to be climbed to."""
+    """New heights that lie closer around the best rung, or None. A peak cannot be undone, so it must be exact."""
     rungs, level = peaks.this_month, round(level_kwh(basis.site, basis.state) / to_go.storage.step_kwh)
     totals = to_go.values[0, 0, :, level].reshape(len(heights), -1).mean(axis=1) + rungs.bills
     rung = int(np.flatnonzero(totals <= totals[0] + _FREE_SHARE * rungs.bills)[-1])

@@ -1,6 +1,6 @@
-"""The forward step: the action with the least cost now plus cost to go."""
+"""The choice in real time: the action with the least cost now plus expected cost to go."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from controller.economics.costing import Costing
 from controller.economics.merit import CLIP, DEFER, NUDGE, Offer, Supply, fill
 from controller.empc.backward import CostToGo
 from controller.empc.search import Found, LadderSearch, PairSearch, Slope, Slopes
-from controller.empc.timing import Rates, Timing
 from controller.guard import deferring
 from controller.guard.charging import mode_powers
 from controller.guard.limits import Limits
@@ -21,9 +20,11 @@ from controller.guard.setpoints import share_within
 from controller.site.model import Site
 from controller.units import HOUR_S
 
+Engines = frozenset[int]
+
 _UNPLANNED = NeedStep(0.0, 0.0, 0.0)
 _RESTRAINT_WORTH = 0.002
-"""A restraint is a write to flash, so it must save as much as this share of the battery's charge is worth."""
+"""Restraining an inverter writes to its flash, so it must save this share of the worth of a full battery."""
 
 
 class Choice(NamedTuple):
@@ -37,7 +38,7 @@ class Choice(NamedTuple):
     until_a_switch: bool = False
     """Other engines are to take over within this slot, so the battery need not last to its end."""
     each_battery_kw: tuple[float, ...] = ()
-    """Where unlike batteries are dispatched apart."""
+    """Each battery's power, where unlike batteries are dispatched separately."""
 
 
 class _Weighed(NamedTuple):
@@ -63,7 +64,7 @@ class Chooser:
         hours: float,
         import_steps: Sequence[tuple[float, float]] | None = None,
     ) -> None:
-        """`import_steps` are as a `Supply` takes them."""
+        """`import_steps` is passed to `Supply`."""
         self._site, self._state, self._limits, self._costing = site, state, limits, costing
         self._to_go, self._ahead, self._hours, self._import_steps = to_go, ahead, hours, import_steps
         self._running = state.running
@@ -74,7 +75,7 @@ class Chooser:
         self._search = PairSearch(site, state, limits, to_go.pair, hours) if to_go.pair else self._pooled
 
     def best(self, sets: Iterable[frozenset[int]], load_kw: float, renewable_kw: float) -> Choice:
-        """From the engines that run, sets are tried one start further on for as long as that is cheaper."""
+        """Starts from the engines that run, and tries sets with one more engine for as long as that is cheaper."""
         sets, load_kw = list(sets), load_kw + sum(self._most_kw)
         slopes = self._slopes(load_kw, renewable_kw)
         if len(sets) > 1 and not (self._site.topology.steers_engines or self._state.grid_up):
@@ -112,7 +113,7 @@ class Chooser:
         )
 
     def _offers(self) -> Iterator[Offer]:
-        """Deferrable loads are counted as load, and offer to stay off at what their running is worth."""
+        """Offers to shed load. Deferrable loads count as load, and offer to stay off at what their running is worth."""
         site, state, costing = self._site, self._state, self._costing
         if site.customers:
             tiers = zip(
@@ -137,7 +138,7 @@ class Chooser:
             return np.asarray(np.interp(end_kwh, levels_kwh, self._ahead[self._to_go.modes.entered(first, then)]))
 
         review_hours, may_learn = limits.cover_s / HOUR_S, self._to_go.scenarios.outlooks.shape[1] > 1
-        timing = Timing(
+        timing = _Timing(
             self._costing,
             self._running,
             self._pooled.level_kwh,
@@ -156,7 +157,7 @@ class Chooser:
 
         return [timed(choice) for choice in choices]
 
-    def _rates(self, choice: Choice, load_kw: float) -> Rates:
+    def _rates(self, choice: Choice, load_kw: float) -> "Rates":
         storage, limits, net_kw = self._to_go.storage, self._limits, load_kw - choice.supply.renewable_kw
         modes = mode_powers(self._site, self._state, net_kw, sum(choice.supply.engines.values()))
         power_kw = modes[choice.mode] if choice.mode else net_kw
@@ -205,7 +206,7 @@ class Chooser:
         return Found(total + self._change_cost(mode), power_kw)
 
     def _nuisance(self, engines: Mapping[int, float], net_kw: float) -> float:
-        """Of a reserve that is not kept, and of engines that are a last resort."""
+        """The penalty for a lack of spinning reserve, and for running engines that are a last resort."""
         site, limits, reserve_kw = self._site, self._limits, self._site.control.reserve_kw
         most_kw = limits.import_kw + sum(engines.values()) + sum(limits.discharge_kw)
         lack_kw = min(max(net_kw - sum(self._most_kw) + reserve_kw - most_kw, 0.0), reserve_kw)
@@ -220,8 +221,58 @@ class Chooser:
         return tuple(map(sum, zip(*shares, strict=True)))
 
     def _change_cost(self, mode: BatteryMode) -> float:
-        """A return to `free` costs only enough to lose a tie."""
+        """The cost of changing the inverter's mode. A return to `free` costs only enough to lose a tie."""
         if mode is self._state.battery_mode:
             return 0.0
         cost = _RESTRAINT_WORTH * float(self._to_go.storage.levels_kwh[-1]) * self._costing.dearest
         return cost / 100 if mode is BatteryMode.FREE else cost
+
+
+class Rates(NamedTuple):
+    """How fast one set of engines fills the store and runs up cost, while the store is neither empty nor full."""
+
+    gain_kw: float
+    cost_per_hour: float
+
+
+class _Timing(NamedTuple):
+    """Decides when to start and stop an engine that cannot be throttled.
+
+    Behind a transfer switch an engine runs flat out or not at all, so it gives less only by running for less time. The
+    cost to go knows only whole slots. Here a choice may also give way to another at a later review in this slot.
+    """
+
+    costing: Costing
+    running: Engines
+    level_kwh: float
+    full_kwh: float
+    hours: float
+    review_hours: float
+    cost_to_go: Callable[[Engines, Engines, Floats], Floats]
+    """The cost to go at these energies, after a switch from the first set to the second."""
+    may_learn: bool
+
+    def switching_total(self, first: Engines, rates: Mapping[Engines, Rates]) -> float:
+        """The least cost of beginning with `first`, and changing to another set within this slot."""
+        later = (self._switching(first, then, rates) for then in rates if then != first and first in rates)
+        return min(later, default=np.inf)
+
+    def impatience(self, first: Engines, rates: Mapping[Engines, Rates]) -> float:
+        """A surcharge on a start that could wait. Waiting reveals more of the weather than the scenarios allow for."""
+        drain_kw = -rates[self.running].gain_kw if self.running in rates else 0.0
+        # The battery must last to the next review, and as long again to cover the start itself.
+        could_wait = self.level_kwh > 2 * drain_kw * self.review_hours
+        return self.costing.switch(frozenset(), first - self.running) if self.may_learn and could_wait else 0.0
+
+    def _switching(self, first: Engines, then: Engines, rates: Mapping[Engines, Rates]) -> float:
+        before, after = rates[first], rates[then]
+        first_hours = np.arange(self.review_hours, self.hours - self.review_hours / 2, self.review_hours)
+        then_hours = self.hours - first_hours
+        midway_kwh = self.level_kwh + before.gain_kw * first_hours
+        end_kwh = midway_kwh + after.gain_kw * then_hours
+        covers_a_start = midway_kwh > max(-before.gain_kw * self.review_hours, 0.0)
+        possible = covers_a_start & (midway_kwh < self.full_kwh) & (end_kwh >= 0)
+        totals = before.cost_per_hour * first_hours + after.cost_per_hour * then_hours
+        totals += self.cost_to_go(first, then, end_kwh)
+        switches = self.costing.switch(self.running, first) + self.costing.switch(first, then)
+        return float(totals[possible].min(initial=np.inf)) + switches

@@ -11,7 +11,7 @@ from controller.site.model import Site
 
 
 class Curve:
-    """The merit order is convex, so it is the highest of its offers' lines. That needs no sorting."""
+    """The merit order's cost is convex, so it is the highest of one line for each offer. That needs no sorting."""
 
     def __init__(
         self,
@@ -22,9 +22,9 @@ class Curve:
         ceiling_kw: Amount | None = None,
         room_pays: bool | None = None,
     ) -> None:
-        """Battery power above `ceiling_kw` saves nothing: the rest of the plant would not give way to it.
+        """Battery power above `ceiling_kw` saves nothing, because the rest of the plant would not give way to it.
 
-        `room_pays` where some price is negative, so that an emptier battery may be worth more.
+        `room_pays` is true where some price is negative, so that an emptier battery may be worth more.
         """
         self._ceiling_kw = ceiling_kw
         room_pays = bool(site.grid and np.min(supply.price) < 0) if room_pays is None else room_pays
@@ -50,9 +50,9 @@ class Curve:
             self.corners_kw = [np.minimum(corner_kw, ceiling_kw) for corner_kw in self.corners_kw]
 
     def cost(self, battery_kw: Floats, stage: int | None = None) -> Floats:
-        """`battery_kw` must broadcast against the supply, or against one `stage` of it.
+        """The cost per hour. `battery_kw` must broadcast against the supply, or against one `stage` of it.
 
-        Power that nothing takes is spilled at no cost, unless it is a battery's and to be rid of it would pay.
+        Surplus power is spilled at no cost. Where `room_pays`, a battery is barred from spilling to make room.
         """
 
         def own(amount: Amount) -> Amount:
@@ -68,7 +68,7 @@ class Curve:
 
 
 def _highest(lines: list[tuple[Amount, Amount]], left_kw: Floats) -> Floats:
-    """In place, since getting fresh memory for each result would take longer than the sums."""
+    """The highest line at each power. It works in place, since allocating memory would take longer than the sums."""
     np.maximum(left_kw, 0, out=left_kw)
     highest, line = np.empty_like(left_kw), np.empty_like(left_kw)
     np.add(np.multiply(left_kw, lines[0][1], out=highest), lines[0][0], out=highest)
@@ -80,7 +80,7 @@ def _highest(lines: list[tuple[Amount, Amount]], left_kw: Floats) -> Floats:
 
 
 def _below(ladder: list[Offer], rank: int) -> tuple[Amount, Amount]:
-    """The power and cost of all that is taken before one offer."""
+    """The total power and hourly cost of the offers that are taken before this one."""
     price, power_kw, cost = ladder[rank].price, 0.0, 0.0
     for index, other in enumerate(ladder[:-1]):
         taken = other.price <= price if index < rank else other.price < price

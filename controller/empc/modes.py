@@ -30,15 +30,16 @@ class Modes:
             for bound in range(max(self.bind(before, after) for before in self.sets) + 1)
         ]
         self.switch_cost = np.array([[self._cost(costing, a, b) for b in self.all] for a in self.all], np.float32)
-        """From one slot's mode to the next's. Infinite where a minimum run or rest forbids it."""
+        """S, from one slot's mode to the next's. It is infinite where a minimum run or rest forbids the change."""
         self._entered: dict[tuple[frozenset[int], frozenset[int]], int] = {}
         self._free = np.array([index for index, mode in enumerate(self.all) if not mode.bound])
         self._bound = np.array([index for index, mode in enumerate(self.all) if mode.bound], dtype=int)
-        # From a mode that is free, one for each set may follow.
+        # An unbound mode may be followed by any set of engines, each in the mode that the switch leads to.
         self._options = np.array([[self.entered(before, after) for after in self.sets] for before in self.sets])
         self._option_costs = np.take_along_axis(self.switch_cost[self._free], self._options, axis=1)[..., None]
 
     def bind(self, before: frozenset[int], after: frozenset[int]) -> int:
+        """For how many further slots a minimum run or rest holds the engines after this switch."""
         units = self._site.generators
         minutes = [units[i].min_run_minutes for i in after - before] + [
             units[i].min_rest_minutes for i in before - after
@@ -54,7 +55,7 @@ class Modes:
         return self._entered[before, after]
 
     def before(self, values: Floats, is_new_slot: bool) -> Floats:
-        """From values by the mode that a stage is in, those by the mode that the stage before it was in."""
+        """Takes values by a stage's own mode, and gives them by the mode of the stage before, after the best switch."""
         if len(values) == 1:
             return values.copy()
         flat = values.reshape(len(values), -1)
@@ -73,7 +74,7 @@ class Modes:
 
 
 def _engine_sets(site: Site, costing: Costing, usable: frozenset[int]) -> list[frozenset[int]]:
-    """Every subset of a few engines. Of many: each alone, and the cheapest two, three and so on."""
+    """With up to three engines, every subset. With more: each alone, and the cheapest two, three and so on."""
     if len(usable) <= _MOST_FOR_EVERY_SUBSET:
         return [frozenset(group) for size in range(len(usable) + 1) for group in combinations(sorted(usable), size)]
     units = site.generators

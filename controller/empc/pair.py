@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.empc.stages import Market
 from controller.empc.storage import Storage
-from controller.empc.supply import Market
 from controller.site.model import Site
 
 _FEWEST_LEVELS = 7
@@ -22,7 +22,7 @@ class Pair(NamedTuple):
 
     @classmethod
     def of(cls, site: Site, pools: tuple[tuple[int, ...], ...], cells: int) -> "Pair":
-        """About so many pairs of levels, with more for the larger pool."""
+        """With about `cells` pairs of levels in all. The larger pool gets more levels."""
         one, other = (sum(site.batteries[index].usable_kwh for index in pool) for pool in pools)
         count = round(cells**0.5 * (one / other) ** 0.25)
         count = min(max(count, _FEWEST_LEVELS), max(cells // _FEWEST_LEVELS, _FEWEST_LEVELS))
@@ -30,11 +30,11 @@ class Pair(NamedTuple):
 
     @property
     def cells_kwh(self) -> Floats:
-        """By pool and cell."""
+        """The energy by pool and cell."""
         return np.array(np.meshgrid(self.first.levels_kwh, self.second.levels_kwh, indexing="ij")).reshape(2, -1)
 
     def read(self, values: Floats, first_kwh: Floats, second_kwh: Floats) -> Floats:
-        """Between the cells of a table, or of one for each row, which is then the last axis but one of the levels.
+        """Interpolates in a table, or in one table for each row. The rows are then the energies' last axis but one.
 
         The cost to go bends mostly where the two levels have a certain sum. Each square is therefore cut into two
         triangles along that line, which blurs such a bend less than a blend of all four corners would.
@@ -60,7 +60,7 @@ class Pair(NamedTuple):
 
 
 class PairStages:
-    """As `Stages`. Each move is tried with either pool alone, with either one first, and with both in step."""
+    """`Stages` for two pools. Each move is tried with either pool alone, either one first, and both in proportion."""
 
     def __init__(self, market: Market, pair: Pair) -> None:
         self._market, self._moves_kw = market, market.moves_kw()

@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.economics.costing import Costing
-from controller.empc.chain import Chain
+from controller.empc.scenarios import Chain
 from controller.forecast.basis import Basis
 from controller.forecast.timetable import Timetable
 from controller.site.tariff import DemandCharge
@@ -25,14 +25,14 @@ _CHARGES_IN_HOURS = 2.0
 
 @dataclass(frozen=True)
 class Rungs:
-    """Those of one month."""
+    """The rungs of one billing month."""
 
     caps_kw: Floats
     """By rung and demand charge. They never fall from one rung to the next."""
     bills: Floats
     """What each rung adds to the lowest one's demand charges."""
     per_kw: Floats
-    """By demand charge, at its dearest."""
+    """The highest price of a kW under each demand charge."""
 
     @classmethod
     def priced(cls, charges: list[DemandCharge], caps_kw: Floats, weight: float) -> "Rungs":
@@ -41,7 +41,7 @@ class Rungs:
         return cls(caps_kw, (weight * (np.array(bills) - bills[0])).astype(np.float32), weight * per_kw)
 
     def place(self, peaks_kw: tuple[float, ...]) -> float:
-        """How far up the peaks have come, in rungs."""
+        """The place of the measured peaks on the ladder, in rungs and fractions of one."""
         numbers = np.arange(len(self.bills))
         risen = (
             np.interp(kw, caps, numbers) for kw, caps in zip(peaks_kw, self.caps_kw.T, strict=True) if kw > caps[0]
@@ -70,7 +70,7 @@ class Peaks:
         return self.this_month if stage < self.turn else self.next_month
 
     def import_steps(self, timetable: Timetable, first: int, states: int) -> list[tuple[Floats, Floats]]:
-        """For a `Supply` with a row for each rung and state. `timetable` is a part that begins at stage `first`."""
+        """The price step at the cap, with a row for each rung and state. `timetable` begins at stage `first`."""
         is_next = (first + np.arange(len(timetable)) >= self.turn)[:, None]
         caps_kw = np.where(is_next[..., None], self.next_month.caps_kw, self.this_month.caps_kw)
         lowest_kw = np.where(timetable.billed[:, None], caps_kw, np.inf).min(axis=2)
@@ -81,7 +81,7 @@ class Peaks:
 
 
 def find_peaks(basis: Basis, costing: Costing, chain: Chain, heights: Floats) -> Peaks | None:
-    """With rungs at `heights` from the peaks so far (0) to the highest that could be of use (1)."""
+    """Rungs at `heights`, where 0 is the month's peak so far, and 1 the highest peak that could be of use."""
     site, state, timetable, grid = basis.site, basis.state, chain.timetable, basis.site.grid
     if grid is None or not costing.peak:
         return None
@@ -119,12 +119,12 @@ def planned_peaks(basis: Basis, costing: Costing, timetable: Timetable) -> Peaks
 
 
 def usual_heights(count: int) -> Floats:
-    """Each gap is wider than the one below by the same factor."""
+    """Heights in geometric progression, so that the rungs are closest just above the present peak."""
     return np.append(0.0, np.geomspace(_LOWEST_RUNG, 1.0, count - 1))
 
 
 def _caps_kw(peaks_kw: Floats, most_kw: Floats, targets_kw: tuple[float, ...], heights: Floats) -> Floats:
-    """Several charges climb together, and pass through the plan's targets on the way."""
+    """Each rung's caps. Several demand charges climb together, and pass through the plan's targets on the way."""
     most_kw = np.maximum(most_kw, peaks_kw)
     if len(peaks_kw) < 2 or len(targets_kw) != len(peaks_kw):
         return peaks_kw + heights[:, None] * (most_kw - peaks_kw)

@@ -9,14 +9,14 @@ import numpy as np
 from controller.arrays import Floats
 from controller.data.state import State
 from controller.empc.backward import CostToGo
-from controller.empc.chain import Chain
+from controller.empc.scenarios import Chain
 from controller.site.model import Site
 from controller.units import HOUR_S
 
 _BURST_S = 300.0
 _SAME_RUNG = 0.01
 _LEAST_TO_MAKE_UP_S = 60.0
-"""What an interval is over or under its cap is made up over at least this long, or its end would swing wildly."""
+"""An interval's excess or shortfall is made up over at least this long, or the cap would swing wildly at its end."""
 
 
 class Prospects(NamedTuple):
@@ -28,15 +28,15 @@ class Prospects(NamedTuple):
 
 
 class Footing(NamedTuple):
-    """What a choice can be made on: the month's peak as it is, or raised."""
+    """One option for the month's peak: as it stands, or raised to a higher rung."""
 
     values: Floats
     """The expected cost to go, by mode and level."""
     cost: float = 0.0
-    """Of the raise."""
+    """The demand charge that the raise adds."""
     cap_kw: float = inf
     per_kw: float = 0.0
-    """Of a peak above the cap."""
+    """The price of each kW of peak above the cap."""
 
 
 def stage_of(to_go: CostToGo, state: State) -> int | None:
@@ -51,7 +51,7 @@ def stage_of(to_go: CostToGo, state: State) -> int | None:
 
 
 def read_prospects(to_go: CostToGo, stage: int, outlook: float, as_announced: bool) -> Prospects:
-    """`as_announced` is false in an outage that nobody announced."""
+    """Takes the expectation over the next weather state. `as_announced` is false in an unannounced outage."""
     chain, values = to_go.scenarios, to_go.values[stage]
     assert isinstance(chain, Chain)
     chances = chain.chances_from(stage, outlook, as_announced)
@@ -60,7 +60,7 @@ def read_prospects(to_go: CostToGo, stage: int, outlook: float, as_announced: bo
 
 
 def footings(site: Site, state: State, prospects: Prospects) -> Iterator[Footing]:
-    """First with the peaks as they are, and then on each higher rung."""
+    """Yields the peak as it stands, and then each higher rung."""
     to_go, stage, _, by_rung = prospects
     if to_go.peaks is None:
         yield Footing(by_rung[:, 0])
@@ -82,7 +82,7 @@ def footings(site: Site, state: State, prospects: Prospects) -> Iterator[Footing
 
 
 def _left_of_interval_kw(site: Site, state: State, cap_kw: float) -> float:
-    """Only an interval's mean is billed, so what it has had so far counts."""
+    """The cap for the rest of the billing interval. Only the mean is billed, so the import so far counts."""
     assert site.grid is not None
     interval_s, left_s = 60.0 * site.grid.demand_minutes, state.bill.interval_left_s
     is_under_way = 0 < left_s < interval_s - 1e-2 and state.step_s < interval_s

@@ -25,7 +25,7 @@ class Slope(NamedTuple):
     """What an hour costs by the batteries' power, on one side of the meter: straight between its corners."""
 
     powers_kw: list[float]
-    """Rising. Below the first, load is lost. Above the last, power is spilled."""
+    """In rising order. Below the first, load is lost. Above the last, power is spilled."""
     costs: list[float]
     blackout: float
     useful_kw: float
@@ -51,7 +51,7 @@ class Fleet(NamedTuple):
 
     floor_kw: float
     floor_cost: float
-    """An hour at their minimum loads."""
+    """The cost of an hour at their minimum loads."""
     offers: list[Offer]
 
 
@@ -64,7 +64,7 @@ def _fleet(costing: Costing, engines: tuple[tuple[int, float], ...]) -> Fleet:
 
 
 class Slopes:
-    """For each side of the meter that is open, with any set of engines."""
+    """Makes a `Slope` for importing, and one for exporting if that is allowed, beside any set of engines."""
 
     def __init__(self, site: Site, costing: Costing, supply: Supply, load_kw: float, room_pays: bool) -> None:
         """`supply` has no engines."""
@@ -93,20 +93,20 @@ class Slopes:
 
 class Found(NamedTuple):
     total: float
-    """The cost now, wear included, and to go."""
+    """The cost now, with wear, plus the cost to go."""
     power_kw: float
     each_kw: tuple[float, ...] = ()
     """By pool, where there are two."""
 
 
 class LadderSearch:
-    """For one pool, whose power is held for `hours`."""
+    """Searches one pool's power, which is held for `hours`."""
 
     def __init__(self, site: Site, state: State, limits: Limits, storage: Storage, hours: float) -> None:
         pool = storage.pool or range(len(site.batteries))
         self.storage, self.hours, self.level_kwh = storage, hours, level_kwh(site, state, storage.pool)
         self._place, self._top = self.level_kwh / storage.step_kwh, len(storage.levels_kwh) - 1
-        # Levels gained for a kW, which is negative when the batteries take it.
+        # The change in level for each kW of battery power, when charging and when discharging.
         self._taking = storage.stored(-hours) / storage.step_kwh
         self._giving = storage.to_deliver(-hours) / storage.step_kwh
         self.lowest_kw = max(-sum([limits.charge_kw[i] for i in pool]), (self._top - self._place) / self._taking)
@@ -150,7 +150,7 @@ class LadderSearch:
         return Found(least, best_kw)
 
     def levels_kw(self) -> Floats:
-        """The powers that end on a level, are at a limit, or are nothing."""
+        """The candidate powers: zero, the two limits, and each that ends exactly on a level."""
         powers_kw = self.storage.power_kw(self.storage.levels_kwh - self.level_kwh, self.hours)
         inside = (powers_kw > self.lowest_kw) & (powers_kw < self.highest_kw)
         return np.concatenate([[0.0, self.highest_kw, self.lowest_kw], powers_kw[inside]])
@@ -160,7 +160,7 @@ class LadderSearch:
 
 
 class PairSearch:
-    """For two pools. Each ends on a level or at a limit, or one of them makes the sum meet a corner of the slope."""
+    """Searches two pools' powers. Each ends on a level or at a limit, or one makes the sum meet a corner."""
 
     def __init__(self, site: Site, state: State, limits: Limits, pair: Pair, hours: float) -> None:
         self._pair, self._hours = pair, hours
@@ -168,7 +168,7 @@ class PairSearch:
         self._levels_kw = [pool.levels_kw() for pool in self._pools]
 
     def worth(self, found: Found, ahead: Floats) -> float:
-        """In the pool that is cheaper to cycle."""
+        """What one more kWh would save in the pool that is cheaper to cycle."""
         first_kwh, second_kwh = self._after_kwh(np.array(found.each_kw[:1]), np.array(found.each_kw[1:]))
         step_kwh = self._pair.first.step_kwh
         around_kwh = min(float(first_kwh[0]), float(self._pair.first.levels_kwh[-2])) + np.array([0.0, step_kwh])

@@ -17,7 +17,7 @@ class Storage(Conversion):
     """Energy in the cells above the minimum, in even steps from empty to full."""
     charge_kw: Floats
     discharge_kw: Floats
-    """By level."""
+    """Both power limits are by level."""
     charge_efficiency: float
     discharge_efficiency: float
     wear_cost: float

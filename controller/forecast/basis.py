@@ -46,7 +46,7 @@ class Basis:
         return np.array([within(periods, time, self.site.zone) for time in self._times(count)])
 
     def grid_up(self, count: int) -> Flags:
-        """As far as announcements and the present tell."""
+        """Whether the grid will be up, going by the announced outages and its present state."""
         if self.site.grid is None:
             return np.zeros(count, dtype=bool)
         up = ~self.during(self.site.grid.outages, count)
@@ -59,7 +59,7 @@ class Basis:
         return self.tier_shares[(self.past.now + np.arange(count)) % len(self.tier_shares)]
 
     def reserve_kwh(self, grid_up: Flags) -> Floats:
-        """The operator's reserve is there to be used in an outage."""
+        """The energy reserve to keep. It is zero in an outage, which is what it was kept for."""
         return np.where(grid_up | (self.site.grid is None), self.site.control.reserve_kwh, 0.0)
 
     def full_charge(self, forecast: Forecast, count: int) -> Flags:
@@ -72,7 +72,7 @@ class Basis:
             surplus = np.cumsum(usual[RENEWABLES].sum(axis=0) - usual[LOAD])
             surplus -= np.linspace(0, surplus[-1], per_day)
             best = int(surplus.argmax())
-            # Too near, and there is no time to get there.
+            # If that slot is under six hours away, there is no time to fill up, so the next day's is taken.
             marks[min(best if best >= per_day // 4 else best + per_day, count - 1)] = True
         return marks
 

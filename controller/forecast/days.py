@@ -1,4 +1,4 @@
-"""Past days made fit to stand for tomorrow: gaps filled, curtailment undone, and brought to today's season."""
+"""Prepares past days as scenarios: fills their gaps, undoes curtailment, and scales them to today's season."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ WEEK = 7
 _LEAST_DAYS = 5
 _INVENTED_LOAD = (1.15, 0.9, 1.0, 0.95)
 _INVENTED_WEATHER = (0.5, 1.2, 1.1, 0.9)
-"""A site with under five days of history borrows this much doubt, as multiples of what it has seen."""
+"""A site with under five days of history gets invented days, which are these multiples of its mean day."""
 _USUAL_CLEARNESS = 0.65
 LOAD_TREND_DAYS = 28
 SUN_TREND_DAYS = 20
@@ -23,7 +23,7 @@ class Days(NamedTuple):
     values: Floats
     """By quantity, day and slot. Each day begins at the present slot's time, and the last has just ended."""
     ages: Ints
-    """How many days ago each real one began. Invented days come before those, and have no place below."""
+    """How many days ago each real day began. Invented days come first in `values`, and in none of the other fields."""
     exact: Flags
     to_present: Floats
     """What each value was multiplied by."""
@@ -49,7 +49,7 @@ def dated_days(site: Site, past: Past) -> Days:
         seen = (~np.isnan(days[LOAD])).mean(axis=1) > 0.25
         _mend(days, exact, clear_sky_kw(site, middles))
         if seen.sum() < count - 1:
-            # A long silence is left out, not filled with days that are all alike.
+            # A long gap is left out, since filling it would give many identical days.
             kept = seen | (ages == 1)
             days, exact, ages = days[:, kept], exact[:, kept], ages[kept]
     factors = np.ones_like(days)
@@ -60,7 +60,7 @@ def dated_days(site: Site, past: Past) -> Days:
 
 
 def _mend(days: Floats, exact: Flags, clear_kw: Floats) -> None:
-    """Estimate each slot that is missing or only a bound, from that time on other days and from its own day."""
+    """Estimates each slot that is missing or only a bound, from that time on other days and from its own day."""
     for quantity, (values, known) in enumerate(zip(days, exact, strict=True)):
         if known.all():
             continue
@@ -107,7 +107,7 @@ def _running_max(days: Floats, width: int) -> Floats:
 
 
 def _to_present(level: Floats) -> Floats:
-    """The factors that take each day's level to the last day's. The margin keeps dawn and dusk sane."""
+    """The factors that take each day's level to the last day's. The margin bounds them at dawn and dusk."""
     level = level + 0.01 * level.max() + 1e-9
     return np.asarray(level[-1] / level)
 

@@ -28,6 +28,6 @@ def _response(count: int, spans: tuple[float, ...]) -> NDArray[np.complexfloatin
 
 
 def ridge(gram: Floats, moments: Floats) -> Floats:
-    """Every lead is damped alike, so one that has hardly been seen, as from dawn to a winter dusk, counts little."""
+    """Ridge regression. Every lead is damped alike, so one with little data, as from dawn to dusk, counts little."""
     damped = gram + np.eye(gram.shape[-1]) * (RIDGE * gram.reshape(-1, *gram.shape[-2:]).mean(axis=0) + 1e-12)
     return np.asarray(np.linalg.solve(damped, moments[..., None])[..., 0])

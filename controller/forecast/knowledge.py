@@ -28,7 +28,7 @@ class Knowledge:
         self.weather_news = 0
         """How often a feed has changed its forecast."""
         self.outages: tuple[tuple[float, float], ...] = ()
-        """From every load-shedding schedule."""
+        """The start and end of each outage in any load-shedding schedule."""
         self._schedules: dict[str, list[tuple[float, float]]] = {}
         self._tier_shares: dict[int, Floats] = {}
         self._shares_slot = -1
@@ -60,7 +60,7 @@ class Knowledge:
             self.export_prices = self.export_prices.merged(said["export_price"], since - HOUR_S)
 
     def announce(self, schedule: str, outages: Iterable[tuple[float, float]]) -> None:
-        """In place of all that this schedule said before, so that an outage can be called off."""
+        """Replaces all of this schedule's earlier outages, so that one can be called off."""
         self._schedules[schedule] = list(outages)
         if (every := tuple(sorted({outage for own in self._schedules.values() for outage in own}))) != self.outages:
             self.outages = every

@@ -1,20 +1,20 @@
-"""The forecast: a usual week, and how departures from it have lingered on this site.
+"""The forecast: a usual week, and how departures from it have persisted on this site.
 
-Past days are the scenarios. One number for each moment, its `outlook`, says how far net load is set to
-run above the usual in the next hours. Past moments with a like outlook show what may follow.
+Past days are the scenarios. One number for each moment, its `outlook`, says how far net load is expected to run above
+the usual in the next hours, in kW. Past moments with a like outlook show what may follow.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.forecast.days import WEEK, Days, dated_days, weekly_pattern
 from controller.forecast.fitting import fading, ridge, smoothed
-from controller.forecast.follower import Follower
+from controller.forecast.guidance import Record
 from controller.forecast.history import GRID, HYDRO, LOAD, PV, RENEWABLES, WIND, Past
-from controller.forecast.mapping import Record
 from controller.forecast.outside import Feeds, Outside
 from controller.forecast.timeline import SILENCE
 from controller.site.model import Site
@@ -22,7 +22,7 @@ from controller.units import DAY_S, HOUR_S
 
 POWERS = (LOAD, PV, WIND, HYDRO)
 _SIGN = {LOAD: 1.0} | dict.fromkeys(RENEWABLES, -1.0)
-"""Of each power, in the net load."""
+"""The sign of each power in the net load."""
 MEMORY_HOURS = (0.3, 3.0, 24.0)
 """A departure is remembered over each of these spans: the moment, the weather and the day."""
 RECENT_DAYS = 4
@@ -36,6 +36,41 @@ _HINDSIGHT = 1.15
 """Errors on the days that a model was fitted to are smaller than those to come."""
 _AHEAD_DAYS = 42
 """A billing month, and the start of the next."""
+
+
+class Follower:
+    """Updates the outlook from slot to slot, which is far cheaper than working it out from history each time."""
+
+    def __init__(
+        self, slot: int, first_slot: int, usual: Floats, weights: Mapping[int, Floats], keep: Floats, memories: Floats
+    ) -> None:
+        """`usual` begins at `first_slot`. `memories` are by quantity and span, as they stood when `slot` began.
+
+        `weights` turn memories into the outlook, and are by quantity, slot of the day and span.
+        """
+        self.slot, self._first_slot, self._usual = slot, first_slot, usual
+        self._weights: dict[int, list[list[float]]] = {q: own.tolist() for q, own in weights.items()}
+        self._keep: list[float] = keep.tolist()
+        self._memories: dict[int, list[float]] = {q: memories[q].tolist() for q in weights}
+        self._latest = self._memories
+
+    def outlook(self, values: Sequence[float], exact: Sequence[bool]) -> float:
+        """The outlook, given each quantity's mean over the present slot so far."""
+        ahead, outlook = self.slot - self._first_slot, 0.0
+        self._latest = {}
+        for q, by_slot in self._weights.items():
+            departure = values[q] - self._usual.item(q, ahead)
+            # A lower bound is informative only when it is above the usual.
+            departure = departure if exact[q] else max(departure, 0.0)
+            before = zip(self._keep, self._memories[q], strict=True)
+            memories = self._latest[q] = [departure + keep * (memory - departure) for keep, memory in before]
+            outlook += sum(map(mul, by_slot[ahead % len(by_slot)], memories))
+        return outlook
+
+    def close_slot(self) -> None:
+        """Ends the slot, with the means that `outlook` was last given."""
+        self._memories = self._latest
+        self.slot += 1
 
 
 class Forecast:
@@ -71,7 +106,7 @@ class Forecast:
 
     @property
     def guided_slots(self) -> int:
-        """How far ahead some feed has earned a say."""
+        """For how many slots ahead some outside forecast is trusted."""
         return max((int(feeds.heeded.max(initial=-1)) + 1 for feeds in self._feeds.values()), default=0)
 
     def times(self, count: int) -> Floats:
@@ -89,7 +124,7 @@ class Forecast:
         return np.maximum(values, 0.0)
 
     def possible_departures(self, count: int, days: int) -> Floats:
-        """From `usual`, by quantity, slot from now and past day. Each day repeats, and is narrowed by the feeds."""
+        """Departures from `usual`, by quantity, slot from now and past day. Each day repeats, narrowed by the feeds."""
         departures = self._unguided[:, -days:].transpose(0, 2, 1)[:, np.arange(count) % self._per_day]
         for q, feeds in self._feeds.items():
             feeds.narrow(departures[q])
@@ -182,9 +217,10 @@ class Forecast:
         return feeds
 
     def _add_busts(self, departures: Floats) -> None:
-        """Snow, ice or a stopped turbine make a fool of any forecast, and a few weeks seldom hold the worst case.
+        """Adds days on which the forecast fails outright, as with snow, ice or a stopped turbine.
 
-        So on the days that fell furthest short, every source that a feed speaks for gives nothing.
+        A few weeks of history seldom hold such a day. So on the days that fell furthest short, every source with an
+        outside forecast gives nothing.
         """
         count, days = departures.shape[1:]
         short_kw = sum(_SIGN[q] * self.departures[q, -days:].mean(axis=1) for q in self._feeds)
@@ -201,7 +237,7 @@ class Forecast:
         return 1 / (smoothed(sun, *self._spans) + _DUSK)
 
     def _remembered(self, q: int) -> Floats:
-        """By span of memory, day and slot."""
+        """The fading means of the departures, by span of memory, day and slot."""
         smooth = smoothed(self.departures[q].ravel(), *self._spans)
         return np.asarray(smooth.reshape(len(smooth), -1, self._per_day) * self._gain[q][:, None])
 
@@ -215,7 +251,7 @@ class Forecast:
         count = min(past.values.shape[1], self._recent.shape[1])
         slots = past.now - self.now + self._behind - np.arange(count)
         departures = past.values[:, : -count - 1 : -1] - self._usual[:, slots]
-        # A gap says nothing, and a bound says something only when it is above the usual.
+        # A gap is no evidence, and a lower bound is informative only when it is above the usual.
         departures = np.where(past.exact[:, : -count - 1 : -1], departures, np.fmax(departures, 0.0))
         return np.asarray(np.nan_to_num(departures) @ self._recent[:, :count].T)
 
@@ -238,7 +274,7 @@ class Forecast:
             self.outlooks += np.einsum("mds,ms->ds", features, self._weights[q])
             came += target.reshape(came.shape)
         self.surprise: Floats = (came - self.outlooks).std(axis=0) + 1e-9
-        """By slot, how far outlooks have missed. Outlooks that differ by much less are alike."""
+        """The outlook's standard error, by slot. Outlooks that differ by much less than this count as alike."""
 
     @cached_property
     def _corrections(self) -> dict[int, tuple[Floats, Floats]]:

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.arrays import Floats, Ints
-from controller.forecast.guidance import Guidance
-from controller.forecast.mapping import Record, days_heard
+from controller.forecast.guidance import Guidance, Record, days_heard
 from controller.forecast.timeline import Timeline
 from controller.units import HOUR_S
 
@@ -17,7 +16,7 @@ LEADS_S = (12 * HOUR_S, 36 * HOUR_S)
 """What a feed said at least this long before is kept too, since a forecast for tomorrow errs more than one for now."""
 _NEW_SITE_DAYS = 3
 _REACH_DAYS = 2
-"""Its record says little of a forecast for later than this, unless it has hardly ever erred, as a work roster may."""
+"""A feed is used only this far ahead, unless it has hardly ever erred, as may be true of a work roster."""
 _HARDLY_ERRS = 0.2
 _SKILL_DAYS = 10.0
 _UNTRIED_TRUST = 0.5
@@ -25,16 +24,16 @@ _PRIOR_DAYS = 0.5
 
 
 class Feeds:
-    """All that is said of one quantity. `said` is by lead time in slots, from 0 up, and then by feed and slot."""
+    """All outside forecasts of one quantity. `said` is by lead time in slots, from 0 up, then by feed and slot."""
 
     def __init__(self, record: Record, said: Mapping[int, Floats], now: int) -> None:
         """`now` is the present slot's place on the record's axis."""
         self._now, self._per_day = now, record.slots.shape[1]
         nearest = Guidance.of(record, list(said[0]))
         self.shift: Floats = np.zeros(len(record.usual))
-        """From the usual, on the record's axis."""
+        """How far they move each slot of the record's axis from the usual."""
         self.errors: Floats = record.departures
-        """What is left of past days' departures."""
+        """The part of past days' departures that they did not explain."""
         self._spans: list[tuple[Guidance, Ints]] = []
         if nearest is None:
             is_untried = max(days_heard(record, feed) for feed in said[0]) < _NEW_SITE_DAYS
@@ -46,7 +45,7 @@ class Feeds:
         leads = sorted(said)
         reach = len(self.shift) if nearest.left < _HARDLY_ERRS else _REACH_DAYS * self._per_day
         for lead, next_lead in zip(leads, [*leads[1:], reach], strict=True):
-            # Its record at this lead says how to read it, and its latest word is what is read.
+            # The feed's past forecasts at this lead calibrate it, and its latest forecast is what is used.
             as_heard = np.concatenate([said[lead][:, :now], said[0][:, now:]], axis=1)
             was_never_revised = np.array_equal(as_heard, said[0], equal_nan=True)
             if guidance := nearest if was_never_revised else Guidance.of(record, list(as_heard)):
@@ -56,16 +55,16 @@ class Feeds:
 
     @property
     def heeded(self) -> Ints:
-        """The slots from now that they speak for."""
+        """The slots from now for which a feed is used."""
         return np.concatenate([np.zeros(0, dtype=int), *(ahead for _, ahead in self._spans)])
 
     @property
     def left(self) -> float:
-        """How large their errors are, beside the departures that there would be without them. 0 if none is heeded."""
+        """Their errors, as a share of the departures that there would be without them. 0 if none is used."""
         return max((guidance.left for guidance, _ in self._spans), default=0.0)
 
     def narrow(self, departures: Floats) -> None:
-        """Takes departures by slot from now and past day, and puts the feeds' errors wherever those speak."""
+        """Replaces departures, by slot from now and past day, with the feeds' errors wherever a feed is used."""
         for guidance, ahead in self._spans:
             ahead = ahead[ahead < len(departures)]
             errors = guidance.errors_at(self._now + ahead, departures.shape[1])
@@ -74,7 +73,7 @@ class Feeds:
             departures[ahead, -errors.shape[1] :] = errors
 
     def _trust_half(self, record: Record, said: Floats) -> None:
-        """A site with hardly any days of its own has nothing better to go by."""
+        """On a new site there is too little history to fit a feed, so it starts at half weight."""
         truth = record.usual[: self._now].copy()
         truth[record.slots] += record.departures
         self.shift = outside_shift(said, record.usual, truth, self._per_day)

@@ -38,7 +38,7 @@ class Timeline:
         return float(np.abs(self.values[self.ends > self.until - _PRICES_REPEAT_DAYS * DAY_S]).max(initial=0.0))
 
     def merged(self, newer: "Timeline", since: float) -> "Timeline":
-        """With `newer` laid over it from `since` on. What was said of earlier times stays, to be judged by."""
+        """With `newer` laid over it from `since` on. Values for earlier times are kept, so the feed can be scored."""
         fresh = (newer.ends > since) & np.isnan(self.at(newer.starts)) | (newer.starts >= since)
         if not fresh.any():
             return self
@@ -92,7 +92,7 @@ def export_prices(site: Site, published: Timeline, times: list[float]) -> list[f
 def _prices(
     site: Site, published: Timeline, times: list[float], tariff: Callable[[datetime], float], has_tariff: bool
 ) -> list[float]:
-    """With no tariff to fall back on, stale prices are better than free power."""
+    """Stale prices give way to the tariff. With no tariff they are kept, or power would seem to be free."""
     if not published.until:
         return [tariff(site.local(time)) for time in times]
     return [

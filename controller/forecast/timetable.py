@@ -35,7 +35,7 @@ class Timetable:
     price: Floats
     export_price: Floats
     grid_up: Flags
-    """As far as announcements and the present tell."""
+    """It goes by the announced outages and the grid's present state."""
     billed: Flags
     """By stage and demand charge: whether import then counts toward its peak."""
 
@@ -76,7 +76,7 @@ class Timetable:
         return np.array([within(periods, time, site.zone) for time in ((self.starts + self.ends) / 2).tolist()])
 
     def means(self, by_slot: Floats) -> Floats:
-        """Over the slots that each stage touches."""
+        """The mean over the slots that each stage touches."""
         if np.array_equal(self.first_slots, self.last_slots):
             return by_slot[self.first_slots]
         sums = np.cumsum(by_slot, axis=0, dtype=float)
@@ -85,7 +85,7 @@ class Timetable:
 
 
 def timetable(basis: Basis, count: int, fine: int | None = None, block: int = 1) -> Timetable:
-    """For `count` slots from the start of the present one. After the first `fine` of them, `block` make a stage."""
+    """The stages of `count` slots, from the present one. After the first `fine` slots, each `block` make one stage."""
     slots, fine = basis.past.slots, count if fine is None else fine
     numbers = np.arange(count + 1)
     slot_edges = slots.start(basis.past.now) + numbers * slots.length_s
@@ -111,7 +111,7 @@ def timetable(basis: Basis, count: int, fine: int | None = None, block: int = 1)
 
 
 def joined(pieces: Timetable, opens: Flags) -> Timetable:
-    """Each of the pieces that `opens` a stage, together with those that follow it."""
+    """Joins each piece that `opens` a stage with the pieces that follow it."""
     firsts = np.flatnonzero(opens)
     lasts, hours = np.append(firsts[1:], len(pieces)) - 1, np.add.reduceat(pieces.hours, firsts)
     return Timetable(
@@ -128,7 +128,7 @@ def joined(pieces: Timetable, opens: Flags) -> Timetable:
 
 
 def differs(values: Floats | Flags) -> Flags:
-    """From the one before. The first always does."""
+    """Whether each value differs from the one before. The first always does."""
     return np.concatenate([np.ones_like(values[:1], dtype=bool), values[1:] != values[:-1]])
 
 

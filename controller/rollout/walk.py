@@ -22,9 +22,9 @@ from controller.economics.costing import Costing
 from controller.economics.merit import Flows, Supply, fill, floor_kw
 from controller.empc.backward import CostToGo
 from controller.forecast.basis import Basis
-from controller.forecast.follower import Follower
 from controller.forecast.history import GRID, LOAD, QUANTITIES, quantities
 from controller.forecast.knowledge import Knowledge
+from controller.forecast.model import Follower
 from controller.forecast.timetable import Timetable
 from controller.guard import deferring, setpoints
 from controller.guard.charging import mode_powers
