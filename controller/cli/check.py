@@ -18,11 +18,17 @@ from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.demand import Customer
 from controller.site.generator import Generator
 from controller.site.grid import Band, Grid
-from controller.site.mistakes import likely_mistakes
 from controller.site.model import Site
 from controller.site.notify import Channel
 from controller.site.read_only import read_only_warnings
-from controller.site.review import cost_warnings, encoding_warnings, revert_warnings, token_warnings, wiring_warnings
+from controller.site.review import (
+    cost_warnings,
+    encoding_warnings,
+    likely_mistakes,
+    revert_warnings,
+    token_warnings,
+    wiring_warnings,
+)
 from controller.site.settings import Simulation
 from controller.site.survey_file import groups_of
 from controller.site.tank import Tank

@@ -1,18 +1,25 @@
-"""Reads announced outages from an iCalendar text, or from a message that lists them."""
+"""Reads announced outages from an iCalendar text, or from a message that lists them.
+
+It guards against rules that repeat too often, for ever in one place, or not at all. dateutil looks for a rule's next
+occurrence until the year 9999, and with INTERVAL=0 it never moves on. The usual faults are found here and named, and a
+limit on processor time stops the rest.
+"""
 
 import json
 import re
+import signal
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import MAXYEAR, date, datetime, time
 from importlib import import_module
 from math import inf
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.errors import InputError, Wrong
-from controller.feeds.recurrence import OutOfTime, fault_of, processor_time
 from controller.files.text import read_text, table_encodings
 from controller.site.feeds import Schedule
 from controller.site.fields import parse_moment, timestamp
@@ -20,11 +27,11 @@ from controller.site.model import Site
 from controller.units import DAY_S
 
 Spans = list[tuple[float, float]]
-_Event = tuple[str, float, float]
+_Entry = tuple[str, float, float]
 """Its title, start and end."""
 
 MOST_BYTES = 2 * 2**20
-MOST_OUTAGES = 20_000
+_MOST_OUTAGES = 20_000
 AHEAD_S = 45 * DAY_S
 """Past a billing month, and long enough to ride out a spell with no internet."""
 _LEAST_TIME_S, _CHARACTERS_A_SECOND = 3.0, 50_000
@@ -32,6 +39,14 @@ _LEAST_TIME_S, _CHARACTERS_A_SECOND = 3.0, 50_000
 _EXPIRED, _ENDS = "schedule expired", "end of schedule"
 """The titles by which eskom-calendar says that an area's schedule is withdrawn, and that nothing later is known."""
 _EXPORT_AGAIN = "Export the calendar again, as an .ics file."
+
+_TOO_OFTEN = ("SECONDLY", "MINUTELY")
+_MOST_TIMES_AN_HOUR = 4
+_CYCLE_YEARS = 28
+"""Dates fall on the same weekdays again after so many, and leap years too."""
+_SAME_CALENDAR_YEARS = 8000
+"""Twenty Gregorian cycles, so that 9944 has the calendar of 1944."""
+_ENDINGS = ("UNTIL", "COUNT")
 
 
 class Outages(NamedTuple):
@@ -60,7 +75,7 @@ class CalendarJob:
 
 
 def read_schedule(site: Site, schedule: Schedule, start: float, end: float) -> Spans:
-    """From its file."""
+    """The outages between two times, for a schedule that is a file."""
     return _in_file(site, schedule, start, end).spans
 
 
@@ -80,7 +95,7 @@ def schedule_warnings(site: Site, now: float) -> Iterator[str]:
 
 
 def outages_in(text: str, place: str, schedule: Schedule, zone: ZoneInfo, start: float, end: float) -> Spans:
-    """Those that reach into a stretch of time. A time with no zone is the site's."""
+    """The outages that reach into a stretch of time. A time with no zone is the site's."""
     return _outages(text, place, schedule, zone, start, end).spans
 
 
@@ -102,8 +117,8 @@ def _outages(text: str, place: str, schedule: Schedule, zone: ZoneInfo, start: f
         elif max(begins, start) < min(ends, end) and _counts(title, schedule):
             # One that is to last for ever must still fit a site's periods.
             found.add((max(begins, start - AHEAD_S), min(ends, end + AHEAD_S)))
-        if len(found) > MOST_OUTAGES:
-            raise InputError(place, f"it holds over {MOST_OUTAGES:,} outages", "Keep to one area's schedule.")
+        if len(found) > _MOST_OUTAGES:
+            raise InputError(place, f"it holds over {_MOST_OUTAGES:,} outages", "Keep to one area's schedule.")
     # A schedule that lists outages after its stated end has been carried on.
     known_until = max(notices[_ENDS] + [ends for _, ends in found]) if notices[_ENDS] else inf
     return Outages(sorted(found), min([known_until, *notices[_EXPIRED]]))
@@ -124,7 +139,7 @@ def _seconds(when: date, zone: ZoneInfo) -> float:
     return timestamp(when if isinstance(when, datetime) else datetime.combine(when, time()), zone)
 
 
-def _listed(text: str, place: str, zone: ZoneInfo) -> Iterator[_Event]:
+def _listed(text: str, place: str, zone: ZoneInfo) -> Iterator[_Entry]:
     """`{"outages": [{"from": ..., "to": ...}]}`. EskomSePush calls these `events`, `start` and `end`."""
     remedy = 'Write it as {"outages": [{"from": "2027-03-01T18:00+02:00", "to": "2027-03-01T20:30+02:00"}]}.'
     try:
@@ -144,7 +159,7 @@ def _listed(text: str, place: str, zone: ZoneInfo) -> Iterator[_Event]:
         raise InputError(place, "it is no list of outages", remedy) from None
 
 
-def _in_calendar(text: str, place: str, zone: ZoneInfo, start: float, end: float) -> list[_Event]:
+def _in_calendar(text: str, place: str, zone: ZoneInfo, start: float, end: float) -> list[_Entry]:
     """The events between two times, and the calendar's notices about itself whatever their dates."""
     if not text.upper().startswith("BEGIN:VCALENDAR") or not text.upper().endswith("END:VCALENDAR"):
         raise InputError(place, "it does not run from BEGIN:VCALENDAR to END:VCALENDAR", _EXPORT_AGAIN)
@@ -155,7 +170,7 @@ def _in_calendar(text: str, place: str, zone: ZoneInfo, start: float, end: float
     between = datetime.fromtimestamp(start, zone), datetime.fromtimestamp(end, zone)
     limit_s = _LEAST_TIME_S + len(text) / _CHARACTERS_A_SECOND
     try:
-        with warnings.catch_warnings(), processor_time(limit_s):
+        with warnings.catch_warnings(), _processor_time(limit_s):
             warnings.simplefilter("ignore")  # Of each zone whose name it has to guess at.
             # As bytes, since it would take a text of one line for a path.
             calendars = icalendar.Calendar.from_ical(text.encode(), multiple=True)
@@ -167,7 +182,7 @@ def _in_calendar(text: str, place: str, zone: ZoneInfo, start: float, end: float
             events += [event for calendar in calendars for event in recurring.of(calendar).between(*between)]
             held = [event for event in events if str(event.get("STATUS", "")).upper() != "CANCELLED"]
             return [(str(e.get("SUMMARY", "")), _seconds(e.start, zone), _seconds(e.end, zone)) for e in held]
-    except (OutOfTime, MemoryError):
+    except (_OutOfTime, MemoryError):
         cause = f"it repeats too much to be unfolded within the limit of {limit_s:.0f} s"
         raise InputError(place, cause, "Keep to one area, and start each repeating event at a recent date.") from None
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError) as error:
@@ -196,5 +211,52 @@ def _check_rules(component: Any, which: str, place: str) -> None:
     for key in ("RRULE", "EXRULE"):
         rules = component.get(key, [])
         for rule in rules if isinstance(rules, list) else [rules]:
-            if fault := fault_of(rule, component["DTSTART"].dt):
+            if fault := _fault_of(rule, component["DTSTART"].dt):
                 raise InputError(place, f"the {key} of {which} {fault}", f"Correct or remove that {key}.")
+
+
+class _OutOfTime(BaseException):
+    """It is no Exception, since the calendar's libraries catch those and carry on."""
+
+
+def _fault_of(rule: Any, begins: date) -> str | None:
+    """What is wrong with an RRULE or an EXRULE, in words that follow "the rule"."""
+    if (interval := rule.get("INTERVAL", [1])[0]) < 1:
+        return f"has INTERVAL={interval}, where the least is 1"
+    times_an_hour = len(rule.get("BYSECOND", [0])) * len(rule.get("BYMINUTE", [0]))
+    if rule.get("FREQ", [""])[0] in _TOO_OFTEN or times_an_hour > _MOST_TIMES_AN_HOUR:
+        return f"repeats too often, where the most is {_MOST_TIMES_AN_HOUR} times an hour"
+    return None if _occurs(rule, begins) else "never occurs"
+
+
+def _occurs(rule: Any, begins: date) -> bool:
+    """It is tried in a year with the same calendar shortly before 9999, so that a vain search soon ends."""
+    earliest = MAXYEAR + 1 - 2 * _CYCLE_YEARS
+    year = earliest + (begins.year + _SAME_CALENDAR_YEARS - earliest) % _CYCLE_YEARS
+    start = datetime(year, *begins.timetuple()[1:6])
+    endless = ";".join(part for part in rule.to_ical().decode().split(";") if not part.startswith(_ENDINGS))
+    occurrences = iter(import_module("dateutil.rrule").rrulestr(endless, dtstart=start))
+    # A week that reaches into the year 10000 raises the first, and a month's ninth Monday the second.
+    with suppress(ValueError, IndexError):
+        return next(occurrences, None) is not None
+    return False
+
+
+@contextmanager
+def _processor_time(limit_s: float) -> Iterator[None]:
+    """Raises _OutOfTime inside the block. Only a main thread takes signals, and the commands read calendars there."""
+    can_be_timed = threading.current_thread() is threading.main_thread() and hasattr(signal, "setitimer")
+    if not can_be_timed:
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        raise _OutOfTime
+
+    before = signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, limit_s)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)

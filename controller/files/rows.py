@@ -26,9 +26,9 @@ _MOST_LINES_IN_A_ROW = 20
 _IS_IT_A_TABLE = "Check that it is a table, with a line for each row."
 
 Rows = Iterator[tuple[int, list[str]]]
-"""Each with its line."""
+"""Each row's line number and its cells."""
 Texts = NDArray[Any]
-"""Of numpy's strings of any length, which keep a short cell in 16 bytes."""
+"""An array of numpy's strings of any length, which keep a short cell in 16 bytes."""
 
 
 def as_texts(cells: Sequence[str]) -> Texts:
@@ -42,12 +42,12 @@ def plain_cell(cell: str) -> str:
 
 
 def is_comment(cells: list[str]) -> bool:
-    """A customer may well be called #12."""
+    """A leading # is not enough, since a customer may be called #12."""
     return cells[0].startswith("#") and (cells[0][1:2] in ("", " ") or not any(cells[1:]))
 
 
 def blocks_of(text: str) -> Iterator[str]:
-    """They end where lines do, unless a line is too long to be a row."""
+    """Blocks that end where lines do, unless a line is too long to be a row."""
     start = 0
     while start < len(text):
         most = start + BLOCK_SIZE + MOST_IN_A_ROW + 1
@@ -97,7 +97,7 @@ def too_many_cells(place: str) -> InputError:
 
 
 def _checked_lines(path: Path, blocks: Iterable[str], most_columns: int) -> Iterator[tuple[int, list[str]]]:
-    """Each block's, with the number of lines before them. The separator is not yet known, so any counts."""
+    """Each block's lines, with the number before them. The separator is not yet known, so any of them counts."""
     done = 0
     for block in filter(None, blocks):
         lines = io.StringIO(block).readlines()

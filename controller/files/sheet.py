@@ -36,7 +36,7 @@ from controller.files.workbook import is_workbook, sheet_rows
 MOST_CSV_BYTES = 2**30
 """A year of one-minute rows with 200 columns takes about half of this."""
 MOST_KEPT_CELLS = 40_000_000
-"""At 16 bytes each."""
+"""Each takes 16 bytes."""
 HEAD_ROWS = 160
 """Room for 100 lines of titles, and for enough rows to show what the columns hold."""
 _MOST_HEADINGS = 20_000
@@ -144,7 +144,7 @@ def open_sheets(path: Path, stated_encoding: str | None = None) -> Iterator[Shee
 
 
 def _next_block(rows: Rows) -> list[tuple[int, list[str]]]:
-    """Fewer rows where they are wide."""
+    """A block has fewer rows where they are wide, so that its size stays about the same."""
     block: list[tuple[int, list[str]]] = []
     cells = 0
     while cells < _BLOCK_CELLS and (few := list(islice(rows, _FEW_ROWS))):

@@ -30,7 +30,7 @@ MOST_WHOLE_BYTES = 50 * 2**20
 MOST_ROWS = 2_000_000
 _MOST_COLUMNS = 2**14
 """What a spreadsheet has, and may save as empty cells."""
-_MOST_TITLE_LINES = 100
+MOST_TITLE_LINES = 100
 _SEPARATORS = ",;\t|"
 _UNIT = re.compile(r"(?i)[\[(]?([km]?wh?|utc|gmt)[\])]?")
 SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max|minimum|maximum):?")
@@ -105,7 +105,7 @@ def read_table(
         return table_in(path, text, is_header, wanted, remedy, most_rows)
     for read_rows in sheet_rows(path, data, MOST_WHOLE_BYTES):
         rows = read_rows(lambda _: None)
-        for _, cells in islice(rows, _MOST_TITLE_LINES):
+        for _, cells in islice(rows, MOST_TITLE_LINES):
             if is_header(headings := _keys(cells)):
                 return _table(path, headings, rows, most_rows)
     raise InputError(path, f"no line names {wanted}", remedy)
@@ -115,10 +115,10 @@ def table_in(
     path: Path, text: str, is_header: Callable[[list[str]], bool], wanted: str, remedy: str, most_rows: int = MOST_ROWS
 ) -> Table:
     """As `read_table`, for a caller that has decoded the file already."""
-    if text.count("\n") > MOST_ROWS + _MOST_TITLE_LINES:
+    if text.count("\n") > MOST_ROWS + MOST_TITLE_LINES:
         raise _too_many_rows(path, most_rows)
     check_size(path, text, _MOST_COLUMNS)
-    for line, words in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], 1):
+    for line, words in enumerate(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES], 1):
         for separator in _SEPARATORS:
             if is_header(headings := _keys(next(csv.reader([words[:100_000]], delimiter=separator), []))):
                 return _table(path, headings, csv_rows(path, blocks_of(text), separator, line), most_rows)
@@ -138,7 +138,7 @@ def _table(path: Path, headings: list[str], rows: Rows, most_rows: int) -> Table
     for line, raw in rows:
         if not any(raw):
             continue
-        if len(table.rows) > most_rows + _MOST_TITLE_LINES:  # There may be totals under the last row.
+        if len(table.rows) > most_rows + MOST_TITLE_LINES:  # There may be totals under the last row.
             raise _too_many_rows(path, most_rows)
         cells = [cell.strip().replace("\N{NO-BREAK SPACE}", " ") for cell in raw]
         if not any(cells) or is_comment(cells) or _repeats(cells, headings):

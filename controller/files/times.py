@@ -82,7 +82,7 @@ Place = Callable[[int], str]
 
 
 def is_date(cell: str) -> bool:
-    """With or without a time of day."""
+    """Whether a cell begins with a date, with or without a time of day."""
     return bool(_DATE.match(cell) or _UNIX.fullmatch(cell))
 
 
@@ -124,7 +124,7 @@ class TimeColumn:
         return "day-first" if day_first >= month_first else "month-first"
 
     def doubtful_row(self) -> int | None:
-        """The first whose date depends on the order."""
+        """The first row whose date depends on whether the day or the month comes first."""
         code = next((code for day, code in self._days.items() if _may_have_either_order(day)), None)
         return None if code is None else int(np.argmax(self._day == code))
 
@@ -146,7 +146,7 @@ class TimeColumn:
 
 
 def _apart(text: str) -> tuple[str, str]:
-    """Of a period, the start."""
+    """A cell's date and its time of day. For a period, those of its start."""
     start = _UNTIL.split(plain_cell(text[:200]))[0]
     match = _DAY_AND_CLOCK.fullmatch(start)
     return (match[1], match[2]) if match else (start, "")

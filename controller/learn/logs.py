@@ -13,10 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Flags, Floats, Ints
 from controller.learn.learner import Learner, Sighting
-from controller.series.assemble import RENEWABLES
-from controller.series.balance import unlogged_supplies
 from controller.series.model import Series
+from controller.series.plausibility import unlogged_supplies
 from controller.site.model import Site
+from controller.site.sources import SOURCE_COLUMNS
 from controller.units import HOUR_S
 
 _RUNS_FROM = 0.02
@@ -93,7 +93,7 @@ def _share_of_step(total_kw: Floats, is_on: Flags) -> Floats:
 
 
 def net_load_kw(series: Series) -> Floats:
-    return series.columns["load_kw"] - sum(series.columns[name] for name in RENEWABLES if name in series.columns)
+    return series.columns["load_kw"] - sum(series.columns[name] for name in SOURCE_COLUMNS if name in series.columns)
 
 
 def dark_steps(series: Series) -> Flags:
@@ -104,13 +104,13 @@ def dark_steps(series: Series) -> Flags:
 
 def unlogged_sources(site: Site, series: Series) -> list[str]:
     """The columns of those kinds of renewable that the site has, and the log lacks."""
-    return [name for name in unlogged_supplies(site, series.columns) if name in RENEWABLES]
+    return [name for name in unlogged_supplies(site, series.columns) if name in SOURCE_COLUMNS]
 
 
 def with_balance(site: Site, series: Series) -> Series:
     """If exactly one of the site's supplies is not in the log, it is worked out from the power balance."""
     missing = unlogged_supplies(site, series.columns | series.logged)
-    if len(missing) != 1 or missing[0] in RENEWABLES:
+    if len(missing) != 1 or missing[0] in SOURCE_COLUMNS:
         return series
     others_kw = sum(series.logged[name] for name in _SUPPLIES if name in series.logged)
     left_kw = np.where(series.measured, net_load_kw(series) + site.topology.standby_kw - others_kw, np.nan)

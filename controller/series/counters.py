@@ -42,7 +42,7 @@ def is_count(values: Floats) -> bool:
     known = values[~np.isnan(values)]
     changes = np.diff(known)
     rises, fell = int((changes > 0).sum()), np.flatnonzero(changes < 0)
-    if is_lifelong_count(values) or counts_down(values):
+    if is_lifelong_count(values) or _counts_down(values):
         return True
     if len(changes) < _LEAST_STEPS or rises < 4:
         return False
@@ -61,8 +61,8 @@ def is_count(values: Floats) -> bool:
     return bool(falls_are_resets and resets_are_rare and climbs)
 
 
-def counts_down(values: Floats) -> bool:
-    """As a prepaid meter's credit does."""
+def _counts_down(values: Floats) -> bool:
+    """Whether it is a count that falls, as a prepaid meter's credit does."""
     return len(values) >= _LEAST_ROWS_DOWN and is_lifelong_count(values[::-1])
 
 
@@ -78,7 +78,7 @@ def only_rises(values: Floats) -> bool:
 def counted_kw(times: Floats, kwh: Floats, longest_s: float, what: str, notes: list[str]) -> Floats:
     """The mean power from each time to the next. Between readings over `longest_s` apart it is not known."""
     rows = np.flatnonzero(~np.isnan(kwh))
-    if counts_down(kwh):
+    if _counts_down(kwh):
         notes.append(f"{what} counts down, so its falls are taken as what was used.")
         kwh = 2 * np.nanmax(kwh) - kwh
     dropped = _drop_outs(kwh[rows])

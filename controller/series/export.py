@@ -1,28 +1,38 @@
-"""Reads one file, whoever wrote it, into the quantities that it has."""
+"""Reads each file into the quantities that it has, and joins several files.
 
+Files may follow each other, overlap, or hold different quantities side by side.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from controller.arrays import Floats
 from controller.errors import InputError
 from controller.files.sheet import Progress
+from controller.files.table import MOST_ROWS
 from controller.series.cells import Cells, unit_columns
-from controller.series.header import listed
-from controller.series.keys import Keyed, key_candidates, value_column
+from controller.series.header import headings_found
+from controller.series.keys import KeyedRows, key_candidates, value_column
 from controller.series.layout import Layout
-from controller.series.quantities import Empty, Quantities, Told
-from controller.series.recognise import Recognised, recognise
-from controller.series.sources import Source, in_doubt
-from controller.series.stretch import Readings, Stretch
-from controller.series.time_columns import zone_column
+from controller.series.model import Readings, Span, Stretch, span_of
+from controller.series.quantities import EmptyColumns, Quantities, RowFacts
+from controller.series.recognition import Recognised, recognise
+from controller.series.sources import ReadOptions, Source, in_doubt, zone_column
 from controller.series.timing import Timing, read_timing, too_short
-from controller.series.wish import Wish
-from controller.site.series_files import LOGGED_STATES
+from controller.site.settings import LOGGED_STATES
 from controller.units import DAY_S, HOUR_S
 
 _SPLITTING_SHARE = 0.6
 """Of the work on a file, the part that goes into splitting its lines."""
+
+_AGREE = 0.1
+"""Two records of one thing, by different meters or at different steps, give energies as near as this."""
+_SEAM_STEPS = 3
+"""Downloads that follow each other may share a few steps, of which one has only a part."""
 
 
 @dataclass
@@ -36,7 +46,7 @@ class Export:
     means: dict[str, dict[str, Stretch]] = field(default_factory=dict)
     """By quantity, and by the part of it."""
     states: dict[str, Readings] = field(default_factory=dict)
-    told: dict[str, Told] = field(default_factory=dict)
+    facts: dict[str, RowFacts] = field(default_factory=dict)
     named: set[str] = field(default_factory=set)
     """The quantities that were found as the site file names them."""
     unused: list[str] = field(default_factory=list)
@@ -44,12 +54,11 @@ class Export:
 
     @property
     def found(self) -> str:
-        """For a refusal."""
-        return f"Its headings are {listed(self.headings)}."
+        return headings_found(self.headings)
 
 
-def read_export(path: Path, wish: Wish, progress: Progress) -> Export:
-    found = recognise(path, wish)
+def read_export(path: Path, options: ReadOptions, progress: Progress) -> Export:
+    found = recognise(path, options)
     header, layout, notes = found.header, found.layout, list[str]()
     measured = {term.heading.at for ways in found.sources.values() for source in ways for term in source.terms}
     measured |= {value.at} if (value := value_column(found)) else set()
@@ -57,31 +66,31 @@ def read_export(path: Path, wish: Wish, progress: Progress) -> Export:
     if not measured:
         return Export(path, layout, texts, header.sheet.encoding, has_offsets=False)
     about_rows = {heading.at for heading in (*found.times, *unit_columns(header), *zone_column(header))}
-    kept = sorted(measured | about_rows | {heading.at for heading in key_candidates(found, wish)})
+    kept = sorted(measured | about_rows | {heading.at for heading in key_candidates(found, options)})
     body = header.sheet.body(header.first_row, len(texts), kept, lambda share: progress(_SPLITTING_SHARE * share))
     if not len(body):
         raise too_short(body)
-    timing = read_timing(header, layout, found.times, body, wish, notes)
-    keyed = Keyed(found, wish, timing.body, timing.stamps.clock_s)
+    timing = read_timing(header, layout, found.times, body, options, notes)
+    keyed = KeyedRows(found, options, timing.body, timing.stamps.clock_s)
     sources = keyed.sources(notes)
     headings = [*texts, *(keyed.key.rows if keyed.key else ())]
     export = Export(path, layout, headings, header.sheet.encoding, timing.has_offsets, notes=notes)
-    quantities = Quantities(Cells(header, layout, timing.body, measured, wish), timing, layout, wish)
+    quantities = Quantities(Cells(header, layout, timing.body, measured, options), timing, layout, options)
     for done, (name, ways) in enumerate(sources.items(), 1):
         try:
             _read_first_sound(export, found, quantities, name, ways)
         except InputError as error:
-            others_may_have_it = isinstance(error, Empty) and wish.one_of_several
-            if name in wish.names and not (others_may_have_it or _is_only_offered(name, ways[0], error)):
+            others_may_have_it = isinstance(error, EmptyColumns) and options.one_of_several
+            if name in options.names and not (others_may_have_it or _is_only_offered(name, ways[0], error)):
                 raise
             export.named |= {name} if others_may_have_it and ways[0].choice else set()
-            if not (isinstance(error, Empty) and layout.marks) or name == "load_kw":
+            if not (isinstance(error, EmptyColumns) and layout.marks) or name == "load_kw":
                 notes.append(f"{name} is left out. {error}")
         progress(_SPLITTING_SHARE + (1 - _SPLITTING_SHARE) * done / len(sources))
     used = measured | about_rows | ({keyed.key.heading.at} if keyed.key else set())
     export.unused = [] if layout.marks else [h.key for h in header.headings if h.key and h.at not in used]
-    export.told = quantities.told
-    export.notes += [*quantities.notes, *_may_mark_ends(export, timing, wish)]
+    export.facts = quantities.facts
+    export.notes += [*quantities.notes, *_may_mark_ends(export, timing, options)]
     return export
 
 
@@ -89,7 +98,7 @@ def _is_only_offered(name: str, source: Source, error: InputError) -> bool:
     """A vendor's file has columns for things that a site lacks, and a grid's state is only inferred from it."""
     is_inferred = bool(source.recipe.words) or source.recipe.above is not None
     by_recipe = source.choice is None and source.recipe.one != ("*",)
-    site_may_lack_it = by_recipe and isinstance(error, Empty) and name != "load_kw"
+    site_may_lack_it = by_recipe and isinstance(error, EmptyColumns) and name != "load_kw"
     return is_inferred or site_may_lack_it
 
 
@@ -103,7 +112,7 @@ def _read_first_sound(export: Export, found: Recognised, quantities: Quantities,
                 export.states[name] = quantities.state(name, source, notes)
             else:
                 export.means[name] = quantities.means(name, source, notes)
-        except Empty:
+        except EmptyColumns:
             if source is ways[-1]:
                 raise
             continue
@@ -112,9 +121,9 @@ def _read_first_sound(export: Export, found: Recognised, quantities: Quantities,
         return
 
 
-def _may_mark_ends(export: Export, timing: Timing, wish: Wish) -> list[str]:
-    clock_s, steps_s = timing.stamps.clock_s, [told.row_s for told in export.told.values()]
-    is_settled = timing.marks_end or wish.settings.times_mark or export.layout.marks
+def _may_mark_ends(export: Export, timing: Timing, options: ReadOptions) -> list[str]:
+    clock_s, steps_s = timing.stamps.clock_s, [facts.row_s for facts in export.facts.values()]
+    is_settled = timing.marks_end or options.settings.times_mark or export.layout.marks
     if is_settled or not steps_s or steps_s[0] > HOUR_S:
         return []
     if np.min(clock_s) % DAY_S != steps_s[0] or np.max(clock_s) % DAY_S:
@@ -123,3 +132,58 @@ def _may_mark_ends(export: Export, timing: Timing, wish: Wish) -> list[str]:
         f"{export.path.name} begins one step after midnight and ends at midnight. "
         "If its times mark the end of each step, set simulation.times_mark: end."
     ]
+
+
+class _Piece(NamedTuple):
+    path: Path
+    stretch: Stretch
+
+
+def join(exports: Sequence[Export], options: ReadOptions, notes: list[str]) -> tuple[Span, dict[str, Floats]]:
+    """Each quantity on the load's own steps, for as long as the load was logged, with NaN for gaps."""
+    timed = [export.means[name] for export in exports for name in export.means if name == "load_kw"]
+    timed = timed or [parts for export in exports for parts in export.means.values()]
+    span = span_of([stretch.span for parts in timed for stretch in parts.values()])
+    if span.size > MOST_ROWS:
+        cause = f"together the files span more than {MOST_ROWS:,} steps of {span.step_s:g} s"
+        raise InputError(exports[0].path, cause, "Give a shorter period, or check their dates.")
+    values = {}
+    for name in dict.fromkeys(name for export in exports for name in export.means):
+        parts: dict[str, list[_Piece]] = {}
+        for export in exports:
+            for part, stretch in export.means.get(name, {}).items():
+                parts.setdefault(part, []).append(_Piece(export.path, stretch))
+        each = {part: _in_turn(name, pieces, span, options, notes) for part, pieces in parts.items()}
+        whole = each.pop("", np.full(span.size, np.nan))
+        values[name] = np.where(np.isnan(whole), np.sum(list(each.values()), axis=0), whole) if each else whole
+    for export in exports:
+        for name, readings in export.states.items():
+            own = readings.onto(span)
+            values[name] = np.where(np.isnan(values[name]), own, values[name]) if name in values else own
+    return span, values
+
+
+def _in_turn(name: str, pieces: list[_Piece], span: Span, options: ReadOptions, notes: list[str]) -> Floats:
+    """Where files overlap, the one with the finer step counts, and then the one that was listed first."""
+    values, overlap = np.full(span.size, np.nan), options.settings.overlap
+    ordered = pieces if overlap == "first" else sorted(pieces, key=lambda piece: piece.stretch.step_s)
+    for path, stretch in ordered:
+        steps, own = stretch.within(span)
+        held = values[steps]
+        both = ~np.isnan(held) & ~np.isnan(own)
+        if overlap == "add" and name.endswith("_kw"):
+            held[both] += own[both]
+        elif overlap is None and not np.allclose(held[both], own[both]):
+            is_a_seam = both.sum() * span.step_s <= _SEAM_STEPS * stretch.step_s
+            if not is_a_seam and name in options.names and _disagree(held[both], own[both]):
+                cause = f"it and another file give different {name} for the same {both.sum():,} steps"
+                remedy = "Set simulation.overlap to add, if they are different meters, or to first."
+                raise InputError(path, cause, remedy)
+            notes.append(f"{path.name} differs from another file on {name} where they overlap, and the other counts.")
+        values[steps] = np.where(np.isnan(held), own, held)
+    return values
+
+
+def _disagree(first: Floats, second: Floats) -> bool:
+    energies = np.abs(first).sum(), np.abs(second).sum()
+    return bool(abs(energies[0] - energies[1]) > _AGREE * max(energies))

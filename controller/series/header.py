@@ -8,15 +8,14 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from controller.errors import suggest
 from controller.files.numbers import BLANKS
 from controller.files.rows import is_comment
 from controller.files.sheet import Sheet
-from controller.files.table import key
+from controller.files.table import MOST_TITLE_LINES, key
 from controller.files.times import clock_in, is_date
-from controller.series.columns import time_heading
-from controller.series.units import Unit, unit_called, without_unit
+from controller.series.columns import Unit, time_heading, unit_called, without_unit
 
-_MOST_TITLE_LINES = 100
 _MOST_ROWS_UNDER = 6
 _MOST_LISTED = 40
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
@@ -58,10 +57,21 @@ def nearest_first(headings: Iterable[Heading], own: Heading) -> list[Heading]:
 
 
 def listed(texts: Iterable[str]) -> str:
-    """For a message."""
+    """Distinct texts in quotes, cut short for a message."""
     every = list(dict.fromkeys(filter(None, texts)))
     more = f" and {len(every) - _MOST_LISTED} more" if len(every) > _MOST_LISTED else ""
     return ", ".join(repr(text[:60]) for text in every[:_MOST_LISTED]) + more
+
+
+def headings_found(texts: Iterable[str]) -> str:
+    """A sentence for a refusal, which shows the user what there is to choose from."""
+    return f"Its headings are {shown}." if (shown := listed(texts)) else "It has no headings."
+
+
+def did_you_mean(name: str, texts: Iterable[str]) -> str:
+    """A sentence that offers the heading that was probably meant, with a space after it. Empty if none is close."""
+    offer = suggest(name, texts)
+    return f"{offer} " if offer.startswith("Did") else ""
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ class Header:
 
     @cached_property
     def first_row(self) -> int:
-        """Of the data."""
+        """The first row of data, in the sheet's head."""
         head, row, under = self.sheet.head, self.row + 1, 0
         while row < len(head) and under < _MOST_ROWS_UNDER and not _holds_data(head[row]):
             if any(head[row]):
@@ -102,14 +112,14 @@ class Header:
         return [cells for cells in self.sheet.head[self.first_row :] if any(cells) and not is_comment(cells)]
 
     def cells(self, heading: Heading) -> list[str]:
-        """The filled ones among the first rows."""
+        """A column's filled cells among the first rows."""
         return [cell for cells in self.first_rows if (cell := _cell(cells, heading.at))]
 
     def fitting(self, pattern: str) -> list[Heading]:
         return [heading for heading in self.headings if heading.text and heading.fits(pattern)]
 
     def called(self, name: str) -> list[Heading]:
-        """By a user, who may leave the unit out, put the device first, or give a pattern."""
+        """The headings that a name means. A user may leave the unit out, put the device first, or give a pattern."""
         wanted, every = key(name), self.headings
         tests = (
             lambda heading: heading.text == name,
@@ -134,9 +144,7 @@ class Header:
 
     @property
     def found(self) -> str:
-        """For a refusal."""
-        texts = listed(heading.text for heading in self.headings)
-        return f"Its headings are {texts}." if texts else "It has no headings."
+        return headings_found(heading.text for heading in self.headings)
 
 
 def _cell(cells: list[str], at: int) -> str:
@@ -165,7 +173,7 @@ def is_bare(sheet: Sheet) -> bool:
 
 
 def possible_headers(sheet: Sheet) -> Iterator[Header]:
-    for row, cells in enumerate(sheet.head[:_MOST_TITLE_LINES]):
+    for row, cells in enumerate(sheet.head[:MOST_TITLE_LINES]):
         has_words = any(re.search(r"[^\W\d_]", cell) for cell in cells)
         has_times_across = sum(map(is_date, cells[:_MOST_LISTED])) > 4 and not holds_a_time(cells[:3])
         if not has_words:

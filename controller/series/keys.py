@@ -20,12 +20,11 @@ from controller.files.table import key
 from controller.files.times import clock_in, is_date
 from controller.series.header import Header, Heading, listed
 from controller.series.layout import layout_called
-from controller.series.recognise import Recognised
-from controller.series.sources import Source, Term, from_recipes, signed
-from controller.series.wish import Wish
-from controller.site.series_files import LOGGED_STATES, ColumnChoice
+from controller.series.recognition import Recognised
+from controller.series.sources import ReadOptions, Source, Term, from_recipes, signed
+from controller.site.settings import LOGGED_STATES, ColumnChoice
 
-MOST_KEYS = 10_000
+_MOST_KEYS = 10_000
 _MOST_CANDIDATES = 12
 _NAMES_METERS = re.compile(
     r"meter|customer|client|household|house|home|account|consumer|connection|serial|feeder|circuit|phase|building"
@@ -60,10 +59,10 @@ class Key(NamedTuple):
     rows: dict[str, Ints]
 
 
-def key_candidates(found: Recognised, wish: Wish) -> list[Heading]:
+def key_candidates(found: Recognised, options: ReadOptions) -> list[Heading]:
     """The columns that have to be kept to tell whose each row is."""
     header = found.header
-    where = [name for choice in wish.named(header.sheet.path).values() for name in choice.where]
+    where = [name for choice in options.named(header.sheet.path).values() for name in choice.where]
     chosen = [heading for name in where for heading in header.called(name)]
     used = {term.heading for ways in found.sources.values() for source in ways for term in source.terms}
     free = [h for h in header.headings if h not in used and h not in found.times and _may_be_a_key(header, h)]
@@ -92,7 +91,7 @@ def _may_be_a_key(header: Header, heading: Heading) -> bool:
 def _grouped(texts: Texts, rows: Ints) -> dict[str, Ints]:
     distinct: dict[str, int] = {}
     codes = np.array([distinct.setdefault(text, len(distinct)) for text in texts[rows].tolist()], dtype=np.intp)
-    if len(distinct) > MOST_KEYS:
+    if len(distinct) > _MOST_KEYS:
         return {}
     plain: dict[str, int] = {}
     codes = np.array([plain.setdefault(plain_cell(text), len(plain)) for text in distinct], dtype=np.intp)[codes]
@@ -148,12 +147,12 @@ def _are_meters(found: Key, source: Source) -> bool:
     return bool(names_places or _NAMES_METERS.search(found.heading.key) or are_numbered_alike)
 
 
-class Keyed:
+class KeyedRows:
     """Turns sources that name whole columns into sources that name the rows of each key."""
 
-    def __init__(self, found: Recognised, wish: Wish, body: Body, clock_s: Floats) -> None:
-        self._found, self._wish, self._body, self._clock_s = found, wish, body, clock_s
-        self._candidates = key_candidates(found, wish)
+    def __init__(self, found: Recognised, options: ReadOptions, body: Body, clock_s: Floats) -> None:
+        self._found, self._options, self._body, self._clock_s = found, options, body, clock_s
+        self._candidates = key_candidates(found, options)
         self._every_row = np.arange(len(body))
         self.key = _find_key(self._candidates, body, clock_s, self._every_row) if self._candidates else None
 
@@ -183,7 +182,7 @@ class Keyed:
         return self._by_name(rest, chosen) | chosen
 
     def _sensors(self) -> Key | None:
-        """Also where the file has only one."""
+        """The key that names the sensors, even in a file that has only one."""
         named = [heading for heading in self._candidates if _has_a_keys_name(heading)]
         if self.key or not named:
             return self.key
@@ -192,7 +191,7 @@ class Keyed:
     def _named_by_key(self) -> Iterator[tuple[str, list[Source]]]:
         """`load_kw: sensor.house_power` names a key as if it were a heading."""
         value, sensors = value_column(self._found), self._sensors()
-        for name, choice in self._wish.named(self._body.path).items():
+        for name, choice in self._options.named(self._body.path).items():
             is_a_heading = any(source.choice for source in self._found.sources.get(name, ()))
             if value is None or sensors is None or is_a_heading or name == "time":
                 continue
@@ -247,7 +246,7 @@ class Keyed:
         taken = {term.key for ways in chosen.values() for term in ways[0].terms}
         texts = [text for text in sensors.rows if text not in taken]
         headings, found = [Heading.of(at, text) for at, text in enumerate(texts)], {}
-        for name in (*self._wish.names, *self._wish.extras):
+        for name in (*self._options.names, *self._options.extras):
             ways = from_recipes(name, headings, layout_called("sensors"))
             choice = rest[name][0].choice if name in rest else None
             if ways and name not in chosen:
@@ -256,7 +255,7 @@ class Keyed:
         if len(sensors.rows) == 1 and texts and not found and not _MEASURES.search(key(texts[0])):
             return {"load_kw": [Source((Term(value, 1, texts[0], self._every_row),))]}
         lacking = [name for name in rest if name not in found and (rest[name][0].choice or name == "load_kw")]
-        lacking += [name for name, ways in found.items() if ways[0].rivals and name in self._wish.names]
+        lacking += [name for name, ways in found.items() if ways[0].rivals and name in self._options.names]
         if lacking or not (found or chosen):
             raise self._undecided(next(iter(lacking), "load_kw"), value, sensors)
         return found

@@ -14,7 +14,7 @@ from controller.errors import Wrong
 from controller.files.document import Document
 from controller.files.times import DateOrder
 from controller.site.fields import NonNegative, Section
-from controller.site.series_files import PowerUnit, StateUnit
+from controller.site.settings import PowerUnit, StateUnit
 
 FOLDER = Path(__file__).parent / "layouts"
 

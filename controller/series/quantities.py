@@ -1,4 +1,4 @@
-"""Turns the columns that make up one quantity into means over steps, or into readings of a state."""
+"""Turns the columns and meters that make up one quantity into means over steps, or into readings of a state."""
 
 from typing import NamedTuple
 
@@ -6,29 +6,26 @@ import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
 from controller.errors import InputError
-from controller.series.cells import Cells, Read
+from controller.series.cells import Cells, ColumnValues, as_state, in_range, likely_unit, stated_unit, unchanged
+from controller.series.columns import Unit, unit_called
 from controller.series.counters import is_count, is_lifelong_count, never_falls, only_rises
-from controller.series.flaws import Lines
+from controller.series.flaws import Lined, Lines
 from controller.series.header import listed
 from controller.series.layout import Layout
-from controller.series.pace import starts_of
-from controller.series.readings import in_range, likely_unit, stated_unit, unchanged
-from controller.series.sources import Source, Term
-from controller.series.states import as_state
+from controller.series.model import Readings, Stretch, span_of
+from controller.series.sources import ReadOptions, Source, Term
 from controller.series.steps import (
     Steps,
     as_power,
+    fill,
     find_steps,
     on_steps,
     row_lengths_s,
+    starts_of,
     until_the_next_row,
     without_closing_reading,
 )
-from controller.series.stretch import Readings, Stretch
-from controller.series.sums import added, of_meters
 from controller.series.timing import Timing, too_short
-from controller.series.units import Unit, unit_called
-from controller.series.wish import Wish
 from controller.units import DAY_S, HOUR_S
 
 _MOST_METER_STEPS = 50_000_000
@@ -37,11 +34,11 @@ _SUN_SPREAD_S = 3 * HOUR_S
 """The sun's energy is not spread evenly over a longer wait for a reading, which might span a night."""
 
 
-class Empty(InputError):
+class EmptyColumns(InputError):
     """A quantity's columns hold nothing, so that another way to get it may be tried."""
 
 
-class Told(NamedTuple):
+class RowFacts(NamedTuple):
     """What was learnt of a quantity in reading it."""
 
     unit_assumed: bool
@@ -53,7 +50,7 @@ class _Term(NamedTuple):
     term: Term
     rows: Ints
     seconds: Floats
-    read: Read
+    read: ColumnValues
 
     @property
     def in_order(self) -> Floats:
@@ -64,17 +61,17 @@ class _Term(NamedTuple):
 
 
 class Quantities:
-    """Of one file."""
+    """Reads the quantities of one file, which share its times and steps."""
 
-    def __init__(self, cells: Cells, timing: Timing, layout: Layout, wish: Wish) -> None:
-        self._cells, self._timing, self._layout, self._wish = cells, timing, layout, wish
+    def __init__(self, cells: Cells, timing: Timing, layout: Layout, options: ReadOptions) -> None:
+        self._cells, self._timing, self._layout, self._options = cells, timing, layout, options
         self._body, self._logging = timing.body, cells.logging()
         self._seconds: dict[str, Floats] = {}
         self._steps: dict[tuple[str, bool, bool], Steps] = {}
         self._has_counters = False
-        self.told: dict[str, Told] = {}
+        self.facts: dict[str, RowFacts] = {}
         self.notes: list[str] = []
-        """On the times, which all the columns share."""
+        """Notes on the times, which all the columns share."""
 
     def state(self, name: str, source: Source, notes: list[str]) -> Readings:
         terms = self._filled(name, source, notes)
@@ -82,9 +79,9 @@ class Quantities:
         each = []
         for term, rows, seconds, read in terms:
             unit = unit_called(stated or "") or read.unit or unit_called(source.recipe.unit or "")
-            values = as_state(name, term.label, self._lines(rows), read.values, unit, self._wish.tanks, notes)
+            values = as_state(name, term.label, self._lines(rows), read.values, unit, self._options.tanks, notes)
             if np.isnan(values).all():
-                raise Empty(self._body.path, f"the column {name} has no sound value", "Fill it in or remove it.")
+                raise EmptyColumns(self._body.path, f"the column {name} has no sound value", "Fill it in or remove it.")
             each.append(self._readings(term, rows, seconds, term.sign * values))
         first = each[0]
         others = (np.interp(first.times, other.times, other.values, np.nan, np.nan) for other in each[1:])
@@ -92,7 +89,7 @@ class Quantities:
         return first._replace(values=total / len(each) if name == "soc" else total)
 
     def means(self, name: str, source: Source, notes: list[str]) -> dict[str, Stretch]:
-        """By the part of the whole that each is, which for most is the one part called ''."""
+        """A stretch for each part of a sum that may span several files. Most quantities have one part, called ''."""
         terms, parts = self._filled(name, source, notes), dict[str, list[Stretch]]()
         terms = terms if self._layout.unchanged_for_s else _taking_turns(terms, notes)
         unit, kept_steps, own_notes = None, 0, list[str]()
@@ -111,8 +108,8 @@ class Quantities:
         notes += self._read_from(name, source, [each.term for each in terms], unit)
         notes += list(dict.fromkeys(own_notes))[: _MOST_SHOWN if len(terms) > 1 else None]
         if source.of_meters:
-            return {part: of_meters(self._body, meters, notes) for part, meters in parts.items()}
-        return {part: added(stretches) for part, stretches in parts.items()}
+            return {part: _sum_of_meters(self._body, meters, notes) for part, meters in parts.items()}
+        return {part: _sum_of_columns(stretches) for part, stretches in parts.items()}
 
     def _lines(self, rows: Ints) -> Lines:
         return Lines(self._body.path, self._body.lines[rows])
@@ -126,18 +123,18 @@ class Quantities:
                 self._seconds[term.key] = self._timing.seconds(rows, self.notes)
             if name == "grid_available":
                 values = self._cells.flags(term, rows, source.recipe, notes)
-                read = Read(values, np.isnan(values), None)
+                read = ColumnValues(values, np.isnan(values), None)
             else:
                 read = self._cells.numbers(term, rows, notes)
             terms.append(_Term(term, rows, self._seconds[term.key], read))
         filled = [each for each in terms if not np.isnan(each.read.values).all()]
         if not filled and (self._empty_means(source) != "zero" or not name.endswith("_kw")):
-            raise Empty(self._body.path, f"the column {name} is empty", "Fill it in or remove it.")
+            raise EmptyColumns(self._body.path, f"the column {name} is empty", "Fill it in or remove it.")
         return filled or terms
 
     def _empty_means(self, source: Source) -> str:
         own = source.choice and source.choice.empty_cells
-        return own or self._wish.settings.empty_cells or source.recipe.empty or self._layout.empty
+        return own or self._options.settings.empty_cells or source.recipe.empty or self._layout.empty
 
     def _readings(self, term: Term, rows: Ints, seconds: Floats, values: Floats) -> Readings:
         if self._layout.states_at != "time":
@@ -152,7 +149,7 @@ class Quantities:
         return Readings(times, values, held)
 
     def _end(self, seconds: Floats, rows: Ints) -> float:
-        """Of the whole file."""
+        """The time of the whole file's last row, in UTC seconds."""
         clock_s = self._timing.stamps.clock_s
         return float(seconds.max() + clock_s.max() - clock_s[rows].max())
 
@@ -175,20 +172,20 @@ class Quantities:
             notes.append(f"'{term.label}' rises as a meter's running count does. If it is one, set its unit to kWh.")
         values = (np.abs(values) if source.recipe.unsigned else values) * (unit.scale if unit else 1.0)
         if not counter and name.endswith("_kw"):
-            values = self._with_empty_cells(source, each._replace(read=Read(values, empty, unit)))
+            values = self._with_empty_cells(source, each._replace(read=ColumnValues(values, empty, unit)))
         self._refuse_if_mostly_empty(name, source, each, np.isnan(values) & empty, counter)
         if self._layout.only_changes:
             rows, seconds, values = self._held_to_the_end(rows, seconds, values)
         lines = self._lines(rows)
         values = in_range(name, term, lines, values, len(source.terms) == 1 and not counter, notes)
-        sets_the_span = name in self._wish.names[:1] and not source.of_meters
-        holes_allowed = self._wish.holes_allowed or counter or not sets_the_span
+        sets_the_span = name in self._options.names[:1] and not source.of_meters
+        holes_allowed = self._options.holes_allowed or counter or not sets_the_span
         steps = self._steps_of(term, rows, seconds, self._timing.marks_end and not counter, holes_allowed)
         if unit and unit.kind == "energy":
             longest_s = _SUN_SPREAD_S if name == "pv_kw" and not self._layout.only_changes else DAY_S
             label = term.heading.key if source.of_meters else term.label
             values = as_power(lines, label, steps, values, notes, counter, longest_s)
-        self.told[name] = Told(assumed, float(np.median(row_lengths_s(steps))))
+        self.facts[name] = RowFacts(assumed, float(np.median(row_lengths_s(steps))))
         if counter:
             steps = until_the_next_row(steps)
         if self._layout.only_changes and name.endswith("_kw"):
@@ -207,13 +204,13 @@ class Quantities:
         return np.append(rows, rows[last]), np.append(seconds, end), np.append(values, values[last])
 
     def _unit(self, name: str, source: Source, each: _Term, in_order: Floats) -> tuple[Unit | None, bool]:
-        """And whether it is only assumed."""
+        """The column's unit, and whether it is only assumed."""
         if not name.endswith("_kw"):
             return None, False
         if stated := stated_unit(self._body.path, self._layout, source, each.term, each.read.unit):
             return stated, False
         likely, assumed = likely_unit(
-            self._body.path, self._layout, source, each.term, in_order, self._wish.settings.unit
+            self._body.path, self._layout, source, each.term, in_order, self._options.settings.unit
         )
         return unit_called(likely), assumed
 
@@ -247,13 +244,13 @@ class Quantities:
 
     def _refuse_if_mostly_empty(self, name: str, source: Source, each: _Term, empty: Flags, counter: bool) -> None:
         """The sun's column may be empty all night, and is judged once it is known when that is."""
-        is_spared = self._wish.empty_cells_allowed or source.of_meters or counter or self._layout.only_changes
+        is_spared = self._options.empty_cells_allowed or source.of_meters or counter or self._layout.only_changes
         if empty.mean() > 0.5 and not is_spared and name != "pv_kw":
             cause = f"{empty.mean():.0%} of the cells of '{each.term.label}' are empty, so most of {name} is missing"
             remedy = (
                 "If an empty cell means zero, set simulation.empty_cells: zero. Else keep a stretch that is filled."
             )
-            raise Empty(self._body.path, cause, remedy)
+            raise EmptyColumns(self._body.path, cause, remedy)
 
     def _read_from(self, name: str, source: Source, terms: list[Term], unit: Unit | None) -> list[str]:
         signs = {(term.heading.key if source.of_meters else term.label): term.sign for term in terms}
@@ -262,7 +259,7 @@ class Quantities:
         plus = listed(label for label, sign in signs.items() if sign > 0)
         minus = listed(label for label, sign in signs.items() if sign < 0)
         what = f"{plus} less {minus}" if plus and minus else plus or f"{minus} with its sign turned"
-        assumed = ", by assumption (see simulation.unit)" if self.told[name].unit_assumed else ""
+        assumed = ", by assumption (see simulation.unit)" if self.facts[name].unit_assumed else ""
         return [f"{name} is read from {what}" + (f", in {unit.name}{assumed}." if unit else ".")]
 
 
@@ -282,8 +279,36 @@ def _taking_turns(terms: list[_Term], notes: list[str]) -> list[_Term]:
         return terms
     notes.append(f"{listed(each.term.label for each in terms)} take turns, so an empty one counts as 0.")
 
-    def with_zeros(read: Read) -> Read:
+    def with_zeros(read: ColumnValues) -> ColumnValues:
         is_anothers_turn = read.empty & (filled > 0)
-        return Read(np.where(is_anothers_turn, 0.0, read.values), filled == 0, read.unit)
+        return ColumnValues(np.where(is_anothers_turn, 0.0, read.values), filled == 0, read.unit)
 
     return [each._replace(read=with_zeros(each.read)) for each in terms]
+
+
+def _sum_of_columns(stretches: list[Stretch]) -> Stretch:
+    if len(stretches) == 1:
+        return stretches[0]
+    span = span_of([stretch.span for stretch in stretches])
+    return Stretch(span.start, span.step_s, np.sum([stretch.onto(span) for stretch in stretches], axis=0))
+
+
+def _sum_of_meters(lines: Lined, meters: list[Stretch], notes: list[str]) -> Stretch:
+    """A meter counts from its first reading to its last. The sum is a gap where most of them are silent."""
+    span, filled = span_of([meter.span for meter in meters]), 0
+    total, expected, heard = np.zeros((3, span.size))
+    for meter in meters:
+        steps, values = meter.within(span)
+        if not (known := np.flatnonzero(~np.isnan(values))).size:
+            continue
+        own, values = slice(steps.start + known[0], steps.stop), values[known[0] :].copy()
+        expected[own] += 1
+        heard[own] += ~np.isnan(values)
+        filled += int(np.isnan(values[:-1]).sum())
+        fill(lines, "", values, span.step_s, [])
+        total[own] += values
+    if filled:
+        notes.append(f"{filled:,} readings that single meters missed repeat that meter's day before.")
+    if expected[1:-1].size and expected[1:-1].min() < expected.max():
+        notes.append("Some meters begin late or end early, and count as nothing outside their own rows.")
+    return Stretch(span.start, span.step_s, np.where((2 * heard >= expected) & (heard > 0), total, np.nan))

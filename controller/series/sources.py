@@ -1,21 +1,140 @@
-"""Where in a file each quantity comes from: as the site file names it, or as the file's layout has it."""
+"""Which of a file's columns hold the times and each quantity: as the site file names them, or as the layout has it."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from controller.arrays import Ints
 from controller.errors import InputError
-from controller.series.columns import headings_for
-from controller.series.header import Header, Heading, listed
+from controller.files.table import key
+from controller.files.times import clock_in, is_date
+from controller.series.columns import ELECTRIC, headings_for, time_heading
+from controller.series.header import Header, Heading, listed, nearest_first
 from controller.series.layout import Layout, Recipe
-from controller.series.units import ELECTRIC
-from controller.series.wish import Wish
-from controller.site.series_files import ColumnChoice
+from controller.site.settings import ColumnChoice, Simulation, as_choice
+from controller.site.tank import Tank
+
+ENDS = re.compile(r"(^|_)(end|ending|ende|until|to|bis|tot|fin)(_|$)|(date|time)(to|end)$|^end(date|time)")
+_TIME_WORDS = re.compile(r"time|date|datum|zeit|start|changed")
+_PARTS_OF_A_DAY = re.compile(
+    r"(hour|hr|time|(settlement_|trading_)?(period|interval))(_(ending|end|beginning|start|of_day|no|number))?"
+    r"|he|hhmm|half_hour|slot|stunde|uur|heure|hora|ora"
+)
+_PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minute", "min"))
 
 _VAGUE = ("power", "energy", "")
 """Taken for the load only where no heading says more."""
-AS_IT_STANDS = Recipe(one=("*",))
+_AS_IT_STANDS = Recipe(one=("*",))
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    names: tuple[str, ...]
+    """Columns that must be sound where a file has them."""
+    zone: ZoneInfo
+    settings: Simulation
+    extras: tuple[str, ...] = ()
+    """Columns that are dropped with a note if they cannot be read."""
+    tanks: tuple[Tank, ...] = ()
+    holes_allowed: bool = False
+    """Whether over half of the steps may be missing."""
+    empty_cells_allowed: bool = False
+    """Whether over half of a column's cells may be empty."""
+    one_of_several: bool = False
+    """Other files may hold what this one lacks."""
+    encoding: str | None = None
+    """The site file's, for files that are not Unicode."""
+
+    def named(self, path: Path) -> Mapping[str, ColumnChoice]:
+        """The site file's choices of column that apply to a file."""
+        choices = {name: as_choice(setting) for name, setting in self.settings.columns.items()}
+        return {name: c for name, c in choices.items() if c.file is None or _is_called(path, c.file)}
+
+
+def _is_called(path: Path, pattern: str) -> bool:
+    return fnmatchcase(path.name, Path(pattern).name.replace("[", "[[]"))
+
+
+def time_columns(header: Header, options: ReadOptions) -> list[Heading]:
+    """One with the whole time, a date and a time of day, or a year, a month and so on. Empty if there are none."""
+    if choice := options.named(header.sheet.path).get("time"):
+        found = [header.called(name) or _under_or_over(header, name) for name in choice.heading]
+        if all(found):
+            return _with_partner(header, found[0][0]) if len(found) == 1 else [each[0] for each in found]
+    if (name := time_heading(header.keys)) is not None:
+        heading = header.headings[header.keys.index(name)]
+        if counts_rows(header, heading) and not _dated(header):
+            return []
+        if mostly(header, heading, _is_time) or not _dated(header):
+            return _with_partner(header, heading)
+    parts = [next((h for h in header.headings if h.key in names), None) for names in _PARTS]
+    if all(parts[:4]):
+        return [part for part in parts if part]
+    worded = [h for h in header.headings[:40] if _TIME_WORDS.search(key(f"{h.above} {h.text}"))]
+    day_numbers = [heading for heading in worded if mostly(header, heading, _is_day_number)]
+    dated = _dated(header) or day_numbers or [h for h in header.headings[:40] if mostly(header, h, clock_in)]
+    return _with_partner(header, dated[0]) if dated else []
+
+
+def counts_rows(header: Header, heading: Heading) -> bool:
+    """Whether a column numbers the rows from 0 or from 1, as the hours of a year do."""
+    cells = header.cells(heading)[:30]
+    return len(cells) == 30 and any(cells == [str(first + row) for row in range(30)] for first in (0, 1))
+
+
+def _is_time(cell: str) -> bool:
+    return is_date(cell) or clock_in(cell) is not None or _is_day_number(cell)
+
+
+def _is_day_number(cell: str) -> bool:
+    """Whether a cell is a spreadsheet's number for a day from 1982 to 2064."""
+    return re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) is not None
+
+
+def mostly(header: Header, heading: Heading, test: Callable[[str], object]) -> bool:
+    cells = header.cells(heading)[:9]
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+
+def _dated(header: Header) -> list[Heading]:
+    """Those of a step's start come first, and a serial number that could pass for Unix time is none."""
+    dated = [h for h in header.headings[:40] if mostly(header, h, is_date)]
+    dated = [h for h in dated if not header.cells(h)[0].isdigit() or (h.at == 0 and len(set(header.cells(h))) > 1)]
+    return sorted(dated, key=lambda heading: bool(ENDS.search(heading.key)))
+
+
+def _under_or_over(header: Header, name: str) -> list[Heading]:
+    return [h for h in header.headings[:1] if key(name) in map(key, (h.above, *h.below))]
+
+
+def _with_partner(header: Header, heading: Heading) -> list[Heading]:
+    """A date and a time of day may stand apart."""
+    others = nearest_first((other for other in header.headings[:40] if other != heading), heading)
+    if heading.key == "time" and "date" in header.keys and not mostly(header, heading, is_date):
+        return [header.headings[header.keys.index("date")], heading]
+    if mostly(header, heading, clock_in):
+        return [*[other for other in others if mostly(header, other, is_date)][:1], heading]
+    if all(":" not in cell.removesuffix(" 00:00:00") for cell in header.cells(heading)):
+        clocks = [o for o in others if mostly(header, o, clock_in) or _numbers_the_days_rows(header, o)]
+        repeats = len(set(header.cells(heading))) < len(header.cells(heading))
+        return [heading, *clocks[:1]] if repeats else [heading]
+    return [heading]
+
+
+def _numbers_the_days_rows(header: Header, heading: Heading) -> bool:
+    """By the hour, by hours and minutes as in 0630, or by the period of the day."""
+    if heading.key in ("hour", "hr", "hour_ending"):
+        return True
+    is_named_so = bool(_PARTS_OF_A_DAY.fullmatch(heading.key))
+    return is_named_so and mostly(header, heading, str.isdigit) and len(set(header.cells(heading))) > 1
+
+
+def zone_column(header: Header) -> list[Heading]:
+    return [heading for heading in header.headings if heading.key in ("time_zone", "timezone")][:1]
 
 
 class Term(NamedTuple):
@@ -35,9 +154,9 @@ class Term(NamedTuple):
 @dataclass(frozen=True)
 class Source:
     terms: tuple[Term, ...]
-    recipe: Recipe = AS_IT_STANDS
+    recipe: Recipe = _AS_IT_STANDS
     choice: ColumnChoice | None = None
-    """Where the site file made it."""
+    """The site file's entry, if that is what named the columns."""
     rivals: tuple[str, ...] = field(default=())
     """Headings that could as well be meant, so that none may be taken."""
     of_meters: bool = False
@@ -48,12 +167,12 @@ def signed(pattern: str) -> tuple[int, str]:
     return (-1, pattern[1:].strip()) if pattern.startswith("-") else (1, pattern.removeprefix("+").strip())
 
 
-def find_sources(header: Header, layout: Layout, wish: Wish, times: list[Heading]) -> dict[str, list[Source]]:
+def find_sources(header: Header, layout: Layout, options: ReadOptions, times: list[Heading]) -> dict[str, list[Source]]:
     """For each quantity that the file may have, the ways to get it, the best first."""
-    named = {name: choice for name, choice in wish.named(header.sheet.path).items() if name != "time"}
+    named = {name: choice for name, choice in options.named(header.sheet.path).items() if name != "time"}
     sources = {name: [source] for name, choice in named.items() if (source := _as_named(header, name, choice))}
     taken = {heading.at for heading in times} | _columns_of(sources.values())
-    for name in (*wish.names, *wish.extras):
+    for name in (*options.names, *options.extras):
         # What is named for certain files only may be found by itself in the others.
         if name in named and (name in sources or not layout.marks):
             continue

@@ -28,15 +28,22 @@ from controller.files.times import (
 from controller.series.flaws import Lines, are_few, forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout
-from controller.series.time_columns import ENDS, mostly, zone_column
-from controller.series.time_texts import BARE_YEARS, whole_times, with_years
-from controller.series.wish import Wish
+from controller.series.sources import ENDS, ReadOptions, mostly, zone_column
 from controller.units import DAY_S, HOUR_S
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(20\d\d)[-_. ]?(\d\d)[-_. ]?(\d\d)(?!\d)|(?<!\d)(\d\d)\.(\d\d)\.(20\d\d)")
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*\(?([+-])(\d\d?)(?::?(\d\d))?)?")
 _ZONE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _STRAY_S = 7 * DAY_S
+
+_BARE_YEARS = {8760: 2027, 8784: 2028}
+"""A year of as many hours, for a file that has no times."""
+_YEARLESS = re.compile(
+    r"(?i)(?P<day>[a-z]{3,9}\.?[ -]\d\d?|\d\d?[ -][a-z]{3,9}|\d\d?/\d\d?),? +(?P<clock>\d\d?:\d\d(:\d\d)?( ?[ap]m)?)"
+)
+_LEAP_DAY = re.compile(r"(?i)feb\w*\.?[ -]29|29[ -]feb|0?2/29|29/0?2")
+_PERIOD_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5}
+"""By the highest number among a day's periods. The day on which summer time ends has an hour more."""
 
 
 @dataclass(frozen=True)
@@ -72,23 +79,18 @@ class Timing:
         return in_standard_time(stamps, self.zone)
 
 
-class _Read(NamedTuple):
-    stamps: Stamps
-    marks_end: bool = False
-
-
 def read_timing(
-    header: Header, layout: Layout, columns: list[Heading], body: Body, wish: Wish, notes: list[str]
+    header: Header, layout: Layout, columns: list[Heading], body: Body, options: ReadOptions, notes: list[str]
 ) -> Timing:
     if not columns:
-        return Timing(body, _whole_year(body, wish, notes), wish.zone, summer_time=False, marks_end=False)
-    texts, counts_from_one = whole_times(body, columns)
-    texts = with_years(body, texts, wish, notes)
+        return Timing(body, _whole_year(body, options, notes), options.zone, summer_time=False, marks_end=False)
+    texts, counts_from_one = _whole_times(body, columns)
+    texts = _with_years(body, texts, options, notes)
     if len(columns) == 1 and mostly(header, columns[0], clock_in):
         stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
     else:
         times = TimeColumn(texts)
-        stated = wish.settings.date_order or times.order_shown() or _order_stated(columns[0])
+        stated = options.settings.date_order or times.order_shown() or _order_stated(columns[0])
         stamps = times.stamps(stated or _likely_order(times, layout, body, texts, notes))
         stamps = _with_late_midnights(stamps)
         marks_end = counts_from_one or any(ENDS.search(column.key) for column in columns)
@@ -96,12 +98,12 @@ def read_timing(
     if kept.sum() < 1:
         raise too_short(body)
     body, stamps = (body, stamps) if kept.all() else (body.only(kept), stamps.only(kept))
-    if marks_end and not wish.settings.times_mark and layout.times_mark != "end":
+    if marks_end and not options.settings.times_mark and layout.times_mark != "end":
         notes.append(f"The times of {body.path.name} are taken to mark the end of each step.")
     are_dates = not (stamps.clock_s % DAY_S).any()
     usual = "start" if are_dates else layout.times_mark
-    marks = wish.settings.times_mark or ("end" if marks_end else usual)
-    return Timing(body, stamps, _zone(header, columns, wish, stamps, notes), layout.summer_time, marks == "end")
+    marks = options.settings.times_mark or ("end" if marks_end else usual)
+    return Timing(body, stamps, _zone(header, columns, options, stamps, notes), layout.summer_time, marks == "end")
 
 
 def too_short(body: Body) -> InputError:
@@ -137,7 +139,7 @@ def _likely_order(
     return order
 
 
-def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> _Read:
+def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> tuple[Stamps, bool]:
     """A portal's file for one day. If it ends at midnight and does not begin at it, its times end their steps."""
     match, day = _DATE_IN_NAME.search(body.path.name), None
     if match:
@@ -152,15 +154,15 @@ def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> _
     # Further back than the hour that summer time repeats.
     clock_s[timed] += DAY_S * np.cumsum(np.diff(clock_s[timed], prepend=clock_s[timed][:1]) < -DAY_S / 2)
     first_s, last_s = clock_s[timed][[0, -1]] % DAY_S if timed.any() else (0, 0)
-    return _Read(Stamps(clock_s, offset_s), bool(first_s > 0 and last_s == 0))
+    return Stamps(clock_s, offset_s), bool(first_s > 0 and last_s == 0)
 
 
-def _whole_year(body: Body, wish: Wish, notes: list[str]) -> Stamps:
-    hours = next((hours for hours in BARE_YEARS if len(body) % hours == 0 and 60 % (len(body) // hours) == 0), None)
+def _whole_year(body: Body, options: ReadOptions, notes: list[str]) -> Stamps:
+    hours = next((hours for hours in _BARE_YEARS if len(body) % hours == 0 and 60 % (len(body) // hours) == 0), None)
     if hours is None:
         cause = f"has no times, and its {len(body):,} numbers do not make a year, as 8,760 hours do"
         raise InputError(body.path, cause, "Add a column `time`, and a line of headings.")
-    year = wish.settings.start.year if wish.settings.start else BARE_YEARS[hours]
+    year = options.settings.start.year if options.settings.start else _BARE_YEARS[hours]
     step_s = hours * HOUR_S // len(body)
     notes.append(f"{body.path.name} has no times, so it is taken as the year {year} in steps of {step_s // 60} min.")
     clock_s = datetime(year, 1, 1, tzinfo=UTC).timestamp() + step_s * np.arange(len(body), dtype=float)
@@ -216,20 +218,20 @@ def _strays(lines: Lines, clock_s: Floats, texts: list[str], notes: list[str]) -
     return far
 
 
-def _zone(header: Header, columns: list[Heading], wish: Wish, stamps: Stamps, notes: list[str]) -> tzinfo:
+def _zone(header: Header, columns: list[Heading], options: ReadOptions, stamps: Stamps, notes: list[str]) -> tzinfo:
     """What the file states goes before the site file, which may speak for other files too."""
     for text in (text for column in columns for text in (column.text, *column.below)):
         if stated := _zone_in(text):
-            if wish.settings.timezone and str(stated) != wish.settings.timezone:
+            if options.settings.timezone and str(stated) != options.settings.timezone:
                 notes.append(f"{header.sheet.path.name} states its times in {stated}, which goes before the site file.")
             return stated
-    if wish.settings.timezone or not (cells := [cell for c in zone_column(header) for cell in header.cells(c)]):
-        return wish.zone
+    if options.settings.timezone or not (cells := [cell for c in zone_column(header) for cell in header.cells(c)]):
+        return options.zone
     # A portal labels a zone with its offset in winter, all the year round.
     first = stamps.only(np.arange(1))
-    stated = _zone_in(cells[0]) or wish.zone
-    own_s = (in_standard_time(first, wish.zone)[0], in_zone(first, wish.zone).seconds[0])
-    return wish.zone if in_standard_time(first, stated)[0] in own_s else stated
+    stated = _zone_in(cells[0]) or options.zone
+    own_s = (in_standard_time(first, options.zone)[0], in_zone(first, options.zone).seconds[0])
+    return options.zone if in_standard_time(first, stated)[0] in own_s else stated
 
 
 def _zone_in(text: str) -> tzinfo | None:
@@ -240,3 +242,57 @@ def _zone_in(text: str) -> tzinfo | None:
         offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
         return timezone(-offset if match[1] == "-" else offset)
     return None
+
+
+class _TimeTexts(NamedTuple):
+    texts: list[str]
+    counts_from_one: bool = False
+    """The day's periods are numbered from 1, so each text is the time at which one ends."""
+
+
+def _whole_times(body: Body, columns: list[Heading]) -> _TimeTexts:
+    cells: list[list[str]] = [body.columns[column.at].tolist() for column in columns]
+    if len(cells) == 1:
+        return _TimeTexts(cells[0])
+    if len(cells) == 2:
+        return _date_and_clock(*cells)
+    texts = ["{}-{}-{} {}:{:0>2}".format(*row, "0", "0") if any(row) else "" for row in zip(*cells, strict=True)]
+    hours = set(cells[3]) if len(cells) == 4 else set()
+    return _TimeTexts(texts, counts_from_one="24" in hours and hours.isdisjoint({"0", "00"}))
+
+
+def _date_and_clock(days: list[str], cells: list[str]) -> _TimeTexts:
+    numbers = {cell: int(cell) for cell in set(cells) if re.fullmatch(r"[0-9]{1,4}", cell)}
+    counts_from_one = min(numbers.values(), default=0) == 1 and max(numbers.values()) in _PERIOD_MINUTES
+    has_minutes = sum(number >= 100 for number in numbers.values()) > len(numbers) / 2
+    clocks = {cell: clock_in(cell) or cell for cell in set(cells)}
+    for cell, number in numbers.items():
+        if counts_from_one:
+            hour, minute = divmod(number * _PERIOD_MINUTES[max(numbers.values())], 60)
+        else:
+            hour, minute = divmod(number, 100) if has_minutes else (number, 0)
+        clocks[cell] = f"{hour}:{minute:02}"
+    # A workbook gives a date with its midnight.
+    texts = [f"{day.removesuffix(' 00:00:00')} {clocks[cell]}".strip() for day, cell in zip(days, cells, strict=True)]
+    return _TimeTexts(texts, counts_from_one)
+
+
+def _with_years(body: Body, texts: list[str], options: ReadOptions, notes: list[str]) -> list[str]:
+    """A simulator's dates, such as `Jan 1 1:00`, are of no year in particular."""
+    if not _YEARLESS.fullmatch(texts[0]):
+        return texts
+    has_leap_day = any(map(_LEAP_DAY.match, texts))
+    year_hours = 8784 if has_leap_day else 8760
+    year = options.settings.start.year if options.settings.start else _BARE_YEARS[year_hours]
+    notes.append(f"The dates of {body.path.name} have no year, so they are taken to begin in {year}.")
+    dated, last_day = [], ""
+    for text in texts:
+        if not (match := _YEARLESS.fullmatch(text)):
+            dated.append(text)
+            continue
+        day = match["day"].lower()
+        if "dec" in last_day and "jan" in day:
+            year += 1
+        last_day = day
+        dated.append(f"{day} {year} {match['clock']}")
+    return dated

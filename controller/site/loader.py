@@ -92,7 +92,7 @@ def _with_urdb(document: Document, grid: dict[str, Any]) -> dict[str, Any]:
         return grid
     for key in grid.keys() & {"tariff", "demand_charges", "demand_charge_per_kw"}:
         raise InputError(document.place(("grid", key)), "urdb_file gives this too", "Keep one of the two.")
-    keys = read_urdb(document.path.parent / grid["urdb_file"]).keys
+    keys = read_urdb(document.path.parent / grid["urdb_file"], _encoding(document)).keys
     if "export_price" in grid:
         keys.pop("export_tariff", None)
     return keys | grid

@@ -21,8 +21,7 @@ from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.notify import Channel
 from controller.site.roll import Roll
-from controller.site.series_files import LOGGED_COLUMNS
-from controller.site.settings import Control, Objective, Simulation
+from controller.site.settings import LOGGED_COLUMNS, Control, Objective, Simulation
 from controller.site.sizing import Sizing
 from controller.site.sources import SOURCE_KINDS, Hydro, Pv, Source, Wind
 from controller.site.survey import Survey

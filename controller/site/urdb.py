@@ -15,7 +15,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from controller.errors import InputError, Wrong, first_wrong
-from controller.files.text import read_text
+from controller.files.text import read_text, table_encodings
 from controller.site.grid import Grid
 from controller.site.tariff import MONTHS, WEEKDAYS
 
@@ -98,8 +98,8 @@ class Tariff(NamedTuple):
     """What the rate has that is not modelled."""
 
 
-def read_urdb(path: Path) -> Tariff:
-    given = _one_rate(path)
+def read_urdb(path: Path, encoding: str | None = None) -> Tariff:
+    given = _one_rate(path, encoding)
     try:
         rate = _Rate.model_validate(given)
     except ValidationError as error:
@@ -119,9 +119,9 @@ def read_urdb(path: Path) -> Tariff:
     return Tariff(keys, list(_notes(path, given, reader.nets)))
 
 
-def _one_rate(path: Path) -> dict[str, Any]:
+def _one_rate(path: Path, encoding: str | None) -> dict[str, Any]:
     try:
-        found = json.loads(read_text(path, MOST_BYTES, names_matter=False))
+        found = json.loads(read_text(path, MOST_BYTES, among=table_encodings(encoding)))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}", f"not valid JSON: {error.msg}", "Download the rate again.") from None
     except (RecursionError, ValueError):

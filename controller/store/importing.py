@@ -10,8 +10,7 @@ from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
 from controller.learn.curtailment import throttled_steps
 from controller.learn.learner import Fits, Learner
 from controller.learn.logs import dark_steps, learn_from, running_engines, unlogged_sources, with_balance
-from controller.series.bins import Bins
-from controller.series.model import Series
+from controller.series.model import Bins, Series
 from controller.site.model import Site
 from controller.store import remembering
 from controller.store.books import LoggedRun

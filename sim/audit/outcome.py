@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.economics.money import worth_of_charging
-from controller.series.assemble import RENEWABLES
 from controller.site.battery import bank_wear_cost_per_kwh
 from controller.site.model import Site
+from controller.site.sources import SOURCE_COLUMNS
 from controller.units import HOUR_S
 from sim.audit.log import Log
 from sim.audit.periods import Periods
@@ -60,7 +60,7 @@ def logged(log: Log, periods: Periods, settings: Sequence[Setting]) -> Outcome:
     """The log's own powers, priced as a simulation's are. Litres go by the fitted curve, so a theft is not in them."""
     series, zeros = log.series, np.zeros(periods.count)
     coarse = settings[0].series.columns
-    available_kw = sum((coarse[name] for name in RENEWABLES if name in coarse), zeros)
+    available_kw = sum((coarse[name] for name in SOURCE_COLUMNS if name in coarse), zeros)
     columns = {name: periods.means(series, log.power_kw(name)) for name in ("battery_kw", "generator_kw", "grid_kw")}
     columns |= {
         "time": periods.edges[:-1],

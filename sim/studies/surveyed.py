@@ -8,12 +8,10 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.errors import InputError
-from controller.series.model import Series
+from controller.series.model import Series, Span, Stretch
 from controller.series.reader import read_series
-from controller.series.stretch import Span, Stretch
 from controller.series.weather.model import KNOWN, Weather
-from controller.series.weather.overlay import laid_over
-from controller.series.weather.power import with_weather
+from controller.series.weather.power import laid_over, with_weather
 from controller.site.fields import timestamp
 from controller.site.model import Site
 from controller.site.settings import Simulation

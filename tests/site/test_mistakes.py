@@ -4,7 +4,7 @@ from importlib.resources import files
 import pytest
 
 from controller.site.loader import examples, load_site
-from controller.site.mistakes import likely_mistakes
+from controller.site.review import likely_mistakes
 from tests.build import battery, generator, grid, site
 
 ARRAY = {"name": "pv", "peak_kw": 5, "tilt": 30}

@@ -7,7 +7,7 @@ from pytest import approx
 
 from controller.errors import InputError
 from controller.site.loader import load_site
-from controller.site.mistakes import likely_mistakes
+from controller.site.review import likely_mistakes
 from tests.build import run
 
 AFTERNOONS = [0] * 12 + [1] * 6 + [0] * 6
