@@ -18,9 +18,9 @@ from sim.report.designs import appraisal_document
 from sim.report.sizing.words import equipment
 from sim.sizing.operation import simulated_year
 from sim.sizing.size import Scorer, best_design
-from sim.sizing.staging import staged_designs
+from sim.sizing.study import staged_designs
 from sim.studies.pool import workers
-from sim.studies.surveyed import site_setting
+from sim.studies.survey_year import site_setting
 
 _OUESSANT = {
     "pv": [{"name": "pv", "unit": 100, "most": 60, "price": 1200}],

@@ -27,9 +27,9 @@ from sim.backtest.outcome import Outcome
 from sim.backtest.planning import moment_in, plan_at
 from sim.backtest.setting import Setting
 from sim.backtest.trace import trace_fields
-from sim.studies.comparing import FORESIGHT, Entrant, by_name, name_of, outcome_of, side_by_side
+from sim.studies.comparison import FORESIGHT, Entrant, by_name, name_of, outcome_of, side_by_side
 from sim.studies.pool import Map, in_process, workers
-from sim.studies.surveyed import site_setting
+from sim.studies.survey_year import site_setting
 
 AnyPath = str | os.PathLike[str]
 AnySite = Site | AnyPath
@@ -102,7 +102,7 @@ def audit(
     """What a logger's exports show, as `gridkeeper audit --json` prints it. `report` is an HTML file to write."""
     from controller.series.reader import read_log
     from sim.audit import audit as auditing
-    from sim.audit.document import document
+    from sim.audit.summary import document
     from sim.report.audit import write_audit
     from sim.report.page import check_report
 

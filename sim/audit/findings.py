@@ -1,4 +1,4 @@
-"""What a log shows that needs no new controller to put right."""
+"""What a log shows that needs no new controller to put right, such as a theft of fuel or a faded battery."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,10 +7,9 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.learn.logs import dark_steps, stretches
-from controller.units import HOUR_S
-from sim.audit.fitted import Fitted
+from controller.units import DAY_S, HOUR_S
 from sim.audit.log import Log
-from sim.audit.tank import tank_at_rest
+from sim.audit.plant import Fitted
 
 _LIGHT = 0.3
 """Of its rating. Makers warn that a diesel which runs for long under this fouls with unburnt fuel."""
@@ -23,6 +22,15 @@ _LEAST_LEAK, _SHRINKING = 0.001, 0.02
 """Of the tank a day. The second is as much as cooling can explain."""
 _LEAK_OF_BURN = 0.05
 _LOSSES_NAMED = 5
+
+_SETTLING_S = 600.0
+_BLOCK_S = 1800.0
+_LOSS = 0.025
+"""Of the tank. Diesel shrinks by 0.08 % a kelvin, so a cold night can take 2 %."""
+_SENDER_STEPS = 1.5
+_SURE = 4.0
+"""Standard errors."""
+_LEAST_RESTS = 8
 
 
 class Finding(NamedTuple):
@@ -47,7 +55,7 @@ def _litres(log: Log, fitted: Fitted) -> Floats:
 
 
 def _fuel_loss(log: Log, fitted: Fitted) -> Iterator[Finding]:
-    if (at_rest := tank_at_rest(log)) is None:
+    if (at_rest := _tank_at_rest(log)) is None:
         return
     if losses := at_rest.losses:
         litres = sum(loss.litres for loss in losses)
@@ -148,3 +156,67 @@ def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
             " blackouts, the load that was wanted is not in the log, nor in the figures here."
         )
         yield Finding("dark", "Hours with no load", text, {"hours": hours, "times": times})
+
+
+class _Change(NamedTuple):
+    start: float
+    end: float
+    litres: float
+
+    @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
+
+
+class _AtRest(NamedTuple):
+    losses: list[_Change]
+    leak_l_per_day: float
+    """0 unless it is beyond doubt."""
+
+
+def _tank_at_rest(log: Log) -> _AtRest | None:
+    """What the tank lost while no engine ran. None if the log has no level, or does not say when engines ran."""
+    if "tank_l" not in log.series.logged or not log.site.tanks or not log.shows_operation:
+        return None
+    level_l, full_l = log.series.logged["tank_l"], log.site.tanks[0].full_l
+    moves_l = np.abs(np.diff(level_l[~np.isnan(level_l)]))
+    least_l = max(_LOSS * full_l, _SENDER_STEPS * min(moves_l[moves_l > 1e-6].min(initial=full_l), full_l / 8))
+    losses, quiet = [], []
+    for first, after in zip(*stretches((log.running == 0) & log.is_seen), strict=True):
+        times, levels_l = _medians(log, level_l, first + round(_SETTLING_S / log.series.step_s), after)
+        sudden = _falls(times, levels_l, least_l)
+        losses += sudden
+        if len(times) > 1 and not sudden and np.diff(levels_l).max() < least_l:
+            quiet.append(_Change(times[0], times[-1], levels_l[0] - levels_l[-1]))
+    return _AtRest(losses, _leak_l_per_day(quiet))
+
+
+def _medians(log: Log, level_l: Floats, first: int, after: int) -> tuple[list[float], list[float]]:
+    """Of about half an hour each. A level of nothing is a sender with a broken wire."""
+    rows = first + np.flatnonzero(level_l[first:after] > 0)
+    size = max(round(_BLOCK_S / log.series.step_s), 1)
+    blocks = np.array_split(rows, len(rows) // size) if len(rows) >= size else []
+    return [float(log.times[block].mean()) for block in blocks], [float(np.median(level_l[block])) for block in blocks]
+
+
+def _falls(times: list[float], levels_l: list[float], least_l: float) -> list[_Change]:
+    """Each unbroken fall that is large enough, unless the level comes straight back."""
+    found = []
+    drops_l = -np.diff(levels_l)
+    for first, last in zip(*stretches(drops_l > least_l / 5), strict=True):
+        litres = levels_l[first] - levels_l[last]
+        later_l = levels_l[last : last + round(2 * HOUR_S / _BLOCK_S)]
+        comes_back = any(abs(level_l - levels_l[first]) < least_l / 2 for level_l in later_l)
+        was_a_spike = first > 0 and abs(levels_l[first - 1] - levels_l[last]) < least_l / 2
+        if litres >= least_l and not (comes_back or was_a_spike):
+            found.append(_Change(times[first], times[last], litres))
+    return found
+
+
+def _leak_l_per_day(rests: list[_Change]) -> float:
+    if len(rests) < _LEAST_RESTS:
+        return 0.0
+    litres, days = np.array([(rest.litres, (rest.end - rest.start) / DAY_S) for rest in rests]).T
+    rate = litres.sum() / days.sum()
+    error = np.sqrt(((litres - rate * days) ** 2).sum()) / days.sum()
+    return float(rate) if rate > _SURE * error else 0.0

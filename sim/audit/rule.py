@@ -1,7 +1,8 @@
-"""A rule such as a GX, a hybrid inverter or a time switch follows, as data."""
+"""A rule such as a GX, a hybrid inverter or a time switch follows, as data and in words."""
 
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import groupby
 from math import inf
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from controller.units import DAY_S, HOUR_S
 
 SLOTS = 48
 CHARGE_BANDS = 20
+_SAME_SOC = 0.05
 
 
 class By(StrEnum):
@@ -84,7 +86,7 @@ def seconds_of_day(site: Site, times: Floats) -> Floats:
     return np.asarray((times + offsets_s[which]) % DAY_S)
 
 
-def clock(seconds: float) -> str:
+def _clock(seconds: float) -> str:
     minutes = round(seconds / 60) % 1440
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
@@ -103,7 +105,7 @@ def _words(trigger: Trigger, starting: bool) -> str:
         case By.CHARGE:
             return f"at {100 * at:.0f}{_give_or_take(100 * within)} % charge"
         case By.CLOCK:
-            return f"at {clock(at)}" + (f"{_give_or_take(within / 60)} min" if within >= 30 else "")
+            return f"at {_clock(at)}" + (f"{_give_or_take(within / 60)} min" if within >= 30 else "")
         case By.LOAD:
             return f"when the load is {'over' if starting else 'under'} {at:.1f} kW"
         case By.GRID:
@@ -114,3 +116,30 @@ def _words(trigger: Trigger, starting: bool) -> str:
 
 def _give_or_take(amount: float) -> str:
     return f" ± {amount:.0f}" if amount >= 0.5 else ""
+
+
+def timetable_words(site: Site, timetable: tuple[Slot, ...]) -> list[str]:
+    if not (site.grid and site.batteries):
+        return []
+    usual = max(float(np.quantile([slot.floor_soc for slot in timetable], 0.25)), 0.0)
+    least = f"down to {100 * usual:.0f} %" if usual else "as far as it can"
+    words = ["is kept for outages" if usual > 1 - 2 * _SAME_SOC else f"serves the load {least}"]
+
+    def kind(index: int) -> str:
+        slot = timetable[index]
+        if slot.charge_to_soc > usual + _SAME_SOC:
+            return "charged"
+        return "held" if slot.floor_soc > usual + _SAME_SOC else ""
+
+    # From a change, so that a night's charging is not cut in two at midnight.
+    begin = next((index for index in range(SLOTS) if kind(index) != kind(index - 1)), 0)
+    spans: dict[str, list[str]] = {"charged": [], "held": [], "": []}
+    for what, group in groupby(((begin + index) % SLOTS for index in range(SLOTS)), kind):
+        slots = list(group)
+        spans[what].append(f"from {_clock(slots[0] * DAY_S / SLOTS)} to {_clock((slots[-1] + 1) * DAY_S / SLOTS)}")
+    if spans["charged"]:
+        target = max(slot.charge_to_soc for slot in timetable)
+        words.append(f"is charged from the grid, up to {100 * target:.0f} %, {' and '.join(spans['charged'])}")
+    if spans["held"]:
+        words.append(f"is held back {' and '.join(spans['held'])}")
+    return words

@@ -5,9 +5,8 @@ from pathlib import Path
 from controller.cli.output import console, errors, labelled, print_json, progress_bar, table
 from controller.series.reader import read_log
 from controller.site.loader import load_site, locate
-from sim.audit import telling
+from sim.audit import summary
 from sim.audit.audit import Audit, audit
-from sim.audit.document import document
 from sim.audit.findings import findings
 from sim.report.audit import write_audit
 from sim.report.page import check_report
@@ -26,7 +25,7 @@ def run_audit(source: str, files: list[Path], report: Path | None, as_json: bool
     if report:
         write_audit(report, result)
     if as_json:
-        print_json(document(result))
+        print_json(summary.document(result))
         return
     _show(result)
     console.print(f"\nThe report is in {report}." if report else "\nFor charts, add --report audit.html.")
@@ -38,13 +37,13 @@ def _show(result: Audit) -> None:
             console.print(f"\n{title}", style="bold")
             console.print(*(f"- {line}" for line in lines), sep="\n", soft_wrap=True)
 
-    console.print(f"{result.log.site.name}: {telling.span(result)}")
-    if rows := telling.plant_rows(result):
+    console.print(f"{result.log.site.name}: {summary.span(result)}")
+    if rows := summary.plant_rows(result):
         console.print("", table(["", "Site file", "From the log"], rows), sep="\n")
-    section("The rule in use", telling.rule_in_use(result))
+    section("The rule in use", summary.rule_in_use(result))
     if result.outcomes:
-        console.print("", table(*telling.comparison(result)), sep="\n")
-    section("The tuned rule", telling.tuned_rule(result))
+        console.print("", table(*summary.comparison(result)), sep="\n")
+    section("The tuned rule", summary.tuned_rule(result))
     section("What needs no controller", [f"{f.title}. {f.text}" for f in findings(result.log, result.fitted)])
-    section("What this cannot tell", telling.unknowns(result))
-    section("In short, by simulation", telling.verdict(result))
+    section("What this cannot tell", summary.unknowns(result))
+    section("In short, by simulation", summary.verdict(result))

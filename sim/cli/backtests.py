@@ -25,7 +25,7 @@ from sim.cli.totals import title, totals_rows, totals_table
 from sim.cluster.backtest import ClusterSetting
 from sim.report import charts, page
 from sim.report.dispatches import backtest_chart
-from sim.studies.comparing import FORESIGHT, by_name, side_by_side
+from sim.studies.comparison import FORESIGHT, by_name, side_by_side
 from sim.studies.pool import workers
 
 _KEY = "day-ahead is the plan in open loop. Perfect foresight is empc shown the true future."

@@ -10,8 +10,7 @@ from controller.site.loader import load_site
 from controller.site.survey import Survey
 from sim.sizing.output import write_series
 from sim.studies.demand import switched_by_group, switched_kw
-from sim.studies.surveyed import survey_of
-from sim.studies.year import empty_year, in_real_time
+from sim.studies.survey_year import empty_year, in_real_time, survey_of
 
 _YEARS_SHOWN = 10
 

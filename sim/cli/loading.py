@@ -11,7 +11,7 @@ from controller.site.settings import Simulation
 from controller.units import DAY_S
 from sim.backtest.setting import Setting
 from sim.cluster.backtest import ClusterSetting
-from sim.studies.surveyed import site_setting
+from sim.studies.survey_year import site_setting
 
 _HISTORY_DAYS = 28
 

@@ -9,9 +9,9 @@ import numpy as np
 from controller.site.sizing import Part, Sizing
 from sim.backtest.setting import Setting
 from sim.cluster.backtest import ClusterSetting, backtest_cluster
-from sim.sizing.ageing import FADING
 from sim.sizing.appraisal import Appraisal, appraise
 from sim.sizing.design import Catalogue, Design, Purchase
+from sim.sizing.lots import FADING
 from sim.sizing.operation import resized, year_of
 from sim.sizing.search import Method
 from sim.sizing.size import best_design

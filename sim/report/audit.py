@@ -7,7 +7,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.html import charts, pages
 from controller.units import DAY_S, HOUR_S
-from sim.audit import telling
+from sim.audit import summary
 from sim.audit.audit import Audit
 from sim.audit.findings import findings
 from sim.audit.outcome import Outcome
@@ -22,14 +22,14 @@ _LABELS = 7
 def write_audit(path: Path, audit: Audit) -> None:
     found, week = findings(audit.log, audit.fitted), _typical_week(audit)
     sections: Sections = {
-        "In short": [pages.part("summary", texts=telling.verdict(audit)), *_bars(audit)],
+        "In short": [pages.part("summary", texts=summary.verdict(audit)), *_bars(audit)],
         "What needs no controller": [pages.part("titled", title=each.title, text=each.text) for each in found]
         or ["Nothing was found in what the log shows."],
-        "What this cannot tell": telling.unknowns(audit),
+        "What this cannot tell": summary.unknowns(audit),
         "The plant, as the log shows it": _plant(audit),
-        "The rule in use": [*telling.rule_in_use(audit), *_charge_chart(audit, week)],
+        "The rule in use": [*summary.rule_in_use(audit), *_charge_chart(audit, week)],
         "The same days, run each way": _comparison(audit),
-        "The tuned rule, which you can set today": telling.tuned_rule(audit),
+        "The tuned rule, which you can set today": summary.tuned_rule(audit),
         **{
             f"A typical week, {title}": [_week_chart(audit, audit.outcomes[name], week, name)]
             for name, title in (("logged", "as logged"), ("empc", "under gridkeeper"))
@@ -38,12 +38,12 @@ def write_audit(path: Path, audit: Audit) -> None:
         "The tank": [_tank_chart(audit)],
         "How the files were read": audit.log.series.notes,
     }
-    lead = f"{telling.span(audit)}. Simulations are in steps of {audit.periods.step_s / 60:g} minutes."
+    lead = f"{summary.span(audit)}. Simulations are in steps of {audit.periods.step_s / 60:g} minutes."
     write_sections(path, f"Audit of {audit.log.site.name}", lead, sections)
 
 
 def _plant(audit: Audit) -> list[str]:
-    if not (rows := telling.plant_rows(audit)):
+    if not (rows := summary.plant_rows(audit)):
         return []
     note = "Each ± is two standard deviations, with an allowance for the meters' own errors."
     return [pages.table(["", "Site file", "From the log"], rows), note]
@@ -54,7 +54,7 @@ def _bars(audit: Audit) -> list[str]:
         return []
     site, outcomes = audit.fitted.site, audit.outcomes
     which = int(any(outcome.totals.cost for outcome in outcomes.values()))
-    values = {telling.NAMES[name]: outcome.net(site)[which] for name, outcome in outcomes.items()}
+    values = {summary.NAMES[name]: outcome.net(site)[which] for name, outcome in outcomes.items()}
     caption = f"Cost in {site.currency}" if which else "Litres"
     return [charts.bars(values), f"{caption}, with the charge that is left in the battery counted."]
 
@@ -67,7 +67,7 @@ def _comparison(audit: Audit) -> list[str]:
     column, unit = ("generator_kw", "kWh from engines so far") if is_diesel else ("grid_kw", "kWh imported so far")
     so_far = {name: np.cumsum(np.maximum(each.column(column), 0)) * step_hours for name, each in audit.outcomes.items()}
     chart = _lines(audit, any_outcome.column("time"), so_far, unit)
-    return [pages.table(*telling.comparison(audit)), chart, telling.METHOD if audit.savings else ""]
+    return [pages.table(*summary.comparison(audit)), chart, summary.METHOD if audit.savings else ""]
 
 
 def _typical_week(audit: Audit) -> slice:
@@ -113,5 +113,5 @@ def _lines(audit: Audit, times: Floats, values: dict[str, Floats], unit: str) ->
     apart_s = DAY_S * np.ceil((times[-1] - times[0]) / DAY_S / _LABELS)
     days = [at for at in np.arange(midnight, times[-1], apart_s).tolist() if at >= times[0]]
     labels = {at: f"{site.local(at + DAY_S / 2):%d %b}" for at in days}
-    lines = {telling.NAMES[name]: charts.Series(each[::every], _COLOURS[name]) for name, each in values.items()}
+    lines = {summary.NAMES[name]: charts.Series(each[::every], _COLOURS[name]) for name, each in values.items()}
     return charts.lines(times[::every], labels, lines, unit)

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.economics.costing import Costing
 from controller.site.battery import Battery, bank_wear_cost_per_kwh
+from controller.site.grid import Grid
 from controller.site.model import Site
 from controller.site.settings import Control
 from controller.units import DAY_S, HOUR_S
@@ -19,12 +23,13 @@ from sim.plant.battery import END_OF_LIFE_HEALTH, MONTH_S
 from sim.plant.ledger import Totals
 from sim.plant.world import World
 from sim.sizing import kernel
-from sim.sizing.billing import MonthlyBills
-from sim.sizing.compiled.engines import Records, tables_of
+from sim.sizing.kernel_rules import Records, tables_of
 
 YEAR_S = 365 * DAY_S
 SOURCES: tuple[Literal["pv", "wind", "hydro"], ...] = ("pv", "wind", "hydro")
 _FIELDS = frozenset(kernel.Equipment._fields)
+
+_MONTHS_A_YEAR = 12
 
 
 class Year(NamedTuple):
@@ -206,3 +211,62 @@ def _equipment(site: Site, control: Control, step_s: float) -> kernel.Equipment:
     }
     cycling = control.strategy == "cycle-charging"
     return kernel.Equipment(step_s / HOUR_S, cycling, control.stop_soc, control.reserve_kwh, **given)
+
+
+class MonthlyBills:
+    """What demand charges and a tariff's higher blocks add to a stretch of imports.
+
+    The daemon's `Bill` gives the same step by step. This takes all the steps at once, for speed.
+    """
+
+    def __init__(self, grid: Grid, zone: ZoneInfo, start: float, step_s: float, count: int) -> None:
+        self._hours, interval_s = step_s / HOUR_S, 60.0 * grid.demand_minutes
+        times = start + step_s * np.arange(count)
+        clocks = [datetime.fromtimestamp(at, zone) for at in times.tolist()]
+        months = [grid.month_began(clock) for clock in clocks]
+        firsts = [row for row in range(count) if row == 0 or months[row] != months[row - 1]]
+        self._months = [slice(*ends) for ends in pairwise([*firsts, count])]
+        lengths_s = [grid.month_ends(months[row]).timestamp() - months[row].timestamp() for row in firsts]
+        self._covered = np.diff([*firsts, count]) * step_s / lengths_s
+        """The share of each billing month that the stretch holds."""
+
+        # Steps that are shorter than the meter's interval are averaged over it.
+        intervals = (times + (clocks[0].utcoffset() or timedelta()).total_seconds()) // interval_s
+        self._intervals = (intervals - intervals[0]).astype(int) if step_s < interval_s else None
+        self._interval_share = step_s / interval_s
+        # A longer step falls under a charge if any of its intervals does.
+        offsets_s = np.arange(0, step_s, interval_s).tolist()
+        moments = [[datetime.fromtimestamp(at + offset_s, zone) for offset_s in offsets_s] for at in times.tolist()]
+        self._charges = [
+            (charge, np.array([any(map(charge.applies, own)) for own in moments])) for charge in grid.charges.values()
+        ]
+        steps = [dict(band.steps) if (band := grid.band_at(clock)) else {} for clock in clocks if grid.has_blocks]
+        self._blocks = [(edge, np.array([own.get(edge, 0.0) for own in steps])) for edge in grid.block_edges_kwh]
+
+    def as_billed(self, grid_kw: Floats) -> float:
+        """A month that has only begun pays its peak in full, and starts in the first block."""
+        import_kw = np.maximum(grid_kw, 0.0)
+        return float(self._for_peaks(import_kw).sum()) + self._for_blocks(import_kw, np.ones(len(self._months)))
+
+    def a_year(self, grid_kw: Floats) -> float:
+        """For twelve whole months like those of the stretch."""
+        import_kw = np.maximum(grid_kw, 0.0)
+        total = float(self._for_peaks(import_kw) @ self._covered) + self._for_blocks(import_kw, self._covered)
+        return total * _MONTHS_A_YEAR / float(self._covered.sum())
+
+    def _for_peaks(self, import_kw: Floats) -> Floats:
+        if self._intervals is not None:
+            import_kw = np.bincount(self._intervals, import_kw)[self._intervals] * self._interval_share
+        costs, firsts = np.zeros(len(self._months)), [month.start for month in self._months]
+        for charge, applies in self._charges:
+            costs += [charge.cost(peak_kw) for peak_kw in np.maximum.reduceat(import_kw * applies, firsts).tolist()]
+        return costs
+
+    def _for_blocks(self, import_kw: Floats, shares: Floats) -> float:
+        cost = 0.0
+        for month, share in zip(self._months, shares, strict=True) if self._blocks else ():
+            energy_kwh = import_kw[month] * self._hours
+            so_far_kwh = energy_kwh.cumsum()
+            for edge_kwh, dearer in self._blocks:
+                cost += float(np.clip(so_far_kwh - share * edge_kwh, 0.0, energy_kwh) @ dearer[month])
+        return cost

@@ -13,8 +13,7 @@ from controller.site.sources import SOURCE_KINDS
 from sim.backtest.setting import Setting
 from sim.sizing.appraisal import Appraisal, appraise, appraise_life, excess_unserved, objective, peak_uncovered, score
 from sim.sizing.design import Addition, Catalogue, Design, Purchase, as_of
-from sim.sizing.life import Project
-from sim.sizing.loads import design_year
+from sim.sizing.life import Project, design_year
 from sim.sizing.operation import FastSite
 from sim.sizing.search import MOST_EXHAUSTIVE, Method, Point, explore, search
 from sim.studies.pool import Map, in_process

@@ -14,7 +14,7 @@ from sim.backtest.setting import Setting
 from sim.report.designs import appraisal_document
 from sim.sizing.size import Scorer
 from sim.studies.pool import workers
-from sim.studies.surveyed import site_setting
+from sim.studies.survey_year import site_setting
 from tests.build import battery, generator, sun
 from tests.processes import as_json, gridkeeper
 

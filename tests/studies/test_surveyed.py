@@ -11,7 +11,7 @@ from controller.errors import InputError
 from controller.site.model import Site
 from sim.backtest.setting import Setting
 from sim.studies.demand import switched_kw
-from sim.studies.surveyed import is_surveyed, site_setting, survey_load_kw, survey_setting
+from sim.studies.survey_year import is_surveyed, site_setting, survey_load_kw, survey_setting
 from tests.build import HOUR, battery, generator, grid, series
 from tests.processes import as_json, gridkeeper
 

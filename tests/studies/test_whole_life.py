@@ -5,12 +5,11 @@ import pytest
 from pytest import approx
 
 from controller.errors import InputError
+from sim.sizing.appraisal import break_even, cash_flow, returns
 from sim.sizing.design import Addition, Catalogue
 from sim.sizing.money import internal_rate, payback_years
-from sim.sizing.returns import break_even, cash_flow, returns
 from sim.sizing.size import Scorer
-from sim.sizing.staging import staged_designs
-from sim.sizing.study import conduct
+from sim.sizing.study import conduct, staged_designs
 from sim.studies.pool import in_process
 from tests.build import battery, generator, grid, setting, site, sun
 

@@ -11,7 +11,7 @@ from pytest import mark
 ROOT = Path(__file__).parents[2]
 ITS_OWN_PHYSICS = ("sim/plant/", "sim/drills/", "sim/emulators/", "sim/cluster/lines.py")
 """What the controller is tried against."""
-COMPILED = ("sim/sizing/kernel.py", "sim/sizing/compiled/")
+COMPILED = ("sim/sizing/kernel.py", "sim/sizing/kernel_rules.py")
 """numba cannot call the homes. A property test holds it to the backtest."""
 HOMES = {
     # Those that fit a figure have to work it out.
@@ -20,7 +20,7 @@ HOMES = {
         "controller/site/generator.py",
         "controller/learn/fuel.py",
         "controller/learn/figures.py",
-        "sim/audit/fitted.py",
+        "sim/audit/plant.py",
     ),
 }
 CONTROLLERS_EQUATIONS = {

@@ -4,9 +4,8 @@ from dataclasses import fields
 from math import isfinite
 from typing import Any
 
-from sim.sizing.appraisal import Appraisal, finance
+from sim.sizing.appraisal import Appraisal, break_even, cash_flow, finance, returns
 from sim.sizing.design import Purchase
-from sim.sizing.returns import break_even, cash_flow, returns
 from sim.sizing.study import Findings
 
 

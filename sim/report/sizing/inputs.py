@@ -8,8 +8,8 @@ from controller.site.sizing import Part, Product
 from controller.site.survey_file import groups_of
 from controller.units import DAY_S
 from sim.report.sizing.tables import COMPONENT_NAMES, Rows, Table
-from sim.sizing.ageing import fade_per_year
 from sim.sizing.appraisal import finance
+from sim.sizing.lots import fade_per_year
 from sim.sizing.study import Findings
 
 

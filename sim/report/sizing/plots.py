@@ -12,11 +12,11 @@ from controller.units import DAY_S, HOUR_S
 from sim.report.charts import COLOURS, coloured
 from sim.report.dispatches import week_chart
 from sim.report.sizing.tables import COMPONENT_NAMES, Table
+from sim.sizing.appraisal import cash_flow, grant, sales
 from sim.sizing.design import as_of
 from sim.sizing.finalists import Backtested
+from sim.sizing.lots import Item
 from sim.sizing.operation import SOURCES
-from sim.sizing.payments import Item
-from sim.sizing.returns import cash_flow, grant, sales
 from sim.sizing.study import Findings
 
 _ITEM_COLOURS: dict[Item, str] = {

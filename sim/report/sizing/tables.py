@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from controller.cli.output import number
 from controller.site.sizing import Part
-from sim.sizing.appraisal import Appraisal, finance, life_of
+from sim.sizing.appraisal import Appraisal, break_even, cash_flow, finance, grant, life_of, returns, sales
 from sim.sizing.design import Purchase
-from sim.sizing.payments import ITEMS, Component
-from sim.sizing.returns import break_even, cash_flow, grant, returns, sales
+from sim.sizing.lots import ITEMS, Component
 from sim.sizing.study import Findings
 
 Rows = list[list[str]]

@@ -6,10 +6,9 @@ from controller.errors import WARNING
 from controller.site.sizing import MOST_ENGINES
 from controller.units import DAY_S
 from sim.report.sizing.tables import PART_WORDS, additions_in
-from sim.sizing.appraisal import Appraisal, excess_unserved, life_of, peak_uncovered
+from sim.sizing.appraisal import Appraisal, break_even, excess_unserved, life_of, peak_uncovered, returns
 from sim.sizing.design import as_of
 from sim.sizing.operation import left_out
-from sim.sizing.returns import break_even, returns
 from sim.sizing.study import Findings
 
 _MOST_OF_A_YEAR_DAYS = 330

@@ -1,6 +1,6 @@
-"""Finds the conditions on which a log's engines start and stop.
+"""Finds the rule that ran a logged plant: its engines' starts, stops and loading, and the battery's timetable.
 
-A condition must explain several runs, and the engine must seldom have rested while it held.
+A start condition must explain several runs, and the engine must seldom have rested while it held.
 """
 
 from collections.abc import Callable
@@ -12,9 +12,8 @@ import numpy as np
 from controller.arrays import Flags, Floats, Ints
 from controller.learn.logs import stretches
 from controller.units import DAY_S
-from sim.audit.loading import fit_loading
 from sim.audit.log import Log
-from sim.audit.rule import By, Condition, Rule, Trigger, seconds_of_day
+from sim.audit.rule import CHARGE_BANDS, SLOTS, By, Condition, Loading, Rule, Slot, Trigger, seconds_of_day
 
 _LEAST_RUNS = 3
 _MOSTLY = 0.7
@@ -24,6 +23,21 @@ _NEAR_SOC, _NEAR_S = 0.02, 600.0
 _NEAR_LOAD = 0.97
 _WHOLE_STEP = 0.85
 _ABSORBING_SOC = 0.97
+
+_AT_ITS_LIMIT = 0.97
+_FLAT_TOP = 0.25
+"""An engine that spends this share of its time at its highest power is being held there by a limit."""
+_FULL_SOC = 0.995
+"""A full battery takes nothing, whatever its charger is set to."""
+_SELDOM = 0.03
+
+_LEVELS = np.linspace(0.0, 1.01, 102)
+_SOC_STEP = 0.01
+_TRACE = 0.05
+"""Of the chargers' rating, or of the peak load if that is less."""
+_HELD = 0.2
+"""A battery that gives less than this share of what is lacking is being held."""
+_EVERY_DAY = 0.9
 
 
 class _Moments(NamedTuple):
@@ -37,10 +51,10 @@ class _Moments(NamedTuple):
     near_soc: float
 
 
-def fit_start_rule(log: Log) -> Rule:
+def fit_rule(log: Log) -> Rule:
     firsts, afters = stretches(log.running > 0)
     if not len(firsts):
-        return Rule()
+        return Rule(timetable=_fit_timetable(log))
     starts, stops = _moments(log, firsts, starting=True), _moments(log, afters - 1, starting=False)
     before, after = np.maximum(firsts - 1, 0), np.minimum(afters, len(log.series) - 1)
     start_is_seen, stop_is_seen = (firsts > 0) & log.is_seen[before], (afters < len(log.series)) & log.is_seen[after]
@@ -56,7 +70,7 @@ def fit_start_rule(log: Log) -> Rule:
             conditions.append(Condition(start, stop, linger_s, int(explained.sum())))
             left &= ~explained
     others = zip(starts.times[left].tolist(), stops.times[left].tolist(), strict=True)
-    return Rule(tuple(conditions), tuple(others), fit_loading(log))
+    return Rule(tuple(conditions), tuple(others), _fit_loading(log), _fit_timetable(log))
 
 
 def _moments(log: Log, rows: Ints, starting: bool) -> _Moments:
@@ -185,3 +199,72 @@ def _absorption_s(log: Log, starts: _Moments, stops: _Moments, runs: Flags, stop
         for first, last in zip(starts.rows[runs], stops.rows[runs], strict=True)
     ]
     return max(float(np.median(at_top)) - 0.5, 0.0) * log.series.step_s
+
+
+def _fit_loading(log: Log) -> Loading:
+    """Either a limit on the engine sets its power, or one on the charger does, and that may taper with the charge."""
+    engine_kw, steady = log.power_kw("generator_kw"), (log.running == 1) & log.is_seen
+    if not steady.any():
+        return Loading(most_kw=float(engine_kw.max()))
+    engine_kw = engine_kw[steady]
+    least_kw, most_kw = np.quantile(engine_kw, [0.02, 0.98]).tolist()
+    at_limit = engine_kw >= _AT_ITS_LIMIT * most_kw
+    if at_limit.mean() < _FLAT_TOP:
+        at_limit, most_kw = np.zeros_like(at_limit), float(engine_kw.max())
+    soc = np.zeros(len(engine_kw)) if log.soc is None else log.soc[:-1][steady]
+    bands = np.minimum(soc * CHARGE_BANDS, CHARGE_BANDS - 1).astype(np.int64)
+    has_room = (soc < _FULL_SOC) | (soc >= _FULL_SOC).all()
+    tried = []
+    for beside_sun, carried_kw in ((False, log.net_kw[steady]), (True, log.series.columns["load_kw"][steady])):
+        beyond_kw = np.where(at_limit, inf, engine_kw - carried_kw)
+        curve_kw = _by_band(bands[has_room], beyond_kw[has_room])
+        miss_kw = np.abs(np.clip(carried_kw + curve_kw[bands], least_kw, most_kw) - engine_kw).mean()
+        tried.append((float(miss_kw), Loading(tuple(curve_kw.tolist()), least_kw, most_kw, beside_sun)))
+    gives_way = engine_kw < _AT_ITS_LIMIT * np.minimum(log.series.columns["load_kw"][steady], most_kw)
+    return min(tried)[1]._replace(carries_load=bool(gives_way.mean() < _SELDOM))
+
+
+def _by_band(bands: Ints, beyond_kw: Floats) -> Floats:
+    """A band that no run reached is like the nearest that one did."""
+    seen = np.unique(bands)
+    medians_kw = np.array([np.quantile(beyond_kw[bands == band], 0.5, method="lower") for band in seen])
+    return np.asarray(medians_kw[np.abs(np.arange(CHARGE_BANDS)[:, None] - seen).argmin(axis=1)])
+
+
+def _fit_timetable(log: Log) -> tuple[Slot, ...]:
+    """What the battery does on the grid, half hour by half hour: how far it is spent, and when it is charged."""
+    site = log.site
+    if not (site.grid and site.batteries and "battery_kw" in log.series.logged):
+        return (Slot(),) * SLOTS
+    battery_kw, on_grid = log.power_kw("battery_kw"), log.grid_up & log.is_seen & (log.running == 0)
+    trace_kw = _TRACE * min(sum(b.charge_kw for b in site.batteries), log.series.columns["load_kw"].max())
+    from_grid = -battery_kw > np.maximum(-log.net_kw, 0.0) + 2 * trace_kw
+    lacking, is_held = on_grid & ~from_grid & (log.net_kw > trace_kw), battery_kw < _HELD * log.net_kw
+    soc = np.zeros(len(battery_kw)) if log.soc is None else np.minimum(log.soc[:-1], (log.soc[:-1] + log.soc[1:]) / 2)
+    usual_floor = _level(soc[lacking], is_held[lacking], 0.0)
+    slots = seconds_of_day(site, log.times)[:, None] + [0.0, log.series.step_s - 1]
+    found = []
+    for first, last in ((index * DAY_S / SLOTS, (index + 1) * DAY_S / SLOTS) for index in range(SLOTS)):
+        now = (slots[:, 0] < last) & (slots[:, 1] >= first)
+        wanting, able = now & lacking, now & on_grid
+        if log.soc is None:
+            floor, target = _always(is_held[wanting]), _always(from_grid[able])
+        else:
+            floor = _level(soc[wanting], is_held[wanting], usual_floor)
+            floor = floor if floor == 1 else max(floor - _SOC_STEP, 0.0)
+            target = _level(soc[able], from_grid[able], 0.0)
+        charge_kw = float(np.quantile(-battery_kw[able & from_grid], 0.75)) if target else 0.0
+        found.append(Slot(floor, target, charge_kw))
+    return tuple(found)
+
+
+def _level(soc: Floats, is_so: Flags, preferred: float) -> float:
+    """The charge under which it is mostly so, and over which it is not. Of equals, the nearest to `preferred`."""
+    so_above = is_so.sum() - np.searchsorted(np.sort(soc[is_so]), _LEVELS - 1e-9)
+    not_below = np.searchsorted(np.sort(soc[~is_so]), _LEVELS - 1e-9)
+    return min(float(_LEVELS[np.argmin(so_above + not_below + np.abs(_LEVELS - preferred) / 2)]), 1.0)
+
+
+def _always(is_so: Flags) -> float:
+    """For a log with no charge. An empty battery looks held on most days, and a timetable holds it on all."""
+    return float(is_so.any() and is_so.mean() >= _EVERY_DAY)

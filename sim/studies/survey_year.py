@@ -1,12 +1,17 @@
-"""A year to simulate, from a survey and the weather, for a site that has no load on record."""
+"""A year to simulate, from a survey and the weather, for a site that has no load on record.
+
+A survey speaks in clock times, so this also lays them onto real time where a zone has daylight saving.
+"""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Ints
 from controller.errors import InputError
 from controller.series.model import Series, Span, Stretch
 from controller.series.reader import read_series
@@ -16,10 +21,9 @@ from controller.site.fields import timestamp
 from controller.site.model import Site
 from controller.site.settings import Simulation
 from controller.site.survey import Survey
-from controller.units import DAY_S
+from controller.units import DAY_S, HOUR_S
 from sim.backtest.setting import Setting
-from sim.studies.demand import switched_kw
-from sim.studies.year import DAYS, FIRST_DAY, clock_ahead_s, empty_year, in_real_time
+from sim.studies.demand import DAYS, FIRST_DAY, switched_kw
 
 _HISTORY_DAYS = 28
 _WHOLE_WEEKS_DAYS = 364
@@ -125,7 +129,7 @@ def _with_columns(site: Site, year: Series, source: Series | None, names: tuple[
     for name in (name for name in names if name in source.columns and name not in columns):
         values = Stretch(source.start, source.step_s, source.columns[name]).onto(span)
         by_the_clock = name in _BY_THE_CLOCK
-        times = span.starts + clock_ahead_s(span.starts, site.zone) if by_the_clock else span.starts
+        times = span.starts + _clock_ahead_s(span.starts, site.zone) if by_the_clock else span.starts
         notes.append(f"{name} is from {path.name}.")
         rows = Weather("a series", times, {}, step_s=year.step_s, has_year=False)
         laid = laid_over(path, year, rows, values, name, notes, repeat=True)
@@ -137,3 +141,35 @@ def _with_columns(site: Site, year: Series, source: Series | None, names: tuple[
 def _up_or_down(share_up: Floats) -> Floats:
     """Outages shorter than a step add up to whole steps, where rounding each would lose them."""
     return np.asarray(np.diff(np.floor(np.cumsum(share_up) + 0.5), prepend=0.0))
+
+
+def empty_year(zone: ZoneInfo, step_minutes: int) -> Series:
+    """The steps of a survey's year, with no columns yet."""
+    step_s = 60.0 * step_minutes
+    return Series(timestamp(FIRST_DAY, zone), step_s, {}, np.ones(round(DAYS * DAY_S / step_s), dtype=bool))
+
+
+def _clock_ahead_s(times: Floats, zone: ZoneInfo) -> Floats:
+    """How far the clocks are ahead of where they stand on the first day."""
+
+    def offset_s(at: float) -> float:
+        return (datetime.fromtimestamp(at, zone).utcoffset() or timedelta()).total_seconds()
+
+    start = timestamp(FIRST_DAY, zone)
+    hours, hour = np.unique((times - start) // HOUR_S, return_inverse=True)
+    return np.asarray(np.array([offset_s(start + each * HOUR_S) for each in hours.tolist()])[hour] - offset_s(start))
+
+
+def in_real_time(by_clock: Floats, zone: ZoneInfo) -> Floats:
+    """The hour that the clocks skip takes the place of the one that they repeat, so energy and peak are kept."""
+    return by_clock[_clock_steps(zone, len(by_clock))]
+
+
+@lru_cache(maxsize=4)
+def _clock_steps(zone: ZoneInfo, count: int) -> Ints:
+    step_s, steps = DAYS * DAY_S / count, np.arange(count)
+    ahead_s = _clock_ahead_s(timestamp(FIRST_DAY, zone) + steps * step_s, zone)
+    shown = (steps + ahead_s // step_s).astype(int) % count
+    _, first_shown = np.unique(shown, return_index=True)
+    shown[np.setdiff1d(steps, first_shown)] = np.setdiff1d(steps, shown)
+    return np.asarray(shown)

@@ -1,4 +1,4 @@
-"""Several strategies on one series."""
+"""Backtests several strategies on one series."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

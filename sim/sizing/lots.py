@@ -1,19 +1,27 @@
-"""How what has been bought fades, wears out and is replaced, year by year.
+"""What a design buys: how each lot fades, wears out and is replaced, and what is paid in each year.
 
 Each year uses up a share of a lot's life: by age, or by cycles or hours if that is more. A lot is replaced when its
 life is used up, and has faded in a straight line until then.
+
+Money is in today's prices. The first capital is paid at the start, which is year 0. All else is paid at the end of the
+year in which it falls.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, floor
+from typing import Literal, NamedTuple, get_args
 
+import numpy as np
+
+from controller.arrays import Floats
 from controller.site.model import Site
-from controller.site.sizing import Part, Product
+from controller.site.sizing import Part, Product, Sizing
 from sim.sizing.design import Addition, Design
 from sim.sizing.operation import Year
 
-PV_FADE_PER_YEAR = 0.005
+_PV_FADE_PER_YEAR = 0.005
 """The median of the field studies that Jordan and Kurtz (2013) reviewed."""
 FADING: tuple[Part, ...] = ("pv", "wind", "hydro", "battery")
 _ROUNDING = 1e-9
@@ -22,11 +30,16 @@ _MOST_LIVES_A_YEAR = 100.0
 Health = dict[Part, float]
 """The share of its rating, or of a battery's capacity, that each part still has."""
 
+Item = Literal["capital", "upkeep", "fuel and running", "replacements", "salvage"]
+ITEMS: tuple[Item, ...] = get_args(Item)
+Component = Part | Literal["fuel", "running", "other"]
+"""Running is the grid's bill, and the engines' costs by the hour and the start."""
+
 
 def fade_per_year(part: Part, product: Product) -> float:
     """For a source."""
     if product.fade_per_year is None:
-        return PV_FADE_PER_YEAR if part == "pv" else 0.0
+        return _PV_FADE_PER_YEAR if part == "pv" else 0.0
     return product.fade_per_year
 
 
@@ -105,3 +118,40 @@ def aged(site: Site, health: Health) -> Site:
         ],
     }
     return site.replace(**changes)
+
+
+class Payments(NamedTuple):
+    by_year: dict[tuple[Component, Item], Floats]
+    """Salvage is negative."""
+
+    def total(self, item: Item | None = None) -> Floats:
+        paid = [amounts for (_, own), amounts in self.by_year.items() if item in (None, own)]
+        return np.asarray(sum(paid, 0 * self.by_year["other", "capital"]))
+
+    def bought_in(self, year: int, item: Item) -> list[Component]:
+        return [component for (component, own), amounts in self.by_year.items() if own == item and amounts[year]]
+
+
+def payments(sizing: Sizing, lots: Sequence[Lot], sites: Sequence[Site], years: Sequence[Year]) -> Payments:
+    """`lots` are new, and end worn. `sites` has the plant in each year, as it was bought."""
+    paid: dict[tuple[Component, Item], Floats] = defaultdict(lambda: np.zeros(len(years) + 1))
+    for lot in lots:
+        again = lot.product.replacement * lot.price
+        paid[lot.part, "capital"][lot.first_year - 1] += lot.price
+        paid[lot.part, "upkeep"][lot.first_year :] += lot.product.upkeep * lot.price
+        for number in range(lot.first_year, len(years) + 1):
+            if times := lot.wear(sites[number - 1], years[number - 1], is_last=number == len(years)):
+                paid[lot.part, "replacements"][number] += times * again
+        paid[lot.part, "salvage"][-1] -= lot.life_left * again
+    fuel = np.array([year.fuel_l for year in years]) * _fuel_price(sites[0])
+    paid["fuel", "fuel and running"][1:] = fuel * (1 + sizing.fuel_escalation) ** np.arange(len(years))
+    paid["running", "fuel and running"][1:] = np.array([year.running_cost for year in years]) - fuel
+    paid["other", "capital"][0] = sizing.other_capital
+    paid["other", "upkeep"][1:] = sizing.other_per_year
+    return Payments(dict(paid))
+
+
+def _fuel_price(site: Site) -> float:
+    """Where engines differ, only its escalation rests on this mean."""
+    rated_kw = sum(unit.rated_kw for unit in site.generators)
+    return sum(unit.fuel_price * unit.rated_kw for unit in site.generators) / (rated_kw or 1.0)

@@ -1,19 +1,21 @@
-"""An audit in an owner's words, for the terminal and the report alike."""
+"""What an audit says: in an owner's words for the terminal and the report, and as JSON for programs."""
 
-from typing import NamedTuple
+from math import isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.cli.output import number
 from controller.learn.figures import round_trip
 from controller.learn.regression import Estimate
 from controller.units import HOUR_S
-from sim.audit.audit import Audit, Range
-from sim.audit.fitted import UNMEASURED_CAPACITY, UNMEASURED_FUEL
-from sim.audit.rule import Rule, engine_words
-from sim.audit.timetable import timetable_words
+from sim.audit.audit import OUTCOMES, Audit, Range
+from sim.audit.findings import findings
+from sim.audit.plant import UNMEASURED_CAPACITY, UNMEASURED_FUEL
+from sim.audit.rule import By, Rule, engine_words, timetable_words
 
 NAMES = {"logged": "As logged", "replayed": "Its rule, replayed", "tuned": "A tuned rule", "empc": "gridkeeper"}
-UNKNOWN = "unknown"
+_UNKNOWN = "unknown"
 _CLOSE = 0.07
 _SAME_SOC = 0.04
 _FEW_DAYS = 14
@@ -38,8 +40,20 @@ METHOD = (
     " the replay's miss. No saving has yet been measured on real hardware."
 )
 
+_TOTALS = (
+    "fuel_l",
+    "starts",
+    "cost",
+    "generator_hours",
+    "generator_kwh",
+    "import_kwh",
+    "export_kwh",
+    "curtailed_kwh",
+    "unserved_kwh",
+)
 
-class Miss(NamedTuple):
+
+class _Miss(NamedTuple):
     what: str
     share: float
 
@@ -52,14 +66,14 @@ def span(audit: Audit) -> str:
     return f"{periods.days:,.0f} days from {dates}, with a load of {load_kwh:,.1f} kWh a day"
 
 
-def replay_miss(audit: Audit) -> Miss | None:
+def _replay_miss(audit: Audit) -> _Miss | None:
     """In what the site mostly buys."""
     if "replayed" not in audit.outcomes:
         return None
     real, replayed = (audit.outcomes[name].totals for name in ("logged", "replayed"))
     if real.generator_kwh > real.import_kwh and real.fuel_l:
-        return Miss("fuel", replayed.fuel_l / real.fuel_l - 1)
-    return Miss("imported energy", replayed.import_kwh / real.import_kwh - 1) if real.import_kwh > 0 else None
+        return _Miss("fuel", replayed.fuel_l / real.fuel_l - 1)
+    return _Miss("imported energy", replayed.import_kwh / real.import_kwh - 1) if real.import_kwh > 0 else None
 
 
 def verdict(audit: Audit) -> list[str]:
@@ -67,8 +81,8 @@ def verdict(audit: Audit) -> list[str]:
     words = [f"{subject} {_saved(audit, name)}." for name, subject in subjects.items() if name in audit.savings]
     if not words:
         words.append("This log and site file cannot tell what would have been saved.")
-    words += terms(audit) if audit.savings else []
-    if miss := replay_miss(audit):
+    words += _terms(audit) if audit.savings else []
+    if miss := _replay_miss(audit):
         side = "over" if miss.share > 0 else "under"
         text = f"As a check, the site's own rule, replayed, comes {abs(miss.share):.1%} {side} the logged {miss.what}."
         is_close = abs(miss.share) <= _CLOSE
@@ -94,7 +108,7 @@ def _saved(audit: Audit, name: str) -> str:
 
 def _amount(saved: Range, unit: str) -> str:
     digits = 0 if max(map(abs, saved)) >= 20 else 1
-    low, high = (f"{round(value, digits) + 0:,.{digits}f}" for value in (saved.low, saved.high))
+    low, high = (number(value, digits) for value in (saved.low, saved.high))
     return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
 
 
@@ -105,13 +119,13 @@ def comparison(audit: Audit) -> tuple[list[str], list[list[str]]]:
         values = [getattr(outcome.totals, key) for outcome in outcomes]
         if any(round(value, digits) for value in values) and (key != "cost" or audit.log.has_prices):
             heading = f"{label}, {audit.log.site.currency}" if key == "cost" else label
-            rows.append([heading, *(f"{round(value, digits) + 0:,.{digits}f}" for value in values)])
+            rows.append([heading, *(number(value, digits) for value in values)])
     if audit.log.soc is not None:
-        rows.append(["Charge gained, kWh", *(f"{round(outcome.stored_kwh) + 0:,}" for outcome in outcomes)])
+        rows.append(["Charge gained, kWh", *(number(outcome.stored_kwh, 0) for outcome in outcomes)])
     return ["", *(NAMES[name] for name in audit.outcomes)], rows
 
 
-def round_trip_of(audit: Audit, battery: str) -> Estimate | None:
+def _round_trip_of(audit: Audit, battery: str) -> Estimate | None:
     fits = audit.fitted.fits
     told = fits.batteries.get(battery) or audit.fitted.counted
     return round_trip(told.round_trip, fits.losses) if told and told.round_trip else None
@@ -127,7 +141,7 @@ def plant_rows(audit: Audit) -> list[list[str]]:
         if window < 1:
             usable = f"{name}: usable from {battery.soc_min:.0%} to {battery.soc_max:.0%}, kWh"
             rows.append(_row(usable, battery.capacity_kwh, capacity, 1, window))
-        rows.append(_row(f"{name}: round trip, %", battery.round_trip, round_trip_of(audit, name), 0, 100))
+        rows.append(_row(f"{name}: round trip, %", battery.round_trip, _round_trip_of(audit, name), 0, 100))
     if site.batteries:
         rows.append(_row("Standby, kW", site.topology.standby_kw, fits.losses.standby_kw if fits.losses else None, 2))
     for unit in site.generators:
@@ -139,7 +153,7 @@ def plant_rows(audit: Audit) -> list[list[str]]:
             _row(f"{unit.name}: L for each kWh", unit.fuel_l_per_kwh, curve and curve.fuel_l_per_kwh, 3),
         ]
     if site.pv:
-        lost, shown = throttled_kwh(audit), UNKNOWN
+        lost, shown = _throttled_kwh(audit), _UNKNOWN
         if lost is not None:
             shown = f"{lost.likely:,.0f} ({lost.low:,.0f} to {lost.high:,.0f})" if lost.high else "0"
         rows.append(["Sun throttled away, kWh", "", shown])
@@ -148,11 +162,11 @@ def plant_rows(audit: Audit) -> list[list[str]]:
 
 def _row(label: str, stated: float, seen: Estimate | None, digits: int, scale: float = 1.0) -> list[str]:
     error = 0.0 if seen is None else max(2 * scale * seen.error, 10.0**-digits)
-    measured = UNKNOWN if seen is None else f"{scale * seen.value:,.{digits}f} ± {error:,.{digits}f}"
+    measured = _UNKNOWN if seen is None else f"{scale * seen.value:,.{digits}f} ± {error:,.{digits}f}"
     return [label, f"{scale * stated:,.{digits}f}", measured]
 
 
-def throttled_kwh(audit: Audit) -> Range | None:
+def _throttled_kwh(audit: Audit) -> Range | None:
     series, sun = audit.log.series, audit.fitted.sun
     if sun is None:
         return None
@@ -182,7 +196,7 @@ def tuned_rule(audit: Audit) -> list[str]:
     return [f"The engine {text}." for text in engine_words(audit.tuned)] + _battery_words(audit, audit.tuned)
 
 
-def terms(audit: Audit) -> list[str]:
+def _terms(audit: Audit) -> list[str]:
     """What makes the savings larger or smaller than they seem."""
     log, words = audit.log, []
     if log.soc is not None:
@@ -247,3 +261,80 @@ def unknowns(audit: Audit) -> list[str]:
     if (left_out := (log.series.end - log.series.start) / (24 * HOUR_S) - audit.periods.days) >= 0.5:
         words.append(f"What happened on {left_out:,.1f} days of gaps and scraps, which are left out of every column.")
     return words
+
+
+def document(audit: Audit) -> dict[str, Any]:
+    """As `audit --json` prints it. What the log cannot tell is null."""
+    site, series, miss = audit.log.site, audit.log.series, _replay_miss(audit)
+    savings = {name: audit.savings.get(name) for name in ("tuned", "empc")}
+    return {
+        "site": site.name,
+        "currency": site.currency,
+        "start": site.local(series.start).isoformat(),
+        "end": site.local(series.end).isoformat(),
+        "days": audit.periods.days,
+        "step_s": audit.periods.step_s,
+        "fitted": _fitted(audit),
+        "rule": _rule(audit.rule, rule_in_use(audit)),
+        "tuned_rule": _rule(audit.tuned, tuned_rule(audit)),
+        **{name: _outcome(audit, name) for name in OUTCOMES},
+        "replay_miss": miss and miss._asdict(),
+        "saving": {
+            name: saving and {key: each._asdict() for key, each in saving._asdict().items()}
+            for name, saving in savings.items()
+        },
+        "findings": [finding._asdict() for finding in findings(audit.log, audit.fitted)],
+        "unknown": unknowns(audit),
+        "notes": list(series.notes),
+    }
+
+
+def _outcome(audit: Audit, name: str) -> dict[str, float | None]:
+    if (outcome := audit.outcomes.get(name)) is None:
+        return dict.fromkeys((*_TOTALS, "stored_kwh"))
+    found: dict[str, float | None] = {key: getattr(outcome.totals, key) for key in _TOTALS}
+    found["stored_kwh"] = None if name == "logged" and audit.log.soc is None else outcome.stored_kwh
+    return found if audit.log.has_prices else found | {"cost": None}
+
+
+def _fitted(audit: Audit) -> dict[str, Any]:
+    """Capacity is that of all the batteries, and the fuel curve that of the engine which has given the most."""
+    site, fits = audit.log.site, audit.fitted.fits
+    figures: dict[str, Estimate | None] = dict.fromkeys(
+        ("capacity_kwh", "usable_kwh", "round_trip", "standby_kw", "fuel_l_per_hour", "fuel_l_per_kwh")
+    )
+    if site.batteries and len(fits.batteries) == len(site.batteries):
+        each = [(fits.batteries[b.name].capacity_kwh, b.soc_max - b.soc_min) for b in site.batteries]
+        figures["capacity_kwh"] = Estimate(sum(kwh.value for kwh, _ in each), sum(kwh.error for kwh, _ in each))
+        figures["usable_kwh"] = Estimate(sum(k.value * w for k, w in each), sum(k.error * w for k, w in each))
+    if site.batteries:
+        figures["round_trip"] = _round_trip_of(audit, site.batteries[0].name)
+    if fits.losses:
+        figures["standby_kw"] = fits.losses.standby_kw
+    if fits.generators:
+        given_kw = dict(
+            zip((unit.name for unit in site.generators), audit.log.engines.power_kw.sum(axis=0), strict=True)
+        )
+        curve = fits.generators[max(fits.generators, key=given_kw.__getitem__)]
+        figures |= {"fuel_l_per_hour": curve.fuel_l_per_hour, "fuel_l_per_kwh": curve.fuel_l_per_kwh}
+    throttled = _throttled_kwh(audit)
+    values = {key: figure and figure.value for key, figure in figures.items()}
+    within = {key: figure and 2 * figure.error for key, figure in figures.items()}
+    return values | {
+        "throttled_kwh": throttled and throttled.likely,
+        "within": within | {"throttled_kwh": throttled and (throttled.high - throttled.low) / 2},
+    }
+
+
+def _rule(rule: Rule | None, words: list[str]) -> dict[str, Any] | None:
+    if rule is None:
+        return None
+    by_charge = next((each for each in rule.conditions if each.start.by is By.CHARGE), None)
+    return {
+        "words": words,
+        "start_soc": by_charge and by_charge.start.at,
+        "stop_soc": by_charge.stop.at if by_charge and by_charge.stop.by is By.CHARGE else None,
+        "conditions": [{"start": c.start._asdict(), "stop": c.stop._asdict(), "runs": c.runs} for c in rule.conditions],
+        "other_runs": len(rule.other_runs),
+        "most_kw": rule.loading.most_kw if isfinite(rule.loading.most_kw) else None,
+    }

@@ -1,1 +1,0 @@
-"""The parts of `sim.sizing.kernel`, each compiled by numba."""
