@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from drivers.sayings import joined
+
 if TYPE_CHECKING:
     from pydantic import ValidationError
     from pydantic_core import ErrorDetails
@@ -20,8 +22,13 @@ class InputError(Exception):
         super().__init__(place, cause, remedy)
         self.place, self.cause, self.remedy = str(place), cause, remedy
 
+    @property
+    def what(self) -> str:
+        """The cause and the remedy, with no place."""
+        return joined([self.cause, self.remedy], ". ")
+
     def __str__(self) -> str:
-        return f"{self.place}: {self.cause}. {self.remedy}"
+        return joined([self.place, self.what], ": ")
 
 
 class SeveralErrors(InputError):
@@ -32,7 +39,7 @@ class SeveralErrors(InputError):
         self.errors = errors
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.errors))
+        return joined(map(str, self.errors), "\n")
 
 
 def suggest(wrong: str, choices: Iterable[str], cutoff: float = 0.6) -> str:

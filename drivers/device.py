@@ -14,13 +14,14 @@ from drivers.loans import Account, Loan
 from drivers.points import CEILINGS, PLAUSIBLE, RUN_UNTIMED, Lever, Point
 from drivers.profiles.schema import AnyProfile, Control
 from drivers.reading import MISSING, Quality, Reading
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 
 Values = dict[Point, float | None]
 W = TypeVar("W")
 
-NOT_RECORDED = "the installer's value cannot be stored first, so it is left alone"
+NOT_RECORDED = say("the installer's value cannot be stored first, so it is left alone")
 
 _OVER_RATING = 2.0
 _TAKES_EFFECT_S = 60.0
@@ -215,7 +216,7 @@ class Device(ABC):
         if switched.good:
             order.echoed()
         elif switched.good == 0 and has_had_time:
-            order.missed("it acknowledges a start, and does not take it", now)
+            order.missed(say("it acknowledges a start, and does not take it"), now)
 
     def _repeat_start_if_back(self, values: Values) -> None:
         """A controller that was away may have restarted, which clears its remote start. Nobody has ended that run."""
@@ -244,13 +245,13 @@ class Device(ABC):
         if not budget:
             return
         if value is not None and len(spent) + 2 > budget and not self.levers[lever].lifting():
-            raise Declined(f"its {budget} writes to flash for the day are used up")
+            raise Declined(say("its {count:d} writes to flash for the day are used up", count=budget))
         spent.append(0.0)
 
     def _divisor(self, point: Point | None) -> float:
         value = 1.0 if point is None else self.reading(point).good
         if not value:
-            raise DeviceError(f"a command needs {point}, which is not known")
+            raise DeviceError(say("a command needs {point}, which is not known", point=point))
         return value
 
     def _is_void(self, values: Values) -> bool:
@@ -300,7 +301,14 @@ class Device(ABC):
             settled = now - state.changed_at > _TAKES_EFFECT_S + self.context.reaction_s
             over = ceiling_kw is not None and power_kw > 1.1 * ceiling_kw + 0.02 * self.context.rated_kw + 0.005
             if settled and over and state.observed is not False:
-                state.missed(f"it passes {power_kw:.3g} kW, against a limit of {ceiling_kw:.3g}", now)
+                state.missed(
+                    say(
+                        "it passes {power_kw:.3g} kW, against a limit of {limit_kw:.3g}",
+                        power_kw=power_kw,
+                        limit_kw=ceiling_kw,
+                    ),
+                    now,
+                )
             elif settled and ceiling_kw is not None and not over:
                 state.held()
 

@@ -10,17 +10,24 @@ from functools import cache
 from typing import Any
 
 AND, OR = " and ", " or "
-OPEN_QUOTE, CLOSE_QUOTE = "“", "”"
 
 
-class Saying(str):
+class _Marked(str):
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        """With this, `str(error)` gives the saying that the error was raised with, and not only its English."""
+        return self
+
+
+class Saying(_Marked):
     __slots__ = ("arguments", "id")
     id: str
     """The English template."""
     arguments: dict[str, Any]
 
 
-class Joined(str):
+class Joined(_Marked):
     __slots__ = ("joint", "parts")
     joint: str
     parts: tuple[str, ...]
@@ -66,4 +73,4 @@ def one_of(names: Iterable[str]) -> str:
 
 def _kept_whole(name: str) -> str:
     """A name such as "Mill and pump" must not be read as two."""
-    return f"{OPEN_QUOTE}{name}{CLOSE_QUOTE}" if AND in name or OR in name else name
+    return f"“{name}”" if AND in name or OR in name else name

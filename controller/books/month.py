@@ -87,6 +87,7 @@ def read_month(database: Database, site: Site, span: Span, unstored: Batch | Non
         alike = re.sub(r"(?<!\S)\d+(?= (customers|L |kW|%))", "", event.text)
         known = raised.get(alike, Raised(event.text, 0, event.time))
         raised[alike] = known._replace(times=known.times + 1)
+    commonest = sorted(raised.values(), key=lambda alarm: -alarm.times)[:_ALARMS_LISTED]
     period = read_period(database, site, span, unstored.hours)
     return Month(
         site=site,
@@ -94,7 +95,7 @@ def read_month(database: Database, site: Site, span: Span, unstored: Batch | Non
         # With no record of the engines, all that they burnt would look like a theft.
         fuel=None if "fuel_l" in period.unknown else fuel_balance(database, site, start, end),
         shed=dict(sorted(shed.items())),
-        alarms=sorted(raised.values(), key=lambda alarm: -alarm.times)[:_ALARMS_LISTED],
+        alarms=[alarm._replace(message=database.saying(alarm.first, alarm.message)) for alarm in commonest],
         alarm_count=sum(alarm.times for alarm in raised.values()),
     )
 

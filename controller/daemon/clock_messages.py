@@ -2,7 +2,7 @@
 
 from controller.estimate.clock import BEHIND_S, BY_THE_CLOCK, GUESSING, STEP_S, Belief, Event, Trust, Verdict
 from controller.units import DAY_S, HOUR_S
-from drivers.sayings import say
+from drivers.sayings import joined, say
 
 _SYNC_TAKES_S = 120.0
 """A gateway with a network finds a time server this soon after boot, and need trouble nobody."""
@@ -38,7 +38,7 @@ def describe_trouble(belief: Belief, possible: bool) -> str | None:
     else:
         effect = say("Control goes on as usual, by gridkeeper's own count of the time")
     remedy = say("Set the clock, or acknowledge this alarm if it is right") if possible else say("Set the clock")
-    return f"{what}. {effect}. {remedy}"
+    return joined([what, effect, remedy], ". ")
 
 
 def describe_change(verdict: Verdict) -> str | None:
@@ -50,7 +50,7 @@ def describe_change(verdict: Verdict) -> str | None:
     if verdict.trust is Trust.COUNTING:
         return say("nobody has set the clock, so gridkeeper's own count is taken for the time")
     believed = say("the clock is believed, since {why}", why=_WHY[verdict.event])
-    return f"{believed}. {_moved(moved_s)}" if abs(moved_s) > STEP_S else believed
+    return joined([believed, _moved(moved_s)], ". ") if abs(moved_s) > STEP_S else believed
 
 
 def _jumped(seconds: float) -> str:

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import reduce
 
 from controller.cycle.controller import Controller
 from controller.cycle.leaving import Leaving
@@ -16,7 +15,7 @@ from controller.site.model import Site
 from drivers.device import Device
 from drivers.loans import Account
 from drivers.points import Lever
-from drivers.sayings import say
+from drivers.sayings import joined, say
 
 _ENGINES_ANSWER_S = 10.0
 _LONGEST_COOL_DOWN_S = 50.0
@@ -41,8 +40,7 @@ def describe(device: str, account: Account) -> str:
     """What an account owes, in words by which a person could put it right."""
     settings = [_setting(key, _spelt(loan.original)) for key, loan in account.loans.items()]
     releases = [say("release of {lever}", lever=lever) for lever in account.commanded]
-    owed = [*settings, *releases] or [""]
-    return f"{device}: " + reduce(lambda first, then: say("{what}, {what2}", what=first, what2=then), owed)
+    return joined([device, joined([*settings, *releases], ", ")], ": ")
 
 
 def _setting(key: str, value: str) -> str:
@@ -108,9 +106,11 @@ async def hand_back(
     now = {key: describe(key, memory.accounts[key]) for key in accounts}
     returned = {key: text for key, text in before.items() if key not in owing and text != now[key]}
     return HandedBack(
-        returned=[f"{text}. {_STAYS_OVERRIDDEN}" if key in overridden else text for key, text in returned.items()],
+        returned=[
+            joined([text, _STAYS_OVERRIDDEN], ". ") if key in overridden else text for key, text in returned.items()
+        ],
         left_running={site.generators[i].name: _left_running(site.generators[i]) for i in sorted(leaving.left_running)},
-        owed=[f"{now[key]}. {_USE_THE_MENU}" if key in hidden else now[key] for key in owing],
+        owed=[joined([now[key], _USE_THE_MENU], ". ") if key in hidden else now[key] for key in owing],
     )
 
 
@@ -128,5 +128,5 @@ def _left_running(unit: Generator) -> str:
     what = say("{name} is left running: the lights depend on it, and nothing else would start it", name=unit.name)
     if control and control.reverts_after_s and not control.untimed:
         minutes = control.reverts_after_s / 60
-        return f"{what}. " + say("Its own timer stops it within {minutes:.0f} minutes", minutes=minutes)
-    return f"{what}. " + say("Stop it by hand in time")
+        return joined([what, say("Its own timer stops it within {minutes:.0f} minutes", minutes=minutes)], ". ")
+    return joined([what, say("Stop it by hand in time")], ". ")

@@ -33,8 +33,9 @@ class Journal:
         self._relieved_s: dict[str, float] = {}
         """For clipping and for cuts, while they last: how long nobody has had any."""
         for key, alarm in memory.alarms.items():
-            if not alarm.advice:
-                alarm.severity, alarm.advice = (kind := AlarmKey(key).kind).severity, kind.advice
+            # The first release stored no severity and no advice, and later ones stored the advice with no id.
+            kind = AlarmKey(key).kind
+            alarm.severity, alarm.advice = alarm.severity if alarm.advice else kind.severity, kind.advice
 
     def note(self, time: float, kind: str, text: str) -> None:
         log.log(logging.WARNING if kind == "alarm" else logging.INFO, "%s: %s", kind, text)

@@ -39,7 +39,7 @@ from controller.store.store import Store
 from controller.upkeep.old_memory import add_the_meantime
 from drivers.device import Device
 from drivers.mqtt.link import Link
-from drivers.sayings import say
+from drivers.sayings import joined, say
 from drivers.tasks import alongside
 
 Companion = Callable[["Daemon", Link], Coroutine[Any, Any, None]]
@@ -167,7 +167,7 @@ class Daemon:
         done = action.apply(self.controller, self.clock.now())
         if isinstance(action, Acknowledge):
             custody.seen_to(self.recorder.custody, AlarmKey(action.alarm))
-        self.journal.note(self.clock.now(), "operator", f"{by}: {done}")
+        self.journal.note(self.clock.now(), "operator", joined([by, done], ": "))
         return done, await self.save()
 
     async def save(self) -> bool:

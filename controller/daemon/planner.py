@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from controller import children
 from controller.children import Started as Started
-from drivers.sayings import say
+from drivers.sayings import joined, say
 
 _START_S = 60.0
 """Time allowed beyond the solvers' own limits, for loading cvxpy on a slow machine."""
@@ -33,4 +33,4 @@ async def in_child(job: Solvable[Result], started: Started | None = None) -> Res
         raise ChildError(say("the planner hung and was killed")) from None
     except children.Died as died:
         ended = say("the planner ended with {code:d}", code=died.code)
-        raise ChildError(f"{ended}: {died.last_words}" if died.last_words else ended) from None
+        raise ChildError(joined([ended, died.last_words], ": ") if died.last_words else ended) from None

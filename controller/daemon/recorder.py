@@ -70,7 +70,7 @@ class Recorder:
 
         def read(database: Database) -> tuple[list[Slot], list[Sample], list[Event]]:
             slots = database.slots(KEPT_DAYS * self._history.slots.per_day)
-            return slots, database.minutes(_MINUTES_SHOWN), database.events(50)
+            return slots, database.minutes(_MINUTES_SHOWN), database.latest_events(50)
 
         slots, minutes, events = (await self.store.read(read) if self.is_read else None) or ([], [], [])
         for slot in slots:

@@ -7,7 +7,7 @@ from controller.errors import InputError
 from controller.store.database import Database, Event, Sample
 from controller.upkeep.old_memory import gain_the_past
 from controller.upkeep.restore import NoRoom, Unpacked, replace_history
-from drivers.sayings import say
+from drivers.sayings import joined, say
 
 _IF_RENAMED = say("Choose a backup of this site. If it has been renamed since, use the command `gridkeeper restore`.")
 
@@ -20,7 +20,7 @@ async def restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
     recorder, journal = daemon.recorder, daemon.journal
 
     def latest(database: Database) -> tuple[list[Sample], list[Event]]:
-        return database.minutes(recorder.day.maxlen or 0), database.events(journal.recent.maxlen or 0)
+        return database.minutes(recorder.day.maxlen or 0), database.latest_events(journal.recent.maxlen or 0)
 
     if not recorder.is_read:
         cause = say("the store cannot be read: {cause}", cause=recorder.store.fault)
@@ -37,6 +37,6 @@ async def restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
     recorder.last_time = max((rows[-1].time for rows in (minutes, events) if rows), default=daemon.clock.now())
     await recorder.load_books(daemon.site)
     done = say("restored a backup. The history that it replaced is kept as {file}", file=set_aside and set_aside.name)
-    journal.note(daemon.clock.now(), "operator", f"{by}: {done}")
+    journal.note(daemon.clock.now(), "operator", joined([by, done], ": "))
     await daemon.save()
     return done

@@ -15,7 +15,7 @@ from controller.plan.result import Plan
 from controller.rollout.job import RolloutJob
 from controller.units import DAY_S
 from drivers.fault_log import FaultLog
-from drivers.sayings import say
+from drivers.sayings import joined, say
 from drivers.tasks import end
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,8 @@ class Solver:
         self, controller: Controller, tasks: asyncio.TaskGroup, show_plans: bool, transports: Transports = REAL
     ) -> None:
         self._show_plans, self._planner = show_plans, transports.planner
-        self.fault: str | None = None
+        self._faults: dict[str, str] = {}
+        """By kind of solve. Each stands until a solve of that kind works."""
         self._child: asyncio.Future[asyncio.subprocess.Process] | None = None
         self._controller, self._tasks = controller, tasks
         self._running: dict[str, asyncio.Task[None]] = {}
@@ -38,6 +39,10 @@ class Solver:
         # Plans are hourly, so it takes a day to show that a fault has gone.
         self._crashes = {kind: FaultLog(log, steady_s=DAY_S, level=logging.ERROR) for kind in ("plan", "empc")}
         self._notes = FaultLog(log, steady_s=DAY_S)
+
+    @property
+    def fault(self) -> str | None:
+        return joined(self._faults.values()) or None
 
     def tend(self, state: State) -> None:
         """Start whatever is due."""
@@ -82,9 +87,14 @@ class Solver:
             # The rules keep the lights on without a look-ahead, so a fault here must not end the daemon.
             self._crashes[kind].failed(f"the {kind} solve failed", cause=type(error).__name__, traceback=True)
             self.failures[kind] += 1
-            self.fault = say("the plan solve failed") if kind == "plan" else say("the empc solve failed")
+            self._faults[kind] = say("the plan solve failed") if kind == "plan" else say("the empc solve failed")
         else:
             self._crashes[kind].worked(f"the {kind} solve runs again")
+            if isinstance(result, Plan) and result.status == "failed":
+                self.failures[kind] += 1
+                self._faults[kind] = result.note
+            else:
+                self._faults.pop(kind, None)
         self.seconds[kind] = time.perf_counter() - began
 
     async def _plan(self, job: PlanJob | RolloutJob) -> Plan:
@@ -93,9 +103,6 @@ class Solver:
             plan = await self._planner(job, self._child.set_result)
         except ChildError as error:
             plan = Plan(job.basis.state.time, "failed", note=str(error))
-        self.fault = plan.note if plan.status == "failed" else None
-        if self.fault:
-            self.failures["plan"] += 1
         if plan.note:
             self._notes.failed(f"plan: {plan.note}", cause=plan.note)
         else:

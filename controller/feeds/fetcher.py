@@ -22,6 +22,7 @@ from controller.units import DAY_S, HOUR_S
 from drivers.device import DeviceError
 from drivers.fault_log import FaultLog
 from drivers.http.fetch import Reply, fetch
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 
@@ -69,14 +70,14 @@ class Fetcher:
         except (DeviceError, InputError) as error:
             self._failed(str(error))
         except _UNREADABLE as error:
-            self._failed(f"its reply cannot be read ({type(error).__name__})")
+            self._failed(say("its reply cannot be read ({error})", error=type(error).__name__))
         await self.save()
 
     def receive(self, topic: str, payload: bytes) -> None:
         try:
             self._take(read_message(self._site, json.loads(payload)))
         except _UNREADABLE as error:
-            self._failed(f"a message cannot be read ({error!s:.100})")
+            self._failed(say("a message cannot be read ({error})", error=str(error)[:100]))
 
     async def save(self) -> None:
         await asyncio.to_thread(self._cache.save, self._known.heard.get(self.feed.name, {}), self._ask_at)
@@ -93,7 +94,7 @@ class Fetcher:
             reply = await fetch(session, "GET", url, MOST_REPLY_BYTES, params=query, headers=headers)
         if reply.status != 200:
             self._ask_at = min(max(self._ask_at, self._retry_at(reply)), self._now() + DAY_S)
-            raise DeviceError(f"it answered {reply.status}")
+            raise DeviceError(say("it answered {status:d}", status=reply.status))
         return reply.body
 
     def _retry_at(self, reply: Reply) -> float:

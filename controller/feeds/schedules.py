@@ -126,7 +126,7 @@ async def _download(url: str) -> bytes:
             if reply.status == 200:
                 return reply.body
             if reply.status not in (301, 302, 303, 307, 308) or "Location" not in reply.headers:
-                raise DeviceError(f"it answered {reply.status}")
+                raise DeviceError(say("it answered {status:d}", status=reply.status))
             try:
                 target = urljoin(url, reply.headers["Location"])
             except ValueError:

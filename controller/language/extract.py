@@ -11,10 +11,11 @@ import polib
 
 from controller.language.catalogue import FOLDER, LANGUAGES, PAGE, TEMPLATES
 
-PACKAGE = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 _MARKERS = ("say", "sayable")
 _ATTRIBUTES = ("aria-label", "placeholder", "title")
 _T_CALL = re.compile(r"""(?<![\w.$])t\(\s*("(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')""")
+_OTHERWISE = re.compile(r'otherwise: "(.*?)"')
 _WIDTH = 120
 _HEADERS = {
     "Project-Id-Version": "gridkeeper",
@@ -33,8 +34,13 @@ def in_python(source: str) -> Iterator[str]:
             template = call.args[0]
             if isinstance(template, ast.Constant) and isinstance(template.value, str):
                 yield template.value
-            elif not isinstance(template, ast.Name | ast.Subscript):
+            elif not isinstance(template, ast.Name | ast.Attribute | ast.Subscript):
                 raise ValueError(f"line {call.lineno}: a template must be a plain string. For a table, use `sayable`")
+
+
+def in_profile(source: str) -> list[str]:
+    """What a shipped profile says when one of its checks fails."""
+    return _OTHERWISE.findall(source)
 
 
 def in_javascript(source: str) -> Iterator[str]:
@@ -65,16 +71,18 @@ class _Markup(HTMLParser):
         self._marked = False
 
 
-def templates(package: Path = PACKAGE) -> polib.POFile:
+def templates(root: Path = ROOT) -> polib.POFile:
     """In the order of the source, so that a translator sees each among its neighbours."""
-    page, entries = package / "web" / "page", dict[tuple[str | None, str], polib.POEntry]()
-    for context, paths, find in (
-        (None, package.rglob("*.py"), in_python),
-        (PAGE, page.glob("*.html"), in_html),
-        (PAGE, page.glob("*.js"), in_javascript),
+    entries: dict[tuple[str | None, str], polib.POEntry] = {}
+    for context, pattern, find in (
+        (None, "controller/**/*.py", in_python),
+        (None, "drivers/**/*.py", in_python),
+        (None, "drivers/profiles/*.yaml", in_profile),
+        (PAGE, "controller/web/page/*.html", in_html),
+        (PAGE, "controller/web/page/*.js", in_javascript),
     ):
-        for path in sorted(paths):
-            place = path.relative_to(package.parent).as_posix()
+        for path in sorted(root.glob(pattern)):
+            place = path.relative_to(root).as_posix()
             try:
                 found = dict.fromkeys(find(path.read_text(encoding="utf-8")))
             except ValueError as error:

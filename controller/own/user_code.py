@@ -25,6 +25,7 @@ from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.site.own_strategy import ENTRY_POINTS, is_a_file
 from controller.strategies.base import Strategy
+from drivers.sayings import Joined, Saying
 
 _MOST_BYTES = 2**20
 _LONGEST_CAUSE = 200
@@ -110,7 +111,7 @@ def vetted(site: Site, wanted: object) -> Decision:
     return Decision(
         running=_engines(site, wanted.running),
         battery_kw=_power("battery_kw", wanted.battery_kw),
-        reason="".join(each if each.isprintable() else " " for each in wanted.reason[:_LONGEST_REASON]),
+        reason=_fit_to_show(wanted.reason),
         clip_kw=max(_power("clip_kw", wanted.clip_kw), 0.0),
         deferred_kw=tuple(max(kw, 0.0) for kw in _powers("deferred_kw", wanted.deferred_kw, site.deferrables)),
         grid_last=bool(wanted.grid_last),
@@ -151,3 +152,9 @@ def _powers(field: str, values: Any, assets: Sized) -> tuple[float, ...]:
 
 def _shown(value: object) -> str:
     return " ".join(repr(value).split())[:60]
+
+
+def _fit_to_show(reason: str) -> str:
+    """One of our own reasons, as from `follow_load`, keeps its id and can still be translated."""
+    shown = "".join(each if each.isprintable() else " " for each in reason[:_LONGEST_REASON])
+    return reason if type(reason) in (Saying, Joined) and reason == shown else shown

@@ -186,7 +186,7 @@ async def _reloads(daemon: Daemon, claims: Claims, hung_up: asyncio.Event, sourc
         except InputError as error:
             log.error("%s", error)
             daemon.troubles[AlarmKind.SITE_FILE.of()] = say(
-                "the new site file was refused, and the old one is kept: {cause}", cause=error
+                "the new site file was refused, and the old one is kept: {cause}", cause=str(error)
             )
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from controller.arrays import Floats
 from controller.errors import InputError
+from controller.language import templates
 from controller.store import books
 from controller.store.books import LoggedRun
 from controller.store.folder import beside, size_of
@@ -21,7 +22,7 @@ KEPT_MINUTES = 14 * 1440
 KEPT_HOURS = 10 * 8766
 KEPT_SLOTS = 400 * 48
 KEPT_EVENTS = 50_000
-HISTORY = ("minutes", "hours", "slots", "events", "books", "shedding", "logged_runs")
+HISTORY = ("minutes", "hours", "slots", "events", "books", "shedding", "logged_runs", "sayings")
 _LAST_CONCEIVABLE_VERSION = 255
 """A higher number in the header is damage, and no reason to stay away from the plant."""
 _WRITER_WAITS_S = 1.0
@@ -97,6 +98,9 @@ CREATE TABLE memory (key TEXT PRIMARY KEY, value TEXT);
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+_SAYINGS = "CREATE TABLE IF NOT EXISTS sayings (time INT, saying TEXT, PRIMARY KEY (time, saying)) WITHOUT ROWID"
+"""The ids and arguments of the events of each second. An older release passes this table by, and reads the English."""
+_MOST_SAYINGS_A_SECOND = 1000
 _COLUMNS = {
     "minutes": Sample._fields,
     "hours": Sample._fields,
@@ -136,6 +140,9 @@ class Database:
         with self._db:
             for table, rows in (("minutes", batch.samples), ("slots", batch.slots), ("events", batch.events)):
                 self._insert(table, rows)
+            for event in batch.events:
+                if (saying := templates.to_json(event.text)) and len(saying) <= _MOST_TEXT_BYTES:
+                    self._db.execute("INSERT OR IGNORE INTO sayings VALUES (?, ?)", (int(event.time), saying))
             self._db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", batch.memory.items())
             self.books.add(batch.hours, batch.shed)
             if batch.slots:
@@ -185,6 +192,16 @@ class Database:
     def events(self, count: int = KEPT_EVENTS) -> list[Event]:
         return list(map(Event._make, self._last("events", count)))
 
+    def latest_events(self, count: int) -> list[Event]:
+        """Unlike those of `events`, their texts can be translated."""
+        return [event._replace(text=self.saying(event.time, event.text)) for event in self.events(count)]
+
+    def saying(self, time: float, english: str) -> str:
+        """An event's text, in a form that can be translated."""
+        query = f"SELECT saying FROM sayings WHERE time = ? LIMIT {_MOST_SAYINGS_A_SECOND}"
+        rows = self._db.execute(query, (int(time),)).fetchall() if _columns(self._db, "sayings") else []
+        return templates.by_english(saying for (saying,) in rows).get(english, templates.StoredEnglish(english))
+
     def events_between(self, start: float, end: float, *kinds: str) -> Iterator[Event]:
         query = f"SELECT * FROM events WHERE time >= ? AND time < ? AND kind IN ({', '.join('?' * len(kinds))})"
         return map(Event._make, self._db.execute(f"{query} ORDER BY rowid", (start, end, *kinds)))
@@ -204,7 +221,7 @@ class Database:
         self._db.execute("PRAGMA synchronous = FULL")
         if version == 0:
             self._db.executescript(_SCHEMA)
-        self._db.executescript(books.SCHEMA)
+        self._db.executescript(books.SCHEMA + _SAYINGS)
 
     def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
         if rows:
@@ -222,6 +239,8 @@ class Database:
         means = ", ".join(f"sum({name} * seconds) / sum(seconds * ({name} NOT NULL))" for name in Sample._fields[2:])
         self._db.execute(f"INSERT INTO hours SELECT {hour}, sum(seconds), {means} FROM minutes WHERE {old} GROUP BY 1")
         self._db.execute(f"DELETE FROM minutes WHERE {old}")
+        oldest_events = f"events WHERE rowid <= (SELECT max(rowid) FROM events) - {KEPT_EVENTS}"
+        self._db.execute(f"DELETE FROM sayings WHERE time IN (SELECT CAST(time AS INT) FROM {oldest_events})")
         for table, kept in (("hours", KEPT_HOURS), ("slots", KEPT_SLOTS), ("events", KEPT_EVENTS)):
             self._db.execute(f"DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - {kept}")
         self.books.keep_last(KEPT_HOURS)

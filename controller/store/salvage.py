@@ -22,7 +22,7 @@ from controller.store.write_ahead import log_is_broken
 GAPS = "gaps"
 """The row of the memory that names, with spaces between, the parts that may be lost or out of date."""
 
-_KEYED_BY_TIME = ("books", "shedding", "logged_runs")
+_KEYED_BY_TIME = ("books", "shedding", "logged_runs", "sayings")
 _LAST_KEY = 2**40
 """Beyond any row's number or time."""
 _PAGE_BYTES = 4096

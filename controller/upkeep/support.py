@@ -34,8 +34,8 @@ from controller.upkeep.backup import new_archive, own_profiles, revealed, secret
 from controller.upkeep.integrity import copy_store
 
 _EVENTS = 5000
-_LEFT_OUT = ("outbox", "site_as_run")
-"""The outbox says whom messages go to. `site_as_run` is the site file again, with its links whole."""
+_LEFT_OUT = ("outbox", "sayings", "site_as_run")
+"""The first two say whom messages go to. `site_as_run` is the site file again, with its links whole."""
 
 _HIDDEN = "(hidden)"
 _LINK = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]{0,20})://(?P<rest>\S*)", re.IGNORECASE)

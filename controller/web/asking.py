@@ -4,9 +4,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from controller.language.catalogue import Language
+from controller.language.catalogue import Language, translate_document
 from controller.web.gate import Answer
-from controller.web.translating import translated
 
 
 def bearer(request: web.Request) -> str:
@@ -26,4 +25,4 @@ def cross_site(request: web.Request) -> bool:
 def respond(answer: Answer, language: Language = "en") -> web.Response:
     code, document = answer
     headers = {"Retry-After": str(document["retry_after_s"])} if "retry_after_s" in document else None
-    return web.json_response(translated(document, language), status=code, headers=headers)
+    return web.json_response(translate_document(document, language), status=code, headers=headers)

@@ -14,7 +14,7 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, genera
 
 from controller.daemon.loop import Daemon
 from controller.errors import InputError
-from controller.language.catalogue import page_words
+from controller.language.catalogue import page_words, translate_document
 from controller.plan.document import plan_document
 from controller.site.endpoint import Endpoint
 from controller.web import upkeep
@@ -28,7 +28,6 @@ from controller.web.metrics import DaemonCollector
 from controller.web.query import language_of, search_of
 from controller.web.request_log import RequestLog
 from controller.web.status import healthy, history, status
-from controller.web.translating import translated
 from controller.web.turns import Turns
 from drivers.fault_log import BurstLog
 from drivers.sayings import say
@@ -173,7 +172,7 @@ async def _body(request: web.Request) -> bytes:
 def _json(document: Callable[[web.Request], object], turns: Turns) -> Handler:
     async def handle(request: web.Request) -> web.Response:
         async with turns.take():
-            return web.json_response(translated(document(request), language_of(request)))
+            return web.json_response(translate_document(document(request), language_of(request)))
 
     return handle
 

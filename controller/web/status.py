@@ -160,7 +160,7 @@ def _generator(daemon: Daemon, cycle: Cycle, index: int) -> dict[str, Any]:
     return {
         "name": name,
         "heard": is_heard,
-        "state": memory.phase if is_heard else say("not heard"),
+        "state": say(memory.phase.value) if is_heard else say("not heard"),
         "hindrance": hindrance,
         "can_start": is_obeyed and not hindrance and not runs_or_is_asked_to,
         "can_stop": is_obeyed and now.running and "stop" not in asked,

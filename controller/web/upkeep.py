@@ -85,7 +85,7 @@ async def _alone(
 
 def _failed(code: HTTPStatus, error: InputError) -> Answer:
     """With no place, which would be a path on the gateway."""
-    return refusal(code, f"{error.cause}. {error.remedy}")
+    return refusal(code, error.what)
 
 
 def _bounds(request: web.Request) -> Bounds:

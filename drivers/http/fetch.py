@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import aiohttp
 
 from drivers.device import DeviceError
+from drivers.sayings import say
 
 
 class Reply(NamedTuple):
@@ -25,5 +26,5 @@ async def fetch(session: aiohttp.ClientSession, method: str, url: str, most_byte
                     raise DeviceError(f"its reply is larger than {most_bytes // 2**20} MB")
     except (aiohttp.ClientError, TimeoutError) as error:
         # Only the kind of error is shown, because its text may hold the URL and so a key.
-        raise DeviceError(f"it cannot be reached ({type(error).__name__})") from None
+        raise DeviceError(say("it cannot be reached ({error})", error=type(error).__name__)) from None
     return Reply(reply.status, reply.headers, bytes(body))

@@ -18,6 +18,7 @@ from drivers.loans import Loan
 from drivers.mqtt.documents import field_value
 from drivers.points import Lever
 from drivers.profiles.schema import SparkMeterProfile
+from drivers.sayings import say
 
 MOST_REPLY_BYTES = 32 * 2**20
 _TIMEOUT_S = 60
@@ -56,11 +57,11 @@ class Station:
                 except DeviceError as error:
                     self._listing = error
                 except (ValueError, KeyError, TypeError, RecursionError):
-                    self._listing = DeviceError("the station's list of customers cannot be read")
+                    self._listing = DeviceError(say("the station's list of customers cannot be read"))
         if isinstance(self._listing, DeviceError):
             raise DeviceError(str(self._listing))
         if serial not in self._listing:
-            raise DeviceError("the station does not list this meter")
+            raise DeviceError(say("the station does not list this meter"))
         return self._listing[serial]
 
     async def post(self, path: str, payload: str) -> None:
@@ -76,7 +77,7 @@ class Station:
         headers = self._headers | {"Content-Type": "application/json"}
         reply = await fetch(self._session, method, self._url + path, MOST_REPLY_BYTES, data=payload, headers=headers)
         if reply.status != 200:
-            raise DeviceError(f"the station answered {reply.status}")
+            raise DeviceError(say("the station answered {status:d}", status=reply.status))
         with suppress(KeyError, ValueError):
             self._its_time = parsedate_to_datetime(reply.headers["Date"]).replace(tzinfo=UTC)
         return reply.body

@@ -15,6 +15,7 @@ from drivers.modbus.bus import Refused
 from drivers.modbus.poller import Words, merge_reads
 from drivers.modbus.unit import Unit
 from drivers.profiles.schema import Bits, RegisterType, RegisterWrite, Setting, WordOrder
+from drivers.sayings import say
 
 _APPLIES_WITHIN_S = 10.0
 _CHECK_EVERY_S = 10.0
@@ -54,7 +55,7 @@ def readable(steps: Iterable[RegisterWrite]) -> list[range]:
 async def _confirm(unit: Unit, span: range, words: list[int]) -> None:
     """What is found in a setting may become the installer's value for good, so it has to be told twice."""
     if not unit.is_credible or words != await unit.read(3, span.start, len(span)):
-        raise DeviceError(f"its settings at register {span.start} cannot be believed just now")
+        raise DeviceError(say("its settings at register {address:d} cannot be believed just now", address=span.start))
 
 
 class OverBudget(Declined):
@@ -127,11 +128,20 @@ class StoredSettings:
 
     def _judge(self, address: int, loan: Loan, word: int, now: float) -> Change | None:
         if self._account.notice(str(address), word):
-            return Change(address, f"somebody else has set register {address} to {word}", by_others=True)
+            return Change(
+                address,
+                say("somebody else has set register {address:d} to {value:d}", address=address, value=word),
+                by_others=True,
+            )
         taken = word == loan.ours
         if not taken and now - self._written_at < _APPLIES_WITHIN_S + self._context.reaction_s:
             return None
-        why = f"register {address} reads back as {word} after {loan.ours} was written"
+        why = say(
+            "register {address:d} reads back as {found} after {sent} was written",
+            address=address,
+            found=word,
+            sent=loan.ours,
+        )
         loan.ours, loan.settled = word, True
         if word == loan.original:
             del self._account.loans[str(address)]
@@ -155,7 +165,7 @@ class StoredSettings:
         """Enough is always kept to put everything back, so that lifting a restraint never has to be refused."""
         to_return = sum(block in borrowing or self.borrowed(block) for block in self._blocks)
         if len(self._account.flash_ages_s) + writes + to_return > writes_per_day:
-            raise OverBudget(f"its {writes_per_day} writes to flash for the day are used up")
+            raise OverBudget(say("its {count:d} writes to flash for the day are used up", count=writes_per_day))
 
     async def _write(self, block: range, found: Words, installers: Words, wanted: Words, recorded_first: bool) -> None:
         account = self._account

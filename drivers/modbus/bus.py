@@ -15,6 +15,7 @@ from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.modbus.coils import READ_COILS
 from drivers.modbus.turns import Turns
+from drivers.sayings import say
 
 TIMEOUT_S = 1.0
 _MISSES_TO_RECONNECT = 3
@@ -44,9 +45,9 @@ class Unreachable(Silent):
 
 def refusal(address: int, code: int, of_coils: bool = False) -> DeviceError:
     if of_coils:
-        words = f"coil {address} was refused with Modbus exception {code:d}"
+        words = say("coil {address:d} was refused with Modbus exception {code:d}", address=address, code=code)
     else:
-        words = f"register {address} was refused with Modbus exception {code:d}"
+        words = say("register {address:d} was refused with Modbus exception {code:d}", address=address, code=code)
     has_no_coils = of_coils and code == _NO_SUCH_FUNCTION
     if code in _NO_SUCH_REGISTER or has_no_coils:
         return Refused(words)
@@ -72,23 +73,30 @@ class Bus:
         reply = await self._ask(unit, partial(read, address, count=count), address, pause_s)
         # pymodbus checks neither a reply's length nor a write's echo.
         if len(reply.registers) != count:
-            raise self._muddled(f"asked for {count} registers at {address}, got {len(reply.registers)}")
+            raise self._muddled(
+                say(
+                    "asked for {count:d} registers at {address:d}, got {got:d}",
+                    count=count,
+                    address=address,
+                    got=len(reply.registers),
+                )
+            )
         return list(reply.registers)
 
     async def write(self, unit: int, address: int, words: list[int], pause_s: float = 0.0) -> None:
         reply = await self._ask(unit, partial(self._client.write_registers, address, words), address, pause_s)
         if (reply.address, reply.count) != (address, len(words)):
-            raise self._muddled(f"the write to register {address} was echoed wrongly")
+            raise self._muddled(say("the write to register {address:d} was echoed wrongly", address=address))
 
     async def write_single(self, unit: int, address: int, word: int, pause_s: float = 0.0) -> None:
         reply = await self._ask(unit, partial(self._client.write_register, address, word), address, pause_s)
         if (reply.address, list(reply.registers)) != (address, [word]):
-            raise self._muddled(f"the write to register {address} was echoed wrongly")
+            raise self._muddled(say("the write to register {address:d} was echoed wrongly", address=address))
 
     async def write_coil(self, unit: int, address: int, on: bool, pause_s: float = 0.0) -> None:
         reply = await self._ask(unit, partial(self._client.write_coil, address, on), address, pause_s)
         if (reply.address, list(reply.bits[:1])) != (address, [on]):
-            raise self._muddled(f"the write to coil {address} was echoed wrongly")
+            raise self._muddled(say("the write to coil {address:d} was echoed wrongly", address=address))
 
     def close(self) -> None:
         self._client.close()
@@ -98,7 +106,14 @@ class Bus:
         reply = await self._ask(unit, request, address, pause_s, of_coils=True)
         # Coils come in whole bytes.
         if reply.function_code != READ_COILS or not count <= len(reply.bits) < count + 8:
-            raise self._muddled(f"asked for {count} coils at {address}, got {len(reply.bits)}")
+            raise self._muddled(
+                say(
+                    "asked for {count:d} coils at {address:d}, got {got:d}",
+                    count=count,
+                    address=address,
+                    got=len(reply.bits),
+                )
+            )
         return [int(bit) for bit in reply.bits[:count]]
 
     async def _ask(
@@ -118,7 +133,7 @@ class Bus:
             except ModbusException as error:
                 turn.answered = False
                 self._muddled("")
-                raise Silent(f"no answer from {self.address}") from error
+                raise Silent(say("no answer from {address}", address=self.address)) from error
             gateway_waited_in_vain = reply.exception_code in _NO_SUCH_UNIT and loop.time() - sent_at > _AT_ONCE_S
             self._misses, turn.answered = 0, not gateway_waited_in_vain
             self.turns.keep_quiet(pause_s * self._paced)
@@ -147,8 +162,8 @@ class Bus:
             if self._client.connected or await self._client.connect():
                 return
         except (OSError, ValueError, termios.error) as error:
-            raise Unreachable(f"cannot open {self.address}: {error}") from error
-        raise Unreachable(f"cannot connect to {self.address}")
+            raise Unreachable(say("cannot open {address}: {cause}", address=self.address, cause=str(error))) from error
+        raise Unreachable(say("cannot connect to {address}", address=self.address))
 
 
 def _client(at: Address, timeout_s: float) -> ModbusBaseClient:

@@ -13,6 +13,7 @@ from drivers.modbus.reader import Reader
 from drivers.modbus.unit import Unit
 from drivers.points import Lever, Point
 from drivers.profiles.schema import ModbusProfile, SunSpecProfile
+from drivers.sayings import say
 
 _LONGEST_BACK_OFF_S = 30.0
 _FROZEN_POLLS = 8
@@ -127,7 +128,7 @@ class ModbusDevice(Device):
         still = self._same[2] >= _FROZEN_POLLS and now - self._same[1] >= self.profile.frozen_after_s
         if still and any(self.unit.live_ac.values()):
             self._go_stale()
-            raise DeviceError("its readings are frozen")
+            raise DeviceError(say("its readings are frozen"))
 
     async def _read(self, address: int, count: int) -> list[int]:
         function = self.profile.function if isinstance(self.profile, ModbusProfile) else 3
@@ -138,7 +139,7 @@ class ModbusDevice(Device):
         if control is None:
             if value is None:
                 return False
-            raise Declined("it has no SunSpec model for this command")
+            raise Declined(say("it has no SunSpec model for this command"))
         assert self._levers is not None
         if not in_flash(control):
             self._spend_flash(lever, value)

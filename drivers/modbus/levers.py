@@ -15,6 +15,7 @@ from drivers.modbus.reader import decode, holds, spans
 from drivers.modbus.unit import Unit
 from drivers.points import CEILINGS, Lever, Point
 from drivers.profiles.schema import Bits, Control, ModbusProfile, RegisterWrite, Setting
+from drivers.sayings import say
 
 _READ_BACK_EVERY_S = 10.0
 _CHARGE_RATES = frozenset({Lever.GRID_CHARGE, Lever.ENGINE_CHARGE})
@@ -136,7 +137,12 @@ class Levers:
         del self._expected[lever]
         for (address, sent), back in zip(expected, found, strict=True):
             if sent != back:
-                why = f"register {address} reads back as {back} after {sent} was written"
+                why = say(
+                    "register {address:d} reads back as {found} after {sent} was written",
+                    address=address,
+                    found=back,
+                    sent=sent,
+                )
                 self._device.levers[lever].missed(why, self._device.context.monotonic())
                 return
         self._device.levers[lever].held()
@@ -145,7 +151,7 @@ class Levers:
         for check in control.requires:
             with suppress(Refused):  # Older firmware lacks the register, and the mode too.
                 if not check.advisory and not await holds(check, self._read, self._profile):
-                    raise Declined(check.otherwise)
+                    raise Declined(say(check.otherwise))
         if control.once and lever not in self._prepared:
             await self._volatile.borrow(readable(control.once))
             await self._device.context.commit()
@@ -163,7 +169,7 @@ class Levers:
         for check in (check for check in control.requires if check.advisory):
             with suppress(DeviceError):
                 if not await holds(check, self._read, self._profile):
-                    self._advice[lever] = check.otherwise
+                    self._advice[lever] = say(check.otherwise)
 
     async def _store(self, lever: Lever, value: float | None) -> bool:
         """Levers that share registers are written together, so that going from one to another takes one write."""
@@ -304,7 +310,7 @@ class Levers:
         if setting.of_rating and setting.fixed is None:
             rated_kw = self._device.reading(Point.RATING).good or self._device.context.rated_kw
             if not rated_kw:
-                raise Declined("its rated power is not known")
+                raise Declined(say("its rated power is not known"))
             value = min(max(value / rated_kw, -1.0), 1.0)
         factor: float | None = 1.0
         if setting.exponent is not None:

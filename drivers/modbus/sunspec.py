@@ -22,6 +22,7 @@ from drivers.profiles.schema import (
     SunSpecProfile,
     SunSpecWrite,
 )
+from drivers.sayings import say
 
 BASES = (40000, 0, 50000)
 MARKER = [0x5375, 0x6E53]
@@ -117,7 +118,7 @@ async def _find_base(read: Read) -> int:
                 return base
         except Refused:
             continue
-    raise Refused("no SunSpec marker at register 40000, 0 or 50000")
+    raise Refused(say("no SunSpec marker at register 40000, 0 or 50000"))
 
 
 def bind(profile: SunSpecProfile, models: Models, index: int = 0) -> ModbusProfile:

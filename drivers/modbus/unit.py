@@ -8,6 +8,7 @@ from drivers.modbus.bus import Absent, Bus, Refused, Silent, Unreachable
 from drivers.modbus.coils import on_the_wire
 from drivers.modbus.poller import NoService, Poller
 from drivers.profiles.schema import Service
+from drivers.sayings import say
 
 T = TypeVar("T")
 
@@ -82,7 +83,7 @@ class Unit:
                 continue
             self.found[service] = number
             return words
-        raise NoService(f"it has no {service} service, for register {address}")
+        raise NoService(say("it has no {service} service, for register {address:d}", service=service, address=address))
 
     async def has_service_for(self, span: range) -> bool:
         try:
@@ -100,7 +101,11 @@ class Unit:
         except Absent as absent:
             if service is None:
                 raise
-            raise NoService(f"its {service} service rejected the write to register {address}") from absent
+            raise NoService(
+                say(
+                    "its {service} service rejected the write to register {address:d}", service=service, address=address
+                )
+            ) from absent
 
     async def write_single(self, address: int, word: int) -> None:
         await self._ask(self._bus.write_single, self._number, address, word)

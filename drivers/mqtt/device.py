@@ -17,9 +17,10 @@ from drivers.mqtt.topics import fill_in as fill_in
 from drivers.points import CEILINGS, Lever
 from drivers.profiles.schema import Found, Message, MqttProfile
 from drivers.reading import Quality
+from drivers.sayings import say
 
 _REPLY_TAKES_S = 30.0
-_NO_REPLY = "it does not reply to commands"
+_NO_REPLY = say("it does not reply to commands")
 _ANSWER_TAKES_S = 5.0
 """A command waits this long to hear what the installer had set."""
 _ASK_SETTINGS_EVERY_S = 300.0
@@ -85,7 +86,7 @@ class MqttDevice(Device):
     def due(self) -> list[Lever]:
         now = self.context.monotonic()
         while self._refused:
-            self.levers[self._refused.pop()].missed("it answers the command with an error", now)
+            self.levers[self._refused.pop()].missed(say("it answers the command with an error"), now)
         for lever in list(self._awaiting):
             if now - self.levers[lever].acknowledged_at > _REPLY_TAKES_S + self.context.reaction_s:
                 self._awaiting.discard(lever)
@@ -123,7 +124,7 @@ class MqttDevice(Device):
             try:
                 document = documents.parse(payload)
             except ValueError:
-                self._failed(DeviceError(f"the message on {topic} is not JSON"))
+                self._failed(DeviceError(say("the message on {topic} is not JSON", topic=topic)))
                 return
             if self._topics.counts(pattern, number):
                 hear(document)
@@ -158,7 +159,11 @@ class MqttDevice(Device):
             if setting.is_ignored(value):
                 self.levers[lever].forget()
             elif setting.hear(value) and lever in self.levers:
-                why = f"somebody else has set {self._topics.fill_in(setting.step.topic)} to {value:g}"
+                why = say(
+                    "somebody else has set {topic} to {value:g}",
+                    topic=self._topics.fill_in(setting.step.topic),
+                    value=value,
+                )
                 self.levers[lever].overruled(why, self.context.monotonic(), for_long=False)
             elif not self.profile.levers[lever].reply_topic and (setting.loan is None or setting.loan.settled):
                 self._confirmed(lever)
@@ -196,14 +201,14 @@ class MqttDevice(Device):
     def _locked_out(self, lever: Lever, path: tuple[str, ...], document: Any) -> None:
         """It stays off until it is told again. That is done after a pause, in which the home may switch things off."""
         if documents.has(path, document) and self.commands(lever) and lever in self.levers:
-            why = "it has switched off a load that stayed over its limit"
+            why = say("it has switched off a load that stayed over its limit")
             self.levers[lever].overruled(why, self.context.monotonic(), for_long=False)
 
     def _presence(self, topic: str, payload: bytes) -> None:
         assert self.profile.presence is not None
         if payload.decode(errors="replace") == self.profile.presence.offline:
             self._go_stale()
-            self._failed(DeviceError("it has gone offline"))
+            self._failed(DeviceError(say("it has gone offline")))
             return
         # It may have restarted, with none of our commands.
         self._asked_settings_at = -inf
@@ -260,7 +265,7 @@ class MqttDevice(Device):
         if is_blind and needs_a_setting:
             if self.context.monotonic() - self._asked_settings_at > _WAS_AWAY_S:
                 self._asked_settings_at = -inf
-            raise DeviceError("it has not yet said what the installer set")
+            raise DeviceError(say("it has not yet said what the installer set"))
         return bool(messages)
 
     def _knows_settings(self, lever: Lever) -> bool:

@@ -15,6 +15,7 @@ import aiomqtt
 from drivers.device import DeviceError
 from drivers.fault_log import STEADY_S, BurstLog, FaultLog
 from drivers.mqtt.inbox import Inbox
+from drivers.sayings import say
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +64,9 @@ class Link:
     async def publish(self, topic: str, payload: str, qos: int = 1, retain: bool = False) -> None:
         """Never retain a command: it would replay whenever its device reconnects."""
         if self._client is None:
-            raise DeviceError(f"no connection to the broker at {self.access.host}:{self.access.port}")
+            raise DeviceError(
+                say("no connection to the broker at {host}:{port:d}", host=self.access.host, port=self.access.port)
+            )
         try:
             await self._client.publish(topic, payload, qos=qos, retain=retain)
         except (aiomqtt.MqttError, ValueError) as error:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from drivers.points import Lever, Point
+from drivers.sayings import sayable
 
 
 def _whole(value: object) -> object:
@@ -100,7 +101,7 @@ class Check(Register):
     """A value that must lie in one of some ranges."""
 
     within: tuple[tuple[float, float], ...]
-    otherwise: str = "it is not in the mode that this needs"
+    otherwise: str = sayable("it is not in the mode that this needs")
     advisory: bool = False
     """If it fails, the command is still tried, and `otherwise` is reported."""
     read_whole: int = Field(0, ge=0, le=125)

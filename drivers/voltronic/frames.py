@@ -7,6 +7,7 @@ import re
 from binascii import crc_hqx
 
 from drivers.device import DeviceError
+from drivers.sayings import say
 
 START, END = b"(", b"\r"
 _RESERVED = b"(\r\n"
@@ -39,9 +40,9 @@ def fields_of(frame: bytes, query: str) -> list[str]:
     if text is None and query in _SUMMED_QUERIES:
         text = _checked_by_sum(frame)
     if text is None or not text.isascii():
-        raise Garbled(f"its reply to {query} is garbled")
+        raise Garbled(say("its reply to {query} is garbled", query=query))
     if text == b"NAK":
-        raise NotUnderstood(f"it does not understand {query}")
+        raise NotUnderstood(say("it does not understand {query}", query=query))
     return text.decode().split()
 
 

@@ -17,6 +17,7 @@ import serial
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.modbus.bus import Silent, Unreachable
+from drivers.sayings import say
 from drivers.voltronic.frames import END, Garbled, NotUnderstood, fields_of, request
 
 TIMEOUT_S = 2.0
@@ -92,9 +93,9 @@ class Line:
             async with asyncio.timeout(self._timeout_s):
                 return await self._receiver.expect()
         except TimeoutError:
-            raise Silent(f"no answer from {self.address}") from None
+            raise Silent(say("no answer from {address}", address=self.address)) from None
         except OSError as error:
-            raise Silent(f"no answer from {self.address}") from error
+            raise Silent(say("no answer from {address}", address=self.address)) from error
 
     async def _open(self) -> None:
         loop, at, receiver = asyncio.get_running_loop(), self.address, _Receiver()
@@ -118,4 +119,8 @@ def _open_port(at: Address) -> serial.Serial:
 
 
 def _unreachable(at: Address, error: Exception) -> DeviceError:
-    return Unreachable(f"cannot open {at}: {error}" if at.scheme == "serial" else f"cannot connect to {at}")
+    return Unreachable(
+        say("cannot open {address}: {cause}", address=at, cause=str(error))
+        if at.scheme == "serial"
+        else say("cannot connect to {address}", address=at)
+    )

@@ -18,6 +18,7 @@ from drivers.modbus.bus import Bus, Silent, refusal
 from drivers.modbus.coils import READ_COILS
 from drivers.modbus.turns import Turns
 from drivers.mqtt.link import Access, Link
+from drivers.sayings import say
 from sim.emulators.inverter import Rejected
 from sim.emulators.modbus import Unit
 
@@ -73,7 +74,7 @@ class DirectBus(Bus):
             raise refusal(address, rejected.code) from None
         self._wait_for(device)
         if device.fault == "garbled":
-            raise DeviceError(f"the write to register {address} was echoed wrongly")
+            raise DeviceError(say("the write to register {address:d} was echoed wrongly", address=address))
 
     async def write_single(self, unit: int, address: int, word: int, pause_s: float = 0.0) -> None:
         await self.write(unit, address, [word])
@@ -89,14 +90,14 @@ class DirectBus(Bus):
         if device is None:
             raise refusal(span.start, ExcCodes.GATEWAY_PATH_UNAVIABLE)
         if device.fault == "silent":
-            raise Silent(f"no answer from {self.address}")
+            raise Silent(say("no answer from {address}", address=self.address))
         if span.start not in device.span or span[-1] not in device.span:
             raise refusal(span.start, ExcCodes.ILLEGAL_ADDRESS)
         return device
 
     def _wait_for(self, device: Unit) -> None:
         if device.is_late():
-            raise Silent(f"no answer from {self.address}")
+            raise Silent(say("no answer from {address}", address=self.address))
 
 
 class DirectLink(Link):
@@ -115,7 +116,9 @@ class DirectLink(Link):
 
     async def publish(self, topic: str, payload: str, qos: int = 1, retain: bool = False) -> None:
         if not self.connected.is_set():
-            raise DeviceError(f"no connection to the broker at {self.access.host}:{self.access.port}")
+            raise DeviceError(
+                say("no connection to the broker at {host}:{port:d}", host=self.access.host, port=self.access.port)
+            )
         for link in self._wires.links:
             link.hear(topic, payload.encode())
 

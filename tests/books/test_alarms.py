@@ -1,17 +1,24 @@
 """One cause is one alarm, and what operators are told is true."""
 
+import asyncio
 import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.daemon.actions import parse_action
+from controller.daemon.solver import Solver
+from controller.daemon.transports import Transports
 from controller.daemon.watch import Watch
 from controller.data.alarm import Alarm, AlarmKind
+from controller.plan.result import Plan
 from controller.web.status import status
 from sim.drills.faults import device_groups, inject
 from tests.books.live import play, running
+from tests.build import until
 from tests.system.test_sil import example, under
 
 ROOT = Path(__file__).parents[2]
@@ -161,3 +168,27 @@ def test_the_manual_gives_each_kind_of_alarm_its_severity():
     rows = re.findall(r"(?m)^\| (critical|warning|info) \| (.*?) \|", (ROOT / "docs/alarms.md").read_text())
     listed = {kind: severity for severity, kinds in rows for kind in re.findall(r"`([\w-]+)`", kinds)}
     assert listed == {kind: kind.severity for kind in AlarmKind if kind is not AlarmKind.OTHER}
+
+
+async def test_a_failed_solve_stands_until_one_of_its_own_kind_works(monkeypatch):
+    due, works = {}, {}
+
+    async def planner(*_):
+        return Plan(0, "optimal") if works["plan"] else Plan(0, "failed", note="no answer")
+
+    monkeypatch.setattr(CostToGoJob, "run", lambda _: 1 / works["empc"])
+    strategy = SimpleNamespace(cost_to_go_job=lambda _: due.pop("empc", None), plan_job=lambda _: due.pop("plan", None))
+    lookahead = SimpleNamespace(accept=lambda _: None, site=example("timbila").site)
+    faults = []
+    async with asyncio.TaskGroup() as tasks:
+        solver = Solver(
+            SimpleNamespace(strategy=strategy, lookahead=lookahead), tasks, False, Transports(planner=planner)
+        )
+        for kind, works[kind] in [("empc", False), ("plan", True), ("plan", False), ("empc", True), ("plan", True)]:
+            due[kind] = object.__new__(PlanJob if kind == "plan" else CostToGoJob)
+            solver.seconds.clear()
+            solver.tend(None)
+            await until(lambda: solver.seconds)
+            faults.append(solver.fault)
+    failed = "the empc solve failed"
+    assert faults == [failed, failed, f"{failed}; no answer", "no answer", None]

@@ -2,9 +2,7 @@
 
 import ast
 import gettext
-import re
 import subprocess
-from pathlib import Path
 from string import Formatter
 
 import pytest
@@ -12,11 +10,10 @@ from babel.messages.extract import extract_from_dir
 from babel.messages.pofile import read_po
 
 from controller.data.memory import Hand, Phase
-from controller.language import extract, faults, states
-from controller.language.catalogue import FOLDER, LANGUAGES, PAGE, TEMPLATES, page_words, translate
-from controller.language.templates import Template
+from controller.language import extract
+from controller.language.catalogue import FOLDER, LANGUAGES, PAGE, STATES, TEMPLATES, page_words, translate
+from drivers.sayings import say
 
-ROOT = Path(__file__).parents[2]
 OTHERS = LANGUAGES[1:]
 REFRESH = "run `python -m controller.language.extract`, and translate what is new"
 
@@ -38,9 +35,9 @@ def test_the_templates_are_those_of_the_source():
 @pytest.mark.slow
 def test_babel_finds_no_template_that_we_miss():
     found = extract_from_dir(
-        extract.PACKAGE,
-        [("**.py", "python"), ("web/page/*.js", "javascript")],
-        {"web/page/*.js": {"parse_template_string": True}},
+        extract.ROOT,
+        [("controller/**.py", "python"), ("drivers/**.py", "python"), ("controller/web/page/*.js", "javascript")],
+        {"controller/web/page/*.js": {"parse_template_string": True}},
         keywords=dict.fromkeys(("say", "sayable", "t")),
     )
     theirs = {(PAGE if path.endswith(".js") else None, text) for path, _, text, *_ in found}
@@ -68,29 +65,38 @@ def test_msgfmt_accepts_it_and_gettext_gives_the_same_words(language, program, t
     keys = messages(TEMPLATES)
     assert page_words(language) == {text: theirs.pgettext(PAGE, text) for context, text in keys if context == PAGE}
     plain = [text for context, text in keys if context is None and "{" not in text]
-    assert [translate(text, language) for text in plain] == [theirs.gettext(text) for text in plain]
+    assert [translate(say(text), language) for text in plain] == [theirs.gettext(text) for text in plain]
 
 
 def test_engines_phases_and_hands_are_listed():
-    assert (set(states.PHASES), set(states.HANDS)) == (set(Phase), set(Hand))
+    assert set(STATES) == {*Phase, *Hand}
 
 
-def test_listed_faults_are_still_raised_in_those_words():
-    raised = set()
-    for path in [*ROOT.glob("drivers/**/*.py"), *ROOT.glob("controller/feeds/*.py")]:
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.JoinedStr):
-                raised.add("".join(part.value if isinstance(part, ast.Constant) else "{}" for part in node.values))
-            elif isinstance(node, ast.Constant):
-                raised.add(node.value)
-    for path in ROOT.glob("drivers/profiles/*.yaml"):
-        raised.update(re.findall(r'otherwise: "(.*?)"', path.read_text()))
-    listed = {"{}".join(Template.of(text).words) for text in (*faults.OF_DEVICES, *faults.OF_LEVERS, *faults.OF_FEEDS)}
-    assert listed - raised == set()
+def test_no_saying_is_made_plain_where_it_is_said():
+    def pasted(node):
+        match node:
+            case ast.FormattedValue(value=part) | ast.AugAssign(value=part):
+                return [part]
+            case ast.BinOp(left=left, right=right):
+                return [left, right]
+            case ast.Call(func=ast.Attribute(attr="join"), args=[ast.List(elts=parts) | ast.Tuple(elts=parts)]):
+                return parts
+        return []
+
+    places = [
+        f"{path}:{part.lineno}"
+        for path in [*extract.ROOT.glob("controller/**/*.py"), *extract.ROOT.glob("drivers/**/*.py")]
+        if "say(" in (source := path.read_text())
+        for node in ast.walk(ast.parse(source))
+        for part in pasted(node)
+        if isinstance(part, ast.Call) and getattr(part.func, "id", None) == "say"
+    ]
+    assert places == [], "use `joined`, or make it an argument of another saying"
 
 
 def test_words_are_found_in_each_kind_of_source():
     assert list(extract.in_python('f(say("a " "{b}", b=say("c")), sayable("d"), essay("no"))')) == ["a {b}", "c", "d"]
+    assert extract.in_profile('- {address: 1, otherwise: "it is off"}') == ["it is off"]
     script = """t("a \\"b\\"", {x: t('c')}); `${t(\n"d\\u2026")}`; split("no"); x.t("no")"""
     assert list(extract.in_javascript(script)) == ['a "b"', "c", "d…"]
     markup = '<p data-t>a\n  &amp; b</p><p>no</p><input placeholder="c" name="no" aria-label="d">'
@@ -100,17 +106,17 @@ def test_words_are_found_in_each_kind_of_source():
 
 
 def test_a_refresh_keeps_a_translators_work_and_drops_what_is_no_longer_said(tmp_path):
-    (package := tmp_path / "package").mkdir()
+    (package := tmp_path / "drivers").mkdir()
     (package / "words.py").write_text('say("kept"); say("doubted"); say("new")')
     path = tmp_path / "pt.po"
     path.write_text(
         '# By Ana.\nmsgid ""\nmsgstr "Language-Team: Maputo\\n"\n\n# Short.\nmsgid "kept"\nmsgstr "mantido"\n\n'
         '#, fuzzy\nmsgid "doubted"\nmsgstr "talvez"\n\nmsgid "gone"\nmsgstr "ido"\n'
     )
-    extract.merged(extract.templates(package), path).save(str(path))
+    extract.merged(extract.templates(tmp_path), path).save(str(path))
     assert [(m.id, m.string, m.fuzzy, m.user_comments) for m in messages(path).values()] == [
         ("kept", "mantido", False, ["Short."]),
         ("doubted", "talvez", True, []),
         ("new", "", False, []),
     ]
-    assert all(words in path.read_text() for words in ("By Ana.", "Maputo", "Language: pt", "#: package/words.py\n"))
+    assert all(words in path.read_text() for words in ("By Ana.", "Maputo", "Language: pt", "#: drivers/words.py\n"))
