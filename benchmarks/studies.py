@@ -14,8 +14,8 @@ from controller.site.cluster import Line, load_cluster
 from controller.site.loader import load_site
 from sim.backtest.setting import Setting
 from sim.cluster.backtest import ClusterSetting, first_plan_job
+from sim.report.design_summary import equipment
 from sim.report.designs import appraisal_document
-from sim.report.sizing.words import equipment
 from sim.sizing.operation import simulated_year
 from sim.sizing.size import Scorer, best_design
 from sim.sizing.study import staged_designs

@@ -131,10 +131,9 @@ def size(
     parallel: bool = False,
 ) -> dict[str, Any]:
     """The best design, as `gridkeeper size --json` prints it. The options are that command's."""
+    from sim.report import design_summary
     from sim.report.designs import write_design_report
     from sim.report.page import check_report
-    from sim.report.sizing import words
-    from sim.report.sizing.document import study_document
     from sim.sizing.output import files_read
     from sim.sizing.search import METHODS
     from sim.sizing.size import Scorer
@@ -149,10 +148,10 @@ def size(
         check_report(Path(report), [*_site_file(site), *files_read(setting.site)])
     with _cores(parallel) as run:
         found = conduct(scorer, how, seed, run, lambda _: None, staged=staged, pareto=pareto, vary=sensitivity)
-    found.notes.extend(words.notes(found))
+    found.notes.extend(design_summary.notes(found))
     if report:
         write_design_report(Path(report), found)
-    return _as_in_json(study_document(found) | {"method": method, "seed": seed})
+    return _as_in_json(design_summary.study_document(found) | {"method": method, "seed": seed})
 
 
 def _site_file(site: AnySite) -> list[Path]:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli import commands, notify, upkeep
+from controller.cli import commands
 from controller.errors import InputError
 
 
@@ -33,8 +33,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for module in (commands, notify, upkeep):
-        module.register(app)
+    commands.register(app)
     for entry in entry_points(group="gridkeeper.commands"):
         entry.load()(app)
     return app

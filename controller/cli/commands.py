@@ -1,4 +1,4 @@
-"""The commands that a gateway needs."""
+"""The arguments of the commands that a gateway needs. Each command's work is imported only when it is asked for."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,11 +17,15 @@ from controller.cli.options import (
     http_endpoint,
 )
 
+_OutOption = Annotated[Path, typer.Option(metavar="FILE", help="The zip file to write.")]
+
 
 def register(app: typer.Typer) -> None:
     for command in (check, run, release, probe, profiles, export, report):
         app.command()(command)
     app.command("import")(import_logs)
+    for later in (notify, backup, restore, support):
+        app.command()(later)
 
 
 def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
@@ -73,7 +77,7 @@ def release(
     ] = False,
 ) -> None:
     """Put back every borrowed setting, with no daemon running. Exits 1 if any is still owed, or may be."""
-    from controller.cli.release import run_release
+    from controller.cli.recovery import run_release
 
     if not run_release(site, state, member, as_json, renamed_from, checked):
         raise typer.Exit(1)
@@ -118,7 +122,7 @@ def import_logs(
     as_json: JsonFlag = False,
 ) -> None:
     """Give a new daemon the site's past, from a logger's exports."""
-    from controller.cli.importing import run_import
+    from controller.cli.history import run_import
 
     run_import(site, files, state, member, as_json)
 
@@ -138,7 +142,7 @@ def export(
     """Print the daemon's stored history as CSV."""
     import sys
 
-    from controller.books.dates import parse_range
+    from controller.books.spans import parse_range
     from controller.service.process import default_state_folder, load_member
     from controller.store import export
 
@@ -157,6 +161,52 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """A month's energy, fuel, supply, cost and alarms. Safe beside a running daemon."""
-    from controller.cli.report import run_report
+    from controller.cli.history import run_report
 
     run_report(site, state, member, month, out, language, as_json)
+
+
+def notify(site: SiteArgument, member: MemberOption = None, as_json: JsonFlag = False) -> None:
+    """Send a test message by each channel. Exits 1 if any did not go."""
+    from controller.cli.notify import run_notify
+
+    if not run_notify(site, member, as_json):
+        raise typer.Exit(1)
+
+
+def backup(
+    site: SiteArgument,
+    out: _OutOption,
+    state: StateOption = None,
+    member: MemberOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Save the store and the site's files in one file. It is safe beside a running daemon."""
+    from controller.cli.recovery import run_backup
+
+    run_backup(site, state, out, member, as_json)
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup, or a bare gridkeeper.db.")],
+    state: Annotated[Path, typer.Option(metavar="DIR", help="The daemon's folder.")],
+    replace: Annotated[bool, typer.Option("--replace", help="Set aside the store that is there.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Restore a backup, with no daemon running."""
+    from controller.cli.recovery import run_restore
+
+    run_restore(file, state, replace, as_json)
+
+
+def support(
+    site: SiteArgument,
+    out: _OutOption,
+    state: StateOption = None,
+    member: MemberOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Gather versions, settings, status and recent history for whoever helps you, with no secrets."""
+    from controller.cli.recovery import run_support
+
+    run_support(site, state, out, member, as_json)

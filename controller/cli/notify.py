@@ -1,30 +1,19 @@
-"""`notify`."""
+"""`notify`, which sends a test message by each channel."""
 
-from typing import TYPE_CHECKING
+import asyncio
 
-import typer
-
-from controller.cli.options import JsonFlag, MemberOption, SiteArgument
+from controller.cli.output import console, print_json
 from controller.errors import InputError, SeveralErrors
-
-if TYPE_CHECKING:
-    from controller.notify.message import Outcome
-    from controller.notify.routes import Route
-    from controller.site.model import Site
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(notify)
+from controller.notify.message import Outcome
+from controller.notify.routes import Route, routes_of, unreadable_secrets
+from controller.notify.wording import Writer
+from controller.service.notifications import Sender
+from controller.service.process import load_member
+from controller.site.model import Site
 
 
-def notify(site: SiteArgument, member: MemberOption = None, as_json: JsonFlag = False) -> None:
-    """Send a test message by each channel. Exits 1 if any did not go."""
-    import asyncio
-
-    from controller.cli.output import console, print_json
-    from controller.notify.routes import routes_of
-    from controller.service.process import load_member
-
+def run_notify(site: str, member: str | None, as_json: bool) -> bool:
+    """Returns whether every message went."""
     loaded = load_member(site, member)
     if not loaded.notify:
         raise InputError(site, "names no channel", "Add `notify: [{url: {env: NAME}}]`, with an Apprise URL in $NAME.")
@@ -40,24 +29,16 @@ def notify(site: SiteArgument, member: MemberOption = None, as_json: JsonFlag = 
             console.print(f"{route.name}: {result}.", soft_wrap=True)
     if errors := _bad_secrets(results):
         raise SeveralErrors(errors)
-    if failed:
-        raise typer.Exit(1)
+    return not failed
 
 
-async def _send_tests(site: "Site", routes: list["Route"]) -> list["Outcome"]:
-    import asyncio
-
-    from controller.notify.wording import Writer
-    from controller.service.notifications import Sender
-
+async def _send_tests(site: Site, routes: list[Route]) -> list[Outcome]:
     sender = Sender(pins_tried=[], save=lambda: asyncio.sleep(0))
     return await asyncio.gather(*(sender.send(route, Writer(site, route.language).test()) for route in routes))
 
 
-def _bad_secrets(results: list[tuple["Route", "Outcome"]]) -> list[InputError]:
+def _bad_secrets(results: list[tuple[Route, Outcome]]) -> list[InputError]:
     """These are bad input, where a service that is down is not. The other channels have still been tried."""
-    from controller.notify.routes import unreadable_secrets
-
     errors: list[InputError] = []
     for route, outcome in results:
         if route.channel.url and outcome.is_lasting:

@@ -26,6 +26,15 @@ def labelled(note: str, whose: str = "") -> str:
     return f"{label}{whose}{note.removeprefix(WARNING)}"
 
 
+def print_notes(notes: Iterable[str], whose: str = "") -> None:
+    for note in notes:
+        errors.print(labelled(note, whose), soft_wrap=True)
+
+
+def print_set_aside(stores: Iterable[object]) -> None:
+    print_notes(f"the store was damaged. What could be read is kept, and the file is now {path}." for path in stores)
+
+
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False, default=str))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from controller.cli.output import console, print_json, progress_bar, start_logging, table
-from controller.cli.starting_site import device_keys, site_text
+from controller.cli.site_draft import device_keys, site_text
 from controller.errors import InputError, Wrong
 from controller.files.text import writing
 from controller.site.profiles import find_profile

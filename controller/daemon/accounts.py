@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import exp
 
-from controller.books.open_books import OpenBooks
+from controller.books.periods import OpenBooks
 from controller.daemon.interruptions import Interruptions
 from controller.daemon.record import Cycle
 from controller.daemon.saving import Saving, stored_ahead

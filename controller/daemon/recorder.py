@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller.books.open_books import OpenBooks
+from controller.books.periods import OpenBooks
 from controller.daemon.journal import Journal
 from controller.daemon.record import KINDS, Cycle
 from controller.data.memory import Memory

@@ -24,7 +24,9 @@ _WIDE_PX, _NARROW_PX = 600, 240
 """The least width of a plot on paper or a desktop, and on a phone."""
 
 
-class Series(NamedTuple):
+class Layer(NamedTuple):
+    """One line, or one band of a stack."""
+
     values: Floats
     colour: str
 
@@ -68,7 +70,7 @@ class _Plot:
     def points(self, xs: Floats, ys: Floats) -> str:
         return " ".join(f"{self.x(x)},{self.y(y)}" for x, y in zip(xs, ys, strict=True))
 
-    def line(self, name: str, xs: Floats, line: Series) -> None:
+    def line(self, name: str, xs: Floats, line: Layer) -> None:
         self.lines.append((self.points(xs, line.values), line.colour))
         self.legend[name] = line.colour
 
@@ -88,7 +90,7 @@ class _Plot:
 
 
 def areas(
-    edges: Floats, labels: Mapping[float, str], layers: Mapping[str, Series], load_kw: Floats, soc: Floats | None
+    edges: Floats, labels: Mapping[float, str], layers: Mapping[str, Layer], load_kw: Floats, soc: Floats | None
 ) -> "Markup":
     """Supply stacked above the axis, and what is stored or sold below it. `edges` has one more entry than the steps."""
     layers = {name: layer for name, layer in layers.items() if np.abs(layer.values).max() > 1e-6}
@@ -100,15 +102,15 @@ def areas(
         # Each outline takes in the layers before it, so it is drawn behind them.
         plot.areas.insert(0, (outline, layer.colour))
         plot.legend[name] = layer.colour
-    plot.line("Load", xs, Series(np.repeat(load_kw, 2), INK))
+    plot.line("Load", xs, Layer(np.repeat(load_kw, 2), INK))
     if soc is not None:
         low, high = plot.y_range
-        plot.line("Charge", edges[1:], Series(low + soc * (high - low), ACCENT))
+        plot.line("Charge", edges[1:], Layer(low + soc * (high - low), ACCENT))
         plot.right = [_Label(plot.height * (1 - share), f"{share:.0%}") for share in (0, 0.5, 1)]
     return plot.drawn(labels)
 
 
-def lines(xs: Floats, labels: Mapping[float, str], named: Mapping[str, Series], y_unit: str) -> "Markup":
+def lines(xs: Floats, labels: Mapping[float, str], named: Mapping[str, Layer], y_unit: str) -> "Markup":
     plot = _Plot((xs[0], xs[-1]), (0.0, max(float(line.values.max()) for line in named.values())), y_unit)
     for name, line in named.items():
         plot.line(name, xs, line)
@@ -117,9 +119,9 @@ def lines(xs: Floats, labels: Mapping[float, str], named: Mapping[str, Series], 
 
 def columns(
     labels: Sequence[str],
-    layers: Mapping[str, Series],
+    layers: Mapping[str, Layer],
     y_unit: str,
-    over: Mapping[str, Series] | None = None,
+    over: Mapping[str, Layer] | None = None,
     height: int = _HEIGHT_PX,
     spell: Callable[[float], str] = _plain,
 ) -> "Markup":
@@ -170,7 +172,7 @@ def _ticks(low: float, high: float) -> list[float]:
     return [step * index for index in range(floor(low / step), max(ceil(high / step), floor(low / step) + 1) + 1)]
 
 
-def _stacked(layers: Mapping[str, Series], length: int) -> tuple[Floats, Floats]:
+def _stacked(layers: Mapping[str, Layer], length: int) -> tuple[Floats, Floats]:
     """Where each layer ends above the axis, and below it."""
     stack = np.array([layer.values for layer in layers.values()]).reshape(len(layers), length)
     return np.maximum(stack, 0).cumsum(axis=0), np.minimum(stack, 0).cumsum(axis=0)

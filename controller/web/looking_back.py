@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from controller.books.dates import parse_day, parse_month
 from controller.books.month import read_month
 from controller.books.periods import Period, as_document, read_period
-from controller.books.printing import report_page
-from controller.books.spans import SPAN_NAMES, Span
+from controller.books.report import report_page
+from controller.books.spans import SPAN_NAMES, Span, parse_day, parse_month
 from controller.daemon.loop import Daemon
 from controller.data.totals import Totals
 from controller.errors import InputError, suggest

@@ -11,10 +11,10 @@ from controller.arrays import Floats
 from controller.series.model import Series
 from controller.site.model import Site
 from controller.units import DAY_S
-from sim.audit.log import Log, Periods
-from sim.audit.outcome import Outcome, logged, simulated
+from sim.audit.log import AuditPeriods, Log
+from sim.audit.operation import Operation, logged, simulated
 from sim.audit.plant import Fitted, Stage, fit_plant
-from sim.audit.rule import FLAT_OUT, SLOTS, By, Condition, Loading, Rule, Slot, Trigger
+from sim.audit.rule import FLAT_OUT, SLOTS, By, Condition, HalfHour, Loading, Rule, Trigger
 from sim.audit.rule_fit import fit_rule
 from sim.backtest.setting import Setting
 from sim.studies.pool import Map, in_process
@@ -38,7 +38,7 @@ class Range(NamedTuple):
     high: float
 
 
-class Saving(NamedTuple):
+class SavingRange(NamedTuple):
     """Against the site's own rule, and net of the charge that is left."""
 
     fuel_l: Range
@@ -48,13 +48,13 @@ class Saving(NamedTuple):
 @dataclass(frozen=True)
 class Audit:
     log: Log
-    periods: Periods
+    periods: AuditPeriods
     fitted: Fitted
     rule: Rule | None
     tuned: Rule | None
-    outcomes: Mapping[str, Outcome]
+    outcomes: Mapping[str, Operation]
     """Those of `OUTCOMES` that can be told, on the likeliest plant."""
-    savings: Mapping[str, Saving]
+    savings: Mapping[str, SavingRange]
 
 
 def _no_bar(_: str) -> Callable[[float], None]:
@@ -71,7 +71,7 @@ def audit(
 ) -> Audit:
     """`place` names the files, for an error. Without `tries_others` it ends at the replay."""
     log = Log.of(site, series)
-    periods = Periods.of(log, place or site.name)
+    periods = AuditPeriods.of(log, place or site.name)
     fitted = fit_plant(log, open_bar("fitting the plant"))
     rule = fit_rule(log) if log.shows_operation else None
     stage, plants = Stage(log, periods, fitted, rule.loading if rule else FLAT_OUT), range(len(fitted.plants))
@@ -100,32 +100,34 @@ def audit(
 
 def _side_by_side(
     trials: Mapping[str, tuple[Rule | None, list[list[Setting]]]], run: Map, progress: Callable[[float], None]
-) -> dict[str, list[Outcome]]:
+) -> dict[str, list[Operation]]:
     """Each trial's outcome on each plant, over all the periods."""
     pieces = [(setting, rule) for rule, plants in trials.values() for settings in plants for setting in settings]
     efforts = [setting.count * (1 if rule else _EMPC_TAKES) for setting, rule in pieces]
-    parts: list[Outcome] = []
+    parts: list[Operation] = []
     for part in run(simulated, pieces):
         parts.append(part)
         progress(sum(efforts[: len(parts)]) / sum(efforts))
     left = iter(parts)
     return {
-        name: [Outcome.joined([next(left) for _ in settings]) for settings in plants]
+        name: [Operation.joined([next(left) for _ in settings]) for settings in plants]
         for name, (_, plants) in trials.items()
     }
 
 
-def _saving(fitted: Fitted, as_logged: Outcome, replayed: Sequence[Outcome], better: Sequence[Outcome]) -> Saving:
+def _saving(
+    fitted: Fitted, as_logged: Operation, replayed: Sequence[Operation], better: Sequence[Operation]
+) -> SavingRange:
     """Where the replay used more than the log, the likely saving and the low end give that much up."""
     sites = [plant.site for plant in fitted.plants]
     ranges = []
-    for which in range(len(Saving._fields)):
+    for which in range(len(SavingRange._fields)):
         each = [
             old.net(site)[which] - new.net(site)[which] for site, old, new in zip(sites, replayed, better, strict=True)
         ]
         excess = max(replayed[0].net(sites[0])[which] - as_logged.net(sites[0])[which], 0.0)
         ranges.append(Range(min(each) - excess, each[0] - excess, max(each)))
-    return Saving(*ranges)
+    return SavingRange(*ranges)
 
 
 def _tuned_rule(settings: Sequence[Setting], loading: Loading, run: Map, progress: Callable[[float], None]) -> Rule:
@@ -144,7 +146,7 @@ def _tuned_rule(settings: Sequence[Setting], loading: Loading, run: Map, progres
 
 def _cost(settings: Sequence[Setting], rule: Rule) -> tuple[float, float]:
     """Where fuel has no price, litres decide."""
-    litres, cost = Outcome.joined([simulated(setting, rule) for setting in settings]).net(settings[0].site)
+    litres, cost = Operation.joined([simulated(setting, rule) for setting in settings]).net(settings[0].site)
     return round(cost, 6), litres
 
 
@@ -181,13 +183,13 @@ def _grid_rules(setting: Setting, base: Rule) -> list[Rule]:
     has_outages = site.grid.outages or setting.series.columns.get("grid_available", np.ones(1)).min() < 1
     levels = np.linspace(low, high, 5).round(2).tolist()
     floors = levels if has_outages else levels[:1]
-    timetables = [(Slot(floor),) * SLOTS for floor in floors]
+    timetables = [(HalfHour(floor),) * SLOTS for floor in floors]
     prices = _prices_by_slot(setting)
     if prices.max() > prices.min():
         is_cheap = prices <= prices.min() + 0.1 * (prices.max() - prices.min())
         charge_kw = sum(battery.charge_kw for battery in site.batteries)
         timetables += [
-            tuple(Slot(target, target, charge_kw) if cheap else Slot(floor) for cheap in is_cheap)
+            tuple(HalfHour(target, target, charge_kw) if cheap else HalfHour(floor) for cheap in is_cheap)
             for floor in floors
             for target in levels
             if target > floor

@@ -171,7 +171,9 @@ def _with_outages(log: Log) -> Log:
 
 
 @dataclass(frozen=True)
-class Periods:
+class AuditPeriods:
+    """The stretches of a log that are simulated, and the step at which they are."""
+
     start: float
     step_s: float
     count: int
@@ -179,7 +181,7 @@ class Periods:
     """Each from one step up to another."""
 
     @classmethod
-    def of(cls, log: Log, place: object) -> "Periods":
+    def of(cls, log: Log, place: object) -> "AuditPeriods":
         series = log.series
         if series.step_s > HOUR_S:
             cause = f"has a row only every {series.step_s / HOUR_S:g} h, which is too coarse to show a day's running"

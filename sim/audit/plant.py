@@ -24,7 +24,7 @@ from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.settings import Simulation
 from controller.units import DAY_S, HOUR_S
-from sim.audit.log import Log, Periods
+from sim.audit.log import AuditPeriods, Log
 from sim.audit.rule import Loading
 from sim.backtest.setting import Setting
 
@@ -167,7 +167,7 @@ def _generator(stated: Generator, fits: Fits, lean: int) -> Generator:
 class Stage:
     """Gives each fitted plant's settings, one for each of the log's periods."""
 
-    def __init__(self, log: Log, periods: Periods, fitted: Fitted, loading: Loading) -> None:
+    def __init__(self, log: Log, periods: AuditPeriods, fitted: Fitted, loading: Loading) -> None:
         self._log, self._periods, self._loading = log, periods, loading
         self._charge_limit_kw = charge_limit_kw(log.series)
         self._series = [self._coarse(plant, fitted) for plant in fitted.plants]

@@ -58,7 +58,7 @@ class Loading(NamedTuple):
     """It does so even while the sun goes to waste, as behind a transfer switch."""
 
 
-class Slot(NamedTuple):
+class HalfHour(NamedTuple):
     """What the battery does on the grid in one half hour of the day."""
 
     floor_soc: float = 0.0
@@ -75,7 +75,7 @@ class Rule:
     other_runs: tuple[tuple[float, float], ...] = ()
     """Runs that no condition explains, each from one time to another. They are replayed as they were logged."""
     loading: Loading = FLAT_OUT
-    timetable: tuple[Slot, ...] = (Slot(),) * SLOTS
+    timetable: tuple[HalfHour, ...] = (HalfHour(),) * SLOTS
 
 
 def seconds_of_day(site: Site, times: Floats) -> Floats:
@@ -118,7 +118,7 @@ def _give_or_take(amount: float) -> str:
     return f" ± {amount:.0f}" if amount >= 0.5 else ""
 
 
-def timetable_words(site: Site, timetable: tuple[Slot, ...]) -> list[str]:
+def timetable_words(site: Site, timetable: tuple[HalfHour, ...]) -> list[str]:
     if not (site.grid and site.batteries):
         return []
     usual = max(float(np.quantile([slot.floor_soc for slot in timetable], 0.25)), 0.0)

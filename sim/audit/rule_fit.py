@@ -13,7 +13,7 @@ from controller.arrays import Flags, Floats, Ints
 from controller.learn.logs import stretches
 from controller.units import DAY_S
 from sim.audit.log import Log
-from sim.audit.rule import CHARGE_BANDS, SLOTS, By, Condition, Loading, Rule, Slot, Trigger, seconds_of_day
+from sim.audit.rule import CHARGE_BANDS, SLOTS, By, Condition, HalfHour, Loading, Rule, Trigger, seconds_of_day
 
 _LEAST_RUNS = 3
 _MOSTLY = 0.7
@@ -231,11 +231,11 @@ def _by_band(bands: Ints, beyond_kw: Floats) -> Floats:
     return np.asarray(medians_kw[np.abs(np.arange(CHARGE_BANDS)[:, None] - seen).argmin(axis=1)])
 
 
-def _fit_timetable(log: Log) -> tuple[Slot, ...]:
+def _fit_timetable(log: Log) -> tuple[HalfHour, ...]:
     """What the battery does on the grid, half hour by half hour: how far it is spent, and when it is charged."""
     site = log.site
     if not (site.grid and site.batteries and "battery_kw" in log.series.logged):
-        return (Slot(),) * SLOTS
+        return (HalfHour(),) * SLOTS
     battery_kw, on_grid = log.power_kw("battery_kw"), log.grid_up & log.is_seen & (log.running == 0)
     trace_kw = _TRACE * min(sum(b.charge_kw for b in site.batteries), log.series.columns["load_kw"].max())
     from_grid = -battery_kw > np.maximum(-log.net_kw, 0.0) + 2 * trace_kw
@@ -254,7 +254,7 @@ def _fit_timetable(log: Log) -> tuple[Slot, ...]:
             floor = floor if floor == 1 else max(floor - _SOC_STEP, 0.0)
             target = _level(soc[able], from_grid[able], 0.0)
         charge_kw = float(np.quantile(-battery_kw[able & from_grid], 0.75)) if target else 0.0
-        found.append(Slot(floor, target, charge_kw))
+        found.append(HalfHour(floor, target, charge_kw))
     return tuple(found)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.cli.output import console, errors, labelled, print_json, progress_bar, table
+from controller.cli.output import console, print_json, print_notes, progress_bar, table
 from controller.series.reader import read_log
 from controller.site.loader import load_site, locate
 from sim.audit import summary
@@ -20,8 +20,7 @@ def run_audit(source: str, files: list[Path], report: Path | None, as_json: bool
     with workers() as run, progress_bar() as open_bar:
         series = read_log(site, files, open_bar("reading"))
         result = audit(site, series, run, open_bar, place=files[0])
-    for note in result.log.series.notes:
-        errors.print(labelled(note), soft_wrap=True)
+    print_notes(result.log.series.notes)
     if report:
         write_audit(report, result)
     if as_json:

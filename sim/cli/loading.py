@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from controller.cli.output import errors, labelled
+from controller.cli.output import print_notes
 from controller.errors import InputError
 from controller.site.cluster import Cluster, load_site_or_cluster
 from controller.site.loader import load_site
@@ -43,6 +43,5 @@ def load_either(source: str, **site_only: object) -> Setting | ClusterSetting:
 
 
 def _noted(setting: Setting, whose: str = "") -> Setting:
-    for note in setting.series.notes:
-        errors.print(labelled(note, whose), soft_wrap=True)
+    print_notes(setting.series.notes, whose)
     return setting

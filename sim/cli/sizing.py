@@ -8,10 +8,9 @@ from controller.site.loader import locate
 from sim.cli.cluster_sizing import run_size_cluster
 from sim.cli.loading import load_either
 from sim.cluster.backtest import ClusterSetting
+from sim.report import design_summary
 from sim.report.designs import chief_tables, write_design_report
 from sim.report.page import check_report
-from sim.report.sizing import words
-from sim.report.sizing.document import study_document
 from sim.sizing.operation import resized
 from sim.sizing.output import FILES, claim, files_read, write_site
 from sim.sizing.search import METHODS
@@ -44,7 +43,7 @@ def run_size(
         check_report(report, [locate(name), *files_read(setting.site)])
     with workers(scheduler) as run, progress_lines() as tell:
         found = conduct(scorer, method, seed, run, tell, staged=staged, pareto=pareto, vary=vary)
-    found.notes.extend(words.notes(found))
+    found.notes.extend(design_summary.notes(found))
     written = []
     if out:
         write_site(out, resized(scorer.setting, found.finalists[0].site), locate(name))
@@ -54,9 +53,9 @@ def run_size(
         write_design_report(report, found)
         written.append(f"The report is in {report}.")
     if as_json:
-        print_json(study_document(found) | {"method": method, "seed": seed})
+        print_json(design_summary.study_document(found) | {"method": method, "seed": seed})
         return
-    console.print(*words.gist(found), sep="\n", soft_wrap=True)
+    console.print(*design_summary.gist(found), sep="\n", soft_wrap=True)
     for title, each in chief_tables(found).items():
         console.print(f"\n{title}", style="bold")
         console.print(table(*each))

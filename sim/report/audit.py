@@ -10,7 +10,7 @@ from controller.units import DAY_S, HOUR_S
 from sim.audit import summary
 from sim.audit.audit import Audit
 from sim.audit.findings import findings
-from sim.audit.outcome import Outcome
+from sim.audit.operation import Operation
 from sim.report.dispatches import week_chart
 from sim.report.page import Sections, write_sections
 
@@ -84,7 +84,7 @@ def _typical_week(audit: Audit) -> slice:
     return weeks[len(weeks) // 2]
 
 
-def _week_chart(audit: Audit, outcome: Outcome, week: slice, name: str) -> str:
+def _week_chart(audit: Audit, outcome: Operation, week: slice, name: str) -> str:
     site = audit.log.site
     if name == "logged" and audit.log.soc is None:
         site = site.replace(batteries=(), pv=())
@@ -113,5 +113,5 @@ def _lines(audit: Audit, times: Floats, values: dict[str, Floats], unit: str) ->
     apart_s = DAY_S * np.ceil((times[-1] - times[0]) / DAY_S / _LABELS)
     days = [at for at in np.arange(midnight, times[-1], apart_s).tolist() if at >= times[0]]
     labels = {at: f"{site.local(at + DAY_S / 2):%d %b}" for at in days}
-    lines = {summary.NAMES[name]: charts.Series(each[::every], _COLOURS[name]) for name, each in values.items()}
+    lines = {summary.NAMES[name]: charts.Layer(each[::every], _COLOURS[name]) for name, each in values.items()}
     return charts.lines(times[::every], labels, lines, unit)

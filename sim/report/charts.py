@@ -18,8 +18,8 @@ COLOURS = {
 }
 
 
-def coloured(layers: Mapping[str, Floats]) -> dict[str, charts.Series]:
-    return {name: charts.Series(values, COLOURS[name]) for name, values in layers.items()}
+def coloured(layers: Mapping[str, Floats]) -> dict[str, charts.Layer]:
+    return {name: charts.Layer(values, COLOURS[name]) for name, values in layers.items()}
 
 
 def dispatch(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from math import ceil
 
+from controller.site.model import Site
 from controller.site.sizing import Part
 from sim.sizing.appraisal import Appraisal, finance, life_of, served_kwh
 from sim.sizing.design import Addition, Design, Purchase
@@ -45,6 +46,10 @@ class Findings:
     """The chosen design under half the load and twice it."""
     proposals: Mapping[str, Appraisal] = field(default_factory=dict)
     """These three are under the compiled rules."""
+
+    @property
+    def site(self) -> Site:
+        return self.scorer.setting.site
 
     @property
     def best(self) -> Appraisal:

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import pytest
 from pytest import approx
 
-from controller.books.dates import parse_month
 from controller.books.month import month_document, read_month
-from controller.books.sections import Wording
+from controller.books.report import Wording
+from controller.books.spans import parse_month
 from controller.series.reader import read_log
 from controller.store.database import Database
 from controller.store.importing import import_past, past_of

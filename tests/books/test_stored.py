@@ -11,12 +11,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.books.dates import parse_month, parse_range
 from controller.books.month import read_month
-from controller.books.open_books import OpenBooks
-from controller.books.periods import day_totals, read_period
-from controller.books.printing import report_page
-from controller.books.spans import Span
+from controller.books.periods import OpenBooks, day_totals, read_period
+from controller.books.report import report_page
+from controller.books.spans import Span, parse_month, parse_range
 from controller.data.totals import Totals
 from controller.errors import InputError
 from controller.store import database as store_format

@@ -31,7 +31,7 @@ class Parsed(HTMLParser):
 
 
 def test_a_name_stays_text_wherever_a_report_shows_it(tmp_path):
-    line = {NASTY: charts.Series(np.array([1.0, 2.0]), "#000")}
+    line = {NASTY: charts.Layer(np.array([1.0, 2.0]), "#000")}
     parts_and_mentions = [
         (NASTY, 1),
         (pages.part("summary", texts=[NASTY]), 1),
@@ -71,7 +71,7 @@ def test_the_released_functions_give_strings_that_a_caller_joins_to_its_own_html
 
 def test_columns_stack_to_scale_on_either_side_of_the_axis():
     """The axis runs from -2 to 4 over 120 px, so a unit is 20 px and zero is 80 px down."""
-    layers = {"a": charts.Series(np.array([1.0, -2.0]), "#a00"), "b": charts.Series(np.array([3.0, 0.0]), "#b00")}
+    layers = {"a": charts.Layer(np.array([1.0, -2.0]), "#a00"), "b": charts.Layer(np.array([3.0, 0.0]), "#b00")}
     boxes = [box for box in Parsed(charts.columns(["1", "2"], layers, "kW", height=120)).named("rect") if "y" in box]
     drawn = np.array([[float(box[key]) for key in ("x", "y", "height")] for box in boxes])
     assert drawn == approx(np.array([[7.5, 60, 20], [57.5, 80, 40], [7.5, 0, 60]]))

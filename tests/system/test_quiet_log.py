@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.ahead.jobs import PlanJob
-from controller.cli.library_logs import OncePerBurst
+from controller.cli.logs import OncePerBurst
 from controller.daemon.solver import Solver
 from controller.daemon.transports import Transports
 from controller.feeds.cache import Cache

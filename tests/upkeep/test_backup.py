@@ -13,7 +13,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import pytest
 
-from controller.cli.backups import run_backup, run_restore
+from controller.cli.recovery import run_backup, run_restore
 from controller.data.memory import Alarm, EngineMemory, Memory, Override, Phase, TankMemory
 from controller.errors import InputError
 from controller.site.loader import load_site

@@ -18,7 +18,7 @@ from controller.site.model import Site
 from controller.site.sources import SOURCE_COLUMNS
 from controller.units import DAY_S, HOUR_S
 from drivers.points import Lever
-from sim.audit.log import Log, Periods
+from sim.audit.log import AuditPeriods, Log
 from sim.audit.rule import CHARGE_BANDS, SLOTS, By, Condition, Rule, Trigger, seconds_of_day
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
@@ -32,7 +32,7 @@ _FULL = 0.998
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Operation:
     totals: Totals
     stored_kwh: float
     """How much more the batteries hold at the end than at the start."""
@@ -40,7 +40,7 @@ class Outcome:
     """By step and field of `Step`."""
 
     @classmethod
-    def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
+    def joined(cls, parts: Sequence["Operation"]) -> "Operation":
         totals = Totals(*map(sum, zip(*(astuple(part.totals) for part in parts), strict=True)))
         return cls(totals, sum(part.stored_kwh for part in parts), np.vstack([part.steps for part in parts]))
 
@@ -54,7 +54,7 @@ class Outcome:
         return self.totals.fuel_l - litres, self.totals.cost - cost
 
 
-def simulated(setting: Setting, rule: Rule | None) -> Outcome:
+def simulated(setting: Setting, rule: Rule | None) -> Operation:
     """With no rule, under the site's strategy."""
     if rule:
         plant, steps = _replay(setting, rule)
@@ -63,10 +63,12 @@ def simulated(setting: Setting, rule: Rule | None) -> Outcome:
         plant, steps = result.plant, result.steps
     assert setting.site.simulation is not None
     began = setting.site.simulation.initial_soc
-    return Outcome(plant.ledger.totals, sum((b.soc - began) * b.capacity_kwh for b in plant.batteries), np.array(steps))
+    return Operation(
+        plant.ledger.totals, sum((b.soc - began) * b.capacity_kwh for b in plant.batteries), np.array(steps)
+    )
 
 
-def logged(log: Log, periods: Periods, settings: Sequence[Setting]) -> Outcome:
+def logged(log: Log, periods: AuditPeriods, settings: Sequence[Setting]) -> Operation:
     """The log's own powers, priced as a simulation's are. Litres go by the fitted curve, so a theft is not in them."""
     series, zeros = log.series, np.zeros(periods.count)
     coarse = settings[0].series.columns
@@ -90,8 +92,8 @@ def logged(log: Log, periods: Periods, settings: Sequence[Setting]) -> Outcome:
         _add_engines(site, totals, log.engines.share[rows] * series.step_s / HOUR_S, litres[rows])
         capacity_kwh = sum(battery.capacity_kwh for battery in site.batteries)
         totals.cost += totals.battery_kwh * bank_wear_cost_per_kwh(site.batteries)
-        parts.append(Outcome(totals, float(socs[setting.last] - socs[setting.first]) * capacity_kwh, own))
-    return Outcome.joined(parts)
+        parts.append(Operation(totals, float(socs[setting.last] - socs[setting.first]) * capacity_kwh, own))
+    return Operation.joined(parts)
 
 
 def _booked(setting: Setting, steps: Floats) -> Totals:

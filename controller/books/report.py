@@ -1,12 +1,15 @@
-"""A month's report in words: what each of its tables says, in the reader's language."""
+"""A month's report in the reader's language: what each of its tables says, and the HTML page that holds them."""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.books.month import Month
+from controller.html import charts, pages
 from controller.language.catalogue import Language, number, translate
 from drivers.sayings import say
 
-SOURCE_NAMES = {
+_SOURCE_NAMES = {
     "pv": say("Solar"),
     "wind": say("Wind"),
     "hydro": say("Hydro"),
@@ -14,8 +17,18 @@ SOURCE_NAMES = {
     "import": say("Grid"),
     "received": say("From neighbours"),
 }
-_KIND_NAMES = SOURCE_NAMES | {"grid": say("Grid"), "battery": say("Battery")}
+_KIND_NAMES = _SOURCE_NAMES | {"grid": say("Grid"), "battery": say("Battery")}
 _WORTH_SAYING_HOURS = 0.5
+
+_SOURCE_COLOURS = {
+    "pv": "#f0c030",
+    "wind": "#56b4e9",
+    "hydro": "#0072b2",
+    "generator": "#c8500a",
+    "import": "#8a6fc4",
+    "received": "#cc79a7",
+}
+_CHART_HEIGHT_PX = 100
 
 
 class Section(NamedTuple):
@@ -80,7 +93,7 @@ class Wording:
         for kind in month.sources_kwh:
             if (kwh := month.figure(f"{kind}_kwh")) != 0:
                 percent = 100 * kwh / all_kwh if kwh and month.knows_every_source else None
-                rows.append((SOURCE_NAMES[kind], self._amount(kwh, "kWh"), self._amount(percent, "%")))
+                rows.append((_SOURCE_NAMES[kind], self._amount(kwh, "kWh"), self._amount(percent, "%")))
         others = {
             say("Energy served"): totals.served_kwh,
             say("Exported to the grid"): totals.export_kwh,
@@ -88,9 +101,8 @@ class Wording:
             say("Into the battery"): totals.charge_kwh,
             say("Out of the battery"): totals.discharge_kwh,
         }
-        return Section(
-            say("Energy by source"), rows + [(k, self._amount(v, "kWh"), "") for k, v in others.items() if v]
-        )
+        rows += [(label, self._amount(kwh, "kWh"), "") for label, kwh in others.items() if kwh]
+        return Section(say("Energy by source"), rows)
 
     def _supply(self) -> Section:
         totals = self._totals
@@ -176,3 +188,36 @@ class Wording:
     def _amount(self, value: float | None, unit: str = "", digits: int = 0) -> str:
         shown = "?" if value is None else number(round(value, digits) + 0.0, digits, self._language)
         return f"{shown}\N{NO-BREAK SPACE}{unit}" if unit else shown
+
+
+def report_page(month: Month, language: Language, with_links: bool = False) -> str:
+    wording, period, has_record = Wording(month, language), month.period, month.totals.recorded_hours > 0
+    title = translate(say("Report for {month}", month=f"{period.span.first:%Y-%m}"), language)
+    links = {f"./?lang={language}": translate(say("Back to the page"), language)}
+    for day, label in ((period.previous, "← {:%Y-%m}"), (period.next, "{:%Y-%m} →")):
+        links |= {f"report?month={day:%Y-%m}&lang={language}": label.format(day)} if day else {}
+    caveat = say("Model-translated, and not checked by a native speaker.")
+    return pages.page(
+        "month.html",
+        f"{month.site.name} · {title}",
+        language,
+        links=links if with_links else {},
+        lead=wording.coverage() if has_record else translate(say("Nothing is on record for this month."), language),
+        headline=wording.headline(),
+        chart=_energy_by_day(month, language),
+        sections=wording.sections() if has_record else [],
+        timezone=month.site.timezone,
+        caveat="" if language == "en" else translate(caveat, language),
+    )
+
+
+def _energy_by_day(month: Month, language: Language) -> str:
+    def spell(kwh: float) -> str:
+        return number(kwh, len(f"{kwh:f}".rstrip("0").partition(".")[2]), language)
+
+    days, layers = month.period.steps.values(), {}
+    for kind, colour in _SOURCE_COLOURS.items():
+        kwh = np.array([getattr(day, f"{kind}_kwh") for day in days])
+        layers[translate(_SOURCE_NAMES[kind], language)] = charts.Layer(kwh, colour)
+    labels, caption = [str(day + 1) for day in range(len(days))], translate(say("Energy by day and source"), language)
+    return charts.columns(labels, layers, f"{caption}, kWh", height=_CHART_HEIGHT_PX, spell=spell)

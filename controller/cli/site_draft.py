@@ -1,4 +1,4 @@
-"""A whole site file to start from, for a device that reads most of a plant, such as a Victron GX or a Deye."""
+"""A draft of a whole site file, for a device that reads most of a plant, such as a Victron GX or a Deye."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

@@ -1,18 +1,75 @@
-"""`backup`, `restore` and `support`."""
+"""`release`, `backup`, `restore` and `support`, which recover a plant or a gateway after a fault."""
 
 import asyncio
+import logging
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 
-from controller.cli.output import console, errors, print_json
+from controller.cli.output import console, errors, print_json, print_notes, print_set_aside, start_logging
 from controller.daemon.handing_back import describe
+from controller.data.alarm import AlarmKind
 from controller.errors import InputError
-from controller.service.process import default_state_folder, site_in, status_of_daemon
+from controller.service.process import default_state_folder, load_runnable, site_in, status_of_daemon
+from controller.service.release import BrokenFile, release_plant
 from controller.site.cluster import Cluster, load_site_or_cluster
-from controller.site.loader import locate
+from controller.site.loader import locate, read_document
+from controller.site.model import Site
 from controller.store.store import Store
 from controller.upkeep.backup import make_backup
 from controller.upkeep.restore import restore
 from controller.upkeep.support import make_support
+
+_REMEDIES = {
+    AlarmKind.LOANS_LOST: "Put them right by hand, and then run this again with --checked.",
+    AlarmKind.STORE_UNREAD: "Check the disk, and who owns the store. Then run this again.",
+    AlarmKind.ANOTHER_SITE: (
+        "If that is this site's old name, add --renamed-from. If not, add --checked to forget them."
+    ),
+}
+
+
+def run_release(
+    source: str,
+    folder: Path | None,
+    member: str | None,
+    as_json: bool,
+    renamed_from: str | None = None,
+    checked: bool = False,
+) -> bool:
+    """Whether it is known that nothing is still owed."""
+    start_logging(logging.ERROR)
+    given: Site | BrokenFile
+    try:
+        given = load_runnable(source, member).site
+        folder = folder or default_state_folder(given, renamed_from)
+    except InputError as error:
+        if folder is None:
+            raise
+        given = BrokenFile(error, member or _name_in(source))
+    result, doubts, set_aside = asyncio.run(release_plant(given, folder, renamed_from, checked))
+    if isinstance(given, BrokenFile):
+        errors.print(f"{given.error}\nThe site as it last ran was used in its place.", soft_wrap=True)
+    print_set_aside(set_aside)
+    unknown = [f"{text}. {_REMEDIES[key.kind]}" for key, text in doubts.items()]
+    if as_json:
+        print_json(asdict(result) | {"owed": [*result.owed, *unknown]})
+    else:
+        lines = [f"Put back at {text}." for text in result.returned]
+        lines += [f"{text}." for text in result.left_running.values()]
+        lines += [f"NOT put back at {text}. Run this again once it answers, or do it by hand." for text in result.owed]
+        lines += [f"NOT sure: {text}" for text in unknown]
+        console.print("\n".join(lines) or "Nothing is borrowed.", soft_wrap=True)
+    return not (result.owed or unknown)
+
+
+def _name_in(source: str) -> str | None:
+    """A file with a wrong key, or a secret that is not set, still says which site it is."""
+    with suppress(InputError):
+        settings = read_document(source).data
+        if isinstance(name := settings.get("name"), str) and "sites" not in settings:
+            return name
+    return None
 
 
 def run_backup(source: str, folder: Path | None, out: Path, member: str | None, as_json: bool) -> None:
@@ -61,8 +118,7 @@ def _name_and_folder(source: str, folder: Path | None, member: str | None) -> tu
 
 
 def _tell(document: object, lines: list[str], notes: list[str], as_json: bool) -> None:
-    for note in notes:
-        errors.print(f"Note: {note}.", soft_wrap=True)
+    print_notes(f"{note}." for note in notes)
     if as_json:
         print_json(document)
     else:

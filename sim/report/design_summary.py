@@ -1,13 +1,25 @@
-"""What a sizing study says in sentences: its gist, its warnings, and what it took for granted."""
+"""What a sizing study says: its gist, warnings and notes in sentences, and all its figures as JSON."""
 
 from collections.abc import Iterator
+from dataclasses import fields
+from math import isfinite
+from typing import Any
 
 from controller.errors import WARNING
 from controller.site.sizing import MOST_ENGINES
 from controller.units import DAY_S
-from sim.report.sizing.tables import PART_WORDS, additions_in
-from sim.sizing.appraisal import Appraisal, break_even, excess_unserved, life_of, peak_uncovered, returns
-from sim.sizing.design import as_of
+from sim.report.design_tables import PART_WORDS, additions_in
+from sim.sizing.appraisal import (
+    Appraisal,
+    break_even,
+    cash_flow,
+    excess_unserved,
+    finance,
+    life_of,
+    peak_uncovered,
+    returns,
+)
+from sim.sizing.design import Purchase, as_of
 from sim.sizing.operation import left_out
 from sim.sizing.study import Findings
 
@@ -16,7 +28,7 @@ _MOST_OF_A_YEAR_DAYS = 330
 
 def gist(found: Findings) -> list[str]:
     sizing, best, baseline = found.scorer.sizing, found.best, found.scorer.baseline
-    currency, first, last = found.scorer.setting.site.currency, found.life.years[0], found.life.years[-1]
+    currency, first, last = found.site.currency, found.life.years[0], found.life.years[-1]
     load = f"{first.load_kwh / 365:,.0f} kWh a day"
     if last.load_kwh > 1.001 * first.load_kwh:
         load += f", growing to {last.load_kwh / 365:,.0f}"
@@ -30,7 +42,7 @@ def gist(found: Findings) -> list[str]:
     )
     if baseline:
         saved = returns(sizing, best, baseline)["against_baseline"]
-        said.append(f"The baseline, {baseline_words(found)}, needs {baseline.cost_per_kwh:,.3f}.")
+        said.append(f"The baseline, {_baseline_words(found)}, needs {baseline.cost_per_kwh:,.3f}.")
         if saved.payback_years and saved.irr is not None:
             pays = f"pays back in {saved.payback_years:.1f} years, at a real IRR of {saved.irr:.1%}"
             said[-1] += f" Against it the design {pays}."
@@ -46,8 +58,8 @@ def equipment(result: Appraisal) -> str:
     return _listed(parts) or "nothing new"
 
 
-def baseline_words(found: Findings) -> str:
-    site, baseline = found.scorer.setting.site, found.scorer.baseline
+def _baseline_words(found: Findings) -> str:
+    site, baseline = found.site, found.scorer.baseline
     assert baseline is not None
     supply = ["the grid"] if site.grid else []
     if baseline.design:
@@ -107,9 +119,9 @@ def notes(found: Findings) -> list[str]:
     said += [f"The search left out {what}. The finalists' figures do not." for what in left_out(setting.site)]
     if sizing.grid_changes:
         said.append(f"The grid differs from the site's in {_listed(list(sizing.grid_changes))}.")
-    said.append(on_stages(found))
+    said.append(_on_stages(found))
     if scorer.baseline:
-        said.append(f"The baseline has no renewables and no battery: it is {baseline_words(found)}.")
+        said.append(f"The baseline has no renewables and no battery: it is {_baseline_words(found)}.")
     if (km := found.break_even_km) is not None:
         said.append(
             f"The grid is cheaper if it is within {km:.2f} km." if km > 0 else "The grid is dearer, however near."
@@ -117,7 +129,7 @@ def notes(found: Findings) -> list[str]:
     return said
 
 
-def on_stages(found: Findings) -> str:
+def _on_stages(found: Findings) -> str:
     if "staged" not in found.ways:
         return "Building in stages does no better than building all at once."
     at_once, staged = found.ways["at_once"], found.ways["staged"]
@@ -131,7 +143,7 @@ def on_stages(found: Findings) -> str:
 
 def on_demand(found: Findings) -> str:
     half, twice = found.demands["half"], found.demands["twice"]
-    currency, limit = found.scorer.setting.site.currency, found.scorer.sizing.max_unserved_share
+    currency, limit = found.site.currency, found.scorer.sizing.max_unserved_share
     over = life_of(twice).first_year_over(limit)
     fares = f"is over its shortage limit from year {over}" if over else "still keeps to its shortage limit"
     return (
@@ -150,3 +162,68 @@ def _engines(sizes_kw: list[float]) -> str:
 
 def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def appraisal_document(result: Appraisal) -> dict[str, Any]:
+    def sized(part: str, bought: Purchase) -> dict[str, Any]:
+        return {
+            "product": bought.product.name,
+            "units": bought.units,
+            "kwh" if part == "battery" else "kw": bought.size,
+        }
+
+    design = {part: sized(part, purchase) for part, purchase in result.design.items()}
+    if "generator" in design:
+        design["generator"]["engines"] = result.design["generator"].engines
+    additions = [
+        {"year": year, "part": part} | sized(part, Purchase(result.design[part].product, units))
+        for year, part, units in result.additions
+    ]
+    plain = {each.name: getattr(result, each.name) for each in fields(result) if each.name != "life"}
+    return plain | {
+        "design": design,
+        "additions": additions,
+        "year": result.year._asdict(),
+        "peak_cover": result.peak_cover if isfinite(result.peak_cover) else None,
+    }
+
+
+def study_document(found: Findings) -> dict[str, Any]:
+    scorer, best = found.scorer, found.best
+
+    def judged(result: Appraisal) -> dict[str, Any]:
+        return appraisal_document(result) | {"objective": scorer.objective(result), "feasible": scorer.allows(result)}
+
+    worth, by_component = finance(scorer.sizing).worth, dict[str, float]()
+    for (component, _), amounts in found.life.payments.by_year.items():
+        by_component[component] = by_component.get(component, 0.0) + worth(amounts)
+    return {
+        "site": scorer.setting.site.name,
+        "currency": scorer.setting.site.currency,
+        **judged(best),
+        "costs_by_component": by_component,
+        "cash_flow_at_start": float(cash_flow(scorer.sizing, best)[0]),
+        "years": _years(found),
+        "returns": {name: each._asdict() for name, each in returns(scorer.sizing, best, scorer.baseline).items()},
+        "break_even_tariff": break_even(scorer.sizing, best)._asdict(),
+        "baseline": scorer.baseline and judged(scorer.baseline),
+        "break_even_km": found.break_even_km,
+        "at_once": judged(found.ways["at_once"]),
+        "staged": judged(found.ways["staged"]) if "staged" in found.ways else None,
+        "demand": {name: judged(result) for name, result in found.demands.items()},
+        "proposals": {name: judged(result) for name, result in found.proposals.items()},
+        "finalists": [{"rule": judged(each.under_rule), "empc": judged(each.under_empc)} for each in found.finalists],
+        "pareto": [appraisal_document(result) for result in found.front],
+        "sensitivity": {case.change: appraisal_document(case.best) for case in found.cases},
+        "designs_tried": len(scorer.seen),
+        "notes": found.notes,
+    }
+
+
+def _years(found: Findings) -> list[dict[str, Any]]:
+    life, flow = found.life, cash_flow(found.scorer.sizing, found.best)
+    return [
+        {"year": index + 1, **year._asdict(), "peak_kw": life.peaks_kw[index], "firm_kw": life.firm_kw[index]}
+        | {"cash_flow": float(flow[index + 1]), "replaced": life.payments.bought_in(index + 1, "replacements")}
+        for index, year in enumerate(life.years)
+    ]

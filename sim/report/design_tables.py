@@ -1,13 +1,18 @@
-"""A sizing study's figures as rows of words, for the terminal and the report alike."""
+"""A sizing study's figures and inputs as tables, for the terminal and the report alike."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from controller.cli.output import number
-from controller.site.sizing import Part
+from controller.site.fields import Section
+from controller.site.model import Site
+from controller.site.sizing import Part, Product
+from controller.site.survey_file import groups_of
+from controller.units import DAY_S
 from sim.sizing.appraisal import Appraisal, break_even, cash_flow, finance, grant, life_of, returns, sales
-from sim.sizing.design import Purchase
-from sim.sizing.lots import ITEMS, Component
+from sim.sizing.design import Purchase, as_of
+from sim.sizing.lots import ITEMS, Component, fade_per_year
+from sim.sizing.operation import SOURCES
 from sim.sizing.study import Findings
 
 Rows = list[list[str]]
@@ -52,7 +57,7 @@ class Table(NamedTuple):
     """The columns that are not numbers."""
 
 
-def size_of(part: Part, purchase: Purchase) -> str:
+def _size_of(part: Part, purchase: Purchase) -> str:
     if part == "generator" and purchase.engines > 1:
         return f"{purchase.engines} \N{MULTIPLICATION SIGN} {purchase.size / purchase.engines:,.6g}"
     return f"{purchase.size:,.6g}"
@@ -66,15 +71,15 @@ def additions_in(result: Appraisal, year: int) -> str:
 
 def design(found: Findings) -> Table:
     best, baseline = found.best, found.scorer.baseline
-    rows = [[PART_NAMES[part], p.product.name, f"{p.units:,}", size_of(part, p)] for part, p in best.design.items()]
+    rows = [[PART_NAMES[part], p.product.name, f"{p.units:,}", _size_of(part, p)] for part, p in best.design.items()]
     for year, part, units in best.additions:
         more = Purchase(best.design[part].product, units)
         rows.append(
-            [f"{PART_NAMES[part]}, added for year {year}", more.product.name, f"{units:,}", size_of(part, more)]
+            [f"{PART_NAMES[part]}, added for year {year}", more.product.name, f"{units:,}", _size_of(part, more)]
         )
     if not (baseline and baseline.design):
         return Table(["", "Product", "Units", "Size"], rows, (0, 1))
-    in_baseline = {PART_NAMES[part]: size_of(part, purchase) for part, purchase in baseline.design.items()}
+    in_baseline = {PART_NAMES[part]: _size_of(part, purchase) for part, purchase in baseline.design.items()}
     rows = [[*row, in_baseline.get(row[0], "")] for row in rows]
     return Table(["", "Product", "Units", "Size", "Baseline"], rows, (0, 1))
 
@@ -84,7 +89,7 @@ def figures(found: Findings) -> Table:
     columns = {"empc": chosen.under_empc, "Best rule": chosen.under_rule}
     if found.scorer.baseline:
         columns["Baseline"] = found.scorer.baseline
-    results, currency = list(columns.values()), found.scorer.setting.site.currency
+    results, currency = list(columns.values()), found.site.currency
     rows = [_row(f"Net present cost, {currency}", [r.npc for r in results])]
     rows += [_row(f"  {item}", [r.costs[item] for r in results]) for item in ITEMS]
     rows += _service(results, currency)
@@ -95,11 +100,11 @@ def figures(found: Findings) -> Table:
 
 
 def side_by_side(found: Findings, columns: Mapping[str, Appraisal], with_sizes: bool = True) -> Table:
-    scorer, results, currency = found.scorer, list(columns.values()), found.scorer.setting.site.currency
+    scorer, results, currency = found.scorer, list(columns.values()), found.site.currency
     rows = []
     if with_sizes:
         rows += [
-            [PART_NAMES[part], *(size_of(part, r.design[part]) for r in results)] for part in scorer.catalogue.parts
+            [PART_NAMES[part], *(_size_of(part, r.design[part]) for r in results)] for part in scorer.catalogue.parts
         ]
         for year in sorted({addition.year for r in results for addition in r.additions}):
             rows.append([f"Added for year {year}", *(additions_in(r, year) for r in results)])
@@ -120,7 +125,7 @@ def by_year(found: Findings, only: Iterable[int] | None = None) -> Table:
         row = [str(index + 1), number(year.load_kwh, 0), *map(number, power_kw), number(year.fuel_l, 0)]
         row += [number(year.unserved_kwh, 0), number(100 * life.unserved_shares[index], 2), number(flow[index + 1], 0)]
         rows.append(row)
-    cash = f"Cash flow, {found.scorer.setting.site.currency}"
+    cash = f"Cash flow, {found.site.currency}"
     return Table(
         ["Year", "Load, kWh", "Peak, kW", "Firm, kW", "Fuel, L", "Unserved, kWh", "Unserved, %", cash], rows, ()
     )
@@ -161,7 +166,7 @@ def paying_back(found: Findings) -> Table:
         ]
         for name, each in returns(found.scorer.sizing, found.best, found.scorer.baseline).items()
     ]
-    return Table(["", f"Present value, {found.scorer.setting.site.currency}", "Payback, years", "Real IRR, %"], rows)
+    return Table(["", f"Present value, {found.site.currency}", "Payback, years", "Real IRR, %"], rows)
 
 
 def tariffs(found: Findings) -> Table:
@@ -234,5 +239,131 @@ def _sizes(result: Appraisal) -> list[str]:
     sizes = []
     for part, purchase in result.design.items():
         later = purchase.product.unit * sum(addition.units for addition in result.additions if addition.part == part)
-        sizes.append(size_of(part, purchase) + (f" + {later:,.6g}" if later else ""))
+        sizes.append(_size_of(part, purchase) + (f" + {later:,.6g}" if later else ""))
     return sizes
+
+
+def yields(found: Findings) -> Table:
+    scorer, life, rows = found.scorer, found.life, []
+    for column, kind in enumerate(SOURCES, 1):
+        if not (kwh_per_kw := float(scorer.fast.outside[:, column].mean()) * 365 * 24):
+            continue
+        made_kwh = []
+        for year in (1, len(life.years)):
+            rated_kw = scorer.catalogue.build(as_of(year, found.best.design, found.best.additions)).rated_kw(kind)
+            made_kwh.append(number(kwh_per_kw * rated_kw * life.health[year - 1].get(kind, 1.0), 0))
+        rows.append([COMPONENT_NAMES[kind], number(kwh_per_kw, 0), number(kwh_per_kw / 87.6), *made_kwh])
+    headings = ["kWh a year from each kW", "Capacity factor, %", "kWh in year 1", f"kWh in year {len(life.years)}"]
+    return Table(["", *headings], rows)
+
+
+def inputs(found: Findings) -> Table:
+    """What the study was given, and where each figure came from."""
+    site, sizing = found.site, found.scorer.sizing
+    money, weights = site.currency, ", ".join(f"{name.replace('_', ' ')} {w:g}" for name, w in sizing.weights if w)
+    stated = {
+        "years": ("Project life", f"{sizing.years} years"),
+        "interest": ("Interest", f"{sizing.interest:.2%}, or {finance(sizing).real_rate:.2%} after inflation"),
+        "inflation": ("Inflation", f"{sizing.inflation:.2%}"),
+        "other_capital": ("Other capital", f"{sizing.other_capital:,.0f} {money}"),
+        "other_per_year": ("Other costs", f"{sizing.other_per_year:,.0f} {money} a year"),
+        "max_unserved_share": ("Shortage limit", f"{sizing.max_unserved_share:.1%} of each year's load"),
+        "weights": ("Objective", weights),
+    }
+    if sizing.serves_peak:
+        stated["operating_reserve"] = "Operating reserve", f"{sizing.operating_reserve:.0%} over each year's peak"
+    if site.generators:
+        stated["fuel_escalation"] = "Fuel price rises", f"{sizing.fuel_escalation:.1%} a year beyond inflation"
+    if not site.demand:
+        stated["load_growth_per_year"] = (
+            "Load grows",
+            f"{sizing.load_growth_per_year:.1%} of the first year's, each year",
+        )
+    if sizing.growth_years:
+        stated["growth_years"] = "Growth ends", f"in year {sizing.growth_years}"
+    if sizing.tariff_per_kwh:
+        stated["tariff_per_kwh"] = "Tariff", f"{sizing.tariff_per_kwh:,.6g} {money} a kWh"
+    if sizing.grant_share:
+        stated["grant_share"] = "Grant", f"{sizing.grant_share:.0%} of the first capital"
+    rows = [*_files(found), *([what, value, _origin(sizing, key)] for key, (what, value) in stated.items())]
+    return Table(["", "Value", "Source"], [*rows, *_plant(found.finalists[0].site)], (0, 1, 2))
+
+
+def products(found: Findings) -> Table:
+    rows, money = [], found.site.currency
+    for part, (product, _) in found.best.design.items():
+        price = f"{product.price:,.6g} {money} a {'kWh' if part == 'battery' else 'kW'}"
+        shares = f"{product.upkeep:.1%}", f"{product.replacement:.0%}"
+        rows.append(
+            [
+                COMPONENT_NAMES[part],
+                product.name,
+                price,
+                *shares,
+                _life(found, part, product),
+                product.source or "site file",
+            ]
+        )
+    return Table(["", "Product", "Price", "Upkeep a year", "Replacement", "Life", "Source"], rows, (0, 1, 5, 6))
+
+
+def survey(site: Site) -> Table:
+    rows: Rows = []
+    for group in groups_of(site.demand) if site.demand else ():
+        uses = [f"{a.count:g} {a.name} ({a.watts:,.6g} W, {a.hours:g} h)" for a in group.appliances]
+        use = ", ".join(uses) or (f"tier {group.tier}" if group.tier else f"{group.kwh_per_day:g} kWh a day")
+        rows.append(
+            [group.name, f"{group.count:,.6g}", f"{group.joining_per_year:g}", f"{group.growth_per_year:.1%}", use]
+        )
+    return Table(["Group", "Users", "Joining a year", "Growth a year", "Each uses"], rows, (0, 4))
+
+
+def _origin(section: Section, key: str) -> str:
+    return "site file" if key in section.model_fields_set else "our default"
+
+
+def _files(found: Findings) -> Iterator[list[str]]:
+    setting = found.scorer.setting
+    site, run = setting.site, setting.site.simulation
+    assert run is not None
+    series = ", ".join(path.name for path in run.series_files[:3]) + (" and more" if len(run.series_files) > 3 else "")
+    days = f"{(setting.end - setting.start) / DAY_S:.4g} days in steps of {setting.series.step_s / 60:g} minutes"
+    if site.demand:
+        yield ["Load", f"from the survey below, {days}", site.demand.file.name if site.demand.file else "site file"]
+    else:
+        yield ["Load", f"{days}, from {site.local(setting.start):%Y-%m-%d}", series]
+    if site.sources:
+        position = "" if None in (site.latitude, site.longitude) else f"at {site.latitude:g}, {site.longitude:g}; "
+        files = ", ".join(path.name for path in run.weather_files)
+        yield ["Weather", f"{position}the same in every year", files or series or "site file"]
+
+
+def _plant(site: Site) -> Iterator[list[str]]:
+    """Alike engines are listed once."""
+    for bank in site.batteries:
+        kept = f"kept from {bank.soc_min:.0%} to {bank.soc_max:.0%}, {bank.round_trip:.0%} round trip, {bank.kind}"
+        yield ["Battery", kept, "site file"]
+    engines = (
+        f"{unit.rated_kw:,.6g} kW, {unit.litres_per_hour(unit.rated_kw):,.3g} L/h at full load and "
+        f"{unit.fuel_l_per_hour:,.3g} idle, at {unit.fuel_price:,.6g} {site.currency} a litre"
+        for unit in site.generators
+    )
+    yield from (["Engine", words, "site file"] for words in dict.fromkeys(engines))
+    if grid := site.grid:
+        prices = sorted({price for band in grid.tariff for price in band.prices})
+        priced = " to ".join(f"{price:,.6g}" for price in dict.fromkeys(prices[:1] + prices[-1:]))
+        words = f"{grid.import_kw:,.6g} kW in and {grid.export_kw:,.6g} kW out"
+        words += f", at {priced} {site.currency} a kWh" if prices else ""
+        words += ", with demand charges" if grid.charges else ""
+        yield ["Grid", words, grid.urdb_file.name if grid.urdb_file else "site file"]
+
+
+def _life(found: Findings, part: Part, product: Product) -> str:
+    words = f"{product.life_years:g} years"
+    if part == "generator" and product.life_hours:
+        return f"{words} or {product.life_hours:,.0f} h"
+    if part == "battery":
+        cycles = [f" or {bank.cycle_life:,.0f} cycles" for bank in found.finalists[0].site.batteries if bank.cycle_life]
+        return f"{words}{''.join(cycles)}, fading to {product.end_of_life_health:.0%}"
+    fade = fade_per_year(part, product)
+    return f"{words}, fading {fade:.2%} a year" if fade else words

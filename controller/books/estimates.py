@@ -1,29 +1,87 @@
-"""Totals for time that has samples and no books: an imported log, or what an older release stored.
+"""Estimates the totals of time that has samples and no books: an imported log, or what an older release stored.
 
 Energy follows from the mean powers. Engines' hours, starts and blackouts come from the events or from what an
 import noted, and from the powers where there is neither. Fuel and money go by today's site file.
 """
 
-from collections.abc import Iterator
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
 from math import inf
 
 import numpy as np
 
 from controller.arrays import Floats
-from controller.books.spells import Spells, blackouts, engine_runs
+from controller.data.alarm import CLEAR_AFTER_S, RAISE_AFTER_S
+from controller.data.memory import Phase
 from controller.data.totals import SUSTAINED_S, Totals
 from controller.site.battery import bank_wear_cost_per_kwh
 from controller.site.model import Site
 from controller.site.sources import SOURCE_KINDS
 from controller.store.books import LoggedRun
-from controller.store.database import Database, Sample
+from controller.store.database import Database, Event, Sample
 from controller.units import HOUR_S
+
+_TURNING = (Phase.WARMING, Phase.LOADED, Phase.COOLING)
+_DARK = "the loads are dark"
 
 _TRACE = 0.02
 """Of the smallest engine's rating: less is a meter's noise."""
 _USUAL_LOADING = 0.75
 """Of an engine whose hourly mean is all that is known."""
+
+
+@dataclass
+class _Spells:
+    """When an engine ran, or when the loads were dark, as the stored events tell it."""
+
+    edges: "array[float]" = field(default_factory=lambda: array("d"))
+    """A beginning and an end in turn."""
+    known_from: float = inf
+    """The time of the first event. Of what went before they say nothing."""
+
+    def follow(self, time: float, holds: bool) -> None:
+        self.known_from = min(self.known_from, time)
+        if holds != len(self.edges) % 2:
+            # A clock that has stepped back must not end a spell before it began.
+            self.edges.append(max(time, self.edges[-1]) if self.edges else time)
+
+    def seconds_within(self, starts: Floats, ends: Floats) -> Floats:
+        if not self.edges or not len(starts):
+            return np.zeros(len(starts))
+        edges = np.append(self.edges, max(self.edges[-1], ends.max()))
+        so_far_s = np.append(0.0, np.cumsum(np.diff(edges) * (np.arange(len(self.edges)) % 2 == 0)))
+        return np.asarray(np.interp(ends, edges, so_far_s) - np.interp(starts, edges, so_far_s))
+
+    def begun_within(self, starts: Floats, ends: Floats) -> Floats:
+        beginnings = self.edges[::2]
+        return (np.searchsorted(beginnings, ends) - np.searchsorted(beginnings, starts)).astype(float)
+
+    def longer_than(self, seconds: float) -> "_Spells":
+        pairs = zip(self.edges[::2], [*self.edges[1::2], inf], strict=False)
+        edges = [edge for began, ended in pairs if ended - began > seconds for edge in (began, ended) if edge < inf]
+        return _Spells(array("d", edges), self.known_from)
+
+
+def _engine_runs(events: Iterable[Event], names: Sequence[str]) -> list[_Spells]:
+    runs = {name: _Spells() for name in names}
+    pattern = re.compile(f"({'|'.join(map(re.escape, names))}) is ({'|'.join(Phase)}): ")
+    for event in events:
+        if (said := pattern.match(event.text)) and said[1] in runs:
+            runs[said[1]].follow(event.time, said[2] in _TURNING)
+    return list(runs.values())
+
+
+def _blackouts(events: Iterable[Event]) -> _Spells:
+    """An alarm comes a little after its cause, and clears well after it."""
+    dark = _Spells()
+    for event in events:
+        if event.text == _DARK:
+            is_raised = event.kind == "alarm"
+            dark.follow(event.time - (RAISE_AFTER_S if is_raised else CLEAR_AFTER_S), is_raised)
+    return dark
 
 
 class _Samples:
@@ -41,18 +99,18 @@ class _Samples:
     def kwh(self, name: str, sign: int = 1) -> Floats:
         return np.maximum(sign * np.nan_to_num(self.column(name)), 0.0) * self.hours
 
-    def hours_of(self, spells: Spells) -> Floats:
+    def hours_of(self, spells: _Spells) -> Floats:
         return np.minimum(spells.seconds_within(self.starts, self.ends) / HOUR_S, self.hours)
 
 
-def worked_out(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:
+def estimated_totals(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:
     """Some rows at a time. Each is a time and then the fields of `Totals`."""
     # A sample is judged beside its neighbours, so each part is read with one more at either end.
     parts = database.books.unbooked(start - HOUR_S, end + HOUR_S)
     if (part := next(parts, None)) is None:
         return
-    runs = engine_runs(database.events_between(-inf, end + HOUR_S, "generator"), [u.name for u in site.generators])
-    dark = blackouts(database.events_between(-inf, inf, "alarm", "cleared"))
+    runs = _engine_runs(database.events_between(-inf, end + HOUR_S, "generator"), [u.name for u in site.generators])
+    dark = _blackouts(database.events_between(-inf, inf, "alarm", "cleared"))
     before = nothing = part[:0]
     for following in chain(parts, [nothing]):
         samples = _Samples(np.concatenate([before, part, following[:1]]))
@@ -62,7 +120,7 @@ def worked_out(database: Database, site: Site, start: float, end: float) -> Iter
         before, part = part[-1:], following
 
 
-def _totals(site: Site, samples: _Samples, runs: list[Spells], logged: list[LoggedRun], dark: Spells) -> Floats:
+def _totals(site: Site, samples: _Samples, runs: list[_Spells], logged: list[LoggedRun], dark: _Spells) -> Floats:
     rows = np.zeros((len(samples.starts), 1 + len(Totals._fields)))
     rows[:, 0] = samples.starts
     engines = _burnt(site, samples, *_running(site, samples, runs, logged)) if site.generators else {}
@@ -84,7 +142,7 @@ def _energy(site: Site, samples: _Samples) -> dict[str, Floats]:
     }
 
 
-def _running(site: Site, samples: _Samples, runs: list[Spells], logged: list[LoggedRun]) -> tuple[Floats, Floats]:
+def _running(site: Site, samples: _Samples, runs: list[_Spells], logged: list[LoggedRun]) -> tuple[Floats, Floats]:
     """Hours and starts, each by engine and sample."""
     rated_kw = np.array([unit.rated_kw for unit in site.generators])
     given_kwh = samples.kwh("generator_kw")
@@ -142,7 +200,7 @@ def _grid(site: Site, samples: _Samples) -> dict[str, Floats]:
     return found
 
 
-def _supply(samples: _Samples, dark: Spells) -> dict[str, Floats]:
+def _supply(samples: _Samples, dark: _Spells) -> dict[str, Floats]:
     sustained = dark.longer_than(SUSTAINED_S)
     dark_hours = samples.hours_of(dark)
     return {
