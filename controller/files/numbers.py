@@ -13,8 +13,9 @@ from controller.arrays import Flags, Floats
 from controller.errors import InputError
 from controller.files.rows import Texts, as_texts, plain_cell
 
-BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
-_NOT_KNOWN = BLANKS | {"?", "unavailable", "unknown", "---", "n.a.", "nil", "undefined"}
+BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+_NOT_KNOWN = BLANKS | {"?", "unavailable", "unknown", "---", "nil", "undefined"}
+"""What a log may show for a lost reading."""
 _GROUPING = str.maketrans("", "", " '\N{RIGHT SINGLE QUOTATION MARK}")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _MILLIONS = re.compile(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})+")

@@ -126,9 +126,8 @@ def open_sheets(path: Path, stated_encoding: str | None = None) -> Iterator[Shee
         for rows in sheet_rows(path, data, MOST_BYTES):
             yield _with_head(Sheet(path, "", rows, []))
         return
-    encoding = find_encoding(
-        path, _first_accented_block(path) if data is None else data, table_encodings(stated_encoding)
-    )
+    among = table_encodings(stated_encoding)
+    encoding = _encoding_of_stream(path, among) if data is None else find_encoding(path, data, among)
     blocks = partial(_streamed, path, encoding) if data is None else partial(_cut_up, text_in(encoding, data))
     sheets, errors = [], []
     for separator in SEPARATORS:
@@ -182,9 +181,15 @@ def _can_be_streamed(path: Path) -> bool:
     return b"\n" in start and b"\0" not in start[:200] and not is_workbook(start)
 
 
-def _first_accented_block(path: Path) -> bytes:
-    """Only bytes beyond ASCII show an encoding, and a long log may have its first far from the start."""
-    return next((block for block in _raw_blocks(path, no_progress) if not block.isascii()), b"")
+def _encoding_of_stream(path: Path, among: Sequence[str]) -> str:
+    """From the first block that goes beyond ASCII, which in a long log may be far from the start."""
+    # A file that is streamed is not UTF-16, though a block that a power cut has damaged can look like it.
+    among, lines = [name for name in among if not name.startswith(("utf_16", "utf_32"))], 0
+    for block in _raw_blocks(path, no_progress):
+        if not block.isascii():
+            return find_encoding(path, block, among, lines)
+        lines += block.count(b"\n")
+    return "ascii"
 
 
 def _streamed(path: Path, encoding: str, progress: Progress) -> Iterator[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.files.numbers import (
+    BLANKS,
     Numbers,
     comma_in_doubt,
     doubtful,
@@ -20,7 +21,7 @@ from controller.files.numbers import (
     read_numbers,
     sample,
 )
-from controller.files.rows import Rows, Texts, as_texts, blocks_of, check_size, csv_rows, is_comment
+from controller.files.rows import Rows, Texts, as_texts, blocks_of, check_size, csv_rows, is_comment, plain_cell
 from controller.files.text import decode, read_bytes, table_encodings
 from controller.files.workbook import is_workbook, sheet_rows
 
@@ -67,10 +68,16 @@ class Table:
         return values
 
     def read_numbers(self, heading: str, with_units: bool) -> Numbers:
-        """Refuses the first cell that is not a number, since such a table has no row to spare."""
+        """Refuses the first cell that is neither a number nor blank.
+
+        That includes words such as `unknown`. In a log they are gaps, but here a default would take their place.
+        """
         texts = as_texts(self.texts(heading))
         numbers = read_numbers(texts, self._decimal_mark(heading, texts))
-        wrong = np.logical_or.reduce([numbers.unreadable, *(() if with_units else numbers.units.values())])
+        wrong = np.isnan(numbers.values)
+        wrong[wrong] = [plain_cell(text).lower() not in BLANKS for text in texts[wrong].tolist()]
+        for has_unit in () if with_units else numbers.units.values():
+            wrong |= has_unit
         if wrong.any():
             row = int(wrong.argmax())
             raise not_a_number(self.place(row, heading), texts[row])
@@ -98,7 +105,10 @@ def read_table(
     most_rows: int = MOST_ROWS,
     encoding: str | None = None,
 ) -> Table:
-    """Read the rows under the first line that `is_header` accepts. `wanted` describes it to the user."""
+    """Read the rows under the first line that `is_header` accepts. `wanted` describes it to the user.
+
+    `encoding` is the site file's. `names_matter` is kept for older callers, and no longer narrows the encodings.
+    """
     data = read_bytes(path, MOST_WHOLE_BYTES)
     if not is_workbook(data):
         text = decode(path, data, names_matter=names_matter, among=table_encodings(encoding))

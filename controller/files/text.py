@@ -19,6 +19,8 @@ _WESTERN = ("cp1252", "mac_roman", "cp850")
 """What Excel saves as CSV in Western Europe, on Windows, a Macintosh and MS-DOS."""
 _USUAL_THRESHOLD = 0.2
 """charset-normalizer's own: it rules out an encoding in which more than this share of the text looks garbled."""
+_MOST_NAMED = 20
+"""Files in one note. Some loggers write a file for each day."""
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -50,9 +52,8 @@ def decode(path: Path, data: bytes, *, names_matter: bool, among: Sequence[str] 
 
     If none are given, a file in which names matter must be Unicode, and any other may be in a Western code page too.
     """
-    return text_in(
-        find_encoding(path, data, among or (_MARKED_UNICODE if names_matter else table_encodings(None))), data
-    )
+    among = among or (_MARKED_UNICODE if names_matter else table_encodings(None))
+    return text_in(find_encoding(path, data, among), data)
 
 
 def table_encodings(stated: str | None) -> tuple[str, ...]:
@@ -60,7 +61,8 @@ def table_encodings(stated: str | None) -> tuple[str, ...]:
     return (*_MARKED_UNICODE, stated) if stated else (*UNICODE, *_WESTERN)
 
 
-def find_encoding(path: Path, data: bytes, among: Sequence[str]) -> str:
+def find_encoding(path: Path, data: bytes, among: Sequence[str], lines_before: int = 0) -> str:
+    """`lines_before` is for the message, where `data` is not the start of the file."""
     is_unicode_only = set(among) <= set(UNICODE)
     match = from_bytes(
         data,
@@ -75,7 +77,7 @@ def find_encoding(path: Path, data: bytes, among: Sequence[str]) -> str:
         return match.encoding
     if not is_unicode_only:
         raise InputError(path, f"the text is not in {among[-1]}", "Correct `encoding`, or save the file as UTF-8.")
-    line = data.decode(errors="replace").partition("\N{REPLACEMENT CHARACTER}")[0].count("\n") + 1
+    line = lines_before + data.decode(errors="replace").partition("\N{REPLACEMENT CHARACTER}")[0].count("\n") + 1
     raise InputError(f"{path}:{line}", "the text is not UTF-8", "Save the file as UTF-8.")
 
 
@@ -100,4 +102,8 @@ def encoding_notes(encodings: dict[Path, str], stated: str | None) -> list[str]:
         if encoding and encoding not in UNICODE:
             names.setdefault(encoding, []).append(path.name)
     remedy = "" if stated else " If accents come out wrong, set `encoding` in the site file, or save as UTF-8."
-    return [f"Not Unicode, and read as {encoding}: {', '.join(own)}.{remedy}" for encoding, own in names.items()]
+    notes = []
+    for encoding, own in names.items():
+        more = f" and {len(own) - _MOST_NAMED:,} more" if len(own) > _MOST_NAMED else ""
+        notes.append(f"Not Unicode, and read as {encoding}: {', '.join(own[:_MOST_NAMED])}{more}.{remedy}")
+    return notes

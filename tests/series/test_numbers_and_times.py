@@ -50,9 +50,10 @@ def test_what_is_no_number(tmp_path, read, cell):
         read(tmp_path, ["2,5", cell])
 
 
-def test_a_table_that_knows_no_units_does_not_drop_one():
-    with pytest.raises(InputError, match="'500 W' is not a number"):
-        in_a_table(None, ["0.5", "500 W"])
+@pytest.mark.parametrize("cell", ["500 W", "nil", "unknown"])
+def test_a_table_neither_drops_a_unit_nor_takes_a_word_for_a_blank(cell):
+    with pytest.raises(InputError, match=f"t.csv:3: a: '{cell}' is not a number"):
+        in_a_table(None, ["0.5", cell])
 
 
 def test_an_address_does_not_show_the_decimal_mark():

@@ -99,6 +99,15 @@ def test_a_long_logs_first_accent_may_come_late(tmp_path):
     (tmp_path / "log.csv").write_bytes(f"time;load_kw;note\n{rows}1801200000;5;Zähler getauscht\n".encode("cp1252"))
     notes = read_log(load_site(site_with(tmp_path, "")), [tmp_path / "log.csv"]).notes
     assert any("read as cp1252: log.csv" in note for note in notes)
+    with pytest.raises(InputError, match=r"log.csv:20002: the text is not UTF-8"):
+        read_log(load_site(site_with(tmp_path, "encoding: utf-8")), [tmp_path / "log.csv"])
+
+
+@pytest.mark.parametrize("damage", [b"\xff" * 512, b"\xe5\x81" * 256, b"N\x90" * 256])
+def test_a_sector_that_a_power_cut_damaged_costs_a_log_one_row(tmp_path, damage):
+    rows = "".join(f"{1_800_000_000 + 60 * row};5\n" for row in range(60)).encode()
+    (tmp_path / "log.csv").write_bytes(b"time;load_kw\n" + rows + damage + b"\n")
+    assert read_log(load_site(site_with(tmp_path, "")), [tmp_path / "log.csv"]).columns["load_kw"].tolist() == [5] * 60
 
 
 def test_check_names_each_file_that_is_not_unicode(tmp_path):
