@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from controller.cli.output import console, errors, print_json, print_notes, print_set_aside, start_logging
-from controller.daemon.handing_back import describe
+from controller.daemon.handback import describe
 from controller.data.alarm import AlarmKind
 from controller.errors import InputError
 from controller.service.process import default_state_folder, load_runnable, site_in, status_of_daemon

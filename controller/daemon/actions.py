@@ -7,7 +7,6 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from controller.cycle.controller import Controller
 from controller.daemon.journal import acknowledge
-from controller.daemon.lending import write_off
 from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Override, OverrideKind
 from controller.errors import InputError, first_wrong, suggest
@@ -163,7 +162,7 @@ class Acknowledge(Action):
         acknowledge(memory, self.alarm)
         key = AlarmKey(self.alarm)
         if key.kind is AlarmKind.UNRETURNED:
-            write_off(memory, key.subject)
+            memory.accounts.pop(key.subject, None)  # An operator has put its settings back by hand.
         controller.acknowledge(key)
         return say("acknowledged: {what}", what=memory.alarms[key].message)
 

@@ -2,10 +2,12 @@
 
 import ssl
 from collections.abc import Awaitable, Callable, Mapping, MutableMapping
+from typing import NamedTuple
 
 from controller.daemon.clock import Clock, Pace
-from controller.daemon.transports import REAL, Transports
+from controller.daemon.planner import Solvable, Started, in_child
 from controller.errors import InputError
+from controller.plan.result import Plan
 from controller.site.broker import Broker, SharedBroker
 from controller.site.wiring import Asset, Connection
 from drivers.device import Context, Device, nowhere
@@ -25,6 +27,17 @@ from drivers.voltronic.line import Line
 _UNRATED_ROLES = ("grid", "load", "customer", "deferrable")
 """What these draw is not bounded by any equipment that the site file knows of."""
 _DUTIES = {"battery": Duty.BATTERY, "customer": Duty.METER}
+
+
+class Transports(NamedTuple):
+    """The daemon's ways out of its process. A simulation may put its own in their place."""
+
+    bus: Callable[[Address, float, bool], Bus] = Bus
+    link: Callable[[Access], Link] = Link
+    planner: Callable[[Solvable[Plan], Started], Awaitable[Plan]] = in_child
+
+
+REAL = Transports()
 
 
 def site_access(broker: Broker, publishing: bool = True) -> Access:

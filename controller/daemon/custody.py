@@ -1,10 +1,14 @@
-"""Protects a plant from the loans of another site, and tells an operator of loans that may have been lost.
+"""Keeps the record of borrowed settings safe: on the disk in time, apart from another site's, and flagged if lost.
 
 A site is known by its name, since two plants may well have the same addresses. So a renamed site looks like another
 one, and only a person can say that it is not.
 """
 
-from controller.daemon.handing_back import describe
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from controller.daemon.handback import describe
 from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Memory
 from controller.site import as_run
@@ -15,9 +19,13 @@ from controller.upkeep.old_memory import clear_the_stale
 from drivers.loans import Account
 from drivers.points import Lever
 from drivers.sayings import joined, say
+from drivers.tasks import end
 
 _MOST_NAMED = 12
 """Devices in one alarm. A site with more has customers' meters, which are all alike."""
+
+_DISK_TAKES_S = 5.0
+"""A start or a clip does not wait longer than this for a slow card."""
 
 
 def owes(memory: Memory | Debts) -> bool:
@@ -101,3 +109,48 @@ def _listed(items: list[str]) -> str:
     if more := len(items[_MOST_NAMED:]):
         items = [*items[:_MOST_NAMED], say("{count} more devices", count=more)]
     return joined(items)
+
+
+def _essence(account: Account) -> str:
+    """All but the ages of its writes, which change each cycle."""
+    return repr((account.loans, account.commanded, bool(account.flash_ages_s)))
+
+
+class Committer:
+    """Gets a device's account onto the disk before the write that it records.
+
+    Devices that ask at the same moment share one transaction, and an unchanged account costs none.
+    """
+
+    def __init__(self, memory: Memory, save: Callable[[], Coroutine[Any, Any, bool]]) -> None:
+        self._memory, self._save = memory, save
+        self._on_disk = self._saving = self._now()
+        self._next: asyncio.Task[bool] | None = None
+        self._under_way: set[asyncio.Task[bool]] = set()
+
+    async def commit(self, device: str) -> bool:
+        essence = _essence(self._memory.accounts[device])
+        if self._on_disk.get(device, _essence(Account())) == essence:
+            return True
+        if self._next is None:
+            self._next = asyncio.create_task(self._save())
+            self._under_way.add(self._next)
+            self._next.add_done_callback(self._under_way.discard)
+        done, _ = await asyncio.wait([self._next], timeout=_DISK_TAKES_S)
+        return bool(done) and done.pop().result()
+
+    def saving(self) -> None:
+        """Call this as memory is taken for a save. Until that ends, the disk may hold either version."""
+        self._next, self._saving = None, self._now()
+        changed = self._on_disk.items() ^ self._saving.items()
+        self._on_disk = self._on_disk | dict.fromkeys((device for device, _ in changed), "")
+
+    def saved(self) -> None:
+        self._on_disk = self._saving
+
+    async def close(self) -> None:
+        await end(self._under_way)
+
+    def _now(self) -> dict[str, str]:
+        accounts = self._memory.accounts.items()
+        return {device: _essence(account) for device, account in accounts if account.owes or account.flash_ages_s}

@@ -10,9 +10,8 @@ import numpy as np
 
 from controller.cycle.levers import lever_values
 from controller.daemon.clock import Clock
-from controller.daemon.connections import Connections
+from controller.daemon.connections import REAL, Connections, Transports
 from controller.daemon.first_picture import FirstPicture
-from controller.daemon.transports import REAL, Transports
 from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot

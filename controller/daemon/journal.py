@@ -11,13 +11,20 @@ from controller.data.alarm import CLEAR_AFTER_S, RAISE_AFTER_S, Alarm, AlarmKey,
 from controller.data.decision import Mode
 from controller.data.memory import Memory
 from controller.store.database import Event
-from drivers.sayings import say
+from drivers.sayings import say, sayable
 
 log = logging.getLogger(__name__)
 
 _KEPT = 1000
 _RELIEF_S = 300.0
 """Limits, or an alarm's worst effect, that come back sooner than this have not ended."""
+_MODE_EVENTS = {
+    Mode.GRID_TIED: sayable("grid-tied: {reason}"),
+    Mode.ISLANDED: sayable("islanded: {reason}"),
+    Mode.DEGRADED: sayable("degraded: {reason}"),
+    Mode.SAFE: sayable("running blind: {reason}"),
+    Mode.BLACK_START: sayable("black-start: {reason}"),
+}
 
 
 class Journal:
@@ -50,7 +57,7 @@ class Journal:
     ) -> None:
         """`effects` has what was folded into each of the `conditions`."""
         time, mode = cycle.state.time, cycle.commands.mode
-        self._on_change(time, "mode", "", mode, _mode_event(mode, cycle.commands.mode_reason))
+        self._on_change(time, "mode", "", mode, say(_MODE_EVENTS[mode], reason=cycle.commands.mode_reason))
         for unit in cycle.site.generators:
             engine = self._memory.engines[unit.name]
             by_hand = engine.since_stopped_by_hand_s <= cycle.snapshot.elapsed_s
@@ -120,20 +127,6 @@ class Journal:
         if self._last.get(f"{kind} {name}") != value:
             self._last[f"{kind} {name}"] = value
             self.note(time, kind, text)
-
-
-def _mode_event(mode: Mode, reason: str) -> str:
-    match mode:
-        case Mode.GRID_TIED:
-            return say("grid-tied: {reason}", reason=reason)
-        case Mode.ISLANDED:
-            return say("islanded: {reason}", reason=reason)
-        case Mode.DEGRADED:
-            return say("degraded: {reason}", reason=reason)
-        case Mode.SAFE:
-            return say("running blind: {reason}", reason=reason)
-        case Mode.BLACK_START:
-            return say("black-start: {reason}", reason=reason)
 
 
 def acknowledge(memory: Memory, key: str) -> None:

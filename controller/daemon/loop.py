@@ -12,19 +12,15 @@ from controller.cycle.controller import Controller
 from controller.daemon import custody
 from controller.daemon.accounts import Accounts
 from controller.daemon.actions import Acknowledge, Action
-from controller.daemon.believed_clock import BelievedClock
 from controller.daemon.causes import Causes
-from controller.daemon.clock import Clock
-from controller.daemon.clock_messages import describe_change
-from controller.daemon.connections import site_access
+from controller.daemon.clock import BelievedClock, Clock, describe_change
+from controller.daemon.connections import REAL, site_access
 from controller.daemon.field import Field
-from controller.daemon.handing_back import HandedBack, dropped_accounts, hand_back
+from controller.daemon.handback import HandedBack, dropped_accounts, hand_back
 from controller.daemon.journal import Journal
-from controller.daemon.lending import Committer
 from controller.daemon.record import Cycle
 from controller.daemon.recorder import Recorder
 from controller.daemon.solver import Solver
-from controller.daemon.transports import REAL
 from controller.daemon.watch import Watch
 from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Memory
@@ -84,7 +80,7 @@ class Daemon:
         self.hands_back = True
         """If false, a stop is the first half of a restart: engines and limits stay as they are for the next run."""
         self.handed_back = HandedBack()
-        self._committer = Committer(controller.memory, self.save)
+        self._committer = custody.Committer(controller.memory, self.save)
         self._next_site: Site | None = None
         self._renamed_from: str | None = None
         self._found: Stored | None = None

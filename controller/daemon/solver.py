@@ -7,8 +7,8 @@ from collections import Counter
 
 from controller.ahead.jobs import CostToGoJob, Job, PlanJob
 from controller.cycle.controller import Controller
+from controller.daemon.connections import REAL, Transports
 from controller.daemon.planner import ChildError
-from controller.daemon.transports import REAL, Transports
 from controller.data.state import State
 from controller.own.host import rollout_job
 from controller.plan.result import Plan

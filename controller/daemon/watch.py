@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from controller.daemon.field import Field
-from controller.daemon.handing_back import describe
+from controller.daemon.handback import describe
 from controller.daemon.record import Cycle
 from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import BatteryMode, Memory

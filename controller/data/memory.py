@@ -3,7 +3,7 @@
 Anything may read it, but each part has one owner, and others who want it changed ask that one.
 
     engines                   controller.sequencer
-    charges                   controller.estimate.charge_belief
+    charges                   controller.estimate.charge
     since_full_s              controller.estimate.charge
     tanks, fuel_losses        controller.estimate.fuel, with its level_belief
     stores                    controller.estimate.stores
@@ -15,7 +15,7 @@ Anything may read it, but each part has one owner, and others who want it change
     overrides                 controller.cycle.controller
     alarms                    controller.daemon.journal
     outbox                    controller.notify
-    service                   controller.daemon.interruptions
+    service                   controller.daemon.accounts
     saving                    controller.daemon.saving
     accounts, writes          the devices, through controller.daemon.field and .lending
     site_as_run               controller.daemon.loop
@@ -31,9 +31,8 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.data.alarm import Alarm as Alarm
-from controller.data.alarm import AlarmKey
+from controller.data.alarm import AlarmKey, Outbox
 from controller.data.evidence import Evidence
-from controller.data.outbox import Outbox
 from controller.site.demand import Customer
 from drivers.loans import Account
 

@@ -1,4 +1,4 @@
-"""The power of each asset, with what one silent asset gives worked out from all the others."""
+"""The power balance: each asset's power, with that of one silent asset worked out from all the others."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _SOC_STEP = 0.01
 @dataclass(frozen=True, slots=True)
 class Balance:
     power_kw: dict[str, float | None]
-    """For everything that feeds the bus."""
+    """By name, for each asset that feeds the bus. None if it is neither measured nor can be worked out."""
     drawn_kw: float | None
     metered: bool
     """The load was read from its meters, and not worked out."""
@@ -25,19 +25,19 @@ class Balance:
 
 
 def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Balance:
-    """`resting` are the engines that were last seen still, and have not been told to run."""
+    """`resting` names the engines that were last seen stopped, and have not been told to run since."""
     feeding: list[Asset] = [*site.sources, *site.batteries, *site.generators, *site.ties, *filter(None, [site.grid])]
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
     deferred_kw = sum(snapshot.value(load.name, Point.POWER) or 0.0 for load in site.deferrables)
     supplied_kw = sum(filter(None, power_kw.values())) - deferred_kw
-    # An inverter that reports nothing is taken to give nothing, as it does all night.
+    # A renewable source that does not report is taken to give 0 kW, since many inverters switch off at night.
     silent = [asset.name for asset in feeding[len(site.sources) :] if power_kw[asset.name] is None]
     volts = [snapshot.value(load.name, Point.VOLTAGE) for load in site.loads]
     no_volts = all(v is not None and v < LIVE_VOLTS for v in volts)
     trace_kw = 0.02 * max((asset.rating_kw for asset in (*feeding, *site.loads)), default=0.0)
-    # A meter that has lost only its own voltage reads as dark, so the supply has to agree. Of the silent assets, an
-    # engine cannot be taking that supply, and a grid is most likely down.
+    # A meter with a broken voltage lead also reads 0 V, so a blackout needs the supply to have stopped too. Supply
+    # could still be flowing into a silent battery or line, but not into an engine, and a silent grid is likely down.
     may_go_elsewhere = any(asset.name in silent for asset in (*site.batteries, *site.ties))
     is_belied = no_volts and supplied_kw > trace_kw and not may_go_elsewhere
     metered = bool(loads) and None not in loads and not is_belied
@@ -56,7 +56,7 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
 
 
 def _is_spent(site: Site, snapshot: Snapshot) -> bool:
-    """With no voltage to go by, no load on an empty battery is an inverter that has cut out, not an idle village."""
+    """Where voltage is not measured, zero load on an empty battery means that the inverter has cut out."""
     socs = [(snapshot.value(battery.name, Point.SOC), battery.soc_min) for battery in site.batteries]
     empty = bool(socs) and all(soc is not None and soc <= least for soc, least in socs)
     grid_is_down = site.grid is None or snapshot.value(site.grid.name, Point.CONNECTED) == 0
@@ -64,6 +64,6 @@ def _is_spent(site: Site, snapshot: Snapshot) -> bool:
 
 
 def batteries_may_carry(site: Site, snapshot: Snapshot) -> bool:
-    """One has charge to give, or does not say."""
+    """Whether any battery is above its minimum charge, or does not report its charge."""
     socs = [(snapshot.value(battery.name, Point.SOC), battery.soc_min) for battery in site.batteries]
     return any(soc is None or soc > least + _SOC_STEP for soc, least in socs)

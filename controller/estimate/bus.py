@@ -1,4 +1,4 @@
-"""Protects against a blackout that nobody sees: whether the loads have power, also when their meter cannot say.
+"""Decides whether the loads have power, and protects against a blackout that the load meter cannot report.
 
 Most meters are powered by the bus that they measure, so a blackout looks like a meter that has fallen silent. What
 tells the two apart is the supply: it goes on flowing past a dead meter, and stops in a blackout.
@@ -14,10 +14,10 @@ from controller.site.model import Site
 from drivers.points import Point
 
 _NO_FLOW, _FLOW = 0.01, 0.02
-"""Of the largest rating: supply under the first has stopped, and over the second it flows. Between, nothing changes."""
+"""Shares of the largest rating. Supply has stopped below the first and flows above the second, with hysteresis."""
 _STOPPED_FOR_S = 5.0
 _RECLOSES_WITHIN_S = 300.0
-"""Loads that have not come back this long after a supply did are taken to want nothing."""
+"""If the load is still zero this long after a supply has returned, the site is taken to be idle and not dark."""
 
 
 class BusState(StrEnum):
@@ -31,25 +31,25 @@ class BusState(StrEnum):
 LIT, FALTERING, DARK, PRESUMED_DARK, IDLE = BusState
 
 
-class Event(Enum):
+class BusEvent(Enum):
     LIVE = auto()
-    """The meter says so, or supply flows."""
+    """The load meter shows a live bus, or supply is flowing."""
     DEAD = auto()
-    """The meter says so, and the supply agrees."""
+    """The load meter shows a dead bus, and no supply is flowing."""
     NO_FLOW = auto()
-    """No meter, and no supply."""
+    """The load meter is silent, and no supply is flowing."""
     NOTHING_LEFT = auto()
-    """The same, and nothing could be supplying it."""
+    """As `NO_FLOW`, and no source is able to form the bus either."""
     TIME_UP = auto()
 
 
-_SEEN = {Event.LIVE: LIT, Event.DEAD: DARK}
-TRANSITIONS: dict[BusState, dict[Event, BusState]] = {
-    LIT: _SEEN | {Event.NO_FLOW: FALTERING, Event.NOTHING_LEFT: FALTERING},
-    FALTERING: _SEEN | {Event.TIME_UP: PRESUMED_DARK},
-    DARK: _SEEN | {Event.NO_FLOW: PRESUMED_DARK, Event.NOTHING_LEFT: PRESUMED_DARK, Event.TIME_UP: IDLE},
-    PRESUMED_DARK: _SEEN | {Event.TIME_UP: IDLE},
-    IDLE: _SEEN | {Event.NOTHING_LEFT: FALTERING},
+_SEEN = {BusEvent.LIVE: LIT, BusEvent.DEAD: DARK}
+TRANSITIONS: dict[BusState, dict[BusEvent, BusState]] = {
+    LIT: _SEEN | {BusEvent.NO_FLOW: FALTERING, BusEvent.NOTHING_LEFT: FALTERING},
+    FALTERING: _SEEN | {BusEvent.TIME_UP: PRESUMED_DARK},
+    DARK: _SEEN | {BusEvent.NO_FLOW: PRESUMED_DARK, BusEvent.NOTHING_LEFT: PRESUMED_DARK, BusEvent.TIME_UP: IDLE},
+    PRESUMED_DARK: _SEEN | {BusEvent.TIME_UP: IDLE},
+    IDLE: _SEEN | {BusEvent.NOTHING_LEFT: FALTERING},
 }
 
 
@@ -72,35 +72,35 @@ class BusBelief:
         self._on(event)
         if self.state is FALTERING:
             self._wait(snapshot.elapsed_s, _STOPPED_FOR_S)
-        elif self.dark and event is not Event.DEAD and self._could_be_lit(snapshot):
+        elif self.dark and event is not BusEvent.DEAD and self._could_be_lit(snapshot):
             self._wait(snapshot.elapsed_s, _RECLOSES_WITHIN_S)
         else:
             self._timer_s = 0.0
         return self.dark
 
-    def _judge(self, snapshot: Snapshot, balance: Balance) -> Event | None:
-        """None if nothing tells."""
+    def _judge(self, snapshot: Snapshot, balance: Balance) -> BusEvent | None:
+        """None if the readings are no evidence either way."""
         if balance.dark:
-            return Event.DEAD
+            return BusEvent.DEAD
         if not self._site.loads:
-            return Event.LIVE  # With no meter at all, the supply is the only word on the load, and is taken as it is.
+            return BusEvent.LIVE  # On a site with no load meter, zero supply cannot be told from zero load.
         if not balance.metered and _customer_reports(snapshot):
-            return Event.LIVE
+            return BusEvent.LIVE
         flow_kw = self._flow_kw(balance)
         if flow_kw is None:
             return None
         flowed, self._flowed = self._flowed, flow_kw > _FLOW * self._largest_kw
         if balance.metered or self._flowed:
-            return Event.LIVE
+            return BusEvent.LIVE
         if flow_kw > _NO_FLOW * self._largest_kw:
-            return None if self.dark else Event.LIVE
+            return None if self.dark else BusEvent.LIVE
         if self._nothing_could_supply(snapshot):
-            return Event.NOTHING_LEFT
-        # A load that has dwindled to nothing is a village that has gone to bed.
-        return Event.NO_FLOW if flowed or self.state is DARK else None
+            return BusEvent.NOTHING_LEFT
+        # Only a sudden stop suggests a blackout. A load may also fall slowly to zero at night.
+        return BusEvent.NO_FLOW if flowed or self.state is DARK else None
 
     def _flow_kw(self, balance: Balance) -> float | None:
-        """More going into the batteries than is seen to be made is a flow too: a silent source is at work."""
+        """Charging beyond the measured supply also counts as a flow, since it shows that a silent source is running."""
         if balance.drawn_kw is not None:
             return abs(balance.drawn_kw)
         # A grid's meter that falls silent together with the load's has most likely lost the grid.
@@ -112,12 +112,12 @@ class BusBelief:
         return abs(sum(filter(None, balance.power_kw.values())))
 
     def _could_be_lit(self, snapshot: Snapshot) -> bool:
-        """Customers' meters are powered by the bus too, so where all of those are silent it is dark indeed."""
+        """Customers' meters are powered by the bus too, so if all of them are silent, the bus is dark."""
         all_are_silent = len(snapshot.meter_kw) > 0 and bool(np.isnan(snapshot.meter_kw).all())
         return self._is_formed(snapshot) and not all_are_silent
 
     def _is_formed(self, snapshot: Snapshot) -> bool:
-        """By the grid, an engine, or a battery that has, or may have, charge to give."""
+        """Whether the grid, an engine, or a battery that may have charge could be forming the bus."""
         site = self._site
         for asset in (*site.generators, *filter(None, [site.grid])):
             volts = snapshot.value(asset.name, Point.VOLTAGE) or 0.0
@@ -132,13 +132,13 @@ class BusBelief:
     def _wait(self, elapsed_s: float, limit_s: float) -> None:
         self._timer_s += elapsed_s
         if self._timer_s >= limit_s:
-            self._on(Event.TIME_UP)
+            self._on(BusEvent.TIME_UP)
 
-    def _on(self, event: Event | None) -> None:
+    def _on(self, event: BusEvent | None) -> None:
         if event in TRANSITIONS[self.state] and TRANSITIONS[self.state][event] is not self.state:
             self.state, self._timer_s = TRANSITIONS[self.state][event], 0.0
 
 
 def _customer_reports(snapshot: Snapshot) -> bool:
-    """Just now, and that its home draws power."""
+    """Whether a customer's meter has reported a load since the last cycle."""
     return bool(((snapshot.meter_kw > 0) & (snapshot.meter_age_s <= snapshot.elapsed_s)).any())

@@ -1,11 +1,10 @@
-"""What time it is, and whether that is sure.
+"""Estimates the time, and protects history, tariffs, schedules and the month's peak against a wrong clock.
 
-History, tariffs, schedules and the month's peak all go by the calendar clock, and a gateway's is easily wrong. With no
-real-time clock it wakes in 1970, or where it went to sleep. A person or a time server may set it at any moment, rightly
-or wrongly. This protects all that is booked by the time from such a clock.
+A gateway with no real-time clock boots in 1970, or at the time when it shut down. A person or a time server may set
+its clock at any moment, rightly or wrongly.
 
 The monotonic clock cannot jump, so the time is also counted on that, from the last time that was believed. A clock that
-parts from the count is not believed until it comes back, is vouched for, or persists. At boot the count begins at the
+leaves the count is not believed until it comes back, is confirmed, or persists. At boot the count begins at the
 last time in the store, and is only a guess, since nobody knows how long the power was off.
 """
 
@@ -27,11 +26,11 @@ AGREES_S = 60.0
 STEADY_S = 5.0
 """Long enough to pass over a glitch, and short enough for a person who has just set the clock to see it take."""
 PERSISTS_S = HOUR_S
-"""Time for a time server to put it right: timesyncd asks every 34 minutes at the longest."""
+"""Long enough for a time server to correct it, since timesyncd asks at least every 34 minutes."""
 DOUBTED_S = 6 * HOUR_S
-"""Time for a network to return after a power cut. Each hour more is an hour on the rules."""
+"""Long enough for a network to return after a power cut. Until then the plant runs on the simple rules."""
 UNSET_S = 7 * DAY_S
-"""Time for somebody to come. After that, a day's shape learnt at the wrong hour is better than none."""
+"""Long enough for somebody to visit. After that, a daily profile learnt at the wrong hour is better than none."""
 BEHIND_S = 300.0
 """How far a clock may be before the store's last time: two steps that were followed, and the minute of a row."""
 AHEAD_S = 28 * DAY_S
@@ -39,7 +38,7 @@ AHEAD_S = 28 * DAY_S
 SET_AHEAD_S = 366 * DAY_S
 """A clock that somebody has just set gets more credit: the gateway may have been a spare on a shelf."""
 _SAVED_EVERY_S = HOUR_S
-"""By fake-hwclock. A clock further than this past the store's last time has been set, and has not merely resumed."""
+"""fake-hwclock saves the time this often. A clock further past the store's last time has been set since boot."""
 _FORMER_KEPT = 8
 """Only a bound on memory. A clock is seldom wrong in more than one way before it is put right."""
 
@@ -51,7 +50,7 @@ def _utc(year: int, month: int = 1) -> float:
 _RTC_RESET = (_utc(2000), _utc(2000, 2))
 """A real-time clock whose cell is flat starts again on 1 January 2000."""
 _LATEST = _utc(2100)
-"""Its year has two digits, so nothing later is a date that it kept."""
+"""A real-time clock's year has two digits, so it cannot hold a later date."""
 
 
 class Gateway(NamedTuple):
@@ -62,7 +61,7 @@ class Gateway(NamedTuple):
     lacks_rtc: bool = False
     """It is known to have no real-time clock that kept the time."""
     restart_takes_s: float = 0.0
-    """At the least. If the monotonic clock has gained less between two runs, it has begun again."""
+    """The shortest restart. If the monotonic clock has gained less between two runs, the machine has rebooted."""
     synchronised: Callable[[], bool] = lambda: False
     """For the daemon to ask, and to pass on in each `Reading`."""
 
@@ -96,34 +95,35 @@ class Trust(StrEnum):
     """The count stands in for a time that was only assumed."""
 
 
-class Event(Enum):
+class ClockEvent(Enum):
     """If several hold at once, the first here that the state answers to is taken."""
 
     VOUCHED = auto()
     """The kernel or timesyncd says that the clock is synchronised."""
     RETURNED = auto()
-    """To what it was before a jump that was believed."""
+    """The clock is back to what it was before a jump that was believed."""
     AGREES = auto()
-    """With the count."""
+    """The clock agrees with the count."""
     ACKNOWLEDGED = auto()
     SET = auto()
-    """To a plausible time, where it has stayed for `STEADY_S`."""
+    """The clock has been set to a plausible time, and has stayed there for `STEADY_S`."""
     STEPPED = auto()
     IMPOSSIBLE = auto()
     POSSIBLE = auto()
     TIME_UP = auto()
 
 
-_CONFIRMED = {Event.VOUCHED: Trust.SURE, Event.RETURNED: Trust.SURE}
-_PUT_RIGHT = _CONFIRMED | {Event.ACKNOWLEDGED: Trust.SURE, Event.SET: Trust.SURE}
+_CONFIRMED = {ClockEvent.VOUCHED: Trust.SURE, ClockEvent.RETURNED: Trust.SURE}
+_PUT_RIGHT = _CONFIRMED | {ClockEvent.ACKNOWLEDGED: Trust.SURE, ClockEvent.SET: Trust.SURE}
 
-TRANSITIONS: dict[Trust, dict[Event, Trust]] = {
-    Trust.SURE: _CONFIRMED | {Event.STEPPED: Trust.JUMPED},
-    Trust.JUMPED: _CONFIRMED | {Event.AGREES: Trust.SURE, Event.ACKNOWLEDGED: Trust.SURE, Event.TIME_UP: Trust.SURE},
-    Trust.DOUBTED: _PUT_RIGHT | {Event.IMPOSSIBLE: Trust.UNSET, Event.TIME_UP: Trust.ASSUMED},
-    Trust.UNSET: _PUT_RIGHT | {Event.POSSIBLE: Trust.DOUBTED, Event.TIME_UP: Trust.COUNTING},
-    Trust.ASSUMED: _CONFIRMED | {Event.STEPPED: Trust.COUNTING},
-    Trust.COUNTING: _PUT_RIGHT | {Event.AGREES: Trust.ASSUMED, Event.TIME_UP: Trust.ASSUMED},
+TRANSITIONS: dict[Trust, dict[ClockEvent, Trust]] = {
+    Trust.SURE: _CONFIRMED | {ClockEvent.STEPPED: Trust.JUMPED},
+    Trust.JUMPED: _CONFIRMED
+    | {ClockEvent.AGREES: Trust.SURE, ClockEvent.ACKNOWLEDGED: Trust.SURE, ClockEvent.TIME_UP: Trust.SURE},
+    Trust.DOUBTED: _PUT_RIGHT | {ClockEvent.IMPOSSIBLE: Trust.UNSET, ClockEvent.TIME_UP: Trust.ASSUMED},
+    Trust.UNSET: _PUT_RIGHT | {ClockEvent.POSSIBLE: Trust.DOUBTED, ClockEvent.TIME_UP: Trust.COUNTING},
+    Trust.ASSUMED: _CONFIRMED | {ClockEvent.STEPPED: Trust.COUNTING},
+    Trust.COUNTING: _PUT_RIGHT | {ClockEvent.AGREES: Trust.ASSUMED, ClockEvent.TIME_UP: Trust.ASSUMED},
 }
 BY_THE_CLOCK = frozenset({Trust.SURE, Trust.ASSUMED})
 """The others go by the count, and raise the alarm."""
@@ -140,7 +140,7 @@ class Belief:
     boot_id: str = ""
     trust: Trust = Trust.SURE
     steady_s: float = 0.0
-    """Since the clock last stepped."""
+    """The time since the clock last stepped."""
     guessing_s: float = 0.0
     doubted_lead_s: float = 0.0
     """The clock's lead when it was doubted at boot. Any other lead means that it has been set since."""
@@ -151,7 +151,7 @@ class Belief:
 
     @property
     def lead_s(self) -> float:
-        """How far the clock is ahead of the time that is gone by."""
+        """How far the clock is ahead of the estimated time."""
         return self.clock - self.time
 
 
@@ -167,7 +167,7 @@ class Verdict(NamedTuple):
     """The clock has stepped since the reading before."""
     was: Trust
     trust: Trust
-    event: Event | None
+    event: ClockEvent | None
 
 
 class Timekeeper:
@@ -197,7 +197,7 @@ class Timekeeper:
         stepped = self._count_to(reading)
         was, counted = belief.trust, belief.time
         holding = self._events(reading, stepped)
-        event = next((event for event in Event if holding[event] and event in TRANSITIONS[was]), None)
+        event = next((event for event in ClockEvent if holding[event] and event in TRANSITIONS[was]), None)
         if event:
             belief.trust = TRANSITIONS[was][event]
         if belief.trust in BY_THE_CLOCK:
@@ -251,7 +251,7 @@ class Timekeeper:
             self._believe(None)
 
     def _has_resumed(self, earlier: Belief, first: Reading) -> bool:
-        """From a saved time, so that it is slow by as long as the power was off. What is unknown is no evidence."""
+        """Whether the clock is known to have resumed from a saved time, and so is slow by the length of the outage."""
         boot_id = self._gateway.boot_id
         rebooted = bool(boot_id and earlier.boot_id) and boot_id != earlier.boot_id
         set_since_boot = first.clock - first.monotonic > earlier.time + _SAVED_EVERY_S
@@ -273,23 +273,23 @@ class Timekeeper:
             belief.guessing_s += elapsed_s
         return stepped
 
-    def _events(self, reading: Reading, stepped: bool) -> dict[Event, bool]:
+    def _events(self, reading: Reading, stepped: bool) -> dict[ClockEvent, bool]:
         belief = self.belief
         possible = self._gateway.could_be(reading.clock)
-        # A word given just before a step was about another time. And nobody's word makes it 1970.
+        # A confirmation from just before a step was of the old time, and an impossible date cannot be confirmed.
         can_be_vouched_for = possible and not stepped
         steady = belief.steady_s >= STEADY_S
         moved = abs(belief.lead_s - belief.doubted_lead_s) > STEP_S
         return {
-            Event.VOUCHED: can_be_vouched_for and reading.synchronised,
-            Event.RETURNED: possible and self._former() is not None,
-            Event.AGREES: possible and abs(belief.lead_s) <= AGREES_S,
-            Event.ACKNOWLEDGED: can_be_vouched_for and reading.acknowledged,
-            Event.SET: possible and moved and steady and self._fits(SET_AHEAD_S),
-            Event.STEPPED: abs(belief.lead_s) > STEP_S,
-            Event.IMPOSSIBLE: steady and not possible,
-            Event.POSSIBLE: steady and possible,
-            Event.TIME_UP: self._time_is_up(possible, steady),
+            ClockEvent.VOUCHED: can_be_vouched_for and reading.synchronised,
+            ClockEvent.RETURNED: possible and self._former() is not None,
+            ClockEvent.AGREES: possible and abs(belief.lead_s) <= AGREES_S,
+            ClockEvent.ACKNOWLEDGED: can_be_vouched_for and reading.acknowledged,
+            ClockEvent.SET: possible and moved and steady and self._fits(SET_AHEAD_S),
+            ClockEvent.STEPPED: abs(belief.lead_s) > STEP_S,
+            ClockEvent.IMPOSSIBLE: steady and not possible,
+            ClockEvent.POSSIBLE: steady and possible,
+            ClockEvent.TIME_UP: self._time_is_up(possible, steady),
         }
 
     def _time_is_up(self, possible: bool, steady: bool) -> bool:
@@ -316,13 +316,17 @@ class Timekeeper:
             (n for n, former_s in enumerate(self.belief.former_leads_s) if abs(lead_s - former_s) <= STEP_S), None
         )
 
-    def _believe(self, event: Event | None) -> None:
+    def _believe(self, event: ClockEvent | None) -> None:
         belief = self.belief
-        if event is Event.VOUCHED:
+        if event is ClockEvent.VOUCHED:
             belief.former_leads_s = []
         elif event and abs(belief.lead_s) > STEP_S:
             # Jumps that it has gone back on are forgotten, so that the same fault is doubted when it comes again.
-            kept = belief.former_leads_s[: self._former()] if event is Event.RETURNED else [*belief.former_leads_s, 0.0]
+            kept = (
+                belief.former_leads_s[: self._former()]
+                if event is ClockEvent.RETURNED
+                else [*belief.former_leads_s, 0.0]
+            )
             if len(kept) > _FORMER_KEPT:
                 del kept[1]  # The oldest is the likeliest to be right.
             belief.former_leads_s = [former_s - belief.lead_s for former_s in kept]

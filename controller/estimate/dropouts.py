@@ -1,4 +1,4 @@
-"""Protects everything after it against a device that reads zero for a poll or two, as many do while they restart.
+"""Protects the controller against a device that reads zero for a poll or two, as many do while they restart.
 
 A reading that drops to zero keeps its last value until the third poll says so too. A power is believed at once if
 the rest of the balance has moved to match, as when an engine trips and the battery takes over.
@@ -13,7 +13,7 @@ from drivers.reading import Reading
 
 _BELIEVED_AT_POLL = 3
 _LONGEST_HOLD_S = 10.0
-"""For a device that reports seldom. It is well inside the minute for which an inverter rides out an overload."""
+"""Bounds the hold for a slow device. It is well inside the minute for which an inverter rides out an overload."""
 _WATCHED = frozenset(
     {
         Point.POWER,
@@ -29,7 +29,7 @@ _WATCHED = frozenset(
         Point.DISCHARGE_LIMIT,
     }
 )
-"""Charge and fuel have tables of their own. A charge limit of zero does no harm, and is obeyed at once."""
+"""Charge and fuel readings have their own checks. A charge limit of zero is harmless, so it is obeyed at once."""
 
 Key = tuple[str, Point]
 

@@ -1,4 +1,4 @@
-"""What is seen of each engine: whether it turns, whether it is on load, and what it burns."""
+"""Estimates whether each engine turns, whether it is on load, and how much fuel it burns."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -17,13 +17,13 @@ from drivers.points import Point
 from drivers.sayings import say
 
 _WITNESSES = {Point.RUNNING: 0.5, Point.FREQUENCY: 10.0, Point.SPEED: 300.0, Point.VOLTAGE: LIVE_VOLTS}
-"""Best first, each with the least that means a running engine. A starter turns one at under 300 rpm."""
+"""Signs of running, the most reliable first, each with its threshold. A starter cranks at under 300 rpm."""
 _BALANCE_SETTLES_S = 20.0
-"""A gateway's powers reach it a few seconds apart, so they do not balance while a load changes."""
+"""A GX receives its devices' powers a few seconds apart, so they do not balance while the load changes."""
 
 
 class UnseenSupply:
-    """Power that has come with our start, and that no meter shows: that of a generator on the DC side, say."""
+    """Unmetered power that appeared after we started an engine, such as that of a generator on the DC side."""
 
     def __init__(self) -> None:
         self._smoothed_kw = self._before_kw = 0.0
@@ -53,7 +53,7 @@ def estimate_engine(
     """`off_the_bus` is true while a transfer switch has taken the grid. `lack_kw` is what the batteries give."""
     spec, memory, said = engine.spec, engine.memory, partial(_said, snapshot, engine.spec.name)
     power_kw = balance.power_kw[spec.name]
-    # A two-wire start has no switch to read.
+    # A two-wire start has no auto switch to read, so it counts as in auto.
     auto = snapshot.value(spec.name, Point.AUTO) if Point.AUTO in snapshot.readings[spec.name] else 1.0
     turning = None if auto is None else _witnessed(snapshot, engine, off_the_bus)
     unwitnessed = auto is not None and turning is None
@@ -69,7 +69,7 @@ def estimate_engine(
                 "the meter of {name} is lost, so the balance stands in for it", name=spec.name
             )
     elif not turning and was_told_to_run_unseen and _load_shows_it(snapshot, spec, balance):
-        # A controller frozen at rest still starts its engine, and the load shows it.
+        # A controller whose readings have frozen still starts its engine, and the power balance shows it.
         turning, power_kw = True, balance.unexplained_kw
     elif engine.signal and not power_kw and said(Point.CONNECTED) is False and _supplies(spec, unseen_kw):
         turning, power_kw = True, unseen_kw  # It does not come in through the inverter.
@@ -127,16 +127,16 @@ def burnt_from_tanks(
 
 
 def _has_backstop(snapshot: Snapshot, spec: Generator) -> bool:
-    """Auto start that is switched on proves nothing, since it may have no condition. The site file has to say so."""
+    """Whether the plant would start it by itself. Auto start may be on with no condition set, so that is no proof."""
     has_condition = _said(snapshot, spec.name, Point.STARTS_ON_BATTERY)
     is_switched_off = _said(snapshot, spec.name, Point.STARTS_ITSELF) is False
     return not is_switched_off and (spec.own_rule is not None if has_condition is None else has_condition)
 
 
 def _witnessed(snapshot: Snapshot, engine: Sequencer, off_the_bus: bool) -> bool | None:
-    """Whether it turns: from its power, or the best witness that it has. None if they are all lost.
+    """Whether it turns, from its power or its most reliable sign of running. None if all of those are lost.
 
-    Where none was ever fitted, its start signal has to do.
+    An engine that has no such sensor is taken to follow its start signal.
     """
     name, said = engine.spec.name, partial(_said, snapshot, engine.spec.name)
     power_kw = snapshot.value(name, Point.POWER)
@@ -146,7 +146,7 @@ def _witnessed(snapshot: Snapshot, engine: Sequencer, off_the_bus: bool) -> bool
         if (value := snapshot.value(name, point)) is not None:
             return value > least
     if said(Point.CONNECTED) is not None:
-        # An inverter sees an engine only while it draws on it. Before and after, the call is all there is to go by.
+        # An inverter sees an engine only while it draws from it. Otherwise its call for the engine is the only sign.
         cooling = bool(said(Point.HELD_OFF_LOAD)) and engine.phase not in (Phase.STOPPED, Phase.STARTING)
         called = engine.phase in SIGNALLED if said(Point.CALLED) is None else said(Point.CALLED)
         return cooling or bool(off_the_bus and called)
@@ -160,7 +160,7 @@ def _witnessed(snapshot: Snapshot, engine: Sequencer, off_the_bus: bool) -> bool
 
 
 def _by_the_balance(engine: Sequencer, balance: Balance) -> bool:
-    """Power that nothing else explains shows that it turns. Short of that, a start that arrived is taken as obeyed."""
+    """Unexplained power shows that it turns. Without that, a start that was delivered is taken to be obeyed."""
     if _supplies(engine.spec, balance.power_kw[engine.spec.name] or 0.0):
         could_be_a_silent_source = None in balance.power_kw.values()
         return engine.signal or bool(engine.turning) or not could_be_a_silent_source

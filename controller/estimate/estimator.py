@@ -1,5 +1,6 @@
-"""Turns a snapshot into a state."""
+"""Turns a snapshot of readings into the state that the strategy and the guard work from."""
 
+from collections import deque
 from dataclasses import replace
 from math import inf
 
@@ -7,7 +8,7 @@ from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
-from controller.data.state import BatteryState, SourceState, State
+from controller.data.state import SURGE_S, BatteryState, SourceState, State
 from controller.estimate.balance import LIVE_VOLTS, Balance, strike
 from controller.estimate.bus import BusBelief, BusState
 from controller.estimate.charge import Charge
@@ -18,7 +19,6 @@ from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
 from controller.estimate.sources import estimate_source
 from controller.estimate.stores import estimate_store, note_asked
-from controller.estimate.surge import Surge
 from controller.sequencer import Sequencer
 from controller.site.battery import Battery
 from controller.site.model import Site
@@ -28,7 +28,7 @@ from drivers.sayings import say
 
 _SATED, _IDLE = 0.95, 0.005
 _WELL_WITHIN = 0.8
-"""Of the batteries' power: a load under this cannot have tripped them by overload."""
+"""A share of the batteries' power. A smaller load cannot have tripped them by overload."""
 
 
 class Estimator:
@@ -40,7 +40,7 @@ class Estimator:
         self.fuels = {tank.name: Fuel(site, tank, memory) for tank in site.tanks}
         peaks_kw = sum(load.rating_kw for load in site.loads), sum(meter.peak_kw for meter in site.meters)
         self._unmetered_kw = max(peaks_kw[0] - peaks_kw[1], 0.0)
-        self._month_peak, self._surge, self._unseen = MonthPeak(site, memory), Surge(), UnseenSupply()
+        self._month_peak, self._surge, self._unseen = MonthPeak(site, memory), _Surge(), UnseenSupply()
         self._uptime_s = self._load_unknown_s = 0.0
         self._last: State | None = None
         self._offered_kw = [0.0] * len(site.batteries)
@@ -59,7 +59,7 @@ class Estimator:
         customers = self._meters.demand(snapshot, self._uptime_s, balance.dark)
         load_kw, load_exact = self._load(snapshot, balance, customers, doubts)
         if balance.metered or snapshot.demand_kw is not None:
-            load_kw += site.topology.standby_kw  # A load that is worked out from the supply holds it already.
+            load_kw += site.topology.standby_kw  # A load that is worked out from the supply includes this already.
         grid_up = self._grid.believe(site, snapshot, balance, doubts)
         off_the_bus = grid_up and not site.topology.engines_beside_grid
         lack_kw = 0.0 if grid_up else sum(balance.power_kw[battery.name] or 0.0 for battery in site.batteries)
@@ -115,7 +115,7 @@ class Estimator:
         return self._last
 
     def change_site(self, site: Site) -> None:
-        """To one with the same assets."""
+        """The new site must have the same assets."""
         self.site = site
         for battery in site.batteries:
             self.charges[battery.name].change_spec(battery)
@@ -153,7 +153,7 @@ class Estimator:
         )
 
     def _batteries_gave_out(self, snapshot: Snapshot) -> bool:
-        """In the cycle that finds the bus dark. An inverter that still has its voltage is behind an open breaker."""
+        """True only as the bus goes dark. If an inverter still has its voltage, a breaker has opened instead."""
         last = self._last
         if any((snapshot.value(name, Point.VOLTAGE) or 0.0) >= LIVE_VOLTS for name in self.charges):
             return False
@@ -185,7 +185,7 @@ class Estimator:
         return sum(snapshot.value(battery.name, Point.RATING) or inf for battery in self.site.batteries)
 
     def _input_limit(self, snapshot: Snapshot, grid_up: bool) -> float:
-        """As last read off the grid. On it, the limit shown is that of the grid's input."""
+        """The engine input's limit, as last read while islanded. On the grid, the inverter shows the grid's limit."""
         limits_kw = [snapshot.value(battery.name, Point.INPUT_LIMIT) for battery in self.site.batteries]
         if limits_kw and all(limits_kw) and not grid_up:
             self._input_limit_kw = sum(filter(None, limits_kw))
@@ -210,3 +210,20 @@ class Estimator:
             return self._unmetered_kw + wanted_kw, False
         self._unmetered_kw = max(balance.drawn_kw, 0.0) - customers.drawn_kw
         return max(self._unmetered_kw + wanted_kw, 0.0), wanted_kw <= customers.drawn_kw + 1e-9
+
+
+class _Surge:
+    """Tells a motor's inrush from a lasting load, so that a passing surge starts no engine."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, float]] = deque()
+        """The uptime and the load, in each cycle of the last `SURGE_S`."""
+
+    def estimate(self, uptime_s: float, step_s: float, load_kw: float) -> float:
+        """The part of the load that is newer than `SURGE_S`. It is zero in a step that is longer than that."""
+        if step_s >= SURGE_S:
+            return 0.0
+        self._recent.append((uptime_s, load_kw))
+        while uptime_s - self._recent[0][0] > SURGE_S:
+            self._recent.popleft()
+        return load_kw - min(kw for _, kw in self._recent)

@@ -30,10 +30,10 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[Al
         if None in balance.power_kw.values():
             flow_kw = None  # What the balance lacks may come from a silent source.
     if flow_kw is None:
-        # With nothing to go by, a battery or an engine that is at work is taken to be standing in for it.
+        # With no measured flow, a battery or an engine that is supplying power suggests that the grid is down.
         stand_ins = (*site.batteries, *site.generators)
         is_islanded = any((balance.power_kw[asset.name] or 0.0) > 0 for asset in stand_ins)
-        # Nor is it relied on where its loss would put the lights out with nothing to show it.
+        # The grid is not relied on either if its loss would cause a blackout that no meter could show.
         meters_are_lost = bool(site.loads and grid.devices) and not balance.metered
         loss_would_go_unseen = meters_are_lost and not batteries_may_carry(site, snapshot)
         seems_down = balance.dark or is_islanded or grid.announced.hold(snapshot.time, site.zone)
@@ -42,7 +42,7 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[Al
 
 
 class GridBelief:
-    """A return that no meter shows must last, since a reading that is going stale upsets the balance likewise."""
+    """A return that only the power balance shows must persist, since a stale reading upsets the balance too."""
 
     def __init__(self) -> None:
         self._up_s = _UNMETERED_PROOF_S

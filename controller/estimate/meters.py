@@ -1,4 +1,4 @@
-"""What customers want, judged from meters that report late and from limits that hide the truth."""
+"""Estimates each customer's demand, from meters that report late and whose limits hide what is wanted."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class Meters:
         self._held = np.zeros(count, dtype=bool)
         self._wanted_kw: Floats = self._roll.peak_kw
         self._free_kw: Floats = self._roll.peak_kw
-        """What each last drew with nothing in its way."""
+        """What each customer last drew while no limit was holding it back."""
 
     def limited(self, uptime_s: float, limit_kw: Floats) -> None:
         if limit_kw is not self._limit_kw:
@@ -58,8 +58,8 @@ class Meters:
         read_kw, read_at = np.where(heard, np.maximum(snapshot.meter_kw, 0.0), 0.0), uptime_s - snapshot.meter_age_s
         has_had_time = read_at > self._lowered_at + _TAKES_S + snapshot.reaction_s
         defiant = has_had_time & (read_kw > _OVER_LIMIT * limit_kw + 1e-3)
-        # A home at its limit may want more, and so may one that its meter has tripped. It stays so until a report
-        # under a higher limit says less.
+        # A customer at the limit, or whose meter has tripped, may want more. That is assumed until the meter reports
+        # a load below a higher limit.
         at_limit = read_kw >= _AT_LIMIT * limit_kw
         tripped = np.isfinite(limit_kw) & (read_kw == 0) & (self._free_kw > limit_kw)
         unreported = (read_at <= self._raised_at + snapshot.reaction_s) & (uptime_s < self._raised_at + _QUIET_S)

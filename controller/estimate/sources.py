@@ -1,4 +1,4 @@
-"""What each renewable source could give."""
+"""Estimates the power that each renewable source has available."""
 
 from controller.data.snapshot import Snapshot
 from controller.data.state import SourceState
@@ -18,7 +18,7 @@ def estimate_source(
         return SourceState(available_kw)
     power_kw = balance.power_kw[source.name]
     if power_kw is None:
-        # What the load gets from no other supply must come from the sources that are silent.
+        # If this is the only silent asset, it must be supplying the load that nothing else explains.
         silent = [name for name, kw in balance.power_kw.items() if kw is None]
         inferred_kw = min(max(balance.unexplained_kw, 0.0), source.rating_kw) if silent == [source.name] else 0.0
         return SourceState(inferred_kw, exact=False)
@@ -28,6 +28,6 @@ def estimate_source(
     seems_throttled = battery_is_sated and power_kw > 0
     is_throttled = seems_throttled if throttled is None else bool(throttled)
     if is_throttled:
-        # Counting on a little more lets the limit rise until the source shows what it has.
+        # Assuming a little more than it gives lets its limit rise, until it is no longer throttled.
         return SourceState(max(power_kw, 0.0) * (1 + _PROBE), exact=False)
     return SourceState(max(power_kw, 0.0))

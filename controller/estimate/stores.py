@@ -1,4 +1,4 @@
-"""How much of its need each deferrable load has laid by, counted from its power."""
+"""Estimates the level of each deferrable load's store, such as a water tank, by counting its power."""
 
 from controller.data.memory import Memory, StoreMemory
 from controller.data.snapshot import Snapshot

@@ -16,8 +16,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from controller.data.alarm import SEVERITIES, Alarm, AlarmKey, AlarmKind, Severity
-from controller.data.outbox import Item, Mailbox
+from controller.data.alarm import SEVERITIES, Alarm, AlarmKey, AlarmKind, Item, Mailbox, Severity, worst
 from controller.site.notify import Channel
 from controller.units import DAY_S, HOUR_S
 
@@ -147,10 +146,10 @@ def _stand(box: Mailbox, key: AlarmKey, alarm: Alarm, folded: list[Item]) -> Non
         item.flaps = item.flaps or item.told is not None
     item.message, item.advice = alarm.message, alarm.advice
     item.since = min(each.since for each in (item, *folded))
-    worst = max((alarm.severity, item.severity, *(each.severity for each in folded)), key=rank)
-    if item.told and worst != item.severity:
+    severity = worst([alarm.severity, *(each.severity for each in (item, *folded))])
+    if item.told and severity != item.severity:
         item.unchanged_s = 0.0
-    item.severity = worst
+    item.severity = severity
 
 
 def _make_room(box: Mailbox) -> None:

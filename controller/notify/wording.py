@@ -2,22 +2,34 @@
 
 from collections.abc import Iterable, Mapping
 from math import isfinite
+from typing import NamedTuple
 
-from controller.data.alarm import Alarm, AlarmKey, Severity
-from controller.data.outbox import Item
+from controller.data.alarm import Alarm, AlarmKey, Item, Severity
 from controller.data.state import State
 from controller.data.totals import Totals
 from controller.language.catalogue import Language, translate
 from controller.notify.message import Message, Tone
 from controller.notify.policy import News, rank
 from controller.site.model import Site
-from drivers.sayings import say
+from drivers.sayings import say, sayable
 
 _MOST_LINES = 12
 _LONGEST_SAYING = 300
 _WHOLE_DAY_HOURS = 22.9
 """A day on which the clocks go forward has 23."""
-_TONES: dict[Severity, Tone] = {"critical": "failure", "warning": "warning", "info": "info"}
+
+
+class _Style(NamedTuple):
+    tone: Tone
+    heading: str
+    since: str
+
+
+_STYLES: dict[Severity, _Style] = {
+    "critical": _Style("failure", say("Critical alarm"), sayable("Critical since {time}")),
+    "warning": _Style("warning", say("Warning"), sayable("Warning since {time}")),
+    "info": _Style("info", say("Notice"), sayable("Notice since {time}")),
+}
 
 
 class Writer:
@@ -37,7 +49,8 @@ class Writer:
             bodies.append(self._body([*told, *self._more(len(lines) - shown + news.dropped)]))
         first = items[0]
         if first.cleared_at is None:
-            return Message(self._title(_heading(first.severity)), tuple(bodies), _TONES[first.severity])
+            style = _STYLES[first.severity]
+            return Message(self._title(style.heading), tuple(bodies), style.tone)
         return Message(self._title(say("Alarm cleared")), tuple(bodies), "success")
 
     def summary(self, day: str, totals: Totals | None, state: State, alarms: Mapping[AlarmKey, Alarm]) -> Message:
@@ -80,13 +93,7 @@ class Writer:
         return line
 
     def _standing(self, severity: Severity, since: float, message: str) -> str:
-        time = self._time(since)
-        labels = {
-            "critical": say("Critical since {time}", time=time),
-            "warning": say("Warning since {time}", time=time),
-            "info": say("Notice since {time}", time=time),
-        }
-        return self._labelled(labels[severity], message)
+        return self._labelled(say(_STYLES[severity].since, time=self._time(since)), message)
 
     def _more(self, count: int) -> list[str]:
         return [self._sentence(say("Further alarms, not shown here: {count:d}", count=count))] if count else []
@@ -109,10 +116,6 @@ class Writer:
 
     def _time(self, at: float) -> str:
         return self._site.local(at).strftime("%Y-%m-%d %H:%M")
-
-
-def _heading(severity: Severity) -> str:
-    return {"critical": say("Critical alarm"), "warning": say("Warning"), "info": say("Notice")}[severity]
 
 
 def _fuel_left(state: State) -> Iterable[str]:

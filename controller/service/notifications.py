@@ -16,11 +16,10 @@ from controller.books.periods import day_totals
 from controller.daemon.loop import Daemon
 from controller.daemon.planner import ChildError, in_child
 from controller.daemon.record import Cycle
-from controller.data.outbox import Mailbox
+from controller.data.alarm import Mailbox
 from controller.errors import InputError
 from controller.notify import policy
-from controller.notify.by_url import UrlJob
-from controller.notify.message import Message, Outcome
+from controller.notify.message import Message, Outcome, UrlJob
 from controller.notify.routes import Route, place_of, routes_of, urls_in
 from controller.notify.wording import Writer
 from controller.site.secret import Secret
@@ -29,7 +28,7 @@ from drivers.mqtt.link import Link
 from drivers.sayings import joined, say
 
 if TYPE_CHECKING:
-    from controller.notify.modem import Patience
+    from controller.notify.sms import Patience
 
 _MOST_CHILDREN = 2
 """Each takes about 60 MB. With two, one service that hangs does not hold up the rest."""
@@ -61,8 +60,7 @@ class Sender:
             return await self._by_sms(route.channel.modem, route, message)
 
     async def _by_sms(self, port: str, route: Route, message: Message | None) -> Outcome:
-        from controller.notify.by_sms import LOCKED, PIN_REFUSED, SmsJob
-        from controller.notify.modem import Patience
+        from controller.notify.sms import LOCKED, PIN_REFUSED, Patience, SmsJob
 
         job = SmsJob(port, route.channel.baud, route.phone, message, self._patience or Patience())
         try:

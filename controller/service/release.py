@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.daemon import custody
 from controller.daemon.clock import SystemClock
-from controller.daemon.handing_back import HandedBack, describe
+from controller.daemon.handback import HandedBack, describe
 from controller.daemon.loop import Daemon
 from controller.data.alarm import AlarmKey
 from controller.errors import InputError

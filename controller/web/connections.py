@@ -1,4 +1,4 @@
-"""Protects the daemon's descriptors and memory from clients that are many, slow or gone.
+"""Protects the daemon's descriptors, memory, time and log from clients that are many, slow, gone or malformed.
 
 aiohttp has no cap on connections, and no time limit on a body or an answer. Its one timer, for keep-alive, is an hour,
 and closes a socket only once the client has read what is waiting. So each connection is held here, and aiohttp speaks
@@ -10,14 +10,25 @@ import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
-from aiohttp import web
+from aiohttp import StreamReader, web
+from aiohttp.http import HttpProcessingError, RawRequestMessage
 
 from controller.site.endpoint import Endpoint
 from drivers.fault_log import BurstLog
 
 log = logging.getLogger(__name__)
+
+_ACCEPTED_AT_ONCE = 8
+"""A request takes about five turns of the loop to be answered. Far fewer than the cap may arrive meanwhile."""
+_KERNEL_BACKLOG = 1024
+"""Connections that wait in the kernel cost no descriptor. One that finds no room there is retried after a second."""
+_READ_BYTES = 8 * 1024
+"""In a turn of the loop. A handler thus has eight turns to claim a large body, before any of it is thrown away."""
+_BULK_READ_BYTES = 64 * 1024
+
+_MALFORMED = "a malformed HTTP request was refused"
 
 
 class Bounds(NamedTuple):
@@ -36,14 +47,6 @@ class Bounds(NamedTuple):
 
 
 BOUNDS = Bounds()
-
-_ACCEPTED_AT_ONCE = 8
-"""A request takes about five turns of the loop to be answered. Far fewer than the cap may arrive meanwhile."""
-_KERNEL_BACKLOG = 1024
-"""Connections that wait in the kernel cost no descriptor. One that finds no room there is retried after a second."""
-_READ_BYTES = 8 * 1024
-"""In a turn of the loop. A handler thus has eight turns to claim a large body, before any of it is thrown away."""
-_BULK_READ_BYTES = 64 * 1024
 
 
 class Connection(asyncio.BufferedProtocol):
@@ -175,6 +178,11 @@ def connection_of(request: web.BaseRequest) -> Connection | None:
     return protocol if isinstance(protocol, Connection) else None
 
 
+def bounds_of(request: web.BaseRequest) -> Bounds:
+    connection = connection_of(request)
+    return connection.bounds if connection else BOUNDS
+
+
 @asynccontextmanager
 async def listening(
     http: Callable[[], asyncio.Protocol], at: Endpoint, bounds: Bounds
@@ -194,3 +202,63 @@ async def listening(
         for connection in list(pool.open):
             connection.drop()
         pool.bursts.close()
+
+
+class Turns:
+    """Leaves the cycle half of the time, however much clients ask for.
+
+    Documents are made on the cycle's own event loop, and the cycle needs many turns of that loop. So they are made one
+    at a time, and each is followed by a rest as long as it took.
+    """
+
+    def __init__(self) -> None:
+        self._lock = asyncio.Lock()
+
+    @asynccontextmanager
+    async def take(self) -> AsyncIterator[None]:
+        await self._lock.acquire()
+        loop = asyncio.get_running_loop()
+        began = loop.time()
+        try:
+            yield
+        finally:
+            loop.call_later(loop.time() - began, self._lock.release)
+
+
+class RequestLog(logging.LoggerAdapter[logging.Logger]):
+    """aiohttp logs a traceback for each malformed request, and quotes the line at fault, which may hold the token."""
+
+    def __init__(self) -> None:
+        super().__init__(log)
+        self.bursts = BurstLog(log)
+
+    def watch(self, server: web.Server) -> None:
+        """A whole URL with a bad host fails as the request is built, which aiohttp neither catches nor logs here."""
+        build = server.request_factory
+
+        def build_or_hang_up(
+            message: RawRequestMessage, payload: StreamReader, protocol: web.RequestHandler, *rest: Any
+        ) -> web.BaseRequest:
+            try:
+                return build(message, payload, protocol, *rest)
+            except ValueError:
+                self.bursts.warn(_MALFORMED)
+                protocol.force_close()
+                return build(message._replace(url=message.url.relative()), payload, protocol, *rest)
+
+        server.request_factory = build_or_hang_up
+
+    def exception(self, msg: object, *args: object, exc_info: Any = True, **_: Any) -> None:
+        if isinstance(exc_info, ConnectionError):
+            return
+        if _is_malformed(exc_info):
+            self.bursts.warn(_MALFORMED, f". It came from {args[0]}" if args else "")
+        elif self.bursts.begins(f"an HTTP request failed with {type(exc_info).__name__}"):
+            # This one is a fault of ours, so its traceback is wanted.
+            log.error(msg, *args, exc_info=exc_info)
+
+
+def _is_malformed(error: object) -> bool:
+    # aiohttp quotes an unknown Expect header in its answer, and fails if that is not text.
+    bad_expect = isinstance(error, UnicodeEncodeError) and error.object.startswith("Unknown Expect")
+    return bad_expect or isinstance(error, HttpProcessingError | web.RequestPayloadError)

@@ -17,18 +17,13 @@ from controller.errors import InputError
 from controller.language.catalogue import page_words, translate_document
 from controller.plan.document import plan_document
 from controller.site.endpoint import Endpoint
-from controller.web import upkeep
-from controller.web.asking import bearer, cross_site, respond
-from controller.web.connections import BOUNDS, Bounds, connection_of, listening
-from controller.web.customers import customers
-from controller.web.gate import MOST_BYTES, Answer, Gate, refusal
-from controller.web.hosts import host_name, is_served
-from controller.web.looking_back import LookingBack
+from controller.web import transfers
+from controller.web.connections import BOUNDS, Bounds, RequestLog, Turns, bounds_of, connection_of, listening
+from controller.web.gate import MOST_BYTES, Answer, Gate, host_name, is_served, refusal
+from controller.web.history import HistoryRoutes
 from controller.web.metrics import DaemonCollector
-from controller.web.query import language_of, search_of
-from controller.web.request_log import RequestLog
-from controller.web.status import healthy, history, status
-from controller.web.turns import Turns
+from controller.web.requests import bearer, language_of, refuse_cross_site, respond, search_of
+from controller.web.status import customers, healthy, history, status
 from drivers.fault_log import BurstLog
 from drivers.sayings import say
 
@@ -74,7 +69,7 @@ def make_app(daemon: Daemon, own_name: str = "localhost") -> web.Application:
     async def words(request: web.Request) -> web.Response:
         return web.json_response(page_words(language_of(request)))
 
-    looking_back = LookingBack(daemon)
+    past = HistoryRoutes(daemon)
     routes = {
         "/healthz": health,
         "/metrics": metrics,
@@ -82,17 +77,17 @@ def make_app(daemon: Daemon, own_name: str = "localhost") -> web.Application:
         "/api/v1/history": _json(lambda _: history(daemon), turns),
         "/api/v1/plan": _json(plan, turns),
         "/api/v1/customers": _json(lambda request: customers(daemon, *search_of(request)), turns),
-        "/api/v1/energy": looking_back.energy,
-        "/api/v1/energy.csv": looking_back.energy_csv,
+        "/api/v1/energy": past.energy,
+        "/api/v1/energy.csv": past.energy_csv,
         "/api/v1/words": words,
-        "/report": looking_back.report,
+        "/report": past.report,
     }
     routes |= {
         f"/{path.name}".replace("index.html", ""): _file(path) for path in PAGE.iterdir() if path.suffix in _TYPES
     }
     app = web.Application(middlewares=[_keep_time, _host_check(daemon, own_name, gate, bursts), _refuse_bad_input])
     app.add_routes([*(web.get(path, handler) for path, handler in routes.items()), web.post("/api/v1/actions", act)])
-    app.add_routes(upkeep.routes(daemon, gate))
+    app.add_routes(transfers.routes(daemon, gate))
     app.on_response_prepare.append(_add_headers)
     app.on_cleanup.append(close_logs)
     return app
@@ -145,10 +140,9 @@ def _host_check(daemon: Daemon, own_name: str, gate: Gate, bursts: BurstLog) -> 
 
 
 async def _act(gate: Gate, request: web.Request) -> Answer:
-    if cross_site(request):
-        return refusal(HTTPStatus.FORBIDDEN, say("actions from another site's page are refused"))
-    connection = connection_of(request)
-    body_s = (connection.bounds if connection else BOUNDS).body_s
+    if refused := refuse_cross_site(request):
+        return refused
+    body_s = bounds_of(request).body_s
     try:
         async with asyncio.timeout(body_s):
             body = await _body(request)
@@ -156,7 +150,7 @@ async def _act(gate: Gate, request: web.Request) -> Answer:
         return refusal(HTTPStatus.REQUEST_TIMEOUT, say("an action must arrive within {seconds:g} s", seconds=body_s))
     except (web.RequestPayloadError, OSError):
         return refusal(HTTPStatus.BAD_REQUEST, say("the request's body cannot be read"))
-    if connection:
+    if connection := connection_of(request):
         connection.acting = True
     return await gate.submit(body, bearer(request), f"{request.remote}")
 

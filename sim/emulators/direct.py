@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from pymodbus.constants import ExcCodes
 
+from controller.daemon.connections import Transports
 from controller.daemon.planner import Solvable, Started
-from controller.daemon.transports import Transports
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.modbus.bus import Bus, Silent, refusal

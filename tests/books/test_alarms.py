@@ -10,8 +10,8 @@ import pytest
 
 from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.daemon.actions import parse_action
+from controller.daemon.connections import Transports
 from controller.daemon.solver import Solver
-from controller.daemon.transports import Transports
 from controller.daemon.watch import Watch
 from controller.data.alarm import Alarm, AlarmKind
 from controller.plan.result import Plan

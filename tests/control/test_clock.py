@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.data.memory import Memory
-from controller.estimate.clock import SIMULATED, TRANSITIONS, Event, Gateway, Reading, Timekeeper, Trust
+from controller.estimate.clock import SIMULATED, TRANSITIONS, ClockEvent, Gateway, Reading, Timekeeper, Trust
 
 HOUR, DAY = 3600, 86400
 SURE, JUMPED, DOUBTED, UNSET, ASSUMED, COUNTING = Trust
@@ -70,44 +70,44 @@ def bench_in(trust):
 VOUCHED, ACKNOWLEDGED = {"synchronised": True}, {"acknowledged": True}
 TABLE = [
     # From, the clock's error, how long it stays so, words given; the event, the new state and the time's error.
-    (SURE, 2 * DAY, 1, VOUCHED, Event.VOUCHED, SURE, 2 * DAY),
-    (SURE, 0, 0, {}, Event.RETURNED, SURE, 0),
-    (SURE, 2 * DAY + 121, 0, {}, Event.STEPPED, JUMPED, 2 * DAY),
+    (SURE, 2 * DAY, 1, VOUCHED, ClockEvent.VOUCHED, SURE, 2 * DAY),
+    (SURE, 0, 0, {}, ClockEvent.RETURNED, SURE, 0),
+    (SURE, 2 * DAY + 121, 0, {}, ClockEvent.STEPPED, JUMPED, 2 * DAY),
     (SURE, 2 * DAY + 119, 0, {}, None, SURE, 2 * DAY + 119),
-    (JUMPED, 3 * DAY, 1, VOUCHED, Event.VOUCHED, SURE, 3 * DAY),
-    (JUMPED, 0, 0, {}, Event.RETURNED, SURE, 0),
-    (JUMPED, 2 * DAY + 59, 0, {}, Event.AGREES, SURE, 2 * DAY + 59),
+    (JUMPED, 3 * DAY, 1, VOUCHED, ClockEvent.VOUCHED, SURE, 3 * DAY),
+    (JUMPED, 0, 0, {}, ClockEvent.RETURNED, SURE, 0),
+    (JUMPED, 2 * DAY + 59, 0, {}, ClockEvent.AGREES, SURE, 2 * DAY + 59),
     (JUMPED, 2 * DAY + 90, 0, {}, None, JUMPED, 2 * DAY),
-    (JUMPED, 3 * DAY, 1, ACKNOWLEDGED, Event.ACKNOWLEDGED, SURE, 3 * DAY),
-    (JUMPED, 3 * DAY, HOUR, {}, Event.TIME_UP, SURE, 3 * DAY),
+    (JUMPED, 3 * DAY, 1, ACKNOWLEDGED, ClockEvent.ACKNOWLEDGED, SURE, 3 * DAY),
+    (JUMPED, 3 * DAY, HOUR, {}, ClockEvent.TIME_UP, SURE, 3 * DAY),
     (JUMPED, 4 * DAY, HOUR - 1, {}, None, JUMPED, 2 * DAY),
     (JUMPED, 4 * DAY, 0, VOUCHED | ACKNOWLEDGED, None, JUMPED, 2 * DAY),
     (JUMPED, TO_1970, 30 * DAY, VOUCHED | ACKNOWLEDGED, None, JUMPED, 2 * DAY),
-    (DOUBTED, -DAY, 1, VOUCHED, Event.VOUCHED, SURE, -DAY),
-    (DOUBTED, 0, 0, {}, Event.RETURNED, SURE, 0),
-    (DOUBTED, -DAY, 1, ACKNOWLEDGED, Event.ACKNOWLEDGED, SURE, -DAY),
-    (DOUBTED, 3 * DAY, 5, {}, Event.SET, SURE, 3 * DAY),
+    (DOUBTED, -DAY, 1, VOUCHED, ClockEvent.VOUCHED, SURE, -DAY),
+    (DOUBTED, 0, 0, {}, ClockEvent.RETURNED, SURE, 0),
+    (DOUBTED, -DAY, 1, ACKNOWLEDGED, ClockEvent.ACKNOWLEDGED, SURE, -DAY),
+    (DOUBTED, 3 * DAY, 5, {}, ClockEvent.SET, SURE, 3 * DAY),
     (DOUBTED, 3 * DAY, 4, {}, None, DOUBTED, 2 * DAY),
     (DOUBTED, 400 * DAY, 60, {}, None, DOUBTED, 2 * DAY),
-    (DOUBTED, TO_1970, 5, {}, Event.IMPOSSIBLE, UNSET, 2 * DAY),
+    (DOUBTED, TO_1970, 5, {}, ClockEvent.IMPOSSIBLE, UNSET, 2 * DAY),
     (DOUBTED, -DAY, 5 * HOUR, {}, None, DOUBTED, 2 * DAY),
-    (DOUBTED, -DAY, 6 * HOUR, {}, Event.TIME_UP, ASSUMED, -DAY),
-    (UNSET, -DAY, 1, VOUCHED, Event.VOUCHED, SURE, -DAY),
-    (UNSET, 0, 0, {}, Event.RETURNED, SURE, 0),
-    (UNSET, -DAY, 1, ACKNOWLEDGED, Event.ACKNOWLEDGED, SURE, -DAY),
-    (UNSET, 60 * DAY, 5, {}, Event.SET, SURE, 60 * DAY),
-    (UNSET, -DAY, 5, {}, Event.POSSIBLE, DOUBTED, 2 * DAY),
+    (DOUBTED, -DAY, 6 * HOUR, {}, ClockEvent.TIME_UP, ASSUMED, -DAY),
+    (UNSET, -DAY, 1, VOUCHED, ClockEvent.VOUCHED, SURE, -DAY),
+    (UNSET, 0, 0, {}, ClockEvent.RETURNED, SURE, 0),
+    (UNSET, -DAY, 1, ACKNOWLEDGED, ClockEvent.ACKNOWLEDGED, SURE, -DAY),
+    (UNSET, 60 * DAY, 5, {}, ClockEvent.SET, SURE, 60 * DAY),
+    (UNSET, -DAY, 5, {}, ClockEvent.POSSIBLE, DOUBTED, 2 * DAY),
     (UNSET, TO_1970, 6 * DAY, VOUCHED | ACKNOWLEDGED, None, UNSET, 2 * DAY),
-    (UNSET, TO_1970, 7 * DAY, {}, Event.TIME_UP, COUNTING, 2 * DAY),
-    (ASSUMED, -DAY, 1, VOUCHED, Event.VOUCHED, SURE, -DAY),
-    (ASSUMED, 0, 0, {}, Event.RETURNED, SURE, 0),
-    (ASSUMED, HOUR, 0, {}, Event.STEPPED, COUNTING, -DAY),
-    (COUNTING, -5 * DAY, 1, VOUCHED, Event.VOUCHED, SURE, -5 * DAY),
-    (COUNTING, 0, 0, {}, Event.RETURNED, SURE, 0),
-    (COUNTING, -DAY, 0, {}, Event.AGREES, ASSUMED, -DAY),
-    (COUNTING, -5 * DAY, 1, ACKNOWLEDGED, Event.ACKNOWLEDGED, SURE, -5 * DAY),
-    (COUNTING, HOUR, 5, {}, Event.SET, SURE, HOUR),
-    (COUNTING, -5 * DAY, HOUR, {}, Event.TIME_UP, ASSUMED, -5 * DAY),
+    (UNSET, TO_1970, 7 * DAY, {}, ClockEvent.TIME_UP, COUNTING, 2 * DAY),
+    (ASSUMED, -DAY, 1, VOUCHED, ClockEvent.VOUCHED, SURE, -DAY),
+    (ASSUMED, 0, 0, {}, ClockEvent.RETURNED, SURE, 0),
+    (ASSUMED, HOUR, 0, {}, ClockEvent.STEPPED, COUNTING, -DAY),
+    (COUNTING, -5 * DAY, 1, VOUCHED, ClockEvent.VOUCHED, SURE, -5 * DAY),
+    (COUNTING, 0, 0, {}, ClockEvent.RETURNED, SURE, 0),
+    (COUNTING, -DAY, 0, {}, ClockEvent.AGREES, ASSUMED, -DAY),
+    (COUNTING, -5 * DAY, 1, ACKNOWLEDGED, ClockEvent.ACKNOWLEDGED, SURE, -5 * DAY),
+    (COUNTING, HOUR, 5, {}, ClockEvent.SET, SURE, HOUR),
+    (COUNTING, -5 * DAY, HOUR, {}, ClockEvent.TIME_UP, ASSUMED, -5 * DAY),
 ]
 
 
@@ -124,7 +124,7 @@ def test_a_transition(before, error, seconds, words, event, after, time_error):
 def test_every_transition_is_tested_and_every_alarm_has_a_time_limit():
     tested = {(row[0], row[4]) for row in TABLE if row[4]}
     assert tested == {(trust, event) for trust in Trust for event in TRANSITIONS[trust]}
-    assert all(Event.TIME_UP in TRANSITIONS[trust] for trust in (JUMPED, DOUBTED, UNSET, COUNTING))
+    assert all(ClockEvent.TIME_UP in TRANSITIONS[trust] for trust in (JUMPED, DOUBTED, UNSET, COUNTING))
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ from math import inf
 from pytest import approx
 
 from controller.data.memory import ChargeMemory, ChargeState, Memory
-from controller.estimate.charge import Charge
-from controller.estimate.charge_belief import ChargeBelief, Signs
+from controller.estimate.charge import Charge, ChargeBelief, Signs
 from controller.site.battery import Battery
 from tests.build import DAY, HOUR, battery, snapshot
 

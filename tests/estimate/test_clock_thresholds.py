@@ -1,6 +1,6 @@
 """Both sides of each of the clock's thresholds."""
 
-from controller.estimate.clock import SIMULATED, Event, Trust
+from controller.estimate.clock import SIMULATED, ClockEvent, Trust
 from tests.control.test_clock import DAY, HOUR, PI, START, TO_1970, Bench, utc
 
 SURE, JUMPED, DOUBTED, UNSET, ASSUMED, COUNTING = Trust
@@ -19,7 +19,7 @@ def test_dates_that_a_clock_could_have_kept():
 def test_a_step_is_over_two_minutes_and_agreement_within_one():
     assert [Bench().set(error)[1:] for error in (120, 121)] == [
         (True, START + 1, False, SURE, SURE, None),
-        (True, START + 1, True, SURE, JUMPED, Event.STEPPED),
+        (True, START + 1, True, SURE, JUMPED, ClockEvent.STEPPED),
     ]
     bench = Bench()
     assert [bench.set(error).trust for error in (DAY, 61, 60)] == [JUMPED, JUMPED, SURE]

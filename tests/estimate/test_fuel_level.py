@@ -5,8 +5,7 @@ from math import exp, inf
 from pytest import approx
 
 from controller.data.memory import LevelState, Memory, TankMemory
-from controller.estimate.fuel import Fuel
-from controller.estimate.level_belief import LevelBelief
+from controller.estimate.fuel import Fuel, LevelBelief
 from controller.site.tank import Tank
 from tests.build import DAY, HOUR, generator, site, snapshot
 

@@ -4,7 +4,7 @@ import pytest
 
 from controller import sequencer
 from controller.data.memory import ChargeState, LevelState, Phase
-from controller.estimate import bus, charge_belief, level_belief
+from controller.estimate import bus, charge, fuel
 
 
 @pytest.mark.parametrize(
@@ -12,8 +12,8 @@ from controller.estimate import bus, charge_belief, level_belief
     [
         (sequencer, Phase.LOADED),
         (bus, bus.LIT),
-        (charge_belief, ChargeState.TRUSTED),
-        (level_belief, LevelState.TRUSTED),
+        (charge, ChargeState.TRUSTED),
+        (fuel, LevelState.TRUSTED),
     ],
 )
 def test_every_state_has_a_way_out_and_leads_home(module, home):

@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.data.alarm import LOAD_UNKNOWN, Alarm, AlarmKind
+from controller.data.alarm import LOAD_UNKNOWN, Alarm, AlarmKind, Mailbox
 from controller.data.memory import Memory
-from controller.data.outbox import Mailbox
 from controller.language.catalogue import TEMPLATES, translate
 from controller.language.recogniser import recognise
 from controller.language.templates import StoredEnglish, template

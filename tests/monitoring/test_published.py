@@ -9,8 +9,7 @@ from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from pytest import approx
 
-from controller.web.bridge import bridge, discovery
-from controller.web.discovery import alarm_text
+from controller.web.bridge import alarm_text, bridge, discovery
 from controller.web.metrics import DaemonCollector
 from sim.emulators.clock import in_lockstep
 from sim.emulators.sil import Sil

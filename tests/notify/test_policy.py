@@ -4,11 +4,11 @@ from datetime import datetime
 
 import pytest
 
-from controller.data.alarm import Alarm
+from controller.data.alarm import Alarm, Mailbox, Outbox
 from controller.data.memory import Memory
-from controller.data.outbox import Mailbox, Outbox
 from controller.data.totals import Totals
-from controller.notify import pdu, policy
+from controller.notify import policy
+from controller.notify.sms import fitted
 from controller.notify.wording import Writer
 from controller.site.notify import Channel
 from controller.store import remembering
@@ -191,7 +191,7 @@ def test_the_backlog_is_bounded_and_says_how_much_it_leaves_out():
     (body,) = to.wait(HOUR)
     assert "a7 is wrong" in body.splitlines()[1]
     assert body.endswith("not shown here: 189.")
-    sms = pdu.fitted(to.inbox[0].as_texts()).splitlines()
+    sms = fitted(to.inbox[0].as_texts()).splitlines()
     assert sms[1].endswith("last is wrong. Do this.")
     assert sms[-2:] == [f"Further alarms, not shown here: {201 - (len(sms) - 3)}.", "http://ziwa.lan/"]
 

@@ -10,10 +10,9 @@ import serial
 
 from controller.data.alarm import AlarmKind
 from controller.language.catalogue import LANGUAGES, translate
-from controller.notify import pdu
 from controller.notify.message import Message
-from controller.notify.modem import Patience
 from controller.notify.routes import routes_of
+from controller.notify.sms import _SEPTETS, Patience, fitted, submit_units
 from controller.service.notifications import Sender
 from tests.build import site, until
 from tests.notify.peers import FakeModem, phone_of, text_of
@@ -48,7 +47,7 @@ class Line:
 
 def test_the_well_known_example():
     """ "hellohello" to +46708251358, as the PDU tutorials have it, but kept for three days (A9) and not four."""
-    assert pdu.submit_units("+46708251358", "hellohello", 0) == [
+    assert submit_units("+46708251358", "hellohello", 0) == [
         bytes.fromhex("11000B916407281553F80000A90AE8329BFD4697D9EC37")
     ]
 
@@ -58,31 +57,31 @@ def test_the_well_known_example():
     [("a" * 160, 1), ("a" * 161, 2), ("a" * 159 + "€", 2), ("a" * 307, 3), ("д" * 70, 1), ("д" * 135, 3)],
 )
 def test_the_room_in_a_part(text, parts):
-    assert len(pdu.submit_units(PHONE, text, 1)) == parts
+    assert len(submit_units(PHONE, text, 1)) == parts
 
 
 def test_an_accent_goes_only_to_save_a_part_and_no_text_takes_more_than_three():
-    assert pdu.fitted(["arrêté, más"]) == "arrêté, más"
-    assert pdu.fitted(["l\u2019arrêté, más " * 9]) == "l'arreté, mas " * 9
-    assert pdu.fitted(["a" * 460, "b" * 459, "c"]) == "b" * 459
-    assert pdu.fitted(["д" * 900]) == "д" * 198 + "..."
+    assert fitted(["arrêté, más"]) == "arrêté, más"
+    assert fitted(["l\u2019arrêté, más " * 9]) == "l'arreté, mas " * 9
+    assert fitted(["a" * 460, "b" * 459, "c"]) == "b" * 459
+    assert fitted(["д" * 900]) == "д" * 198 + "..."
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_no_advice_needs_the_dearer_alphabet(language):
     for kind in AlarmKind:
-        text = pdu.fitted([translate(kind.advice, language) + " " + "x" * 200])
-        assert pdu.submit_units(PHONE, text, 0)[0][11] == 0, text
+        text = fitted([translate(kind.advice, language) + " " + "x" * 200])
+        assert submit_units(PHONE, text, 0)[0][11] == 0, text
 
 
 def test_gammu_reads_back_what_was_written():
     if subprocess.run(["/usr/bin/env", "/usr/bin/python3", "-c", "import gammu"], capture_output=True).returncode:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("python3-gammu is not installed")
-    alphabet = "".join(pdu._SEPTETS)
+    alphabet = "".join(_SEPTETS)
     texts = [alphabet, alphabet * 3, "a" * 152 + "€" * 9, "Ctrl-Z \x1a, ESC \x1b\rAT", "ኤሌክትሪክ " * 25]
     texts += ["д" * 66 + "🔥" * 9, *("x" * length for length in (*range(1, 18), *range(152, 171)))]
     cases = list(zip([PHONE, "0712345678", "+33612345678"] * 20, texts, strict=False))
-    units = [[unit.hex() for unit in pdu.submit_units(phone, text, 200)] for phone, text in cases]
+    units = [[unit.hex() for unit in submit_units(phone, text, 200)] for phone, text in cases]
     done = subprocess.run(["/usr/bin/python3", "-c", _GAMMU], input=json.dumps(units), capture_output=True, text=True)
     for (phone, text), parts in zip(cases, map(json.loads, done.stdout.splitlines()), strict=True):
         assert ({part[0] for part in parts}, "".join(part[1] for part in parts)) == ({phone}, text)

@@ -10,8 +10,8 @@ import pytest
 
 from controller.ahead.jobs import PlanJob
 from controller.cli.logs import OncePerBurst
+from controller.daemon.connections import Transports
 from controller.daemon.solver import Solver
-from controller.daemon.transports import Transports
 from controller.feeds.cache import Cache
 from controller.plan.result import Plan
 from controller.service import sharing

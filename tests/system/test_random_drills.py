@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from controller.errors import InputError
-from controller.estimate import charge_belief
+from controller.estimate import charge
 from controller.guard import motoring
 from controller.guard.starting import Starter
 from controller.sequencer import Sequencer
@@ -90,7 +90,7 @@ def test_more_darkness_than_with_no_gateway_is_found():
 def test_a_latched_belief_is_found(monkeypatch):
     glitch = scenario({"fault": "charge-misread", "at": 0.2, "until": 0.3}, minutes=4, soc=0.5, recovery=True)
     assert why("timbila", glitch) == ""
-    monkeypatch.setitem(charge_belief.TRANSITIONS, charge_belief.RISEN, {})
+    monkeypatch.setitem(charge.TRANSITIONS, charge.RISEN, {})
     assert "the alarm charge:bank still stood" in why("timbila", glitch)
 
 

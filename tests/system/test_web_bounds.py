@@ -13,11 +13,10 @@ from pydantic import ValidationError
 
 from controller.site.endpoint import Endpoint
 from controller.site.settings import Control
-from controller.web import guessing, server
+from controller.web import server
 from controller.web.bridge import bridge
 from controller.web.connections import Bounds
-from controller.web.guessing import Guesses
-from controller.web.hosts import is_served
+from controller.web.gate import MOST_SOURCES, Guesses, is_served
 from sim.emulators.broker import embedded_broker
 from sim.emulators.clock import in_lockstep
 from sim.emulators.sil import Sil
@@ -279,9 +278,9 @@ def test_the_allowance_comes_back_and_many_addresses_gain_only_so_much():
     now = 6.0
     assert sum(guess("a") for _ in range(100)) == 1
     now = 100.0
-    assert sum(guess(f"source {n}") for n in range(2000)) == guessing.MOST_SOURCES + 10
+    assert sum(guess(f"source {n}") for n in range(2000)) == MOST_SOURCES + 10
     assert (guesses.wait_s("a"), guesses.wait_s("127.0.0.1"), guesses.wait_s("a newcomer")) == (0, 0, 6)
-    assert len(guesses._forgiven_at) == guessing.MOST_SOURCES + 1
+    assert len(guesses._forgiven_at) == MOST_SOURCES + 1
 
 
 async def test_a_short_token_is_warned_of_at_the_start_and_at_a_reload(served, caplog):

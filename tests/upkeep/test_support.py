@@ -6,8 +6,8 @@ from zipfile import ZipFile
 import pytest
 import yaml
 
+from controller.data.alarm import Mailbox, Outbox
 from controller.data.memory import Alarm, Memory
-from controller.data.outbox import Mailbox, Outbox
 from controller.site import as_run
 from controller.site.loader import load_site
 from controller.upkeep.support import Redactor, make_support

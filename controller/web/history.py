@@ -20,9 +20,9 @@ from controller.errors import InputError, suggest
 from controller.html.pages import STYLE_SOURCE
 from controller.site.model import Site
 from controller.store.database import Batch, Database
-from controller.web.query import language_of
+from controller.web.connections import Turns
+from controller.web.requests import language_of
 from controller.web.status import iso
-from controller.web.turns import Turns
 from drivers.sayings import say
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ T = TypeVar("T")
 _REPORT_POLICY = f"default-src 'none'; style-src {STYLE_SOURCE}; img-src data:; frame-ancestors 'none'"
 
 
-class LookingBack:
+class HistoryRoutes:
     """Readers take turns, so that the daemon's own writes wait for one of them at most."""
 
     def __init__(self, daemon: Daemon) -> None:

@@ -19,23 +19,26 @@ from aiohttp.typedefs import Handler
 
 from controller import children
 from controller.daemon.loop import Daemon
-from controller.daemon.restoring import restore_history
 from controller.errors import InputError
+from controller.store.database import Database, Event, Sample
 from controller.store.folder import scratch_folder
 from controller.upkeep import restore
 from controller.upkeep.backup import make_backup
+from controller.upkeep.old_memory import gain_the_past
+from controller.upkeep.restore import NoRoom, Unpacked, replace_history
 from controller.upkeep.support import make_support
-from controller.web.asking import bearer, cross_site, respond
-from controller.web.connections import BOUNDS, Bounds, connection_of
+from controller.web.connections import bounds_of, connection_of
 from controller.web.gate import Answer, Gate, refusal
-from controller.web.query import language_of
+from controller.web.requests import bearer, language_of, refuse_cross_site, respond
 from controller.web.status import status
-from drivers.sayings import say
+from drivers.sayings import joined, say
 
 _PIECE_BYTES = 2**16
 
 Transfer = Callable[[Daemon, web.Request], Awaitable[web.StreamResponse | Answer]]
 T = TypeVar("T")
+
+_IF_RENAMED = say("Choose a backup of this site. If it has been renamed since, use the command `gridkeeper restore`.")
 
 
 class _ChildFailed(InputError):
@@ -63,9 +66,7 @@ def routes(daemon: Daemon, gate: Gate) -> list[web.RouteDef]:
 
 
 def _refused(request: web.Request, gate: Gate, busy: asyncio.Lock) -> Answer | None:
-    if cross_site(request):
-        return refusal(HTTPStatus.FORBIDDEN, say("actions from another site's page are refused"))
-    if refused := gate.check_token(bearer(request), f"{request.remote}"):
+    if refused := refuse_cross_site(request) or gate.check_token(bearer(request), f"{request.remote}"):
         return refused
     if busy.locked():
         return refusal(HTTPStatus.CONFLICT, say("another file is on its way. Try again when that has ended"))
@@ -86,11 +87,6 @@ async def _alone(
 def _failed(code: HTTPStatus, error: InputError) -> Answer:
     """With no place, which would be a path on the gateway."""
     return refusal(code, error.what)
-
-
-def _bounds(request: web.Request) -> Bounds:
-    connection = connection_of(request)
-    return connection.bounds if connection else BOUNDS
 
 
 async def _backup(daemon: Daemon, request: web.Request) -> web.StreamResponse | Answer:
@@ -134,7 +130,7 @@ async def _send(request: web.Request, path: Path) -> web.StreamResponse:
     with await asyncio.to_thread(path.open, "rb") as file, _dropping_if_stalled(request):
         await response.prepare(request)
         while piece := await asyncio.to_thread(file.read, _PIECE_BYTES):
-            await asyncio.wait_for(response.write(piece), _bounds(request).stalled_s)
+            await asyncio.wait_for(response.write(piece), bounds_of(request).stalled_s)
     return response
 
 
@@ -157,7 +153,7 @@ async def _restore(daemon: Daemon, request: web.Request) -> Answer:
             if refused := await _receive(request, scratch / "upload"):
                 return refused
             backup = await _in_child(partial(restore.unpack, scratch / "upload", scratch))
-            return HTTPStatus.OK, {"done": await restore_history(daemon, backup, f"{request.remote}")}
+            return HTTPStatus.OK, {"done": await _restore_history(daemon, backup, f"{request.remote}")}
     except InputError as error:
         return _failed(_OUR_OWN_FAULTS.get(type(error), HTTPStatus.BAD_REQUEST), error)
 
@@ -166,10 +162,40 @@ async def _receive(request: web.Request, path: Path) -> Answer | None:
     with await asyncio.to_thread(path.open, "wb") as file:
         while file.tell() <= restore.MOST_BYTES:
             try:
-                piece = await asyncio.wait_for(request.content.read(_PIECE_BYTES), _bounds(request).stalled_s)
+                piece = await asyncio.wait_for(request.content.read(_PIECE_BYTES), bounds_of(request).stalled_s)
             except (TimeoutError, web.RequestPayloadError, OSError):
                 return refusal(HTTPStatus.REQUEST_TIMEOUT, say("the file stopped arriving. Send it again"))
             if not piece:
                 return None
             await asyncio.to_thread(file.write, piece)
     return _failed(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, restore.too_large(path))
+
+
+async def _restore_history(daemon: Daemon, backup: Unpacked, by: str) -> str:
+    """Gives the running daemon a backup's history, and says so. Control goes on from the daemon's own memory."""
+    if backup.site not in (None, daemon.site.name):
+        cause = say("this backup is of {name}, and this site is {site}", name=backup.site, site=daemon.site.name)
+        raise InputError("backup", cause, _IF_RENAMED)
+    recorder, journal = daemon.recorder, daemon.journal
+
+    def latest(database: Database) -> tuple[list[Sample], list[Event]]:
+        return database.minutes(recorder.day.maxlen or 0), database.latest_events(journal.recent.maxlen or 0)
+
+    if not recorder.is_read:
+        cause = say("the store cannot be read: {cause}", cause=recorder.store.fault)
+        raise NoRoom(recorder.store.folder, cause, say("Check the disk, and that it has room."))
+    await daemon.save()
+    set_aside = await recorder.store.use_file(partial(replace_history, backup))
+    gain_the_past(daemon.controller.memory, backup.memory)
+    daemon.reopen_accounts()
+    minutes, events = await recorder.store.use(latest) or ([], [])
+    recorder.day.clear()
+    recorder.day.extend(minutes)
+    journal.recent.clear()
+    journal.recent.extend([*events, *journal.unstored])
+    recorder.last_time = max((rows[-1].time for rows in (minutes, events) if rows), default=daemon.clock.now())
+    await recorder.load_books(daemon.site)
+    done = say("restored a backup. The history that it replaced is kept as {file}", file=set_aside and set_aside.name)
+    journal.note(daemon.clock.now(), "operator", joined([by, done], ": "))
+    await daemon.save()
+    return done
