@@ -14,7 +14,7 @@ from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
 from controller.series.model import Series
 from controller.site.tank import Tank
-from controller.store.importing import past_of
+from controller.store.log_import import past_of
 from controller.strategies.cycle_charging import CycleCharging
 from controller.units import DAY_S
 from sim.backtest.run import Run, backtest

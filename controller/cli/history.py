@@ -19,7 +19,7 @@ from controller.series.reader import read_log
 from controller.service.process import default_state_folder, load_member
 from controller.site.model import Site
 from controller.store.export import reading
-from controller.store.importing import Imported, Past, import_past, past_of
+from controller.store.log_import import Imported, LoggedPast, import_past, past_of
 from controller.store.store import Store
 from controller.units import DAY_S
 
@@ -50,7 +50,7 @@ def run_import(source: str, files: list[Path], folder: Path | None, member: str 
         console.print(table(("", "", "Site file", "Measured", "Plans will use"), rows, words=(0, 1)))
 
 
-async def _store(site: Site, past: Past, folder: Path) -> Imported:
+async def _store(site: Site, past: LoggedPast, folder: Path) -> Imported:
     store = Store(folder)
     try:
         imported = await store.use(lambda database: import_past(site, past, database))

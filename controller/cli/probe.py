@@ -17,8 +17,7 @@ from drivers.device import Context, Device, DeviceError
 from drivers.modbus.address import FORMS, Address, parse_address
 from drivers.modbus.bus import Bus, Silent, Unreachable
 from drivers.modbus.dump import take_dump
-from drivers.modbus.gx_units import BEHIND_A_GX, Survey, survey
-from drivers.modbus.identify import USUAL_UNITS, answers, identify, plain_device
+from drivers.modbus.identify import BEHIND_A_GX, USUAL_UNITS, Survey, answers, identify, plain_device, survey
 from drivers.points import Point
 from drivers.profiles.schema import VOLTRONIC_BAUD, ModbusProfile, SunSpecProfile, VoltronicProfile
 from drivers.voltronic import device as voltronic

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from zoneinfo import available_timezones
 
-from drivers.modbus.gx_units import Readings, Survey
+from drivers.modbus.identify import Readings, Survey
 
 _STAND_IN_MARGIN = 1.5
 """A rating that cannot be read is put this far over the power that is seen."""

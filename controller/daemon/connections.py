@@ -14,9 +14,9 @@ from drivers.device import Context, Device, nowhere
 from drivers.http.sparkmeter import SparkMeter, Station
 from drivers.loans import Account
 from drivers.modbus.address import Address
+from drivers.modbus.arbitration import Duty, commanding
 from drivers.modbus.bus import Bus
 from drivers.modbus.device import ModbusDevice
-from drivers.modbus.turns import Duty, commanding
 from drivers.modbus.unit import Unit
 from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Access, Link

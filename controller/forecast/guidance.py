@@ -51,7 +51,7 @@ class Record(NamedTuple):
     """Both are by day and slot of the day."""
 
 
-class Fit(NamedTuple):
+class _FeedFit(NamedTuple):
     ahead: Floats
     """How far the feed moves each slot of the axis from the usual. NaN where it is silent."""
     behind: Floats
@@ -64,7 +64,7 @@ def days_heard(record: Record, said: Floats) -> int:
     return int((~np.isnan(said[record.slots]) & record.exact).any(axis=1).sum())
 
 
-def _fit_feed(record: Record, said: Floats) -> Fit | None:
+def _fit_feed(record: Record, said: Floats) -> _FeedFit | None:
     """Fits the feed's values, which are on the record's axis. None if the feed does no better than chance."""
     days = days_heard(record, said)
     if days < 2:
@@ -133,7 +133,7 @@ def _rich_inputs(record: Record, said: Floats) -> Floats:
     return np.asarray(np.array(inputs) * ~is_dark)
 
 
-def _regression(record: Record, inputs: Floats, ridge: float) -> Fit:
+def _regression(record: Record, inputs: Floats, ridge: float) -> _FeedFit:
     by_day = inputs.T[record.slots]
     heard = ~np.isnan(by_day[..., 0])
     ages = np.arange(len(by_day))[::-1, None]
@@ -151,13 +151,13 @@ def _regression(record: Record, inputs: Floats, ridge: float) -> Fit:
     factors = np.linalg.solve(gram, moment)
     behind = (by_day @ factors[folds])[..., 0]
     unexplained = (weights * (record.departures - behind) ** 2).sum() / ((weights * record.departures**2).sum() + 1e-30)
-    return Fit(factors[-1, :, 0] @ inputs, np.where(heard, behind, np.nan), float(unexplained))
+    return _FeedFit(factors[-1, :, 0] @ inputs, np.where(heard, behind, np.nan), float(unexplained))
 
 
 class Guidance:
-    """All feeds of one quantity, blended, at one lead time. `ahead` and `behind` are as in a `Fit`."""
+    """All feeds of one quantity, blended, at one lead time. `ahead` and `behind` are as in a `_FeedFit`."""
 
-    def __init__(self, record: Record, fits: Sequence[Fit]) -> None:
+    def __init__(self, record: Record, fits: Sequence[_FeedFit]) -> None:
         trust = np.array([1 / (fit.unexplained + 1e-6) ** 2 for fit in fits])
         self._usual, self._per_day = record.usual, record.slots.shape[1]
         past_usual = record.usual[record.slots]

@@ -13,8 +13,7 @@ from controller.errors import InputError
 from controller.language import templates
 from controller.store import books
 from controller.store.books import LoggedRun
-from controller.store.folder import beside, size_of
-from controller.store.write_ahead import log_has_rows
+from controller.store.folder import beside, log_has_rows, size_of
 
 VERSION = 1
 FILE_NAME = "gridkeeper.db"

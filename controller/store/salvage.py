@@ -16,8 +16,7 @@ from typing import Any
 
 from controller.store import remembering
 from controller.store.database import HISTORY, Corrupt, Database, connect_unlocked, is_damage, odd_rows, strict_text
-from controller.store.folder import beside, size_of
-from controller.store.write_ahead import log_is_broken
+from controller.store.folder import beside, log_is_broken, size_of
 
 GAPS = "gaps"
 """The row of the memory that names, with spaces between, the parts that may be lost or out of date."""

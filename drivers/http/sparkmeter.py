@@ -15,7 +15,7 @@ import aiohttp
 from drivers.device import Context, Device, DeviceError, Values, steps_for
 from drivers.http.fetch import fetch
 from drivers.loans import Loan
-from drivers.mqtt.documents import field_value
+from drivers.mqtt.messages import field_value
 from drivers.points import Lever
 from drivers.profiles.schema import SparkMeterProfile
 from drivers.sayings import say

@@ -12,7 +12,7 @@ from drivers.device import NOT_RECORDED, Context, Declined, DeviceError
 from drivers.loans import Account, Loan
 from drivers.modbus import codec
 from drivers.modbus.bus import Refused
-from drivers.modbus.poller import Words, merge_reads
+from drivers.modbus.reader import Words, merge_reads
 from drivers.modbus.unit import Unit
 from drivers.profiles.schema import Bits, RegisterType, RegisterWrite, Setting, WordOrder
 from drivers.sayings import say

@@ -13,8 +13,8 @@ from pymodbus.pdu import ModbusPDU
 
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
-from drivers.modbus.coils import READ_COILS
-from drivers.modbus.turns import Turns
+from drivers.modbus.arbitration import Turns
+from drivers.modbus.codec import READ_COILS
 from drivers.sayings import say
 
 TIMEOUT_S = 1.0

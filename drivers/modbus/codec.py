@@ -1,14 +1,18 @@
-"""Numbers to and from 16-bit registers."""
+"""Numbers to and from 16-bit registers, and the places of coils among those."""
 
 import math
 import struct
 from collections.abc import Sequence
 from functools import cache
 
-from drivers.profiles.schema import RegisterType, WordOrder
+from drivers.profiles.schema import Register, RegisterType, WordOrder
 
 _FORMAT = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "acc32": "I", "u64": "Q", "f32": "f"}
 _DSE_RESERVED_VALUES = 8
+
+READ_COILS = 1
+FIRST_PLACE = 0x20000
+"""Coils are numbered apart from registers, so the driver places them from here up, where no read can span both."""
 
 
 @cache
@@ -58,3 +62,12 @@ def power_of_ten(word: int) -> float | None:
     """The factor that a SunSpec scale-factor register stands for."""
     exponent = word - 0x10000 if word & 0x8000 else word
     return 10.0**exponent if -10 <= exponent <= 10 else None
+
+
+def place_of(register: Register, address: int) -> int:
+    return FIRST_PLACE + address if register.coil else address
+
+
+def on_the_wire(function: int, place: int) -> tuple[int, int]:
+    """The function and the address that read a place. `function` is the one for registers."""
+    return (READ_COILS, place - FIRST_PLACE) if place >= FIRST_PLACE else (function, place)

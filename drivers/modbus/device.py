@@ -8,8 +8,7 @@ from drivers.modbus import sunspec
 from drivers.modbus.borrowing import readable
 from drivers.modbus.bus import Bus, Refused
 from drivers.modbus.levers import Levers, in_flash
-from drivers.modbus.poller import NoService, Poller, refusal_log
-from drivers.modbus.reader import Reader
+from drivers.modbus.reader import NoService, Poller, Reader, refusal_log
 from drivers.modbus.unit import Unit
 from drivers.points import Lever, Point
 from drivers.profiles.schema import ModbusProfile, SunSpecProfile

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from drivers.modbus import sunspec
 from drivers.modbus.bus import Bus, Refused
-from drivers.modbus.coils import READ_COILS, on_the_wire
+from drivers.modbus.codec import READ_COILS, on_the_wire
 from drivers.modbus.reader import merge_reads, spans
 from drivers.profiles.schema import ModbusProfile, SunSpecProfile, Word
 

@@ -9,9 +9,8 @@ from drivers.device import Declined, Device, DeviceError, steps_for
 from drivers.modbus import codec
 from drivers.modbus.borrowing import OverBudget, Piece, StoredSettings, VolatileSettings, readable, span_of
 from drivers.modbus.bus import Refused
-from drivers.modbus.coils import FIRST_PLACE
-from drivers.modbus.poller import NoService, Words
-from drivers.modbus.reader import decode, holds, spans
+from drivers.modbus.codec import FIRST_PLACE
+from drivers.modbus.reader import NoService, Words, decode, holds, spans
 from drivers.modbus.unit import Unit
 from drivers.points import CEILINGS, Lever, Point
 from drivers.profiles.schema import Bits, Control, ModbusProfile, RegisterWrite, Setting

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import TypeVar
 
 from drivers.modbus.bus import Absent, Bus, Refused, Silent, Unreachable
-from drivers.modbus.coils import on_the_wire
-from drivers.modbus.poller import NoService, Poller
+from drivers.modbus.codec import on_the_wire
+from drivers.modbus.reader import NoService, Poller
 from drivers.profiles.schema import Service
 from drivers.sayings import say
 

@@ -7,7 +7,7 @@ from drivers.loans import Account, Loan
 from drivers.profiles.schema import Message
 
 
-class Setting:
+class BorrowedSetting:
     """One message's value. `in_flash` ones change seldom, so that each value written is on record."""
 
     def __init__(self, step: Message, account: Account, in_flash: bool) -> None:

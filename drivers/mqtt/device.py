@@ -7,13 +7,11 @@ from math import inf
 from typing import Any
 
 from drivers.device import NOT_RECORDED, Context, Declined, Device, DeviceError, steps_for
-from drivers.mqtt import documents
-from drivers.mqtt.borrowing import Setting
-from drivers.mqtt.documents import field_value as field_value
-from drivers.mqtt.fields import Fields
+from drivers.mqtt.borrowing import BorrowedSetting
 from drivers.mqtt.link import Link
-from drivers.mqtt.topics import Topics
-from drivers.mqtt.topics import fill_in as fill_in
+from drivers.mqtt.messages import Fields, Topics, has, parse, setting_value
+from drivers.mqtt.messages import field_value as field_value
+from drivers.mqtt.messages import fill_in as fill_in
 from drivers.points import CEILINGS, Lever
 from drivers.profiles.schema import Found, Message, MqttProfile
 from drivers.reading import Quality
@@ -49,7 +47,7 @@ class MqttDevice(Device):
         self._awaiting: set[Lever] = set()
         self._refused: set[Lever] = set()
         self._prepared: set[Lever] = set()
-        self._settings: dict[Lever, dict[str, Setting]] = {lever: {} for lever in profile.levers}
+        self._settings: dict[Lever, dict[str, BorrowedSetting]] = {lever: {} for lever in profile.levers}
         for pattern in self._fields.topics:
             self._listen(pattern, partial(self._receive, pattern))
         self._listen_for_levers()
@@ -111,7 +109,7 @@ class MqttDevice(Device):
         for lever, control in self.profile.levers.items():
             for step in (*control.once, *control.set):
                 if step.found:
-                    setting = Setting(step, self.account, in_flash=bool(control.writes_per_day))
+                    setting = BorrowedSetting(step, self.account, in_flash=bool(control.writes_per_day))
                     self._settings[lever][step.topic] = setting
                     self._listen(step.found.topic, partial(self._hear_setting, lever, setting, step.found))
             if control.reply_topic:
@@ -122,7 +120,7 @@ class MqttDevice(Device):
     def _listen(self, pattern: str, hear: Callable[[Any], None]) -> None:
         def receive(number: int | None, topic: str, payload: bytes) -> None:
             try:
-                document = documents.parse(payload)
+                document = parse(payload)
             except ValueError:
                 self._failed(DeviceError(say("the message on {topic} is not JSON", topic=topic)))
                 return
@@ -151,10 +149,10 @@ class MqttDevice(Device):
             if state.problem == _NO_REPLY and heard_before < state.changed_at:
                 state.resume()
 
-    def _hear_setting(self, lever: Lever, setting: Setting, found: Found, document: Any) -> None:
-        path = found.or_path if found.or_path and documents.has(found.or_path, document) else found.path
+    def _hear_setting(self, lever: Lever, setting: BorrowedSetting, found: Found, document: Any) -> None:
+        path = found.or_path if found.or_path and has(found.or_path, document) else found.path
         with suppress(LookupError):
-            if (value := documents.setting_value(path, document)) is None:
+            if (value := setting_value(path, document)) is None:
                 return
             if setting.is_ignored(value):
                 self.levers[lever].forget()
@@ -171,16 +169,16 @@ class MqttDevice(Device):
     def _replied(self, lever: Lever, topic: str, payload: bytes) -> None:
         control, document = self.profile.levers[lever], None
         with suppress(ValueError):
-            document = documents.parse(payload)
+            document = parse(payload)
         # A late answer to the last command may have passed for this one's.
         state = self.levers.get(lever)
         just_set = state and state.requested and self.context.monotonic() - state.acknowledged_at < _REPLY_TAKES_S
-        is_refusal = control.refusal_has and documents.has(control.refusal_has, document)
+        is_refusal = control.refusal_has and has(control.refusal_has, document)
         if is_refusal and (lever in self._awaiting or just_set):
             # The command may still be going out, so the refusal is counted at the next look.
             self._awaiting.discard(lever)
             self._refused.add(lever)
-        elif not control.reply_has or documents.has(control.reply_has, document):
+        elif not control.reply_has or has(control.reply_has, document):
             self._confirmed(lever)
 
     def _confirmed(self, lever: Lever) -> None:
@@ -200,7 +198,7 @@ class MqttDevice(Device):
 
     def _locked_out(self, lever: Lever, path: tuple[str, ...], document: Any) -> None:
         """It stays off until it is told again. That is done after a pause, in which the home may switch things off."""
-        if documents.has(path, document) and self.commands(lever) and lever in self.levers:
+        if has(path, document) and self.commands(lever) and lever in self.levers:
             why = say("it has switched off a load that stayed over its limit")
             self.levers[lever].overruled(why, self.context.monotonic(), for_long=False)
 
@@ -246,7 +244,7 @@ class MqttDevice(Device):
     def _questions_due(self) -> bool:
         return self.context.monotonic() - self._asked_settings_at >= _ASK_SETTINGS_EVERY_S and bool(self._questions())
 
-    def _to_give_back(self, lever: Lever) -> list[Setting]:
+    def _to_give_back(self, lever: Lever) -> list[BorrowedSetting]:
         """What was set up for a lever stays until everything is handed back, and is then undone last."""
         set_up = {step.topic for step in self.profile.levers[lever].once}
         return [own for topic, own in reversed(self._settings[lever].items()) if self.leaving or topic not in set_up]
@@ -277,7 +275,7 @@ class MqttDevice(Device):
         if lever not in self._prepared and not is_blind:
             for step in control.once:
                 if setting := self._settings[lever].get(step.topic):
-                    setting.borrow(documents.setting_value((), step.payload) or 0.0, is_limit=False)
+                    setting.borrow(setting_value((), step.payload) or 0.0, is_limit=False)
                 messages.append((step, "0"))
         for step in filter(self._fields.counts, steps_for(control, value)):
             if (setting := self._settings[lever].get(step.topic)) is None:
@@ -297,7 +295,7 @@ class MqttDevice(Device):
             self._prepared.add(lever)
         return messages
 
-    async def _borrow(self, lever: Lever, setting: Setting, wanted: float) -> float | None:
+    async def _borrow(self, lever: Lever, setting: BorrowedSetting, wanted: float) -> float | None:
         """What to send. None if the flash holds it already."""
         before = setting.loan
         allowed = setting.borrow(wanted, is_limit=lever in CEILINGS)

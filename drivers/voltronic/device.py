@@ -1,17 +1,26 @@
-"""A Voltronic inverter, read through a profile. It is only ever sent queries."""
+"""A Voltronic inverter, read through a profile. It is only ever sent queries.
+
+Several models name PI30 as their protocol, but give some of its fields other meanings. They are told apart on each
+reply, so a site file need not say which it has.
+"""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import inf
 
 from drivers.device import Context, Declined, Device, DeviceError, Values
 from drivers.points import Lever
 from drivers.profiles.schema import ReplyField, VoltronicProfile
-from drivers.voltronic.frames import NotUnderstood, number
-from drivers.voltronic.line import Line
-from drivers.voltronic.variants import Replies, has_several_chargers, looks_like_a_revo
+from drivers.voltronic.line import Line, NotUnderstood, number
 
 _SAME_POLL_S = 0.5
+
+Replies = Mapping[str, list[str]]
+
+_APPARENT_VA, _LOAD_W, _BATTERY_V, _DISCHARGE_A = 4, 5, 8, 15
+_WORST_EFFICIENCY, _IDLE_W = 0.65, 500.0
+"""Well beyond any inverter's losses, and the rounding of its current to whole amps."""
+_FIELDS_WITH_A_TOTAL = 12
 
 
 class Inverter:
@@ -39,9 +48,9 @@ class Inverter:
 
     async def meaning_here(self, field: ReplyField, replies: Replies) -> ReplyField:
         """The field that holds this value on this inverter."""
-        if "several-chargers" in field.variants and has_several_chargers(replies):
+        if "several-chargers" in field.variants and _has_several_chargers(replies):
             return field.variants["several-chargers"]
-        if "revo" in field.variants and (self._is_a_revo or looks_like_a_revo(replies)):
+        if "revo" in field.variants and (self._is_a_revo or _looks_like_a_revo(replies)):
             await self._confirm_revo(field.variants["revo"].query)
             return field.variants["revo"]
         return field
@@ -126,3 +135,27 @@ async def identify(line: Line) -> str | None:
     except DeviceError:
         return "voltronic-pi30"
     return "voltronic-pi30-max"
+
+
+def _looks_like_a_revo(replies: Replies) -> bool:
+    """A REVO leaves the apparent power at 0, and has the day's watt-hours where others have the discharge current.
+
+    Read as PI30, its reply to QPIGS so shows something that physics does not allow.
+    """
+    fields = replies.get("QPIGS", [])
+    if len(fields) <= _DISCHARGE_A:
+        return False
+    load_w, volts, amps = (number(fields[at]) or 0.0 for at in (_LOAD_W, _BATTERY_V, _DISCHARGE_A))
+    has_watts_but_no_volt_amperes = load_w > 0 and number(fields[_APPARENT_VA]) == 0
+    gives_more_than_the_load_takes = volts * amps > load_w / _WORST_EFFICIENCY + _IDLE_W
+    return has_watts_but_no_volt_amperes or gives_more_than_the_load_takes
+
+
+def _has_several_chargers(replies: Replies) -> bool:
+    """The third field of QPIGS2 is whole watts on a MAX. With several chargers it is a voltage, and a total ends it."""
+    fields = replies.get("QPIGS2", [])
+    if len(fields) < 3 or "." not in fields[2]:
+        return False
+    if len(fields) < _FIELDS_WITH_A_TOTAL:
+        raise DeviceError(f"its reply to QPIGS2 has {len(fields)} fields, which fits no model that is known")
+    return True

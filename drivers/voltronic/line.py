@@ -1,4 +1,7 @@
-"""The line to one Voltronic inverter: a serial port, or a converter that passes its bytes over TCP.
+"""PI30's frames, and the line that carries them: a serial port, or a converter that passes its bytes over TCP.
+
+A query is its text, a CRC and a carriage return. A reply is the same, after an opening bracket. A REVO has further
+queries, which end in a one-byte sum in place of the CRC.
 
 Replies do not say which query they answer, so a late one would pass for the answer to the next. After any that is
 missing or damaged, the line is left quiet until it must have come, and is then opened afresh.
@@ -6,7 +9,9 @@ missing or damaged, the line is left quiet until it must have come, and is then 
 
 import asyncio
 import os
+import re
 import termios
+from binascii import crc_hqx
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -18,11 +23,71 @@ from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.modbus.bus import Silent, Unreachable
 from drivers.sayings import say
-from drivers.voltronic.frames import END, Garbled, NotUnderstood, fields_of, request
 
-TIMEOUT_S = 2.0
+_START, _END = b"(", b"\r"
+_RESERVED = b"(\r\n"
+"""A byte of the CRC that would be one of these is sent one higher."""
+_SUMMED_QUERIES = ("QALL",)
+_NUMBER = re.compile(r"[-+]?\d{1,12}(\.\d{1,12})?")
+
+_TIMEOUT_S = 2.0
 """The longest reply takes over half a second to send at 2400 baud."""
 _LONGEST_REPLY_BYTES = 512
+
+
+class Garbled(DeviceError):
+    """Something came back, but not a whole and correct frame."""
+
+
+class NotUnderstood(DeviceError):
+    """The inverter answered NAK: it has no such query, or the query was damaged on its way."""
+
+
+def crc(text: bytes, reserved: bytes = _RESERVED) -> bytes:
+    """CRC-16/XMODEM, high byte first."""
+    return bytes(byte + 1 if byte in reserved else byte for byte in crc_hqx(text, 0).to_bytes(2))
+
+
+def request(query: str) -> bytes:
+    text = query.encode("ascii")
+    return text + (_sum(text) if query in _SUMMED_QUERIES else crc(text)) + _END
+
+
+def fields_of(frame: bytes, query: str) -> list[str]:
+    """`frame` is a reply without its carriage return. Noise before its bracket is passed over."""
+    text = _checked_by_crc(frame)
+    if text is None and query in _SUMMED_QUERIES:
+        text = _checked_by_sum(frame)
+    if text is None or not text.isascii():
+        raise Garbled(say("its reply to {query} is garbled", query=query))
+    if text == b"NAK":
+        raise NotUnderstood(say("it does not understand {query}", query=query))
+    return text.decode().split()
+
+
+def number(field: str) -> float | None:
+    """None for anything else, such as the dashes that older firmware sends."""
+    return float(field) if _NUMBER.fullmatch(field) else None
+
+
+def _sum(text: bytes) -> bytes:
+    return bytes([(sum(text) + 1) % 256])
+
+
+def _checked_by_crc(frame: bytes) -> bytes | None:
+    _, start, rest = frame.rpartition(_START)
+    text, check = rest[:-2], rest[-2:]
+    # Clients disagree on whether a zero byte is reserved too, so either is taken.
+    return text if start and check in (crc(_START + text), crc(_START + text, _RESERVED + b"\0")) else None
+
+
+def _checked_by_sum(frame: bytes) -> bytes | None:
+    """A sum has no reserved bytes. One that is a carriage return has been taken for the frame's end."""
+    for whole in (frame, frame + _END):
+        _, start, text = whole[:-1].rpartition(_START)
+        if start and whole[-1:] == _sum(_START + text):
+            return text
+    return None
 
 
 class _Receiver(asyncio.Protocol):
@@ -40,8 +105,8 @@ class _Receiver(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if self._reply and not self._reply.done():
             self._heard += data
-            if END in self._heard or len(self._heard) > _LONGEST_REPLY_BYTES:
-                self._reply.set_result(self._heard.partition(END)[0])
+            if _END in self._heard or len(self._heard) > _LONGEST_REPLY_BYTES:
+                self._reply.set_result(self._heard.partition(_END)[0])
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.is_lost = True
@@ -50,7 +115,7 @@ class _Receiver(asyncio.Protocol):
 
 
 class Line:
-    def __init__(self, address: Address, timeout_s: float = TIMEOUT_S) -> None:
+    def __init__(self, address: Address, timeout_s: float = _TIMEOUT_S) -> None:
         self.address, self._timeout_s = address, timeout_s
         self._turn = asyncio.Lock()
         self._transport: asyncio.BaseTransport | None = None

@@ -14,9 +14,9 @@ from controller.daemon.connections import Transports
 from controller.daemon.planner import Solvable, Started
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
+from drivers.modbus.arbitration import Turns
 from drivers.modbus.bus import Bus, Silent, refusal
-from drivers.modbus.coils import READ_COILS
-from drivers.modbus.turns import Turns
+from drivers.modbus.codec import READ_COILS
 from drivers.mqtt.link import Access, Link
 from drivers.sayings import say
 from sim.emulators.inverter import Rejected

@@ -77,10 +77,6 @@ class Inverter(ABC):
         self.plant.note("inverter", "stored " + ", ".join(f"{at} = {value}" for at, value in values.items()))
         self.act()
 
-    def set_by_hand(self, address: int, value: int) -> None:
-        self.installed[address] = self.settings[address] = value
-        self.act()
-
     @abstractmethod
     def install(self) -> Words:
         """The installer's settings, which suit the site file."""

@@ -15,7 +15,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from controller.errors import InputError
 from drivers.modbus import sunspec
 from drivers.modbus.address import Address
-from drivers.modbus.coils import FIRST_PLACE, READ_COILS
+from drivers.modbus.codec import FIRST_PLACE, READ_COILS
 from drivers.modbus.dump import Dump
 from drivers.profiles.schema import ModbusProfile, SunSpecProfile
 from sim.emulators.inverter import Inverter, Rejected

@@ -9,7 +9,7 @@ from typing import Any
 
 from drivers.device import DeviceError
 from drivers.mqtt.link import Link
-from drivers.mqtt.topics import Topics
+from drivers.mqtt.messages import Topics
 from drivers.points import Lever, Point
 from drivers.profiles.schema import Message, MqttProfile
 from sim.emulators.port import Port

@@ -5,7 +5,7 @@ from math import ceil, log10
 
 from drivers.modbus import codec, sunspec
 from drivers.modbus.borrowing import span_of
-from drivers.modbus.coils import place_of
+from drivers.modbus.codec import place_of
 from drivers.points import Lever, Point
 from drivers.profiles.schema import (
     Bits,

@@ -11,7 +11,7 @@ from controller.books.report import Wording
 from controller.books.spans import parse_month
 from controller.series.reader import read_log
 from controller.store.database import Database
-from controller.store.importing import import_past, past_of
+from controller.store.log_import import import_past, past_of
 from tests.build import MONDAY, battery, generator, site
 
 VILLAGE = site(generators=[generator()], batteries=[battery()], pv=[{"name": "roof", "peak_kw": 10}])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from drivers.device import Context
 from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Access, Link
-from drivers.mqtt.topics import Topics
+from drivers.mqtt.messages import Topics
 from drivers.points import PLAUSIBLE
 from drivers.profiles import library
 from tests.drivers.registers import Registers, Watch, device_on

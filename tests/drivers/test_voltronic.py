@@ -13,8 +13,7 @@ from drivers.device import Context, DeviceError
 from drivers.modbus.address import Address
 from drivers.profiles import library
 from drivers.voltronic.device import Inverter, VoltronicDevice, identify
-from drivers.voltronic.frames import Garbled, crc, fields_of, request
-from drivers.voltronic.line import Line
+from drivers.voltronic.line import Garbled, Line, crc, fields_of, request
 from tests.drivers.axpert import MAX, NAK, OFF_GRID, ON_GRID, PLAIN, QALL, QMOD, QPI, QPIGS, QPIGS2, Axpert
 from tests.drivers.registers import Watch, good
 

@@ -1,4 +1,4 @@
-"""Gives a store a site's past: hours to look back on, slots to forecast from, and evidence of the plant."""
+"""Gives a store a site's logged past: hours to look back on, slots to forecast from, and evidence of the plant."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from controller.units import HOUR_S
 _MOSTLY = 0.75
 
 
-class Past(NamedTuple):
+class LoggedPast(NamedTuple):
     hours: list[Sample]
     slots: list[Slot]
     evidence: Evidence
@@ -34,14 +34,14 @@ class Imported(NamedTuple):
     fits: Fits
 
 
-def past_of(site: Site, as_read: Series) -> Past:
+def past_of(site: Site, as_read: Series) -> LoggedPast:
     evidence = Evidence()
     learn_from(site, as_read, Learner(site, evidence))
     series = with_balance(site, as_read)
-    return Past(_hours(series), _slots(site, series), evidence, _runs(site, series))
+    return LoggedPast(_hours(series), _slots(site, series), evidence, _runs(site, series))
 
 
-def import_past(site: Site, past: Past, database: Database) -> Imported:
+def import_past(site: Site, past: LoggedPast, database: Database) -> Imported:
     """Rows are never written over. Of each asset's evidence, the store's or the log's is kept, whichever is more."""
     own = remembering.from_json(database.memory()).evidence
     learner = Learner(site, own)

@@ -9,7 +9,7 @@ import pytest
 from controller.daemon.clock import Pace, SystemClock
 from controller.daemon.connections import Connections
 from controller.site.model import Site
-from drivers.modbus import turns
+from drivers.modbus import arbitration
 from drivers.mqtt.link import Access, Link
 from drivers.points import Lever
 from drivers.tasks import end
@@ -120,14 +120,14 @@ async def test_a_meter_that_answers_sits_out_no_more_than_two_of_the_plants_sile
 
 
 async def test_meters_are_read_on_a_line_that_the_plant_would_fill(monkeypatch):
-    monkeypatch.setattr(turns, "_PASSED_OVER_S", 0.02)
+    monkeypatch.setattr(arbitration, "_PASSED_OVER_S", 0.02)
     async with line(BATTERY, ROOF, BARN) as gateway, asyncio.timeout(20):
         await gateway.poll(*METERS)
     assert [unit for unit in gateway.order if unit in METERS] == METERS
 
 
 async def test_meters_that_stay_silent_leave_the_line_free_and_do_not_delay_a_battery_that_is_back(monkeypatch):
-    monkeypatch.setattr(turns, "_REST_PER_SILENCE", 1000)
+    monkeypatch.setattr(arbitration, "_REST_PER_SILENCE", 1000)
     async with line() as gateway, asyncio.timeout(20):
         gateway.silent = {BATTERY, 11}
         for units in ((10, BATTERY, 11), (BATTERY, 11), (11,)):
