@@ -8,8 +8,8 @@ import numpy as np
 from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import MakeStrategy
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.cycle_charging import CycleCharging

@@ -79,6 +79,10 @@ class Lookahead:
         self.site, self._expected = site, ()
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
 
+    def outdate_plan(self) -> None:
+        """The plan that is shown is made again at once."""
+        self._plan_timer = _Timer()
+
     def basis(self, state: State) -> Basis:
         return self.known.basis(self.site, state)
 

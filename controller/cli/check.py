@@ -169,7 +169,7 @@ def _topology(site: Site) -> str:
     kinds = {"ac-coupled": "one AC bus", "inverter-charger": "an inverter-charger", "hybrid": "a hybrid inverter"}
     parts = [
         (True, kinds[topology.inverter]),
-        (topology.has_transfer_switch and site.generators, "engines come in through its transfer switch"),
+        (topology.has_ac_input and site.generators, "engines come in through its transfer switch"),
         (on_dc, f"{' and '.join(on_dc)} on its DC side"),
         (site.grid and site.generators and not topology.engines_beside_grid, "no engine runs beside the grid"),
         (solo, f"{' and '.join(solo)} on a changeover switch"),

@@ -6,11 +6,11 @@ from math import inf
 from controller.cluster.messages import Order, Report, Shed
 from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.storage import level_kwh
 from controller.guard import deferring
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.site.tie import RAMP_S
 from controller.units import HOUR_S

@@ -1,16 +1,17 @@
 """The one path from a snapshot to commands. The daemon and the backtest both drive this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from controller.ahead.lookahead import Lookahead
 from controller.cluster.member import Member
+from controller.components.engine.handover import Leaving
+from controller.components.engine.sequencer import Sequencer
+from controller.components.microgrid import Microgrid
 from controller.cycle.full_charge import with_full_charge
-from controller.cycle.leaving import Leaving
-from controller.cycle.overrides import by_hand, engines_asked, overridden
-from controller.cycle.timeless import timeless
+from controller.cycle.overrides import by_hand, engines_asked, overridden, timeless
 from controller.data.alarm import AlarmKey, AlarmKind
-from controller.data.decision import Commands
+from controller.data.decision import Commands, Decision
 from controller.data.memory import EngineMemory, Memory, Override
 from controller.data.snapshot import Snapshot
 from controller.data.state import State
@@ -18,12 +19,10 @@ from controller.estimate.estimator import Estimator
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, export_prices, import_prices
 from controller.guard.guard import Guard
-from controller.guard.hindrance import hindrance
-from controller.guard.limits import Limits, ac_rating_kw, find_limits
+from controller.guard.limits import Limits, find_limits
 from controller.learn.figures import as_learnt, cautious, drifts
 from controller.learn.learner import Fits, Learner, sighting
 from controller.plan.result import Plan
-from controller.sequencer import Sequencer
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.registry import STRATEGIES
@@ -38,6 +37,19 @@ MakeStrategy = Callable[[Site, Lookahead], Strategy]
 def named_in_site(site: Site, lookahead: Lookahead) -> Strategy:
     """A built-in one. `controller.own.host.Host` also makes those that users write."""
     return STRATEGIES[site.control.strategy](site, lookahead)
+
+
+def judge(site: Site, state: State, overrides: Sequence[Override]) -> tuple[State, Limits]:
+    """The state as the bus sees it, in which what neighbours take and give is part of the load, and the limits."""
+    if site.ties:
+        state = replace(state, load_kw=state.load_kw + state.sent_kw - state.received_kw)
+    seen = Microgrid.of(site).inverter.seen_from_the_bus(state)
+    return seen, find_limits(site, seen, engines_asked(site, overrides, "stop"))
+
+
+def wish(site: Site, strategy: Strategy, state: State, limits: Limits) -> Decision:
+    """The strategy's decision, unless a battery is due a full charge."""
+    return with_full_charge(site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges)
 
 
 class Controller:
@@ -79,6 +91,7 @@ class Controller:
             if self.engines[index].asked_for():
                 self._judged = None  # The last cycle's hindrance no longer holds.
         self.memory.overrides = overrides
+        self.lookahead.outdate_plan()
         self.apply_overrides()
 
     def record_delivery(self, tank: str, litres: float) -> None:
@@ -130,17 +143,14 @@ class Controller:
     def judge(self, state: State) -> tuple[State, Limits]:
         """What a strategy is given to decide from."""
         site = self.guard.site
-        seen = from_the_bus(site, state)
-        limits = find_limits(site, seen, engines_asked(site, self.memory.overrides, "stop"))
+        seen, limits = judge(site, state, self.memory.overrides)
         return seen, self.leaving.narrow(site, seen, limits) if self.leaving else limits
 
     def decide(self, state: State, obeyed: bool = True) -> Commands:
         """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start."""
         site, overrides = self.guard.site, self.memory.overrides
         seen, limits = self._judged = self.judge(state)
-        decision = with_full_charge(
-            site, seen, limits, self.strategy.decide(seen, limits), self.strategy.plans_full_charges
-        )
+        decision = wish(site, self.strategy, seen, limits)
         decision = self.member.obey(seen, decision) if site.ties else decision
         commands = self.guard.enforce(seen, limits, by_hand(site, seen, limits, decision, overrides))
         if site.ties:
@@ -155,12 +165,9 @@ class Controller:
                 engine.withdraw()
         return commands
 
-    def hindrance(self, engine: str) -> str | None:
-        """Why it could not run in the last cycle. None if it could."""
-        names = [unit.name for unit in self.site.generators]
-        if self._judged is None or engine not in names:
-            return None
-        return hindrance(self.guard.site, *self._judged, names.index(engine))
+    def hindrance(self, asset: str) -> str | None:
+        """Why an asset's range was closed or narrowed in the last cycle. None if it was not."""
+        return self._judged[1].reasons.get(asset) if self._judged else None
 
     def handed_back(self) -> None:
         """No restraint of ours stands any longer, so the next run must not take any up."""
@@ -218,16 +225,3 @@ def _with_planned_burn(site: Site, state: State, plan: Plan | None) -> State:
     spare_l = {tank.name: max(tank.spare_l(state.fuel_l[tank.name]), 0.0) for tank in site.tanks}
     planned = {name: burn.days(spare_l[name]) for name, burn in plan.burns.items() if name in spare_l}
     return replace(state, fuel_days={**state.fuel_days, **planned})
-
-
-def from_the_bus(site: Site, state: State) -> State:
-    """What neighbours take and give is part of the load, and sun beyond an inverter's AC rating is out of reach."""
-    if site.ties:
-        state = replace(state, load_kw=state.load_kw + state.sent_kw - state.received_kw)
-    pairs = list(zip(state.sources, site.topology.on_dc, strict=True))
-    sun_kw = sum(now.available_kw for now, on_dc in pairs if on_dc)
-    if sun_kw <= (ac_kw := ac_rating_kw(site, state)):
-        return state
-    share = ac_kw / sun_kw
-    sources = (now._replace(available_kw=now.available_kw * share) if on_dc else now for now, on_dc in pairs)
-    return replace(state, sources=tuple(sources))

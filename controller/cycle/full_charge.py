@@ -8,11 +8,12 @@ the absorption, or when their hour has failed them.
 from dataclasses import replace
 from datetime import time
 
+from controller.components.battery import Battery
+from controller.components.engine.commitment import add_engines
+from controller.components.microgrid import Microgrid
 from controller.data.decision import Decision
-from controller.data.state import BatteryState, State
-from controller.guard.engines import add_engines
-from controller.guard.limits import Limits
-from controller.site.battery import Battery
+from controller.data.limits import Limits
+from controller.data.state import State
 from controller.site.fields import seconds_until
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
@@ -30,8 +31,8 @@ _LEAST_CHARGE = 0.2
 
 def with_full_charge(site: Site, state: State, limits: Limits, decision: Decision, plans_it: bool) -> Decision:
     """`plans_it` for a strategy that looks for the cheapest hour itself."""
-    pairs = zip(site.batteries, state.batteries, strict=True)
-    due = [b.name for b, now in pairs if b.full_charge_every_days and _is_due(site, state, b, now, plans_it)]
+    in_need = (battery for battery in Microgrid.of(site).batteries if battery.spec.full_charge_every_days)
+    due = [battery.name for battery in in_need if _is_due(battery, state, plans_it)]
     if not due or _is_no_time_for_it(site, state, decision):
         return decision
     running, charge_kw = decision.running, sum(limits.charge_kw)
@@ -39,7 +40,7 @@ def with_full_charge(site: Site, state: State, limits: Limits, decision: Decisio
     if state.grid_up and site.grid and site.grid.charges:
         charge_kw = min(charge_kw, max(state.month_peak_kw - net_kw, _LEAST_CHARGE * charge_kw))
     elif not state.grid_up and net_kw > 0:
-        welcome = limits.most_kw.keys() - limits.last_resort
+        welcome = limits.welcome
         running = add_engines(site, state, limits, running | state.running.intersection(welcome), net_kw, welcome)
     has_a_supply = state.grid_up or running or net_kw <= 0
     if not has_a_supply:
@@ -53,11 +54,11 @@ def with_full_charge(site: Site, state: State, limits: Limits, decision: Decisio
     )
 
 
-def _is_due(site: Site, state: State, battery: Battery, now: BatteryState, plans_it: bool) -> bool:
-    every_s = (battery.full_charge_every_days or 0.0) * DAY_S
+def _is_due(battery: Battery, state: State, plans_it: bool) -> bool:
+    site, now, every_s = battery.site, battery.now(state), (battery.spec.full_charge_every_days or 0.0) * DAY_S
     if not now.known or now.since_full_s < max(every_s - DAY_S, every_s / 2):
         return False
-    if now.soc >= battery.soc_max - _AT_TOP:
+    if battery.is_full(state, within=_AT_TOP):
         return True  # It is absorbing.
     open_for_s = (DAY_S - seconds_until(_best_hour(site), state.time, site.zone)) % DAY_S
     # The nearest of the daily chances will do, but a strategy that plans has until the day is due.

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.books.periods import OpenBooks
+from controller.components.microgrid import Microgrid
 from controller.daemon.record import Cycle
 from controller.daemon.saving import Saving, stored_ahead
 from controller.data.memory import Memory, ServiceMemory
@@ -89,6 +90,7 @@ class Accounts:
         battery_kw = [state.power_kw[battery.name] or 0.0 for battery in site.batteries]
         grid_kw = (state.power_kw[site.grid.name] or 0.0) if site.grid else 0.0
         cost = money.cost_per_hour(site, battery_kw, engine_kw, grid_kw, state.price, state.export_price) * hours
+        cost += Microgrid.of(site).equipment_cost_per_hour(state, state.power_kw) * hours
         if self._last:
             cost += money.switching_cost(site, frozenset(_engine_kw(self._last)), frozenset(engine_kw))
             cost += _added_to_bill(site, self._last, cycle.snapshot.elapsed_s, grid_kw)

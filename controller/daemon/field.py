@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.components.engine.phases import SIGNALLED
 from controller.cycle.levers import lever_values
 from controller.daemon.clock import Clock
 from controller.daemon.connections import REAL, Connections, Transports
@@ -15,7 +16,6 @@ from controller.daemon.first_picture import FirstPicture
 from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
-from controller.sequencer import SIGNALLED
 from controller.site.model import Site
 from controller.site.wiring import Asset, Connection
 from controller.units import DAY_S

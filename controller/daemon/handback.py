@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from controller.components.engine.handover import Leaving
 from controller.cycle.controller import Controller
-from controller.cycle.leaving import Leaving
 from controller.daemon.clock import Clock
 from controller.daemon.field import METERS_PER_S, Field
 from controller.data.memory import Memory, Phase

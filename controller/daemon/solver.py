@@ -57,7 +57,7 @@ class Solver:
         lookahead = self._controller.lookahead
         has_schedule = lookahead.site.control.strategy == "day-ahead"
         if self._show_plans and not has_schedule and lookahead.rollout_is_due(state):
-            return rollout_job(lookahead, state)
+            return rollout_job(lookahead, state, self._controller.memory.overrides)
         return None
 
     async def settle(self) -> None:

@@ -204,7 +204,7 @@ class Watch:
         }
         known = {name: kw for name, kw in into_bus.items() if kw is not None}
         gap_kw = sum(known.values())
-        losses_kw = _LOSSES * sum(b.rating_kw for b in site.batteries) if site.topology.has_transfer_switch else 0.0
+        losses_kw = _LOSSES * sum(b.rating_kw for b in site.batteries) if site.topology.has_ac_input else 0.0
         unbalanced = abs(gap_kw) - losses_kw > 0.1 * sum(map(abs, known.values())) > 0
         telling = site.loads and len(known) == len(into_bus) and unbalanced
         suspects = [name for name, kw in known.items() if telling and abs(gap_kw - 2 * kw) < 0.1 * abs(gap_kw)]

@@ -68,6 +68,21 @@ class Decision:
     """How `battery_kw` is shared. Left out, the guard shares it."""
 
 
+class Dispatch(NamedTuple):
+    """The flows that a decision comes to."""
+
+    load_kw: float
+    """All that is to be supplied, with the deferrable loads."""
+    deferred_kw: tuple[float, ...]
+    battery_kw: float
+    renewable_kw: float
+    generator_kw: dict[int, float]
+    grid_kw: float
+    equipment_kw: dict[str, float]
+    short_kw: float
+    """The part of the load that nothing supplies."""
+
+
 class Restraints(NamedTuple):
     """What is asked of batteries that have no setpoint, all together. None leaves a setting as it was installed."""
 
@@ -103,3 +118,5 @@ class Commands:
     restraints: Restraints = UNRESTRAINED
     left_running: frozenset[int] = frozenset()
     """The engines that have to run on after gridkeeper has gone."""
+    equipment_kw: Mapping[str, float] = field(default_factory=dict)
+    """By name. A unit that is left out is told to rest."""

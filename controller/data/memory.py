@@ -2,7 +2,7 @@
 
 Anything may read it, but each part has one owner, and others who want it changed ask that one.
 
-    engines                   controller.sequencer
+    engines                   controller.components.engine.sequencer
     charges                   controller.estimate.charge
     since_full_s              controller.estimate.charge
     tanks, fuel_losses        controller.estimate.fuel, with its level_belief
@@ -11,7 +11,7 @@ Anything may read it, but each part has one owner, and others who want it change
     clock                     controller.estimate.clock
     evidence                  controller.learn.learner
     meter_limit_kw, cut_s     controller.guard.clipping
-    inverter                  controller.guard.charging
+    inverter                  controller.guard.restraints
     overrides                 controller.cycle.controller
     alarms                    controller.daemon.journal
     outbox                    controller.notify
@@ -108,6 +108,8 @@ class EngineMemory:
     start_seen: bool = False
     """Our start has been read back from the device."""
     since_stopped_by_hand_s: float = LONG_AGO_S
+    unbroken_s: float = 0.0
+    """Since it was last still."""
 
 
 @dataclass

@@ -42,3 +42,7 @@ class Snapshot:
     def value(self, asset: str, point: Point) -> float | None:
         own = self.readings.get(asset)
         return own[point].good if own and point in own else None
+
+    def values(self, asset: str) -> dict[Point, float]:
+        """All of its readings that are good."""
+        return {point: own.good for point, own in self.readings.get(asset, {}).items() if own.good is not None}

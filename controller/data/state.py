@@ -8,6 +8,7 @@ from typing import NamedTuple
 from controller.arrays import Flags, Floats
 from controller.data.alarm import AlarmKey
 from controller.data.memory import LONG_AGO_S, BatteryMode, Phase
+from drivers.points import Point
 
 _FULLY_EXPOSED_S = 3.0
 """The reaction time of the one-second cycle, for which the margins were chosen."""
@@ -40,7 +41,7 @@ class GeneratorState(NamedTuple):
     online: bool
     """It carries load now."""
     ready: bool
-    """It would obey a start."""
+    """It would obey a start, or somebody else runs it and it can be counted on."""
     for_s: float
     """How long it has been running, or at rest."""
     power_kw: float = 0.0
@@ -52,12 +53,21 @@ class GeneratorState(NamedTuple):
     """A person or the plant's own rule is running it."""
     since_stopped_by_hand_s: float = LONG_AGO_S
     starts_itself: bool = False
-    """The plant is known to have a start rule for it, which is not known to be switched off."""
+    """It is fit to run, and the plant has a start rule for it that is not known to be switched off."""
     ordered: bool = False
     """Our start signal is on."""
     delivered: bool = True
     """Its device has acknowledged the last order."""
     turning: bool | None = None
+    unbroken_s: float = 0.0
+    """Since it was last still. Unlike `for_s`, it goes on through a stop that was called off."""
+    unused_s: float = 0.0
+    """Since its last run that was long enough to count as a test."""
+
+    @property
+    def run_s(self) -> float:
+        """How long a run that is under way has lasted."""
+        return max(self.for_s, self.unbroken_s)
 
     @property
     def loaded(self) -> bool:
@@ -137,6 +147,8 @@ class State:
     """The part of `load_kw` that has come within the last `SURGE_S`, and may be gone as soon."""
     awaits_devices: bool = False
     """The first whole picture of the plant has yet to come."""
+    equipment: Mapping[str, Mapping[Point, float]] = field(default_factory=dict)
+    """The readings of the site's further equipment, by name. A unit that is not heard is left out."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""
@@ -170,6 +182,11 @@ class State:
     @property
     def net_kw(self) -> float:
         return self.load_kw - self.renewable_kw
+
+    @property
+    def may_hide_renewables(self) -> bool:
+        """A source is throttled or unread, and may have more than it shows."""
+        return any(not source.exact for source in self.sources)
 
     @property
     def received_kw(self) -> float:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.components.microgrid import Microgrid
 from controller.data.decision import NeedStep
+from controller.data.limits import Limits
 from controller.data.memory import BatteryMode
 from controller.data.state import State
 from controller.economics.costing import Costing
@@ -14,8 +16,6 @@ from controller.economics.merit import CLIP, DEFER, NUDGE, Offer, Supply, fill
 from controller.empc.backward import CostToGo
 from controller.empc.search import Found, LadderSearch, PairSearch, Slope, Slopes
 from controller.guard import deferring
-from controller.guard.charging import mode_powers
-from controller.guard.limits import Limits
 from controller.guard.setpoints import share_within
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -70,13 +70,17 @@ class Chooser:
         self._running = state.running
         self._most_kw = deferring.most_kw(site, state) if site.deferrables else []
         self._shedding = list(self._offers()) if site.customers or site.deferrables else []
+        plant = Microgrid.of(site)
+        more_kw, equipment = plant.equipment_offers(state)
+        self._inverter, self._optional_kw = plant.inverter, sum(self._most_kw) + more_kw
+        self._shedding += equipment
         self.may_shed = bool(self._shedding)
         self._pooled = LadderSearch(site, state, limits, to_go.storage, hours)
         self._search = PairSearch(site, state, limits, to_go.pair, hours) if to_go.pair else self._pooled
 
     def best(self, sets: Iterable[frozenset[int]], load_kw: float, renewable_kw: float) -> Choice:
         """Starts from the engines that run, and tries sets with one more engine for as long as that is cheaper."""
-        sets, load_kw = list(sets), load_kw + sum(self._most_kw)
+        sets, load_kw = list(sets), load_kw + self._optional_kw
         slopes = self._slopes(load_kw, renewable_kw)
         if len(sets) > 1 and not (self._site.topology.steers_engines or self._state.grid_up):
             weighed = [self._weigh(running, slopes, load_kw, renewable_kw) for running in sets]
@@ -98,14 +102,14 @@ class Chooser:
         return self._choice(best, renewable_kw)
 
     def import_kw(self, choice: Choice) -> float:
-        need_kw = self._state.load_kw + sum(self._most_kw) - choice.battery_kw
+        need_kw = self._state.load_kw + self._optional_kw - choice.battery_kw
         return fill(self._site, self._costing, choice.supply, need_kw).grid_kw
 
     def shed_kw(self, choice: Choice) -> tuple[float, tuple[float, ...]]:
         """What to clip, and what each deferrable load gets."""
         if not self._shedding:
             return 0.0, ()
-        need_kw = self._state.load_kw + sum(self._most_kw) - choice.battery_kw
+        need_kw = self._state.load_kw + self._optional_kw - choice.battery_kw
         shed_kw = fill(self._site, self._costing, choice.supply, need_kw).shed_kw
         # At a corner of the cost curve, rounding leaves a trace that is no decision to clip.
         return round(shed_kw.get(CLIP, 0.0), 9), tuple(
@@ -159,7 +163,7 @@ class Chooser:
 
     def _rates(self, choice: Choice, load_kw: float) -> "Rates":
         storage, limits, net_kw = self._to_go.storage, self._limits, load_kw - choice.supply.renewable_kw
-        modes = mode_powers(self._site, self._state, net_kw, sum(choice.supply.engines.values()))
+        modes = self._inverter.mode_powers(self._state, net_kw, sum(choice.supply.engines.values()))
         power_kw = modes[choice.mode] if choice.mode else net_kw
         power_kw = min(max(power_kw, -sum(limits.charge_kw)), sum(limits.discharge_kw))
         sides = self._slopes(load_kw, choice.supply.renewable_kw).beside(choice.supply.engines)
@@ -182,7 +186,7 @@ class Chooser:
         engines = {index: limits.most_kw[index] for index in sorted(running)}
         sides, ahead = slopes.beside(engines), self._ahead[self._to_go.modes.entered(self._running, running)]
         mode = None
-        if modes := mode_powers(site, self._state, net_kw, sum(engines.values())):
+        if modes := self._inverter.mode_powers(self._state, net_kw, sum(engines.values())):
             in_mode = {mode: self._in_mode(mode, power_kw, sides, ahead) for mode, power_kw in modes.items()}
             mode = min(in_mode, key=lambda mode: in_mode[mode].total)
             found = in_mode[mode]
@@ -209,7 +213,7 @@ class Chooser:
         """The penalty for a lack of spinning reserve, and for running engines that are a last resort."""
         site, limits, reserve_kw = self._site, self._limits, self._site.control.reserve_kw
         most_kw = limits.import_kw + sum(engines.values()) + sum(limits.discharge_kw)
-        lack_kw = min(max(net_kw - sum(self._most_kw) + reserve_kw - most_kw, 0.0), reserve_kw)
+        lack_kw = min(max(net_kw - self._optional_kw + reserve_kw - most_kw, 0.0), reserve_kw)
         unwelcome_kw = sum(site.generators[index].rated_kw for index in limits.last_resort.intersection(engines))
         return self._costing.nuisance * (lack_kw + unwelcome_kw) * self._hours
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.components.microgrid import Microgrid
+from controller.data.limits import Limits
 from controller.data.state import State
 from controller.economics.costing import Costing
-from controller.economics.merit import RENEWABLE, Offer, Supply, engine_offers, least_kw, offers
+from controller.economics.merit import RENEWABLE, Offer, Supply, least_kw, offers
 from controller.empc.pair import Pair
 from controller.empc.storage import Storage, level_kwh
-from controller.guard.limits import Limits
 from controller.site.model import Site
 
 _PRICE = itemgetter(0)
@@ -59,7 +60,8 @@ class Fleet(NamedTuple):
 def _fleet(costing: Costing, engines: tuple[tuple[int, float], ...]) -> Fleet:
     site = costing.site
     floors_kw = [(site.generators[index], least_kw(site.generators[index], most_kw)) for index, most_kw in engines]
-    above = [offer for index, most_kw in engines for offer in engine_offers(site, costing, index, most_kw)]
+    units = Microgrid.of(site).engines
+    above = [offer for index, most_kw in engines for offer in units[index].offers_up_to(costing, most_kw)]
     return Fleet(sum(kw for _, kw in floors_kw), sum(costing.running(unit, kw) for unit, kw in floors_kw), above)
 
 

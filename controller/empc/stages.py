@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.components.microgrid import Microgrid
 from controller.economics.costing import Costing
 from controller.economics.merit import CLIP, Offer, Supply, grid_reach
 from controller.empc.curve import Curve
@@ -15,8 +16,6 @@ from controller.empc.scenarios import Scenarios
 from controller.empc.storage import Storage
 from controller.forecast.basis import Basis
 from controller.forecast.timetable import Timetable, joined, timetable
-from controller.guard.charging import engine_charge_kw, grid_charge_kw
-from controller.guard.limits import ac_rating_kw, engine_most_kw
 
 PART_CHARGES = (1 / 3, 2 / 3)
 
@@ -56,13 +55,16 @@ class Market:
         terms: Terms,
     ) -> None:
         """`storage` stands for all the batteries."""
-        site = basis.site
+        site, self._plant = basis.site, Microgrid.of(basis.site)
         if running and site.topology.charges_on_request:
-            storage = replace(storage, charge_kw=np.minimum(storage.charge_kw, engine_charge_kw(site, basis.state)))
+            charge_kw = np.minimum(storage.charge_kw, self._plant.inverter.engine_charge_kw(basis.state))
+            storage = replace(storage, charge_kw=charge_kw)
         self.storage, self._basis, self._timetable = storage, basis, terms.timetable
         self.hours: Floats = terms.timetable.hours.astype(np.float32)[:, None, None]
         self._grid_up = scenarios.grid_up[..., None] * terms.timetable.grid_up[:, None, None]
-        load_kw, supply = scenarios.load_kw[..., None], self._supply(costing, scenarios, running, terms)
+        more_kw, equipment = self._plant.equipment_offers(basis.state)
+        load_kw = scenarios.load_kw[..., None] + np.float32(more_kw) if more_kw else scenarios.load_kw[..., None]
+        supply = self._supply(costing, scenarios, running, terms, equipment)
         self.curve = Curve(site, costing, supply, load_kw, self._ceiling_kw(scenarios, supply), terms.room_pays)
         self.penalty = self._penalty(costing, load_kw, supply)
         """The penalty for each hour of running this set."""
@@ -93,7 +95,9 @@ class Market:
         share = (1 - barred_kw / sum(b.discharge_kw for b in batteries)).astype(np.float32)[:, None, None]
         return np.where(self._grid_up, share, np.float32(1)) if site.grid else share
 
-    def _supply(self, costing: Costing, scenarios: Scenarios, running: frozenset[int], terms: Terms) -> Supply:
+    def _supply(
+        self, costing: Costing, scenarios: Scenarios, running: frozenset[int], terms: Terms, equipment: list[Offer]
+    ) -> Supply:
         basis, site, stages, grid_up = self._basis, self._basis.site, self._timetable, self._grid_up
         load_kw, renewable_kw = scenarios.load_kw[..., None], scenarios.renewable_kw[..., None]
         if not (running or site.forms_bus_unaided):
@@ -102,15 +106,17 @@ class Market:
         tiers = zip(costing.shed_prices(basis.state.over_cap), shares, strict=True)
         import_kw, export_kw = grid_reach(site, load_kw - renewable_kw)
         if site.topology.charges_from_grid and not site.topology.steers_on_grid:
-            import_kw = np.minimum(import_kw, np.maximum(load_kw - renewable_kw, 0) + grid_charge_kw(site, basis.state))
+            charge_kw = self._plant.inverter.grid_charge_kw(basis.state)
+            import_kw = np.minimum(import_kw, np.maximum(load_kw - renewable_kw, 0) + charge_kw)
+        clips = [Offer(price, share[:, None, None] * load_kw, CLIP) for price, share in tiers if share.any()]
         return Supply(
             renewable_kw=renewable_kw,
-            engines={index: engine_most_kw(site, basis.state, index) for index in sorted(running)},
+            engines={index: self._plant.engines[index].most_kw(basis.state) for index in sorted(running)},
             import_kw=import_kw * grid_up if site.grid else 0.0,
             export_kw=export_kw * grid_up if site.grid else 0.0,
             price=stages.price.astype(np.float32)[:, None, None],
             hours=self.hours,
-            shedding=[Offer(price, share[:, None, None] * load_kw, CLIP) for price, share in tiers if share.any()],
+            shedding=clips + equipment,
             export_price=stages.export_price.astype(np.float32)[:, None, None] if site.grid else None,
             import_steps=terms.import_steps,
         )
@@ -133,8 +139,8 @@ class Market:
 
         They share an AC rating with PV, and an engine that cannot be steered charges them flat out.
         """
-        site, topology, ceilings = self._basis.site, self._basis.site.topology, []
-        if (ac_kw := ac_rating_kw(site, self._basis.state)) < inf:
+        topology, ceilings = self._basis.site.topology, []
+        if (ac_kw := self._plant.inverter.ac_rating_kw(self._basis.state)) < inf:
             pv_kw = scenarios.renewable_kw if scenarios.pv_kw is None else scenarios.pv_kw
             ceilings.append(ac_kw - topology.dc_share * pv_kw[..., None])
         if supply.engines and not (topology.steers_engines or topology.charges_on_request):

@@ -26,7 +26,7 @@ class Balance:
 
 def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Balance:
     """`resting` names the engines that were last seen stopped, and have not been told to run since."""
-    feeding: list[Asset] = [*site.sources, *site.batteries, *site.generators, *site.ties, *filter(None, [site.grid])]
+    feeding: list[Asset] = [*site.own_supply, *site.ties, *filter(None, [site.grid])]
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
     deferred_kw = sum(snapshot.value(load.name, Point.POWER) or 0.0 for load in site.deferrables)

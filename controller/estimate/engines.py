@@ -4,12 +4,13 @@ from collections.abc import Collection, Sequence
 from functools import partial
 from math import exp
 
+from controller.components.engine.phases import SIGNALLED
+from controller.components.engine.sequencer import Panel, Sequencer
 from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.memory import Phase
 from controller.data.snapshot import Snapshot
 from controller.data.state import GeneratorState
 from controller.estimate.balance import LIVE_VOLTS, Balance
-from controller.sequencer import RUNNING, SIGNALLED, Panel, Sequencer
 from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -51,7 +52,7 @@ def estimate_engine(
     unseen_kw: float = 0.0,
 ) -> GeneratorState:
     """`off_the_bus` is true while a transfer switch has taken the grid. `lack_kw` is what the batteries give."""
-    spec, memory, said = engine.spec, engine.memory, partial(_said, snapshot, engine.spec.name)
+    spec, said = engine.spec, partial(_said, snapshot, engine.spec.name)
     power_kw = balance.power_kw[spec.name]
     # A two-wire start has no auto switch to read, so it counts as in auto.
     auto = snapshot.value(spec.name, Point.AUTO) if Point.AUTO in snapshot.readings[spec.name] else 1.0
@@ -95,23 +96,7 @@ def estimate_engine(
     )
     in_auto = None if auto is None else bool(auto)
     engine.sense(turning, in_auto, snapshot.elapsed_s, snapshot.step_s, snapshot.reaction_s, panel)
-    return GeneratorState(
-        running=engine.phase in RUNNING,
-        online=online,
-        ready=engine.ready,
-        for_s=memory.for_s,
-        power_kw=max(power_kw or 0.0, 0.0) if online else 0.0,
-        phase=engine.phase,
-        failures=memory.failures,
-        must_rest=memory.must_rest,
-        test_due=engine.test_due,
-        theirs=engine.theirs,
-        since_stopped_by_hand_s=memory.since_stopped_by_hand_s,
-        starts_itself=_has_backstop(snapshot, spec),
-        ordered=engine.signal,
-        delivered=panel.delivered,
-        turning=turning,
-    )
+    return engine.state(online, power_kw or 0.0, _has_backstop(snapshot, spec))
 
 
 def burnt_from_tanks(

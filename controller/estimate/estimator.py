@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import replace
 from math import inf
 
+from controller.components.engine.sequencer import Sequencer
 from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import Memory
@@ -19,7 +20,6 @@ from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
 from controller.estimate.sources import estimate_source
 from controller.estimate.stores import estimate_store, note_asked
-from controller.sequencer import Sequencer
 from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -111,6 +111,7 @@ class Estimator:
             bill=self._month_peak.month,
             surge_kw=self._surge.estimate(self._uptime_s, snapshot.step_s, load_kw),
             awaits_devices=snapshot.awaits_devices and not balance.dark,
+            equipment={unit.name: own for unit in site.equipment if (own := snapshot.values(unit.name))},
         )
         return self._last
 

@@ -3,36 +3,50 @@
 Whatever is asked for, the commands that leave here are inside the limits, and supply as much load as can be supplied.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from math import isnan
+from typing import NamedTuple
 
+from controller.arrays import Floats
+from controller.components.engine.sequencer import Sequencer
+from controller.components.engine.starter import Starter
+from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN, AlarmKey
-from controller.data.decision import Commands, Decision, Mode
+from controller.data.decision import Commands, Decision, Dispatch, Mode
+from controller.data.limits import TINY_KW, Limits
 from controller.data.memory import Memory
 from controller.data.state import State
-from controller.economics.costing import Costing
-from controller.economics.merit import Flows, Supply, fill, floor_kw
-from controller.guard import clipping, deferring, setpoints
-from controller.guard.charging import Charger
-from controller.guard.engines import TINY_KW
-from controller.guard.limits import Limits, with_a_dip
+from controller.guard import clipping, setpoints
+from controller.guard.dispatch import Terms, dispatch
 from controller.guard.modes import find_mode
-from controller.guard.motoring import FormingEngines
-from controller.guard.starting import Starter
-from controller.sequencer import Sequencer
+from controller.guard.restraints import Charger
 from controller.site.model import Site
 from controller.site.tie import RAMP_S
-from controller.units import HOUR_S
 from drivers.sayings import joined, say
 
 _PUMP_LEAVES = 0.25
 """Deferrable loads leave this share of the battery's power for a load that wanders or is misread."""
 
 
-class Guard:
-    """It settles the engines, then customers, then deferrable loads, then the battery, and last the other sources."""
+class Settlement(NamedTuple):
+    """What the guard makes of a decision, before it is put into setpoints."""
 
+    flows: Dispatch
+    terms: Terms
+    limits: Limits
+    running: frozenset[int]
+    """The engines that are to carry load, as soon as they can."""
+    bridging: bool
+    """The batteries have to carry the load until an engine takes over."""
+    forming: setpoints.FormingEngines
+    meter_limit_kw: Floats
+    mode: Mode
+    mode_reason: str
+    reason: str
+    alarms: dict[AlarmKey, str]
+
+
+class Guard:
     def __init__(self, site: Site, memory: Memory, sequencers: list[Sequencer]) -> None:
         self.site = site
         self.clipper = clipping.Clipper(site, memory)
@@ -41,107 +55,100 @@ class Guard:
         self._battery_kw: float | None = None
 
     def enforce(self, state: State, limits: Limits, decision: Decision) -> Commands:
-        site = self.site
-        notes: list[str] = []
-        alarms: dict[AlarmKey, str] = {}
-        decision = _possible(state, decision)
-        mode, why = find_mode(site, state, self.clipper.restoring)
-
-        running = self._starter.order(site, state, limits, decision, mode, notes, alarms)
-        limits = with_a_dip(site, state, limits) if self._starter.probing else limits
-        online = self._starter.online(site, state, limits, running)
-        # Until a starting engine takes over, the battery is counted on for all that it has.
-        bridging = self._starter.probing or not running <= online.keys()
-        counted_kw = sum(limits.discharge_kw) + limits.barred_kw if bridging else limits.counted_kw(limits.cover_s)
-        short_kw = state.net_kw - limits.import_kw - sum(online.values()) - counted_kw
-        short_kw += _unbacked_kw(state, counted_kw) if site.ties else 0.0
-
-        # A battery of unknown charge may well be carrying the load, and a guess is no reason to cut anyone.
-        blind = state.awaits_devices or (mode is Mode.SAFE and (bridging or not online))
-        sure_kw = min(short_kw, clipping.clippable_kw(site, state)) if blind else short_kw
-        meter_limit_kw = self.clipper.limits(state, decision.clip_kw, sure_kw)
-        withheld_kw = clipping.withheld_kw(site, state, meter_limit_kw)
-        if short_kw > max(decision.clip_kw, TINY_KW) and not blind:
-            notes.append(_shortage(short_kw, withheld_kw, int((meter_limit_kw == 0).sum())))
-
-        deferred_kw = (0.0,) * len(site.deferrables)
-        if site.deferrables and not (withheld_kw or state.dark):
-            room_kw = -short_kw - state.exposure * _PUMP_LEAVES * counted_kw
-            surplus_kw = floor_kw(site, online) - state.net_kw - sum(limits.charge_kw) - limits.export_kw
-            deferred_kw = deferring.allot(site, state, decision.deferred_kw, surplus_kw, max(room_kw, 0.0))
-
-        forming = FormingEngines(site, state, running | online.keys() | self._starter.signalled)
-        load_kw = min(state.load_kw - withheld_kw + sum(deferred_kw), forming.flowing_kw)
-        battery_kw = self._battery_kw = self._battery_power(state, limits, decision, load_kw, online)
-        flows = _flows(site, state, limits, decision, online, load_kw - battery_kw)
-
+        site, plant, settled = self.site, Microgrid.of(self.site), self.settle(state, limits, decision)
+        flows, limits, online, forming = settled.flows, settled.limits, settled.terms.online, settled.forming
         # Setpoints worked out from an unknown load could drive an engine as a motor.
         released = LOAD_UNKNOWN in state.doubts
-        battery_kw = forming.battery_power(limits, battery_kw, are_online=bool(online))
-        sources_may_surprise = bridging or released or not all(source.exact for source in state.sources)
-        if forming.flow_is_known and (sources_may_surprise or state.dark):
+        battery_kw = forming.battery_power(limits, flows.battery_kw, are_online=bool(online))
+        sources_may_surprise = settled.bridging or released or state.dark or state.may_hide_renewables
+        if forming.flow_is_known and sources_may_surprise:
             source_limit_kw = forming.source_limits(0.0 if released else battery_kw)
         else:
-            renewable_kw = state.renewable_kw if released else flows.renewable_kw
-            source_limit_kw = setpoints.source_limits(site, state, renewable_kw)
+            used_kw = state.renewable_kw if released else flows.renewable_kw
+            source_limit_kw = plant.renewables.limits_to_use(state, used_kw)
         shares_kw = setpoints.share_among_batteries(site, state, limits, battery_kw, decision.each_battery_kw)
+        starting_kw = {index: plant.engines[index].spec.least_kw for index in settled.running}
+        generator_kw = dict.fromkeys(range(len(plant.engines)), 0.0) | starting_kw | flows.generator_kw
         return Commands(
             running=self._starter.signalled,
-            generator_kw=tuple(
-                flows.generator_kw.get(index, unit.least_kw if index in running else 0.0)
-                for index, unit in enumerate(site.generators)
-            ),
-            battery_kw=(None,) * len(site.batteries) if released else shares_kw,
+            generator_kw=tuple(generator_kw.values()),
+            battery_kw=(None,) * len(plant.batteries) if released else shares_kw,
             source_limit_kw=source_limit_kw,
-            meter_limit_kw=meter_limit_kw,
-            deferred_kw=deferred_kw,
+            meter_limit_kw=settled.meter_limit_kw,
+            deferred_kw=flows.deferred_kw,
             grid_kw=flows.grid_kw if state.grid_up else None,
-            withheld_kw=withheld_kw,
-            reason=joined([_opening(state, decision, mode, running), *notes]),
-            mode=mode,
-            mode_reason=why,
-            alarms=alarms,
+            withheld_kw=settled.terms.withheld_kw,
+            reason=settled.reason,
+            mode=settled.mode,
+            mode_reason=settled.mode_reason,
+            alarms=settled.alarms,
             left_alone=self._starter.left_alone,
-            restraints=self._charger.restraints(site, state, running | online.keys()),
+            restraints=self._charger.restraints(site, state, settled.running | online.keys()),
+            equipment_kw={} if released else flows.equipment_kw,
         )
+
+    def settle(self, state: State, limits: Limits, decision: Decision) -> Settlement:
+        """Engines, customers and the inverter's mode each depend on what has gone before. `dispatch` does the rest."""
+        site, starter, decision = self.site, self._starter, _possible(state, decision)
+        notes: list[str] = []
+        alarms: dict[AlarmKey, str] = {}
+        mode, why = find_mode(site, state, self.clipper.restoring)
+
+        running = starter.order(site, state, limits, decision, mode, notes, alarms)
+        limits = Microgrid.of(site).with_a_dip(state, limits) if starter.probing else limits
+        online = starter.online(site, state, limits, running)
+        forming = setpoints.FormingEngines(site, state, running | online.keys() | starter.signalled)
+
+        # Until a starting engine takes over, the battery is counted on for all that it has.
+        bridging = starter.probing or not running <= online.keys()
+        counted_kw = sum(limits.discharge_kw) + limits.barred_kw if bridging else limits.counted_kw(limits.cover_s)
+        short_kw = state.net_kw - limits.on_call_kw - sum(online.values()) - counted_kw
+        short_kw += _unbacked_kw(state, counted_kw) if site.ties else 0.0
+        # A battery of unknown charge may well be carrying the load, and a guess is no reason to cut anyone.
+        is_blind = state.awaits_devices or (mode is Mode.SAFE and (bridging or not online))
+        meter_limit_kw, withheld_kw = self._limit_customers(state, decision, short_kw, is_blind, notes)
+
+        room_kw = max(-short_kw - state.exposure * _PUMP_LEAVES * counted_kw, 0.0)
+        terms = Terms(online, withheld_kw, room_kw, forming.flowing_kw, self._battery_kw)
+        flows = self._dispatch_in_a_mode(state, limits, decision, terms)
+        self._battery_kw = flows.battery_kw
+        reason = joined([_opening(state, decision, mode, running), *notes])
+        return Settlement(flows, terms, limits, running, bridging, forming, meter_limit_kw, mode, why, reason, alarms)
 
     def handed_back(self) -> None:
         """No restraint of ours stands any longer."""
         self.clipper.forget()
         self._charger.forget()
 
-    def _battery_power(
-        self, state: State, limits: Limits, decision: Decision, load_kw: float, online: Mapping[int, float]
-    ) -> float:
-        def inside_limits(wanted_kw: float) -> float:
-            return setpoints.battery_power(self.site, state, limits, wanted_kw, load_kw, online, self._battery_kw)
+    def _limit_customers(
+        self, state: State, decision: Decision, short_kw: float, is_blind: bool, notes: list[str]
+    ) -> tuple[Floats, float]:
+        """Their limits, and the load that those hold back."""
+        sure_kw = min(short_kw, clipping.clippable_kw(self.site, state)) if is_blind else short_kw
+        limit_kw = self.clipper.limits(state, decision.clip_kw, sure_kw)
+        withheld_kw = clipping.withheld_kw(self.site, state, limit_kw)
+        if short_kw > max(decision.clip_kw, TINY_KW) and not is_blind:
+            notes.append(_shortage(short_kw, withheld_kw, int((limit_kw == 0).sum())))
+        return limit_kw, withheld_kw
 
-        net_kw, engines_kw = load_kw - state.renewable_kw, sum(online.values())
-        # Somebody else's run is meant to charge the battery, and an engine runs best when it works hard.
-        theirs = any(state.generators[index].theirs for index in online)
-        wanted_kw = inside_limits(net_kw - engines_kw if theirs else decision.battery_kw)
-        in_mode_kw = self._charger.choose(self.site, state, limits, decision, net_kw, wanted_kw, engines_kw)
-        return wanted_kw if in_mode_kw is None else inside_limits(in_mode_kw)
+    def _dispatch_in_a_mode(self, state: State, limits: Limits, decision: Decision, terms: Terms) -> Dispatch:
+        """An inverter that has only modes gets the one nearest to the flows that it would be given otherwise."""
+        site = self.site
+        flows = dispatch(site, state, limits, decision, terms)
+        net_kw, engines_kw = flows.load_kw - state.renewable_kw, sum(terms.online.values())
+        mode_kw = self._charger.choose(site, state, limits, decision, net_kw, flows.battery_kw, engines_kw)
+        if mode_kw is None or mode_kw == flows.battery_kw:
+            return flows
+        return dispatch(site, state, limits, decision, terms._replace(mode_kw=mode_kw))
 
 
 def _possible(state: State, decision: Decision) -> Decision:
-    """With numbers for numbers, and no more clipping than customers have to give."""
+    """A decision that holds NaN follows the load, and none clips more than customers have to give."""
     if isnan(decision.battery_kw) or isnan(decision.clip_kw):
         return replace(decision, battery_kw=state.net_kw, clip_kw=0.0)
     if not decision.clip_kw:
         return decision
     return replace(decision, clip_kw=min(max(decision.clip_kw, 0.0), float(state.demand_kw[state.clippable].sum())))
-
-
-def _flows(
-    site: Site, state: State, limits: Limits, decision: Decision, online: Mapping[int, float], need_kw: float
-) -> Flows:
-    import_kw = limits.import_kw
-    if decision.grid_last:
-        import_kw = min(import_kw, max(need_kw - state.renewable_kw - sum(online.values()), 0.0))
-    hours = state.step_s / HOUR_S
-    supply = Supply(state.renewable_kw, online, import_kw, limits.export_kw, state.price, hours, (), state.export_price)
-    return fill(site, Costing.at(site, state, decision.scarcity), supply, need_kw)
 
 
 def _unbacked_kw(state: State, battery_kw: float) -> float:

@@ -1,5 +1,6 @@
 """The mode that the plant is in, and why."""
 
+from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import Mode
 from controller.data.state import State
@@ -31,6 +32,6 @@ def find_mode(site: Site, state: State, restoring: bool) -> tuple[Mode, str]:
 
 def _rides_through(site: Site, state: State) -> bool:
     """The load may be unknown only for a reboot, and the batteries could work flat out for as long again."""
-    pairs = list(zip(site.batteries, state.batteries, strict=True))
-    lasts = all(battery.held_kwh(now.soc) >= battery.discharge_kw * _REBOOT_S / HOUR_S for battery, now in pairs)
-    return bool(pairs) and lasts and state.load_unknown_s < _REBOOT_S
+    batteries, hours = Microgrid.of(site).batteries, _REBOOT_S / HOUR_S
+    would_last = all(b.spec.held_kwh(b.now(state).soc) >= b.spec.discharge_kw * hours for b in batteries)
+    return bool(batteries) and would_last and state.load_unknown_s < _REBOOT_S

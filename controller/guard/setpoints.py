@@ -5,14 +5,18 @@ connection against more than it may import or export.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from math import inf
 
+from controller.components.microgrid import Microgrid
+from controller.data.limits import TINY_KW, Limits
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.economics.merit import floor_kw
 from controller.economics.pools import find_pools
-from controller.guard.engines import TINY_KW
-from controller.guard.limits import Limits
 from controller.site.model import Site
+
+_BALLAST = 0.8
+"""Of the engines' rating: the most that batteries take in a blackout, so that all is at work when loads return."""
 
 
 def battery_power(
@@ -24,30 +28,21 @@ def battery_power(
     online: Mapping[int, float],
     last_kw: float | None,
 ) -> float:
-    """Each step narrows the one before, so the last has the highest priority."""
-    lack_kw = load_kw - state.renewable_kw - limits.import_kw
-    # Ramps, which the battery keeps for itself and for the engines that it loads.
-    power_kw = max(wanted_kw, lack_kw - sum(_ramped_kw(site, state, index, kw) for index, kw in online.items()))
+    """The bounds are applied in order, so where two conflict the later one holds."""
+    engines, lack_kw = Microgrid.of(site).engines, load_kw - state.renewable_kw - limits.on_call_kw
     ramps = [battery.ramp_kw_per_s for battery in site.batteries]
-    if last_kw is not None and None not in ramps:
-        reach_kw = state.step_s * sum(filter(None, ramps))
-        power_kw = min(max(power_kw, last_kw - reach_kw), last_kw + reach_kw)
-    # No engine under its minimum, and no export over the limit. Off the grid a battery also has no reason to
-    # push renewables aside, nor a lever with which to do it.
-    room_kw = load_kw + limits.export_kw - floor_kw(site, online)
-    power_kw = min(power_kw, room_kw if state.grid_up else room_kw - state.renewable_kw)
-    # No engine or import over its limit.
-    power_kw = max(power_kw, lack_kw - sum(online.values()))
-    # The BMS, the inverter and the charge window.
-    return min(max(power_kw, -sum(limits.charge_kw)), sum(limits.discharge_kw))
-
-
-def _ramped_kw(site: Site, state: State, index: int, most_kw: float) -> float:
-    unit, now = site.generators[index], state.generators[index]
-    warming_kw = unit.least_kw if now.online and not now.loaded else most_kw
-    if unit.ramp_kw_per_s is None:
-        return min(warming_kw, most_kw)
-    return min(max(now.power_kw + unit.ramp_kw_per_s * state.step_s, unit.least_kw), warming_kw, most_kw)
+    reach_kw = inf if last_kw is None or None in ramps else state.step_s * sum(filter(None, ramps))
+    # Off the grid a battery has no reason to push renewables aside, nor a lever with which to do it.
+    room_kw = load_kw + limits.export_kw - floor_kw(site, online) - (0.0 if state.grid_up else state.renewable_kw)
+    for least_kw, most_kw in (
+        (lack_kw - sum([engines[index].ramped_kw(state, kw) for index, kw in online.items()]), inf),  # Engines' ramps.
+        ((last_kw or 0.0) - reach_kw, (last_kw or 0.0) + reach_kw),  # Its own ramp.
+        (-inf, room_kw),  # No engine is under its minimum, and no export over the limit.
+        (lack_kw - sum(online.values()), inf),  # No engine and no import is over its limit.
+        (-sum(limits.charge_kw), sum(limits.discharge_kw)),  # Its BMS, its inverter and its window.
+    ):
+        wanted_kw = min(max(wanted_kw, least_kw), most_kw)
+    return wanted_kw
 
 
 def share_among_batteries(
@@ -78,8 +73,7 @@ def share_within(
     site: Site, state: State, limits: Limits, total_kw: float, pool: Collection[int], caps_kw: Sequence[float] = ()
 ) -> list[float]:
     """By energy, so that the pool's batteries reach their ends together and none drops out early."""
-    pairs = zip(site.batteries, state.batteries, strict=True)
-    room_kwh = [battery.room_kwh(now.soc) for battery, now in pairs]
+    room_kwh = [battery.spec.room_kwh(battery.now(state).soc) for battery in Microgrid.of(site).batteries]
     weights = limits.stored_kwh if total_kw > 0 else room_kwh
     caps = caps_kw or (limits.discharge_kw if total_kw > 0 else limits.charge_kw)
     shares, left_kw, weight = [0.0] * len(caps), abs(total_kw), sum(weights[index] for index in pool)
@@ -91,12 +85,47 @@ def share_within(
 
 
 def source_limits(site: Site, state: State, used_kw: float) -> tuple[float | None, ...]:
-    """Curtail the last source first: hydro before wind, and wind before PV."""
-    limits: list[float | None] = []
-    for spec, source in zip(site.sources, state.sources, strict=True):
-        share_kw = max(used_kw, 0.0)
-        # Off the grid a hydro set's governor follows the load, and a limit would only stop it doing so.
-        governed = spec.forms_bus and not state.grid_up
-        limits.append(share_kw if share_kw < source.available_kw - TINY_KW and not governed else None)
-        used_kw -= source.available_kw
-    return tuple(limits)
+    return Microgrid.of(site).renewables.limits_to_use(state, used_kw)
+
+
+class FormingEngines:
+    """Off the grid, the engines that run or start take whatever the others leave, even if that is less than nothing.
+
+    An engine that is driven as a motor trips within seconds. That happens when batteries and sources together give more
+    than the loads take: after loads have tripped off, or when a throttled source is let go and has plenty.
+    """
+
+    def __init__(self, site: Site, state: State, engines: Collection[int]) -> None:
+        self._site, self._state = site, state
+        is_balanced_at_once = state.settles(0.0)
+        self._units = [] if state.grid_up or is_balanced_at_once else [site.generators[index] for index in engines]
+        self._least_kw = sum([unit.least_kw for unit in self._units])
+        self.flowing_kw = flowing_kw(site, state) if self._units else inf
+
+    @property
+    def flow_is_known(self) -> bool:
+        return self.flowing_kw < inf
+
+    def battery_power(self, limits: Limits, wanted_kw: float, are_online: bool) -> float:
+        if not self._units:
+            return wanted_kw
+        if self._state.dark:
+            return -min(sum(limits.charge_kw), _BALLAST * sum(unit.rated_kw for unit in self._units))
+        battery_forms_bus = not are_online and not self._site.has_forming_source
+        if battery_forms_bus and wanted_kw > 0:
+            # Until an engine comes the battery forms the bus, whatever its setpoint. That must suit the engine.
+            return max(wanted_kw - self._least_kw, 0.0)
+        return wanted_kw
+
+    def source_limits(self, battery_kw: float) -> tuple[float | None, ...]:
+        """They leave the engines their least load."""
+        room_kw = self.flowing_kw - self._least_kw - battery_kw
+        return Microgrid.of(self._site).renewables.limits_within(self._state, room_kw)
+
+
+def flowing_kw(site: Site, state: State) -> float:
+    """What the bus is seen to take. Infinite if that is not known."""
+    powers_kw = [state.power_kw.get(asset.name) for asset in site.own_supply]
+    if None in powers_kw:
+        return 0.0 if state.dark else inf
+    return max(sum(filter(None, powers_kw)), 0.0)

@@ -22,11 +22,11 @@ from controller import children
 from controller.ahead.expected import Expected
 from controller.ahead.lookahead import Lookahead
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
 from controller.errors import InputError, Wrong
 from controller.forecast.history import Slots
 from controller.forecast.knowledge import Knowledge
-from controller.guard.limits import Limits
 from controller.own.user_code import explained, file_of, load, vetted
 from controller.site.model import Site
 from controller.site.own_strategy import label, resolved

@@ -1,14 +1,16 @@
 """Makes the strategy that a site names, and puts the rules in the place of a user's strategy that fails."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
 
 from controller.ahead.lookahead import Lookahead
 from controller.cycle.controller import named_in_site
 from controller.data.decision import Decision
+from controller.data.limits import Limits
+from controller.data.memory import Override
 from controller.data.state import State
 from controller.errors import InputError
-from controller.guard.limits import Limits
 from controller.own.guests import Guest, InChild, InProcess
 from controller.own.user_code import sparing_engines
 from controller.plan.result import Plan
@@ -133,6 +135,6 @@ class _OwnRolloutJob(RolloutJob):
         return replace(plan, note=host.fault) if host.fault else plan
 
 
-def rollout_job(lookahead: Lookahead, state: State) -> RolloutJob:
+def rollout_job(lookahead: Lookahead, state: State, overrides: Iterable[Override] = ()) -> RolloutJob:
     """The job that makes the plan which operators are shown, under any strategy."""
-    return (_OwnRolloutJob if lookahead.site.control.has_own_strategy else RolloutJob).of(lookahead, state)
+    return (_OwnRolloutJob if lookahead.site.control.has_own_strategy else RolloutJob).of(lookahead, state, overrides)

@@ -18,10 +18,10 @@ from typing import Any, SupportsIndex
 import numpy as np
 
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.memory import BatteryMode
 from controller.errors import InputError
 from controller.files.text import read_text
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.site.own_strategy import ENTRY_POINTS, is_a_file
 from controller.strategies.base import Strategy

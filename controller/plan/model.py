@@ -3,7 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
-from controller.plan import loads, topology, units
+from controller.components.microgrid import Microgrid
+from controller.plan import loads, units
 from controller.plan.problem import Expression, Problem
 
 
@@ -11,19 +12,19 @@ class SiteModel:
     def __init__(self, problem: Problem, received_kw: Expression = 0.0) -> None:
         """`received_kw` comes from neighbours."""
         site, horizon, costing = problem.site, problem.horizon, problem.costing
-        nothing = cp.Constant(np.zeros(len(horizon)))
+        plant, nothing = Microgrid.of(site), cp.Constant(np.zeros(len(horizon)))
         self.problem = problem
-        self.renewable_kw = units.add_renewables(problem)
+        self.renewable_kw = plant.renewables.constrain(problem)
         self.loads = loads.add_loads(problem)
-        self.deferrables = [loads.add_deferrable(problem, index) for index in range(len(site.deferrables))]
-        self.batteries = [units.add_battery(problem, index) for index in range(len(site.batteries))]
-        self.engines = [units.add_generator(problem, index) for index in range(len(site.generators))]
+        self.deferrables = [load.constrain(problem) for load in plant.deferrables]
+        self.batteries = [battery.constrain(problem) for battery in plant.batteries]
+        self.engines = [engine.constrain(problem) for engine in plant.engines]
         self.grid = units.add_grid(problem, site.grid) if site.grid else units.GridPlan(nothing, nothing, None)
-        fed = list(zip(site.generators, self.engines, strict=True))
         self.tanks = {
-            tank.name: units.add_tank(problem, tank, sum((e.litres for g, e in fed if g.tank == tank.name), nothing))
-            for tank in site.tanks
+            tank.name: tank.constrain(problem, sum((self.engines[fed.index].litres for fed in tank.engines), nothing))
+            for tank in plant.tanks
         }
+        self.equipment_kw = {unit.name: unit.constrain(problem) for unit in plant.equipment}
 
         self.battery_kw = sum((battery.power_kw for battery in self.batteries), nothing)
         engine_kw = sum((engine.power_kw for engine in self.engines), nothing)
@@ -31,11 +32,11 @@ class SiteModel:
         problem.at_least_zero(engine_kw - spilled_kw)
         problem.pay_hourly((costing.dumped + 1e-3 * costing.dearest) * spilled_kw)
         served_kw = horizon.load_kw - self.loads.clipped_kw - self.loads.unserved_kw
-        served_kw += sum(load.power_kw for load in self.deferrables) - received_kw
+        served_kw += sum(load.power_kw for load in self.deferrables) - received_kw - sum(self.equipment_kw.values())
         problem.zero(self.renewable_kw + self.battery_kw + engine_kw + self.grid.power_kw - spilled_kw - served_kw)
 
-        topology.add_changeover(problem, self.engines)
-        topology.add_inverter(problem, self.renewable_kw, self.battery_kw, self.engines, self.grid)
+        plant.changeover.constrain(problem, [engine.on for engine in self.engines])
+        plant.inverter.constrain(problem, self.renewable_kw, self.battery_kw, self.engines, self.grid.power_kw)
         if not site.forms_bus_unaided:
             # PV and wind cannot form the bus, so with no grid they give nothing unless an engine runs.
             formed = sum((engine.on for engine in self.engines), nothing) + horizon.grid_up

@@ -1,12 +1,13 @@
 """The optimisation problem that each asset adds itself to."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Flags, Floats
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.plan.horizon import Horizon
@@ -47,6 +48,29 @@ class Problem:
         count = len(self.horizon)
         top = np.broadcast_to(np.asarray(most, dtype=float) / self.base_kw, count)
         return self.base_kw * cp.Variable(count, bounds=[np.zeros(count), top.copy()])
+
+    def events(self) -> Expression:
+        """A count for each step, such as of starts."""
+        return cp.Variable(len(self.horizon), nonneg=True)
+
+    def stock(self, least: float, most: float) -> tuple[Expression, Expression, Expression]:
+        """An opening level that is free, the level at each step's end, and the level at each step's start."""
+        opening, level = cp.Variable(), cp.Variable(len(self.horizon), bounds=[least, most])
+        return opening, level, cp.hstack([cp.reshape(opening, 1, order="C"), level[:-1]])
+
+    def multiply(self, factors: Floats | Flags, values: Expression) -> Expression:
+        """Step by step."""
+        return cp.multiply(factors, values)
+
+    def previous(self, values: Expression, first: float) -> Expression:
+        return previous(values, first)
+
+    @cached_property
+    def export_prices(self) -> Floats:
+        horizon, site = self.horizon, self.site
+        if horizon.export_price is not None:
+            return horizon.export_price
+        return np.array([site.grid.export_price_at(site.local(time)) if site.grid else 0.0 for time in horizon.times])
 
     def choice(self, name: str, least: Floats | float = 0.0, most: Floats | float = 1.0) -> Expression:
         if self.fixed is not None:

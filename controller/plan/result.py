@@ -36,6 +36,7 @@ class PlanStep(NamedTuple):
     each_battery_kw: tuple[float, ...] = ()
     run_chance: tuple[float, ...] = ()
     """In a rollout, whose figures are means over its paths: the share on which each engine runs in this step."""
+    equipment_kw: float = 0.0
 
 
 Band = tuple[float, float, float]

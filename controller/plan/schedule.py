@@ -3,11 +3,11 @@
 import numpy as np
 
 from controller.arrays import Floats
+from controller.components.microgrid import Microgrid
 from controller.economics import money
 from controller.plan.model import SiteModel
 from controller.plan.problem import Expression, Problem
 from controller.plan.result import PlanStep
-from controller.plan.tariff import export_prices
 from controller.units import HOUR_S
 from drivers.sayings import say
 
@@ -26,7 +26,8 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
     engines = [(values(engine.power_kw), engine.on.value > 0.5) for engine in model.engines]
     batteries = [(values(unit.power_kw), values(unit.stored_kwh)) for unit in model.batteries]
     deferred = [values(load.power_kw) for load in model.deferrables]
-    paid = export_prices(problem)
+    equipment = {name: values(power_kw) for name, power_kw in model.equipment_kw.items()}
+    plant, paid = Microgrid.of(site), problem.export_prices
     capacity_kwh = sum(unit.capacity_kwh for unit in site.batteries)
     tank_l, before, steps = dict(problem.state.fuel_l), problem.state.running, []
     for t in range(problem.committed):
@@ -36,10 +37,10 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
         each_kw = tuple(float(kw[t]) for kw, _ in batteries)
         rate = money.cost_per_hour(site, each_kw, engine_kw, grid[t], horizon.price[t], paid[t])
         rate += site.unserved_cost_per_kwh * (clipped[t] + unserved[t])
-        for tank in site.tanks:
-            fed_kw = {index: kw for index, kw in engine_kw.items() if site.generators[index].tank == tank.name}
-            left_l = tank_l[tank.name] - money.fuel_l_per_hour(site, fed_kw) * hours
-            tank_l[tank.name] = min(left_l + tank.delivered_l(time, time + hours * HOUR_S, site.zone), tank.full_l)
+        equipment_kw = {name: float(kw[t]) for name, kw in equipment.items()}
+        rate += plant.equipment_cost_per_hour(problem.state, equipment_kw)
+        for tank in plant.tanks:
+            tank_l[tank.name] = tank.level_after_l(tank_l[tank.name], engine_kw, time, hours * HOUR_S)
         step = PlanStep(
             time=time,
             hours=hours,
@@ -59,6 +60,7 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
             cost=float(rate * hours + money.switching_cost(site, before, running)),
             reason="",
             each_battery_kw=each_kw,
+            equipment_kw=sum(equipment_kw.values(), 0.0),
         )
         steps.append(step._replace(reason=_reason(problem, step, bool(horizon.grid_up[t]))))
         before = running
@@ -82,6 +84,7 @@ def _reason(problem: Problem, step: PlanStep, grid_up: bool) -> str:
         (step.grid_kw > 0 and storing, say("buy now for later")),
         (step.grid_kw < 0, say("export to the grid")),
         (step.grid_kw > 0, say("buy what is lacking")),
+        (step.equipment_kw > 0, say("other equipment covers what is lacking")),
         (step.battery_kw > 0, say("battery covers the deficit")),
         (storing, say("store the surplus")),
         (True, say("renewables cover the load")),

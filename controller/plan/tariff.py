@@ -16,13 +16,6 @@ from controller.units import HOUR_S
 _MONTH_S = 30 * 24 * HOUR_S
 
 
-def export_prices(problem: Problem) -> Floats:
-    horizon, site = problem.horizon, problem.site
-    if horizon.export_price is not None:
-        return horizon.export_price
-    return np.array([site.grid.export_price_at(site.local(time)) if site.grid else 0.0 for time in horizon.times])
-
-
 def add_demand_charges(problem: Problem, grid: Grid, bought: Expression) -> tuple[Expression, ...]:
     """Returns the present month's peaks."""
     horizon, scarcity, count = problem.horizon, problem.costing.scarcity, len(grid.charges)

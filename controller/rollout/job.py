@@ -1,5 +1,6 @@
 """Rolls the site's strategy out over the coming day, once for each of its recent days' errors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import ceil
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from controller.ahead.jobs import PLAN_TIME_LIMIT_S, CostToGoJob
 from controller.ahead.lookahead import Lookahead
+from controller.components.microgrid import Microgrid
 from controller.cycle.controller import MakeStrategy, named_in_site
+from controller.cycle.twin import Twin
+from controller.data.memory import Override
 from controller.data.state import State
 from controller.empc.storage import level_kwh
 from controller.forecast.basis import Basis
@@ -17,7 +21,7 @@ from controller.forecast.timetable import Timetable, timetable
 from controller.plan.horizon import SCHEDULED_S, outlook
 from controller.plan.result import Burn, Plan
 from controller.rollout.summary import Walks, band, likely_runs, litres, mean_steps
-from controller.rollout.walk import Walker, litres_by_tank
+from controller.rollout.walk import Walker
 from controller.units import HOUR_S
 
 _PATHS = 40
@@ -31,11 +35,13 @@ class RolloutJob:
     policy: CostToGoJob
     """What empc would solve now. The rules need only its basis and its scarcity."""
     time_limit_s: float = PLAN_TIME_LIMIT_S
+    overrides: tuple[Override, ...] = ()
+    """Operators' starts and stops hold in the plan for as long as they have left."""
 
     @classmethod
-    def of(cls, lookahead: Lookahead, state: State) -> "RolloutJob":
+    def of(cls, lookahead: Lookahead, state: State, overrides: Iterable[Override] = ()) -> "RolloutJob":
         policy = lookahead.next_cost_to_go_job(state)
-        return cls(replace(policy, lasts_s=max(policy.lasts_s, SCHEDULED_S)))
+        return cls(replace(policy, lasts_s=max(policy.lasts_s, SCHEDULED_S)), overrides=tuple(map(replace, overrides)))
 
     @property
     def basis(self) -> Basis:
@@ -49,7 +55,7 @@ class RolloutJob:
         paths = forecast.paths(int(steps.last_slots[-1]) + 1)[:, -_PATHS:]
         paths[:, :, 0] = np.array(quantities(site, state)[0])[:, None]
         walker = _walker(self.policy, steps, make_strategy)
-        walks = [list(walker.walk(state, paths[:, path])) for path in range(paths.shape[1])]
+        walks = [list(walker.walk(Twin(site, state), state, path, self.overrides)) for path in paths.swapaxes(0, 1)]
         peaks_kw = tuple(np.median([walk[-1].after.bill.peaks_kw for walk in walks], axis=0).tolist())
         return Plan(
             made_at=state.time,
@@ -80,13 +86,17 @@ class RolloutJob:
             plenty = replace(self.policy.scarcity, fuel_premium={})
             walker = _walker(replace(self.policy, scarcity=plenty, usable=ready), steps, walker.make_strategy)
         slots, days, now = np.arange(int(steps.last_slots[-1]) + 1) % forecast.slots.per_day, [], state
+        twin = Twin(site, state)
         for day in forecast.days[:, -_USUAL_DAYS:].transpose(1, 0, 2):
-            days.append(list(walker.walk(replace(now, fuel_l=full_l, bill=state.bill), day[:, slots])))
+            days.append(list(walker.walk(twin, replace(now, fuel_l=full_l, bill=state.bill), day[:, slots])))
             now = days[-1][-1].after
 
         def mean_l(own: Walks) -> dict[str, float]:
-            each = [litres_by_tank(site, s.generator_kw, s.after.step_s / HOUR_S) for walk in own for s in walk]
-            return {name: sum(burnt_l[name] for burnt_l in each) / len(own) for name in full_l}
+            strides = [(stride.generator_kw, stride.after.step_s / HOUR_S) for walk in own for stride in walk]
+            return {
+                tank.name: sum(tank.litres_per_hour(generator_kw) * hours for generator_kw, hours in strides) / len(own)
+                for tank in Microgrid.of(site).tanks
+            }
 
         # The charge that those days have used up or left over belongs to no usual day.
         made_kwh = sum(sum(s.generator_kw.values()) * s.after.step_s / HOUR_S for walk in days for s in walk)

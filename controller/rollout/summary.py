@@ -7,13 +7,13 @@ from itertools import groupby
 import numpy as np
 
 from controller.arrays import Floats
+from controller.cycle.twin import Stride
 from controller.data.state import State
 from controller.economics.money import fuel_l_per_hour
 from controller.forecast.timetable import Timetable
 from controller.plan.result import Band, LikelyRun, PlanStep
-from controller.rollout.walk import Stride
 from controller.site.model import Site
-from drivers.sayings import Saying, say
+from drivers.sayings import Joined, Saying, joined, say
 
 Walks = Sequence[Sequence[Stride]]
 """By path and step."""
@@ -83,6 +83,7 @@ def _mean(site: Site, steps: Timetable, walks: Walks, fuel_l: float) -> PlanStep
         reason=_reason(site, steps, strides, weights, bool(running)),
         each_battery_kw=tuple(mean("each_battery_kw").tolist()),
         run_chance=tuple(chances),
+        equipment_kw=float(weights @ np.array([sum(stride.equipment_kw.values()) for stride in strides])),
     )
 
 
@@ -98,6 +99,8 @@ def _reason(site: Site, steps: Timetable, strides: list[Stride], weights: Floats
 
 
 def _without_brackets(reason: str) -> str:
+    if isinstance(reason, Joined):
+        return joined(map(_without_brackets, reason.parts), reason.joint)
     if isinstance(reason, Saying):
         return reason.arguments["reason"] if reason.id.startswith("{reason} (") else reason
     return reason.partition(" (")[0]

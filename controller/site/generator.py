@@ -5,6 +5,7 @@
 The simulated plant has its own copy of the curve, in `sim/plant/generator.py`.
 """
 
+from functools import cached_property
 from math import sqrt
 from typing import Annotated, Any, Self
 
@@ -75,7 +76,12 @@ class Generator(Asset):
     def start_control(self) -> Control[Any] | None:
         return next((spec.levers[Lever.RUN] for _, spec in self.wired if Lever.RUN in spec.levers), None)
 
-    @property
+    @cached_property
+    def can_be_started(self) -> bool:
+        """By gridkeeper. Otherwise only a person or the plant's own rule can run it."""
+        return Lever.RUN in self.levers
+
+    @cached_property
     def least_kw(self) -> float:
         """The least that it is asked for. Always some load, or a small error would drive it as a motor."""
         return max(self.min_kw, _LEAST_LOADING * self.rated_kw)

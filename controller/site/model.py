@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
@@ -15,6 +15,7 @@ from controller.site.battery import Battery
 from controller.site.broker import Broker
 from controller.site.deferrable import Deferrable
 from controller.site.demand import MOST_CUSTOMERS, Customer, Load
+from controller.site.equipment import OfItsKind
 from controller.site.feeds import Feed
 from controller.site.fields import Encoding, Name, NonNegative, PageUrl, Section, SitePath, Zone
 from controller.site.generator import Generator
@@ -32,7 +33,19 @@ from controller.site.wiring import Asset
 from drivers.modbus.address import Address
 
 VERSION = 1
-ASSET_LISTS = ("pv", "wind", "hydro", "batteries", "generators", "tanks", "loads", "deferrables", "customers", "ties")
+ASSET_LISTS = (
+    "pv",
+    "wind",
+    "hydro",
+    "batteries",
+    "generators",
+    "tanks",
+    "loads",
+    "deferrables",
+    "customers",
+    "ties",
+    "equipment",
+)
 
 
 class Site(Section):
@@ -63,6 +76,7 @@ class Site(Section):
     customers: tuple[Customer, ...] = ()
     ties: tuple[Tie, ...] = ()
     """A cluster file adds these."""
+    equipment: tuple[OfItsKind, ...] = Field((), max_length=20)
     forecasts: tuple[Feed, ...] = Field((), max_length=16)
     mqtt: Broker = Broker()
     notify: tuple[Channel, ...] = Field((), max_length=16)
@@ -137,7 +151,7 @@ class Site(Section):
     @model_validator(mode="after")
     def _sun_has_a_dc_side(self) -> Self:
         for index, array in enumerate(self.pv):
-            if array.coupling == "dc" and not self.topology.has_transfer_switch:
+            if array.coupling == "dc" and not self.topology.has_ac_input:
                 remedy = "Give the battery `inverter: inverter-charger` or `inverter: hybrid`."
                 raise Wrong("no battery's inverter has a DC side for it", remedy, ("pv", index, "coupling"))
         return self
@@ -174,6 +188,16 @@ class Site(Section):
     @cached_property
     def sources(self) -> tuple[Source, ...]:
         return tuple(source for kind in SOURCE_KINDS for source in getattr(self, kind))
+
+    @cached_property
+    def own_supply(self) -> tuple[Asset, ...]:
+        """All that feeds the bus, apart from the grid and neighbours."""
+        return (*self.sources, *self.batteries, *self.generators, *self.equipment)
+
+    @cached_property
+    def derived(self) -> dict[type, Any]:
+        """What the layers above have worked out from this site alone, by its class, so that they do so once."""
+        return {}
 
     @cached_property
     def has_forming_source(self) -> bool:

@@ -118,7 +118,7 @@ def _unsteerable(site: Site) -> Iterator[str]:
             yield f"{unit.name} takes no setpoint, so beside the grid it covers only what exceeds the import limit."
     for battery in site.batteries:
         levers = battery.levers if battery.devices else frozenset()
-        if site.generators and not (site.topology.steers_engines or site.topology.has_transfer_switch):
+        if site.generators and not (site.topology.steers_engines or site.topology.has_ac_input):
             yield f"{strategy} cannot set a generator's load, because {battery.name} takes no setpoint."
         takes_a_setpoint = levers & {Lever.SETPOINT, Lever.GRID_SETPOINT}
         can_be_held = takes_a_setpoint or (levers and battery.holds)

@@ -74,7 +74,8 @@ class Topology:
         )
 
     @property
-    def has_transfer_switch(self) -> bool:
+    def has_ac_input(self) -> bool:
+        """The grid and the engines reach the loads through the batteries' inverter."""
         return self.inverter != "ac-coupled"
 
     def may_run_together(self, engines: Collection[int]) -> bool:

@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from controller.components.engine.phases import SIGNALLED
 from controller.data.memory import EngineMemory, Hand, Memory
-from controller.sequencer import SIGNALLED
 from controller.site import as_run
 from controller.store import remembering
 from controller.store.folder import give_to_the_daemon, size_of, sync

@@ -6,8 +6,8 @@ from controller.ahead.expected import MOST_HOURS, Expected
 from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.ahead.lookahead import Lookahead
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.units import HOUR_S
 

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from controller.components.microgrid import Microgrid
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
-from controller.guard.limits import Limits
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
 from controller.strategies.reasons import describe_flows
@@ -17,7 +18,7 @@ class CycleCharging(Strategy):
     def decide(self, state: State, limits: Limits) -> Decision:
         following = follow_load(self.site, state, limits)
         running = following.running
-        if not running and state.net_kw > limits.import_kw and self._below_target(state):
+        if not running and state.net_kw > limits.on_call_kw and self._below_target(state):
             running = state.running.intersection(limits.most_kw) - limits.last_resort
         if not running:
             return following
@@ -33,6 +34,8 @@ class CycleCharging(Strategy):
         return replace(following, running=running, battery_kw=battery_kw, reason=reason)
 
     def _below_target(self, state: State) -> bool:
-        pairs = zip(self.site.batteries, state.batteries, strict=True)
-        target = self.site.control.stop_soc
-        return sum((min(target, b.soc_max - _NEARLY) - now.soc) * b.capacity_kwh for b, now in pairs) > 0
+        target, lack_kwh = self.site.control.stop_soc, 0.0
+        for battery in Microgrid.of(self.site).batteries:
+            spec = battery.spec
+            lack_kwh += (min(target, spec.soc_max - _NEARLY) - battery.now(state).soc) * spec.capacity_kwh
+        return lack_kwh > 0

@@ -5,9 +5,9 @@ from dataclasses import replace
 from controller.ahead.jobs import PlanJob
 from controller.ahead.lookahead import Lookahead
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.memory import BatteryMode
 from controller.data.state import State
-from controller.guard.limits import Limits
 from controller.plan.result import Plan, PlanStep
 from controller.site.battery import bank_soc
 from controller.site.model import Site

@@ -6,11 +6,11 @@ from math import exp, inf
 from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.ahead.lookahead import Lookahead
 from controller.data.decision import Decision, Scarcity
+from controller.data.limits import Limits
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
 from controller.empc.prospects import Prospects, footings
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load, settling

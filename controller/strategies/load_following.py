@@ -1,10 +1,10 @@
 """Renewables, then the battery, then the grid. An engine covers only what those cannot."""
 
+from controller.components.engine.commitment import add_engines
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
 from controller.guard import deferring
-from controller.guard.engines import add_engines
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.reasons import describe_flows
@@ -28,9 +28,8 @@ def follow_load(site: Site, state: State, limits: Limits) -> Decision:
     keep_kwh, urgent_kw = limits.keep_kwh, tuple(deferring.urgent_kw(site, state)) if site.deferrables else ()
     net_kw = state.net_kw + sum(urgent_kw)
     cover_s = max(limits.cover_s, SETTLE_S) if state.running else limits.cover_s
-    need_kw = net_kw + site.control.reserve_kw - limits.import_kw - limits.counted_kw(cover_s, keep_kwh)
-    choices = limits.most_kw.keys() - limits.last_resort
-    running = add_engines(site, state, limits, settling(state, limits), need_kw, choices)
+    need_kw = net_kw + site.control.reserve_kw - limits.on_call_kw - limits.counted_kw(cover_s, keep_kwh)
+    running = add_engines(site, state, limits, settling(state, limits), need_kw, limits.welcome)
     battery_kw = min(net_kw, limits.counted_kw(limits.cover_s, keep_kwh))
     reason = describe_flows(site, state, limits, running, net_kw, max(battery_kw, -sum(limits.charge_kw)))
     return Decision(running, battery_kw, reason, deferred_kw=urgent_kw)

@@ -5,11 +5,11 @@ A surplus goes to the battery, then to deferrable loads, and only then is curtai
 
 from collections.abc import Sequence
 
+from controller.components.engine.commitment import add_engines
 from controller.data.decision import Decision
+from controller.data.limits import Limits
 from controller.data.state import State
 from controller.guard import deferring
-from controller.guard.engines import add_engines
-from controller.guard.limits import Limits
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import settling
 from controller.strategies.reasons import describe_spare_engine
@@ -26,10 +26,10 @@ class Priority(Strategy):
             if source == "battery":
                 given_kw = min(max(left_kw, 0.0), limits.counted_kw(limits.cover_s, limits.keep_kwh))
                 battery_kw += given_kw
-            elif source == "grid":
-                given_kw = limits.import_kw
+            elif source == "grid":  # Further equipment has the grid's place.
+                given_kw = limits.on_call_kw
             else:
-                running = add_engines(site, state, limits, running, left_kw, limits.most_kw.keys() - limits.last_resort)
+                running = add_engines(site, state, limits, running, left_kw, limits.welcome)
                 given_kw = sum(limits.most_kw[index] for index in running)
             if given_kw > 0 and left_kw > 1e-9:
                 used.append(source)

@@ -1,7 +1,7 @@
 """Words for a decision that are true of its flows. An engine "carries the load" only when nothing else does."""
 
+from controller.data.limits import Limits
 from controller.data.state import State
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from drivers.sayings import say
 
@@ -13,7 +13,7 @@ def describe_flows(
 ) -> str:
     """`net_kw` is the load, with the deferrable loads that run, less what renewables can give."""
     # Whatever was asked of the battery, it has to give what nothing else can.
-    lacking_kw = net_kw - limits.import_kw - sum([limits.most_kw.get(index, 0.0) for index in running])
+    lacking_kw = net_kw - limits.on_call_kw - sum([limits.most_kw.get(index, 0.0) for index in running])
     if lacking_kw > max(battery_kw, 0.0) + _TRACE_KW and lacking_kw > limits.counted_kw(limits.cover_s) + _TRACE_KW:
         return say("supply cannot cover the load")
     battery_kw = max(battery_kw, lacking_kw) if lacking_kw > 0 else battery_kw
@@ -30,6 +30,8 @@ def describe_flows(
         return say("renewables cover the load")
     if left_kw <= _TRACE_KW:
         return say("the battery covers what renewables do not")
+    if limits.equipment_kw and not limits.import_kw:
+        return say("other equipment covers what is lacking")
     return say("the grid covers what is lacking")
 
 

@@ -21,7 +21,9 @@ def _listed(value: object) -> object:
 
 RegisterType = Literal["u16", "s16", "u32", "s32", "acc32", "u64", "f32"]
 WordOrder = Literal["high-first", "low-first"]
-Role = Literal["pv", "wind", "hydro", "battery", "generator", "tank", "grid", "load", "customer", "deferrable", "tie"]
+Role = Literal[
+    "pv", "wind", "hydro", "battery", "generator", "tank", "grid", "load", "customer", "deferrable", "tie", "equipment"
+]
 Inverter = Literal["ac-coupled", "inverter-charger", "hybrid"]
 Word = Annotated[int, Field(ge=0, le=0xFFFF), BeforeValidator(_whole)]
 Scale = Annotated[float, Field(ge=-1e9, le=1e9)]

@@ -10,7 +10,10 @@ from sim.plant.ledger import Step
 
 
 def trace_fields(setting: Setting) -> tuple[str, ...]:
-    return Step._fields if setting.site.topology.standby_kw else Step._fields[: Step._fields.index("standby_kw")]
+    """The last two are left off where the site has no use for them."""
+    site = setting.site
+    last = "equipment_kw" if site.equipment else "standby_kw" if site.topology.standby_kw else "deferred_kw"
+    return Step._fields[: Step._fields.index(last) + 1]
 
 
 def write_trace(file: TextIO, setting: Setting, result: Backtest) -> None:

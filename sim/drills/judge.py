@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import inf
 
 from controller.site.sources import SOURCE_KINDS
 from sim.drills.excuses import Excuses
@@ -30,6 +31,7 @@ class Judge:
         self._excuses, self._began = excuses or Excuses(plant, []), plant.time
         self._notice_s = max(_NOTICE_S, 4 * period_s)
         self._lasted_s: dict[str, float] = defaultdict(float)
+        self._turned_s: dict[str, float] = defaultdict(float)
         self._fuel_l = {name: tank.level_l for name, tank in plant.tanks.items()}
         self._drained: set[str] = set()
         self._reverse_trips = {unit.spec.name: unit.reverse_trips for unit in plant.generators}
@@ -77,6 +79,9 @@ class Judge:
             shows_auto = excuses.shows_auto(name) and not excuses.lasts("started-by-hand", "stopped-by-hand")
             told_to_run = unit.wanted and not unit.auto and shows_auto and not excuses.starter(name)
             yield f"{name} was told to run while not in auto", told_to_run, self._notice_s
+            self._turned_s[name] = self._turned_s[name] + self._period_s if unit.running else 0.0
+            is_overdue = self._turned_s[name] > (unit.spec.max_run_hours or inf) * 3600 and self._is_ours_to_stop(unit)
+            yield f"{name} ran past its longest run", is_overdue, self._notice_s + unit.spec.cool_down_s
             has_tripped, self._reverse_trips[name] = unit.reverse_trips > self._reverse_trips[name], unit.reverse_trips
             could_steer = not excuses.role("battery", *SOURCE_KINDS, "load", "tie") and not excuses.asset(name)
             yield f"{name} was driven as a motor until it tripped", has_tripped and could_steer, 0.0

@@ -22,6 +22,7 @@ _DEFAULT_PROFILES: dict[Role, tuple[str, ...]] = {
     "generator": ("dse",),
     "tank": (),
     "tie": ("sunspec-storage",),
+    "equipment": ("sunspec-storage",),
     "grid": ("eastron-sdm630",),
     "load": ("eastron-sdm630",),
 }

@@ -37,6 +37,7 @@ class Step(NamedTuple):
     """Taken by deferrable and dump loads, which `load_kw` leaves out."""
     standby_kw: float = 0.0
     """What the inverters use themselves."""
+    equipment_kw: float = 0.0
 
 
 class Event(NamedTuple):

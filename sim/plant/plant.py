@@ -13,6 +13,7 @@ from sim.plant import transfer
 from sim.plant.battery import SimBattery
 from sim.plant.bus import Unit, balance
 from sim.plant.deferrable import SimDeferrable
+from sim.plant.equipment import SimEquipment
 from sim.plant.generator import SimGenerator, SimTank
 from sim.plant.ledger import Event, Ledger, Step
 from sim.plant.meters import SimMeters
@@ -33,6 +34,7 @@ class _Bus(NamedTuple):
     engines: list[Unit]
     batteries: list[Unit]
     sources: list[Unit]
+    equipment: list[Unit]
 
 
 class Plant:
@@ -47,6 +49,7 @@ class Plant:
         self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
         self.deferrables = [SimDeferrable(load, site.zone) for load in site.deferrables]
         self.ties = [SimTie(tie) for tie in site.ties]
+        self.equipment = [SimEquipment.of(spec) for spec in site.equipment]
         self.source_limit_kw = [inf] * len(site.sources)
         self.meters = SimMeters(site.roll, run.unreachable_share)
         self.grid_failed = False
@@ -61,7 +64,7 @@ class Plant:
         self._optional = np.array([not meter.essential for meter in site.meters], dtype=bool)
         self._assets = {
             asset.name: (kind, index)
-            for kind in ("generators", "batteries", "sources", "meters", "deferrables", "ties")
+            for kind in ("generators", "batteries", "sources", "meters", "deferrables", "ties", "equipment")
             for index, asset in enumerate(getattr(site, kind))
         }
 
@@ -124,6 +127,7 @@ class Plant:
             tank_l=sum(tank.level_l for tank in self.tanks.values()),
             deferred_kw=sum(deferred_kw) * lit,
             standby_kw=standby_kw * lit,
+            equipment_kw=sum([unit.power_kw for unit in self.equipment], 0.0),
         )
         self.ledger.book(step, seconds, now.price, now.export_price)
         self._deliver(seconds)
@@ -223,16 +227,18 @@ class Plant:
             Unit(available_kw, 0.0, min(limit_kw, available_kw * more) if formed else 0.0)
             for limit_kw, available_kw, more in zip(self.source_limit_kw, now.available_kw, surges, strict=True)
         ]
-        if self.site.topology.has_transfer_switch:
+        equipment = [unit.on_the_bus(seconds, formed) for unit in self.equipment]
+        if self.site.topology.has_ac_input:
             taken = [unit for unit, engine in zip(engines, self.generators, strict=True) if engine.on_bus]
             stores = list(zip(self.batteries, batteries, strict=True))
-            transfer.narrow(self.site, load_kw, stores, taken, sources, rule_runs)
+            transfer.narrow(self.site, load_kw - sum(unit.kw for unit in equipment), stores, taken, sources, rule_runs)
         held_kw = [kw for battery in self.batteries if grid and (kw := battery.holds_import_kw) is not None]
         grid_surge, target_kw = _GRID_SURGE if surging else 1.0, held_kw[0] if held_kw else 0.0
         link = [Unit(target_kw, -grid.export_kw, grid.import_kw * grid_surge)] if grid else []
         order = [batteries, link, engines] if held_kw else [link, engines, batteries]
         # Hydro gives way first, since its water may keep.
-        return _Bus(link, engines, batteries, sources), balance(load_kw, [*order, *([s] for s in reversed(sources))])
+        left_kw = balance(load_kw, [*order, *([source] for source in reversed(sources)), equipment])
+        return _Bus(link, engines, batteries, sources, equipment), left_kw
 
     def _run(self, bus: _Bus, spilled_kw: float, seconds: float) -> float:
         totals, hours = self.ledger.totals, seconds / HOUR_S
@@ -247,6 +253,9 @@ class Plant:
             run_hours = hours if engine.running else 0.0
             totals.generator_hours += run_hours
             totals.cost += litres * engine.spec.fuel_price + engine.spec.running_cost_per_hour * run_hours
+        for physics, unit in zip(self.equipment, bus.equipment, strict=True):
+            physics.power_kw = unit.kw
+            totals.cost += physics.run(unit.kw, seconds)
         return spilled_kw if spilled_kw > _TOLERANCE_KW else 0.0
 
     def _deliver(self, seconds: float) -> None:

@@ -65,7 +65,7 @@ def _battery(plant: Plant, battery: SimBattery) -> Values:
         }
     if battery.input_limit_kw < inf:
         bms[Point.INPUT_LIMIT] = battery.input_limit_kw
-    if plant.site.topology.has_transfer_switch:
+    if plant.site.topology.has_ac_input:
         bms[Point.PHASE_VOLTAGES] = 3 * VOLTS
     has_cut_out = plant.dark and battery.range_kw(60.0)[1] < 0.1 * battery.spec.discharge_kw
     return _ac(battery.power_kw + battery.power_error_kw, not has_cut_out) | bms
@@ -89,7 +89,7 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
         yield battery.spec.name, _battery(plant, battery)
     for unit in plant.generators:
         panel = {Point.RUNNING: float(unit.running), Point.AUTO: float(unit.auto), Point.SWITCHED: float(unit.wanted)}
-        if unit.spec.own_rule or site.topology.has_transfer_switch:
+        if unit.spec.own_rule or site.topology.has_ac_input:
             panel |= {
                 Point.CONNECTED: float(unit.on_bus),
                 Point.CALLED: float(unit.called),
@@ -106,6 +106,8 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
         )
     for tie in plant.ties:
         yield tie.spec.name, _ac(tie.power_kw, tie.live) | {Point.RATING: tie.spec.limit_kw}
+    for physics in plant.equipment:
+        yield physics.spec.name, _ac(physics.power_kw) | {Point.RATING: physics.spec.rating_kw} | physics.readings()
     for pump in plant.deferrables:
         yield pump.spec.name, _ac(pump.power_kw) | {Point.SWITCHED: float(pump.asked_kw > 0)}
     weights = [load.peak_kw or 1.0 for load in site.loads]

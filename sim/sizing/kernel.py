@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.guard.charging import IDLE
-from controller.guard.engines import TINY_KW
+from controller.data.limits import TINY_KW
+from controller.guard.restraints import IDLE
 from sim.sizing import kernel_rules as rules
 from sim.sizing.kernel_rules import ENGINE, OFFER, Records, Seen, has, litres_per_hour, merit_share_kw, taper
 from sim.sizing.kernel_rules import Equipment as Equipment

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.arrays import Floats
+from controller.components.engine.starter import LOW_LOAD, LOW_LOAD_S
+from controller.components.microgrid import Microgrid
+from controller.data.limits import TINY_KW
 from controller.economics.costing import Costing
-from controller.economics.merit import engine_offers
 from controller.extra import needs
-from controller.guard.charging import IDLE, RESTRAINTS_A_DAY, RESTRAINTS_AT_ONCE
-from controller.guard.engines import TINY_KW
-from controller.guard.starting import LOW_LOAD, LOW_LOAD_S
+from controller.guard.restraints import IDLE, RESTRAINTS_A_DAY, RESTRAINTS_AT_ONCE
 from controller.site.battery import TAPER_FLOOR
 from controller.site.model import Site
 from controller.strategies.load_following import SETTLE_S
@@ -137,7 +137,7 @@ def tables_of(site: Site, step_s: float) -> tuple[Records, Records]:
                 **{name: value for name, value in unit.__dict__.items() if name in _Engine._fields[2:]},
             )
         )
-        offers += [_Offer(*offer) for offer in engine_offers(site, costing, index, most_kw)]
+        offers += [_Offer(*offer) for offer in Microgrid.of(site).engines[index].offers_up_to(costing, most_kw)]
     return np.array(engines, ENGINE), np.array(sorted(offers, key=lambda offer: offer.price), OFFER)
 
 

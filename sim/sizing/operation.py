@@ -107,8 +107,10 @@ def left_out(site: Site) -> list[str]:
         "engines' rest, maximum run and quiet hours": any(
             unit.min_rest_minutes or unit.max_run_hours or unit.quiet_hours for unit in site.generators
         ),
+        "engines that gridkeeper cannot start": not all(unit.can_be_started for unit in site.generators),
+        "further equipment": bool(site.equipment),
         "the plant's own start rule": any(u.own_rule and u.own_rule.start_soc >= floor_soc for u in site.generators),
-        "a transfer switch with engines beside the grid": engines_beside_grid and site.topology.has_transfer_switch,
+        "a transfer switch with engines beside the grid": engines_beside_grid and site.topology.has_ac_input,
         "a tariff's blocks in the choice between grid and engines": engines_beside_grid
         and site.grid
         and site.grid.has_blocks,
@@ -201,7 +203,7 @@ def _equipment(site: Site, control: Control, step_s: float) -> kernel.Equipment:
         given |= {"has_grid": True, "parallel": topology.engines_beside_grid}
         given |= {"import_premium": premium, "import_weight": site.objective.grid_weight}
     given |= {name: float(getattr(topology, name)) for name in ("standby_kw", "dc_share", "ac_kw", "input_limit_kw")}
-    has_modes_only = topology.has_transfer_switch and not topology.steers_engines
+    has_modes_only = topology.has_ac_input and not topology.steers_engines
     given |= {
         "reserve_kw": control.reserve_kw,
         "transfer_switch": has_modes_only,

@@ -2,10 +2,10 @@
 
 from pytest import approx
 
+from controller.components.engine.sequencer import Sequencer
 from controller.data.memory import EngineMemory, Phase
 from controller.estimate.balance import strike
 from controller.estimate.engines import burnt_from_tanks, estimate_engine
-from controller.sequencer import Sequencer
 from drivers.reading import Reading
 from tests.build import HOUR, at_rest, battery, generator, on_load, site, snapshot
 

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 from pytest import approx
 
+from controller.components.engine.sequencer import Sequencer
 from controller.data.memory import BatteryMode, EngineMemory, Memory, Phase
 from controller.estimate.estimator import Estimator
-from controller.sequencer import Sequencer
 from tests.build import HOUR, MONDAY, battery, generator, grid, site, snapshot
 
 HALF = {"soc": 0.5, "power_kw": 20}

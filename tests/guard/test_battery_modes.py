@@ -4,11 +4,12 @@ from math import inf
 
 from pytest import approx
 
+from controller.components.microgrid import Microgrid
 from controller.data.decision import UNRESTRAINED, Decision
 from controller.data.memory import BatteryMode, InverterMemory
 from controller.data.state import BatteryState
-from controller.guard.charging import Charger, grid_charge_kw, mode_powers
 from controller.guard.limits import find_limits
+from controller.guard.restraints import Charger
 from tests.build import HOUR, battery, generator, grid, live, site
 
 FREE, HOLD, CHARGE = BatteryMode
@@ -43,12 +44,12 @@ class Inverter:
 def test_the_grid_charges_at_a_rate_that_leaves_room_for_the_peak():
     for peak_kw, theirs_kw, kw in [(None, inf, 20), (5, inf, 35), (30, inf, 20), (5, 7, 7)]:
         made = plant(grid=grid(import_kw=40), loads=[{"name": "load", "peak_kw": peak_kw}])
-        assert grid_charge_kw(made, live(made, 0, batteries=installed(theirs_kw))) == kw
+        assert Microgrid.of(made).inverter.grid_charge_kw(live(made, 0, batteries=installed(theirs_kw))) == kw
 
 
 def test_what_the_battery_gives_in_each_mode():
     def powers(net_kw, engines_kw=0, made=HYBRID, **changes):
-        return mode_powers(made, live(made, 0, **changes), net_kw, engines_kw)
+        return Microgrid.of(made).inverter.mode_powers(live(made, 0, **changes), net_kw, engines_kw)
 
     assert [powers(20), powers(-5)] == [{FREE: 20, HOLD: 0, CHARGE: -50}, {FREE: -5, HOLD: -5, CHARGE: -55}]
     off = {"grid_up": False}

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from controller.components.engine.commitment import add_engines, choose_engines
+from controller.components.engine.sequencer import Panel, Sequencer
+from controller.components.engine.starter import Starter
 from controller.data.decision import Decision, Mode
 from controller.data.memory import EngineMemory, Hand, Phase
-from controller.guard.engines import add_engines, choose_engines
 from controller.guard.limits import find_limits
-from controller.guard.starting import Starter
-from controller.sequencer import Panel, Sequencer
 from tests.build import HOUR, MONDAY, at_rest, battery, generator, grid, live, on_load, site
 
 REST, RUNS = at_rest(), on_load()

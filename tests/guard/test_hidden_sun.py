@@ -1,8 +1,8 @@
 """An engine carries 18 kW, while a 40 kW array is throttled to 2 kW."""
 
+from controller.components.engine.probe import Prober
 from controller.data.state import SourceState
 from controller.guard.limits import find_limits
-from controller.guard.probing import Prober
 from tests.build import HOUR, MONDAY, at_rest, battery, generator, live, on_load, site
 
 

@@ -4,12 +4,12 @@ from math import inf, nan
 
 from pytest import approx
 
+from controller.components.engine.sequencer import Sequencer
 from controller.data.decision import UNRESTRAINED, Decision, Mode, Scarcity
 from controller.data.memory import BatteryMode, EngineMemory, Hand, Memory
 from controller.data.state import BatteryState, SourceState
 from controller.guard.guard import Guard
 from controller.guard.limits import find_limits
-from controller.sequencer import Sequencer
 from tests.build import HOUR, MONDAY, at_rest, battery, generator, grid, live, on_load, site
 
 RUNS, REST, BROKEN = on_load(), at_rest(), at_rest(ready=False)

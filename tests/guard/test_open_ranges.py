@@ -4,8 +4,10 @@ from math import inf
 
 from pytest import approx
 
+from controller.components.microgrid import Microgrid
+from controller.data.limits import Taper
 from controller.data.memory import Phase
-from controller.guard.limits import Taper, find_limits, start_takes_s, starts_at_once
+from controller.guard.limits import find_limits, starts_at_once
 from tests.build import HOUR, MONDAY, at_rest, battery, generator, grid, live, on_load, site, state
 
 EVENING = [{"from": "18:00", "to": "22:00"}]
@@ -25,7 +27,10 @@ def test_supply_must_be_sure_for_three_starts_five_minutes_or_a_step():
     slow = island(unit={"start_delay_s": 60, "warm_up_s": 90})
     assert [ranges(made).cover_s for made in (island(), slow)] == [300, 3 * (3 + 60 + 90)]
     assert [ranges(slow, step_s=s).cover_s for s in (63, 64, HOUR)] == [459, 300, HOUR]
-    assert (start_takes_s(site(), live(site(), 0)), starts_at_once(site(), live(site(), 0, step_s=3.5))) == (3, True)
+    assert (
+        Microgrid.of(site()).start_takes_s(live(site(), 0)),
+        starts_at_once(site(), live(site(), 0, step_s=3.5)),
+    ) == (3, True)
 
 
 def test_a_battery_stays_in_its_window():

@@ -1,7 +1,7 @@
 """One engine's life. It takes 30 s to start, and the controller reacts within 3 s."""
 
+from controller.components.engine.sequencer import Panel, Sequencer
 from controller.data.memory import LONG_AGO_S, EngineMemory, Hand, Phase
-from controller.sequencer import Panel, Sequencer
 from controller.site.generator import Generator
 from tests.build import DAY, HOUR, generator
 

@@ -4,13 +4,13 @@ from math import inf
 
 from pytest import approx
 
+from controller.components.microgrid import Microgrid
 from controller.data.decision import Mode
 from controller.data.memory import Phase
 from controller.data.state import BatteryState, SourceState
 from controller.guard.limits import find_limits
 from controller.guard.modes import find_mode
-from controller.guard.motoring import flowing_kw, share_room
-from controller.guard.setpoints import battery_power, share_among_batteries, source_limits
+from controller.guard.setpoints import battery_power, flowing_kw, share_among_batteries, source_limits
 from tests.build import battery, generator, grid, live, on_load, site
 
 PV, WIND = [{"name": "pv", "peak_kw": 30}], [{"name": "wind", "rated_kw": 30}]
@@ -73,7 +73,7 @@ def test_what_the_bus_is_seen_to_take():
 def test_room_goes_first_to_what_is_known_and_then_to_what_may_be_hidden():
     def shares(room_kw, exact=True):
         sources = (SourceState(10), SourceState(5, exact), SourceState(0))
-        return share_room(SOURCES, live(SOURCES, 0, sources=sources), room_kw)
+        return Microgrid.of(SOURCES).renewables.limits_within(live(SOURCES, 0, sources=sources), room_kw)
 
     assert [shares(kw) for kw in (-1, 12, 21)] == [(0, 0, None), (10, 2, None), (12, 7, None)]
     assert [shares(kw, False) for kw in (39, 40)] == [(10, 29, None), (10, None, None)]

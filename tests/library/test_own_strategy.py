@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import gridkeeper
-from controller.cycle.timeless import timeless
+from controller.cycle.overrides import timeless
 from controller.own import guests
 from controller.own.user_code import load, vetted
 from controller.site import as_run

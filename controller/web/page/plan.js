@@ -38,6 +38,9 @@ export function drawPlan(status, plan) {
   const isPast = (times) => times && Date.parse(times.at(-1)) < Date.parse(status.time);
   // A plan can be some hours old. What it expected by now has either happened or will not.
   const stillHolds = (run) => !isPast(run.stops) && (run.starts || isRunning(run.generator));
-  const runs = plan.runs.map((run) => (isPast(run.starts) ? { ...run, starts: null } : run)).filter(stillHolds);
+  const coming = plan.runs.map((run) => (isPast(run.starts) ? { ...run, starts: null } : run)).filter(stillHolds);
+  // An engine that was started after the plan was made has begun its next run early.
+  const isNextRun = (run) => run === coming.find((other) => other.generator === run.generator);
+  const runs = coming.map((run) => (isRunning(run.generator) && isNextRun(run) ? { ...run, starts: null } : run));
   show("plan", totalRow(status, plan), runs.map((run) => runRow(run, status.time)));
 }

@@ -7,11 +7,12 @@ ended, unless the lights depend on it and nothing else would start it again.
 from dataclasses import replace
 from math import inf
 
-from controller.data.alarm import AlarmKind
+from controller.components.microgrid import Microgrid
+from controller.data.limits import Limits
 from controller.data.state import State
-from controller.guard.limits import Limits
 from controller.site.model import Site
 from controller.units import HOUR_S
+from drivers.sayings import say
 
 _NIGHT_S = 12 * HOUR_S
 """A battery that cannot carry the present load this long cannot be trusted to reach the sun."""
@@ -21,10 +22,10 @@ _PICTURE_COMES_WITHIN_S = 6.0
 
 def must_stay(site: Site, state: State, limits: Limits, index: int) -> bool:
     """Whether a running engine has to be left running."""
-    lack_kw = state.net_kw - limits.import_kw
+    lack_kw = state.net_kw - limits.on_call_kw
     lights_depend_on_it = limits.needs_engine or lack_kw > limits.sustained_kw(_NIGHT_S)
     # A start rule needs a battery to carry the load until it has acted.
-    would_be_started = bool(site.batteries) and any(now.starts_itself and now.ready for now in state.generators)
+    would_be_started = bool(site.batteries) and any(now.starts_itself for now in state.generators)
     return index in limits.most_kw and lights_depend_on_it and not would_be_started
 
 
@@ -42,12 +43,15 @@ class Leaving:
         self._began_s = min(self._began_s, state.uptime_s)
         if state.awaits_devices and state.uptime_s - self._began_s < _PICTURE_COMES_WITHIN_S:
             return limits
+        engines = Microgrid.of(site).engines
         for index in self._engines - self._staying.keys():
             now = state.generators[index]
-            is_heard = AlarmKind.ENGINE.of(site.generators[index].name) not in state.doubts
-            if now.running and not now.theirs and is_heard:
+            if now.running and not now.theirs and engines[index].is_heard(state):
                 self._staying[index] = must_stay(site, state, limits, index)
         dismissed = frozenset(i for i in self._engines - self.left_running if not state.generators[i].theirs)
         most_kw = {index: kw for index, kw in limits.most_kw.items() if index not in dismissed}
         must_run = (limits.must_run | self.left_running).intersection(most_kw)
-        return replace(limits, most_kw=most_kw, must_run=must_run, dismissed=dismissed)
+        reasons = {engines[index].name: say("it is being handed back") for index in dismissed}
+        return replace(
+            limits, most_kw=most_kw, must_run=must_run, dismissed=dismissed, reasons={**reasons, **limits.reasons}
+        )

@@ -8,16 +8,15 @@ battery be charged too hard, a lower limit is borrowed. No limit is ever borrowe
 from collections.abc import Collection, Mapping
 from math import inf
 
+from controller.components.inverter import CHARGE, FREE, HOLD
+from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import UNRESTRAINED, Decision, Restraints
+from controller.data.limits import Limits
 from controller.data.memory import BatteryMode, InverterMemory
 from controller.data.state import State
-from controller.guard.limits import Limits, sun_on_dc_kw
 from controller.site.model import Site
 from controller.units import DAY_S
-from drivers.points import Lever
-
-FREE, HOLD, CHARGE = BatteryMode
 
 RESTRAINTS_A_DAY = 8
 """Each takes two or three of the day's 24 writes, with its undoing."""
@@ -32,38 +31,6 @@ IDLE = 0.02
 """Of a rating. A power under this is taken for none."""
 _ENGINE_RETURNS_S = 180.0
 _GRID_PROVES_ITSELF_S = 300.0
-
-
-def grid_charge_kw(site: Site, state: State) -> float:
-    """One steady rate, which leaves room for the load's peak. Half the import, if the peak is more or unknown."""
-    import_kw = site.grid.import_kw if site.grid else 0.0
-    peak_kw = sum(load.rating_kw for load in site.loads) or inf
-    room_kw = import_kw - min(peak_kw, import_kw / 2)
-    pairs = zip(site.batteries, state.batteries, strict=True)
-    return min(room_kw, sum(min(battery.charge_kw, now.grid_charge_kw) for battery, now in pairs))
-
-
-def engine_charge_kw(site: Site, state: State) -> float:
-    pairs = zip(site.batteries, state.batteries, strict=True)
-    return sum(min(battery.charge_kw, now.engine_charge_kw) for battery, now in pairs)
-
-
-def mode_powers(site: Site, state: State, net_kw: float, engines_kw: float) -> dict[BatteryMode, float]:
-    """What the batteries would give in each mode that is open. Empty where their power can be set at will."""
-    topology, surplus_kw = site.topology, min(net_kw, 0.0)
-    if state.grid_up and not topology.steers_on_grid:
-        powers = {FREE: net_kw}
-        if topology.holds:
-            powers[HOLD] = surplus_kw
-        if topology.charges_from_grid:
-            powers[CHARGE] = surplus_kw - grid_charge_kw(site, state)
-        return powers
-    if state.grid_up or not engines_kw or topology.steers_engines:
-        return {}
-    hardest_kw = net_kw - engines_kw
-    if not topology.charges_on_request:
-        return {FREE: hardest_kw}
-    return {FREE: max(hardest_kw, surplus_kw), CHARGE: max(hardest_kw, surplus_kw - engine_charge_kw(site, state))}
 
 
 class Charger:
@@ -83,7 +50,7 @@ class Charger:
         engines_kw: float,
     ) -> float | None:
         """Picks the mode nearest to `wanted_kw`, and returns what the batteries give in it. None if they have none."""
-        memory, powers = self._memory, mode_powers(site, state, net_kw, engines_kw)
+        memory, powers = self._memory, Microgrid.of(site).inverter.mode_powers(state, net_kw, engines_kw)
         memory.restraints = max(memory.restraints - RESTRAINTS_A_DAY * state.step_s / DAY_S, 0.0)
         is_dark_on_grid = state.dark and state.grid_up
         self._engine_at = state.uptime_s if engines_kw else self._engine_at
@@ -107,14 +74,15 @@ class Charger:
 
     def restraints(self, site: Site, state: State, engines: Collection[int]) -> Restraints:
         """`engines` are those that run or are starting."""
-        if all(Lever.SETPOINT in battery.levers for battery in site.batteries):
+        inverter = Microgrid.of(site).inverter
+        if not inverter.has_modes:
             return UNRESTRAINED
         memory, on_engines = self._memory, bool(engines) and not state.grid_up
-        charging_kw = grid_charge_kw(site, state) if state.grid_up else engine_charge_kw(site, state)
         if memory.mode is not CHARGE:
             memory.charge_kw = None
         elif memory.charge_kw is None:
-            memory.charge_kw = _within_site(site, state, charging_kw)
+            charging_kw = inverter.grid_charge_kw(state) if state.grid_up else inverter.engine_charge_kw(state)
+            memory.charge_kw = _rate_to_ask_kw(state, charging_kw)
         memory.charge_limit_kw = self._charge_limit_kw(site, state) if on_engines else None
         if state.grid_up:
             memory.input_limit_kw = None
@@ -168,7 +136,7 @@ class Charger:
         """Once an engine is seen to charge too hard, and never under what the sun could give."""
         limit_kw, rated_kw = self._memory.charge_limit_kw, sum(battery.charge_kw for battery in site.batteries)
         taken_kw = -sum(state.power_kw.get(battery.name) or 0.0 for battery in site.batteries)
-        sun_kw = sun_on_dc_kw(site, state)
+        sun_kw = Microgrid.of(site).inverter.dc_sun_kw(state)
         too_hard = taken_kw > _OVER_RATING * max(rated_kw, sun_kw)
         self._over_s = self._over_s + state.step_s if too_hard else 0.0
         if limit_kw is None and self._over_s < _OVER_FOR_S:
@@ -183,7 +151,7 @@ class Charger:
         return rated_kw if too_high or self._memory.input_limit_kw else None
 
 
-def _within_site(site: Site, state: State, charging_kw: float) -> float:
-    """The rate to ask for. Where the installer's own is about as low, asking for more leaves that register alone."""
+def _rate_to_ask_kw(state: State, charging_kw: float) -> float:
+    """Where the installer's own rate is about as low, asking for more leaves that register alone."""
     theirs_kw = sum(now.grid_charge_kw if state.grid_up else now.engine_charge_kw for now in state.batteries)
     return _OVER_RATING * theirs_kw if _TOLERANCE * charging_kw >= theirs_kw else charging_kw

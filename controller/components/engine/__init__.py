@@ -1,0 +1,9 @@
+"""All that gridkeeper does with engines.
+
+unit        what one may do, and why not; its offers, its orders and its place in a plan
+tank        the fuel that several share
+commitment  which ones run
+starter     the orders that follow, and the protections that depend on what has gone before
+phases      the table of one engine's phases
+sequencer   the events that move it through that table
+"""
