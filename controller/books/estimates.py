@@ -28,9 +28,9 @@ _TURNING = (Phase.WARMING, Phase.LOADED, Phase.COOLING)
 _DARK = "the loads are dark"
 
 _TRACE = 0.02
-"""Of the smallest engine's rating: less is a meter's noise."""
+"""Power under this share of the smallest engine's rating is a meter's noise."""
 _USUAL_LOADING = 0.75
-"""Of an engine whose hourly mean is all that is known."""
+"""An engine is taken to run at this share of its rating when only its hourly mean is known."""
 
 
 @dataclass

@@ -17,7 +17,7 @@ from controller.store.database import Batch, Database
 from controller.units import HOUR_S
 
 _SENSOR_ERROR = 0.03
-"""Of a tank. Diesel swells by about 2 % from a cold night to a hot day, and many senders move in steps of 1 %."""
+"""A share of a tank. Diesel swells by about 2 % from a cold night to a hot day, and many senders step by 1 %."""
 _FUEL = 1 + Totals._fields.index("fuel_l")
 _RECORDED = re.compile(r"\S+(?: MQTT client:?)? recorded ([0-9.e+]+) L delivered to ")
 

@@ -30,7 +30,7 @@ _Key = TypeVar("_Key")
 
 _HOURS_AT_HAND = 72
 _MOST_UNSTORED = 90 * 24
-"""Hours that wait for a disk that is out."""
+"""At most this many hours are kept in memory while the store cannot be written."""
 _MOST_UNDATED = 1440
 
 
@@ -114,7 +114,7 @@ class OpenBooks:
         """Both are still to be added to the store's."""
         self._recent: dict[int, Floats] = {}
         self._undated: dict[int, _Minute] = {}
-        """By a time that is a guess."""
+        """Minutes that were counted while the clock was in doubt, by the time that it showed."""
 
     def load(self, database: Database, site: Site, last_stored: float) -> None:
         last_hour = hour_start(last_stored, site.zone)
@@ -152,7 +152,7 @@ class OpenBooks:
         batch.hours, batch.shed, self.hours, self.shed = self.hours, self.shed, {}, {}
 
     def take_back(self, batch: Batch) -> None:
-        """It could not be written."""
+        """Keeps a batch that could not be written, for the next try."""
         for hour in sorted(batch.hours)[-_MOST_UNSTORED:]:
             _add(self.hours, hour, batch.hours[hour])
         for key, row in batch.shed.items():

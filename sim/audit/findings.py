@@ -12,24 +12,24 @@ from sim.audit.log import Log
 from sim.audit.plant import Fitted
 
 _LIGHT = 0.3
-"""Of its rating. Makers warn that a diesel which runs for long under this fouls with unburnt fuel."""
+"""Makers warn that a diesel fouls with unburnt fuel if it runs for long under this share of its rating."""
 _WORTH_SAYING = 0.03
-"""Of the engines' hours."""
+"""A habit is reported if it takes up this share of the engines' hours."""
 _UNMETERED = 0.1
-"""Of the mean load."""
+"""Unmetered power is reported if it is this share of the mean load."""
 _FADED, _THIRSTY = 0.85, 1.15
 _LEAST_LEAK, _SHRINKING = 0.001, 0.02
-"""Of the tank a day. The second is as much as cooling can explain."""
+"""Shares of the tank a day. Cooling fuel can explain a fall as large as the second."""
 _LEAK_OF_BURN = 0.05
 _LOSSES_NAMED = 5
 
 _SETTLING_S = 600.0
 _BLOCK_S = 1800.0
 _LOSS = 0.025
-"""Of the tank. Diesel shrinks by 0.08 % a kelvin, so a cold night can take 2 %."""
+"""The least share of the tank that counts as a loss. Diesel shrinks by 0.08 % a kelvin, or 2 % on a cold night."""
 _SENDER_STEPS = 1.5
 _SURE = 4.0
-"""Standard errors."""
+"""A leak is reported only if its rate is this many standard errors above zero."""
 _LEAST_RESTS = 8
 
 
@@ -192,7 +192,7 @@ def _tank_at_rest(log: Log) -> _AtRest | None:
 
 
 def _medians(log: Log, level_l: Floats, first: int, after: int) -> tuple[list[float], list[float]]:
-    """Of about half an hour each. A level of nothing is a sender with a broken wire."""
+    """The times and median levels of blocks of about half an hour. A sender with a broken wire reads 0 L."""
     rows = first + np.flatnonzero(level_l[first:after] > 0)
     size = max(round(_BLOCK_S / log.series.step_s), 1)
     blocks = np.array_split(rows, len(rows) // size) if len(rows) >= size else []

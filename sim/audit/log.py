@@ -20,13 +20,13 @@ from controller.site.tank import Tank
 from controller.units import DAY_S, HOUR_S
 
 _TRACE = 0.005
-"""Of the load's energy. A supply that gave less is a meter's noise."""
+"""A supply that gave less than this share of the load's energy is only its meter's noise."""
 _NO_FLOW = 0.01
-"""Of the peak load."""
+"""The grid is idle while its power is under this share of the peak load."""
 _NAMES = {"generator_kw": "generator", "battery_kw": "battery", "grid_kw": "grid"}
 
 _STEPS_S = {300.0: 62 * DAY_S, 900.0: 400 * DAY_S, 1800.0: 800 * DAY_S, 3600.0: inf}
-"""Each for logs up to so long. empc takes some twenty seconds over a year of quarter hours."""
+"""Each step is used for logs up to that length. empc takes some twenty seconds over a year of quarter hours."""
 _LONGEST_GAP_S = 3 * HOUR_S
 """A shorter gap is filled in. A longer one is left out, and the next period begins at the charge that was logged."""
 _SHORTEST_S = 20 * HOUR_S
@@ -122,7 +122,7 @@ class Log:
         return litres * self.series.step_s / HOUR_S
 
     def power_kw(self, name: str) -> Floats:
-        """With its gaps filled, or nothing throughout if it is not in the log."""
+        """With its gaps filled, or zero throughout if it is not in the log."""
         return held(self.series.logged[name]) if name in self.series.logged else np.zeros(len(self.series))
 
 

@@ -38,7 +38,7 @@ _SPELLS_FOR_A_TREND = 240
 """A month or more of daily cycles, so that each third of it has ten days."""
 
 _CHARGES = 0.1
-"""Of its rating. An engine that mostly puts more than this into the battery is being worked as hard as it may be."""
+"""An engine that mostly charges the battery with more than this share of its rating is being worked flat out."""
 _WELL_UNDER = 0.97
 
 
@@ -200,7 +200,7 @@ class Stage:
         series, periods = self._log.series, self._periods
         columns = series.columns | ({} if plant.pv_kw is None else {"pv_kw": plant.pv_kw})
         if losses := fitted.fits.losses:
-            # The simulated plant loses nothing between the sun and the load, and has no standby under nothing.
+            # The simulated plant loses nothing between the sun and the load, and its standby cannot be negative.
             load_kw, log = columns["load_kw"], self._log
             left_kw = np.maximum(load_kw - log.power_kw("generator_kw") - log.power_kw("grid_kw"), 0.0)
             lost_kw = losses.passing.value * np.minimum(load_kw - log.net_kw, left_kw)

@@ -34,7 +34,7 @@ _SELDOM = 0.03
 _LEVELS = np.linspace(0.0, 1.01, 102)
 _SOC_STEP = 0.01
 _TRACE = 0.05
-"""Of the chargers' rating, or of the peak load if that is less."""
+"""Power is ignored under this share of the chargers' rating, or of the peak load if that is less."""
 _HELD = 0.2
 """A battery that gives less than this share of what is lacking is being held."""
 _EVERY_DAY = 0.9

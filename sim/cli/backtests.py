@@ -70,7 +70,7 @@ def run_compare(
         loaded, totals = setting.site, {name: result.totals for name, result in results.items()}
         sections = {
             f"Cost, {loaded.currency}": charts.bars({name: each.cost for name, each in totals.items()}, digits=2),
-            "Totals": page.table(["", *totals], totals_rows(totals, loaded.currency), [0]),
+            "Totals": page.table(["", *totals], totals_rows(totals, loaded.currency)),
         }
         sections |= {
             f"{name}, the first days": backtest_chart(loaded, r.steps, setting.series.step_s)

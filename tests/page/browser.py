@@ -28,7 +28,7 @@ const boxes = [document.documentElement, ...inner];
 return boxes.filter(spills).map((node) => node.outerHTML.slice(0, 120));
 """
 _CHART_FAULTS = """
-const labels = [...document.querySelectorAll("figure text")].filter((node) => node.getBoundingClientRect().width);
+const labels = [...document.querySelectorAll("svg text")].filter((node) => node.getBoundingClientRect().width);
 const boxes = labels.map((node) => node.getBoundingClientRect());
 const meet = (a, b) => a !== b && a.left < b.right && b.left < a.right && Math.abs(a.top - b.top) < 10;
 const isPoor = (box) => box.height < 12 || box.left < 0 || box.right > innerWidth || boxes.some((b) => meet(box, b));

@@ -36,7 +36,7 @@ def test_a_name_stays_text_wherever_a_report_shows_it(tmp_path):
         (NASTY, 1),
         (pages.part("summary", texts=[NASTY]), 1),
         (pages.part("titled", title=NASTY, text=NASTY), 2),
-        (pages.table([NASTY], [[NASTY]]), 2),
+        (pages.table([NASTY] * 6, [[NASTY] * 6]), 12),
         (charts.bars({NASTY: 1}), 1),
         (charts.lines(np.arange(2.0), {0: NASTY}, line, NASTY), 3),
         (charts.columns([NASTY, "b"], line, NASTY), 3),
@@ -48,6 +48,7 @@ def test_a_name_stays_text_wherever_a_report_shows_it(tmp_path):
     in_title_heading_lead_and_section = 4
     assert sum(NASTY in text for text in parsed.texts) == sum(mentions) + in_title_heading_lead_and_section
     assert parsed.named("img") == []
+    assert {cell["data-heading"] for cell in parsed.named("td")} == {NASTY}
     assert {svg["aria-label"] for svg in parsed.named("svg") if "aria-label" in svg} == {NASTY}
 
 
