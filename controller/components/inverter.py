@@ -104,19 +104,22 @@ class Inverter:
         """An engine on its AC input gives what the inverter draws, whatever was dispatched for it.
 
         An inverter-charger passes the whole load through to the engine, so the sun can only charge. A hybrid draws
-        only what its mode needs, even if that is under the engine's minimum load.
+        only what its mode needs and the grid cannot give, even under the engine's minimum load.
         """
-        given_kw = sum(flows.generator_kw.values())
+        given_kw, from_grid_kw = sum(flows.generator_kw.values()), 0.0
         most_kw = sum(limits.most_kw.get(index, kw) for index, kw in flows.generator_kw.items())
         if self._topology.inverter == "inverter-charger":
             through_kw = flows.load_kw - (state.renewable_kw - self.dc_sun_kw(state))
             more_kw = max(min(through_kw, most_kw) - given_kw, 0.0)
+        elif state.grid_up:
+            from_grid_kw = min(given_kw, limits.import_kw - flows.grid_kw)
+            more_kw = -from_grid_kw
         else:
             mode_kw = self.mode_powers(state, flows.load_kw - flows.renewable_kw, most_kw).get(mode, flows.battery_kw)
             more_kw = min(flows.battery_kw - min(mode_kw, sum(limits.discharge_kw)), 0.0)
         if not (more_kw and given_kw):
             return flows
-        charged_kw = min(more_kw, flows.battery_kw + sum(limits.charge_kw))
+        charged_kw = min(more_kw + from_grid_kw, flows.battery_kw + sum(limits.charge_kw))
         spared_kw = min(more_kw - charged_kw, flows.grid_kw + limits.export_kw)
         return flows._replace(
             generator_kw={index: kw * (1 + more_kw / given_kw) for index, kw in flows.generator_kw.items()},

@@ -33,8 +33,8 @@ class TransferSwitch:
         switch = cls(site)
         return switch if switch.excludes_engines or site.topology.has_ac_input else None
 
-    def is_on_grid(self, state: State) -> bool:
-        return self.excludes_engines and state.grid_up
+    def is_on_grid(self, grid_up: bool) -> bool:
+        return self.excludes_engines and grid_up
 
     def passes_kw(self, state: State) -> float:
         """The lower of the site file's limit and the one that the inverter reports."""
@@ -42,7 +42,7 @@ class TransferSwitch:
 
     def keep_engines_off_load(self, state: State, limits: Limits) -> Limits:
         """While it has the grid, engines may still turn."""
-        if not (self.is_on_grid(state) and limits.most_kw):
+        if not (self.is_on_grid(state.grid_up) and limits.most_kw):
             return limits
         why = say("it cannot run beside the grid")
         reasons = {self._site.generators[index].name: why for index in limits.most_kw}

@@ -13,7 +13,7 @@ from controller.components.microgrid import Microgrid
 from controller.cycle.controller import judge
 from controller.cycle.overrides import by_hand
 from controller.data.decision import Decision
-from controller.data.limits import Limits
+from controller.data.limits import TINY_KW, Limits
 from controller.data.memory import InverterMemory, Memory, Override, Phase
 from controller.data.state import GeneratorState, State
 from controller.economics import money
@@ -57,13 +57,15 @@ class Twin:
         self._start, self._elapsed_s = start, 0.0
         self._power_kw = {i: now.power_kw for i, now in enumerate(start.generators) if now.running or now.online}
         """Of the engines that turned in the last step."""
+        self._unloaded: set[int] = set()
+        """Those that were on the bus in the last step, and from which the inverter drew nothing."""
         self._by_rule = {index for index in start.running if start.generators[index].theirs}
 
     def engines(self, last: State, step_s: float, grid_up: bool) -> tuple[GeneratorState, ...]:
         """As the estimator would see them at the start of a step, with the batteries as they are in `last`."""
         plant = Microgrid.of(self.guard.site)
         self._by_rule = set() if grid_up else self._called_by_own_rules(plant, last)
-        off_load = grid_up and plant.switch is not None and plant.switch.excludes_engines
+        off_load = plant.switch is not None and plant.switch.is_on_grid(grid_up)
         found = []
         for index, engine in enumerate(self._engines):
             was, by_rule, has_turned = self._start.generators[index], index in self._by_rule, index in self._power_kw
@@ -74,7 +76,8 @@ class Twin:
             # What is out of auto or out of reach now is taken to stay so.
             in_auto = was.ready or not engine.spec.can_be_started
             engine.sense(turning, in_auto, self._elapsed_s, step_s, 0.0, Panel(by_rule=by_rule))
-            found.append(engine.state(turning and not off_load, self._power_kw.get(index, 0.0)))
+            online = turning and not off_load and index not in self._unloaded
+            found.append(engine.state(online, self._power_kw.get(index, 0.0)))
         return tuple(found)
 
     def step(self, state: State, decide: Decide, overrides: Sequence[Override] = ()) -> Stride:
@@ -98,6 +101,7 @@ class Twin:
         hourly += plant.equipment_cost_per_hour(state, flows.equipment_kw)
         cost = hourly * hours + money.switching_cost(site, frozenset(self._power_kw), frozenset(generator_kw))
         self._power_kw, self._elapsed_s = generator_kw, state.step_s
+        self._unloaded = {index for index, kw in flows.generator_kw.items() if kw < TINY_KW}
         after = replace(
             state,
             batteries=tuple([battery.after(state, each_kw[battery.index]) for battery in plant.batteries]),

@@ -50,6 +50,9 @@ def dispatch(site: Site, state: State, limits: Limits, decision: Decision, terms
     elif any(state.generators[index].theirs for index in online):
         # Somebody else's run is meant to charge the battery, and an engine runs best when it works hard.
         wanted_kw = load_kw - state.renewable_kw - sum(online.values())
+    elif state.dark and limits.equipment_kw:
+        # Equipment cannot take up the loads as they return, so it charges the battery that has to.
+        wanted_kw = -limits.equipment_kw
     battery_kw = setpoints.battery_power(site, state, limits, wanted_kw, load_kw, online, terms.last_battery_kw)
 
     more_kw, offers = plant.equipment_offers(state)
