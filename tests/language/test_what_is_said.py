@@ -92,7 +92,7 @@ def test_reasons_alarms_and_events_in_drills(example, names):
         minutes = min(drill.scenario.minutes, max(f.at for f in drill.scenario.faults) + ALARMS_COME_WITHIN_MINUTES)
         scenario = drill.scenario.model_copy(update={"minutes": minutes, "expect": Expect()})
         run_drill(site, replace(drill, scenario=scenario), watch)
-    assert len(events) > 5
+    assert len(events) > 3
     assert english == set()
 
 

@@ -11,6 +11,7 @@ from pytest import approx
 
 from controller.web.bridge import alarm_text, bridge, discovery
 from controller.web.metrics import DaemonCollector
+from drivers.sayings import say
 from sim.emulators.clock import in_lockstep
 from sim.emulators.sil import Sil
 from tests import build
@@ -70,7 +71,7 @@ def test_the_alarms_text_fits_a_state_and_is_in_the_sites_language():
     assert alarm_text([{"message": "a"}, {"message": "b"}], "en") == "a; b"
     text = alarm_text([{"message": "é" * 200}] * 2, "en")
     assert (len(text), text[-1]) == (255, "…")
-    assert alarm_text([{"message": "the loads are dark"}], "fr") != "the loads are dark"
+    assert alarm_text([{"message": say("the loads are dark")}], "fr") != "the loads are dark"
 
 
 async def test_metrics_count_alarms_and_dark_time_and_a_changing_message_makes_few_series():
