@@ -14,9 +14,8 @@ from benchmarks.harness import Row
 from controller.site.loader import load_site
 from controller.units import DAY_S, HOUR_S
 from sim.backtest.setting import Setting
-from sim.drills.excuses import Excuses
 from sim.drills.faults import DAEMON_FAULTS, DEVICE_FAULTS, device_groups, inject
-from sim.drills.judge import Judge
+from sim.drills.judge import Excuses, Judge
 from sim.drills.scenario import FaultKind
 from sim.emulators.clock import in_lockstep
 from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from gridkeeper._shadowing import refuse_if_shadowed
 
 if TYPE_CHECKING:
-    from controller.ahead.expected import Expected
+    from controller.ahead.lookahead import Expected
     from controller.data.decision import Decision
     from controller.data.state import State
     from controller.errors import InputError
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # Each is imported when it is first used, so that the command starts quickly and the daemon loads no simulator.
 _HOMES = {
     "Decision": "controller.data.decision",
-    "Expected": "controller.ahead.expected",
+    "Expected": "controller.ahead.lookahead",
     "InputError": "controller.errors",
     "Limits": "controller.guard.limits",
     "Result": "gridkeeper._studies",

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from controller.ahead.expected import Expected
-from controller.ahead.lookahead import Lookahead
+from controller.ahead.lookahead import Expected, Lookahead
 from controller.data.decision import Decision
 from controller.data.state import State
 from controller.guard.limits import Limits
@@ -12,8 +11,8 @@ from controller.own.user_code import sparing_engines, vetted
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from gridkeeper._studies import AnySite, Result, as_setting, result_of
-from sim.backtest.outcome import Outcome
 from sim.backtest.run import Run
+from sim.backtest.trace import Outcome
 from sim.plant.ledger import Step
 
 

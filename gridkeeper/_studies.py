@@ -23,10 +23,9 @@ from controller.site.model import ASSET_LISTS, Site
 from controller.site.settings import STRATEGY_NAMES
 from controller.site.wiring import Asset
 from controller.strategies.base import Strategy
-from sim.backtest.outcome import Outcome
 from sim.backtest.planning import moment_in, plan_at
 from sim.backtest.setting import Setting
-from sim.backtest.trace import trace_fields
+from sim.backtest.trace import Outcome, trace_fields
 from sim.studies.comparison import FORESIGHT, Entrant, by_name, name_of, outcome_of, side_by_side
 from sim.studies.pool import Map, in_process, workers
 from sim.studies.survey_year import site_setting

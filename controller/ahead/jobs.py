@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from math import ceil, inf
 
+from controller.components.battery import find_pools
 from controller.data.decision import Scarcity
 from controller.economics.costing import Costing
-from controller.economics.pools import find_pools
 from controller.empc import backward, scenarios
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD

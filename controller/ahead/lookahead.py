@@ -1,21 +1,22 @@
-"""The latest plan and cost to go, and the rules for when to solve them again.
+"""The latest forecast, plan and cost to go, and the rules for when to make them again.
 
 The daemon and the backtest both follow these rules. They differ only in where a job runs.
 """
 
 from collections.abc import Hashable
-from math import inf
+from math import ceil, inf
 from operator import gt
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.ahead.expected import Expected, expected_slots
 from controller.ahead.jobs import CostToGoJob, PlanJob
 from controller.arrays import Floats
+from controller.components.battery import find_pools
+from controller.components.microgrid import Microgrid
 from controller.data.decision import Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
-from controller.economics.pools import find_pools
 from controller.empc.backward import CostToGo
 from controller.empc.prospects import Prospects, footings, read_prospects, stage_of
 from controller.forecast.basis import Basis
@@ -27,6 +28,7 @@ from controller.plan.result import Plan
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
 
+MOST_HOURS = 48
 _SHORTEST_GAP_S = 300.0
 _NEWS_S = 6 * HOUR_S
 _SOLVE_EVERY_S = 3 * DAY_S
@@ -34,6 +36,38 @@ _WIDE_RUNGS = 4
 _FUEL_CAUTION = 1.5
 _SOLVED_FOR = ("batteries", "generators", "tanks", "deferrables")
 """A solve's results refer to these assets by their place in the site file."""
+
+
+class Expected(NamedTuple):
+    """One slot of the forecast."""
+
+    time: float
+    """Its start."""
+    hours: float
+    load_kw: float
+    renewable_kw: float
+    price: float
+    grid_up: bool
+
+    def holds(self, time: float) -> bool:
+        return self.time <= time < self.time + self.hours * HOUR_S
+
+
+def expected_slots(basis: Basis, hours: float = MOST_HOURS) -> tuple[Expected, ...]:
+    """From the present slot on."""
+    forecast, slot_hours = basis.forecast(), basis.past.slots.length_s / HOUR_S
+    count = ceil(hours / slot_hours) + 1
+    values = forecast.expected(count)
+    prices = basis.slot_prices(count).tolist() if basis.site.grid else [0.0] * count
+    columns = (
+        forecast.times(count).tolist(),
+        [slot_hours] * count,
+        values[LOAD].tolist(),
+        values[RENEWABLES].sum(axis=0).tolist(),
+        prices,
+        basis.grid_up(count).tolist(),
+    )
+    return tuple(Expected(*row) for row in zip(*columns, strict=True))
 
 
 class _Timer:
@@ -197,8 +231,7 @@ class Lookahead:
         return self._climbed
 
     def _events(self, state: State) -> Hashable:
-        pairs = zip(self.site.batteries, state.batteries, strict=True)
-        due = tuple(battery.due_full_charge(now.since_full_s) for battery, now in pairs)
+        due = tuple([battery.is_due_a_full_charge(state) for battery in Microgrid.of(self.site).batteries])
         # Outside forecasts move all the time, so they are taken up every few hours.
         if not 0 <= state.time - self._weather[0] < _NEWS_S and self.known.weather_news != self._weather[1]:
             self._weather = state.time, self.known.weather_news

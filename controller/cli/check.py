@@ -6,6 +6,8 @@ from functools import singledispatch
 from typing import Any
 
 from controller.cli.output import console, labelled, print_json, table
+from controller.components.component import Component, Mover
+from controller.components.microgrid import Microgrid
 from controller.errors import WARNING, InputError
 from controller.feeds.calendar import schedule_warnings
 from controller.notify.routes import place_of, unreadable_secrets
@@ -20,11 +22,11 @@ from controller.site.generator import Generator
 from controller.site.grid import Band, Grid
 from controller.site.model import Site
 from controller.site.notify import Channel
-from controller.site.read_only import read_only_warnings
 from controller.site.review import (
     cost_warnings,
     encoding_warnings,
     likely_mistakes,
+    read_only_warnings,
     revert_warnings,
     token_warnings,
     wiring_warnings,
@@ -63,6 +65,7 @@ def _document(site: Site) -> dict[str, Any]:
         "valid": True,
         "site": site.model_dump(mode="json", by_alias=True),
         "topology": _topology(site),
+        "components": list(map(_statement, Microgrid.of(site).commanded)),
         "borrowed": [entry._asdict() for entry in borrowed_settings(site)],
         "series": series,
         "warnings": warnings,
@@ -121,6 +124,10 @@ def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> Non
     rows = [(asset.role, asset.name, _describe(asset), _devices(asset)) for _, asset in site.entries()]
     console.print(table(("Kind", "Name", "Understood as", "Devices"), rows, words=range(4)))
     console.print(f"\nBuilt as: {_topology(site)}.", soft_wrap=True)
+    if wired := [_statement(part) for part in Microgrid.of(site).commanded if part.spec.devices]:
+        headings = "Name", "Moved by", "Acts within", "Reading stale after", "If gridkeeper is silent"
+        console.print()
+        console.print(table(headings, list(map(_statement_row, wired)), words=range(5)))
     if borrowed := borrowed_settings(site):
         console.print(
             "\nIt will borrow these, and put back what it found. `run --dry-run` shows their present values.\n"
@@ -162,16 +169,34 @@ def _channel_row(site: Site, channel: Channel) -> tuple[str, ...]:
     )
 
 
+def _statement(part: Component[Any]) -> dict[str, Any]:
+    return {
+        "name": part.name,
+        "moved_by": part.mover,
+        "acts_within_s": part.acts_within_s,
+        "stale_after_s": part.stale_after_s,
+        "reverts_after_s": part.reverts_after_s,
+    }
+
+
+def _statement_row(statement: dict[str, Any]) -> tuple[str, ...]:
+    name, mover, acts_s, stale_s, reverts_s = statement.values()
+    if mover is Mover.OTHERS:
+        return name, mover, "", f"{stale_s:g} s", ""
+    when_silent = f"reverts in {reverts_s:g} s" if reverts_s else "a command may stay"
+    return name, mover, f"{acts_s:g} s" if acts_s else "a cycle", f"{stale_s:g} s", when_silent
+
+
 def _topology(site: Site) -> str:
-    topology = site.topology
-    on_dc = [source.name for source, is_on_dc in zip(site.sources, topology.on_dc, strict=True) if is_on_dc]
-    solo = [site.generators[index].name for index in sorted(topology.solo)]
+    plant = Microgrid.of(site)
+    on_dc = [source.name for source in plant.inverter.dc_sources]
+    solo = [engine.name for engine in plant.engines if engine.index in plant.changeover.engines]
     kinds = {"ac-coupled": "one AC bus", "inverter-charger": "an inverter-charger", "hybrid": "a hybrid inverter"}
     parts = [
-        (True, kinds[topology.inverter]),
-        (topology.has_ac_input and site.generators, "engines come in through its transfer switch"),
+        (True, kinds[site.topology.inverter]),
+        (site.topology.has_ac_input and plant.engines, "engines come in through its transfer switch"),
         (on_dc, f"{' and '.join(on_dc)} on its DC side"),
-        (site.grid and site.generators and not topology.engines_beside_grid, "no engine runs beside the grid"),
+        (plant.switch and plant.switch.excludes_engines and plant.engines, "no engine runs beside the grid"),
         (solo, f"{' and '.join(solo)} on a changeover switch"),
     ]
     return "; ".join(text for applies, text in parts if applies)

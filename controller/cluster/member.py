@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from controller.cluster.messages import Order, Report, Shed
+from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import Decision
 from controller.data.limits import Limits
@@ -33,7 +34,7 @@ def report(site: Site, state: State, limits: Limits) -> Report:
     own_kw = sum(now.discharge_kw for now in state.batteries) + sum(kw for _, kw in backup)
     return Report(
         hours=limits.cover_s / HOUR_S,
-        lines_up=tuple(tie.neighbour for tie, kw in zip(site.ties, state.tie_kw, strict=True) if kw is not None),
+        lines_up=tuple(tie.spec.neighbour for tie in Microgrid.of(site).ties if tie.now(state) is not None),
         essential_kw=max(state.load_kw - sum(tiers_kw), 0.0),
         sheddable=sheddable,
         unbacked_kw=max(state.net_kw - own_kw, 0.0),
@@ -49,7 +50,7 @@ def report(site: Site, state: State, limits: Limits) -> Report:
 
 def _spare_kw(site: Site, state: State, limits: Limits) -> float:
     sheddable_kw = float(state.demand_kw[state.clippable].sum())
-    river_kw = sum(now.available_kw for s, now in zip(site.sources, state.sources, strict=True) if s.forms_bus)
+    river_kw = sum(source.now(state).available_kw for source in Microgrid.of(site).sources if source.spec.forms_bus)
     keep_kwh = _ESSENTIAL_HOURS * max(state.load_kw - sheddable_kw - river_kw, 0.0) + limits.keep_kwh
     free_kw = limits.sustained_kw(limits.cover_s, keep_kwh)
     giving_way_kw = sheddable_kw if free_kw > 0 or not keep_kwh else 0.0
@@ -77,7 +78,8 @@ class Member:
         asked, ramping = self.order.receive_kw if self.order else {}, not state.settles(RAMP_S)
         before = self._last_kw or tuple(kw or 0.0 for kw in state.tie_kw)
         wanted = []
-        for tie, now_kw, last_kw in zip(site.ties, state.tie_kw, before, strict=True):
+        for line in Microgrid.of(site).ties:
+            tie, now_kw, last_kw = line.spec, line.now(state), before[line.index]
             reach_kw = tie.limit_kw * state.step_s / RAMP_S if ramping else inf
             power_kw = min(max(asked.get(tie.neighbour, 0.0), last_kw - reach_kw), last_kw + reach_kw)
             blind = now_kw is None or state.dark or LOAD_UNKNOWN in state.doubts

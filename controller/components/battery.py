@@ -1,7 +1,9 @@
-"""A battery: its window and ratings, the levers by which it is steered, and its energy balance in a plan."""
+"""A battery: its window, its levers and its energy balance in a plan, and which ones are dispatched as one."""
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise
+from math import log
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,9 +13,11 @@ from controller.data.decision import Commands
 from controller.data.limits import Taper
 from controller.data.memory import BatteryMode
 from controller.data.state import BatteryState, State
+from controller.economics.costing import Costing
 from controller.site.battery import Battery as BatterySpec
 from controller.site.battery import tapered_share
 from controller.site.borrowing import levers_in_use
+from controller.site.model import Site
 from controller.units import HOUR_S
 from drivers.points import Lever
 
@@ -24,6 +28,14 @@ _USUAL_CUT_OUT_MARGIN = 0.05
 """An inverter-charger or a hybrid has a cut-out of its own, which is taken to lie at least this far down."""
 _FULL_WITHIN = 0.01
 _LEFTOVER_WORTH = 0.01
+Pools = tuple[tuple[int, ...], ...]
+"""Batteries by their place in the site file. The pool that is cheaper to cycle comes first."""
+
+_COST_APART = 0.02
+"""Of the dearest supply. A smaller difference in the cost of a cycled kWh is not worth a second pool."""
+_DURATION_APART = log(1.25)
+_HOURS_APART = 2.0
+"""Any gap over 1 parts the pools, so other discharge hours always do."""
 
 
 class Window(NamedTuple):
@@ -80,6 +92,9 @@ class Battery(Component[BatterySpec]):
 
     def is_full(self, state: State, within: float) -> bool:
         return self.now(state).soc >= self.spec.soc_max - within
+
+    def is_due_a_full_charge(self, state: State) -> bool:
+        return self.spec.due_full_charge(self.now(state).since_full_s)
 
     def measured_kw(self, state: State) -> float:
         """Zero if it is not known."""
@@ -143,7 +158,7 @@ class Battery(Component[BatterySpec]):
         worth = _LEFTOVER_WORTH * problem.costing.dearest
         problem.pay_hourly((spec.wear_cost_per_kwh + worth / 100) * discharge)
         problem.pay(-worth / 1000 * stored[-1])
-        if spec.due_full_charge(now.since_full_s):
+        if self.is_due_a_full_charge(problem.state):
             problem.pay(problem.costing.nuisance * (horizon.full_charge @ (ceiling - stored)))
         power = discharge - charge
         return BatteryPlan(power, stored, spec.delivered(stored - floor), most_out - power, balance)
@@ -159,3 +174,32 @@ class Battery(Component[BatterySpec]):
 
     def _its_share(self, total_kw: float | None) -> float | None:
         return total_kw and total_kw * self.spec.charge_kw / sum(each.charge_kw for each in self.site.batteries)
+
+
+def find_pools(site: Site, costing: Costing, by_cost_alone: bool = False) -> Pools:
+    """One pool, or two that are parted where the batteries differ most. Only setpoints can steer them apart."""
+    batteries, everyone = site.batteries, tuple(range(len(site.batteries)))
+    if len(batteries) < 2 or not all(Lever.SETPOINT in battery.levers for battery in batteries):
+        return (everyone,)
+    costs = [_cycling_cost(battery, costing) for battery in batteries]
+    traits = (
+        [cost / costing.dearest / _COST_APART for cost in costs],
+        [log(battery.usable_kwh / battery.discharge_kw) / _DURATION_APART for battery in batteries],
+        [log(battery.usable_kwh / battery.charge_kw) / _DURATION_APART for battery in batteries],
+        [0.0 if battery.discharge_hours == batteries[0].discharge_hours else _HOURS_APART for battery in batteries],
+    )
+    gaps = (
+        (high - low, low, trait)
+        for trait in traits[: 1 if by_cost_alone else None]
+        for low, high in pairwise(sorted(trait))
+    )
+    widest, low, trait = max(gaps)
+    if widest <= 1:
+        return (everyone,)
+    pools = tuple(i for i in everyone if trait[i] <= low), tuple(i for i in everyone if trait[i] > low)
+    return tuple(sorted(pools, key=lambda pool: sum(costs[index] for index in pool) / len(pool)))
+
+
+def _cycling_cost(battery: BatterySpec, costing: Costing) -> float:
+    """The wear and the losses of one kWh delivered."""
+    return battery.wear_cost_per_kwh + (1 / battery.round_trip - 1) * costing.dearest

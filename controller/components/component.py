@@ -31,8 +31,10 @@ class Mover(StrEnum):
     """Who decides what a part does."""
 
     GRIDKEEPER = "gridkeeper"
-    ITSELF = "itself, and gridkeeper may add to that"
-    OTHERS = "itself or a person: gridkeeper only watches"
+    ITSELF = "itself and gridkeeper"
+    """It runs itself, and gridkeeper may only add to that."""
+    OTHERS = "others"
+    """gridkeeper only watches it."""
 
 
 class Offer(NamedTuple):

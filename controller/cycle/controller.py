@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from controller.ahead.lookahead import Lookahead
 from controller.cluster.member import Member
-from controller.components.engine.handover import Leaving
+from controller.components.engine.commitment import Leaving
 from controller.components.engine.sequencer import Sequencer
 from controller.components.microgrid import Microgrid
 from controller.cycle.full_charge import with_full_charge

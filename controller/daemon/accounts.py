@@ -10,7 +10,7 @@ from controller.arrays import Flags, Floats
 from controller.books.periods import OpenBooks
 from controller.components.microgrid import Microgrid
 from controller.daemon.record import Cycle
-from controller.daemon.saving import Saving, stored_ahead
+from controller.daemon.shadow import Saving, stored_ahead
 from controller.data.memory import Memory, ServiceMemory
 from controller.data.state import State
 from controller.data.totals import SUSTAINED_S, Shed, Totals

@@ -1,7 +1,7 @@
 """All of a site's devices. Each works in a task of its own, so none can hold up the cycle or another."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Collection, Coroutine
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
 from functools import partial
 from itertools import cycle, islice
 from typing import Any
@@ -12,7 +12,6 @@ from controller.components.engine.phases import SIGNALLED
 from controller.cycle.levers import lever_values
 from controller.daemon.clock import Clock
 from controller.daemon.connections import REAL, Connections, Transports
-from controller.daemon.first_picture import FirstPicture
 from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
@@ -32,6 +31,8 @@ METERS_PER_S = 200
 """The most customers' meters that are sent a command each second."""
 _METERS_CHECKED = 200
 _ASKED_PER_S = 2000
+_LEAST_WAIT_S, _MOST_WAIT_S = 20.0, 90.0
+"""A GX brings its services up within the first. A device that reports seldom gets longer, up to the second."""
 
 
 class Field:
@@ -238,3 +239,43 @@ class Field:
 
 def _signed(connection: Connection, power: Reading) -> Reading:
     return power._replace(value=-power.value) if connection.reversed and power.value else power
+
+
+class FirstPicture:
+    """Protects against a start that is called for only because some device has not been heard yet.
+
+    Devices come up in any order, and a gateway may tell of its generator before its battery. So from the moment that an
+    engine is first heard, the rest of the plant gets a little time to report too.
+    """
+
+    def __init__(self, site: Site, devices: Mapping[str, Sequence[Device]]) -> None:
+        """`devices` are by asset."""
+        self._devices, self._engines = devices, site.generators
+        others = (*site.sources, *site.batteries, *site.loads, *site.tanks, *filter(None, [site.grid]))
+        self._awaited = [asset for asset in others if any(device.profile.points for device in devices[asset.name])]
+        self._waited_s = 0.0
+
+    def is_awaited(self, elapsed_s: float) -> bool:
+        """Ask once a cycle. Once it is false, it stays so."""
+        if not self._awaited:
+            return False
+        if self._waited_s or any(map(self._can_be_started, self._engines)):
+            self._waited_s += max(elapsed_s, 1e-3)
+        self._awaited = [a for a in self._awaited if self._waited_s < self._wait_s(a) and not self._has_answered(a)]
+        return bool(self._awaited and self._engines)
+
+    def _can_be_started(self, engine: Asset) -> bool:
+        panels = [device for device in self._devices[engine.name] if Point.AUTO in device.profile.points]
+        return not panels or any(panel.reading(Point.AUTO).good is not None for panel in panels)
+
+    def _wait_s(self, asset: Asset) -> float:
+        slowest_s = max(device.profile.stale_after_s for device in self._devices[asset.name])
+        return min(max(slowest_s, _LEAST_WAIT_S), _MOST_WAIT_S)
+
+    def _has_answered(self, asset: Asset) -> bool:
+        """Of a battery its charge is needed. For the others a failure is an answer too: they may have no power."""
+        devices = self._devices[asset.name]
+        if asset.role == "battery" and asset.reports(Point.SOC):
+            return any(device.reading(Point.SOC).good is not None for device in devices)
+        readings = (reading for device in devices for reading in device.readings().values())
+        return any(reading.good is not None for reading in readings) or all(device.fault for device in devices)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from controller.components.engine.handover import Leaving
+from controller.components.engine.commitment import Leaving
 from controller.cycle.controller import Controller
 from controller.daemon.clock import Clock
 from controller.daemon.field import METERS_PER_S, Field

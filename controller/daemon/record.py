@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from controller.components.microgrid import Microgrid
 from controller.data.decision import Commands
 from controller.data.snapshot import Snapshot
 from controller.data.state import State
@@ -23,6 +24,10 @@ class Cycle:
     """From readings in to setpoints out."""
     ended_at: float
     """On the real monotonic clock."""
+
+    @property
+    def plant(self) -> Microgrid:
+        return Microgrid.of(self.site)
 
     def power_kw(self) -> dict[str, float | None]:
         """For each kind of asset that the site has: as measured, or as the power balance gives it."""
@@ -53,6 +58,5 @@ class Cycle:
 
     def soc(self) -> float | None:
         """Of the batteries whose charge is known."""
-        pairs = zip(self.site.batteries, self.state.batteries, strict=True)
-        known = [battery for battery, now in pairs if now.known]
-        return bank_soc(known, [now.soc for now in self.state.batteries if now.known]) if known else None
+        known = [battery for battery in self.plant.batteries if battery.now(self.state).known]
+        return bank_soc([b.spec for b in known], [b.now(self.state).soc for b in known]) if known else None

@@ -53,9 +53,7 @@ class Watch:
         # Many PV inverters switch themselves off for the night.
         night = cycle.site.local(cycle.state.time).hour not in _DAYLIGHT_HOURS
         asleep = {array.name for array in cycle.site.pv} if night else set()
-        resting = {
-            u.name for u, now in zip(cycle.site.generators, cycle.state.generators, strict=True) if not now.turning
-        }
+        resting = {engine.name for engine in cycle.plant.engines if not engine.now(cycle.state).turning}
         for device in self._field.devices:
             # A generator's meter is powered by it.
             unpowered = device.name.rpartition("/")[0] in resting and not device.profile.levers
@@ -110,9 +108,10 @@ class Watch:
         """A battery can follow its setpoint only while something else forms the bus."""
         state = cycle.state
         formed = state.grid_up or any(unit.loaded for unit in state.generators)
-        for battery, asked_kw in zip(cycle.site.batteries, cycle.commands.battery_kw, strict=True):
+        for unit in cycle.plant.batteries:
+            battery, asked_kw = unit.spec, cycle.commands.battery_kw[unit.index]
             power_kw = cycle.snapshot.value(battery.name, Point.POWER)
-            known = formed and Lever.SETPOINT in battery.levers
+            known = formed and unit.takes_setpoint
             gap_kw = abs(power_kw - asked_kw) if known and power_kw is not None and asked_kw is not None else 0.0
             if self._lasts(key := AlarmKind.SETPOINT.of(battery.name), gap_kw > _ASTRAY * battery.rating_kw, cycle):
                 yield key, say("{name} acknowledges its setpoint but does not follow it", name=battery.name)
@@ -120,7 +119,8 @@ class Watch:
     def _charging(self, cycle: Cycle) -> Iterator[tuple[AlarmKey, str]]:
         """A setting may read back as written and do nothing, as a GX's charge limit does while DVCC is off."""
         state, restraints = cycle.state, cycle.commands.restraints
-        for battery, now in zip(cycle.site.batteries, state.batteries, strict=True):
+        for unit in cycle.plant.batteries:
+            battery, now = unit.spec, unit.now(state)
             name, power_kw = battery.name, cycle.snapshot.value(battery.name, Point.POWER) or 0.0
             if self._lasts(key := AlarmKind.OVERCHARGE.of(name), -power_kw > _WELL_OVER * battery.charge_kw, cycle):
                 limited = restraints.charge_limit_kw is not None and Lever.CHARGE_LIMIT in battery.levers
@@ -146,7 +146,8 @@ class Watch:
         state, grid, asked_kw = cycle.state, cycle.site.grid, cycle.commands.grid_kw
         import_kw = cycle.snapshot.value(grid.name, Point.POWER) if grid else None
         beyond_kw = 0.0 if import_kw is None or asked_kw is None else import_kw - asked_kw
-        for battery, now in zip(cycle.site.batteries, state.batteries, strict=True):
+        for unit in cycle.plant.batteries:
+            battery, now = unit.spec, unit.now(state)
             name, value = battery.name, partial(cycle.snapshot.value, battery.name)
             has_charge = now.known and now.soc > battery.soc_min + _NEARLY_NOTHING
             if has_charge and now.discharge_kw == 0 and value(Point.DISCHARGE_LIMIT) == 0:

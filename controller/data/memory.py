@@ -16,7 +16,7 @@ Anything may read it, but each part has one owner, and others who want it change
     alarms                    controller.daemon.journal
     outbox                    controller.notify
     service                   controller.daemon.accounts
-    saving                    controller.daemon.saving
+    saving                    controller.daemon.shadow
     accounts, writes          the devices, through controller.daemon.field and .lending
     site_as_run               controller.daemon.loop
     counters                  `Memory.count`, which only adds
@@ -25,18 +25,74 @@ Anything may read it, but each part has one owner, and others who want it change
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.data.alarm import Alarm as Alarm
 from controller.data.alarm import AlarmKey, Outbox
-from controller.data.evidence import Evidence
 from controller.site.demand import Customer
 from drivers.loans import Account
 
 LONG_AGO_S = 1e9
+
+
+class ChargeSpell(NamedTuple):
+    """The energy through one battery's meter, and how far its state of charge rose."""
+
+    in_kwh: float
+    out_kwh: float
+    rise: float
+
+
+class LossSpell(NamedTuple):
+    """The energy that went each way, and the supply that reached no load's meter."""
+
+    hours: float
+    charged_kwh: float
+    """Into the batteries, from engines or the grid."""
+    stored_kwh: float
+    """Into the batteries, from renewables."""
+    inverted_kwh: float
+    passed_kwh: float
+    """From renewables, past the batteries."""
+    kw2h: float
+    """Of the last two together, since a conductor's loss goes by the square of its load."""
+    lost_kwh: float
+
+
+class FuelSpell(NamedTuple):
+    """The work of each engine on one tank, and how far the level fell while they ran."""
+
+    hours: tuple[float, ...]
+    kwh: tuple[float, ...]
+    kw2h: tuple[float, ...]
+    fall_l: float
+
+
+@dataclass
+class BatteryEvidence:
+    nameplate: str = ""
+    """The site file's figures when this was gathered. Other figures mean other equipment, so it begins afresh."""
+    spells: list[ChargeSpell] = field(default_factory=list)
+
+
+@dataclass
+class TankEvidence:
+    nameplate: str = ""
+    spells: list[FuelSpell] = field(default_factory=list)
+    step_l: float | None = None
+    """The least change that its sender has shown."""
+
+
+@dataclass
+class Evidence:
+    """What the plant has shown of itself, in spells: stretches long enough for a slow gauge to move many steps."""
+
+    batteries: dict[str, BatteryEvidence] = field(default_factory=dict)
+    tanks: dict[str, TankEvidence] = field(default_factory=dict)
+    losses: list[LossSpell] = field(default_factory=list)
 
 
 class Phase(StrEnum):

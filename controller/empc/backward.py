@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Floats
+from controller.components.battery import find_pools
 from controller.economics.costing import Costing
-from controller.economics.pools import find_pools
 from controller.empc.modes import Modes
 from controller.empc.pair import Pair, PairStages
 from controller.empc.peaks import Peaks, find_peaks, planned_peaks, usual_heights

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.data.state import State
-from controller.site.conversion import Conversion
+from controller.site.battery import Conversion
 from controller.site.model import Site
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from controller.components.engine.sequencer import Sequencer
+from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import Memory
@@ -136,7 +137,7 @@ class Estimator:
         self, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str], grid_up: bool
     ) -> tuple[BatteryState, ...]:
         site = self.site
-        on_dc = [source for source, is_on_dc in zip(site.sources, site.topology.on_dc, strict=True) if is_on_dc]
+        on_dc = Microgrid.of(site).inverter.dc_sources
         sun_to_spare = any(snapshot.value(source.name, Point.THROTTLED) for source in on_dc)
         gave_out = balance.dark and not grid_up and self._batteries_gave_out(snapshot)
         silent_kw = sum(source.rating_kw for source in site.sources if balance.power_kw[source.name] is None)
@@ -168,7 +169,7 @@ class Estimator:
     def _sources(
         self, snapshot: Snapshot, balance: Balance, batteries: tuple[BatteryState, ...], grid_up: bool
     ) -> tuple[SourceState, ...]:
-        site = self.site
+        plant = Microgrid.of(self.site)
 
         def is_sated(battery: Battery, now: BatteryState) -> bool:
             power_kw = balance.power_kw[battery.name]
@@ -176,9 +177,9 @@ class Estimator:
             declines = not grid_up and power_kw is not None and abs(power_kw) < _IDLE * battery.rating_kw
             return declines or now.soc >= _SATED * battery.soc_max or -(power_kw or 0.0) >= _SATED * now.charge_kw
 
-        sated = any(site.topology.on_dc) and all(map(is_sated, site.batteries, batteries))
-        pairs = zip(site.sources, site.topology.on_dc, strict=True)
-        return tuple(estimate_source(snapshot, balance, source, sated and on_dc) for source, on_dc in pairs)
+        on_dc = plant.inverter.dc_sources
+        sated = bool(on_dc) and all(is_sated(battery.spec, batteries[battery.index]) for battery in plant.batteries)
+        return tuple([estimate_source(snapshot, balance, s.spec, sated and s in on_dc) for s in plant.sources])
 
     def _ac_rating(self, snapshot: Snapshot) -> float:
         if self.site.topology.inverter != "hybrid":

@@ -7,12 +7,12 @@ connection against more than it may import or export.
 from collections.abc import Collection, Mapping, Sequence
 from math import inf
 
+from controller.components.battery import find_pools
 from controller.components.microgrid import Microgrid
 from controller.data.limits import TINY_KW, Limits
 from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.economics.merit import floor_kw
-from controller.economics.pools import find_pools
 from controller.site.model import Site
 
 _BALLAST = 0.8

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.data.evidence import ChargeSpell, LossSpell
+from controller.data.memory import ChargeSpell, LossSpell
 from controller.learn.regression import Estimate, robust_fit
 from controller.site.battery import Battery
 from controller.site.model import Site

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.data.evidence import FuelSpell, TankEvidence
+from controller.data.memory import FuelSpell, TankEvidence
 from controller.learn.regression import Estimate, robust_fit
 from controller.site.generator import Generator
 from controller.site.tank import Tank

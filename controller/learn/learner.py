@@ -3,8 +3,7 @@
 from collections.abc import MutableSequence, Sequence
 from typing import Any, NamedTuple
 
-from controller.data.evidence import BatteryEvidence, Evidence, TankEvidence
-from controller.data.memory import ChargeState, LevelState, Memory, Phase
+from controller.data.memory import BatteryEvidence, ChargeState, Evidence, LevelState, Memory, Phase, TankEvidence
 from controller.data.snapshot import Snapshot
 from controller.data.state import State
 from controller.learn.battery import BatteryFit, ChargeTally, LossFit, LossTally, fit_battery, fit_losses

@@ -19,8 +19,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
 from controller import children
-from controller.ahead.expected import Expected
-from controller.ahead.lookahead import Lookahead
+from controller.ahead.lookahead import Expected, Lookahead
 from controller.data.decision import Decision
 from controller.data.limits import Limits
 from controller.data.state import State

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from controller.arrays import Floats
+from controller.components.microgrid import Microgrid
 from controller.data.decision import NeedStep, Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
@@ -77,11 +78,10 @@ def _on_exact_curves(
     loaded = build(fixed)
     if not _osqp(loaded[1], time_limit_s):
         return None
-    for unit, engine in zip(committed.problem.site.generators, loaded[0].engines, strict=True):
-        on = engine.on.value
-        fixed[f"{unit.name} power"] = np.clip(
-            engine.power_kw.value, min(unit.least_kw, engine.most_kw) * on, engine.most_kw * on
-        )
+    for engine in Microgrid.of(committed.problem.site).engines:
+        power_kw, on, _, _, most_kw = loaded[0].engines[engine.index]
+        least_kw = engine.least_kw(most_kw)
+        fixed[f"{engine.name} power"] = np.clip(power_kw.value, least_kw * on.value, most_kw * on.value)
     settled = build(fixed)
     return settled if run_highs(settled[1], time_limit_s, GAP) == "optimal" else loaded
 

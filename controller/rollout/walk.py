@@ -5,8 +5,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cache, partial
 
-from controller.ahead.expected import MOST_HOURS, Expected, expected_slots
-from controller.ahead.lookahead import Lookahead
+from controller.ahead.lookahead import MOST_HOURS, Expected, Lookahead, expected_slots
 from controller.arrays import Floats
 from controller.cycle.controller import MakeStrategy, named_in_site, wish
 from controller.cycle.twin import Stride, Twin

@@ -15,6 +15,7 @@ from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.model import Site
 from controller.site.urdb import read_urdb
+from controller.site.wiring import Asset
 from controller.units import HOUR_S
 from drivers.points import Lever, Point
 
@@ -247,3 +248,28 @@ def _grid(site: Site, grid: Grid, top_price: float) -> Iterator[str]:
         yield "Outages are announced, but nothing can carry the load through one."
     if grid.urdb_file:
         yield from read_urdb(grid.urdb_file, site.encoding).notes
+
+
+def read_only_warnings(site: Site) -> list[str]:
+    found = [
+        f"{battery.name} is read only: its inverter follows its own settings, which have to protect the battery."
+        for battery in site.batteries
+        if battery.devices and not battery.levers
+    ]
+    for unit in site.generators:
+        if site.grid and _inputs(site.grid) & _inputs(unit):
+            found.append(
+                f"The grid and {unit.name} are read from the same AC input, so each would be taken for the other. "
+                "List the inverter under the one that is wired to it, or give each its own meter."
+            )
+    return found
+
+
+def _inputs(asset: Asset) -> set[tuple[str, str]]:
+    """Where its power, voltage and frequency are measured."""
+    return {
+        (device.where, repr(spec.points[point]))
+        for device, spec in asset.wired
+        for point in (Point.POWER, Point.VOLTAGE, Point.FREQUENCY)
+        if spec.is_shared and point in spec.points
+    }

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.data.evidence import Evidence
-from controller.data.memory import Memory
+from controller.data.memory import Evidence, Memory
 from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
 from controller.learn.curtailment import throttled_steps
 from controller.learn.learner import Fits, Learner

@@ -6,9 +6,8 @@ from controller.components.microgrid import Microgrid
 from controller.data.decision import Decision
 from controller.data.limits import Limits
 from controller.data.state import State
-from controller.strategies.base import Strategy
+from controller.strategies.base import Strategy, describe_flows
 from controller.strategies.load_following import follow_load
-from controller.strategies.reasons import describe_flows
 from drivers.sayings import say
 
 _NEARLY = 0.002

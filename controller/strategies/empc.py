@@ -12,9 +12,8 @@ from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
 from controller.empc.prospects import Prospects, footings
 from controller.site.model import Site
-from controller.strategies.base import Strategy
+from controller.strategies.base import Strategy, describe_flows
 from controller.strategies.load_following import follow_load, settling
-from controller.strategies.reasons import describe_flows
 from controller.units import HOUR_S
 from drivers.sayings import say
 

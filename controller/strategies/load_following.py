@@ -6,8 +6,7 @@ from controller.data.limits import Limits
 from controller.data.state import State
 from controller.guard import deferring
 from controller.site.model import Site
-from controller.strategies.base import Strategy
-from controller.strategies.reasons import describe_flows
+from controller.strategies.base import Strategy, describe_flows
 
 SETTLE_S = 900.0
 """An engine runs this long, and stops only once the battery can last this long. Else it would chatter."""

@@ -10,9 +10,8 @@ from controller.data.decision import Decision
 from controller.data.limits import Limits
 from controller.data.state import State
 from controller.guard import deferring
-from controller.strategies.base import Strategy
+from controller.strategies.base import Strategy, describe_spare_engine
 from controller.strategies.load_following import settling
-from controller.strategies.reasons import describe_spare_engine
 from drivers.sayings import joined, say
 
 _SOURCES = {"battery": say("the battery"), "grid": say("the grid"), "generator": say("the generator")}

@@ -9,8 +9,7 @@ it is kept, and only gains the past. Where there is none, the backup's is cleare
 from collections.abc import MutableSequence, Sequence
 from typing import TypeVar
 
-from controller.data.evidence import Evidence
-from controller.data.memory import EngineMemory, Memory
+from controller.data.memory import EngineMemory, Evidence, Memory
 
 T = TypeVar("T")
 

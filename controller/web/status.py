@@ -10,11 +10,13 @@ import numpy as np
 
 from controller.books.periods import as_document
 from controller.books.spans import Span
+from controller.components.battery import Battery
+from controller.components.engine.unit import Engine
 from controller.cycle.controller import Controller
 from controller.daemon.causes import is_heard
 from controller.daemon.loop import Daemon
 from controller.daemon.record import Cycle
-from controller.daemon.saving import stored_ahead
+from controller.daemon.shadow import stored_ahead
 from controller.data.alarm import SEVERITIES, AlarmKind, Severity, worst
 from controller.data.decision import Mode
 from controller.data.memory import Memory, SavingMemory
@@ -60,19 +62,9 @@ def status(daemon: Daemon) -> dict[str, Any]:
         "actions_enabled": site.control.token is not None,
         "power_kw": cycle.power_kw(),
         "soc": cycle.soc(),
-        "batteries": [
-            {
-                "name": b.name,
-                "soc": now.soc if now.known else None,
-                "counted": AlarmKind.CHARGE.of(b.name) in state.doubts,
-                "soc_min": b.soc_min,
-                "soc_max": b.soc_max,
-                "setpoint_kw": kw,
-            }
-            for b, now, kw in zip(site.batteries, state.batteries, commands.battery_kw, strict=True)
-        ],
+        "batteries": [_battery(daemon, cycle, battery) for battery in cycle.plant.batteries],
         "battery_mode": commands.restraints.mode,
-        "generators": [_generator(daemon, cycle, index) for index in range(len(site.generators))],
+        "generators": [_generator(daemon, cycle, engine) for engine in cycle.plant.engines],
         "tanks": _tanks(cycle),
         "customers": _customers(cycle),
         "devices": [_device(device) for device in daemon.field.devices],
@@ -153,12 +145,25 @@ def _bill(cycle: Cycle) -> dict[str, Any] | None:
     }
 
 
-def _generator(daemon: Daemon, cycle: Cycle, index: int) -> dict[str, Any]:
-    name, now = cycle.site.generators[index].name, cycle.state.generators[index]
+def _battery(daemon: Daemon, cycle: Cycle, battery: Battery) -> dict[str, Any]:
+    now = battery.now(cycle.state)
+    return {
+        "name": battery.name,
+        "soc": now.soc if now.known else None,
+        "counted": AlarmKind.CHARGE.of(battery.name) in cycle.state.doubts,
+        "soc_min": battery.spec.soc_min,
+        "soc_max": battery.spec.soc_max,
+        "setpoint_kw": cycle.commands.battery_kw[battery.index],
+        "hindrance": daemon.controller.hindrance(battery.name),
+    }
+
+
+def _generator(daemon: Daemon, cycle: Cycle, engine: Engine) -> dict[str, Any]:
+    name, now = engine.name, engine.now(cycle.state)
     memory, hindrance = daemon.controller.memory.engines[name], daemon.controller.hindrance(name)
-    is_heard = AlarmKind.ENGINE.of(name) not in cycle.state.doubts
+    is_heard = engine.is_heard(cycle.state)
     asked = {override.kind for override in daemon.controller.memory.overrides if override.target == name}
-    is_obeyed = not daemon.dry_run and now.ready
+    is_obeyed = not daemon.dry_run and now.ready and engine.spec.can_be_started
     runs_or_is_asked_to = now.running or "start" in asked
     return {
         "name": name,
@@ -170,7 +175,7 @@ def _generator(daemon: Daemon, cycle: Cycle, index: int) -> dict[str, Any]:
         "delivered": now.delivered,
         "turning": now.turning,
         "phase": memory.phase,
-        "commanded": index in cycle.commands.running,
+        "commanded": engine.index in cycle.commands.running,
         "online": now.online,
         "ready": now.ready,
         "power_kw": now.power_kw,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.data.evidence import Evidence
+from controller.data.memory import Evidence
 from controller.learn.battery import BatteryFit, LossFit, fit_battery
 from controller.learn.curtailment import Sun, available_sun, charge_limit_kw, most_exported_kw, throttled_steps
 from controller.learn.figures import fitted_generator, with_losses

@@ -13,12 +13,11 @@ from controller.files.text import writing
 from controller.site.loader import locate
 from controller.site.own_strategy import is_a_file
 from controller.site.settings import STRATEGY_NAMES
-from sim.backtest.outcome import Outcome, head
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.backtest.skill import BAND, forecast_skill
 from sim.backtest.stress import stressed
-from sim.backtest.trace import write_trace
+from sim.backtest.trace import Outcome, head, write_trace
 from sim.cli.clusters import compare_cluster, simulate_cluster
 from sim.cli.loading import load_either, load_setting
 from sim.cli.totals import title, totals_rows, totals_table

@@ -19,9 +19,8 @@ from controller.site.secret import Secret
 from controller.units import HOUR_S
 from controller.web.bridge import bridge
 from controller.web.server import serving
-from sim.backtest.alone import left_alone
 from sim.backtest.setting import Setting
-from sim.cli.ending import print_records, until_stopped
+from sim.cli.ending import left_alone, print_records, until_stopped
 from sim.cli.loading import load_either, load_with_series
 from sim.cli.view import watch
 from sim.cluster.live import ClusterSil, cluster_on_free_ports

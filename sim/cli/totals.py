@@ -3,9 +3,9 @@
 from rich.table import Table
 
 from controller.cli.output import number, table
-from sim.backtest.outcome import head as head
-from sim.backtest.outcome import summary as summary
 from sim.backtest.setting import Setting
+from sim.backtest.trace import head as head
+from sim.backtest.trace import summary as summary
 from sim.plant.ledger import Totals
 
 _LINES = (

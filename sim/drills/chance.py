@@ -9,11 +9,11 @@ import yaml
 
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
-from sim.drills.conditions import whole_setting
 from sim.drills.faults import DAEMON_FAULTS, IN_AN_ENGINE, LINK_FAULTS
 from sim.drills.recovery import RECOVERS_WITHIN_S
 from sim.drills.run import Drill, Result, devices_of, run_drill
 from sim.drills.scenario import Expect, Fault, FaultKind, Need, Scenario, Start
+from sim.drills.stage import whole_setting
 from sim.emulators.wiring import on_free_ports
 
 _NEEDS: dict[FaultKind, tuple[Need, ...]] = {

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from math import inf
 
 from sim.backtest.setting import Setting
-from sim.drills.excuses import Excuses
 from sim.drills.faults import do_to_plant
+from sim.drills.judge import Excuses
 from sim.drills.scenario import FaultKind
 from sim.emulators.rig import OVERLOAD_S
 from sim.plant.generator import SimGenerator

@@ -10,14 +10,12 @@ import numpy as np
 
 from controller.errors import InputError, suggest
 from controller.site.model import Site
-from sim.drills.conditions import flicker, setting_for
-from sim.drills.excuses import Excuses
 from sim.drills.faults import IN_AN_ENGINE, LINK_FAULTS, device_groups, inject
 from sim.drills.harm import Harm
-from sim.drills.judge import Judge
+from sim.drills.judge import Excuses, Judge
 from sim.drills.recovery import JUDGED_FOR_S, QUIET_FOR_S, has_plenty, is_at_rest, leftovers
 from sim.drills.scenario import Expect, Fault, Scenario
-from sim.drills.stage import prepare
+from sim.drills.stage import flicker, prepare, setting_for
 from sim.emulators.clock import in_lockstep
 from sim.emulators.direct import Wires
 from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently

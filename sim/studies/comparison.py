@@ -8,9 +8,9 @@ from controller.own.host import Host
 from controller.site.own_strategy import label
 from controller.strategies.base import Strategy
 from sim.backtest.foresight import PerfectForesight
-from sim.backtest.outcome import Outcome
 from sim.backtest.run import Progress, backtest
 from sim.backtest.setting import Setting
+from sim.backtest.trace import Outcome
 from sim.studies.pool import Map
 
 FORESIGHT = "perfect-foresight"

@@ -8,7 +8,7 @@ from pytest import approx
 from controller.books.month import read_month
 from controller.books.spans import Span
 from controller.web.status import status
-from sim.backtest.alone import Saving, left_alone
+from sim.cli.ending import Saving, left_alone
 from sim.drills.faults import device_groups, inject
 from sim.emulators.rig import OVERLOAD_S
 from sim.emulators.wiring import on_free_ports

@@ -2,7 +2,7 @@
 
 from pytest import approx
 
-from controller.components.engine.handover import Leaving
+from controller.components.engine.commitment import Leaving
 from controller.cycle.levers import lever_values
 from controller.data.memory import Override
 from tests.build import HOUR

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller.data.evidence import Evidence
+from controller.data.memory import Evidence
 from controller.learn.figures import as_learnt, cautious, drifts
 from controller.learn.learner import Learner, Sighting
 from tests import build

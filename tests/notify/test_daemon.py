@@ -9,10 +9,9 @@ from controller.daemon.actions import parse_action
 from controller.notify import policy
 from controller.service.notifications import Sender, notify
 from controller.site.loader import load_site
-from sim.drills.conditions import setting_for
 from sim.drills.faults import do_to_plant
 from sim.drills.scenario import Scenario
-from sim.drills.stage import prepare
+from sim.drills.stage import prepare, setting_for
 from sim.emulators.clock import in_lockstep
 from sim.emulators.direct import Wires
 from sim.emulators.sil import Sil

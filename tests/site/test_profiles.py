@@ -8,8 +8,7 @@ import yaml
 from controller.errors import InputError
 from controller.site.loader import load_site
 from controller.site.profiles import json_schema
-from controller.site.read_only import read_only_warnings
-from controller.site.review import revert_warnings, wiring_warnings
+from controller.site.review import read_only_warnings, revert_warnings, wiring_warnings
 from drivers.profiles import library
 from tests.build import battery, generator, grid, run, site
 

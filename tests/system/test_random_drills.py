@@ -17,9 +17,9 @@ from controller.site.loader import load_site
 from drivers.points import Lever
 from sim.cli import drill as command
 from sim.drills.chance import Dice
-from sim.drills.conditions import setting_for
 from sim.drills.run import Drill, drills_for, run_drill
 from sim.drills.scenario import Scenario, load_scenarios
+from sim.drills.stage import setting_for
 from sim.studies.pool import in_process
 from tests.processes import gridkeeper
 

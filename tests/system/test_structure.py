@@ -15,7 +15,7 @@ COMPILED = ("sim/sizing/kernel.py", "sim/sizing/kernel_rules.py")
 """numba cannot call the homes. A property test holds it to the backtest."""
 HOMES = {
     # Those that fit a figure have to work it out.
-    "charge_efficiency discharge_efficiency": ("controller/site/conversion.py", "controller/learn/battery.py"),
+    "charge_efficiency discharge_efficiency": ("controller/site/battery.py", "controller/learn/battery.py"),
     "fuel_l_per_hour fuel_l_per_kwh fuel_l_per_kw2h": (
         "controller/site/generator.py",
         "controller/learn/fuel.py",
