@@ -8,6 +8,7 @@ On the controller's side, only this module states those losses. The simulated pl
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import inf
 from typing import TYPE_CHECKING, Annotated, Self
 from zoneinfo import ZoneInfo
@@ -118,7 +119,7 @@ class Battery(Asset, Conversion):
                 raise Wrong(f"`{key}` is for an inverter-charger or a hybrid", "Add `inverter:` to say which.", (key,))
         return self
 
-    @property
+    @cached_property
     def kind(self) -> Inverter:
         """Of its inverter. One that takes a setpoint is a unit on the AC bus, whatever else reports on it."""
         specs = [spec for _, spec in self.wired]
@@ -144,7 +145,7 @@ class Battery(Asset, Conversion):
     def holds(self) -> bool:
         return Lever.HOLD in self.levers or self.holds_by_discharge_limit
 
-    @property
+    @cached_property
     def rating_kw(self) -> float:
         return max(self.charge_kw, self.discharge_kw)
 

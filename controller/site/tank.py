@@ -1,5 +1,6 @@
 """Fuel tanks, and their deliveries."""
 
+from functools import cached_property
 from math import floor
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
@@ -53,11 +54,11 @@ class Tank(Asset):
             raise Wrong("the minimum fills the whole tank", "Lower the minimum.")
         return self
 
-    @property
+    @cached_property
     def full_l(self) -> float:
         return self.capacity_l or 1000 * (self.length_m or 0) * (self.width_m or 0) * (self.height_m or 0)
 
-    @property
+    @cached_property
     def floor_l(self) -> float:
         """Below this the pump draws air."""
         return self.litres_at(self.minimum_m) if self.minimum_m else self.minimum_l or 0.0

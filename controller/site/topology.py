@@ -8,6 +8,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 from controller.site.battery import Battery
@@ -73,7 +74,7 @@ class Topology:
             charges_on_request=Lever.ENGINE_CHARGE in levers,
         )
 
-    @property
+    @cached_property
     def has_ac_input(self) -> bool:
         """The grid and the engines reach the loads through the batteries' inverter."""
         return self.inverter != "ac-coupled"

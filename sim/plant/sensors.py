@@ -50,16 +50,17 @@ def _fuel(tank: SimTank | None, time: float) -> Values:
 
 
 def _battery(plant: Plant, battery: SimBattery) -> Values:
+    dc_volts = _dc_volts(battery.spec)
     bms = {
         Point.SOC: battery.shown_soc,
         Point.RATING: battery.spec.rating_kw,
-        Point.DC_VOLTAGE: _dc_volts(battery.spec) * (0.95 + 0.1 * battery.soc),
+        Point.DC_VOLTAGE: dc_volts * (0.95 + 0.1 * battery.soc),
         Point.CONSUMED: (1 - battery.soc) * battery.spec.capacity_kwh,
     }
     if battery.has_bms:
         bms |= {
             Point.CAPACITY: battery.spec.capacity_kwh,
-            Point.CHARGE_VOLTAGE: 1.08 * _dc_volts(battery.spec),
+            Point.CHARGE_VOLTAGE: 1.08 * dc_volts,
             Point.CHARGE_LIMIT: battery.accepts_kw,
             Point.DISCHARGE_LIMIT: battery.gives_kw_at(battery.soc),
         }

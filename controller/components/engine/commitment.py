@@ -32,6 +32,8 @@ def add_engines(
     One engine that is enough goes before any that is not. Then one that already runs, one that has not failed,
     and the cheapest.
     """
+    if need_kw <= 0 and not (running or limits.needs_engine):
+        return running
     choices, changeover = frozenset(choices), Microgrid.of(site).changeover
     together = _add(site, state, limits, running, need_kw, choices)
     if changeover.allows(together):
