@@ -59,7 +59,7 @@ class Inverter:
             return limits
         reasons = {battery.name: say("it shares its inverter's rating with the sun") for battery in self._batteries}
         discharge_kw = tuple(kw * left_kw / able_kw for kw in limits.discharge_kw)
-        return replace(limits, discharge_kw=discharge_kw, reasons={**reasons, **limits.reasons})
+        return limits.narrowed(discharge_kw=discharge_kw, reasons=reasons)
 
     def grid_charge_kw(self, state: State) -> float:
         """One steady rate, which leaves room for the load's peak. Half the import, if the peak is more or unknown."""

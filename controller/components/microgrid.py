@@ -1,7 +1,6 @@
 """A site's components, and how they are joined."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Protocol
 
 from controller.components.battery import Battery
@@ -76,7 +75,7 @@ class Microgrid:
         """With half of the charge that lies between the bottom of each battery's window and its cut-out."""
         windows = [battery.window(state, dips=True) for battery in self.batteries]
         discharge_kw, stored_kwh = tuple(w.discharge_kw for w in windows), tuple(w.stored_kwh for w in windows)
-        limits = replace(limits, discharge_kw=discharge_kw, stored_kwh=stored_kwh, barred_kw=0.0)
+        limits = limits.narrowed(discharge_kw=discharge_kw, stored_kwh=stored_kwh, barred_kw=0.0)
         return self.inverter.within_ac_rating(state, limits)
 
     def equipment_offers(self, state: State) -> tuple[float, list[Offer]]:

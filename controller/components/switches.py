@@ -1,7 +1,6 @@
 """The switches through which engines reach the bus."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,7 +45,7 @@ class TransferSwitch:
             return limits
         why = say("it cannot run beside the grid")
         reasons = {self._site.generators[index].name: why for index in limits.most_kw}
-        return replace(limits, most_kw={}, off_load=frozenset(limits.most_kw), reasons={**reasons, **limits.reasons})
+        return limits.narrowed(most_kw={}, off_load=frozenset(limits.most_kw), reasons=reasons)
 
     def takes_engines(self, problem: "Problem") -> Flags:
         """In each step of a plan."""

@@ -25,7 +25,7 @@ class Taper(NamedTuple):
         return (self.at_empty_kw + self.kw_per_kwh * stored_kwh) / (1 + self.kw_per_kwh * hours)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Limits:
     charge_kw: tuple[float, ...]
     discharge_kw: tuple[float, ...]
@@ -63,6 +63,15 @@ class Limits:
     """What will be left in an outage that is announced for the next minutes."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """By asset, why its range is closed or narrowed. The first protection to do so gives the reason."""
+
+    def narrowed(self, reasons: Mapping[str, str] | None = None, **changes: object) -> "Limits":
+        """A copy with these changes, and with the reasons for assets that had none.
+
+        Several are made in each step of a backtest, and `dataclasses.replace` would take five times as long.
+        """
+        copy = object.__new__(Limits)
+        vars(copy).update(vars(self), reasons={**reasons, **self.reasons} if reasons else self.reasons, **changes)
+        return copy
 
     @property
     def on_call_kw(self) -> float:

@@ -106,7 +106,7 @@ def _tanks_minimum(plant: Microgrid, state: State, limits: Limits) -> Limits:
             continue
         dry = [index for index, kw in fuelled_kw.items() if not kw]
         most_kw = {index: min(kw, fuelled_kw.get(index, kw)) for index, kw in limits.most_kw.items()}
-        limits = replace(limits, most_kw=most_kw, overruled=limits.overruled | state.running.intersection(dry))
+        limits = limits.narrowed(most_kw=most_kw, overruled=limits.overruled | state.running.intersection(dry))
         limits = _barring(plant, limits, dict.fromkeys(dry, say("its tank is at its minimum")))
     return limits
 
@@ -121,7 +121,7 @@ def _discharge_hours(plant: Microgrid, state: State, limits: Limits) -> Limits:
         return limits
     reasons = {battery.name: say("it is outside its discharge hours") for battery in barred}
     barred_kw = sum(limits.discharge_kw) - sum(allowed_kw)
-    return replace(limits, discharge_kw=allowed_kw, barred_kw=barred_kw, reasons={**reasons, **limits.reasons})
+    return limits.narrowed(discharge_kw=allowed_kw, barred_kw=barred_kw, reasons=reasons)
 
 
 def _engines_duties(plant: Microgrid, state: State, limits: Limits) -> Limits:
@@ -141,8 +141,8 @@ def _engines_duties(plant: Microgrid, state: State, limits: Limits) -> Limits:
             must_run.add(index)
     if last_resort == limits.last_resort and not (must_run or test_runs):
         return limits
-    return replace(
-        limits, last_resort=frozenset(last_resort), must_run=frozenset(must_run), test_runs=frozenset(test_runs)
+    return limits.narrowed(
+        last_resort=frozenset(last_resort), must_run=frozenset(must_run), test_runs=frozenset(test_runs)
     )
 
 
@@ -150,7 +150,7 @@ def _announced_outage(plant: Microgrid, state: State, limits: Limits) -> Limits:
     """Engines that take time to start have to be chosen for the outage before it comes."""
     has_time_to_lose = plant.engines and not plant.starts_at_once(state)
     if has_time_to_lose and plant.grid and state.grid_up and plant.grid.outage_is_due(state, limits.cover_s):
-        return replace(limits, in_outage=find_limits(plant.site, replace(state, grid_up=False)))
+        return limits.narrowed(in_outage=find_limits(plant.site, replace(state, grid_up=False)))
     return limits
 
 
@@ -173,9 +173,8 @@ def _barring(plant: Microgrid, limits: Limits, why: Mapping[int, str | None]) ->
     if not any(why.values()):
         return limits
     reasons = {plant.engines[index].name: reason for index, reason in why.items() if reason}
-    return replace(
-        limits,
+    return limits.narrowed(
         most_kw={index: kw for index, kw in limits.most_kw.items() if not why.get(index)},
         off_load=frozenset(index for index in limits.off_load if not why.get(index)),
-        reasons={**reasons, **limits.reasons},
+        reasons=reasons,
     )

@@ -147,7 +147,7 @@ class Period(Section):
 
 
 def within(periods: tuple[Period, ...], at: float, zone: ZoneInfo) -> bool:
-    return any(period.holds(at, zone) for period in periods)
+    return bool(periods) and any(period.holds(at, zone) for period in periods)
 
 
 class Periods:

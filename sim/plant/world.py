@@ -33,12 +33,15 @@ class World:
         """What load and weather do within a row of the series, as factors at a given time."""
         self._loop = len(series) - (len(series) % round(DAY_S / series.step_s)) or len(series)
         self._cached: tuple[int, Floats] = (-1, np.zeros(0))
+        self._grid: tuple[float | None, tuple[bool, float, float | None]] = None, (False, 0.0, None)
         self._available = [(self._source_column(i), each.role == "hydro") for i, each in enumerate(site.sources)]
         self._groups = self._customer_columns()
 
     def at(self, time: float) -> Conditions:
         site, columns, row = self.site, self.series.columns, self.row(time)
-        grid_up, price, export_price = self._grid_at(time, row)
+        if self._grid[0] != time:  # A step asks for the same time twice.
+            self._grid = time, self._grid_at(time, row)
+        grid_up, price, export_price = self._grid[1]
         load_factor, weather_factor = self.flicker(time)
         load_factor *= self.load_factor
         available_kw = tuple([kw.item(row) * (1.0 if is_hydro else weather_factor) for kw, is_hydro in self._available])

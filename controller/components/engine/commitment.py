@@ -4,7 +4,6 @@ This protects the lights against a strategy that runs too few engines, and engin
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from math import inf
 
 from controller.components.microgrid import Microgrid
@@ -155,6 +154,4 @@ class Leaving:
         most_kw = {index: kw for index, kw in limits.most_kw.items() if index not in dismissed}
         must_run = (limits.must_run | self.left_running).intersection(most_kw)
         reasons = {engines[index].name: say("it is being handed back") for index in dismissed}
-        return replace(
-            limits, most_kw=most_kw, must_run=must_run, dismissed=dismissed, reasons={**reasons, **limits.reasons}
-        )
+        return limits.narrowed(most_kw=most_kw, must_run=must_run, dismissed=dismissed, reasons=reasons)

@@ -60,7 +60,7 @@ class Starter:
         plant = Microgrid.of(site)
         limits, decision = self._spare(plant, state, limits, decision, notes, alarms)
         if mode is Mode.SAFE and not state.grid_up:
-            limits = replace(limits, needs_engine=True, must_run=state.running.intersection(limits.most_kw))
+            limits = limits.narrowed(needs_engine=True, must_run=state.running.intersection(limits.most_kw))
         running = choose_engines(site, state, limits, decision, state.load_kw - decision.clip_kw, notes)
         wanted = running | self._standby(site, state, limits, running | limits.dismissed, notes)
         # Stops come first, since they may free a changeover switch.
@@ -110,11 +110,11 @@ class Starter:
         if not decision.by_hand:
             spared |= {index for index, now in enumerate(state.generators) if now.phase is Phase.LOCKED_OUT}
             if (bridge_s := self._prober.bridge_s(plant.site, state, limits)) is not None:
-                spared, limits = frozenset(limits.most_kw), replace(plant.with_a_dip(state, limits), cover_s=bridge_s)
+                spared, limits = frozenset(limits.most_kw), plant.with_a_dip(state, limits).narrowed(cover_s=bridge_s)
                 notes.append(_why_no_engine(state))
         if not spared:
             return limits, decision
-        limits = replace(limits, must_run=limits.must_run - spared, last_resort=limits.last_resort | spared)
+        limits = limits.narrowed(must_run=limits.must_run - spared, last_resort=limits.last_resort | spared)
         return limits, replace(decision, running=decision.running - spared)
 
     def _standby(
