@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.components.microgrid import Microgrid
 from controller.data.state import State
 from controller.forecast.history import LOAD, RENEWABLES, Past
 from controller.forecast.model import Forecast
@@ -66,7 +65,8 @@ class Basis:
     def full_charge(self, forecast: Forecast, count: int) -> Flags:
         """Marks the slot of the coming day in which the batteries would be fullest anyway."""
         marks = np.zeros(count, dtype=bool)
-        if any(battery.is_due_a_full_charge(self.state) for battery in Microgrid.of(self.site).batteries):
+        pairs = zip(self.site.batteries, self.state.batteries, strict=True)
+        if any(battery.due_full_charge(now.since_full_s) for battery, now in pairs):
             per_day = forecast.slots.per_day
             usual = forecast.usual(per_day)
             surplus = np.cumsum(usual[RENEWABLES].sum(axis=0) - usual[LOAD])

@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
@@ -20,6 +20,10 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True, defer_build=True
     )
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """Cached properties stay behind. A solve's thread may add one at any moment, which would break the pickling."""
+        return super().__getstate__() | {"__dict__": {key: getattr(self, key) for key in type(self).model_fields}}
 
 
 def not_above(section: Section, lower: str, upper: str) -> None:

@@ -53,6 +53,7 @@ class _AlarmTexts:
         for key, alarm in alarms.items():
             spell = (key, alarm.since, alarm.severity, time // HOUR_S)
             message = self._shown[spell] = before.get(spell, alarm.message)
+            key = AlarmKey(key)  # Programs written for the first release give plain strings.
             family.add_metric([key.kind, key.subject, alarm.severity, message, alarm.advice], 1)
         return family
 
@@ -87,7 +88,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
 
     counters, customers, totals = daemon.controller.memory.counters, now["customers"], now["totals"]
     up = {device["name"]: device["fault"] is None for device in now["devices"]}
-    kinds = Counter(alarm["key"].kind for alarm in now["alarms"])
+    kinds = Counter(AlarmKey(alarm["key"]).kind for alarm in now["alarms"])
     severities = Counter(alarm["severity"] for alarm in now["alarms"])
     plan = daemon.controller.lookahead.plan
     peaks_kw = {peak["name"]: peak["peak_kw"] for peak in now["bill"]["peaks"]} if now["bill"] else {}

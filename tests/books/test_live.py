@@ -1,6 +1,7 @@
 """The daemon's books and its saving, against the simulated plant's own record."""
 
 import csv
+from dataclasses import replace
 
 import pytest
 from pytest import approx
@@ -126,9 +127,11 @@ async def test_charge_that_is_stored_is_not_shown_as_fuel_lost():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["timbila", "kigali", "igah"])
+@pytest.mark.parametrize("name", ["timbila", "kigali", "igah", "victron"])
 async def test_load_following_saves_nothing_against_itself(name):
-    async with running(under(example(name), "load-following")) as sil:
+    days = under(example(name), "load-following")
+    engines = [unit.changed(own_rule=None) for unit in days.site.generators]
+    async with running(replace(days, site=days.site.replace(generators=engines))) as sil:
         await sil.play(sil.setting.end)
         saving = status(sil.daemon)["saving"]
     assert abs(saving["saved_l"]) < 0.05 * saving["fuel_l"]

@@ -23,7 +23,7 @@ from controller.site.as_run import as_text, from_text
 from sim.backtest.planning import plan_at
 from sim.backtest.run import Run
 from tests.build import battery, column, generator, grid, run, setting, site
-from tests.manual.page import commands, steps
+from tests.manual.page import File, commands, steps
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -103,7 +103,7 @@ def test_the_manuals_example_is_these_files_and_runs_in_a_clone(tmp_path):
     page = (ROOT / "docs/extending.md").read_text()
     for package in ("controller", "drivers", "gridkeeper", "sim"):
         shutil.copytree(ROOT / package, tmp_path / package)
-    files = {step.name: step.text for step in steps(page) if hasattr(step, "name")}
+    files = {step.name: step.text for step in steps(page) if isinstance(step, File)}
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     assert files["controller/components/fuel_cell.py"] == (HERE / "components/fuel_cell.py").read_text()

@@ -16,7 +16,7 @@ from controller.site.model import Site
 from controller.site.profiles import read_profile
 from sim.drills.scenario import Scenario
 from tests.build import battery
-from tests.manual.page import commands
+from tests.manual.page import File, commands, steps
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -34,7 +34,12 @@ def blocks(kind):
     return re.findall(rf"```{kind}\n(.*?)```", MANUAL, re.DOTALL)
 
 
-@pytest.mark.parametrize("text", blocks("yaml"), ids=lambda text: text.split(":")[0])
+OF_A_KIND_TO_ADD = "kind: fuel-cell"
+"""tests/extending adds it, and runs its example."""
+EXAMPLES = [text for text in blocks("yaml") if OF_A_KIND_TO_ADD not in text]
+
+
+@pytest.mark.parametrize("text", EXAMPLES, ids=lambda text: text.split(":")[0])
 def test_each_yaml_example_is_valid(text, tmp_path):
     path, given = tmp_path / "example.yaml", yaml.load(text, yaml.BaseLoader)
     path.write_text(text)
@@ -78,4 +83,5 @@ def test_links_and_paths_lead_somewhere():
             leads_to_a_heading = not heading or f"# {heading.replace('-', ' ')}\n" in links[-1].read_text().lower()
             assert leads_to_a_heading, f"{page.name} links to {to}#{heading}"
     paths = [ROOT / path for path in re.findall(r"`((?:controller|drivers|sim)/[\w/.]*)`", MANUAL)]
-    assert [str(path) for path in links + paths if not path.exists()] == []
+    to_be_saved = {ROOT / step.name for step in steps(MANUAL) if isinstance(step, File)}
+    assert [str(path) for path in links + paths if not path.exists() and path not in to_be_saved] == []

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import pickle
 import signal
 import time
 from functools import partial
@@ -10,6 +11,8 @@ from operator import methodcaller
 import pytest
 
 from controller import children
+from controller.components.microgrid import Microgrid
+from controller.site.loader import load_site
 
 
 def _evaluating(expression):
@@ -56,3 +59,11 @@ def test_a_kept_child_is_heard_until_it_ends():
     assert child.receive(30) == "ready"
     with pytest.raises(children.Died):
         child.receive(30)
+
+
+def test_a_site_goes_to_a_child_without_what_another_thread_may_be_adding_to_it():
+    site = load_site("victron")
+    assert Microgrid.of(site).batteries[0].taper and site.generators[0].least_kw
+    sent = pickle.loads(pickle.dumps(site))
+    assert sent == site
+    assert [vars(each).keys() - type(each).model_fields.keys() for each in (sent, *sent.generators)] == [set(), set()]

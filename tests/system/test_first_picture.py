@@ -5,6 +5,7 @@ import pytest
 from tests.system.test_handing_back import example, in_the_loop, play
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("silent_s", "starts"), [(15, 0), (120, 1)])
 async def test_a_battery_that_is_heard_after_the_engine_gets_time_but_not_for_ever(silent_s, starts):
     sil = in_the_loop(example("timbila", 0.8, strategy="load-following"))

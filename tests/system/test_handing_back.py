@@ -76,7 +76,7 @@ async def test_a_reload_that_keeps_the_device_writes_nothing():
         assert (deye.flash_writes, bool(deye.left_changed)) == (writes, True)
 
 
-@pytest.mark.parametrize("over_mqtt", [False, True])
+@pytest.mark.parametrize("over_mqtt", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("own_rule", [True, False])
 async def test_an_engine_is_left_running_only_if_nothing_else_would_start_it(own_rule, over_mqtt):
     site = example("victron", 0.2, strategy="cycle-charging")

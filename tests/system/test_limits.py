@@ -41,7 +41,12 @@ def packed(path):
         ("name: " + "[" * 200_000, None, "maximum nesting depth"),
         ("name: " + "[" * 30 + "]" * 30, None, "nested more than 20 deep"),
         (ALIASES, None, "more than 200,000 values"),
-        (SITE, lambda path: path.write_text("time,load_kw\n" + "1,1\n" * 2_100_000), "more than 2,000,000 rows"),
+        pytest.param(
+            SITE,
+            lambda path: path.write_text("time,load_kw\n" + "1,1\n" * 2_100_000),
+            "more than 2,000,000 rows",
+            marks=pytest.mark.slow,
+        ),
         (SITE, endless, "larger than the limit of 200 MB"),
         (SITE, packed, "unpacks to more than the limit"),
     ],

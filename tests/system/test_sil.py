@@ -40,7 +40,9 @@ def assert_agrees(live, fast, *totals, rel=0.02):
     assert (live.blackouts, live.starts) == (0, fast.starts)
 
 
-@pytest.mark.parametrize(("name", "strategy"), [("timbila", "cycle-charging"), ("juja", "empc")])
+@pytest.mark.parametrize(
+    ("name", "strategy"), [("timbila", "cycle-charging"), pytest.param("juja", "empc", marks=pytest.mark.slow)]
+)
 async def test_a_day_over_sockets_agrees_with_the_backtest(name, strategy):
     day = under(example(name, wind=()), strategy)
     sil = await play(day, 60)
