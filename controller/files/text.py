@@ -64,7 +64,7 @@ def table_encodings(stated: str | None) -> tuple[str, ...]:
 def find_encoding(path: Path, data: bytes, among: Sequence[str], lines_before: int = 0) -> str:
     """`lines_before` is for the message, where `data` is not the start of the file."""
     is_unicode_only = set(among) <= set(UNICODE)
-    match = from_bytes(
+    matches = from_bytes(
         data,
         cp_isolation=list(among),
         # A table is mostly digits and signs, so looking garbled is no reason to refuse it.
@@ -72,9 +72,10 @@ def find_encoding(path: Path, data: bytes, among: Sequence[str], lines_before: i
         # Names and headings are not prose, and the frequencies of their letters point to the wrong code page.
         language_threshold=inf,
         preemptive_behaviour=False,
-    ).best()
-    if match is not None:
-        return match.encoding
+    )
+    if matches:
+        # Text in a code page is hardly ever valid UTF-8, so what is valid is taken for it, however odd it looks.
+        return min(matches, key=lambda match: match.encoding != "utf_8").encoding
     if not is_unicode_only:
         raise InputError(path, f"the text is not in {among[-1]}", "Correct `encoding`, or save the file as UTF-8.")
     line = lines_before + data.decode(errors="replace").partition("\N{REPLACEMENT CHARACTER}")[0].count("\n") + 1

@@ -1,9 +1,11 @@
 """Tables as Excel and loggers save them in each country."""
 
+from pathlib import Path
+
 import pytest
 
 from controller.errors import InputError
-from controller.files.text import read_text
+from controller.files.text import find_encoding, read_text, table_encodings
 from controller.series.reader import read_log
 from controller.site.loader import load_site
 from controller.site.secret import Secret
@@ -134,3 +136,9 @@ def test_site_files_and_secrets_are_never_in_a_code_page(tmp_path):
 def test_a_password_that_looks_garbled_is_not_taken_for_utf16(tmp_path, password):
     (tmp_path / "secret").write_text(password)
     assert Secret(file=tmp_path / "secret").reveal() == password
+
+
+@pytest.mark.parametrize("stated", ["", "cp1250"])
+@pytest.mark.parametrize("name", ["Дом", "ቤት", "€", "a\N{ZERO WIDTH SPACE}b"])
+def test_valid_utf_8_is_never_taken_for_a_code_page(name, stated):
+    assert find_encoding(Path("homes.csv"), f"name,peak_kw\n{name},1\n".encode(), table_encodings(stated)) == "utf_8"
