@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from drivers.counter import Counter
 from drivers.fault_log import FaultLog
@@ -61,6 +61,8 @@ class Context:
     """What is borrowed from it. Its owner keeps and ages it. With none, any lever may hold an old command of ours."""
     commit: Callable[[], Awaitable[bool]] = nowhere
     """Puts the account on the disk, and says whether it is there."""
+    fallback_kw: float | None = None
+    """The limit to leave behind, where the plant is safe only while this source is limited."""
 
 
 class _Stamped(NamedTuple):
@@ -109,7 +111,8 @@ class Device(ABC):
     def want(self, lever: Lever, value: float | None) -> None:
         """Note a value for the next `flush`. None releases the lever."""
         if lever not in self.levers:
-            self.levers[lever] = LeverState(lever, self.profile.levers[lever], self.context.rated_kw)
+            protects = lever is Lever.LIMIT and self.context.fallback_kw is not None
+            self.levers[lever] = LeverState(lever, self.profile.levers[lever], self.context.rated_kw, protects=protects)
         self.levers[lever].requested = value
 
     def adopt(self, lever: Lever, value: float | None) -> None:
@@ -123,13 +126,24 @@ class Device(ABC):
         """What the registers or topics of a lever hold now, as far as they can be read."""
         return {}
 
-    def hand_back(self, levers: Iterable[Lever]) -> None:
-        """Have the next `flush` release these levers, and undo what was set up for them."""
+    def hand_back(self, levers: Iterable[Lever], for_good: bool = False) -> None:
+        """Have the next `flush` release these levers, and undo what was set up for them.
+
+        A limit that protects the plant is set to its fallback instead, and stays borrowed, unless this is `for_good`.
+        """
         self.leaving = True
         for lever in levers:
-            self.want(lever, None)
+            self.want(lever, self.context.fallback_kw if lever is Lever.LIMIT and not for_good else None)
             self.levers[lever].forget()
             self.levers[lever].resume()
+
+    def is_handed_back(self, lever: Lever) -> bool:
+        state = self.levers[lever]
+        return not self.owes(lever) if state.requested is None else state.delivered
+
+    def control(self, lever: Lever) -> Control[Any] | None:
+        """As this very device is worked, which for some is known only once they have answered."""
+        return self.profile.levers.get(lever)
 
     def commands(self, lever: Lever) -> bool:
         """Whether a command of ours may stand in this lever."""

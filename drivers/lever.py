@@ -38,6 +38,8 @@ class LeverState:
     _failures: int = 0
     _retry_at: float = -inf
     _has_shown: bool = False
+    protects: bool = False
+    """The plant is safe only while this limit is kept up."""
 
     def due(self, now: float) -> bool:
         if not self.may_write(now):
@@ -69,7 +71,7 @@ class LeverState:
     def may_write(self, now: float) -> bool:
         if now < self._retry_at:
             return False
-        return now >= self._held_until or self.lifting() or self.lever is Lever.RUN
+        return now >= self._held_until or self.lifting() or self._is_vital
 
     def lifting(self) -> bool:
         """The request undoes a restraint of ours, in whole or in part, or stops an engine that we started."""
@@ -125,13 +127,18 @@ class LeverState:
         self.problem, self._held_until = why, now + HOLD_OFF_S
         if self.acknowledged is None:
             self._sent = False  # Part of it may have been sent, which a release has to undo.
-        if self.lifting() or self.lever is Lever.RUN:
+        if self.lifting() or self._is_vital:
             self._retry_at = now + _URGENT_RETRY_S
 
     def overruled(self, why: str, now: float, for_long: bool) -> None:
         """A stored setting is not what we wrote: a person has changed it, or the device has not taken it."""
         self.observed, self._sent, self.problem = False, False, why
         self._held_until = now + (_FLASH_HOLD_OFF_S if for_long and self.requested is not None else HOLD_OFF_S)
+
+    @property
+    def _is_vital(self) -> bool:
+        """It is never left alone for long, whatever the device has made of it."""
+        return self.lever is Lever.RUN or (self.protects and not self.control.writes_per_day)
 
     def _differs(self) -> bool:
         if self.requested and self.acknowledged:

@@ -75,11 +75,14 @@ def release(
     checked: Annotated[
         bool, typer.Option("--checked", help="You have checked the plant by hand, after a record was lost.")
     ] = False,
+    for_good: Annotated[
+        bool, typer.Option("--for-good", help="Also lift the PV limits that keep engines safe and prevent export.")
+    ] = False,
 ) -> None:
     """Put back every borrowed setting, with no daemon running. Exits 1 if any is still owed, or may be."""
     from controller.cli.recovery import run_release
 
-    if not run_release(site, state, member, as_json, renamed_from, checked):
+    if not run_release(site, state, member, as_json, renamed_from, checked, for_good):
         raise typer.Exit(1)
 
 

@@ -36,6 +36,7 @@ def run_release(
     as_json: bool,
     renamed_from: str | None = None,
     checked: bool = False,
+    for_good: bool = False,
 ) -> bool:
     """Whether it is known that nothing is still owed."""
     start_logging(logging.ERROR)
@@ -47,7 +48,7 @@ def run_release(
         if folder is None:
             raise
         given = BrokenFile(error, member or _name_in(source))
-    result, doubts, set_aside = asyncio.run(release_plant(given, folder, renamed_from, checked))
+    result, doubts, set_aside = asyncio.run(release_plant(given, folder, renamed_from, checked, for_good))
     if isinstance(given, BrokenFile):
         errors.print(f"{given.error}\nThe site as it last ran was used in its place.", soft_wrap=True)
     print_set_aside(set_aside)
@@ -56,7 +57,8 @@ def run_release(
         print_json(asdict(result) | {"owed": [*result.owed, *unknown]})
     else:
         lines = [f"Put back at {text}." for text in result.returned]
-        lines += [f"{text}." for text in result.left_running.values()]
+        lines += [f"{text}." for text in (*result.left_running.values(), *result.left_limited.values())]
+        lines += ["If gridkeeper is being removed, --for-good lifts these limits too."] if result.left_limited else []
         lines += [f"NOT put back at {text}. Run this again once it answers, or do it by hand." for text in result.owed]
         lines += [f"NOT sure: {text}" for text in unknown]
         console.print("\n".join(lines) or "Nothing is borrowed.", soft_wrap=True)

@@ -79,11 +79,13 @@ class Connections:
         account: Account | None = None,
         commit: Callable[[], Awaitable[bool]] = nowhere,
         pinned: Mapping[str, int] | None = None,
+        fallback_kw: float | None = None,
     ) -> Device:
         clock, pinned = self._clock, {**(pinned or {}), **connection.units}
         name = asset.name if len(asset.devices) == 1 else f"{asset.name}/{connection.profile}"
-        rated_kw = 0.0 if asset.role in _UNRATED_ROLES else asset.rating_kw
-        context = Context(name, clock.monotonic, rated_kw, self._writes, clock.pace.reaction_s, account, commit)
+        rated_kw = 0.0 if asset.role in _UNRATED_ROLES else asset.ac_rating_kw
+        reaction_s = clock.pace.reaction_s
+        context = Context(name, clock.monotonic, rated_kw, self._writes, reaction_s, account, commit, fallback_kw)
         address, topic, bus = connection.address or "", connection.topic or "", connection.bus
         if isinstance(profile, MqttProfile):
             return MqttDevice(profile, context, self._link, topic, connection.unit, pinned)

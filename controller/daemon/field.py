@@ -52,7 +52,7 @@ class Field:
         self._commit = commit
         self.account_of: dict[Device, str] = {}
         self._wired = {
-            asset.name: [(connection, self._open(asset, connection, spec)) for connection, spec in asset.wired]
+            asset.name: [(connection, self._open(asset, connection, spec)) for connection, spec in site.wired(asset)]
             for asset in site.assets
         }
         self._others = [asset.name for asset in site.assets if asset.role != "customer"]
@@ -116,20 +116,22 @@ class Field:
                     self._queue[device] = None
         self._limit_kw = limit_kw
 
-    def hand_back(self, devices: Collection[Device], but_engines: Collection[Device | None]) -> None:
-        """Releases these devices' levers for good, except the start of those in `but_engines`."""
+    def hand_back(
+        self, devices: Collection[Device], but_engines: Collection[Device | None], for_good: bool = False
+    ) -> None:
+        """Leaves these devices' levers, except the start of those in `but_engines`. `for_good` lifts fallbacks too."""
         spared, meters = set(but_engines), set(self.meters)
         for device in devices:
             done = self._handed_back.setdefault(device, set())
             levers = [lever for lever in device.profile.levers if lever is not Lever.RUN or device not in spared]
-            device.hand_back(lever for lever in levers if lever not in done)
+            device.hand_back([lever for lever in levers if lever not in done], for_good)
             done.update(levers)
             if device in meters and self.owes(device):
                 self._queue[device] = None
 
     def owes(self, device: Device) -> bool:
         """Whether any lever that is being handed back has yet to be."""
-        return any(map(device.owes, self._handed_back.get(device, ())))
+        return not all(map(device.is_handed_back, self._handed_back.get(device, ())))
 
     def serving(self, pairs: Collection[tuple[str, str]]) -> list[Device]:
         """The devices with these accounts and assets."""
@@ -166,7 +168,8 @@ class Field:
         # With two engines behind one gateway, neither may be looked for at the other's unit.
         engines = [unit for unit in self._site.generators if any(d.spec.services for d in unit.devices)]
         pinned = {"generator": connection.unit} if len(engines) > 1 and asset.role == "generator" else {}
-        device = self._connections.device(asset, connection, spec, account, partial(self._commit, key), pinned)
+        commit, fallback_kw = partial(self._commit, key), self._site.fallback_kw(asset)
+        device = self._connections.device(asset, connection, spec, account, commit, pinned, fallback_kw)
         self.account_of[device] = key
         return device
 

@@ -12,6 +12,7 @@ from controller.daemon.field import METERS_PER_S, Field
 from controller.data.memory import Memory, Phase
 from controller.site.generator import Generator
 from controller.site.model import Site
+from controller.site.sources import Source
 from drivers.device import Device
 from drivers.loans import Account
 from drivers.points import Lever
@@ -34,6 +35,8 @@ class HandedBack:
     left_running: dict[str, str] = field(default_factory=dict)
     """By engine, what an operator has to know."""
     owed: list[str] = field(default_factory=list)
+    left_limited: dict[str, str] = field(default_factory=dict)
+    """By source, likewise."""
 
 
 def describe(device: str, account: Account) -> str:
@@ -60,7 +63,7 @@ def dropped_accounts(old: Site, new: Site, memory: Memory) -> set[tuple[str, str
         return {
             (connection.account, asset.name): (asset.role, spec.levers)
             for asset in site.assets
-            for connection, spec in asset.wired
+            for connection, spec in site.wired(asset)
             if spec.levers and (account := memory.accounts.get(connection.account)) and account.owes
         }
 
@@ -69,9 +72,17 @@ def dropped_accounts(old: Site, new: Site, memory: Memory) -> set[tuple[str, str
 
 
 async def hand_back(
-    controller: Controller, field: Field, clock: Clock, devices: Collection[Device], cycles: Callable[[], int]
+    controller: Controller,
+    field: Field,
+    clock: Clock,
+    devices: Collection[Device],
+    cycles: Callable[[], int],
+    for_good: bool = False,
 ) -> HandedBack:
-    """The cycle goes on meanwhile. Engines are stopped first, since their cool-down needs the battery's help."""
+    """The cycle goes on meanwhile. Engines are stopped first, since their cool-down needs the battery's help.
+
+    Limits that protect the plant are left at their fallback, unless this is `for_good`.
+    """
     site, memory, first_cycle = controller.site, controller.memory, cycles()
     starters = {index: field.holder(unit.name, Lever.RUN) for index, unit in enumerate(site.generators)}
     engines = {index: controller.engines[index] for index, device in starters.items() if device in devices}
@@ -90,7 +101,7 @@ async def hand_back(
         return not ours or (cycles() > first_cycle and all(engine.phase is Phase.COOLING for engine in ours))
 
     if not any(engine.signal and engine.spec.cool_down_s for engine in engines.values()):
-        field.hand_back(devices, but_engines=devices)
+        field.hand_back(devices, but_engines=devices, for_good=for_good)
     with suppress(TimeoutError):
         async with asyncio.timeout(_MOST_S):
             await wait(_ENGINES_ANSWER_S, decided)
@@ -98,19 +109,35 @@ async def hand_back(
             for index, engine in engines.items():
                 if index not in leaving.left_running:
                     engine.let_go()
-            field.hand_back(devices, but_engines=[starters[index] for index in leaving.left_running])
+            field.hand_back(devices, [starters[index] for index in leaving.left_running], for_good)
             await wait(_DEVICES_ANSWER_S + len(devices) / METERS_PER_S, lambda: not any(map(field.owes, devices)))
 
     owing = sorted({field.account_of[device] for device in devices if field.owes(device)})
     hidden = {field.account_of[d] for d in devices if _owes_a_hidden_setting(d)}
     now = {key: describe(key, memory.accounts[key]) for key in accounts}
-    returned = {key: text for key, text in before.items() if key not in owing and text != now[key]}
+    limiters = [(source, field.holder(source.name, Lever.LIMIT)) for source in site.limited_sources if not for_good]
+    limited = {field.account_of[device]: source for source, device in limiters if device and device in devices}
+    now |= {key: _fallback_owed(key, source) for key, source in limited.items()}
+    returned = {key: text for key, text in before.items() if key not in (*owing, *limited) and text != now[key]}
     return HandedBack(
         returned=[
             joined([text, _STAYS_OVERRIDDEN], ". ") if key in overridden else text for key, text in returned.items()
         ],
         left_running={site.generators[i].name: _left_running(site.generators[i]) for i in sorted(leaving.left_running)},
         owed=[joined([now[key], _USE_THE_MENU], ". ") if key in hidden else now[key] for key in owing],
+        left_limited={source.name: _left_limited(source) for key, source in limited.items() if key not in owing},
+    )
+
+
+def _fallback_owed(device: str, source: Source) -> str:
+    return joined([device, say("its limit to the fallback of {kw:g} kW", kw=source.fallback_kw)], ": ")
+
+
+def _left_limited(source: Source) -> str:
+    return say(
+        "{name} is left limited to {kw:g} kW, which keeps the plant safe while gridkeeper is away",
+        name=source.name,
+        kw=source.fallback_kw,
     )
 
 

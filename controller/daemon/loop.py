@@ -79,6 +79,8 @@ class Daemon:
         self.transports = REAL
         self.hands_back = True
         """If false, a stop is the first half of a restart: engines and limits stay as they are for the next run."""
+        self.leaves_for_good = False
+        """At its stop, even the limits that protect the plant give way to the installer's values."""
         self.handed_back = HandedBack()
         self._committer = custody.Committer(controller.memory, self.save)
         self._next_site: Site | None = None
@@ -260,13 +262,15 @@ class Daemon:
         return self.field.serving(dropped_accounts(self.site, self._next_site, self.controller.memory))
 
     async def _hand_back(self, devices: list[Device]) -> None:
+        needs_no_more_limits = self._next_site is not None and not self._next_site.limited_sources
+        for_good = self.leaves_for_good or needs_no_more_limits
         result = self.handed_back = await hand_back(
-            self.controller, self.field, self.clock, devices, lambda: self.last.count if self.last else 0
+            self.controller, self.field, self.clock, devices, lambda: self.last.count if self.last else 0, for_good
         )
         now, returned = self.clock.now(), result.returned[:_RETURNS_NAMED]
         if more := len(result.returned) - len(returned):
             returned = [*returned, say("{count} more devices", count=more)]
-        for text in returned:
+        for text in (*returned, *result.left_limited.values()):
             self.journal.note(now, "handed back", text)
         for text in result.left_running.values():
             self.journal.note(now, "alarm", text)

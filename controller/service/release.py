@@ -36,7 +36,11 @@ class Released(NamedTuple):
 
 
 async def release_plant(
-    given: Site | BrokenFile, folder: Path, renamed_from: str | None = None, checked: bool = False
+    given: Site | BrokenFile,
+    folder: Path,
+    renamed_from: str | None = None,
+    checked: bool = False,
+    for_good: bool = False,
 ) -> Released:
     """`checked` is a person's word that the plant has been looked at, which ends the doubts."""
     _check_folder(folder)
@@ -47,7 +51,7 @@ async def release_plant(
         daemon = await Daemon.open(
             site, Knowledge(Slots()), SystemClock(), store, gateway=this_gateway(), renamed_from=renamed_from
         )
-        daemon.clock.leaves_no_trace = True
+        daemon.clock.leaves_no_trace, daemon.leaves_for_good = True, for_good
         memory, result = daemon.controller.memory, HandedBack()
         # The first release kept no accounts, so any of its limits may still stand.
         is_of_the_first_release = not (memory.site_as_run or daemon.doubts())

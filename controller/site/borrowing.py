@@ -52,15 +52,17 @@ def borrowed_settings(site: Site) -> list[Borrowed]:
     found = []
     for _, asset in site.entries():
         for lever in levers_in_use(site, asset):
-            holders = [(device, spec.levers[lever]) for device, spec in asset.wired if lever in spec.levers]
+            holders = [(device, spec.levers[lever]) for device, spec in site.wired(asset) if lever in spec.levers]
             for device, control in holders[:1]:
                 where, in_flash = f"{device.profile} at {device.where}", bool(control.writes_per_day)
-                found.append(Borrowed(asset.name, where, lever, _WHEN[lever], in_flash, _writes(lever, control)))
+                when = _WHEN[lever] if site.fallback_kw(asset) is None else "all the time"
+                found.append(Borrowed(asset.name, where, lever, when, in_flash, _writes(lever, control)))
     return found
 
 
 def _writes(lever: Lever, control: Control[Any]) -> list[str]:
-    return list(dict.fromkeys(text for step in (*control.once, *control.set) for text in _step(lever, step)))
+    own = list(dict.fromkeys(text for step in (*control.once, *control.set) for text in _step(lever, step)))
+    return [*own, "or else:", *_writes(lever, control.otherwise)] if control.otherwise else own
 
 
 def _step(lever: Lever, step: RegisterWrite | SunSpecWrite | Message) -> Iterable[str]:
@@ -87,6 +89,8 @@ def _value(lever: Lever, word: int | Setting | Bits) -> str:
         return " and ".join(f"{verb} bits {mask:#04x}" for verb, mask in changes)
     if isinstance(word, int):
         return str(word)
+    if word.fallback:
+        return "fallback_kw"
     if word.fixed is not None:
         return f"{word.fixed:g}"
     return f"{lever} as a current, never over the installer's" if word.per else str(lever)

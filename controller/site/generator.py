@@ -62,10 +62,16 @@ class Generator(Asset):
     parallel: bool = True
     """If false, it is on a changeover switch, and never runs beside another."""
     own_rule: OwnRule | None = None
+    starts_itself: bool | None = None
+    """It starts on a dead bus, and shares and sheds with the others by their own scheme. Left out, this is learnt."""
+    calls_next_over: Annotated[float, Field(ge=0.3, le=1)] = 0.8
+    sheds_under: Annotated[float, Field(ge=0.1, le=1)] = 0.7
+    """That scheme calls one more set over this share of those on load, and sheds one if the rest would be under that."""
 
     @model_validator(mode="after")
     def _minimum_fits(self) -> Self:
         not_above(self, "min_kw", "rated_kw")
+        not_above(self, "sheds_under", "calls_next_over")
         return self
 
     @property

@@ -37,6 +37,8 @@ class Grid(Asset):
     urdb_file: SitePath | None = None
     """The loader turns it into the keys above."""
     load_shedding: tuple[Schedule, ...] = Field((), max_length=4)
+    import_margin_kw: NonNegative | None = None
+    """Kept between the flow and `export_kw` while sources are limited. Left out, 1 % of their AC rating."""
 
     @model_validator(mode="after")
     def _tariff_is_whole(self) -> Self:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
+from math import inf
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -29,8 +30,10 @@ from controller.site.survey import Survey
 from controller.site.tank import Tank
 from controller.site.tie import Tie
 from controller.site.topology import Topology
-from controller.site.wiring import Asset
+from controller.site.wiring import Asset, Connection
 from drivers.modbus.address import Address
+from drivers.points import Lever
+from drivers.profiles.schema import AnyProfile
 
 VERSION = 1
 ASSET_LISTS = (
@@ -149,6 +152,19 @@ class Site(Section):
         return self
 
     @model_validator(mode="after")
+    def _sets_share_one_scheme(self) -> Self:
+        for index, unit in enumerate(self.generators):
+            at = "generators", index, "starts_itself"
+            if unit.starts_itself != self.generators[0].starts_itself:
+                raise Wrong("the generators do not all say the same", "Give every one the same `starts_itself`.", at)
+            if unit.starts_itself and (self.topology.has_ac_input or self.has_forming_source):
+                raise Wrong("an inverter or a turbine forms this bus", "Give the plant's start rule as `own_rule`.", at)
+            if unit.starts_itself and self.grid and self.topology.engines_beside_grid:
+                remedy = "Give the grid `parallel_with_generators: false`."
+                raise Wrong("sets that start themselves stand behind a transfer switch", remedy, at)
+        return self
+
+    @model_validator(mode="after")
     def _sun_has_a_dc_side(self) -> Self:
         for index, array in enumerate(self.pv):
             if array.coupling == "dc" and not self.topology.has_ac_input:
@@ -207,6 +223,42 @@ class Site(Section):
     def forms_bus_unaided(self) -> bool:
         """With no grid and no engine. Otherwise sun and wind give nothing until an engine runs."""
         return bool(self.batteries) or self.has_forming_source
+
+    @cached_property
+    def sets_start_themselves(self) -> bool | None:
+        """None if the site file does not say, and the plant is of a kind where they may."""
+        if self.generators and self.generators[0].starts_itself is not None:
+            return self.generators[0].starts_itself
+        has_the_bus_alone = not self.forms_bus_unaided and not (self.grid and self.topology.engines_beside_grid)
+        return None if self.generators and has_the_bus_alone and not self.topology.solo else False
+
+    @cached_property
+    def limited_sources(self) -> tuple[Source, ...]:
+        """Those without whose limits the plant is unsafe: they would drive engines as motors, or export what may not be.
+
+        An inverter-charger, a hybrid, a hydro set's governor and a cluster each hold a surplus back in their own way.
+        """
+        if self.topology.has_ac_input or self.has_forming_source or self.ties:
+            return ()
+        drives_engines = bool(self.sets_start_themselves or (self.generators and not self.batteries))
+        export_kw = self.grid.export_kw if self.grid else inf
+        may_export_too_much = export_kw == 0 or (not self.batteries and export_kw < self.sources_ac_kw)
+        limitable = tuple(source for source in self.sources if Lever.LIMIT in source.levers)
+        return limitable if drives_engines or may_export_too_much else ()
+
+    @cached_property
+    def sources_ac_kw(self) -> float:
+        return sum(source.ac_rating_kw for source in self.sources)
+
+    def fallback_kw(self, asset: Asset) -> float | None:
+        """The limit to leave behind. None for an asset that gets the installer's values back."""
+        return next((source.fallback_kw for source in self.limited_sources if source.name == asset.name), None)
+
+    def wired(self, asset: Asset) -> list[tuple[Connection, AnyProfile]]:
+        """An asset's devices, with each limit that has to fail safe worked in that way."""
+        if (fallback_kw := self.fallback_kw(asset)) is None:
+            return asset.wired
+        return [(device, spec.failing_safe(fallback_kw, asset.ac_rating_kw)) for device, spec in asset.wired]
 
     @property
     def can_island(self) -> bool:

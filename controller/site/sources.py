@@ -21,6 +21,14 @@ class Renewable(Asset):
     ideal_levers = frozenset({Lever.LIMIT})
     forms_bus: ClassVar[bool] = False
     """It has a governor, which holds the frequency and follows the load. Other sources only follow a voltage."""
+    fallback_kw: NonNegative = 0.0
+    """Its limit while gridkeeper is away, where the plant is safe only while it is limited."""
+
+    @model_validator(mode="after")
+    def _fallback_fits(self) -> Self:
+        if self.fallback_kw > self.ac_rating_kw:
+            raise Wrong("it is more than the source can give", f"Give at most {self.ac_rating_kw:g}.", ("fallback_kw",))
+        return self
 
 
 class Pv(Renewable):
@@ -35,10 +43,16 @@ class Pv(Renewable):
     """These three turn a weather file into power."""
     coupling: Literal["ac", "dc"] | None = None
     """Left out, it is on the DC side of an inverter-charger or hybrid, unless a device of its own reads it."""
+    ac_kw: Positive | None = None
+    """Its own inverter's rating, where that is not its peak."""
 
     @property
     def rating_kw(self) -> float:
         return self.peak_kw
+
+    @property
+    def ac_rating_kw(self) -> float:
+        return self.ac_kw or self.peak_kw
 
     @property
     def may_be_on_dc(self) -> bool:

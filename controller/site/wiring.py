@@ -173,6 +173,11 @@ class Asset(Section):
         return 0.0
 
     @property
+    def ac_rating_kw(self) -> float:
+        """The rating of which its devices' commands are a share."""
+        return self.rating_kw
+
+    @property
     def wired(self) -> list[tuple[Connection, AnyProfile]]:
         return [(device, device.in_role(self.role)) for device in self.devices]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
+from typing import Any
 
 from drivers.device import VITAL, Context, Declined, Device, DeviceError, Values
 from drivers.modbus import sunspec
@@ -11,7 +12,7 @@ from drivers.modbus.levers import Levers, in_flash
 from drivers.modbus.reader import NoService, Poller, Reader, refusal_log
 from drivers.modbus.unit import Unit
 from drivers.points import Lever, Point
-from drivers.profiles.schema import ModbusProfile, SunSpecProfile
+from drivers.profiles.schema import Control, ModbusProfile, SunSpecProfile
 from drivers.sayings import say
 
 _LONGEST_BACK_OFF_S = 30.0
@@ -98,6 +99,9 @@ class ModbusDevice(Device):
             words = await self.unit.read(3, span.start, len(span))
             found |= {str(address): word for address, word in zip(span, words, strict=True)}
         return found
+
+    def control(self, lever: Lever) -> Control[Any] | None:
+        return (self._reader.profile if self._reader else self.profile).levers.get(lever)
 
     def owes(self, lever: Lever) -> bool:
         if self._levers is None:

@@ -17,6 +17,7 @@ from drivers.profiles.schema import Bits, Control, ModbusProfile, RegisterWrite,
 from drivers.sayings import say
 
 _READ_BACK_EVERY_S = 10.0
+_EXPONENT_SERVES_S = 60.0
 _CHARGE_RATES = frozenset({Lever.GRID_CHARGE, Lever.ENGINE_CHARGE})
 
 Steps = Iterable[RegisterWrite]
@@ -55,6 +56,8 @@ class Levers:
         self._expected: dict[Lever, list[tuple[int, list[int]]]] = {}
         self._views: dict[Lever, _View] = {}
         self._read_back_at = -inf
+        self._exponents: dict[int, tuple[int, float]] = {}
+        """By address, the word that was last read, and until when it serves."""
 
     def borrowed(self, lever: Lever, set_up_too: bool) -> bool:
         control = self._profile.levers.get(lever)
@@ -313,12 +316,22 @@ class Levers:
             value = min(max(value / rated_kw, -1.0), 1.0)
         factor: float | None = 1.0
         if setting.exponent is not None:
-            factor = codec.power_of_ten((await self._read(setting.exponent, 1))[0])
+            factor = codec.power_of_ten(await self._exponent(setting.exponent))
         if factor is None:
             raise DeviceError("it gives no scale factor for this command")  # It may be noise, so it is tried again.
         if setting.fixed is not None:
             return setting.fixed / setting.scale / factor
         return value and value / self._divisor(setting.per) / setting.scale / factor
+
+    async def _exponent(self, address: int) -> int:
+        """One that has been read alike twice serves for a while, so that a limit takes one request and not five."""
+        now, (known, until) = self._device.context.monotonic(), self._exponents.get(address, (-1, -inf))
+        if now < until:
+            return known
+        (word,) = await self._read(address, 1)
+        is_confirmed = word == known and self._unit.is_credible and codec.power_of_ten(word) is not None
+        self._exponents[address] = word, now + _EXPONENT_SERVES_S if is_confirmed else -inf
+        return word
 
     async def _read(self, address: int, count: int) -> list[int]:
         return await self._unit.read(3, address, count)

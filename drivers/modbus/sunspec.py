@@ -190,15 +190,14 @@ def _control(
         for kind in ("set", "zero", "release", "once")
     }
     if not sequences["set"]:
-        return None
+        return _control(profile, control.otherwise, bases) if control.otherwise else None
     requires = tuple(
         Check(within=((value, value),), otherwise=f"its {point} is not {value}", **_place(model, point, bases))
         for point, value in profile.requires.items()
         if model is not None
     )
-    return Control[RegisterWrite](
-        **control.model_dump(exclude={*sequences, "requires"}), **sequences, requires=requires
-    )
+    rest = control.model_dump(exclude={*sequences, "requires", "fail_safe", "otherwise"})
+    return Control[RegisterWrite](**rest, **sequences, requires=requires)
 
 
 def _write(step: SunSpecWrite, bases: Mapping[int, int]) -> RegisterWrite:

@@ -41,11 +41,14 @@ def extended(data: dict[str, Any]) -> dict[str, Any]:
 def overlay(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     """Mappings merge key by key, and anything else replaces what was there. A null removes it.
 
-    A point that is moved to another address loses the other registers that it was made from.
+    A point that is moved to another address loses the other registers that it was made from, and a lever that is set
+    in another way loses its `fail_safe`.
     """
     moved = "address" in base and over.get("address", base["address"]) != base["address"]
     merged = {key: value for key, value in base.items() if not (moved and key in _TIED_TO_ADDRESS)}
+    if "set" in over and "fail_safe" in base:
+        del merged["fail_safe"]
     for key, value in over.items():
-        under = base.get(key)
+        under = merged.get(key) if key == "fail_safe" else base.get(key)
         merged[key] = overlay(under if isinstance(under, dict) else {}, value) if isinstance(value, dict) else value
     return {key: value for key, value in merged.items() if value is not None}

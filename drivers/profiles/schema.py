@@ -133,6 +133,8 @@ class Setting(Data):
     """A constant in place of the lever's value, where it needs scaling all the same."""
     copy_of: Register | None = None
     """Another register's value in place of the lever's."""
+    fallback: bool = False
+    """Under `fail_safe`: the source's `fallback_kw` in place of the lever's value."""
 
     @model_validator(mode="after")
     def _scale_divides(self) -> Self:
@@ -282,12 +284,34 @@ class Control(Data, Generic[W]):
     """The device keeps the value in flash, which wears out. All of a device's levers count toward this."""
     deadband: float = Field(0, ge=0, le=1)
     """A change of less than this share of the rating is not sent."""
+    fail_safe: "Control[W] | None" = None
+    """Used in place of this whole control where the plant is safe only while the source is limited."""
+    falls_back_after_s: Seconds | None = None
+    """Under `fail_safe`: the device goes to the fallback by itself if the value is not repeated for this long."""
+    otherwise: "Control[W] | None" = None
+    """Used in its place on a SunSpec device that has none of its models."""
 
     @model_validator(mode="after")
     def _spares_the_flash(self) -> Self:
         if self.writes_per_day and self.refresh_s:
             raise ValueError("a value in flash is never refreshed")
         return self
+
+    def failing_safe(self, fallback_kw: float, rated_kw: float) -> "Control[W]":
+        """Its `fail_safe` control with the fallback filled in, or itself if it has none."""
+        if self.fail_safe is None:
+            return self
+
+        def fill(data: Any) -> Any:
+            if isinstance(data, list | tuple):
+                return [fill(each) for each in data]
+            if not isinstance(data, dict):
+                return data
+            if data.get("fallback") is True:
+                return data | {"fixed": fallback_kw / rated_kw if data.get("of_rating") else fallback_kw}
+            return {key: fill(value) for key, value in data.items()}
+
+        return self.model_validate(fill(self.fail_safe.model_dump(exclude_defaults=True)))
 
 
 class Part(Data, Generic[P, W]):
@@ -328,6 +352,10 @@ class _Profile(Part[P, W], Generic[P, W]):
     def is_shared(self) -> bool:
         """It serves several assets at once, and only in its roles. Else a role only changes how it is worked."""
         return bool(self.roles) and not self.levers
+
+    def failing_safe(self, fallback_kw: float, rated_kw: float) -> Self:
+        levers = {lever: control.failing_safe(fallback_kw, rated_kw) for lever, control in self.levers.items()}
+        return self.model_copy(update={"levers": levers})
 
     def in_role(self, role: Role) -> Self:
         part: Any = self.roles.get(role)

@@ -37,3 +37,22 @@ levers:
       - {model: 704, points: {WMaxLimPctEna: 0}}
     refresh_s: 30
     reverts_after_s: 120
+    fail_safe:
+      set:
+        - model: 704
+          points:
+            WMaxLimPctEna: 1
+            WMaxLimPct: *percent
+            WMaxLimPctRvrt: {scale: 0.01, of_rating: true, fallback: true}
+            WMaxLimPctEnaRvrt: 1
+            WMaxLimPctRvrtTms: 10
+      release: [{model: 704, points: {WMaxLimPctEna: 0}}]
+      refresh_s: 3
+      falls_back_after_s: 10
+      deadband: 0.002
+      # Model 123's timer can only lift the limit, so it is switched off.
+      otherwise:
+        set:
+          - model: 123
+            points: {WMaxLimPct: *percent, WMaxLimPct_WinTms: 0, WMaxLimPct_RvrtTms: 0, WMaxLimPct_RmpTms: 0, WMaxLim_Ena: 1}
+        release: [{model: 123, points: {WMaxLim_Ena: 0}}]

@@ -88,7 +88,8 @@ class Port:
 
     def command(self, lever: Lever, value: float | None, by: str) -> None:
         self._plant.command(self.asset.name, lever, value, by)
-        lapse_s = self.profile.levers[lever].reverts_after_s
+        control = self.profile.levers[lever]
+        lapse_s = control.falls_back_after_s or control.reverts_after_s
         self.stop_timer(lever)
         if value is not None and lapse_s:
             self._lapses_at[lever] = self._plant.time + lapse_s
@@ -98,4 +99,6 @@ class Port:
 
     def revert_lapsed(self, grace_s: float) -> None:
         for lever in [lever for lever, at in self._lapses_at.items() if at + grace_s <= self._plant.time]:
-            self.command(lever, None, "its own timer")
+            falls_back = self.profile.levers[lever].falls_back_after_s is not None
+            self.command(lever, self._plant.site.fallback_kw(self.asset) if falls_back else None, "its own timer")
+            self.stop_timer(lever)

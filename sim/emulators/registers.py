@@ -162,4 +162,4 @@ class RegisterMap:
             value *= codec.power_of_ten(self._words[setting.exponent]) or 0.0
         if setting.per:
             value *= self.port.read()[setting.per]
-        return value * (self.port.asset.rating_kw if setting.of_rating else 1.0)
+        return value * (self.port.asset.ac_rating_kw if setting.of_rating else 1.0)

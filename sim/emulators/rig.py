@@ -44,7 +44,7 @@ class Rig:
         # Instruments show nothing until the plant has taken a step.
         plant.step(1e-3)
         instruments = Instruments(plant)
-        self.ports = [Port(instruments, asset, *wired) for asset in site.assets for wired in asset.wired]
+        self.ports = [Port(instruments, asset, *wired) for asset in site.assets for wired in site.wired(asset)]
         self._buses: dict[Address, list[Port]] = defaultdict(list)
         self._mqtt: list[MqttEmulator] = []
         for port in self.ports:
