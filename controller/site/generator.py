@@ -66,7 +66,7 @@ class Generator(Asset):
     """It starts on a dead bus, and shares and sheds with the others by their own scheme. Left out, this is learnt."""
     calls_next_over: Annotated[float, Field(ge=0.3, le=1)] = 0.8
     sheds_under: Annotated[float, Field(ge=0.1, le=1)] = 0.7
-    """That scheme calls one more set over this share of those on load, and sheds one if the rest would be under that."""
+    """Shares of their rating: that scheme calls one more over the first, and sheds one to stay under the second."""
 
     @model_validator(mode="after")
     def _minimum_fits(self) -> Self:

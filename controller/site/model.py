@@ -234,7 +234,7 @@ class Site(Section):
 
     @cached_property
     def limited_sources(self) -> tuple[Source, ...]:
-        """Those without whose limits the plant is unsafe: they would drive engines as motors, or export what may not be.
+        """Those that, with no limit, would drive engines as motors or export more than is allowed.
 
         An inverter-charger, a hybrid, a hydro set's governor and a cluster each hold a surplus back in their own way.
         """
