@@ -8,6 +8,7 @@ from typing import Any
 from controller.cli.output import console, labelled, print_json, table
 from controller.components.component import Component, Mover
 from controller.components.microgrid import Microgrid
+from controller.components.source import Source
 from controller.errors import WARNING, InputError
 from controller.feeds.calendar import schedule_warnings
 from controller.notify.routes import place_of, unreadable_secrets
@@ -176,14 +177,18 @@ def _statement(part: Component[Any]) -> dict[str, Any]:
         "acts_within_s": part.acts_within_s,
         "stale_after_s": part.stale_after_s,
         "reverts_after_s": part.reverts_after_s,
+        "fallback_kw": part.site.fallback_kw(part.spec),
+        "falls_back_after_s": part.falls_back_after_s if isinstance(part, Source) else None,
     }
 
 
 def _statement_row(statement: dict[str, Any]) -> tuple[str, ...]:
-    name, mover, acts_s, stale_s, reverts_s = statement.values()
+    name, mover, acts_s, stale_s, reverts_s, fallback_kw, falls_back_s = statement.values()
     if mover is Mover.OTHERS:
         return name, mover, "", f"{stale_s:g} s", ""
     when_silent = f"reverts in {reverts_s:g} s" if reverts_s else "a command may stay"
+    if falls_back_s:
+        when_silent = f"falls to {fallback_kw:g} kW in {falls_back_s:g} s"
     return name, mover, f"{acts_s:g} s" if acts_s else "a cycle", f"{stale_s:g} s", when_silent
 
 
@@ -197,6 +202,8 @@ def _topology(site: Site) -> str:
         (site.topology.has_ac_input and plant.engines, "engines come in through its transfer switch"),
         (on_dc, f"{' and '.join(on_dc)} on its DC side"),
         (plant.switch and plant.switch.excludes_engines and plant.engines, "no engine runs beside the grid"),
+        (site.sets_start_themselves, "the sets start, share and shed by themselves"),
+        (site.limited_sources, "it is safe only while its sources are limited"),
         (solo, f"{' and '.join(solo)} on a changeover switch"),
     ]
     return "; ".join(text for applies, text in parts if applies)

@@ -87,7 +87,8 @@ class Component(Generic[Spec]):
     def reverts_after_s(self) -> float | None:
         """How soon its devices have dropped all our commands if we fall silent. None if one of them would stay."""
         levers = levers_in_use(self.site, self.spec)
-        controls = [own.levers[lever] for _, own in self.spec.wired for lever in levers if lever in own.levers]
+        wired = self.site.wired(self.spec)
+        controls = [own.levers[lever] for _, own in wired for lever in levers if lever in own.levers]
         timers_s = [control.reverts_after_s for control in controls]
         return max(filter(None, timers_s), default=None) if all(timers_s) else None
 

@@ -40,6 +40,12 @@ class Grid(Component[GridSpec]):
             export_kw if self._takes_from_batteries else _clipped(-net_kw, export_kw),
         )
 
+    def import_that_pays_kw(self, costing: Costing, state: State) -> float | None:
+        """At a negative price, the import up to which curtailing the sources pays. None at any other price."""
+        if costing.imported(state.price) < -costing.dumped:
+            return self.spec.import_kw
+        return 0.0 if self.spec.export_kw and costing.paid(state.export_price) < -costing.dumped else None
+
     def outage_is_due(self, state: State, within_s: float) -> bool:
         """An outage that was announced but has not come is not waited for all day."""
         announced, zone = self.spec.announced, self.site.zone

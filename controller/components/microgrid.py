@@ -68,6 +68,11 @@ class Microgrid:
         """From a lack of supply until the slowest engine is warm."""
         return state.reaction_s + self._engines_act_within_s
 
+    def keeps_reserve(self, state: State) -> bool:
+        """Whether spinning reserve follows the sun and the load. A backtest knows each step, and keeps it only where
+        the site file describes such a plant."""
+        return state.sets_start_themselves or (state.is_live and self.site.sets_carry_the_bus)
+
     def is_in_outage(self, state: State) -> bool:
         return self.grid is not None and not state.grid_up
 

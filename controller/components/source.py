@@ -1,7 +1,8 @@
 """Sun, wind and water. Each gives what there is to be had, and can only be limited."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,12 +13,41 @@ from controller.data.state import SourceState, State
 from controller.economics.costing import Costing
 from controller.site.sources import Source as SourceSpec
 from drivers.points import Lever
+from drivers.profiles.schema import Control
 
 if TYPE_CHECKING:
     from controller.plan.problem import Problem
 
+_OBEYS_WITHIN_S = 2.0
+"""A string inverter takes up a limit within a second, and falls to it within the next."""
+_MARGIN = 0.01
+"""Of the sources' rating, which is about the step and the error of their limits."""
+
 
 class Source(Component[SourceSpec]):
+    @property
+    def acts_within_s(self) -> float:
+        return _OBEYS_WITHIN_S if self.fallback_kw is not None else 0.0
+
+    @cached_property
+    def fallback_kw(self) -> float | None:
+        """The limit to leave behind. None if the plant is safe with no limit."""
+        return self.site.fallback_kw(self.spec)
+
+    @cached_property
+    def stored_writes_a_day(self) -> int:
+        """Zero unless its limit is kept in flash."""
+        return self._limit.writes_per_day or 0 if self._limit else 0
+
+    @property
+    def falls_back_after_s(self) -> float | None:
+        return self._limit.falls_back_after_s if self._limit else None
+
+    @cached_property
+    def _limit(self) -> Control[Any] | None:
+        controls = (spec.levers.get(Lever.LIMIT) for _, spec in self.site.wired(self.spec))
+        return next(filter(None, controls), None)
+
     def now(self, state: State) -> SourceState:
         return state.sources[self.index]
 
@@ -30,6 +60,8 @@ class Renewables:
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = sources
+        self.margin_kw = _MARGIN * sum(source.spec.ac_rating_kw for source in sources)
+        """The least that is left to whatever forms the bus, while they are limited."""
 
     def offers(self, costing: Costing, supply: Supply, exporting: bool) -> list[Offer]:
         return [Offer(-costing.dumped, supply.renewable_kw, RENEWABLE)]

@@ -59,6 +59,10 @@ class Watch:
             unpowered = device.name.rpartition("/")[0] in resting and not device.profile.levers
             if device.fault and device.name not in asleep and not unpowered:
                 yield AlarmKind.DEVICE.of(device.name), joined([device.name, device.fault], ": ")
+            stated, own = device.profile.levers.get(Lever.LIMIT), device.control(Lever.LIMIT)
+            if stated and own and stated.falls_back_after_s and not own.falls_back_after_s:
+                text = say("{name} has no timer, so it would keep its last limit if gridkeeper died", name=device.name)
+                yield AlarmKind.NO_FALLBACK.of(device.name), text
             for lever, state in device.levers.items():
                 if state.problem:
                     text = say(

@@ -51,6 +51,11 @@ class AlarmKind(StrEnum):
     )
     ENGINE_RUNS_ON = "engine-runs-on", "critical", say("Stop it at its panel, and check its start relay.")
     OVERCHARGE = "overcharge", "critical", say("Check the charge settings of the inverter and of the solar chargers.")
+    BACKFEED = (
+        "backfeed",
+        "critical",
+        say("Check that each inverter is reached and obeys. Switch off any that does not."),
+    )
     FUEL_EMPTY = "fuel-empty", "critical", say("Fill the tank now.")
     LOANS_LOST = (
         "loans-lost",
@@ -107,6 +112,7 @@ class AlarmKind(StrEnum):
         "warning",
         say("Check that setting at the inverter, and raise it if nobody meant it."),
     )
+    NO_FALLBACK = "no-fallback", "info", say("Fit a reverse-power relay that switches it off.")
     UNRETURNED = "unreturned", "warning", say("Put the setting back by hand, and then acknowledge this.")
     REVERSED = "reversed", "warning", say("Turn its current clamp round, or set `reversed` for it in the site file.")
     GRID = "grid", "warning", say("The grid may be down, since it powers that meter. If not, check the meter's cable.")

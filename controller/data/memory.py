@@ -7,6 +7,8 @@ Anything may read it, but each part has one owner, and others who want it change
     since_full_s              controller.estimate.charge
     tanks, fuel_losses        controller.estimate.fuel, with its level_belief
     stores                    controller.estimate.stores
+    swings                    controller.estimate.swings
+    sets_start_themselves     controller.estimate.engines
     month_peak_kw, bill       controller.economics.bill
     clock                     controller.estimate.clock
     evidence                  controller.learn.learner
@@ -221,6 +223,15 @@ class StoreMemory:
 
 
 @dataclass
+class SwingMemory:
+    cloud_shares: list[float] = field(default_factory=list)
+    """The deepest quick fall of the sun, on each of the last cloudy days."""
+    steps_kw: dict[int, list[float]] = field(default_factory=dict)
+    tops_kw: dict[int, list[float]] = field(default_factory=dict)
+    """By hour of the day: the largest step of load and the highest load, on each of the last days."""
+
+
+@dataclass
 class BillMemory:
     month_kwh: dict[str, float] = field(default_factory=dict)
     """Imported, by billing month."""
@@ -309,6 +320,9 @@ class Memory:
     outbox: Outbox = field(default_factory=Outbox)
     service: ServiceMemory = field(default_factory=ServiceMemory)
     saving: SavingMemory = field(default_factory=SavingMemory)
+    swings: SwingMemory = field(default_factory=SwingMemory)
+    sets_start_themselves: bool | None = None
+    """As they were last seen to. None until an outage has shown it."""
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

@@ -96,6 +96,20 @@ class BillState(NamedTuple):
 NEW_MONTH = BillState()
 
 
+class Swings(NamedTuple):
+    """What can happen in the time that one more set takes to come on load."""
+
+    cloud_share: float = 0.8
+    """Of the sun that can go. Under a thick cumulus about a fifth is left, as diffuse light."""
+    steps_kw: tuple[float, ...] = (0.0,) * 24
+    """The largest step of load, for each hour of the day."""
+    tops_kw: tuple[float | None, ...] = (None,) * 24
+    """The highest load likewise. None until that hour has been seen on enough days."""
+
+
+CAUTIOUS = Swings()
+
+
 @dataclass(frozen=True, slots=True)
 class State:
     time: float
@@ -149,6 +163,9 @@ class State:
     """The first whole picture of the plant has yet to come."""
     equipment: Mapping[str, Mapping[Point, float]] = field(default_factory=dict)
     """The readings of the site's further equipment, by name. A unit that is not heard is left out."""
+    load_is_metered: bool = False
+    sets_start_themselves: bool = False
+    swings: Swings = CAUTIOUS
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

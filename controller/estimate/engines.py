@@ -6,8 +6,8 @@ from math import exp
 
 from controller.components.engine.phases import SIGNALLED
 from controller.components.engine.sequencer import Panel, Sequencer
-from controller.data.alarm import AlarmKey, AlarmKind
-from controller.data.memory import Phase
+from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
+from controller.data.memory import Memory, Phase
 from controller.data.snapshot import Snapshot
 from controller.data.state import GeneratorState
 from controller.estimate.balance import LIVE_VOLTS, Balance
@@ -19,6 +19,8 @@ from drivers.sayings import say
 
 _WITNESSES = {Point.RUNNING: 0.5, Point.FREQUENCY: 10.0, Point.SPEED: 300.0, Point.VOLTAGE: LIVE_VOLTS}
 """Signs of running, the most reliable first, each with its threshold. A starter cranks at under 300 rpm."""
+_TURNS_WITHIN_S = 15.0
+"""A standby set is to be on load within 10 s (NFPA 110), and most controllers wait a few more to ride out a dip."""
 _BALANCE_SETTLES_S = 20.0
 """A GX receives its devices' powers a few seconds apart, so they do not balance while the load changes."""
 
@@ -41,6 +43,49 @@ class UnseenSupply:
         return self._smoothed_kw - self._before_kw if is_one_engines else 0.0
 
 
+class SelfStart:
+    """Whether the sets start by themselves. It protects the lights against a wait for a start that is not coming.
+
+    Where the site file does not say, a set that runs in auto in an outage, on no order of ours, shows that they do. An
+    outage in which none turns shows that they do not, even where the site file says so. Until then several sets are
+    taken to, since they could not share a load without such controllers.
+    """
+
+    def __init__(self, site: Site, memory: Memory) -> None:
+        self._site, self._memory = site, memory
+        self._unanswered_s = 0.0
+
+    def holds(self, snapshot: Snapshot) -> bool:
+        stated, seen = self._site.sets_start_themselves, self._memory.sets_start_themselves
+        if stated is False or not snapshot.reaction_s:
+            return bool(stated)
+        return (bool(stated) or len(self._site.generators) > 1) if seen is None else seen
+
+    def watch(
+        self, snapshot: Snapshot, engines: Sequence[Sequencer], grid_up: bool, dark: bool, doubts: Collection[AlarmKey]
+    ) -> None:
+        site, memory, stated = self._site, self._memory, self._site.sets_start_themselves
+        if stated is False or not snapshot.reaction_s:
+            return
+        if stated and (grid_up or memory.sets_start_themselves is None):
+            memory.sets_start_themselves = True
+        is_unknown = memory.sets_start_themselves is None
+        grid_is_seen_down = AlarmKind.GRID.of() not in doubts and all(e.turning is not None for e in engines)
+        bus_is_dead = (dark and LOAD_UNKNOWN not in doubts) or (grid_is_seen_down and not site.batteries)
+        none_answers = not any(engine.turning for engine in engines) and any(engine.ready for engine in engines)
+        is_unanswered = not grid_up and (bus_is_dead or is_unknown) and none_answers
+        self._unanswered_s = self._unanswered_s + snapshot.elapsed_s if is_unanswered else 0.0
+        if not grid_up and any(_runs_unasked(snapshot, engine) for engine in engines):
+            memory.sets_start_themselves = True
+        elif self._unanswered_s > _TURNS_WITHIN_S or (is_unknown and any(engine.signal for engine in engines)):
+            memory.sets_start_themselves = False
+
+
+def _runs_unasked(snapshot: Snapshot, engine: Sequencer) -> bool:
+    is_switched_on = _said(snapshot, engine.spec.name, Point.SWITCHED)
+    return engine.theirs and bool(engine.turning) and engine.auto and not is_switched_on
+
+
 def estimate_engine(
     snapshot: Snapshot,
     balance: Balance,
@@ -50,8 +95,9 @@ def estimate_engine(
     lack_kw: float = 0.0,
     has_stand_in: bool = True,
     unseen_kw: float = 0.0,
+    starts_itself: bool = False,
 ) -> GeneratorState:
-    """`off_the_bus` is true while a transfer switch has taken the grid. `lack_kw` is what the batteries give."""
+    """`off_the_bus` is true while a transfer switch has taken the grid. `lack_kw` is what others give for it."""
     spec, said = engine.spec, partial(_said, snapshot, engine.spec.name)
     power_kw = balance.power_kw[spec.name]
     # A two-wire start has no auto switch to read, so it counts as in auto.
@@ -82,14 +128,16 @@ def estimate_engine(
     load_is_seen = power_kw is not None and not off_the_bus
     if load_is_seen:
         on_load = online or bool(on_load)
+    delivered = spec.name not in snapshot.undelivered
+    is_the_schemes = starts_itself and bool(turning and auto) and delivered and not engine.signal
     panel = Panel(
         remote_start=said(Point.SWITCHED),
-        by_rule=bool(said(Point.CALLED_BY_RULE)),
+        by_rule=bool(said(Point.CALLED_BY_RULE)) or is_the_schemes,
         held_off_load=bool(said(Point.HELD_OFF_LOAD)),
         inhibited=bool(said(Point.INHIBITED)),
         on_load=on_load,
         needed=balance.dark or _supplies(spec, lack_kw),
-        delivered=spec.name not in snapshot.undelivered,
+        delivered=delivered,
         unwitnessed=unwitnessed and not balance.dark,
         last_hope=balance.dark and not has_stand_in,
         warned=bool(said(Point.WARNED)),

@@ -1,6 +1,5 @@
 """Turns a snapshot of readings into the state that the strategy and the guard work from."""
 
-from collections import deque
 from dataclasses import replace
 from math import inf
 
@@ -10,17 +9,19 @@ from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
-from controller.data.state import SURGE_S, BatteryState, SourceState, State
+from controller.data.state import CAUTIOUS, SURGE_S, BatteryState, GeneratorState, SourceState, State
 from controller.estimate.balance import LIVE_VOLTS, Balance, strike
 from controller.estimate.bus import BusBelief, BusState
 from controller.estimate.charge import Charge
 from controller.estimate.dropouts import Dropouts
-from controller.estimate.engines import UnseenSupply, burnt_from_tanks, estimate_engine
+from controller.estimate.engines import SelfStart, UnseenSupply, burnt_from_tanks, estimate_engine
 from controller.estimate.fuel import Fuel
 from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
 from controller.estimate.sources import estimate_source
 from controller.estimate.stores import estimate_store, note_asked
+from controller.estimate.swings import SwingLearner
+from controller.recent import Recent
 from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.units import HOUR_S
@@ -41,7 +42,15 @@ class Estimator:
         self.fuels = {tank.name: Fuel(site, tank, memory) for tank in site.tanks}
         peaks_kw = sum(load.rating_kw for load in site.loads), sum(meter.peak_kw for meter in site.meters)
         self._unmetered_kw = max(peaks_kw[0] - peaks_kw[1], 0.0)
-        self._month_peak, self._surge, self._unseen = MonthPeak(site, memory), _Surge(), UnseenSupply()
+        self._month_peak, self._unseen, self._self_start = (
+            MonthPeak(site, memory),
+            UnseenSupply(),
+            SelfStart(site, memory),
+        )
+        self._recent_load_kw = Recent(SURGE_S)
+        keeps_reserve = site.sets_start_themselves or site.sets_carry_the_bus
+        self._swings = SwingLearner(site, memory.swings) if keeps_reserve else None
+        self._source_limit_kw: tuple[float | None, ...] = (None,) * len(site.sources)
         self._uptime_s = self._load_unknown_s = 0.0
         self._last: State | None = None
         self._offered_kw = [0.0] * len(site.batteries)
@@ -62,13 +71,8 @@ class Estimator:
         if balance.metered or snapshot.demand_kw is not None:
             load_kw += site.topology.standby_kw  # A load that is worked out from the supply includes this already.
         grid_up = self._grid.believe(site, snapshot, balance, doubts)
-        off_the_bus = grid_up and not site.topology.engines_beside_grid
-        lack_kw = 0.0 if grid_up else sum(balance.power_kw[battery.name] or 0.0 for battery in site.batteries)
-        unseen_kw = self._unseen.estimate(snapshot, balance, self._sequencers)
-        generators = tuple(
-            estimate_engine(snapshot, balance, each, doubts, off_the_bus, lack_kw, self._has_stand_in(each), unseen_kw)
-            for each in self._sequencers
-        )
+        generators = self._generators(snapshot, balance, doubts, grid_up, self._self_start.holds(snapshot))
+        self._self_start.watch(snapshot, self._sequencers, grid_up, balance.dark, doubts)
         batteries = self._batteries(snapshot, balance, doubts, grid_up)
         unmetered = [name for name, power_kw in balance.power_kw.items() if power_kw is None]
         burnt_l = burnt_from_tanks(site, snapshot, generators, unmetered)
@@ -110,10 +114,15 @@ class Estimator:
             export_price=export_price,
             top_price=top_price,
             bill=self._month_peak.month,
-            surge_kw=self._surge.estimate(self._uptime_s, snapshot.step_s, load_kw),
+            surge_kw=self._surge_kw(snapshot.step_s, load_kw),
             awaits_devices=snapshot.awaits_devices and not balance.dark,
             equipment={unit.name: own for unit in site.equipment if (own := snapshot.values(unit.name))},
+            load_is_metered=balance.metered,
+            sets_start_themselves=self._self_start.holds(snapshot),
+            swings=self._swings.swings if self._swings else CAUTIOUS,
         )
+        if self._swings and self._last.is_live and site.control.learns:
+            self._swings.learn(self._last)
         return self._last
 
     def change_site(self, site: Site) -> None:
@@ -129,9 +138,31 @@ class Estimator:
             note_asked(load, self._memory, power_kw)
         self._meters.limited(state.uptime_s, commands.meter_limit_kw)
         self._offered_kw = [-(power_kw or 0.0) for power_kw in commands.battery_kw]
+        if self.site.limited_sources:
+            self._source_limit_kw = commands.source_limit_kw
 
-    def _has_stand_in(self, engine: Sequencer) -> bool:
-        return any(other.ready for other in self._sequencers if other is not engine)
+    def _generators(
+        self, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str], grid_up: bool, starts_itself: bool
+    ) -> tuple[GeneratorState, ...]:
+        site, engines, found = self.site, self._sequencers, []
+        off_the_bus = grid_up and not site.topology.engines_beside_grid
+        batteries_kw = 0.0 if grid_up else sum(balance.power_kw[battery.name] or 0.0 for battery in site.batteries)
+        unseen_kw = self._unseen.estimate(snapshot, balance, engines)
+        for engine in engines:
+            # Sets share their load, so one that we run beside others has to take its part.
+            has_a_share = site.sets_carry_the_bus and engine.signal and not grid_up
+            lack_kw = sum(balance.power_kw[e.spec.name] or 0.0 for e in engines) if has_a_share else batteries_kw
+            has_stand_in = any(other.ready for other in engines if other is not engine)
+            known = off_the_bus, lack_kw, has_stand_in, unseen_kw, starts_itself
+            found.append(estimate_engine(snapshot, balance, engine, doubts, *known))
+        return tuple(found)
+
+    def _surge_kw(self, step_s: float, load_kw: float) -> float:
+        """The part of the load that is newer than `SURGE_S`. It may be a motor's inrush, which starts no engine."""
+        if step_s >= SURGE_S:
+            return 0.0
+        self._recent_load_kw.add(self._uptime_s, load_kw)
+        return load_kw - self._recent_load_kw.least
 
     def _batteries(
         self, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str], grid_up: bool
@@ -179,7 +210,13 @@ class Estimator:
 
         on_dc = plant.inverter.dc_sources
         sated = bool(on_dc) and all(is_sated(battery.spec, batteries[battery.index]) for battery in plant.batteries)
-        return tuple([estimate_source(snapshot, balance, s.spec, sated and s in on_dc) for s in plant.sources])
+        limits_kw = self._source_limit_kw
+        return tuple(
+            [
+                estimate_source(snapshot, balance, s.spec, sated and s in on_dc, limits_kw[s.index])
+                for s in plant.sources
+            ]
+        )
 
     def _ac_rating(self, snapshot: Snapshot) -> float:
         if self.site.topology.inverter != "hybrid":
@@ -201,7 +238,7 @@ class Estimator:
         wanted_kw = float(customers.wanted_kw.sum())
         if balance.drawn_kw is None:
             doubts[LOAD_UNKNOWN] = say("the load is not known, so it is taken to be what it last was")
-        elif self.site.loads and not balance.metered:
+        elif not balance.metered and any(Point.POWER in snapshot.readings.get(e.name, ()) for e in self.site.loads):
             doubts[AlarmKind.LOAD_METER.of()] = say(
                 "the load's meter is lost, so the load is worked out from the supply"
             )
@@ -212,20 +249,3 @@ class Estimator:
             return self._unmetered_kw + wanted_kw, False
         self._unmetered_kw = max(balance.drawn_kw, 0.0) - customers.drawn_kw
         return max(self._unmetered_kw + wanted_kw, 0.0), wanted_kw <= customers.drawn_kw + 1e-9
-
-
-class _Surge:
-    """Tells a motor's inrush from a lasting load, so that a passing surge starts no engine."""
-
-    def __init__(self) -> None:
-        self._recent: deque[tuple[float, float]] = deque()
-        """The uptime and the load, in each cycle of the last `SURGE_S`."""
-
-    def estimate(self, uptime_s: float, step_s: float, load_kw: float) -> float:
-        """The part of the load that is newer than `SURGE_S`. It is zero in a step that is longer than that."""
-        if step_s >= SURGE_S:
-            return 0.0
-        self._recent.append((uptime_s, load_kw))
-        while uptime_s - self._recent[0][0] > SURGE_S:
-            self._recent.popleft()
-        return load_kw - min(kw for _, kw in self._recent)

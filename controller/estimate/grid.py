@@ -6,11 +6,18 @@ from controller.data.snapshot import Snapshot
 from controller.data.state import NEW_MONTH
 from controller.economics.bill import Bill
 from controller.estimate.balance import LIVE_VOLTS, Balance, batteries_may_carry
+from controller.site.grid import Grid
 from controller.site.model import Site
+from controller.site.wiring import Asset
+from controller.units import DAY_S
 from drivers.points import Point
 from drivers.sayings import say
 
 _UNMETERED_PROOF_S = 20.0
+_TRACE = 0.002
+"""Of a rating. Less is a meter's offset."""
+_SAGS_UNDER = 0.85
+"""Of the usual voltage. It is where a transfer switch is commonly set to reject the grid."""
 
 
 def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str]) -> bool:
@@ -46,13 +53,41 @@ class GridBelief:
 
     def __init__(self) -> None:
         self._up_s = _UNMETERED_PROOF_S
+        self._usual_volts = 0.0
 
     def believe(self, site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str]) -> bool:
-        if not grid_is_up(site, snapshot, balance, doubts):
-            self._up_s = 0.0
-            return False
-        self._up_s += snapshot.elapsed_s if AlarmKind.GRID.of() in doubts else _UNMETERED_PROOF_S
+        """Behind a transfer switch that stands alone, the grid is up only while that switch has it."""
+        is_up, is_proven = grid_is_up(site, snapshot, balance, doubts), AlarmKind.GRID.of() not in doubts
+        stands_alone = not (site.topology.engines_beside_grid or site.topology.has_ac_input)
+        if site.grid and site.generators and stands_alone and snapshot.reaction_s:
+            is_up, is_proven = self._switch_has_grid(site, site.grid, snapshot, balance, is_up)
+        self._up_s = self._up_s + (_UNMETERED_PROOF_S if is_proven else snapshot.elapsed_s) if is_up else 0.0
         return self._up_s >= _UNMETERED_PROOF_S
+
+    def _switch_has_grid(
+        self, site: Site, grid: Grid, snapshot: Snapshot, balance: Balance, seems_up: bool
+    ) -> tuple[bool, bool]:
+        """And whether that is proven. The grid's meter is upstream, so its volts prove only an outage."""
+
+        def flows(asset: Asset) -> bool:
+            return abs(snapshot.value(asset.name, Point.POWER) or 0.0) > _TRACE * asset.rating_kw
+
+        from_grid, from_sets = flows(grid), any(map(flows, site.generators))
+        volts, contact = (snapshot.value(grid.name, point) for point in (Point.VOLTAGE, Point.CONNECTED))
+        if from_grid and from_sets:
+            return self._up_s >= _UNMETERED_PROOF_S, False  # One of the readings is old.
+        if from_grid or from_sets:
+            faded_volts = self._usual_volts * (1 - min(snapshot.elapsed_s / DAY_S, 1.0))
+            self._usual_volts = max(faded_volts, volts or 0.0) if from_grid else self._usual_volts
+            return from_grid, True
+        if contact is not None:
+            return bool(contact), True
+        if volts is not None:
+            return seems_up and volts >= _SAGS_UNDER * self._usual_volts and not balance.dark, False
+        # Sun and wind feed in only on a live bus. If no set and no battery can be forming it, the grid does.
+        is_lit = (balance.metered and not balance.dark) or any(map(flows, site.sources))
+        sets_are_read = all(snapshot.value(unit.name, Point.POWER) is not None for unit in site.generators)
+        return seems_up or (is_lit and sets_are_read and not site.forms_bus_unaided), False
 
 
 class MonthPeak:

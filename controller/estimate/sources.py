@@ -7,12 +7,16 @@ from controller.site.sources import Hydro, Source
 from drivers.points import Point
 
 _PROBE = 0.05
+_AT_LIMIT = 0.005
 
 
 def estimate_source(
-    snapshot: Snapshot, balance: Balance, source: Source, battery_is_sated: bool = False
+    snapshot: Snapshot, balance: Balance, source: Source, battery_is_sated: bool = False, limit_kw: float | None = None
 ) -> SourceState:
-    """`battery_is_sated` is for sun on the DC side, which throttles itself when the battery takes no more."""
+    """`battery_is_sated` is for sun on the DC side, which throttles itself when the battery takes no more.
+
+    A source that stands at our `limit_kw` is throttled, whatever it says.
+    """
     available_kw = snapshot.value(source.name, Point.AVAILABLE)
     if available_kw is not None:
         return SourceState(available_kw)
@@ -27,7 +31,8 @@ def estimate_source(
     throttled = snapshot.value(source.name, Point.THROTTLED)
     seems_throttled = battery_is_sated and power_kw > 0
     is_throttled = seems_throttled if throttled is None else bool(throttled)
-    if is_throttled:
+    is_at_limit = limit_kw is not None and limit_kw - _AT_LIMIT * source.ac_rating_kw < power_kw < source.ac_rating_kw
+    if is_throttled or is_at_limit:
         # Assuming a little more than it gives lets its limit rise, until it is no longer throttled.
         return SourceState(max(power_kw, 0.0) * (1 + _PROBE), exact=False)
     return SourceState(max(power_kw, 0.0))

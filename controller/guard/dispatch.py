@@ -47,7 +47,7 @@ def dispatch(site: Site, state: State, limits: Limits, decision: Decision, terms
     wanted_kw = decision.battery_kw
     if terms.mode_kw is not None:
         wanted_kw = terms.mode_kw
-    elif any(state.generators[index].theirs for index in online):
+    elif any(state.generators[index].theirs for index in online) and not state.sets_start_themselves:
         # Somebody else's run is meant to charge the battery, and an engine runs best when it works hard.
         wanted_kw = load_kw - state.renewable_kw - sum(online.values())
     elif state.dark and limits.equipment_kw:

@@ -17,6 +17,7 @@ from controller.data.limits import TINY_KW, Limits
 from controller.data.memory import Memory
 from controller.data.state import State
 from controller.guard import clipping, setpoints
+from controller.guard.curtailment import Curtailer
 from controller.guard.dispatch import Terms, dispatch
 from controller.guard.modes import find_mode
 from controller.guard.restraints import Charger
@@ -52,6 +53,7 @@ class Guard:
         self.clipper = clipping.Clipper(site, memory)
         self._starter = Starter(sequencers)
         self._charger = Charger(memory.inverter)
+        self._curtailer = Curtailer(Microgrid.of(site)) if site.limited_sources else None
         self._battery_kw: float | None = None
 
     def enforce(self, state: State, limits: Limits, decision: Decision) -> Commands:
@@ -61,7 +63,12 @@ class Guard:
         released = LOAD_UNKNOWN in state.doubts
         battery_kw = forming.battery_power(limits, flows.battery_kw, are_online=bool(online))
         sources_may_surprise = settled.bridging or released or state.dark or state.may_hide_renewables
-        if forming.flow_is_known and sources_may_surprise:
+        if self._curtailer and state.is_live:
+            floor_kw = self._starter.floor_kw(plant, state)
+            battery_kw = self._curtailer.battery_power(plant, state, limits, floor_kw, battery_kw)
+            source_limit_kw = self._curtailer.limits(plant, state, limits, floor_kw, battery_kw)
+            settled.alarms.update(self._curtailer.alarms(state))
+        elif forming.flow_is_known and sources_may_surprise:
             source_limit_kw = forming.source_limits(0.0 if released else battery_kw)
         else:
             used_kw = state.renewable_kw if released else flows.renewable_kw

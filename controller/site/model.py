@@ -159,6 +159,8 @@ class Site(Section):
                 raise Wrong("the generators do not all say the same", "Give every one the same `starts_itself`.", at)
             if unit.starts_itself and (self.topology.has_ac_input or self.has_forming_source):
                 raise Wrong("an inverter or a turbine forms this bus", "Give the plant's start rule as `own_rule`.", at)
+            if unit.starts_itself and self.topology.solo:
+                raise Wrong("sets on a changeover switch cannot share the load", "Leave out one of the two keys.", at)
             if unit.starts_itself and self.grid and self.topology.engines_beside_grid:
                 remedy = "Give the grid `parallel_with_generators: false`."
                 raise Wrong("sets that start themselves stand behind a transfer switch", remedy, at)
@@ -229,8 +231,13 @@ class Site(Section):
         """None if the site file does not say, and the plant is of a kind where they may."""
         if self.generators and self.generators[0].starts_itself is not None:
             return self.generators[0].starts_itself
-        has_the_bus_alone = not self.forms_bus_unaided and not (self.grid and self.topology.engines_beside_grid)
-        return None if self.generators and has_the_bus_alone and not self.topology.solo else False
+        runs_beside_grid = self.grid is not None and self.topology.engines_beside_grid
+        return None if self.sets_carry_the_bus and not runs_beside_grid else False
+
+    @cached_property
+    def sets_carry_the_bus(self) -> bool:
+        """With no grid, the engines take every swing of sun and load between them."""
+        return bool(self.generators) and not self.forms_bus_unaided and not self.topology.solo
 
     @cached_property
     def limited_sources(self) -> tuple[Source, ...]:

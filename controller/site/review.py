@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
 from math import cos, radians
+from typing import Any
 
 from controller.errors import InputError
 from controller.files.table import MOST_WHOLE_BYTES
@@ -18,6 +19,7 @@ from controller.site.urdb import read_urdb
 from controller.site.wiring import Asset
 from controller.units import HOUR_S
 from drivers.points import Lever, Point
+from drivers.profiles.schema import Control
 
 _FUEL_POINTS = (Point.FUEL_LITRES, Point.FUEL_FRACTION, Point.FUEL_HEIGHT)
 _LEAST_TOKEN_CHARACTERS = 16
@@ -44,15 +46,33 @@ def revert_warnings(site: Site) -> list[str]:
     """Each device that will keep its last command if the daemon dies."""
     found = []
     for _, asset in site.entries():
-        for device, spec in asset.wired:
+        for device, spec in site.wired(asset):
+            whose = f"{device.profile} on {asset.name}"
             used = [lever for lever in levers_in_use(site, asset) if lever in spec.levers]
-            if kept := ", ".join(lever for lever in used if not spec.levers[lever].reverts_after_s):
-                whose = f"{device.profile} on {asset.name}"
+            if used and (fallback_kw := site.fallback_kw(asset)) is not None:
+                found += _fallback_warnings(whose, spec.levers[used[0]], fallback_kw)
+            elif kept := ", ".join(lever for lever in used if not spec.levers[lever].reverts_after_s):
                 found.append(f"If the daemon dies, {whose} keeps its last command ({kept}) until `release` is run.")
     for unit in site.generators:
-        if unit.devices and not (unit.own_rule or unit.reports(Point.STARTS_ON_BATTERY)):
-            found.append(f"With no gateway, nothing is known to start {unit.name}. If it has a rule, give `own_rule`.")
+        if unit.devices and not (unit.own_rule or unit.starts_itself or unit.reports(Point.STARTS_ON_BATTERY)):
+            key = "starts_itself" if site.sets_start_themselves is None else "own_rule"
+            found.append(f"With no gateway, nothing is known to start {unit.name}. If it has a rule, give `{key}`.")
     return found
+
+
+def _fallback_warnings(whose: str, limit: Control[Any], fallback_kw: float) -> Iterator[str]:
+    remedy = "Fit a reverse-power relay that switches it off."
+    if limit.reverts_after_s:
+        yield f"If the daemon dies, {whose} lifts its limit after {limit.reverts_after_s:g} s. {remedy}"
+    elif not limit.falls_back_after_s:
+        yield f"If the daemon dies, {whose} keeps its last limit, since it has no timer. {remedy}"
+    elif limit.otherwise and not limit.otherwise.falls_back_after_s:
+        yield f"{whose} falls back by itself only if it has SunSpec's model 704. The daemon says so if it has not."
+    if limit.writes_per_day:
+        few = (
+            f"{whose} keeps its limit in flash, so that changes only a few times a day and is often {fallback_kw:g} kW"
+        )
+        yield f"{few}. Set `fallback_kw` to the most that the site can always take from it."
 
 
 def cost_warnings(site: Site) -> list[str]:
@@ -114,9 +134,17 @@ def _unsteerable(site: Site) -> Iterator[str]:
     plans = strategy in ("empc", "day-ahead")
     for unit in site.generators:
         if not unit.devices or Lever.RUN not in unit.levers:
-            yield f"Nothing can start {unit.name}."
+            yield (
+                f"gridkeeper cannot hold {unit.name} on for reserve."
+                if unit.starts_itself
+                else f"Nothing can start {unit.name}."
+            )
         elif plans and site.grid and site.topology.engines_beside_grid and Lever.SETPOINT not in unit.levers:
             yield f"{unit.name} takes no setpoint, so beside the grid it covers only what exceeds the import limit."
+    has_to_be_limited = site.sets_start_themselves or site.sets_carry_the_bus
+    for source in site.sources if has_to_be_limited else ():
+        if source.devices and Lever.LIMIT not in source.levers:
+            yield f"Nothing can limit {source.name}, so it could drive a generator as a motor."
     for battery in site.batteries:
         levers = battery.levers if battery.devices else frozenset()
         if site.generators and not (site.topology.steers_engines or site.topology.has_ac_input):

@@ -122,8 +122,8 @@ def must_stay(site: Site, state: State, limits: Limits, index: int) -> bool:
     lack_kw = state.net_kw - limits.on_call_kw
     lights_depend_on_it = limits.needs_engine or lack_kw > limits.sustained_kw(_NIGHT_S)
     # A start rule needs a battery to carry the load until it has acted.
-    would_be_started = bool(site.batteries) and any(now.starts_itself for now in state.generators)
-    return index in limits.most_kw and lights_depend_on_it and not would_be_started
+    has_start_rule = bool(site.batteries) and any(now.starts_itself for now in state.generators)
+    return index in limits.most_kw and lights_depend_on_it and not (has_start_rule or state.sets_start_themselves)
 
 
 class Leaving:
@@ -150,7 +150,9 @@ class Leaving:
             now = state.generators[index]
             if now.running and not now.theirs and engines[index].is_heard(state):
                 self._staying[index] = must_stay(site, state, limits, index)
-        dismissed = frozenset(i for i in self._engines - self.left_running if not state.generators[i].theirs)
+        # A run of the sets' own scheme is dismissed too, or it would be held on for reserve.
+        theirs = {i for i in self._engines if state.generators[i].theirs and not state.sets_start_themselves}
+        dismissed = self._engines - self.left_running - theirs
         most_kw = {index: kw for index, kw in limits.most_kw.items() if index not in dismissed}
         must_run = (limits.must_run | self.left_running).intersection(most_kw)
         reasons = {engines[index].name: say("it is being handed back") for index in dismissed}

@@ -219,6 +219,11 @@ class Sequencer:
         if self.phase is Phase.COOLING:
             self._check_time()
 
+    def hold_on(self) -> None:
+        """Adds our start to a run of the sets' own scheme, which could otherwise end at any time."""
+        if self.theirs and self.ready:
+            self.memory.run_by, self.memory.start_seen = Hand.OURS, False
+
     def take_over(self) -> None:
         """A person's run is to be ended after all. The plant's own rule cannot be overruled."""
         if self.memory.run_by is Hand.PERSON and self.spec.can_be_started:

@@ -9,6 +9,7 @@ from math import inf
 
 from controller.components.engine.commitment import add_engines, choose_engines, names
 from controller.components.engine.probe import Prober
+from controller.components.engine.reserve import Reserve
 from controller.components.engine.sequencer import Sequencer
 from controller.components.microgrid import Microgrid
 from controller.data.alarm import AlarmKey, AlarmKind
@@ -31,6 +32,8 @@ class Starter:
         self._prober = Prober()
         self._grid_down_at = -inf
         self._low_s = [0.0] * len(sequencers)
+        self._reserve = Reserve()
+        self._scheme_floor_kw = 0.0
 
     @property
     def signalled(self) -> frozenset[int]:
@@ -61,18 +64,23 @@ class Starter:
         limits, decision = self._spare(plant, state, limits, decision, notes, alarms)
         if mode is Mode.SAFE and not state.grid_up:
             limits = limits.narrowed(needs_engine=True, must_run=state.running.intersection(limits.most_kw))
-        running = choose_engines(site, state, limits, decision, state.load_kw - decision.clip_kw, notes)
-        wanted = running | self._standby(site, state, limits, running | limits.dismissed, notes)
+        asked = _asked_for(site, state, limits, decision, notes)
+        running, held, self._scheme_floor_kw = self._reserve.commit(plant, state, limits, asked, decision.clip_kw)
+        if held - asked:
+            notes.append(say("spinning reserve keeps {names} on", names=names(site, held - asked)))
+        wanted = held | self._standby(site, state, limits, running | limits.dismissed, notes)
         # Stops come first, since they may free a changeover switch.
         for index, engine in sorted(enumerate(self._sequencers), key=lambda pair: pair[0] in wanted):
             if index in limits.overruled and index not in wanted:
                 engine.take_over()
+            elif index in held and state.sets_start_themselves:
+                engine.hold_on()
             is_run_from_its_panel = not engine.auto and engine.turning
             if engine.in_reach and not is_run_from_its_panel:
                 engine.order(index in wanted and self._switch_is_free(plant, state, index))
             elif index in limits.overruled:
                 engine.let_go()  # Out of reach it is left as it was, unless it has to stop whenever it hears us.
-            if engine.theirs:
+            if engine.theirs and not state.sets_start_themselves:
                 name, hand = engine.spec.name, engine.memory.run_by
                 notes.append(say("{name} was started by {what}, and is left to run", name=name, what=hand))
             alarms |= engine.alarms()
@@ -84,14 +92,21 @@ class Starter:
         grid_has_taken_over = state.grid_up and not limits.most_kw
         for engine in plant.engines:
             index, now = engine.index, engine.now(state)
-            is_not_ours_to_steer = now.theirs or not now.ready
+            is_not_ours_to_steer = now.theirs or not now.ready or state.sets_start_themselves
             if index in running and (now.online or plant.starts_at_once(state)):
-                online[index] = limits.most_kw[index]
+                online[index] = limits.most_kw.get(index, engine.most_kw(state))
+            elif state.sets_start_themselves and plant.starts_at_once(state):
+                continue  # Within the step their scheme sheds every set that is not needed.
             elif now.online and is_not_ours_to_steer:
                 online[index] = engine.most_kw(state)
             elif now.online and self._sequencers[index].signal and not grid_has_taken_over:
                 online[index] = engine.spec.least_kw  # It is cooling down.
         return online
+
+    def floor_kw(self, plant: Microgrid, state: State) -> float:
+        """The least that the sets on load are to give between them."""
+        least_kw = sum(engine.spec.least_kw for engine in plant.engines if engine.now(state).online)
+        return max(least_kw, self._scheme_floor_kw)
 
     def _spare(
         self,
@@ -134,7 +149,8 @@ class Starter:
 
     def _kept_after_outage(self, state: State, limits: Limits) -> frozenset[int]:
         """A grid that has just come back often fails again, and each start wears the engine."""
-        has_proved_itself = state.uptime_s - self._grid_down_at >= _GRID_PROVES_ITSELF_S
+        # Where the sets start themselves, their transfer switch has watched the grid already.
+        has_proved_itself = state.sets_start_themselves or state.uptime_s - self._grid_down_at >= _GRID_PROVES_ITSELF_S
         return frozenset() if has_proved_itself else state.running & (limits.off_load | limits.most_kw.keys())
 
     def _switch_is_free(self, plant: Microgrid, state: State, index: int) -> bool:
@@ -157,6 +173,18 @@ class Starter:
             is_low = (now.online and bus_has_no_room) or (is_seen_light and should_give_power)
             self._low_s[engine.index] = self._low_s[engine.index] + state.step_s if is_low else 0.0
         return frozenset([index for index, seconds in enumerate(self._low_s) if seconds >= LOW_LOAD_S])
+
+
+def _asked_for(site: Site, state: State, limits: Limits, decision: Decision, notes: list[str]) -> frozenset[int]:
+    """The engines that run for some other reason than reserve."""
+    if state.sets_start_themselves and not site.batteries:
+        # Their scheme keeps the lights on, and a strategy has nothing to choose.
+        by_hand = decision.running.intersection(limits.most_kw) if decision.by_hand else frozenset()
+        return by_hand | {index for index in limits.must_run if not state.generators[index].theirs}
+    chosen = choose_engines(site, state, limits, decision, state.load_kw - decision.clip_kw, notes)
+    if state.sets_start_themselves:
+        return frozenset(index for index in chosen if decision.by_hand or not state.generators[index].theirs)
+    return chosen
 
 
 def _room_kw(plant: Microgrid, state: State) -> float:

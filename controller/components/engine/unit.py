@@ -36,6 +36,7 @@ _TEST_HOURS = range(10, 16)
 """By day somebody is likely to be there, and nobody is woken."""
 _HANDS_OFF_S, _SPARED_S = 900.0, HOUR_S
 """After a person has stopped an engine, it is not started at all for a while, and then only to keep the lights on."""
+_UNDER_THE_CALL = 0.95
 _CURVE_PIECES, _TANGENTS = 4, 8
 """The straight pieces that stand for a bent fuel curve, in offers and in a plan."""
 
@@ -61,7 +62,7 @@ class Engine(Component[Generator]):
     def mover(self) -> Mover:
         if not self.spec.can_be_started:
             return Mover.OTHERS
-        return Mover.ITSELF if self.spec.own_rule else Mover.GRIDKEEPER
+        return Mover.ITSELF if self.spec.own_rule or self.spec.starts_itself else Mover.GRIDKEEPER
 
     @property
     def acts_within_s(self) -> float:
@@ -69,6 +70,9 @@ class Engine(Component[Generator]):
 
     def most_kw(self, state: State) -> float:
         """Its rating, or as much of it as its transfer switch passes."""
+        if self.spec.starts_itself and self.site.batteries:
+            # The battery could load it to the full, and its own scheme would then call another set.
+            return self.spec.rated_kw * self.spec.calls_next_over * _UNDER_THE_CALL
         return min(self.spec.rated_kw, self.switch.passes_kw(state)) if self.switch else self.spec.rated_kw
 
     def least_kw(self, most_kw: float) -> float:
