@@ -28,6 +28,8 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     """`resting` names the engines that were last seen stopped, and have not been told to run since."""
     feeding: list[Asset] = [*site.own_supply, *site.ties, *filter(None, [site.grid])]
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
+    if site.grid and power_kw[site.grid.name] is None and _sets_have_the_switch(site, power_kw):
+        power_kw[site.grid.name] = 0.0  # Its meter is silent because the grid powers it.
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
     deferred_kw = sum(snapshot.value(load.name, Point.POWER) or 0.0 for load in site.deferrables)
     supplied_kw = sum(filter(None, power_kw.values())) - deferred_kw
@@ -53,6 +55,10 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     cut_out = all(v is None for v in volts) and drawn_kw == 0 and _is_spent(site, snapshot)
     is_seen_dead = no_volts and drawn_kw <= trace_kw
     return Balance(power_kw, drawn_kw, True, drawn_kw - supplied_kw, cut_out or is_seen_dead)
+
+
+def _sets_have_the_switch(site: Site, power_kw: dict[str, float | None]) -> bool:
+    return site.topology.switch_stands_alone and any(power_kw[unit.name] for unit in site.generators)
 
 
 def _is_spent(site: Site, snapshot: Snapshot) -> bool:

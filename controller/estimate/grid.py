@@ -58,8 +58,7 @@ class GridBelief:
     def believe(self, site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str]) -> bool:
         """Behind a transfer switch that stands alone, the grid is up only while that switch has it."""
         is_up, is_proven = grid_is_up(site, snapshot, balance, doubts), AlarmKind.GRID.of() not in doubts
-        stands_alone = not (site.topology.engines_beside_grid or site.topology.has_ac_input)
-        if site.grid and site.generators and stands_alone and snapshot.reaction_s:
+        if site.grid and site.generators and site.topology.switch_stands_alone and snapshot.reaction_s:
             is_up, is_proven = self._switch_has_grid(site, site.grid, snapshot, balance, is_up)
         self._up_s = self._up_s + (_UNMETERED_PROOF_S if is_proven else snapshot.elapsed_s) if is_up else 0.0
         return self._up_s >= _UNMETERED_PROOF_S
@@ -84,8 +83,9 @@ class GridBelief:
             return bool(contact), True
         if volts is not None:
             return seems_up and volts >= _SAGS_UNDER * self._usual_volts and not balance.dark, False
-        # Sun and wind feed in only on a live bus. If no set and no battery can be forming it, the grid does.
-        is_lit = (balance.metered and not balance.dark) or any(map(flows, site.sources))
+        # If the bus is live, and no set and no battery can be forming it, then the grid does.
+        an_inverter_sees_it = any(flows(s) or snapshot.value(s.name, Point.FREQUENCY) for s in site.sources)
+        is_lit = (balance.metered and not balance.dark) or an_inverter_sees_it
         sets_are_read = all(snapshot.value(unit.name, Point.POWER) is not None for unit in site.generators)
         return seems_up or (is_lit and sets_are_read and not site.forms_bus_unaided), False
 

@@ -7,8 +7,8 @@ Whatever forms the bus, be it the grid, the sets or a battery, has a floor. What
 The two are not read at the same instant. An inverter's power may be seconds old, so after each change of the limit the
 sum is wrong for a while, and a limit that followed it would swing ever wider. So:
 
-- The limit moves only when every sum of the last few seconds agrees that it should, and only as far as all of them say.
-- The one exception is a slack under zero. That is cut at once, by the slack's own size if the sum is not to be trusted.
+- The limit rises only as far as every sum of the last few seconds allows, and never by more than the slack.
+- It is cut in the cycle that sees the slack go under zero. A small lack makes a small cut, whatever the sum says.
 
 A load meter is not needed. Where there is one it gives a second sum, and the lower holds, so that no one instrument
 that sticks can lead the limit astray. Nothing depends on an inverter's word that it is throttled.
@@ -28,6 +28,8 @@ from controller.units import DAY_S
 from drivers.sayings import say
 
 _LEAST_AGE_S = 5.0
+_SPARE_FOR_S = 60.0
+"""While there is slack, a limit that is too high does no harm yet. It comes down only after any reading has caught up."""
 _WANDER = 0.05
 """Of the sets' floor. A load that wanders this little is followed in good time, and not at once."""
 _CUT_GAIN = 4.0
@@ -87,7 +89,8 @@ class Curtailer:
         self._quick = [each for each in self._all if not each.source.stored_writes_a_day]
         self._stored = [each for each in self._all if each not in self._quick]
         self._following: list[_Steered] = []
-        self._may_rise_to_kw, self._room_kw = Recent(window_s), Recent(window_s)
+        self._sure_room_kw, self._slack_kw = Recent(window_s), Recent(window_s)
+        self._room_kw = Recent(max(window_s, _SPARE_FOR_S))
         writes = min((each.source.stored_writes_a_day for each in self._stored), default=_WRITES_A_RAISE)
         self._lasting_room_kw, self._stored_at = Recent(DAY_S * _WRITES_A_RAISE / writes), 0.0
         self._short_s = self._backfed_s = 0.0
@@ -108,8 +111,8 @@ class Curtailer:
             each.look(state)
         following = [each for each in self._quick if each.obeys]
         if following != self._following or state.dark:
-            self._may_rise_to_kw.clear()
-            self._room_kw.clear()
+            for window in (self._sure_room_kw, self._slack_kw, self._room_kw):
+                window.clear()
         self._following = following
 
         former = _former(plant, state, floor_kw)
@@ -168,15 +171,17 @@ class Curtailer:
     def _steer(self, state: State, slack_kw: float, slack_by_load_kw: float, wander_kw: float) -> None:
         following, least_slack_kw = self._following, min(slack_kw, slack_by_load_kw)
         given_kw, limit_kw = sum(each.power_kw for each in following), sum(each.limit_kw for each in following)
-        room_kw = given_kw + least_slack_kw
+        room_kw, room_by_load_kw = given_kw + least_slack_kw, given_kw + slack_by_load_kw
         # No source gives more than its limit, so a reading above that is old, and no reason to raise it.
-        self._may_rise_to_kw.add(state.uptime_s, min(min(given_kw, limit_kw) + slack_kw, given_kw + slack_by_load_kw))
+        self._sure_room_kw.add(state.uptime_s, min(min(given_kw, limit_kw) + slack_kw, room_by_load_kw))
+        self._slack_kw.add(state.uptime_s, least_slack_kw)
         self._room_kw.add(state.uptime_s, room_kw)
-        limit_kw = min(max(limit_kw, self._may_rise_to_kw.least), self._room_kw.most)
-        if slack_kw < -wander_kw:
+        limit_kw = min(max(limit_kw, self._sure_room_kw.least), self._room_kw.most)
+        has_lacked = self._slack_kw.most < 0
+        if slack_kw < (0.0 if has_lacked else -wander_kw):
             limit_kw = min(limit_kw, max(given_kw + slack_kw, limit_kw + _CUT_GAIN * slack_kw))
-        if slack_by_load_kw < -wander_kw:
-            limit_kw = min(limit_kw, given_kw + slack_by_load_kw)
+        if slack_by_load_kw < (0.0 if has_lacked else -wander_kw):
+            limit_kw = min(limit_kw, room_by_load_kw)
         _share(following, max(limit_kw, 0.0))
 
         lagging = [each for each in self._quick if each.is_heard and each not in following]

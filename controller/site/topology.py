@@ -79,5 +79,10 @@ class Topology:
         """The grid and the engines reach the loads through the batteries' inverter."""
         return self.inverter != "ac-coupled"
 
+    @cached_property
+    def switch_stands_alone(self) -> bool:
+        """A transfer switch picks the grid or the engines, and is no part of an inverter."""
+        return not (self.engines_beside_grid or self.has_ac_input)
+
     def may_run_together(self, engines: Collection[int]) -> bool:
         return len(engines) < 2 or self.solo.isdisjoint(engines)

@@ -31,7 +31,8 @@ _SUN_RETURNS_S = 900.0
 """A cloud takes its share of the sun's recent best, and not of what an earlier cloud has left."""
 _SPARE_FOR_S, _SPARE_BY = 60.0, 1.02
 """A set is let go once it has been spare for this long, with this much room."""
-_PAST_THRESHOLD = 1.05
+_OVER_THE_CALL, _OVER_THE_SHED = 1.05, 1.02
+"""A scheme sheds only after minutes without a break under its threshold, so that one needs less margin."""
 
 
 class Duty(NamedTuple):
@@ -68,7 +69,7 @@ class Reserve:
         held = frozenset(index for index in running & holdable if plant.engines[index].spec.can_be_started)
         if is_settled or not (state.sets_start_themselves and has_no_battery):
             return Duty(frozenset(running), held | asked)
-        floor_kw = _scheme_floor_kw(plant, state, keep_kw) if _rating_kw(plant, held) < need_kw else 0.0
+        floor_kw = _scheme_floor_kw(plant, state, need_kw) if _rating_kw(plant, held) < need_kw else 0.0
         return Duty(frozenset(running), _beyond_the_scheme(state, held) | asked, floor_kw)
 
     def _rating_needed_kw(
@@ -132,10 +133,8 @@ def _beyond_the_scheme(state: State, held: frozenset[int]) -> frozenset[int]:
 
     A start that is never given cannot be left behind by a gateway that dies, nor be given on a healthy grid.
     """
-    if len(held) < 2:
-        return frozenset()
     is_on_the_sets = any(now.online for now in state.generators)
-    return held if is_on_the_sets else frozenset(index for index in held if state.generators[index].ordered)
+    return held if is_on_the_sets and len(held) > 1 else frozenset()
 
 
 def _scheme_floor_kw(plant: Microgrid, state: State, need_kw: float) -> float:
@@ -147,8 +146,8 @@ def _scheme_floor_kw(plant: Microgrid, state: State, need_kw: float) -> float:
         engine.is_heard(state) and not (engine.spec.can_be_started or engine.now(state).online)
         for engine in plant.engines
     )
-    if _SPARE_BY * online_kw < need_kw and could_be_called:
-        return _PAST_THRESHOLD * online[0].calls_next_over * online_kw
+    if online_kw < need_kw and could_be_called:
+        return _OVER_THE_CALL * online[0].calls_next_over * online_kw
     one_must_not_go = online_kw - max(unit.rated_kw for unit in online) < need_kw
     rest_kw = online_kw - min(unit.rated_kw for unit in online)
-    return _PAST_THRESHOLD * online[0].sheds_under * rest_kw if one_must_not_go else 0.0
+    return _OVER_THE_SHED * online[0].sheds_under * rest_kw if one_must_not_go else 0.0
