@@ -32,6 +32,7 @@ from controller.site.review import (
     wiring_warnings,
 )
 from controller.site.settings import Simulation
+from controller.site.sources import Pv
 from controller.site.survey_file import groups_of
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
@@ -209,6 +210,11 @@ def _devices(asset: Asset) -> str:
 @singledispatch
 def _describe(asset: Asset) -> str:
     return f"{asset.rating_kw:g} kW" if asset.rating_kw else ""
+
+
+@_describe.register
+def _(array: Pv) -> str:
+    return f"{array.peak_kw:g} kW" + (f" peak; {array.ac_kw:g} kW AC" if array.ac_kw else "")
 
 
 @_describe.register

@@ -32,6 +32,7 @@ def site_text(name: str, address: str, unit: int | None, roles: Mapping[str, Rea
         "pv:",
         "  - name: array",
         _line(f"    peak_kw: {_stand_in_kw(10, roles['pv'])}", "CHECK"),
+        *([_line(f"    ac_kw: {ac_kw:g}", "as the inverter has it")] if (ac_kw := roles["pv"].get("rated_kw")) else []),
         "    devices:",
         f"      - &inverter {{{device_keys(name, address, unit)}{units}}}",
         *_battery(roles, address, found),

@@ -12,6 +12,7 @@ from controller.forecast.timeline import Timeline
 from controller.site.feeds import Feed
 from controller.site.fields import timestamp
 from controller.site.model import Site
+from controller.site.sources import through_inverters
 from controller.units import HOUR_S
 
 Published = dict[str, Timeline]
@@ -60,7 +61,7 @@ def _read_open_meteo(site: Site, reply: Any) -> Published:
     if site.pv:
         peak_kw = site.rated_kw("pv")
         sun = np.array(rows.get(_ON_THE_PLANE) or rows["shortwave_radiation_instant"], dtype=float)
-        found["pv_kw"] = _between(times, sun * _KW_PER_KWP_AND_W_M2 * peak_kw)
+        found["pv_kw"] = _between(times, through_inverters(site.pv, sun * _KW_PER_KWP_AND_W_M2 * peak_kw))
     if site.wind:
         unit = _M_S[reply["minutely_15_units"]["wind_speed_10m"]]
         speed = np.array(rows["wind_speed_10m"], dtype=float) * unit
@@ -81,7 +82,8 @@ def _ask_forecast_solar(site: Site, feed: Feed) -> Request:
 def _read_forecast_solar(site: Site, reply: Any) -> Published:
     watts = reply["result"]["watts"]
     times = np.array([timestamp(datetime.fromisoformat(text), site.zone) for text in watts])
-    return {"pv_kw": _between(times, np.array(list(watts.values()), dtype=float) / 1000)}
+    power_kw = np.array(list(watts.values()), dtype=float) / 1000
+    return {"pv_kw": _between(times, through_inverters(site.pv, power_kw))}
 
 
 def _ask_solcast(site: Site, feed: Feed) -> Request:
@@ -94,7 +96,10 @@ def _read_solcast(site: Site, reply: Any) -> Published:
     rows = sorted(reply["forecasts"], key=lambda row: row["period_end"])
     ends = np.array([datetime.fromisoformat(row["period_end"]).astimezone(UTC).timestamp() for row in rows])
     length_s = 60.0 * int(rows[0]["period"].removeprefix("PT").removesuffix("M"))
-    return {"pv_kw": Timeline.regular(ends - length_s, length_s, np.array([r["pv_estimate"] for r in rows], float))}
+    # Solcast models the inverters itself, so its figure is only held to what they can give together.
+    most_kw = sum(array.clips_at_kw for array in site.pv) or np.inf
+    power_kw = np.minimum(np.array([row["pv_estimate"] for row in rows], float), most_kw)
+    return {"pv_kw": Timeline.regular(ends - length_s, length_s, power_kw)}
 
 
 def read_message(site: Site, message: Any) -> Published:

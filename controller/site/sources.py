@@ -1,6 +1,8 @@
 """Renewable sources. Each kind is a class here, and `Source` is the one list of them."""
 
+from collections.abc import Sequence
 from itertools import pairwise
+from math import inf
 from typing import Annotated, ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -55,9 +57,31 @@ class Pv(Renewable):
         return self.ac_kw or self.peak_kw
 
     @property
+    def clips_at_kw(self) -> float:
+        """With no `ac_kw` nothing is clipped, since cold modules in strong sun give more than their peak."""
+        return self.ac_kw or inf
+
+    @property
     def may_be_on_dc(self) -> bool:
         implied = not self.devices or any(spec.inverter for _, spec in self.wired)
         return self.coupling == "dc" if self.coupling else implied
+
+
+def through_inverters(arrays: Sequence[Pv], unclipped_kw: Floats) -> Floats:
+    """What is left of the power of arrays that all have the same sun, once each inverter has clipped its own."""
+    peak_kw = sum(array.peak_kw for array in arrays)
+    lost_kw = sum(np.maximum(unclipped_kw * (array.peak_kw / peak_kw) - array.clips_at_kw, 0.0) for array in arrays)
+    return unclipped_kw - lost_kw
+
+
+def shared_out(arrays: Sequence[Pv], output_kw: Floats) -> list[Floats]:
+    """Each array's part of their joint AC output: by peak, and what one inverter cannot pass came from the others."""
+    peak_kw, parts = sum(array.peak_kw for array in arrays), {}
+    for array in sorted(arrays, key=lambda array: array.clips_at_kw / array.peak_kw):
+        parts[array.name] = np.minimum(output_kw * (array.peak_kw / peak_kw), array.clips_at_kw)
+        if array.ac_kw:
+            output_kw, peak_kw = output_kw - parts[array.name], peak_kw - array.peak_kw
+    return [parts[array.name] for array in arrays]
 
 
 class Wind(Renewable):

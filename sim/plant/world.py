@@ -9,6 +9,7 @@ from controller.arrays import Floats
 from controller.files.table import key
 from controller.series.model import Series
 from controller.site.model import Site
+from controller.site.sources import shared_out
 from controller.units import DAY_S
 
 
@@ -46,7 +47,8 @@ class World:
         load_factor *= self.load_factor
         available_kw = tuple([kw.item(row) * (1.0 if is_hydro else weather_factor) for kw, is_hydro in self._available])
         if self.sun_kw is not None:
-            available_kw = (*(min(self.sun_kw, array.peak_kw) for array in site.pv), *available_kw[len(site.pv) :])
+            suns_kw = (min(self.sun_kw, array.peak_kw, array.clips_at_kw) for array in site.pv)
+            available_kw = (*suns_kw, *available_kw[len(site.pv) :])
         return Conditions(
             float(columns["load_kw"][row]) * load_factor,
             self._meters(row) * load_factor if self._groups else self._meters(row),
@@ -77,7 +79,10 @@ class World:
         source = self.site.sources[index]
         total_kw = self.site.rated_kw(source.role)
         default = np.full(len(self.series), total_kw if source.role == "hydro" else 0.0)
-        return self.series.columns.get(f"{source.role}_kw", default) * (source.rating_kw / total_kw)
+        column = self.series.columns.get(f"{source.role}_kw", default)
+        if source.role == "pv":
+            return shared_out(self.site.pv, column)[index]
+        return column * (source.rating_kw / total_kw)
 
     def _customer_columns(self) -> list[Floats]:
         """Each entry's own column if it has one. The others share the rest of the load by their peaks."""

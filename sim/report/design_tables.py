@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from controller.arrays import Floats
 from controller.cli.output import number
 from controller.site.fields import Section
 from controller.site.model import Site
@@ -246,15 +247,21 @@ def _sizes(result: Appraisal) -> list[str]:
 def yields(found: Findings) -> Table:
     scorer, life, rows = found.scorer, found.life, []
     for column, kind in enumerate(SOURCES, 1):
-        if not (kwh_per_kw := float(scorer.fast.outside[:, column].mean()) * 365 * 24):
+        if not (per_kw := scorer.fast.outside[:, column]).any():
             continue
+        kwh_per_kw = _kwh_a_year(scorer.setting.site, kind, per_kw) / scorer.setting.site.rated_kw(kind)
         made_kwh = []
         for year in (1, len(life.years)):
-            rated_kw = scorer.catalogue.build(as_of(year, found.best.design, found.best.additions)).rated_kw(kind)
-            made_kwh.append(number(kwh_per_kw * rated_kw * life.health[year - 1].get(kind, 1.0), 0))
+            built = scorer.catalogue.build(as_of(year, found.best.design, found.best.additions))
+            made_kwh.append(number(_kwh_a_year(built, kind, per_kw * life.health[year - 1].get(kind, 1.0)), 0))
         rows.append([COMPONENT_NAMES[kind], number(kwh_per_kw, 0), number(kwh_per_kw / 87.6), *made_kwh])
     headings = ["kWh a year from each kW", "Capacity factor, %", "kWh in year 1", f"kWh in year {len(life.years)}"]
     return Table(["", *headings], rows)
+
+
+def _kwh_a_year(site: Site, kind: str, per_kw: Floats) -> float:
+    most_kw = sum(array.clips_at_kw for array in site.pv) if kind == "pv" else None
+    return float((per_kw * site.rated_kw(kind)).clip(0.0, most_kw).mean()) * 365 * 24
 
 
 def inputs(found: Findings) -> Table:

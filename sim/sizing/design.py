@@ -15,7 +15,7 @@ from sim.sizing.search import Point
 SomeAsset = TypeVar("SomeAsset", bound=Asset)
 _LISTS: dict[Part, str] = {"battery": "batteries", "converter": "batteries", "generator": "generators"}
 _GROWS_WITH_SIZE: dict[Part, tuple[str, ...]] = {
-    "pv": ("peak_kw",),
+    "pv": ("peak_kw", "ac_kw", "fallback_kw"),
     "wind": ("rated_kw",),
     "hydro": ("rated_kw",),
     "battery": ("capacity_kwh", "charge_kw", "discharge_kw"),
@@ -175,7 +175,7 @@ def _grown(part: Part, assets: list[Asset], size: float) -> Iterator[Asset]:
     keys = _GROWS_WITH_SIZE[part]
     factor = size / sum(getattr(asset, keys[0]) for asset in assets)
     for asset in assets if size else ():
-        changes = {key: round(getattr(asset, key) * factor, 9) for key in keys}
+        changes = {key: round(value * factor, 9) for key in keys if (value := getattr(asset, key))}
         # A larger engine has the same fuel curve for each of its kW.
         changes |= {"fuel_l_per_kw2h": getattr(asset, "fuel_l_per_kw2h", 0) / factor} if part == "generator" else {}
         yield asset.changed(**changes)

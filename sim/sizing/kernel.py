@@ -52,7 +52,7 @@ def run_with(e: Equipment, engines: Records, offers: Records, outside: Floats, l
     in_per_soc, out_per_soc = kw_per_soc / e.charge_efficiency, kw_per_soc * e.discharge_efficiency
     for row in range(len(outside)):
         pv_kw, others_kw = (
-            e.pv_scale * outside[row, 1],
+            min(e.pv_scale * outside[row, 1], e.pv_clips_at_kw),
             e.wind_scale * outside[row, 2] + e.hydro_scale * outside[row, 3],
         )
         price, grid_up = outside[row, 4], outside[row, 5] > 0

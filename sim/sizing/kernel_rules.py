@@ -88,6 +88,7 @@ class Equipment(NamedTuple):
     import_weight: float = 1.0
     import_premium: float = 0.0
     """These two turn the grid's price into what dispatch takes it to be."""
+    pv_clips_at_kw: float = inf
 
 
 class _Engine(NamedTuple):

@@ -139,7 +139,10 @@ class FastSite:
     """Runs the kernel for any equipment, on one setting's weather. Fuel is always to be had."""
 
     def __init__(self, setting: Setting) -> None:
-        site, world = setting.site, World(setting.site, setting.series)
+        site = setting.site
+        # The kernel clips the sun itself, since a design may have other inverters, and its modules fade behind them.
+        unclipped = [array.changed(ac_kw=None, fallback_kw=0.0) for array in site.pv]
+        world = World(site.replace(pv=unclipped) if any(array.ac_kw for array in site.pv) else site, setting.series)
         rows = [world.at(setting.series.time(row)) for row in range(setting.first, setting.last)]
         available_kw = np.array([now.available_kw for now in rows]).reshape(len(rows), len(site.sources))
         per_kw = [
@@ -187,6 +190,7 @@ class FastSite:
 def _equipment(site: Site, control: Control, step_s: float) -> kernel.Equipment:
     assert site.simulation is not None
     given: dict[str, Any] = {f"{kind}_scale": float(site.rated_kw(kind)) for kind in SOURCES}
+    given["pv_clips_at_kw"] = float(sum(array.clips_at_kw for array in site.pv) or np.inf)
     topology = site.topology
     if site.batteries:
         battery = as_one(site.batteries)

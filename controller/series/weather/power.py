@@ -17,7 +17,7 @@ from controller.series.weather.files import read_weather
 from controller.series.weather.model import Plane, Weather, on_plane
 from controller.site.model import Site
 from controller.site.review import timezone_mistakes
-from controller.site.sources import Pv
+from controller.site.sources import Pv, through_inverters
 from controller.units import DAY_S, HOUR_S
 
 _LONGEST_PART_S = 900
@@ -64,7 +64,7 @@ def _pv_kw(site: Site, weather: Weather) -> Floats | None:
     if not (site.pv and has_sunlight):
         return None
     if "pv_share" in values:
-        return values["pv_share"] * site.rated_kw("pv")
+        return through_inverters(site.pv, values["pv_share"] * site.rated_kw("pv"))
     pvlib, total_kw = needs("pvlib"), np.zeros(len(weather.hours))
     for array in site.pv:
         if (sunlight := values.get("poa_global")) is None:
@@ -73,9 +73,8 @@ def _pv_kw(site: Site, weather: Weather) -> Floats | None:
                 array.tilt, array.azimuth, weather.hours + weather.sun_offset_s, weather.position, values
             )
         cell_c = pvlib.temperature.ross(sunlight, values.get("temp_air", _MILD_C), array.noct_c)
-        total_kw += pvlib.pvsystem.pvwatts_dc(sunlight, cell_c, array.peak_kw, array.gain_per_kelvin) * (
-            1 - array.losses
-        )
+        dc_kw = pvlib.pvsystem.pvwatts_dc(sunlight, cell_c, array.peak_kw, array.gain_per_kelvin)
+        total_kw += through_inverters([array], dc_kw * (1 - array.losses))
     return np.maximum(total_kw, 0.0)
 
 
