@@ -14,6 +14,12 @@ points:
   speed_rpm: {address: 1030}
   # Warming, running and cooling count as running. Where this is missing, frequency or speed tells.
   running: {address: 1408, states: {3: 1, 2: 1, 4: 1, 0: 0, 1: 0, 5: 0, 6: 0}}
+  # 0x1000 is a shutdown alarm and 0x0800 an electrical trip. GenComm numbers its bits from 1, so it calls them 13 and 12.
+  inhibited:
+    address: 774
+    mask: 0x1800
+    states: {0: 0, 0x1000: 1, 0x0800: 1, 0x1800: 1}
+    when: {address: 774, within: [[0, 0x7FF7], [0x8000, 0xFFF7]]}  # "Unimplemented" has both bits set.
 levers:
   # A control key and its complement. The mode is never changed: someone may be working on the engine.
   run:

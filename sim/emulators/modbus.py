@@ -85,6 +85,7 @@ class Unit:
         else:
             words = self._words
             for register_map in self._maps:
+                register_map.port.polled()
                 register_map.refresh()
         if function == READ_COILS:
             span = range(FIRST_PLACE + span.start, FIRST_PLACE + span.stop)

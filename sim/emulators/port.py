@@ -15,6 +15,7 @@ LinkFault = DeviceFault | Literal["zeros"]
 _OF_A_METER = {Point.POWER, Point.VOLTAGE, Point.FREQUENCY, Point.ENERGY}
 _JITTER = {Point.FREQUENCY: 0.003, Point.VOLTAGE: 0.003}
 _JITTERS_EVERY_S = 5.0
+_TIMER = "its own timer"
 
 
 class Instruments:
@@ -46,6 +47,8 @@ class Port:
         self._jitter: Values = {}
         self._jittered_at = -inf
         self._lapses_at: dict[Lever, float] = {}
+        self._stored: dict[Lever, tuple[float | None, str]] = {}
+        """The last command, and who gave it, of each lever whose timer watches the link and not the writes."""
         if asset.name in instruments.meters and not self._plant.meters.reachable[instruments.meters[asset.name]]:
             self.fault = "silent"
 
@@ -93,6 +96,16 @@ class Port:
         self.stop_timer(lever)
         if value is not None and lapse_s:
             self._lapses_at[lever] = self._plant.time + lapse_s
+        if control.falls_back_after_s and control.writes_per_day and by != _TIMER:
+            self._stored[lever] = value, by
+
+    def polled(self) -> None:
+        """A stored limit is not repeated, so any request restarts its timer, and brings it back after a lapse."""
+        for lever, (value, by) in self._stored.items():
+            if lever in self._lapses_at:
+                self._lapses_at[lever] = self._plant.time + (self.profile.levers[lever].falls_back_after_s or 0.0)
+            elif value is not None:
+                self.command(lever, value, by)
 
     def stop_timer(self, lever: Lever) -> None:
         self._lapses_at.pop(lever, None)
@@ -100,5 +113,5 @@ class Port:
     def revert_lapsed(self, grace_s: float) -> None:
         for lever in [lever for lever, at in self._lapses_at.items() if at + grace_s <= self._plant.time]:
             falls_back = self.profile.levers[lever].falls_back_after_s is not None
-            self.command(lever, self._plant.site.fallback_kw(self.asset) if falls_back else None, "its own timer")
+            self.command(lever, self._plant.site.fallback_kw(self.asset) if falls_back else None, _TIMER)
             self.stop_timer(lever)

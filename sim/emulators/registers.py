@@ -63,6 +63,9 @@ class RegisterMap:
                 for word in step.words:
                     if isinstance(word, Setting) and word.exponent is not None:
                         words[word.exponent] = _FINEST_EXPONENT * word.of_rating & 0xFFFF
+            # A stored limit is never raised over what is found in it, so it starts as a release leaves it.
+            for step in control.release if control.writes_per_day else ():
+                words.update({at: word for at, word in enumerate(step.words, step.address) if isinstance(word, int)})
         if text := profile.identify_text:
             name = text.begins[0].encode().ljust(2 * text.registers, b"\0")
             words.update({text.address + n: int.from_bytes(name[2 * n : 2 * n + 2]) for n in range(text.registers)})

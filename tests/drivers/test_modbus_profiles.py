@@ -7,6 +7,7 @@ from drivers.points import Lever
 from drivers.profiles import library
 from tests.drivers.makers import MAKERS
 from tests.drivers.registers import Registers, block, device_on, good, sunspec
+from tests.drivers.string_inverters import STRING_INVERTERS
 
 MINUS_1, MINUS_2 = 0xFFFF, 0xFFFE
 # IEEE floats.
@@ -307,4 +308,5 @@ async def test_the_second_meter_behind_an_inverter():
 
 def test_no_modbus_profile_is_left_out():
     modbus = {name for name in library.names() if library.load(name).transport in ("modbus", "sunspec")}
-    assert modbus - {row[0] for row in READINGS + WRITES} - MAKERS.keys() == {"generic-modbus"}
+    tested_elsewhere = {*MAKERS, *STRING_INVERTERS, "dse-mains"}
+    assert modbus - {row[0] for row in READINGS + WRITES} - tested_elsewhere == {"generic-modbus"}
