@@ -44,7 +44,7 @@ def wiring_warnings(site: Site) -> list[str]:
 
 def revert_warnings(site: Site) -> list[str]:
     """Each device that will keep its last command if the daemon dies."""
-    found = []
+    found: list[str] = []
     for _, asset in site.entries():
         for device, spec in site.wired(asset):
             whose = f"{device.profile} on {asset.name}"
