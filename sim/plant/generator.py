@@ -40,11 +40,13 @@ class SimGenerator:
         """Its remote start input."""
         self.by_rule = False
         """The plant's own rule holds it on, whatever that input says."""
+        self.by_scheme = False
+        """The scheme of sets that start themselves wants it."""
         self.starts_by_rule = 0
         self.run_at_panel = False
         """Out of auto, and started there."""
         self.breaker_open = False
-        self.reverse_trips = 0
+        self.reverse_trips = self.overload_trips = 0
         self._reversed_s = 0.0
         self.on_bus = False
         self.setpoint_kw: float | None = None
@@ -55,6 +57,14 @@ class SimGenerator:
     @property
     def called(self) -> bool:
         return self.wanted or self.by_rule or self.run_at_panel
+
+    @property
+    def can_take_load(self) -> bool:
+        return self.running
+
+    @property
+    def how_it_ended(self) -> str:
+        return "stalled" if self.called else "stopped"
 
     def follow_rule(self, soc: float, grid_up: bool) -> None:
         if rule := self.spec.own_rule:
@@ -109,12 +119,15 @@ class SimGenerator:
         """The litres burnt."""
         self.power_kw = power_kw
         if self.running:
-            is_driven = power_kw < -_REVERSE_TRIPS * self.spec.rated_kw
-            self._reversed_s = self._reversed_s + seconds if is_driven else 0.0
-            if self._reversed_s >= _REVERSE_FOR_S:
-                self.reverse_trips += 1
+            self._protect(power_kw, seconds)
         litres = self.burns_l_per_hour(max(power_kw, 0.0)) * seconds / HOUR_S if self.running else 0.0
         if self.tank:
             litres = min(litres, self.tank.level_l)
             self.tank.add(-litres)
         return litres
+
+    def _protect(self, power_kw: float, seconds: float) -> None:
+        is_driven = power_kw < -_REVERSE_TRIPS * self.spec.rated_kw
+        self._reversed_s = self._reversed_s + seconds if is_driven else 0.0
+        if self._reversed_s >= _REVERSE_FOR_S:
+            self.reverse_trips += 1

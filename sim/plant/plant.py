@@ -17,6 +17,8 @@ from sim.plant.equipment import SimEquipment
 from sim.plant.generator import SimGenerator, SimTank
 from sim.plant.ledger import Event, Ledger, Step
 from sim.plant.meters import SimMeters
+from sim.plant.sets import TRANSIENT_S, SimSet
+from sim.plant.switchboard import Switchboard
 from sim.plant.tie import SimTie
 from sim.plant.world import Conditions, World
 
@@ -26,7 +28,6 @@ _BATTERY_SURGE, _ENGINE_SURGE = 1.3, 1.1
 _GRID_SURGE = 2.0
 """A breaker carries twice its rating for up to a minute or so."""
 _TOLERANCE_KW = 1e-6
-_SEES_TRANSIENTS_S = 2.0
 
 
 class _Bus(NamedTuple):
@@ -45,7 +46,10 @@ class Plant:
         run = site.simulation
         self.site, self.world, self.time = site, world, start
         self.tanks = {t.name: SimTank(t, run.initial_fuel_l.get(t.name, t.full_l)) for t in site.tanks}
-        self.generators = [SimGenerator(unit, self.tanks.get(unit.tank or "")) for unit in site.generators]
+        self.generators = [
+            (SimSet if unit.starts_itself else SimGenerator)(unit, self.tanks.get(unit.tank or ""))
+            for unit in site.generators
+        ]
         self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
         self.deferrables = [SimDeferrable(load, site.zone) for load in site.deferrables]
         self.ties = [SimTie(tie) for tie in site.ties]
@@ -55,6 +59,9 @@ class Plant:
         self.grid_failed = False
         self.ledger = Ledger(site)
         self.conditions = world.at(start)
+        sets = [unit for unit in self.generators if isinstance(unit, SimSet)]
+        self.board = Switchboard(site, sets, self.batteries, self.conditions.grid_up) if sets else None
+        """Only where the sets start themselves. `conditions.grid_up` then means that its switch has the grid."""
         self.source_kw = [0.0] * len(site.sources)
         self.meter_kw: Floats = np.zeros(len(site.meters))
         self.served_kw = self.grid_kw = self.spilled_kw = 0.0
@@ -97,6 +104,9 @@ class Plant:
         standby_kw = self.site.topology.standby_kw
         all_kw = drawn_kw + sum(deferred_kw) + standby_kw
         received_kw = self._exchange(seconds)
+        if self.board:
+            self.board.call(now, all_kw - received_kw, self.source_limit_kw, self.dark, seconds)
+        self._turn_engines(seconds)
         bus, given_kw, left_kw = self._settle(now, all_kw, received_kw, seconds)
         lit = max(given_kw, 0.0) / all_kw if all_kw > 0 else 1.0
         served_kw = self.served_kw = drawn_kw * lit
@@ -138,29 +148,34 @@ class Plant:
         before, self.conditions = self.conditions, self.world.at(self.time)
         if self.grid_failed:
             self.conditions = self.conditions._replace(grid_up=False)
+        if self.board:
+            self.conditions = self.board.admit(self.conditions, seconds)
         if before.grid_up != self.conditions.grid_up:
             self.note("grid", "returned" if self.conditions.grid_up else "failed")
+        return self.conditions
+
+    def _turn_engines(self, seconds: float) -> None:
         for unit in self.generators:
             was_running = unit.running
             if self.batteries:
                 unit.follow_rule(self.batteries[0].shown_soc, self.conditions.grid_up)
             unit.advance(seconds)
             if unit.running != was_running:
-                how_it_ended = "stalled" if unit.called else "stopped"
-                self.note(unit.spec.name, "started" if unit.running else how_it_ended)
+                self.note(unit.spec.name, "started" if unit.running else unit.how_it_ended)
                 self.ledger.totals.starts += 1 if unit.running else 0
                 self.ledger.totals.cost += unit.spec.start_cost if unit.running else unit.spec.stop_cost
         self._switch_engines()
-        return self.conditions
 
     def _switch_engines(self) -> None:
         """A changeover switch stays with the engine that it has, and then takes the first that runs."""
         grid_keeps_them_out = self.conditions.grid_up and not self.site.topology.engines_beside_grid
+        if self.board and self.board.switch.in_break:
+            grid_keeps_them_out = True
         taken: list[SimGenerator] = []
         for unit in sorted(self.generators, key=lambda unit: not unit.on_bus):
             has_room = not taken or (unit.spec.parallel and taken[0].spec.parallel)
             may_close = has_room and not unit.breaker_open and not grid_keeps_them_out
-            unit.on_bus = unit.running and may_close
+            unit.on_bus = unit.can_take_load and may_close
             if unit.on_bus:
                 taken.append(unit)
 
@@ -179,7 +194,7 @@ class Plant:
                 self._overloaded_s = max(self._overloaded_s - seconds, 0.0)
                 self._light(True)
                 return bus, load_kw, left_kw
-            if seconds > RECLOSE_S:
+            if seconds > RECLOSE_S or (self.board and not self.board.shows_transients):
                 # Too long a step to follow each trip and reclose: it is dark for the share that supply lacks.
                 self._light(False)
                 return bus, load_kw - left_kw, 0.0
@@ -191,7 +206,7 @@ class Plant:
                 if left_kw <= _TOLERANCE_KW:
                     self._light(True)
                     return bus, load_kw, left_kw
-            if not self.dark:
+            if not self.dark and not self.board:
                 self._reclose_at = self.time + RECLOSE_S
             self._light(False)
         # The loads' breaker is open, and whatever still runs charges the battery.
@@ -208,7 +223,7 @@ class Plant:
         grid = self.site.grid if now.grid_up else None
         # Over a step of minutes, the seconds in which an engine is pushed under its minimum are left out.
         has_governor = any(kw > 0 for kw in now.available_kw[len(now.available_kw) - len(self.site.hydro) :])
-        forming = grid is None and not has_governor and seconds <= _SEES_TRANSIENTS_S and self._overload_s > 0
+        forming = grid is None and not has_governor and seconds <= TRANSIENT_S and self._overload_s > 0
         engines, engine_surge = [], _ENGINE_SURGE if surging else 1.0
         for unit in self.generators:
             reach = unit.range_kw(seconds, engine_surge, forming) if unit.on_bus else (0.0, 0.0)
@@ -235,6 +250,8 @@ class Plant:
         held_kw = [kw for battery in self.batteries if grid and (kw := battery.holds_import_kw) is not None]
         grid_surge, target_kw = _GRID_SURGE if surging else 1.0, held_kw[0] if held_kw else 0.0
         link = [Unit(target_kw, -grid.export_kw, grid.import_kw * grid_surge)] if grid else []
+        if self.board:
+            self.board.stiffen(link, engines, sources)
         order = [batteries, link, engines] if held_kw else [link, engines, batteries]
         # Hydro gives way first, since its water may keep.
         left_kw = balance(load_kw, [*order, *([source] for source in reversed(sources)), equipment])
@@ -244,6 +261,9 @@ class Plant:
         totals, hours = self.ledger.totals, seconds / HOUR_S
         self.grid_kw = bus.grid[0].kw if bus.grid else 0.0
         self.source_kw = [unit.kw for unit in bus.sources]
+        if self.board:
+            self.board.share(bus.engines)
+            self.board.run(self.source_kw, self.dark, seconds)
         for battery, unit in zip(self.batteries, bus.batteries, strict=True):
             battery.run(unit.kw, seconds)
             totals.cost += battery.spec.wear_cost_per_kwh * max(unit.kw, 0.0) * hours

@@ -72,20 +72,25 @@ def _battery(plant: Plant, battery: SimBattery) -> Values:
     return _ac(battery.power_kw + battery.power_error_kw, not has_cut_out) | bms
 
 
+def _source(plant: Plant, index: int) -> Values:
+    if plant.board and plant.board.shows_transients:
+        inverter = plant.board.inverters[index]
+        return _ac(inverter.shown_kw, not plant.dark) | {Point.THROTTLED: float(inverter.shows_throttled)}
+    power_kw = plant.source_kw[index]
+    return _ac(power_kw) | {Point.THROTTLED: float(power_kw < plant.conditions.available_kw[index] - 1e-6)}
+
+
+def _grid(plant: Plant) -> Values:
+    """Its meter is upstream of a transfer switch, and so shows a grid that the switch has rejected."""
+    upstream = plant.board.switch.upstream if plant.board else float(plant.conditions.grid_up)
+    shown = {Point.VOLTAGE: VOLTS * upstream, Point.CONNECTED: float(plant.conditions.grid_up)}
+    return _ac(plant.grid_kw, upstream > 0) | shown
+
+
 def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
     site = plant.site
-    for source, power_kw, available_kw in zip(
-        site.sources, plant.source_kw, plant.conditions.available_kw, strict=True
-    ):
-        yield (
-            source.name,
-            _ac(power_kw)
-            | {
-                Point.THROTTLED: float(power_kw < available_kw - 1e-6),
-                Point.FAULT: 0.0,
-                Point.RATING: source.rating_kw,
-            },
-        )
+    for index, source in enumerate(site.sources):
+        yield source.name, _source(plant, index) | {Point.FAULT: 0.0, Point.RATING: source.ac_rating_kw}
     for battery in plant.batteries:
         yield battery.spec.name, _battery(plant, battery)
     for unit in plant.generators:
@@ -101,10 +106,7 @@ def _each(plant: Plant) -> Iterator[tuple[str, Values]]:
     for name, tank in plant.tanks.items():
         yield name, _fuel(tank, plant.time)
     if site.grid:
-        yield (
-            site.grid.name,
-            _ac(plant.grid_kw, plant.conditions.grid_up) | {Point.CONNECTED: float(plant.conditions.grid_up)},
-        )
+        yield site.grid.name, _grid(plant)
     for tie in plant.ties:
         yield tie.spec.name, _ac(tie.power_kw, tie.live) | {Point.RATING: tie.spec.limit_kw}
     for physics in plant.equipment:
