@@ -186,6 +186,26 @@ def deye() -> Columns:
     }
 
 
+def factory() -> Columns:
+    """110 kW at night and 380 kW by day, with the mean of a 110 kW motor on top, in quarters of an hour.
+
+    Lunch takes 120 kW and the motor off, and Sundays are off. About once a day, the grid fails for up to six hours.
+    """
+    random, days, per_day = default_rng(2029), 35, 96
+    shift = _shape({6.75: 0, 8: 1, 17: 1, 18.25: 0}, per_day)
+    lunch = _shape({12.25: 0, 12.6: 1, 13.15: 1, 13.5: 0}, per_day)
+    works_kw = (270 + 110 * 2 / 3) * shift - (120 + 110 * 2 / 3) * lunch
+    load_kw = 110 + np.outer(np.arange(days) % 7 != 6, works_kw).ravel()
+    grid_available = np.ones(days * per_day)
+    for first in random.choice(days * per_day, 40, replace=False):
+        grid_available[first : first + round(24 ** random.random())] = 0
+    return {
+        "load_kw": load_kw * (1 + 0.02 * _drift(random, days * per_day, 0.8)),
+        "pv_kw": 460 * _sun(random, np.clip(0.8 + 0.18 * _drift(random, days, 0.4), 0.2, 1), per_day, 12.5),
+        "grid_available": grid_available,
+    }
+
+
 EXAMPLES: dict[str, tuple[Callable[[], Columns], int]] = {
     "timbila": (timbila, 60),
     "juja": (juja, 60),
@@ -196,6 +216,7 @@ EXAMPLES: dict[str, tuple[Callable[[], Columns], int]] = {
     "womba": (partial(_hydro_village, 2026, 319, 145, 57.1), 60),
     "victron": (victron, 30),
     "deye": (deye, 30),
+    "factory": (factory, 15),
 }
 """Each maker, with its step in minutes."""
 
