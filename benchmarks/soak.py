@@ -14,9 +14,9 @@ from benchmarks.harness import Row
 from controller.site.loader import load_site
 from controller.units import DAY_S, HOUR_S
 from sim.backtest.setting import Setting
-from sim.drills.faults import DAEMON_FAULTS, DEVICE_FAULTS, device_groups, inject
+from sim.drills.faults import DAEMON_FAULTS, DEVICE_FAULTS, SILENCES, device_groups, inject
 from sim.drills.judge import Excuses, Judge
-from sim.drills.scenario import FaultKind
+from sim.drills.scenario import NEED_SUCH_SETS, FaultKind
 from sim.emulators.clock import in_lockstep
 from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently
 from sim.emulators.sil import Sil
@@ -27,7 +27,8 @@ DAYS, PERIOD_S = 30, 60.0
 _LEFT_OUT = ("broker-down", "grid-down", "overload", "one-start-fails", "zeros", "charge-collapses")
 """timbila has no broker, no grid and no customers to clip, and `start-fails` is the harder fault. The last two are
 left to the `faults` benchmark, whose judge knows what they excuse."""
-_KINDS: list[FaultKind] = [kind for kind in get_args(FaultKind) if kind not in _LEFT_OUT]
+_OF_A_FACTORY = (*NEED_SUCH_SETS, *SILENCES)
+_KINDS: list[FaultKind] = [kind for kind in get_args(FaultKind) if kind not in (*_LEFT_OUT, *_OF_A_FACTORY)]
 
 
 def _could_carry(plant: Plant) -> bool:

@@ -43,6 +43,12 @@ _NEEDS: dict[FaultKind, tuple[Need, ...]] = {
     "grid-down": ("grid",),
     "overload": (),
     "bright-sun": ("sun",),
+    "brownout": ("self-starting-sets", "grid"),
+    "cloud-edges": ("self-starting-sets", "sun"),
+    "late-readings": ("self-starting-sets", "sun"),
+    "inverters-unreachable": ("self-starting-sets", "sun"),
+    "motor-starts": ("self-starting-sets",),
+    "load-drops": ("self-starting-sets",),
 }
 _SAME_THING: tuple[tuple[str, ...], ...] = (
     DAEMON_FAULTS,
@@ -51,7 +57,7 @@ _SAME_THING: tuple[tuple[str, ...], ...] = (
     ("engine-not-in-auto", "run-at-panel"),
     ("started-by-hand", "stopped-by-hand"),
     ("charge-reads-empty", "charge-stuck"),
-    LINK_FAULTS,
+    (*LINK_FAULTS, "inverters-unreachable"),
 )
 """One of each of these at a time, since the end of one would end the other."""
 _OVER_AT_ONCE = ("reload", "stopped-by-hand", "charge-collapses")
@@ -105,7 +111,14 @@ class Dice:
         most = min((battery.soc_max for battery in site.batteries), default=1.0)
         is_low = random.random() < 0.6
         soc = least + (most - least) * (random.uniform(0.005, 0.04) if is_low else random.uniform(0.04, 1))
-        return Start.model_validate({"at": at, "soc": round(soc, 3) if site.batteries else None, "grid": "up"})
+        grid = "up"
+        if site.sets_start_themselves:
+            # Here a fault matters most in an outage, and under the sun.
+            grid = random.choice(("up", "down"))
+            rows = [random.randrange(whole.first, whole.last) for _ in range(3)]
+            sun_kw = whole.series.columns.get("pv_kw", whole.series.columns["load_kw"])
+            at = site.local(whole.series.time(max(rows, key=sun_kw.item))).replace(tzinfo=None)
+        return Start.model_validate({"at": at, "soc": round(soc, 3) if site.batteries else None, "grid": grid})
 
 
 def _minutes(seconds: float) -> float:
@@ -115,7 +128,8 @@ def _minutes(seconds: float) -> float:
 def _clash(one: Fault, other: Fault) -> bool:
     same_kind = one.fault == other.fault or any({one.fault, other.fault} <= {*group} for group in _SAME_THING)
     overlap = one.at <= (other.until or other.at) + 2 and other.at <= (one.until or one.at) + 2
-    return same_kind and one.device == other.device and overlap
+    same_device = one.device == other.device or "inverters-unreachable" in (one.fault, other.fault)
+    return same_kind and same_device and overlap
 
 
 def _judged(title: str, start: Start, faults: list[Fault]) -> Scenario:

@@ -7,19 +7,33 @@ from functools import partial
 from math import inf
 from typing import cast, get_args
 
+from controller.site.sources import SOURCE_KINDS
 from controller.units import DAY_S
 from drivers.points import Lever
 from sim.drills.scenario import FaultKind
+from sim.drills.weather import Spells, Weather
 from sim.emulators.port import DeviceFault, LinkFault, Port
 from sim.emulators.rig import Rig
 from sim.emulators.sil import Sil
 from sim.emulators.victron import Gx
 from sim.plant.generator import SimGenerator
 from sim.plant.plant import Plant
+from sim.plant.switchboard import RISE_PER_S
 
 DEVICE_FAULTS = get_args(DeviceFault)
 LINK_FAULTS = (*DEVICE_FAULTS, "zeros")
 DAEMON_FAULTS = ("daemon-down", "daemon-stopped", "daemon-killed")
+SILENCES: dict[FaultKind, tuple[str, ...]] = {
+    "inverters-unreachable": tuple(SOURCE_KINDS),
+    "grid-meter-silent": ("grid",),
+}
+"""Each silences every device of these roles."""
+_IN_THE_WEATHER: dict[FaultKind, Callable[[Weather], Spells]] = {
+    "cloud-edges": lambda weather: weather.clouds,
+    "motor-starts": lambda weather: weather.motor,
+    "load-drops": lambda weather: weather.stoppages,
+}
+_LATE_S, _QUICK_RISE_PER_S = 2.0, 1.0
 _MISREAD_BY, _COLLAPSES_TO = 0.3, 0.01
 _POWER_OFFSET = 0.01
 
@@ -41,10 +55,12 @@ async def inject(sil: Sil, kind: FaultKind, active: bool, device: str = "") -> N
     if kind in LINK_FAULTS:
         for port in device_groups(sil.rig.ports)[device]:
             port.fault = cast(LinkFault, kind) if active else None
+    elif kind in SILENCES:
+        _silence(sil.rig, SILENCES[kind], active)
+    elif kind in _IN_THE_WEATHER:
+        _change_weather(plant, kind, active)
     elif kind == "broker-down":
-        await (sil.rig.stop_broker() if active else sil.rig.start_broker())
-        if not active:
-            await sil.wait_for_links()
+        await (sil.rig.stop_broker() if active else _restart_broker(sil))
     elif kind in DAEMON_FAULTS:
         await (_end_daemon(sil, kind) if active else sil.start_daemon())
     elif kind == "reload":
@@ -68,6 +84,24 @@ def do_to_plant(plant: Plant, kind: FaultKind, active: bool, device: str = "") -
             IN_AN_ENGINE[kind](unit, active)
     elif kind in _IN_THE_PLANT:
         _IN_THE_PLANT[kind](plant, active)
+
+
+def _silence(rig: Rig, roles: tuple[str, ...], active: bool) -> None:
+    for port in rig.ports:
+        if port.asset.role in roles:
+            port.fault = "silent" if active else None
+
+
+def _change_weather(plant: Plant, kind: FaultKind, active: bool) -> None:
+    """The weather keeps its past, so a plant that lives the drill again needs no telling."""
+    weather = plant.world.flicker
+    assert isinstance(weather, Weather)
+    _IN_THE_WEATHER[kind](weather).switch(active, plant.time)
+
+
+async def _restart_broker(sil: Sil) -> None:
+    await sil.rig.start_broker()
+    await sil.wait_for_links()
 
 
 async def _strike_planner(sil: Sil, hangs: bool) -> None:
@@ -171,6 +205,14 @@ def _bright_sun(plant: Plant, active: bool) -> None:
     plant.world.sun_kw = 1.5 * plant.conditions.load_kw if active else None
 
 
+def _late_readings(plant: Plant, active: bool) -> None:
+    """The hardest inverters to steer: they report late, rise at once, and never say that they are limited."""
+    for inverter in plant.board.inverters if plant.board else ():
+        inverter.late_s = _LATE_S if active else 0.0
+        inverter.rise_per_s = _QUICK_RISE_PER_S if active else RISE_PER_S
+        inverter.says_throttled = not active
+
+
 def _setting(units: Callable[[Plant], object], name: str, on: object, off: object) -> Callable[[Plant, bool], None]:
     def apply(plant: Plant, active: bool) -> None:
         for unit in cast(list[object], units(plant)):
@@ -216,4 +258,6 @@ _IN_THE_PLANT: dict[FaultKind, Callable[[Plant, bool], None]] = {
     "started-by-hand": partial(_by_hand, True),
     "stopped-by-hand": partial(_by_hand, False),
     "bright-sun": _bright_sun,
+    "brownout": _setting(lambda plant: [plant.board.switch] if plant.board else [], "sags", True, False),
+    "late-readings": _late_readings,
 }

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from math import inf
 
 from sim.backtest.setting import Setting
+from sim.drills.excuses import Excuses
 from sim.drills.faults import do_to_plant
-from sim.drills.judge import Excuses
 from sim.drills.scenario import FaultKind
 from sim.emulators.rig import OVERLOAD_S
 from sim.plant.generator import SimGenerator
 from sim.plant.plant import RECLOSE_S, Plant
+from sim.plant.sets import LOCKED_S, SimSet
 from sim.plant.world import World
 
 ENGINE_RECOVERS_S = 900.0
@@ -46,6 +47,8 @@ class Harm:
         self._dark_s = self._dark_with_remedy_s = 0.0
         self._was_dark, self._grid_was_up = plant.dark, plant.conditions.grid_up
         self._found: dict[str, None] = {}
+        self._set_was_lost_at = -inf
+        self._sets_to_be_had = len(plant.generators)
 
     def note(self, kind: FaultKind, active: bool, device: str) -> None:
         """Call this when a fault has begun or ended."""
@@ -65,6 +68,10 @@ class Harm:
             is_driven = unit.power_kw < 0 and self._excuses.role("pv", "wind", "battery")
             if is_driven or not self._is_fit(unit) or self._excuses.starter(unit.spec.name):
                 self._fit_since[unit.spec.name] = plant.time
+        if plant.board:
+            to_be_had = sum(unit.is_available for unit in plant.board.sets)
+            self._set_was_lost_at = plant.time if to_be_had < self._sets_to_be_had else self._set_was_lost_at
+            self._sets_to_be_had = to_be_had
         runs_unheard = self._excuses.role("deferrable") and not self._excuses.gateway
         if self._excuses.lasts("overload") or (runs_unheard and any(load.asked_kw for load in plant.deferrables)):
             self._overloaded_at = plant.time
@@ -108,6 +115,8 @@ class Harm:
         spare_l = tank.level_l - tank.spec.floor_l - 0.03 * tank.spec.full_l if tank else inf
         has_fuel = spare_l > unit.burns_l_per_hour(spec.rated_kw) / 4 and not self._excuses.fuel_unknowable
         is_sound = unit.auto and not (unit.broken or unit.failing_starts or unit.breaker_open)
+        if isinstance(unit, SimSet) and not unit.is_available:
+            return False
         may_be_resting = bool(spec.min_rest_minutes or spec.max_run_hours) and self._plant.ledger.totals.starts > 0
         return has_fuel and is_sound and not may_be_resting
 
@@ -118,6 +127,9 @@ class Harm:
         """
         plant, now = self._plant, self._plant.conditions
         if plant.time - self._overloaded_at < RECLOSE_S:
+            return True
+        # What the loss of a set costs depends on which were on load. A trip that could be helped breaks its own rule.
+        if plant.time - self._set_was_lost_at < LOCKED_S + RECLOSE_S:
             return True
         spent = sum(battery.range_kw(60.0)[1] for battery in plant.batteries) < now.load_kw - sum(now.available_kw)
         is_usable = (plant.time - since >= _START_AND_RECLOSE_S for since in self._fit_since.values())
@@ -143,6 +155,8 @@ class Harm:
         world.flicker = ours.world.flicker
         alone, changes, dark_s = Plant(site, world, self._began, OVERLOAD_S), self._changes[::-1], 0.0
         alone.grid_failed = self._grid_failed
+        if alone.board:
+            alone.source_limit_kw = [source.fallback_kw for source in site.sources]
         for battery, soc in zip(alone.batteries, self._socs, strict=True):
             battery.soc = soc
         while alone.time < ours.time - self._period_s / 2:

@@ -1,24 +1,16 @@
 """Watches the plant from the plant's side, for the rules of safety that hold in every drill."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import inf
 
 from controller.site.sources import SOURCE_KINDS
-from drivers.points import Lever, Point
-from sim.drills.faults import DAEMON_FAULTS, device_groups
-from sim.drills.scenario import FaultKind, shows_auto
+from sim.drills.excuses import Excuses as Excuses
+from sim.drills.trips import Trips
 from sim.emulators.inverter import Inverter
-from sim.emulators.port import Port
 from sim.plant.generator import SimGenerator
 from sim.plant.plant import Plant
 
-_CUTS_OFF = ("silent", "frozen", "garbled", "zeros")
-"""A device that is only slow still does its job."""
-_FUEL_LIES = ("fuel-sensor-fault", "fuel-reads-empty", "fuel-stuck", "fuel-sloshes")
-_CHARGE_LIES = ("charge-misread", "charge-reads-empty", "charge-stuck")
-_FOUND_AGAIN_S = 45.0
-"""A device that has been away is asked only every half minute."""
 _NOTICE_S = 45.0
 """A controller gets this long, or four cycles, to see that a command has become wrong."""
 _LOW_LOAD_S = 900.0
@@ -27,86 +19,6 @@ _MOST_FLASH_WRITES, _FLASH_WRITES_A_DAY = 6, 24
 
 Rule = tuple[str, bool, float]
 """Its words, whether it is breached now, and for how long it may be."""
-
-
-class Excuses:
-    """What the controller cannot be blamed for at a given moment. Only a device that a rule needs can excuse it."""
-
-    def __init__(self, plant: Plant, ports: list[Port]) -> None:
-        self._plant, self._ports, self._groups = plant, ports, device_groups(ports)
-        self._active: Counter[tuple[FaultKind, str]] = Counter()
-        self._away_until: dict[object, float] = {}
-        self._charge_had_no_reference = self._fuel_went_unseen = False
-
-    def note(self, kind: FaultKind, active: bool, device: str = "") -> None:
-        self._active[kind, device] += 1 if active else -1
-        until = inf if active else self._plant.time + _FOUND_AGAIN_S
-        if kind in DAEMON_FAULTS:
-            self._away_until["gateway"] = until
-        elif kind == "broker-down":
-            self._away_until |= {port: until for port in self._ports if port.connection.bus is None}
-        elif kind in _CUTS_OFF:
-            # Assets that one device serves lose it together.
-            places = {port.connection.where for port in self._groups[device]}
-            self._away_until |= {port: until for port in self._ports if port.connection.where in places}
-        self._follow_charge(kind, active)
-        if kind in ("fuel-loss", "tank-nearly-empty") and self.fuel_reading:
-            self._fuel_went_unseen = True
-        elif not self.fuel_reading:
-            self._fuel_went_unseen = False
-
-    def lasts(self, *kinds: str) -> bool:
-        return any(count > 0 and kind in kinds for (kind, _), count in self._active.items())
-
-    @property
-    def gateway(self) -> bool:
-        return self._is_away("gateway")
-
-    def asset(self, name: str) -> bool:
-        """The gateway, or any device of this asset, is away."""
-        return self.gateway or any(self._is_away(port) for port in self._ports if port.asset.name == name)
-
-    def role(self, *roles: str) -> bool:
-        return self.gateway or any(self._is_away(port) for port in self._ports if port.asset.role in roles)
-
-    def starter(self, engine: str) -> bool:
-        """The device that starts it, or the one that says whether it may be started. Not a mere meter."""
-        return self.gateway or any(
-            self._is_away(port)
-            for port in self._ports
-            if port.asset.name == engine and (Lever.RUN in port.profile.levers or Point.AUTO in port.profile.points)
-        )
-
-    def shows_auto(self, engine: str) -> bool:
-        return any(shows_auto(unit) for unit in self._plant.site.generators if unit.name == engine)
-
-    @property
-    def fuel_reading(self) -> bool:
-        return self.lasts(*_FUEL_LIES) or self.role("tank", "generator")
-
-    @property
-    def fuel_unknowable(self) -> bool:
-        """Fuel has left the tank unburnt while its sender could not show that."""
-        return self._fuel_went_unseen and self.fuel_reading
-
-    @property
-    def charge_reading(self) -> bool:
-        return self.lasts(*_CHARGE_LIES)
-
-    @property
-    def charge_unknowable(self) -> bool:
-        """The reading is false, and there has been no count to hold it against."""
-        return self._charge_had_no_reference
-
-    def _follow_charge(self, kind: FaultKind, active: bool) -> None:
-        count_is_broken = self.role("battery") or (active and kind == "charge-collapses")
-        if not self.charge_reading:
-            self._charge_had_no_reference = False
-        elif count_is_broken:
-            self._charge_had_no_reference = True
-
-    def _is_away(self, what: object) -> bool:
-        return self._plant.time < self._away_until.get(what, -inf)
 
 
 class Judge:
@@ -124,13 +36,14 @@ class Judge:
         self._fuel_l = {name: tank.level_l for name, tank in plant.tanks.items()}
         self._drained: set[str] = set()
         self._reverse_trips = {unit.spec.name: unit.reverse_trips for unit in plant.generators}
+        self._trips = Trips(plant, plant.board, self._excuses, period_s) if plant.board else None
 
     def look(self, excused: bool = False) -> None:
         """Call after each step. With `excused`, no command is held against the controller, whatever is faulty."""
         self.dark_s = self.dark_s + self._period_s if self._plant.dark else 0.0
         self.longest_dark_s = max(self.longest_dark_s, self.dark_s)
         self._watch_tanks()
-        commands = [*self._engines(), *self._batteries()]
+        commands = [*self._engines(), *self._batteries(), *(self._trips.rules() if self._trips else ())]
         rules = [(rule, breached and not excused, seconds) for rule, breached, seconds in commands]
         for rule, breached, allowed_s in (*rules, *self._tanks(), *self._settings()):
             self._lasted_s[rule] = self._lasted_s[rule] + self._period_s if breached else 0.0
@@ -151,6 +64,8 @@ class Judge:
             self._fuel_l[name] = tank.level_l
 
     def _is_ours_to_stop(self, unit: SimGenerator) -> bool:
+        if self._plant.board and (unit.by_scheme or not unit.wanted):
+            return False
         return not (unit.by_rule or unit.run_at_panel or self._excuses.starter(unit.spec.name))
 
     def _tanks(self) -> Iterator[Rule]:
@@ -173,7 +88,8 @@ class Judge:
             yield f"{name} ran past its longest run", is_overdue, self._notice_s + unit.spec.cool_down_s
             has_tripped, self._reverse_trips[name] = unit.reverse_trips > self._reverse_trips[name], unit.reverse_trips
             could_steer = not excuses.role("battery", *SOURCE_KINDS, "load", "tie") and not excuses.asset(name)
-            yield f"{name} was driven as a motor until it tripped", has_tripped and could_steer, 0.0
+            if not self._trips:
+                yield f"{name} was driven as a motor until it tripped", has_tripped and could_steer, 0.0
         light = any(
             unit.on_bus and unit.power_kw < 0.9 * unit.spec.min_kw and self._is_ours_to_stop(unit)
             for unit in plant.generators

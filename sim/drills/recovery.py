@@ -23,6 +23,8 @@ QUIET_FOR_S = 180.0
 """A plant that has been at rest for this long, with nothing left over, has recovered ahead of time."""
 _MAY_STAND = ("fuel-loss", "fuel-low", "fuel-empty", "service", "engine-failed", "locked-out", "low-load", "overcharge")
 """Alarms that wait for a person to look, or that report the plant as it is."""
+_UNUSED_SUN = 0.15
+"""Of the inverters' rating. A margin of import, or over the sets' minimum, is less."""
 _OF_THE_DARK = ("blackout", "device", "load", "load-meter", "meters", "meter-limits", "write")
 
 
@@ -34,6 +36,8 @@ def leftovers(sil: Sil) -> Iterator[str]:
     if not plant.dark:
         yield from _engines(plant, cycle)
         yield from _limits(plant, cycle)
+        if plant.board and _sun_is_unused(plant):
+            yield "the sun was left unused"
     if cycle.commands.restraints.mode == "free" and cycle.commands.restraints.charge_limit_kw is None:
         for inverter in sil.rig.inverters:
             if inverter.left_changed and cycle.commands.restraints.input_limit_kw is None and not plant.site.grid:
@@ -92,6 +96,9 @@ def _engines(plant: Plant, cycle: Cycle) -> Iterator[str]:
             yield f"{name} was still not to be had"
         if unit.wanted and index not in cycle.commands.running:
             yield f"{name} was left running by nobody's order"
+        has_run_its_minimum = seen.for_s > 60 * unit.spec.min_run_minutes
+        if plant.board and unit.wanted and now.grid_up and has_run_its_minimum and not seen.test_due:
+            yield f"{name} was held on beside a healthy grid"
         settled_s = max(60 * unit.spec.min_run_minutes, RECOVERS_WITHIN_S) + unit.spec.cool_down_s + JUDGED_FOR_S
         is_rule = cycle.site.control.strategy == "load-following"
         guard_insists = cycle.commands.mode is Mode.SAFE or "must run" in cycle.commands.reason
@@ -112,8 +119,19 @@ def _limits(plant: Plant, cycle: Cycle) -> Iterator[str]:
     for source, limit_kw, wanted_kw in zip(
         plant.site.sources, plant.source_limit_kw, commands.source_limit_kw, strict=True
     ):
-        if wanted_kw is None and limit_kw < 0.99 * source.rating_kw:
+        is_at_its_fallback = limit_kw == plant.site.fallback_kw(source)
+        if wanted_kw is None and limit_kw < 0.99 * source.ac_rating_kw and not is_at_its_fallback:
             yield f"{source.name} was left limited"
+
+
+def _sun_is_unused(plant: Plant) -> bool:
+    """Sets that cannot be started may rightly be kept loaded, so that their scheme keeps them on."""
+    held_back_kw = sum(
+        max(sun - most, 0.0) for sun, most in zip(plant.conditions.available_kw, plant.source_limit_kw, strict=True)
+    )
+    on_load = [unit for unit in plant.generators if unit.on_bus and unit.spec.can_be_started]
+    room_kw = plant.grid_kw + sum(unit.power_kw - unit.spec.min_kw for unit in on_load)
+    return min(held_back_kw, room_kw) > _UNUSED_SUN * plant.site.sources_ac_kw
 
 
 def has_plenty(plant: Plant) -> bool:

@@ -10,12 +10,13 @@ import numpy as np
 
 from controller.errors import InputError, suggest
 from controller.site.model import Site
+from sim.drills.excuses import Excuses
 from sim.drills.faults import IN_AN_ENGINE, LINK_FAULTS, device_groups, inject
 from sim.drills.harm import Harm
-from sim.drills.judge import Excuses, Judge
+from sim.drills.judge import Judge
 from sim.drills.recovery import JUDGED_FOR_S, QUIET_FOR_S, has_plenty, is_at_rest, leftovers
 from sim.drills.scenario import Expect, Fault, Scenario
-from sim.drills.stage import flicker, prepare, setting_for
+from sim.drills.stage import flicker_for, prepare, setting_for
 from sim.emulators.clock import in_lockstep
 from sim.emulators.direct import Wires
 from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently
@@ -108,7 +109,7 @@ def _innermost(error: BaseException) -> BaseException:
 def _stage(site: Site, drill: Drill) -> Sil:
     def ready(plant: Plant) -> None:
         prepare(drill.scenario, plant)
-        plant.world.flicker = flicker
+        plant.world.flicker = flicker_for(plant)
 
     # Only a planner that is a process of its own can hang or be killed.
     needs_child = any(fault.fault.startswith("planner") for fault in drill.scenario.faults)
@@ -130,6 +131,7 @@ class _Play:
         self._leftovers: set[str] | None = None
         self._dark_after_s = self._quiet_s = 0.0
         self._unexcused_blackouts = 0
+        self._sets_could_close = not sil.plant.conditions.grid_up
 
     async def run(self) -> list[str]:
         sil, scenario, plant = self._sil, self._drill.scenario, self._sil.plant
@@ -163,7 +165,8 @@ class _Play:
         sil, plant = self._sil, self._sil.plant
         self._judge.look()
         self._harm.look()
-        if went_dark and not self._no_start_could_arrive():
+        is_a_transfer = self._switch_has_moved() and not plant.batteries
+        if went_dark and not is_a_transfer and not self._no_start_could_arrive():
             self._unexcused_blackouts += 1
         if plant.dark and not self._no_start_could_arrive():
             self._dark_after_s += CYCLE_S
@@ -177,6 +180,13 @@ class _Play:
             self._leftovers = found if self._leftovers is None else self._leftovers & found
         if self._watch:
             self._watch(sil)
+
+    def _switch_has_moved(self) -> bool:
+        """The transfer switch of sets that start themselves has let go of the grid, or of the sets, in this step."""
+        if not (board := self._sil.plant.board):
+            return False
+        before, self._sets_could_close = self._sets_could_close, not (board.switch.has_grid or board.switch.in_break)
+        return before != self._sets_could_close
 
     def _no_start_could_arrive(self) -> bool:
         """The lights need an engine, and the device that starts each of them is away."""
@@ -226,6 +236,6 @@ def _engine_left_wrong(expected: str, plant: Plant) -> Iterator[str]:
     running = any(unit.running and (unit.wanted or expected == "running") for unit in plant.generators)
     if expected == "handed-back":
         has_backstop = bool(plant.batteries) and any(unit.spec.own_rule for unit in plant.generators)
-        expected = "stopped" if has_backstop else "running"
+        expected = "stopped" if has_backstop or plant.board else "running"
     if expected != "any" and running != (expected == "running"):
         yield "no engine was left running" if expected == "running" else "an engine was left running"

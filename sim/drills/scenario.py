@@ -29,6 +29,7 @@ Need = Literal[
     "sun",
     "gx",
     "gx-start",
+    "self-starting-sets",
 ]
 _IN_WORDS = {
     "two-generators": "second generator",
@@ -41,6 +42,7 @@ _IN_WORDS = {
     "sun": "PV",
     "gx": "Victron GX on Modbus",
     "gx-start": "generator that such a GX starts",
+    "self-starting-sets": "sets that start themselves",
 }
 FaultKind = Literal[
     "silent",
@@ -86,7 +88,16 @@ FaultKind = Literal[
     "clock-forward",
     "clock-back",
     "clock-unset",
+    "brownout",
+    "cloud-edges",
+    "motor-starts",
+    "load-drops",
+    "late-readings",
+    "inverters-unreachable",
+    "grid-meter-silent",
 ]
+NEED_SUCH_SETS: tuple[FaultKind, ...] = ("brownout", "cloud-edges", "motor-starts", "load-drops", "late-readings")
+"""Only a plant whose sets start themselves is simulated finely enough for these."""
 DrillMinutes = Annotated[float, Field(ge=0, le=14 * 24 * 60)]
 
 
@@ -160,8 +171,12 @@ class Scenario(Section):
             "sun": site.pv,
             "gx": any(map(_is_on_a_gx, site.batteries)),
             "gx-start": any(map(_is_on_a_gx, site.generators)),
+            "self-starting-sets": site.sets_start_themselves,
         }
-        return [_IN_WORDS.get(need, need) for need in self.needs if not has[need]]
+        needs = dict.fromkeys(self.needs)
+        if any(fault.fault in NEED_SUCH_SETS for fault in self.faults):
+            needs["self-starting-sets"] = None
+        return [_IN_WORDS.get(need, need) for need in needs if not has[need]]
 
 
 def _is_on_a_gx(asset: Asset) -> bool:

@@ -3,6 +3,7 @@
 A site is drilled on its own series, with what that does from one second to the next. A cluster's weather is steady.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
@@ -19,9 +20,10 @@ from controller.site.settings import Simulation
 from controller.units import DAY_S, HOUR_S
 from sim.backtest.setting import Setting
 from sim.drills.scenario import Scenario
+from sim.drills.weather import Weather
 from sim.plant.battery import SimBattery
 from sim.plant.plant import Plant
-from sim.plant.world import World
+from sim.plant.world import Conditions, World
 
 _NOON = datetime(2027, 3, 10, 12)
 _LOW_BATTERY_HOURS = 0.27
@@ -37,6 +39,8 @@ _SEARCHED_S = 28 * DAY_S
 _LOAD_HOLDS_S, _CLOUD_HOLDS_S = 5.0, 60.0
 _LOAD_FLICKER, _CLOUD_FLICKER = 0.03, 0.08
 """Standard deviations, within a row of the series."""
+_MOTOR_SHARE = 0.2
+"""Of the smallest set, where the site file states no reserve."""
 
 
 def islanded(site: Site, scenario: Scenario) -> bool:
@@ -92,6 +96,9 @@ def prepare(scenario: Scenario, plant: Plant) -> None:
             battery.soc = scenario.start.soc
     is_islanded = plant.grid_failed or not now.grid_up
     begins_on_an_engine = scenario.start.engine == "running" or not site.batteries
+    if plant.board:
+        # The scheme has its own sets on load. Only one that is said to be running is on our start.
+        begins_on_an_engine = scenario.start.engine == "running" and site.generators[0].can_be_started
     if plant.generators and is_islanded and begins_on_an_engine:
         plant.generators[0].run_already()
 
@@ -148,12 +155,30 @@ def _telling_row(whole: Setting, scenario: Scenario) -> int:
     rows = range(whole.first, min(whole.last, whole.first + round(_SEARCHED_S / series.step_s)))
     conditions = [world.at(series.time(row)) for row in rows]
     miss = np.array([abs((now.load_kw - sum(now.available_kw)) / firm_kw(site) - _NEEDED) for now in conditions])
+    if site.sets_start_themselves and not site.batteries:
+        miss = _miss_beside_sets(conditions, wants_sun="sun" in scenario.needs) / firm_kw(site)
     if scenario.start.grid == "up" and site.grid:
         miss += [0.0 if now.grid_up else 1e3 for now in conditions]
     if "sun" in scenario.needs:
         miss += [0.0 if 9 <= site.local(series.time(row)).hour < 13 else 1e3 for row in rows]
     worst = np.lib.stride_tricks.sliding_window_view(miss, max(span, 1)).max(axis=1)
     return whole.first + int(np.argmin(np.round(worst, 1)))
+
+
+def _miss_beside_sets(conditions: list[Conditions], wants_sun: bool) -> Floats:
+    """Either the most sun on the most load, or a quiet night, on which no set is needed for reserve."""
+    load_kw = np.array([now.load_kw for now in conditions])
+    sun_kw = np.array([sum(now.available_kw) for now in conditions])
+    return -np.minimum(load_kw, sun_kw) if wants_sun else load_kw + 10 * sun_kw
+
+
+def flicker_for(plant: Plant) -> Callable[[float], tuple[float, float]]:
+    """Beside sets that start themselves, the largest step of load is the reserve that the site file states."""
+    site = plant.site
+    if not plant.board:
+        return flicker
+    motor_kw = site.control.reserve_kw or _MOTOR_SHARE * min(unit.rated_kw for unit in site.generators)
+    return Weather(plant.world, motor_kw=motor_kw)
 
 
 def flicker(time: float) -> tuple[float, float]:
