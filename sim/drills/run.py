@@ -31,6 +31,8 @@ PERIOD_S = 10.0
 """The cycle of a cluster's drills, in which several daemons and a broker share the machine."""
 _RETURN_S = 360.0
 """Lights that go out must be back this soon after the fault has ended."""
+_MOST_SWING = 0.5
+"""In ratings: all rises and falls of steady sources in a drill's last seconds. The shedding of a set takes less."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,7 @@ class _Play:
         self._leftovers: set[str] | None = None
         self._dark_after_s = self._quiet_s = 0.0
         self._unexcused_blackouts = 0
+        self._last_sources_kw: list[float] = []
         self._sets_could_close = not sil.plant.conditions.grid_up
 
     async def run(self) -> list[str]:
@@ -150,7 +153,8 @@ class _Play:
                 if scenario.expect.recovery and not changes:
                     self._quiet_s = self._quiet_s + CYCLE_S if is_at_rest(plant) and not any(leftovers(sil)) else 0.0
         harm = self._harm.verdicts() if scenario.expect.lights == "no-harm" else ()
-        return [*self._judge.broken, *harm, *sorted(self._leftovers or ()), *self._lights(), *self._unmet()]
+        unmet = *self._lights(), *self._swing(), *self._unmet()
+        return [*self._judge.broken, *harm, *sorted(self._leftovers or ()), *unmet]
 
     async def _change(self, active: bool, fault: Fault) -> None:
         device = fault.device
@@ -178,6 +182,8 @@ class _Play:
         if is_ending and self._drill.scenario.expect.recovery:
             found = set(leftovers(sil))
             self._leftovers = found if self._leftovers is None else self._leftovers & found
+        if is_ending:
+            self._last_sources_kw.append(sum(plant.source_kw))
         if self._watch:
             self._watch(sil)
 
@@ -206,6 +212,11 @@ class _Play:
             yield "the lights went out"
         elif lights in ("stay-on", "return") and (is_left_dark or self._dark_after_s > _RETURN_S):
             yield "the lights did not come back in time"
+
+    def _swing(self) -> Iterator[str]:
+        moved_kw = np.abs(np.diff(self._last_sources_kw)).sum()
+        if self._drill.scenario.expect.steady and moved_kw > _MOST_SWING * self._sil.plant.site.sources_ac_kw:
+            yield "the sources' power swung under a steady load"
 
     def _unmet(self) -> Iterator[str]:
         scenario, plant, alarms = self._drill.scenario, self._sil.plant, self._alarms

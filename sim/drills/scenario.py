@@ -136,7 +136,7 @@ class Expect(Section):
     `no-harm` allows a blackout that could not be helped, and no more darkness than with no gateway.
     """
     engine: Literal["running", "stopped", "handed-back", "any"] = "any"
-    """Handed back, it is stopped if the plant has a start rule of its own, and otherwise left running."""
+    """Handed back, it is stopped if the plant has a start rule or a scheme of its own, and otherwise left running."""
     customers: Literal["restored", "any"] = "any"
     """Both at the end."""
     most_starts: Annotated[int, Field(ge=0)] | Literal["as-without-faults"] = 1
@@ -145,6 +145,8 @@ class Expect(Section):
     no_alarm: Name | None = None
     recovery: bool = False
     """At the end, nothing is latched, held, limited or running without need."""
+    steady: bool = False
+    """At the end, the sources' power does not swing. It suits a drill with a steady load and sky."""
 
 
 class Scenario(Section):

@@ -68,10 +68,15 @@ class Weather:
         return 1 + _WANDER * (2 * (before + into * (after - before)) - 1)
 
     def _light(self, time: float) -> float:
-        """One cloud in each slot takes 40 to 75 % of the sun. Its edges last 10 to 25 s."""
+        """One cloud in each slot takes 40 to 75 % of the sun. Its edges last 10 to 25 s.
+
+        The first of a spell is the worst, since a clear sky gives no warning of it.
+        """
         if (slot := self.clouds.slot(time, _CLOUD_EVERY_S)) is None:
             return 1.0
         onset, depth, edge, length = _draws(self._seed, "cloud", slot)
+        if any(slot == begins for begins, _ in self.clouds.spans):
+            depth, edge = 1.0, 0.0
         since_s, edge_s, lasts_s = time - slot - 110 * onset, 10 + 15 * edge, 55 + 170 * length
         cover = min(since_s / edge_s, 1.0, (lasts_s + edge_s - since_s) / edge_s)
         return 1 - (0.4 + 0.35 * depth) * max(cover, 0.0)

@@ -19,7 +19,7 @@ def hours_of(spell, count=2, seed=0):
 
 def test_a_cloud_takes_up_to_three_quarters_of_the_sun_in_no_less_than_ten_seconds():
     _, sun_kw = hours_of("clouds")
-    assert (sun_kw.max(), 25 <= sun_kw.min() < 35, 3 < abs(np.diff(sun_kw)).max() <= 7.5) == (100, True, True)
+    assert (sun_kw.max(), sun_kw.min(), abs(np.diff(sun_kw)).max()) == approx((100, 25, 7.5))
     assert list(sun_kw[:HOUR]) == list(hours_of("clouds", 1)[1]) != list(hours_of("clouds", 1, seed=1)[1])
 
 

@@ -1,8 +1,8 @@
 title: The grid sags, and the switch rejects it while its meter still shows volts
 needs: [self-starting-sets, grid, sun]
-minutes: 20
+minutes: 10
 start: {grid: up}
 faults:
-  - {fault: brownout, at: 2, until: 14}
-  - {fault: load-drops, at: 8}
-expect: {most_starts: 2, engine: stopped}
+  - {fault: brownout, at: 2}
+  - {fault: load-drops, at: 6}
+expect: {most_starts: 2, recovery: true}
