@@ -169,7 +169,7 @@ def _miss_beside_sets(conditions: list[Conditions], wants_sun: bool) -> Floats:
     """Either the most sun on the most load, or a quiet night, on which no set is needed for reserve."""
     load_kw = np.array([now.load_kw for now in conditions])
     sun_kw = np.array([sum(now.available_kw) for now in conditions])
-    return -np.minimum(load_kw, sun_kw) if wants_sun else load_kw + 10 * sun_kw
+    return np.asarray(-np.minimum(load_kw, sun_kw) if wants_sun else load_kw + 10 * sun_kw)
 
 
 def flicker_for(plant: Plant) -> Callable[[float], tuple[float, float]]:
