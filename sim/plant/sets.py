@@ -46,7 +46,9 @@ class SimSet(SimGenerator):
 
     @property
     def how_it_ended(self) -> str:
-        return self._locked_for if self._locked_s else super().how_it_ended
+        if self._locked_s:
+            return self._locked_for
+        return "stopped" if self._can_run else "stalled"
 
     @property
     def _can_run(self) -> bool:
