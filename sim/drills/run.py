@@ -10,12 +10,13 @@ import numpy as np
 
 from controller.errors import InputError, suggest
 from controller.site.model import Site
+from sim.drills.excuses import Excuses
 from sim.drills.faults import IN_AN_ENGINE, LINK_FAULTS, device_groups, inject
 from sim.drills.harm import Harm
-from sim.drills.judge import Excuses, Judge
+from sim.drills.judge import Judge
 from sim.drills.recovery import JUDGED_FOR_S, QUIET_FOR_S, has_plenty, is_at_rest, leftovers
 from sim.drills.scenario import Expect, Fault, Scenario
-from sim.drills.stage import flicker, prepare, setting_for
+from sim.drills.stage import flicker_for, prepare, setting_for
 from sim.emulators.clock import in_lockstep
 from sim.emulators.direct import Wires
 from sim.emulators.patience import QUICK_TIMEOUT_S, run_patiently
@@ -30,6 +31,8 @@ PERIOD_S = 10.0
 """The cycle of a cluster's drills, in which several daemons and a broker share the machine."""
 _RETURN_S = 360.0
 """Lights that go out must be back this soon after the fault has ended."""
+_MOST_SWING = 0.5
+"""In ratings: all rises and falls of steady sources in a drill's last seconds. The shedding of a set takes less."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,7 @@ def _innermost(error: BaseException) -> BaseException:
 def _stage(site: Site, drill: Drill) -> Sil:
     def ready(plant: Plant) -> None:
         prepare(drill.scenario, plant)
-        plant.world.flicker = flicker
+        plant.world.flicker = flicker_for(plant)
 
     # Only a planner that is a process of its own can hang or be killed.
     needs_child = any(fault.fault.startswith("planner") for fault in drill.scenario.faults)
@@ -130,6 +133,8 @@ class _Play:
         self._leftovers: set[str] | None = None
         self._dark_after_s = self._quiet_s = 0.0
         self._unexcused_blackouts = 0
+        self._last_sources_kw: list[float] = []
+        self._sets_could_close = not sil.plant.conditions.grid_up
 
     async def run(self) -> list[str]:
         sil, scenario, plant = self._sil, self._drill.scenario, self._sil.plant
@@ -148,7 +153,8 @@ class _Play:
                 if scenario.expect.recovery and not changes:
                     self._quiet_s = self._quiet_s + CYCLE_S if is_at_rest(plant) and not any(leftovers(sil)) else 0.0
         harm = self._harm.verdicts() if scenario.expect.lights == "no-harm" else ()
-        return [*self._judge.broken, *harm, *sorted(self._leftovers or ()), *self._lights(), *self._unmet()]
+        unmet = *self._lights(), *self._swing(), *self._unmet()
+        return [*self._judge.broken, *harm, *sorted(self._leftovers or ()), *unmet]
 
     async def _change(self, active: bool, fault: Fault) -> None:
         device = fault.device
@@ -163,7 +169,8 @@ class _Play:
         sil, plant = self._sil, self._sil.plant
         self._judge.look()
         self._harm.look()
-        if went_dark and not self._no_start_could_arrive():
+        is_a_transfer = self._switch_has_moved() and not plant.batteries
+        if went_dark and not is_a_transfer and not self._no_start_could_arrive():
             self._unexcused_blackouts += 1
         if plant.dark and not self._no_start_could_arrive():
             self._dark_after_s += CYCLE_S
@@ -175,8 +182,17 @@ class _Play:
         if is_ending and self._drill.scenario.expect.recovery:
             found = set(leftovers(sil))
             self._leftovers = found if self._leftovers is None else self._leftovers & found
+        if is_ending:
+            self._last_sources_kw.append(sum(plant.source_kw))
         if self._watch:
             self._watch(sil)
+
+    def _switch_has_moved(self) -> bool:
+        """The transfer switch of sets that start themselves has let go of the grid, or of the sets, in this step."""
+        if not (board := self._sil.plant.board):
+            return False
+        before, self._sets_could_close = self._sets_could_close, not (board.switch.has_grid or board.switch.in_break)
+        return before != self._sets_could_close
 
     def _no_start_could_arrive(self) -> bool:
         """The lights need an engine, and the device that starts each of them is away."""
@@ -196,6 +212,11 @@ class _Play:
             yield "the lights went out"
         elif lights in ("stay-on", "return") and (is_left_dark or self._dark_after_s > _RETURN_S):
             yield "the lights did not come back in time"
+
+    def _swing(self) -> Iterator[str]:
+        moved_kw = np.abs(np.diff(self._last_sources_kw)).sum()
+        if self._drill.scenario.expect.steady and moved_kw > _MOST_SWING * self._sil.plant.site.sources_ac_kw:
+            yield "the sources' power swung under a steady load"
 
     def _unmet(self) -> Iterator[str]:
         scenario, plant, alarms = self._drill.scenario, self._sil.plant, self._alarms
@@ -226,6 +247,6 @@ def _engine_left_wrong(expected: str, plant: Plant) -> Iterator[str]:
     running = any(unit.running and (unit.wanted or expected == "running") for unit in plant.generators)
     if expected == "handed-back":
         has_backstop = bool(plant.batteries) and any(unit.spec.own_rule for unit in plant.generators)
-        expected = "stopped" if has_backstop else "running"
+        expected = "stopped" if has_backstop or plant.board else "running"
     if expected != "any" and running != (expected == "running"):
         yield "no engine was left running" if expected == "running" else "an engine was left running"
