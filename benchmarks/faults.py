@@ -1,4 +1,4 @@
-"""A thousand random sequences of faults, shared among the examples."""
+"""Random sequences of faults, shared among the examples."""
 
 import logging
 from collections import Counter
@@ -14,7 +14,7 @@ from sim.drills.scenario import Scenario
 
 SEED = 100
 SEQUENCES = {"timbila": 200, "victron": 200, "deye": 180, "juja": 140, "igah": 80, "kigali": 80}
-SEQUENCES |= {"toba": 40, "koza": 40, "womba": 40}
+SEQUENCES |= {"toba": 40, "koza": 40, "womba": 40, "factory": 200}
 """More where there is an engine, since most faults need one."""
 
 

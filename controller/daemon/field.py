@@ -129,6 +129,13 @@ class Field:
             if device in meters and self.owes(device):
                 self._queue[device] = None
 
+    def fall_back(self, devices: Collection[Device]) -> None:
+        """Leaves only the limits that protect the plant, each at its fallback."""
+        for device in devices:
+            if device.context.fallback_kw is not None and Lever.LIMIT in device.profile.levers:
+                device.hand_back([Lever.LIMIT])
+                self._handed_back.setdefault(device, set()).add(Lever.LIMIT)
+
     def owes(self, device: Device) -> bool:
         """Whether any lever that is being handed back has yet to be."""
         return not all(map(device.is_handed_back, self._handed_back.get(device, ())))

@@ -19,6 +19,7 @@ from drivers.points import Lever
 from drivers.sayings import joined, say
 
 _ENGINES_ANSWER_S = 10.0
+_SCHEME_TAKES_OVER_S = 10.0
 _LONGEST_COOL_DOWN_S = 50.0
 _DEVICES_ANSWER_S = 15.0
 _MOST_S = 80.0
@@ -83,10 +84,10 @@ async def hand_back(
 
     Limits that protect the plant are left at their fallback, unless this is `for_good`.
     """
-    site, memory, first_cycle = controller.site, controller.memory, cycles()
+    site, memory = controller.site, controller.memory
     starters = {index: field.holder(unit.name, Lever.RUN) for index, unit in enumerate(site.generators)}
     engines = {index: controller.engines[index] for index, device in starters.items() if device in devices}
-    leaving = controller.leaving = Leaving(frozenset(engines))
+    leaving = Leaving(frozenset(engines))
     accounts = {field.account_of[device] for device in devices}
     before = {key: describe(key, memory.accounts[key]) for key in sorted(accounts) if memory.accounts[key].owes}
     overridden = {field.account_of[d] for d in devices if _has_an_override_that_stays(d)}
@@ -100,10 +101,15 @@ async def hand_back(
         ours = [engine for index, engine in engines.items() if engine.signal and index not in leaving.left_running]
         return not ours or (cycles() > first_cycle and all(engine.phase is Phase.COOLING for engine in ours))
 
-    if not any(engine.signal and engine.spec.cool_down_s for engine in engines.values()):
-        field.hand_back(devices, but_engines=devices, for_good=for_good)
     with suppress(TimeoutError):
         async with asyncio.timeout(_MOST_S):
+            field.fall_back(() if for_good else devices)
+            if memory.sets_start_themselves and any(engine.signal for engine in engines.values()):
+                # A set that is only held leaves the bus at once, so their scheme has to see the whole load first.
+                await clock.sleep(_SCHEME_TAKES_OVER_S)
+            controller.leaving, first_cycle = leaving, cycles()
+            if not any(engine.signal and engine.spec.cool_down_s for engine in engines.values()):
+                field.hand_back(devices, but_engines=devices, for_good=for_good)
             await wait(_ENGINES_ANSWER_S, decided)
             await wait(_LONGEST_COOL_DOWN_S, lambda: all(e.phase is not Phase.COOLING for e in engines.values()))
             for index, engine in engines.items():

@@ -141,6 +141,7 @@ def estimate_engine(
         unwitnessed=unwitnessed and not balance.dark,
         last_hope=balance.dark and not has_stand_in,
         warned=bool(said(Point.WARNED)),
+        in_a_scheme=starts_itself,
     )
     in_auto = None if auto is None else bool(auto)
     engine.sense(turning, in_auto, snapshot.elapsed_s, snapshot.step_s, snapshot.reaction_s, panel)

@@ -29,7 +29,7 @@ from drivers.sayings import say
 
 _LEAST_AGE_S = 5.0
 _SPARE_FOR_S = 60.0
-"""While there is slack, a limit that is too high does no harm yet. It comes down only after any reading has caught up."""
+"""While there is slack, a limit that is too high does no harm yet. It comes down once any reading has caught up."""
 _WANDER = 0.05
 """Of the sets' floor. A load that wanders this little is followed in good time, and not at once."""
 _CUT_GAIN = 4.0

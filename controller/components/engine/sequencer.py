@@ -44,6 +44,8 @@ _UNSEEN_STALL_S = 30.0
 """With no meter, an engine that was on load and now gives nothing has most likely stopped."""
 _RUNS_DOWN_S = 30.0
 """An engine whose start was lost is seen to be still within this time."""
+_COOLS_LONGER_S = 10.0
+"""A set that is still this soon after it last carried load has had no cool-down."""
 _SIGNAL_CLEARS_S = 10.0
 _FORGOTTEN_S = 4 * HOUR_S
 _EARNS_REST = 0.9
@@ -66,6 +68,8 @@ class Panel(NamedTuple):
     last_hope: bool = False
     """The bus is dark, and no other engine can be had."""
     warned: bool = False
+    in_a_scheme: bool = False
+    """The sets' own scheme starts and stops it, and always cools it down first."""
 
 
 NO_PANEL = Panel()
@@ -78,7 +82,7 @@ class Sequencer:
         self.auto = True
         """As it last reported."""
         self._step_s = self._reaction_s = self._idle_s = self._undelivered_s = 0.0
-        self._since_break_s = LONG_AGO_S
+        self._since_break_s = self._since_load_s = LONG_AGO_S
         self._panel = NO_PANEL
         self._gave_nothing = self._theirs_gives_nothing = self._cools_cold = False
         self._has_just_stalled = self._start_may_be_lost = False
@@ -273,7 +277,7 @@ class Sequencer:
             )
         if self._panel.inhibited:
             found[AlarmKind.INHIBITED.of(name)] = say(
-                "{name} is kept off by its own controller, as for a low tank", name=name
+                "{name} is kept off by its own controller, as after a trip or for a low tank", name=name
             )
         if memory.run_by is Hand.PERSON and memory.for_s > _FORGOTTEN_S:
             found[AlarmKind.RUN_BY_HAND.of(name)] = say(
@@ -305,6 +309,7 @@ class Sequencer:
         may_be_turning = self.turning or (self.turning is None and self.phase in SIGNALLED)
         memory.unbroken_s = memory.unbroken_s + elapsed_s if may_be_turning else 0.0
         memory.must_rest |= self.phase not in RUNNING and memory.unbroken_s > self._earns_rest_after_s
+        self._since_load_s = 0.0 if panel.on_load else self._since_load_s + elapsed_s
         is_heard = self.turning is not None
         self._undelivered_s = self._undelivered_s + elapsed_s if is_heard and not panel.delivered else 0.0
         has_lost_its_start = not panel.delivered and self.phase in (Phase.WARMING, Phase.LOADED)
@@ -350,7 +355,10 @@ class Sequencer:
         if self.theirs:
             call_has_ended = phase is Phase.STARTING and not called
             run_has_ended = phase is not Phase.STARTING and not self.turning
-            if call_has_ended or run_has_ended:
+            has_tripped = run_has_ended and panel.in_a_scheme and self._since_load_s < _COOLS_LONGER_S
+            if has_tripped:
+                self._on(Event.STILL)
+            elif call_has_ended or run_has_ended:
                 by_hand = memory.run_by is Hand.PERSON
                 self._on(Event.ENDED_BY_OTHERS)
                 memory.since_stopped_by_hand_s = 0.0 if by_hand else memory.since_stopped_by_hand_s

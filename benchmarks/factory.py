@@ -1,0 +1,150 @@
+"""A week of the example `factory` at one-second steps, beside a rule with a fixed reserve."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from math import ceil
+from pathlib import Path
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.harness import Row, in_parallel
+from controller.cycle.controller import Controller
+from controller.cycle.levers import lever_values
+from controller.data.snapshot import Snapshot
+from controller.forecast.history import Slots
+from controller.forecast.knowledge import Knowledge
+from controller.site.loader import load_site
+from controller.site.model import Site
+from controller.units import DAY_S
+from drivers.points import Lever, Point
+from drivers.reading import Reading
+from sim.backtest.setting import Setting
+from sim.drills.weather import Weather
+from sim.plant.plant import Plant
+from sim.plant.sensors import measure
+from sim.plant.world import World
+
+SEED = 1
+RESERVES_KW = range(0, 500, 10)
+_CLOUDY_DAYS, _OUTAGE_S = 4, DAY_S / 3
+_LEAD_S = 300.0
+"""The grid costs no fuel, so the rule lives only from this long before each outage until this long after it."""
+_LETS_GO_AFTER_S = 60
+_NOT_SHOWN = (Point.CONNECTED, Point.SWITCHED)
+"""A DSE and an SDM630 show neither the transfer switch nor the remote start."""
+
+
+class Week(NamedTuple):
+    litres: float
+    trips: int
+    starts: int
+    longest_export_s: int
+    outage_h: float
+    by_day_l: float
+    """From 07:00 to 18:00."""
+
+
+def _setting() -> Setting:
+    """The grid fails for eight hours a day, at times that cover every hour of the day about equally."""
+    setting = Setting.of(load_site("factory"))
+    series, is_up = setting.series, np.ones(len(setting.series))
+    for day in range(7):
+        begins = setting.start + DAY_S * (day + 3 * day % 7 / 7)
+        rows = np.arange(series.index(begins), series.index(begins + _OUTAGE_S))
+        is_up[setting.first + (rows - setting.first) % setting.count] = 0
+    return replace(setting, series=replace(series, columns={**series.columns, "grid_available": is_up}))
+
+
+def _plant(setting: Setting) -> Plant:
+    """The motor works all week, and clouds pass on four days of the seven."""
+    world = World(setting.site, setting.series)
+    weather = world.flicker = Weather(world, SEED, motor_kw=setting.site.control.reserve_kw)
+    weather.motor.spans.append((setting.start, setting.end))
+    for day in sorted(Random(SEED).sample(range(7), _CLOUDY_DAYS)):
+        weather.clouds.spans.append((setting.start + day * DAY_S, setting.start + (day + 1) * DAY_S))
+    return Plant(setting.site, world, setting.start)
+
+
+def _gridkeeper(site: Site, plant: Plant) -> Callable[[], None]:
+    controller, no_meters = Controller(site, Knowledge(Slots())), np.zeros(0)
+
+    def cycle() -> None:
+        readings = {
+            name: {point: Reading(value) for point, value in own.items() if point not in _NOT_SHOWN}
+            for name, own in measure(plant).items()
+        }
+        state = controller.observe(Snapshot(plant.time, 1.0, 1.0, 3.0, readings, no_meters, no_meters))
+        for asset, lever, value in lever_values(site, controller.decide(state)):
+            plant.command(asset, lever, value)
+
+    return cycle
+
+
+def _fixed_reserve(site: Site, plant: Plant, reserve_kw: float) -> Callable[[], None]:
+    """It leaves the sets their least load, and holds on enough of them for their present load plus the reserve.
+
+    It lets a set go as soon as gridkeeper does, and reads the load with no error and no delay.
+    """
+    unit, held, spare_s = site.generators[0], 0, 0
+
+    def cycle() -> None:
+        nonlocal held, spare_s
+        online, load_kw = sum(each.on_bus for each in plant.generators), plant.served_kw
+        for array in site.pv:
+            plant.command(array.name, Lever.LIMIT, max(load_kw - online * unit.min_kw, 0.0) / len(site.pv))
+        needed = ceil((load_kw - sum(plant.source_kw) + reserve_kw) / unit.rated_kw) if online else 0
+        spare_s = spare_s + 1 if needed < held else 0
+        if needed > held or spare_s > _LETS_GO_AFTER_S or not online:
+            held = needed
+        for place, each in enumerate(sorted(plant.generators, key=lambda each: (not each.wanted, not each.on_bus))):
+            plant.command(each.spec.name, Lever.RUN, float(place < held))
+
+    return cycle
+
+
+def week(reserve_kw: float | None) -> Week:
+    """Under the rule with this reserve, or under gridkeeper for None. The rule's week ends at its first trip."""
+    setting = _setting()
+    site, plant = setting.site, _plant(setting)
+    cycle = _gridkeeper(site, plant) if reserve_kw is None else _fixed_reserve(site, plant, reserve_kw)
+    is_up, row = setting.series.columns["grid_available"], plant.world.row
+    trips = export_s = longest_export_s = outage_s = 0
+    totals, by_day_l = plant.ledger.totals, 0.0
+    while plant.time < setting.end and not (trips and reserve_kw is not None):
+        is_far_from_an_outage = is_up[row(plant.time - _LEAD_S)] and is_up[row(plant.time + _LEAD_S)]
+        if reserve_kw is not None and is_far_from_an_outage:
+            plant.time += 1.0
+            continue
+        before_l = totals.fuel_l
+        plant.step(1.0)
+        by_day_l += totals.fuel_l - before_l if 7 <= (plant.time - setting.start) % DAY_S / 3600 < 18 else 0.0
+        cycle()
+        trips = sum(unit.reverse_trips + unit.overload_trips for unit in plant.generators)
+        export_s = export_s + 1 if plant.grid_kw < 0 else 0
+        longest_export_s, outage_s = max(longest_export_s, export_s), outage_s + (not plant.conditions.grid_up)
+    return Week(totals.fuel_l, trips, totals.starts, longest_export_s, outage_s / 3600, by_day_l)
+
+
+def _weeks(reserves_kw: Iterable[float | None]) -> dict[float | None, Week]:
+    """Up to the first in which nothing trips. A larger reserve only burns more."""
+    found = {}
+    for reserve_kw in reserves_kw:
+        found[reserve_kw] = week(reserve_kw)
+        if not found[reserve_kw].trips:
+            break
+    return found
+
+
+def run(shared: Path) -> Iterator[Row]:
+    own, rules = in_parallel(_weeks, [([None],), (RESERVES_KW,)])
+    ours, (best_kw, best) = own[None], [*rules.items()][-1]
+    yield Row("off the grid", f"{ours.outage_h:.1f} h")
+    yield Row("gridkeeper", f"{_told(ours)}, and export for at most {ours.longest_export_s} s")
+    yield Row(f"the least fixed reserve that trips nothing, {best_kw} kW", _told(best))
+    yield Row("fuel against that", f"{ours.litres / best.litres:.3f}, and by day {ours.by_day_l / best.by_day_l:.3f}")
+
+
+def _told(week: Week) -> str:
+    return f"{week.litres:,.0f} L, {week.starts} starts, {week.trips} trips"
