@@ -70,10 +70,12 @@ class Engine(Component[Generator]):
 
     def most_kw(self, state: State) -> float:
         """Its rating, or as much of it as its transfer switch passes."""
-        if self.spec.starts_itself and self.site.batteries:
-            # The battery could load it to the full, and its own scheme would then call another set.
-            return self.spec.rated_kw * self.spec.calls_next_over * _UNDER_THE_CALL
         return min(self.spec.rated_kw, self.switch.passes_kw(state)) if self.switch else self.spec.rated_kw
+
+    @property
+    def under_the_call_kw(self) -> float:
+        """The most that it carries with no call for another set by the sets' own scheme."""
+        return _UNDER_THE_CALL * self.spec.calls_next_over * self.spec.rated_kw
 
     def least_kw(self, most_kw: float) -> float:
         return min(self.spec.least_kw, most_kw)
