@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from functools import singledispatch
+from itertools import groupby
 from typing import Any
 
 from controller.cli.output import console, labelled, print_json, table
@@ -134,7 +135,8 @@ def _show(site: Site, series: dict[str, Any] | None, warnings: list[str]) -> Non
         console.print(
             "\nIt will borrow these, and put back what it found. `run --dry-run` shows their present values.\n"
         )
-        writes = [(b.asset, b.when, "flash" if b.in_flash else "", "\n".join(b.writes)) for b in borrowed]
+        alike = groupby(borrowed, key=lambda b: (b.when, "flash" if b.in_flash else "", "\n".join(b.writes)))
+        writes = [("\n".join(b.asset for b in group), *columns) for columns, group in alike]
         console.print(table(("For", "When", "In", "Writes"), writes, words=range(4)))
     if site.notify:
         console.print("\nAlarms are sent as follows. `notify` tries each channel.\n")

@@ -57,7 +57,7 @@ def revert_warnings(site: Site) -> list[str]:
         if unit.devices and not (unit.own_rule or unit.starts_itself or unit.reports(Point.STARTS_ON_BATTERY)):
             key = "starts_itself" if site.sets_start_themselves is None else "own_rule"
             found.append(f"With no gateway, nothing is known to start {unit.name}. If it has a rule, give `{key}`.")
-    return found
+    return list(dict.fromkeys(found))
 
 
 def _fallback_warnings(whose: str, limit: Control[Any], fallback_kw: float) -> Iterator[str]:
@@ -67,7 +67,7 @@ def _fallback_warnings(whose: str, limit: Control[Any], fallback_kw: float) -> I
     elif not limit.falls_back_after_s:
         yield f"If the daemon dies, {whose} keeps its last limit, since it has no timer. {remedy}"
     elif limit.otherwise and not limit.otherwise.falls_back_after_s:
-        yield f"{whose} falls back by itself only if it has SunSpec's model 704. The daemon says so if it has not."
+        yield "A SunSpec inverter falls back by itself only if it has model 704. The daemon names any that has not."
     if limit.writes_per_day:
         few = (
             f"{whose} keeps its limit in flash, so that changes only a few times a day and is often {fallback_kw:g} kW"

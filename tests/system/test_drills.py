@@ -22,7 +22,7 @@ from tests.processes import GRIDKEEPER, gridkeeper
 # The second half is the faults of each device. toba has koza's and womba's kinds of device, and timbila has igah's.
 HALVES = [
     pytest.param(site, half, marks=[pytest.mark.long] * (half or site == "kigali"))
-    for site in ("kigali", "toba", "timbila", "juja", "victron", "deye")
+    for site in ("kigali", "toba", "timbila", "juja", "victron", "deye", "factory")
     for half in (0, 1)
 ]
 
