@@ -65,5 +65,12 @@ def dispatch(site: Site, state: State, limits: Limits, decision: Decision, terms
     equipment_kw = {
         unit.name: unit.open_kw(state).least_kw + flows.shed_kw[EQUIPMENT - unit.index] for unit in plant.equipment
     }
-    supplied = flows.renewable_kw, flows.generator_kw, flows.grid_kw, equipment_kw
+    generator_kw = _shared_by_rating(site, flows.generator_kw) if state.sets_start_themselves else flows.generator_kw
+    supplied = flows.renewable_kw, generator_kw, flows.grid_kw, equipment_kw
     return Dispatch(load_kw, deferred_kw, battery_kw, *supplied, flows.short_kw)
+
+
+def _shared_by_rating(site: Site, generator_kw: dict[int, float]) -> dict[int, float]:
+    """As the sets' own controllers do, whatever each one's fuel costs."""
+    ratings_kw = {index: site.generators[index].rated_kw for index in generator_kw}
+    return {index: sum(generator_kw.values()) * kw / sum(ratings_kw.values()) for index, kw in ratings_kw.items()}

@@ -26,7 +26,7 @@ TOPOLOGIES = [
     for link in GRIDS
     for fleet in FLEETS
     if link or (fleet != "none" or inverter)
-]
+] + [(inverter, link, "scheme") for inverter in (None, "ac-coupled") for link in (None, "switched")]
 STRATEGIES = ("load-following", "cycle-charging", "priority", "empc")
 DAYS = 15
 
@@ -43,11 +43,12 @@ def drawn(topology, strategy, seed):
         keys = {"rated_kw": rated_kw, "min_kw": random.uniform(0, 0.3) * rated_kw, "fuel_price": random.uniform(1, 2)}
         keys |= perhaps(min_run_minutes=120) | perhaps(start_cost=2) | perhaps(fuel_l_per_kw2h=0.001)
         keys |= perhaps(quiet_hours=[{"from": "22:00", "to": "05:00"}]) | perhaps(max_run_hours=4, tank="tank")
+        keys |= {"starts_itself": True, "rated_kw": 18, "min_kw": 4} if fleet == "scheme" else {}
         return generator(name=name, parallel=fleet != "changeover", **keys)
 
     sections = {
         "pv": [{"name": "pv", "peak_kw": 60}],
-        "generators": [engine(name) for name in "ab"[: min(FLEETS.index(fleet), 2)]],
+        "generators": [engine(name) for name in {"none": "", "one": "a"}.get(fleet, "ab")],
         "tanks": [{"name": "tank", "capacity_l": 5000}],
         "control": {"strategy": strategy, "merit_order": list(random.permutation(["battery", "grid", "generator"]))},
     }

@@ -102,9 +102,10 @@ class Starter:
             elif now.online and self._sequencers[index].signal and not grid_has_taken_over:
                 online[index] = engine.spec.least_kw  # It is cooling down.
         if state.sets_start_themselves and plant.batteries:
-            # Charging is not to load them so hard that their scheme calls another.
+            # While the batteries can help it, the sets are not loaded so hard that their scheme calls another.
             eased = {index: min(kw, plant.engines[index].under_the_call_kw) for index, kw in online.items()}
-            return eased if state.net_kw <= sum(eased.values()) else online
+            lack_kw = state.net_kw - limits.sustained_kw(limits.cover_s)
+            return eased if lack_kw <= sum(eased.values()) else online
         return online
 
     def floor_kw(self, plant: Microgrid, state: State) -> float:
