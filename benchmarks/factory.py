@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from math import ceil
 from pathlib import Path
 from random import Random
@@ -29,6 +30,7 @@ from sim.plant.world import World
 SEED = 1
 RESERVES_KW = range(0, 500, 10)
 _CLOUDY_DAYS, _OUTAGE_S = 4, DAY_S / 3
+_WEEK_S, _WATCHED_STEP_S = 7 * DAY_S, 5.0
 _LEAD_S = 300.0
 """The grid costs no fuel, so the rule lives only from this long before each outage until this long after it."""
 _LETS_GO_AFTER_S = 60
@@ -57,29 +59,33 @@ def _setting() -> Setting:
     return replace(setting, series=replace(series, columns={**series.columns, "grid_available": is_up}))
 
 
-def _plant(setting: Setting) -> Plant:
-    """The motor works all week, and clouds pass on four days of the seven."""
+def _plant(setting: Setting, start: float) -> Plant:
+    """For the week from `start`. The motor works all week, and clouds pass on four days of the seven."""
     world = World(setting.site, setting.series)
     weather = world.flicker = Weather(world, SEED, motor_kw=setting.site.control.reserve_kw)
-    weather.motor.spans.append((setting.start, setting.end))
+    weather.motor.spans.append((start, start + _WEEK_S))
     for day in sorted(Random(SEED).sample(range(7), _CLOUDY_DAYS)):
-        weather.clouds.spans.append((setting.start + day * DAY_S, setting.start + (day + 1) * DAY_S))
-    return Plant(setting.site, world, setting.start)
+        weather.clouds.spans.append((start + day * DAY_S, start + (day + 1) * DAY_S))
+    return Plant(setting.site, world, start)
 
 
-def _gridkeeper(site: Site, plant: Plant) -> Callable[[], None]:
-    controller, no_meters = Controller(site, Knowledge(Slots())), np.zeros(0)
+def _cycle(controller: Controller, plant: Plant, step_s: float = 1.0) -> None:
+    readings = {
+        name: {point: Reading(value) for point, value in own.items() if point not in _NOT_SHOWN}
+        for name, own in measure(plant).items()
+    }
+    state = controller.observe(Snapshot(plant.time, step_s, step_s, 3 * step_s, readings, np.zeros(0), np.zeros(0)))
+    for asset, lever, value in lever_values(plant.site, controller.decide(state)):
+        plant.command(asset, lever, value)
 
-    def cycle() -> None:
-        readings = {
-            name: {point: Reading(value) for point, value in own.items() if point not in _NOT_SHOWN}
-            for name, own in measure(plant).items()
-        }
-        state = controller.observe(Snapshot(plant.time, 1.0, 1.0, 3.0, readings, no_meters, no_meters))
-        for asset, lever, value in lever_values(site, controller.decide(state)):
-            plant.command(asset, lever, value)
 
-    return cycle
+def _gridkeeper(setting: Setting, plant: Plant) -> Callable[[], None]:
+    """It has watched the week before, on a healthy grid and at longer steps."""
+    controller, before = Controller(setting.site, Knowledge(Slots())), _plant(setting, setting.start - _WEEK_S)
+    while before.time < setting.start:
+        before.step(_WATCHED_STEP_S)
+        _cycle(controller, before, _WATCHED_STEP_S)
+    return partial(_cycle, controller, plant)
 
 
 def _fixed_reserve(site: Site, plant: Plant, reserve_kw: float) -> Callable[[], None]:
@@ -107,8 +113,8 @@ def _fixed_reserve(site: Site, plant: Plant, reserve_kw: float) -> Callable[[], 
 def week(reserve_kw: float | None) -> Week:
     """Under the rule with this reserve, or under gridkeeper for None. The rule's week ends at its first trip."""
     setting = _setting()
-    site, plant = setting.site, _plant(setting)
-    cycle = _gridkeeper(site, plant) if reserve_kw is None else _fixed_reserve(site, plant, reserve_kw)
+    site, plant = setting.site, _plant(setting, setting.start)
+    cycle = _gridkeeper(setting, plant) if reserve_kw is None else _fixed_reserve(site, plant, reserve_kw)
     is_up, row = setting.series.columns["grid_available"], plant.world.row
     trips = export_s = longest_export_s = outage_s = 0
     totals, by_day_l = plant.ledger.totals, 0.0

@@ -99,11 +99,10 @@ def _after_a_step_kw(plant: Microgrid, state: State, load_kw: float) -> float:
     stated_kw, swings = site.control.reserve_kw, state.swings
     hours = [site.local(state.time).hour] if state.time_is_sure else range(24)
     step_kw, tops_kw = max(swings.steps_kw[hour] for hour in hours), [swings.tops_kw[hour] for hour in hours]
-    if None in tops_kw:
-        stepped_kw = load_kw + max(step_kw, stated_kw or _UNKNOWN_STEP * (peak_kw or load_kw))
-    else:
-        top_kw = max(filter(None, tops_kw), default=0.0)
-        stepped_kw = max(min(load_kw + step_kw, top_kw if load_kw < top_kw else inf), load_kw + stated_kw)
+    is_known = None not in tops_kw
+    stepped_kw = load_kw + max(step_kw, stated_kw or (0.0 if is_known else _UNKNOWN_STEP * (peak_kw or load_kw)))
+    if is_known and load_kw < (top_kw := max(filter(None, tops_kw), default=0.0)):
+        stepped_kw = min(stepped_kw, top_kw)
     return min(stepped_kw, max(peak_kw, load_kw)) if load_kw < _OVER_PEAK * peak_kw else stepped_kw
 
 
