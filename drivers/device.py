@@ -194,7 +194,7 @@ class Device(ABC):
         """Write what is due. What fails stays due, and does not hold up the other levers."""
         for lever in self.due():
             state = self.levers[lever]
-            value = state.requested
+            value, times_forgotten = state.requested, state.times_forgotten
             try:
                 if value is None and not self.owes(lever):
                     state.problem = None
@@ -208,6 +208,8 @@ class Device(ABC):
                 self._write_failed(error)
             else:
                 state.acknowledge(value, self.context.monotonic())
+                if state.times_forgotten != times_forgotten:
+                    state.forget()  # Word that the device lacks the value came before the write had ended.
                 if value is None or (lever is Lever.RUN and not value):
                     self._released(lever)
 

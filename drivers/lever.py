@@ -40,6 +40,7 @@ class LeverState:
     _has_shown: bool = False
     protects: bool = False
     """The plant is safe only while this limit is kept up."""
+    times_forgotten: int = 0
 
     def due(self, now: float) -> bool:
         if not self.may_write(now):
@@ -95,6 +96,7 @@ class LeverState:
     def forget(self) -> None:
         """The device may have lost the value."""
         self._sent = self._has_shown = False
+        self.times_forgotten += 1
 
     def resume(self) -> None:
         """The device is back, so there is no more reason to leave it alone."""

@@ -336,6 +336,14 @@ async def test_a_limit_that_is_not_known_is_never_written_though_the_relay_is_wo
 async def test_a_limit_that_is_too_great_for_the_firmware_leaves_no_lower_one_standing(broker, most_w, holds_w):
     held = {"MaxPower": 0, "SaveData": "ON", "POWER": "ON"}
     async with tasmota(broker, Account(), held, most_w=most_w) as (device, _, _), asyncio.timeout(10):
+        send = device._send
+
+        async def with_a_slow_receipt(*message):
+            """The meter's answer then comes before the command has ended."""
+            await send(*message)
+            await asyncio.sleep(0.05)
+
+        device._send = with_a_slow_receipt
         for limit_kw, watts in ((0.2, 200), (5, holds_w), (0.2, 200), (7, 0)):
             while held["MaxPower"] != watts:
                 await work(device, Lever.LIMIT, limit_kw)

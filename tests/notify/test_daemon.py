@@ -77,7 +77,7 @@ def web(monkeypatch):
     return server
 
 
-@pytest.mark.parametrize("end", ["stop_daemon", "kill_daemon"])
+@pytest.mark.parametrize("end", [pytest.param("stop_daemon", marks=pytest.mark.long), "kill_daemon"])
 async def test_an_engine_fails_while_the_uplink_is_down_and_the_daemon_restarts(village, web, end, caplog):
     async with village(HOOK, battery="low") as at:
         sil = at.sil

@@ -21,7 +21,7 @@ from tests.processes import GRIDKEEPER, gridkeeper
 
 # The second half is the faults of each device. toba has koza's and womba's kinds of device, and timbila has igah's.
 HALVES = [
-    pytest.param(site, half, marks=[pytest.mark.long] * (half or site == "kigali"))
+    pytest.param(site, half, marks=[pytest.mark.long] * (half or site in ("kigali", "toba", "factory")))
     for site in ("kigali", "toba", "timbila", "juja", "victron", "deye", "factory")
     for half in (0, 1)
 ]
@@ -43,6 +43,14 @@ def test_every_drill_passes_on_the_cluster():
 
 
 @pytest.mark.slow
+def test_the_factorys_own_drills():
+    names = [name for name, scenario in load_scenarios([]).items() if "self-starting-sets" in scenario.needs]
+    report = json.loads(gridkeeper("drill", "factory", *names, "--json", timeout=900).stdout)
+    assert (report["passed"], report["failed"]) == (len(names), 0), report
+
+
+@pytest.mark.slow
+@pytest.mark.long
 def test_each_device_may_fall_silent():
     report = json.loads(gridkeeper("drill", "timbila", "device-silent", "--json").stdout)
     assert (report["passed"], report["failed"]) == (6, 0), report

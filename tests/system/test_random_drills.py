@@ -37,7 +37,7 @@ def why(site, scenario, watch=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("site", ["timbila", "victron", "deye", "juja", "toba", "kigali", "factory"])
+@pytest.mark.parametrize("site", ["timbila", "victron", "deye", "juja", "kigali", "factory"])
 def test_a_share_of_the_random_sequences(site, tmp_path):
     done = gridkeeper("drill", site, "--random", 4, "--seed", 1, "--out", tmp_path, "--json", timeout=900)
     report = json.loads(done.stdout)

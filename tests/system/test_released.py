@@ -154,6 +154,10 @@ def test_the_start_that_the_second_left_is_undone_and_it_can_still_use_the_store
         assert (its.returncode, b"Put back" in its.stdout) == (0, False), its.stderr
 
 
+ADDED_KEYS = ("encoding", "equipment")
+"""Neither release knows these."""
+
+
 def renamed_copy(tree, prefix, folder):
     """Its controller and drivers under other names, so that they can be imported beside today's plant."""
     for package in ("controller", "drivers"):
@@ -179,7 +183,7 @@ def second_daemon(second_renamed, monkeypatch):
         return getattr(import_module(f"second_controller.{module}"), name)
 
     def open_daemon(site, *rest):
-        keys = site.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"simulation"})
+        keys = site.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"simulation", *ADDED_KEYS})
         return its("daemon.loop", "Daemon").open(its("site.model", "Site").model_validate(keys), *rest)
 
     monkeypatch.syspath_prepend(second_renamed)
@@ -196,7 +200,7 @@ def released_daemon(renamed, monkeypatch):
         return getattr(import_module(f"released_controller.{module}"), name)
 
     def open_daemon(site, *rest):
-        unknown = {"simulation", "language", "page_url", "notify"}
+        unknown = {"simulation", "language", "page_url", "notify", *ADDED_KEYS}
         keys = site.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude=unknown)
         for asset in (*keys["batteries"], *keys["generators"]):
             for key in ("ac_kw", "input_limit_kw", "standby_kw", "full_soc", "cut_out_soc", "own_rule"):

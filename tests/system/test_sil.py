@@ -108,6 +108,7 @@ async def test_a_day_on_the_grid_on_deye():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("broker_on", [pytest.param("embedded", marks=pytest.mark.long), "mosquitto"], indirect=True)
 async def test_homes_are_clipped_over_mqtt_through_the_evening_and_then_released(broker_on):
     evening = under(example("kigali", skip_hours=16, hours=7.5), "load-following")
     async with broker_on(evening.site.mqtt.port):
