@@ -85,7 +85,7 @@ class GridBelief:
             return seems_up and volts >= _SAGS_UNDER * self._usual_volts and not balance.dark, False
         # If the bus is live, and no set and no battery can be forming it, then the grid does.
         an_inverter_sees_it = any(flows(s) or snapshot.value(s.name, Point.FREQUENCY) for s in site.sources)
-        is_lit = (balance.metered and not balance.dark) or an_inverter_sees_it
+        is_lit = (balance.metered or an_inverter_sees_it) and not balance.dark
         sets_are_read = all(snapshot.value(unit.name, Point.POWER) is not None for unit in site.generators)
         return seems_up or (is_lit and sets_are_read and not site.forms_bus_unaided), False
 

@@ -65,7 +65,7 @@ def dispatch(site: Site, state: State, limits: Limits, decision: Decision, terms
     equipment_kw = {
         unit.name: unit.open_kw(state).least_kw + flows.shed_kw[EQUIPMENT - unit.index] for unit in plant.equipment
     }
-    generator_kw = _shared_by_rating(site, flows.generator_kw) if state.sets_start_themselves else flows.generator_kw
+    generator_kw = _shared_by_rating(site, flows.generator_kw) if site.sets_start_themselves else flows.generator_kw
     supplied = flows.renewable_kw, generator_kw, flows.grid_kw, equipment_kw
     return Dispatch(load_kw, deferred_kw, battery_kw, *supplied, flows.short_kw)
 

@@ -125,6 +125,9 @@ def _unmeasured(site: Site) -> Iterator[str]:
     for tie in site.ties:
         if not (tie.reports(Point.POWER) and Lever.SETPOINT in tie.levers):
             yield f"Nothing both measures and sets the {tie.name}, so it will carry nothing."
+    has_load_meter = any(load.reports(Point.POWER) for load in site.loads)
+    if site.grid and site.limited_sources and not (site.grid.reports(Point.POWER) or has_load_meter):
+        yield "Nothing measures the grid or the load, so on the grid the sources stay at their `fallback_kw`."
     if site.grid and not site.grid.reports(Point.CONNECTED, Point.VOLTAGE):
         yield "Nothing tells when the grid is down."
 

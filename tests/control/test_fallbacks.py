@@ -50,7 +50,7 @@ def test_a_tank_is_read_in_litres_percent_or_height():
 
 def test_grid_loss_and_return_are_answered_in_the_cycle_that_sees_them():
     bench = Bench(grid=grid(parallel_with_generators=False))
-    seen = [bench.cycle(bank={"soc": 0}, grid={"voltage_v": volts}) for volts in (230, 0, 230)]
+    seen = [bench.cycle(bank={"soc": 0}, grid={"voltage_v": v, "power_kw": v / 23}) for v in (230, 0, 230)]
     assert [(c.mode, set(c.running)) for c in seen] == [("grid-tied", set()), ("islanded", {0}), ("grid-tied", {0})]
     assert bench.cycle(300, g0={"running": 1}).running == set()  # Once the grid has proved steady.
 

@@ -81,7 +81,7 @@ def test_no_command_is_outside_its_limits(seed):
         now |= {"t": {"fuel_l": random.choice([0, 10, 10.1, 80])}, "pv": {"power_kw": maybe(random.uniform(0, 60))}}
         now |= {
             "load": {"power_kw": maybe(random.uniform(17, 120))},
-            "grid": {"voltage_v": random.choice([0, 230]), "power_kw": 0.0},
+            "grid": {"voltage_v": (volts := random.choice([0, 230])), "power_kw": volts / 23},
         }
         wanted = frozenset(np.flatnonzero(random.random(len(site.generators)) < 0.5).tolist())
         wild = random.choice([random.normal(0, 50), np.inf, -np.inf, np.nan], 2, p=[0.7, 0.1, 0.1, 0.1])
@@ -118,7 +118,9 @@ def check_engines(site, now, commands, before):
         if index in commands.running - before and not own["running"]:
             assert own["auto"] == 1
             assert now["t"]["fuel_l"] > 10
-            assert not (site.grid and now["grid"]["voltage_v"] and not site.grid.parallel_with_generators)
+            sets_supply = any(now[each.name]["power_kw"] for each in site.generators)
+            switch_has_the_grid = site.grid and not site.grid.parallel_with_generators and now["grid"]["power_kw"]
+            assert sets_supply or not switch_has_the_grid
 
 
 def check_the_rest(site, state, commands):

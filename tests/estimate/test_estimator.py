@@ -49,10 +49,10 @@ def test_a_lost_load_is_worked_out_or_else_taken_as_it_last_was():
     plant = Plant({"standby_kw": 0.5})
     for readings, load_kw, exact, doubts, unknown_s in [
         ({}, 30, False, {"load"}, 10),
-        ({"bank": HALF}, 20, True, {"load-meter"}, 0),
+        ({"bank": HALF, "load": None}, 20, True, {"load-meter"}, 0),
         ({}, 20, False, {"load"}, 10),
         ({}, 20, False, {"load"}, 20),
-        ({"bank": 0.19}, 20, False, {"load-meter"}, 0),
+        ({"bank": 0.19, "load": None}, 20, False, {"load-meter"}, 0),
         ({"load": 9, "bank": 9}, 9.5, True, set(), 0),
         (DARK, 9.5, False, set(), 0),
         ({"load": -1, "bank": 0}, 0.5, True, set(), 0),

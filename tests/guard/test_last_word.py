@@ -65,7 +65,7 @@ def test_a_decision_that_is_no_number_or_clips_too_much_is_made_possible():
 
 def test_the_grid_and_an_engine_go_by_price_unless_the_grid_is_to_be_last():
     def told(load_kw, price=0.2, **asks):
-        plant = Plant(RUNS, grid=grid(), tanks=[{"name": "tank", "capacity_l": 99}], unit={"tank": "tank"})
+        plant = Plant(RUNS, grid=grid(export_kw=7), tanks=[{"name": "tank", "capacity_l": 99}], unit={"tank": "tank"})
         return flows(plant.told(load_kw, 0, ON, asks, renewable_kw=5, price=price))
 
     assert [told(35), told(35, 0.3)] == [(10, 0, None, 20), (30, 0, None, 0)]

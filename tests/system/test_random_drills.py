@@ -12,7 +12,7 @@ from controller.components.engine.sequencer import Sequencer
 from controller.components.engine.starter import Starter
 from controller.errors import InputError
 from controller.estimate import charge
-from controller.guard import setpoints
+from controller.guard.curtailment import Curtailer
 from controller.site.loader import load_site
 from drivers.points import Lever
 from sim.cli import drill as command
@@ -103,7 +103,7 @@ def test_an_engine_that_is_driven_as_a_motor_trips(monkeypatch):
         expect={"lights": "any", "most_starts": 9},
     )
     assert why("juja", black_start) == ""
-    monkeypatch.setattr(setpoints, "flowing_kw", lambda site, state: float("inf"))
+    monkeypatch.setattr(Curtailer, "limits", lambda *_: (None,))
     assert "driven as a motor" in why("juja", black_start)
 
 

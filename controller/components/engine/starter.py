@@ -110,8 +110,12 @@ class Starter:
 
     def floor_kw(self, plant: Microgrid, state: State) -> float:
         """The least that the sets on load are to give between them."""
-        least_kw = sum(engine.spec.least_kw for engine in plant.engines if engine.now(state).online)
-        return max(least_kw, self._scheme_floor_kw)
+        online = [engine.spec for engine in plant.engines if engine.now(state).online]
+        if not state.sets_start_themselves:
+            return sum(unit.least_kw for unit in online)
+        # They share by rating, so the one with the highest minimum decides for all.
+        loading = max((unit.least_kw / unit.rated_kw for unit in online), default=0.0)
+        return max(loading * sum(unit.rated_kw for unit in online), self._scheme_floor_kw)
 
     def _spare(
         self,
