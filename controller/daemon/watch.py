@@ -42,6 +42,8 @@ class Watch:
         found |= [*self._devices(cycle), *self._fuel(cycle), *self._customers(cycle), *self._wiring(cycle)]
         if not dry_run:
             found |= [*self._setpoints(cycle), *self._charging(cycle), *self._unreturned()]
+        else:
+            found.pop(AlarmKind.BACKFEED.of(), None)  # No limit has been sent.
         found |= [*self._installers_limits(cycle), *self._batteries(cycle)]
         if cycle.is_seen_dark:
             found[AlarmKind.BLACKOUT.of()] = say("the loads are dark")

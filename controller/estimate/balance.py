@@ -10,6 +10,8 @@ from drivers.points import Point
 
 LIVE_VOLTS = 80.0
 _SOC_STEP = 0.01
+_OFFSET = 0.002
+"""Of a rating."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +30,8 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     """`resting` names the engines that were last seen stopped, and have not been told to run since."""
     feeding: list[Asset] = [*site.own_supply, *site.ties, *filter(None, [site.grid])]
     power_kw = {asset.name: snapshot.value(asset.name, Point.POWER) for asset in feeding}
-    if site.grid and power_kw[site.grid.name] is None and _sets_have_the_switch(site, power_kw):
+    is_cut_off = site.topology.switch_stands_alone and site.grid is not None and power_kw[site.grid.name] is None
+    if site.grid and is_cut_off and sets_flow_kw(site, snapshot):
         power_kw[site.grid.name] = 0.0  # Its meter is silent because the grid powers it.
     loads = [snapshot.value(load.name, Point.POWER) for load in site.loads]
     deferred_kw = sum(snapshot.value(load.name, Point.POWER) or 0.0 for load in site.deferrables)
@@ -57,8 +60,27 @@ def strike(site: Site, snapshot: Snapshot, resting: Collection[str] = ()) -> Bal
     return Balance(power_kw, drawn_kw, True, drawn_kw - supplied_kw, cut_out or is_seen_dead)
 
 
-def _sets_have_the_switch(site: Site, power_kw: dict[str, float | None]) -> bool:
-    return site.topology.switch_stands_alone and any(power_kw[unit.name] for unit in site.generators)
+def flow_kw(snapshot: Snapshot, asset: Asset) -> float:
+    """What its own meter shows, in either direction. Zero for what may be the meter's offset."""
+    shown_kw = abs(snapshot.value(asset.name, Point.POWER) or 0.0)
+    return shown_kw if shown_kw > _OFFSET * asset.rating_kw else 0.0
+
+
+def sets_flow_kw(site: Site, snapshot: Snapshot) -> float:
+    """A meter on a set that is still may show its heater and its charger."""
+    signs = (Point.RUNNING, Point.FREQUENCY)
+    turning = (unit for unit in site.generators if all(snapshot.value(unit.name, sign) != 0 for sign in signs))
+    return sum(flow_kw(snapshot, unit) for unit in turning)
+
+
+def has_load_meter(site: Site, snapshot: Snapshot) -> bool:
+    """Whether one is fitted, be it heard or not."""
+    return any(Point.POWER in snapshot.readings.get(load.name, ()) for load in site.loads)
+
+
+def an_inverter_sees_the_bus(site: Site, snapshot: Snapshot) -> bool:
+    """A string inverter feeds only a live bus, and measures its frequency even while it is limited to nothing."""
+    return any(flow_kw(snapshot, each) or snapshot.value(each.name, Point.FREQUENCY) for each in site.limited_sources)
 
 
 def _is_spent(site: Site, snapshot: Snapshot) -> bool:

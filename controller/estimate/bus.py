@@ -9,7 +9,13 @@ from enum import Enum, StrEnum, auto
 import numpy as np
 
 from controller.data.snapshot import Snapshot
-from controller.estimate.balance import LIVE_VOLTS, Balance, batteries_may_carry
+from controller.estimate.balance import (
+    LIVE_VOLTS,
+    Balance,
+    an_inverter_sees_the_bus,
+    batteries_may_carry,
+    has_load_meter,
+)
 from controller.site.model import Site
 from drivers.points import Point
 
@@ -85,6 +91,8 @@ class BusBelief:
         if not self._site.loads:
             return BusEvent.LIVE  # On a site with no load meter, zero supply cannot be told from zero load.
         if not balance.metered and _customer_reports(snapshot):
+            return BusEvent.LIVE
+        if not has_load_meter(self._site, snapshot) and an_inverter_sees_the_bus(self._site, snapshot):
             return BusEvent.LIVE
         flow_kw = self._flow_kw(balance)
         if flow_kw is None:

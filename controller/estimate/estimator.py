@@ -10,7 +10,7 @@ from controller.data.decision import Commands
 from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
 from controller.data.state import CAUTIOUS, SURGE_S, BatteryState, GeneratorState, SourceState, State
-from controller.estimate.balance import LIVE_VOLTS, Balance, strike
+from controller.estimate.balance import LIVE_VOLTS, Balance, has_load_meter, strike
 from controller.estimate.bus import BusBelief, BusState
 from controller.estimate.charge import Charge
 from controller.estimate.dropouts import Dropouts
@@ -238,7 +238,7 @@ class Estimator:
         wanted_kw = float(customers.wanted_kw.sum())
         if balance.drawn_kw is None:
             doubts[LOAD_UNKNOWN] = say("the load is not known, so it is taken to be what it last was")
-        elif not balance.metered and any(Point.POWER in snapshot.readings.get(e.name, ()) for e in self.site.loads):
+        elif not balance.metered and has_load_meter(self.site, snapshot):
             doubts[AlarmKind.LOAD_METER.of()] = say(
                 "the load's meter is lost, so the load is worked out from the supply"
             )

@@ -5,17 +5,22 @@ from controller.data.memory import Memory
 from controller.data.snapshot import Snapshot
 from controller.data.state import NEW_MONTH
 from controller.economics.bill import Bill
-from controller.estimate.balance import LIVE_VOLTS, Balance, batteries_may_carry
+from controller.estimate.balance import (
+    LIVE_VOLTS,
+    Balance,
+    an_inverter_sees_the_bus,
+    batteries_may_carry,
+    flow_kw,
+    sets_flow_kw,
+)
 from controller.site.grid import Grid
 from controller.site.model import Site
-from controller.site.wiring import Asset
 from controller.units import DAY_S
 from drivers.points import Point
 from drivers.sayings import say
 
 _UNMETERED_PROOF_S = 20.0
-_TRACE = 0.002
-"""Of a rating. Less is a meter's offset."""
+_OUTWEIGHS = 10.0
 _SAGS_UNDER = 0.85
 """Of the usual voltage. It is where a transfer switch is commonly set to reject the grid."""
 
@@ -29,14 +34,14 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[Al
     if (volts := snapshot.value(grid.name, Point.VOLTAGE)) is not None:
         return volts >= LIVE_VOLTS
     doubts[AlarmKind.GRID.of()] = say("the grid's meter is lost, so the grid counts only while power is seen to flow")
-    flow_kw = balance.power_kw[grid.name]
+    grid_kw = balance.power_kw[grid.name]
     if snapshot.value(grid.name, Point.POWER) is None:
         an_engine_supplies = any((balance.power_kw[unit.name] or 0.0) > 0 for unit in site.generators)
         if an_engine_supplies and not site.topology.engines_beside_grid:
             return False  # The transfer switch has picked the engine, whatever the balance lacks.
         if None in balance.power_kw.values():
-            flow_kw = None  # What the balance lacks may come from a silent source.
-    if flow_kw is None:
+            grid_kw = None  # What the balance lacks may come from a silent source.
+    if grid_kw is None:
         # With no measured flow, a battery or an engine that is supplying power suggests that the grid is down.
         stand_ins = (*site.batteries, *site.generators)
         is_islanded = any((balance.power_kw[asset.name] or 0.0) > 0 for asset in stand_ins)
@@ -45,7 +50,7 @@ def grid_is_up(site: Site, snapshot: Snapshot, balance: Balance, doubts: dict[Al
         loss_would_go_unseen = meters_are_lost and not batteries_may_carry(site, snapshot)
         seems_down = balance.dark or is_islanded or grid.announced.hold(snapshot.time, site.zone)
         return not (seems_down or loss_would_go_unseen)
-    return abs(flow_kw) > 0.05 * (balance.drawn_kw or 0.0) + 1e-3 * grid.rating_kw
+    return abs(grid_kw) > 0.05 * (balance.drawn_kw or 0.0) + 1e-3 * grid.rating_kw
 
 
 class GridBelief:
@@ -67,25 +72,21 @@ class GridBelief:
         self, site: Site, grid: Grid, snapshot: Snapshot, balance: Balance, seems_up: bool
     ) -> tuple[bool, bool]:
         """And whether that is proven. The grid's meter is upstream, so its volts prove only an outage."""
-
-        def flows(asset: Asset) -> bool:
-            return abs(snapshot.value(asset.name, Point.POWER) or 0.0) > _TRACE * asset.rating_kw
-
-        from_grid, from_sets = flows(grid), any(map(flows, site.generators))
+        grid_kw, sets_kw = flow_kw(snapshot, grid), sets_flow_kw(site, snapshot)
+        from_grid, from_sets = grid_kw > _OUTWEIGHS * sets_kw, sets_kw > _OUTWEIGHS * grid_kw
         volts, contact = (snapshot.value(grid.name, point) for point in (Point.VOLTAGE, Point.CONNECTED))
-        if from_grid and from_sets:
-            return self._up_s >= _UNMETERED_PROOF_S, False  # One of the readings is old.
         if from_grid or from_sets:
             faded_volts = self._usual_volts * (1 - min(snapshot.elapsed_s / DAY_S, 1.0))
             self._usual_volts = max(faded_volts, volts or 0.0) if from_grid else self._usual_volts
             return from_grid, True
+        if grid_kw and sets_kw:
+            return self._up_s >= _UNMETERED_PROOF_S, False  # One of the two readings is old.
         if contact is not None:
             return bool(contact), True
         if volts is not None:
             return seems_up and volts >= _SAGS_UNDER * self._usual_volts and not balance.dark, False
         # If the bus is live, and no set and no battery can be forming it, then the grid does.
-        an_inverter_sees_it = any(flows(s) or snapshot.value(s.name, Point.FREQUENCY) for s in site.sources)
-        is_lit = (balance.metered or an_inverter_sees_it) and not balance.dark
+        is_lit = (balance.metered or an_inverter_sees_the_bus(site, snapshot)) and not balance.dark
         sets_are_read = all(snapshot.value(unit.name, Point.POWER) is not None for unit in site.generators)
         return seems_up or (is_lit and sets_are_read and not site.forms_bus_unaided), False
 

@@ -65,7 +65,8 @@ class Loop:
 
     def cloud(self):
         """Three quarters of the sun go in ten seconds."""
-        for self.sun_kw in np.linspace(self.sun_kw, self.sun_kw / 4, 11):
+        for sun_kw in np.linspace(self.sun_kw, self.sun_kw / 4, 11):
+            self.sun_kw = sun_kw
             self.run(1)
         return self
 
@@ -191,6 +192,18 @@ def test_a_silent_grid_meter_starts_nothing_on_a_healthy_grid(metered):
     loop = Loop(factory(), load_kw=200, outage=False, told=factory({"starts_itself": False})).run(90)
     loop.silent, loop.absent = {"grid"}, set() if metered else {"works"}
     assert (loop.run(120).were_held, loop.state.grid_up) == (set(), True)
+
+
+def test_an_offset_on_a_sets_meter_does_not_hide_the_grids_return():
+    loop = Loop(factory()).run(90)
+    read = loop._read
+
+    def with_an_offset(name, own):
+        return read(name, own | {Point.POWER: own[Point.POWER] + 2} if name == "set2" else own)
+
+    loop._read, loop.plant.grid_failed = with_an_offset, False
+    assert loop.run(200).state.grid_up
+    assert not any(unit.running for unit in loop.plant.generators)
 
 
 def test_a_grid_meter_that_the_outage_silences_leaves_the_load_known():
