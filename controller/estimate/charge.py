@@ -220,6 +220,8 @@ class ChargeBelief:
             return
         self._enter(TRANSITIONS[before][event])
         if read is None:
+            if before is FALLEN:
+                memory.last_read = None  # If it comes back as low, it has fallen, and is not stuck.
             return
         if event is ChargeEvent.GAVE_OUT:
             self._anchor(self._floor, read)

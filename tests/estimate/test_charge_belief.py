@@ -36,6 +36,12 @@ def test_a_collapse_is_believed_in_half_a_minute_or_at_once_in_the_dark():
     assert poll(trusting(0.6), 0.1, 30) == (COLLAPSED, 0.1)
 
 
+def test_a_fall_is_still_a_fall_after_a_lost_poll_and_is_not_taken_for_a_stuck_reading():
+    belief = trusting(0.6)
+    seen = [poll(belief, read) for read in (0.1, None, 0.1)] + [poll(belief, 0.1, 30)]
+    assert seen == [(FALLEN, 0.6), (LOST, 0.6), (FALLEN, 0.6), (COLLAPSED, 0.1)]
+
+
 def test_a_rise_that_only_undoes_believed_falls_is_believed_once():
     def fallen_twice():
         belief = trusting(0.6)
