@@ -1,6 +1,6 @@
 """A week of the example `factory` at one-second steps, beside a rule with a fixed reserve."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from math import ceil
@@ -29,13 +29,22 @@ from sim.plant.world import World
 
 SEED = 1
 RESERVES_KW = range(0, 500, 10)
+LEAST_LOAD_KW = {"as shipped": 0.0, "with a night shift": 170.0}
+"""As shipped, one set has room for the night's load and the day's reserve. With a night shift it has not."""
 _CLOUDY_DAYS, _OUTAGE_S = 4, DAY_S / 3
 _WEEK_S, _WATCHED_STEP_S = 7 * DAY_S, 5.0
 _LEAD_S = 300.0
 """The grid costs no fuel, so the rule lives only from this long before each outage until this long after it."""
 _LETS_GO_AFTER_S = 60
+_TRIPS_OVER = 1.1
 _NOT_SHOWN = (Point.CONNECTED, Point.SWITCHED)
 """A DSE and an SDM630 show neither the transfer switch nor the remote start."""
+
+
+class Rule(NamedTuple):
+    reserve_kw: float
+    fails_safe: bool = False
+    """It also keeps enough sets for the whole load, which is theirs if it dies and the inverters fall back."""
 
 
 class Week(NamedTuple):
@@ -44,11 +53,9 @@ class Week(NamedTuple):
     starts: int
     longest_export_s: int
     outage_h: float
-    by_day_l: float
-    """From 07:00 to 18:00."""
 
 
-def _setting() -> Setting:
+def _setting(least_load_kw: float) -> Setting:
     """The grid fails for eight hours a day, at times that cover every hour of the day about equally."""
     setting = Setting.of(load_site("factory"))
     series, is_up = setting.series, np.ones(len(setting.series))
@@ -56,7 +63,8 @@ def _setting() -> Setting:
         begins = setting.start + DAY_S * (day + 3 * day % 7 / 7)
         rows = np.arange(series.index(begins), series.index(begins + _OUTAGE_S))
         is_up[setting.first + (rows - setting.first) % setting.count] = 0
-    return replace(setting, series=replace(series, columns={**series.columns, "grid_available": is_up}))
+    changed = {"grid_available": is_up, "load_kw": np.maximum(series.columns["load_kw"], least_load_kw)}
+    return replace(setting, series=replace(series, columns={**series.columns, **changed}))
 
 
 def _plant(setting: Setting, start: float) -> Plant:
@@ -88,7 +96,7 @@ def _gridkeeper(setting: Setting, plant: Plant) -> Callable[[], None]:
     return partial(_cycle, controller, plant)
 
 
-def _fixed_reserve(site: Site, plant: Plant, reserve_kw: float) -> Callable[[], None]:
+def _fixed_reserve(site: Site, plant: Plant, rule: Rule) -> Callable[[], None]:
     """It leaves the sets their least load, and holds on enough of them for their present load plus the reserve.
 
     It lets a set go as soon as gridkeeper does, and reads the load with no error and no delay.
@@ -100,7 +108,10 @@ def _fixed_reserve(site: Site, plant: Plant, reserve_kw: float) -> Callable[[], 
         online, load_kw = sum(each.on_bus for each in plant.generators), plant.served_kw
         for array in site.pv:
             plant.command(array.name, Lever.LIMIT, max(load_kw - online * unit.min_kw, 0.0) / len(site.pv))
-        needed = ceil((load_kw - sum(plant.source_kw) + reserve_kw) / unit.rated_kw) if online else 0
+        rating_kw = load_kw - sum(plant.source_kw) + rule.reserve_kw
+        if rule.fails_safe:
+            rating_kw = max(rating_kw, load_kw / _TRIPS_OVER)
+        needed = ceil(rating_kw / unit.rated_kw) if online else 0
         spare_s = spare_s + 1 if needed < held else 0
         if needed > held or spare_s > _LETS_GO_AFTER_S or not online:
             held = needed
@@ -110,47 +121,49 @@ def _fixed_reserve(site: Site, plant: Plant, reserve_kw: float) -> Callable[[], 
     return cycle
 
 
-def week(reserve_kw: float | None) -> Week:
-    """Under the rule with this reserve, or under gridkeeper for None. The rule's week ends at its first trip."""
-    setting = _setting()
+def week(setting: Setting, rule: Rule | None) -> Week:
+    """Under the rule, or under gridkeeper for None. The rule's week ends at its first trip."""
     site, plant = setting.site, _plant(setting, setting.start)
-    cycle = _gridkeeper(setting, plant) if reserve_kw is None else _fixed_reserve(site, plant, reserve_kw)
+    cycle = _gridkeeper(setting, plant) if rule is None else _fixed_reserve(site, plant, rule)
     is_up, row = setting.series.columns["grid_available"], plant.world.row
     trips = export_s = longest_export_s = outage_s = 0
-    totals, by_day_l = plant.ledger.totals, 0.0
-    while plant.time < setting.end and not (trips and reserve_kw is not None):
+    while plant.time < setting.end and not (trips and rule):
         is_far_from_an_outage = is_up[row(plant.time - _LEAD_S)] and is_up[row(plant.time + _LEAD_S)]
-        if reserve_kw is not None and is_far_from_an_outage:
+        if rule and is_far_from_an_outage:
             plant.time += 1.0
             continue
-        before_l = totals.fuel_l
         plant.step(1.0)
-        by_day_l += totals.fuel_l - before_l if 7 <= (plant.time - setting.start) % DAY_S / 3600 < 18 else 0.0
         cycle()
         trips = sum(unit.reverse_trips + unit.overload_trips for unit in plant.generators)
         export_s = export_s + 1 if plant.grid_kw < 0 else 0
         longest_export_s, outage_s = max(longest_export_s, export_s), outage_s + (not plant.conditions.grid_up)
-    return Week(totals.fuel_l, trips, totals.starts, longest_export_s, outage_s / 3600, by_day_l)
+    totals = plant.ledger.totals
+    return Week(totals.fuel_l, trips, totals.starts, longest_export_s, outage_s / 3600)
 
 
-def _weeks(reserves_kw: Iterable[float | None]) -> dict[float | None, Week]:
-    """Up to the first in which nothing trips. A larger reserve only burns more."""
-    found = {}
-    for reserve_kw in reserves_kw:
-        found[reserve_kw] = week(reserve_kw)
-        if not found[reserve_kw].trips:
-            break
-    return found
+def _best_safe(setting: Setting, fails_safe: bool) -> tuple[float, Week]:
+    """The least reserve with which nothing trips. A larger one only burns more."""
+    weeks = ((reserve_kw, week(setting, Rule(reserve_kw, fails_safe))) for reserve_kw in RESERVES_KW)
+    return next((reserve_kw, lived) for reserve_kw, lived in weeks if not lived.trips)
+
+
+def _compare(case: str) -> list[Row]:
+    setting = _setting(LEAST_LOAD_KW[case])
+    ours = week(setting, None)
+    rows = [Row(f"{case}, {ours.outage_h:.1f} h off the grid: gridkeeper", _told(ours))]
+    for name, fails_safe in (("a fixed reserve", False), ("the whole load covered too", True)):
+        reserve_kw, best = _best_safe(setting, fails_safe)
+        ratio = f"gridkeeper burns {ours.litres / best.litres:.3f} of that"
+        rows.append(Row(f"{name}, at its best of {reserve_kw} kW", f"{_told(best)}; {ratio}"))
+    return rows
 
 
 def run(shared: Path) -> Iterator[Row]:
-    own, rules = in_parallel(_weeks, [([None],), (RESERVES_KW,)])
-    ours, (best_kw, best) = own[None], [*rules.items()][-1]
-    yield Row("off the grid", f"{ours.outage_h:.1f} h")
-    yield Row("gridkeeper", f"{_told(ours)}, and export for at most {ours.longest_export_s} s")
-    yield Row(f"the least fixed reserve that trips nothing, {best_kw} kW", _told(best))
-    yield Row("fuel against that", f"{ours.litres / best.litres:.3f}, and by day {ours.by_day_l / best.by_day_l:.3f}")
+    for rows in in_parallel(_compare, [(case,) for case in LEAST_LOAD_KW]):
+        yield from rows
 
 
 def _told(week: Week) -> str:
-    return f"{week.litres:,.0f} L, {week.starts} starts, {week.trips} trips"
+    return (
+        f"{week.litres:,.0f} L, {week.starts} starts, {week.trips} trips, export for {week.longest_export_s} s at most"
+    )
