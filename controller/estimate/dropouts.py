@@ -48,6 +48,10 @@ class Dropouts:
         self._open: dict[Key, _Dropout] = {}
 
     def bridge(self, snapshot: Snapshot) -> Snapshot:
+        outlasts_every_hold = min(snapshot.step_s, snapshot.elapsed_s) > _LONGEST_HOLD_S
+        if outlasts_every_hold:
+            self._last, self._open = {}, {}
+            return snapshot
         now = {
             (asset, point): reading
             for asset, own in snapshot.readings.items()
