@@ -115,7 +115,8 @@ def check_engines(site, now, commands, before):
         assert kw == 0 or unit.min_kw - SLACK <= kw <= unit.rated_kw + SLACK
         if index in commands.running:
             assert own["auto"] != 0
-        if index in commands.running - before and not own["running"]:
+        is_started = index in commands.running - before and not own["power_kw"]
+        if is_started:
             assert own["auto"] == 1
             assert now["t"]["fuel_l"] > 10
             sets_supply = any(now[each.name]["power_kw"] for each in site.generators)

@@ -81,13 +81,13 @@ def test_the_broker_opens_the_password_file_only_if_its_own_user_made_it(program
     inside = re.search(r"(?m)^password_file (\S+)", config)[1]
     assert f"broker:{PurePath(inside).parent}" in service["volumes"]
     assert f" {inside} " in (DEPLOY.parent / "docs/monitoring.md").read_text()
-    user = service["user"] if as_in_compose else "root"
+    user, make_passwords = service["user"] if as_in_compose else "root", program("mosquitto_passwd")
     with tempfile.TemporaryDirectory() as folder:
         path, passwords = Path(folder, "mosquitto.conf"), f"{folder}/passwords"
         shutil.chown(folder, "mosquitto")
         path.write_text(config.replace(inside, passwords).replace("listener 1883", f"listener {port} 127.0.0.1"))
         # The image's mosquitto_passwd sets this mask itself, and Debian's older one does not.
-        run(program("mosquitto_passwd"), "-c", "-b", passwords, "gridkeeper", "s3cret", user=user, umask=0o077)
+        run(make_passwords, "-c", "-b", passwords, "gridkeeper", "s3cret", user=user, umask=0o077)
         with broker(program, path, user, port) as process:
             if as_in_compose:
                 account = {"username": "gridkeeper", "password": "s3cret"}
