@@ -110,17 +110,19 @@ class Curtailer:
         for each in self._all:
             each.look(state)
         following = [each for each in self._quick if each.obeys]
-        if following != self._following or state.dark:
+        # A battery can be charged while the loads are dark, and the sun may be all that can end the blackout.
+        nothing_takes_power = state.dark and not plant.batteries
+        if following != self._following or nothing_takes_power:
             for window in (self._sure_room_kw, self._slack_kw, self._room_kw):
                 window.clear()
         self._following = following
 
         former = _former(plant, state, floor_kw)
         slack_kw, slack_by_load_kw = self._slacks_kw(plant, state, limits, former, battery_kw)
-        if state.dark or slack_kw == slack_by_load_kw == inf:
+        if nothing_takes_power or slack_kw == slack_by_load_kw == inf:
             # Inverters come back after a break at whatever limit they have.
             for each in self._quick:
-                each.limit_kw = 0.0 if state.dark else each.fallback_kw
+                each.limit_kw = 0.0 if nothing_takes_power else each.fallback_kw
         else:
             self._steer(state, slack_kw, slack_by_load_kw, former.wander_kw)
         own = {each.source.index: each.limit_kw for each in self._all}
