@@ -68,9 +68,11 @@ def flow_kw(snapshot: Snapshot, asset: Asset) -> float:
 
 def sets_flow_kw(site: Site, snapshot: Snapshot) -> float:
     """A meter on a set that is still may show its heater and its charger."""
-    signs = (Point.RUNNING, Point.FREQUENCY)
-    turning = (unit for unit in site.generators if all(snapshot.value(unit.name, sign) != 0 for sign in signs))
-    return sum(flow_kw(snapshot, unit) for unit in turning)
+    return sum(flow_kw(snapshot, unit) for unit in site.generators if may_turn(snapshot, unit))
+
+
+def may_turn(snapshot: Snapshot, unit: Asset) -> bool:
+    return all(snapshot.value(unit.name, sign) != 0 for sign in (Point.RUNNING, Point.FREQUENCY))
 
 
 def has_load_meter(site: Site, snapshot: Snapshot) -> bool:

@@ -11,6 +11,7 @@ from controller.estimate.balance import (
     an_inverter_sees_the_bus,
     batteries_may_carry,
     flow_kw,
+    may_turn,
     sets_flow_kw,
 )
 from controller.site.grid import Grid
@@ -79,16 +80,21 @@ class GridBelief:
             faded_volts = self._usual_volts * (1 - min(snapshot.elapsed_s / DAY_S, 1.0))
             self._usual_volts = max(faded_volts, volts or 0.0) if from_grid else self._usual_volts
             return from_grid, True
+        had_grid = self._up_s >= _UNMETERED_PROOF_S
         if grid_kw and sets_kw:
-            return self._up_s >= _UNMETERED_PROOF_S, False  # One of the two readings is old.
+            return had_grid, False  # One of the two readings is old.
         if contact is not None:
             return bool(contact), True
+        # A set that gives nothing still forms the bus while the sun carries the load. The sun's limit soon ends that.
+        sun_flows = any(flow_kw(snapshot, source) for source in site.sources)
+        set_may_form = not had_grid and sun_flows and any(may_turn(snapshot, unit) for unit in site.generators)
         if volts is not None:
-            return seems_up and volts >= _SAGS_UNDER * self._usual_volts and not balance.dark, False
+            is_healthy = seems_up and volts >= _SAGS_UNDER * self._usual_volts
+            return is_healthy and not (balance.dark or set_may_form), False
         # If the bus is live, and no set and no battery can be forming it, then the grid does.
         is_lit = (balance.metered or an_inverter_sees_the_bus(site, snapshot)) and not balance.dark
         sets_are_read = all(snapshot.value(unit.name, Point.POWER) is not None for unit in site.generators)
-        return seems_up or (is_lit and sets_are_read and not site.forms_bus_unaided), False
+        return seems_up or (is_lit and sets_are_read and not (site.forms_bus_unaided or set_may_form)), False
 
 
 class MonthPeak:

@@ -194,6 +194,23 @@ def test_a_silent_grid_meter_starts_nothing_on_a_healthy_grid(metered):
     assert (loop.run(120).were_held, loop.state.grid_up) == (set(), True)
 
 
+@pytest.mark.parametrize("shows_volts", [True, False])
+def test_a_set_that_idles_under_the_sun_is_not_taken_for_the_grid(shows_volts):
+    """The sun's is the only flow. Stopping that set would darken the works."""
+    loop = Loop(factory(generators=[generator(name="set0", rated_kw=600, min_kw=0)]), load_kw=200)
+    read, upstream = loop._read, {Point.POWER: Reading(0.0), Point.VOLTAGE: Reading(230.0)} if shows_volts else {}
+    loop.run(120)._read = lambda name, own: upstream if name == "grid" else read(name, own)
+    loop.run(300)
+    loop.load_kw, loop.deaf = sum(loop.plant.source_kw), set(ROOFS)
+    assert (loop.run(60).state.grid_up, loop.sets_kw[-1]) == (False, approx(0))
+
+
+def test_the_sun_charges_a_battery_while_the_loads_are_dark():
+    bank = battery(capacity_kwh=600, charge_kw=300, discharge_kw=50)
+    loop = Loop(factory(generators=[], batteries=[bank]), load_kw=500).run(20)
+    assert (loop.state.dark, sum(loop.limits_kw[-1])) == (True, approx(300, abs=10))
+
+
 def test_an_offset_on_a_sets_meter_does_not_hide_the_grids_return():
     loop = Loop(factory()).run(90)
     read = loop._read
