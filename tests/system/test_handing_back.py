@@ -116,8 +116,10 @@ def slot_charges(port, until=lambda words: True):
 
 @pytest.fixture
 def deye(tmp_path):
-    """A site whose daemon holds the battery at once, with too little sun for the time of day to matter."""
+    """A site whose daemon holds the battery at once, with no outage and too little sun for the time to matter."""
     path, port = on_own_ports("deye", tmp_path)
+    series = tmp_path / "deye.csv"
+    series.write_text(re.sub(r"(?m),0$", ",1", series.read_text()))
     text = path.read_text().replace("strategy: empc", "strategy: load-following\n  reserve_kwh: 1000")
     path.write_text(text.replace("peak_kw: 8", "peak_kw: 0.01"))
     return path, port
@@ -159,7 +161,7 @@ def test_release_after_a_kill_even_with_a_broken_site_file_and_only_once_the_dev
         path.write_text("name: [")
         assert (gridkeeper(*release).returncode, slot_charges(port)) == (0, installed)
         path.write_text(sound)
-        assert as_json(*release[:-1]) == {"returned": [], "left_running": {}, "owed": []}
+        assert as_json(*release[:-1]) == {"returned": [], "left_running": {}, "owed": [], "left_limited": {}}
         with holding(path, port, signal.SIGKILL):
             pass
     unanswered = gridkeeper(*release)

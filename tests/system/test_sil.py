@@ -46,7 +46,10 @@ def assert_agrees(live, fast, *totals, rel=0.02):
 async def test_a_day_over_sockets_agrees_with_the_backtest(name, strategy):
     day = under(example(name, wind=()), strategy)
     sil = await play(day, 60)
-    fast = backtest(day.at_step(60), STRATEGIES[strategy]).totals
+    # Live, a limit on the sun leaves an engine at least 1 % of the sun's rating. A backtest has to be told so.
+    margin_kw = 0.01 * sum(source.peak_kw for source in day.site.limited_sources)
+    engines = [unit.changed(min_kw=max(unit.min_kw, margin_kw)) for unit in day.site.generators]
+    fast = backtest(replace(day, site=day.site.replace(generators=engines)).at_step(60), STRATEGIES[strategy]).totals
     assert fast.fuel_l > 10
     assert_agrees(
         sil.plant.ledger.totals,
