@@ -41,7 +41,7 @@ def imports_whole():
             try:
                 importlib.import_module(module.name)
             except InputError as refusal:
-                assert re.match(r"sim\..*(sizing|tune|designs)", module.name) and "numba" in str(refusal), module.name
+                assert re.match(r"sim\..*(sizing|tune|design)", module.name) and "numba" in str(refusal), module.name
     assert version("gridkeeper") in gridkeeper("--version")
     assert apprise.Apprise().add("mailto://user:password@example.com")
 
