@@ -61,6 +61,10 @@ class Twin:
         """Those that were on the bus in the last step, and from which the inverter drew nothing."""
         self._by_rule = {index for index in start.running if start.generators[index].theirs}
 
+    def leave_runs_to_own_rules(self) -> None:
+        """Each engine that turns now, and has a rule of its own, runs on until that rule stops it."""
+        self._by_rule.update(self._power_kw)
+
     def engines(self, last: State, step_s: float, grid_up: bool) -> tuple[GeneratorState, ...]:
         """As the estimator would see them at the start of a step, with the batteries as they are in `last`."""
         plant = Microgrid.of(self.guard.site)

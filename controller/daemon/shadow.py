@@ -46,6 +46,8 @@ class Shadow:
         """
         twin = self._twin = self._twin or Twin(site, self._sound_start())
         twin.guard.site = site
+        # The guard starts an engine at `soc_min`, which may come before the rule does. That run stands for the rule's.
+        twin.leave_runs_to_own_rules()
 
         def decide(state: State, limits: Limits) -> Decision:
             return follow_load(site, replace(state, load_kw=state.load_kw + withheld_kw), limits)

@@ -146,3 +146,4 @@ async def test_the_baseline_is_the_sites_own_rule_and_the_saving_is_not_overstat
     true = Saving.of(sil.plant, left_alone(sil.setting, sil.plant.time, 60, OVERLOAD_S))
     assert saving["against"] == "own-rule"
     assert 0.6 * true.cost < saving["saved_cost"] < 1.05 * true.cost
+    assert 0.6 * true.fuel_l <= saving["saved_l"] <= 1.05 * true.fuel_l
