@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller.arrays import Floats
+from controller.arrays import Flags, Floats
 from drivers.points import Point
 from drivers.reading import Reading
 
@@ -32,6 +32,10 @@ class Snapshot:
     """The engines whose last order to start or to stop has not been acknowledged by their device."""
     awaits_devices: bool = False
     """Some have yet to be heard for the first time, and may be at any moment."""
+    meter_in_reach: Flags | None = None
+    """Which customers' meters can be given an order, however old their readings. Left out, those that are heard."""
+    meter_refuses_limit: Flags | None = None
+    """Which of them have been asked for a limit above zero that cannot be put in force. They can still be switched."""
 
     @property
     def powers_are_fresh(self) -> bool:

@@ -1,6 +1,7 @@
 title: Any meter or drive that holds a load at a limit, and speaks Tasmota's topics. The examples' meters are of this kind
 extends: tasmota
 trips: false
+trips_after_s: 0
 levers:
   limit_kw: {once: [], lock_out: null}
 roles:

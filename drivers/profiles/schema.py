@@ -343,6 +343,10 @@ class _Profile(Part[P, W], Generic[P, W]):
     """How the plant around this device is built, unless the site file says otherwise."""
     trips: bool = False
     """Its limit switches off a load that stays over it, and does not hold the load down."""
+    trips_after_s: float = Field(0, ge=0, le=3600)
+    """For how long it lets such a load stay over."""
+    acts_within_s: float = Field(0, ge=0, le=3600)
+    """A customer's meter may take this long to act on an order that has been acknowledged."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle cannot find the generic classes inside a profile by name, so it travels as data."""

@@ -2,6 +2,8 @@ title: SparkMeter behind ThunderCloud or GroundBolt. The topic is the meter's se
 transport: sparkmeter
 # Two readings at the default interval of 15 minutes, and a margin.
 stale_after_s: 2100
+# The station stores an order, a job sends it once a minute, and the radio takes a little longer.
+acts_within_s: 75
 points:
   power_kw: {topic: /customers, path: [latest_reading, instantaneous_true_power], scale: 0.001}
 levers:

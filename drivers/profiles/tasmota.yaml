@@ -2,6 +2,7 @@ title: Tasmota smart meter with a power limit
 transport: mqtt
 # Over MaxPower it opens its relay, tries again a few times, and then stays off. It watches the first phase only.
 trips: true
+trips_after_s: 10
 # Two reports at the factory's TelePeriod of 300 s, and a margin.
 stale_after_s: 660
 presence: {topic: "tele/{topic}/LWT", offline: Offline}
