@@ -20,6 +20,7 @@ from controller.economics.costing import Costing
 from controller.empc.backward import CostToGo
 from controller.empc.prospects import Prospects, footings, read_prospects, stage_of
 from controller.forecast.basis import Basis
+from controller.forecast.endurance import Endurance
 from controller.forecast.history import LOAD, RENEWABLES, no_surprise
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.model import RECENT_DAYS, Follower
@@ -30,6 +31,7 @@ from controller.units import DAY_S, HOUR_S
 
 MOST_HOURS = 48
 _SHORTEST_GAP_S = 300.0
+_YOUNGEST_S = 30.0
 _NEWS_S = 6 * HOUR_S
 _SOLVE_EVERY_S = 3 * DAY_S
 _WIDE_RUNGS = 4
@@ -98,6 +100,8 @@ class Lookahead:
         self._follower: Follower | None = None
         self._prospects: tuple[tuple[int, float], Prospects] | None = None
         self._expected: tuple[Expected, ...] = ()
+        self._endurance: Endurance | None = None
+        self._endurance_timer = _Timer()
 
     def change_site(self, site: Site, same_plant: bool = False) -> None:
         """What was solved for the old one stays in use until it has been solved again, unless its assets differ.
@@ -110,7 +114,7 @@ class Lookahead:
             self.plan, self.to_go, self.scarcity = None, None, Scarcity()
         if site.customers != self.site.customers:
             self.known.forget_customers()
-        self.site, self._expected = site, ()
+        self.site, self._expected, self._endurance = site, (), None
         self._plan_timer, self._scarcity_timer, self._to_go_timer = _Timer(), _Timer(), _Timer()
 
     def outdate_plan(self) -> None:
@@ -118,7 +122,7 @@ class Lookahead:
         self._plan_timer = _Timer()
 
     def basis(self, state: State) -> Basis:
-        return self.known.basis(self.site, state)
+        return self.known.basis(self.site, Microgrid.of(self.site).as_if_obeyed(state))
 
     def expected(self, state: State) -> tuple[Expected, ...]:
         """The forecast from the present slot on. It is made once in each slot."""
@@ -128,6 +132,24 @@ class Lookahead:
 
     def _foretell(self, state: State) -> tuple[Expected, ...]:
         return expected_slots(self.basis(state))
+
+    def endurance(self, state: State) -> Endurance:
+        """It is made afresh each hour, and more often just after a start."""
+        period_s = min(max(state.uptime_s / 2, _YOUNGEST_S), HOUR_S)
+        if self._endurance_timer.due(state.time, period_s) or self._endurance is None:
+            self._endurance = Endurance(self.basis(state))
+        return self._endurance
+
+    def usable(self, state: State) -> frozenset[int]:
+        """The engines that answer, or that a person could start, and that have fuel for a slot."""
+        hours = self.known.history.slots.length_s / HOUR_S
+        spare_l = {tank.name: tank.spare_l(state.fuel_l[tank.name]) for tank in self.site.tanks}
+        return frozenset(
+            engine.index
+            for engine in Microgrid.of(self.site).engines
+            if engine.as_if_obeyed(state).ready
+            and (not (unit := engine.spec).tank or spare_l[unit.tank] > unit.litres_per_hour(unit.least_kw) * hours)
+        )
 
     def plan_job(self, state: State) -> PlanJob | None:
         """A schedule for the coming day: hourly, and on events."""
@@ -175,7 +197,7 @@ class Lookahead:
 
     def next_cost_to_go_job(self, state: State) -> CostToGoJob:
         """Whether or not one is due."""
-        return CostToGoJob(self.basis(state), self.scarcity, self._usable(state), lasts_s=self._to_go_period_s(state))
+        return CostToGoJob(self.basis(state), self.scarcity, self.usable(state), lasts_s=self._to_go_period_s(state))
 
     def accept(self, result: Plan | CostToGo) -> None:
         if isinstance(result, CostToGo):
@@ -237,7 +259,7 @@ class Lookahead:
             self._weather = state.time, self.known.weather_news
         news = self.known.price_news, self._weather[1]
         return (
-            self._usable(state),
+            self.usable(state),
             state.grid_up or no_surprise(self.site, state.time),
             due,
             news,
@@ -252,17 +274,6 @@ class Lookahead:
         if grid.has_blocks or len(grid.charges) > 1:
             return True
         return bool(grid.charges) and self._has_two_pools(state)
-
-    def _usable(self, state: State) -> frozenset[int]:
-        """The engines that answer, and have fuel for a slot."""
-        hours = self.known.history.slots.length_s / HOUR_S
-        spare_l = {tank.name: tank.spare_l(state.fuel_l[tank.name]) for tank in self.site.tanks}
-        return frozenset(
-            index
-            for index, unit in enumerate(self.site.generators)
-            if state.generators[index].ready
-            and (not unit.tank or spare_l[unit.tank] > unit.litres_per_hour(unit.least_kw) * hours)
-        )
 
     def _to_go_period_s(self, state: State) -> float:
         if not (state.grid_up or no_surprise(self.site, state.time)):

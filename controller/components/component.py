@@ -33,6 +33,7 @@ class Mover(StrEnum):
     GRIDKEEPER = "gridkeeper"
     ITSELF = "itself and gridkeeper"
     """It runs itself, and gridkeeper may only add to that."""
+    PERSON = "a person, when asked"
     OTHERS = "others"
     """gridkeeper only watches it."""
 

@@ -1,6 +1,7 @@
 """A site's components, and how they are joined."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 from controller.components.battery import Battery
@@ -30,6 +31,8 @@ class Microgrid:
         self.sources = [Source(site, spec, index) for index, spec in enumerate(site.sources)]
         self.batteries = [Battery(site, spec, index) for index, spec in enumerate(site.batteries)]
         self.engines = [Engine(site, spec, index, self.switch) for index, spec in enumerate(site.generators)]
+        self.attended = [engine for engine in self.engines if engine.attendant]
+        """The engines that a person starts."""
         self.tanks = [Tank(site, spec, index, self.engines) for index, spec in enumerate(site.tanks)]
         self.deferrables = [Deferrable(site, spec, index) for index, spec in enumerate(site.deferrables)]
         self.ties = [Tie(site, spec, index) for index, spec in enumerate(site.ties)]
@@ -59,6 +62,12 @@ class Microgrid:
         if plant is None or plant.site is not site:
             plant = site.derived[Microgrid] = Microgrid(site)
         return plant
+
+    def as_if_obeyed(self, state: State) -> State:
+        """The state that plans begin from, in which people do as they are asked."""
+        if not self.attended:
+            return state
+        return replace(state, generators=tuple([engine.as_if_obeyed(state) for engine in self.engines]))
 
     def starts_at_once(self, state: State) -> bool:
         """Where a step is longer than every start, an engine serves the step that calls for it."""

@@ -1,17 +1,17 @@
 """The one path from a snapshot to commands. The daemon and the backtest both drive this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from controller.ahead.lookahead import Lookahead
 from controller.cluster.member import Member
 from controller.components.engine.commitment import Leaving
 from controller.components.engine.sequencer import Sequencer
-from controller.components.microgrid import Microgrid
-from controller.cycle.full_charge import with_full_charge
+from controller.cycle.adviser import Adviser
 from controller.cycle.overrides import by_hand, engines_asked, overridden, timeless
+from controller.cycle.wish import judge, wish
 from controller.data.alarm import AlarmKey, AlarmKind
-from controller.data.decision import Commands, Decision
+from controller.data.decision import Commands
 from controller.data.memory import EngineMemory, Memory, Override
 from controller.data.snapshot import Snapshot
 from controller.data.state import State
@@ -19,7 +19,7 @@ from controller.estimate.estimator import Estimator
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.timeline import SILENCE, export_prices, import_prices
 from controller.guard.guard import Guard
-from controller.guard.limits import Limits, find_limits
+from controller.guard.limits import Limits
 from controller.learn.figures import as_learnt, cautious, drifts
 from controller.learn.learner import Fits, Learner, sighting
 from controller.plan.result import Plan
@@ -37,19 +37,6 @@ MakeStrategy = Callable[[Site, Lookahead], Strategy]
 def named_in_site(site: Site, lookahead: Lookahead) -> Strategy:
     """A built-in one. `controller.own.host.Host` also makes those that users write."""
     return STRATEGIES[site.control.strategy](site, lookahead)
-
-
-def judge(site: Site, state: State, overrides: Sequence[Override]) -> tuple[State, Limits]:
-    """The state as the bus sees it, in which what neighbours take and give is part of the load, and the limits."""
-    if site.ties:
-        state = replace(state, load_kw=state.load_kw + state.sent_kw - state.received_kw)
-    seen = Microgrid.of(site).inverter.seen_from_the_bus(state)
-    return seen, find_limits(site, seen, engines_asked(site, overrides, "stop"))
-
-
-def wish(site: Site, strategy: Strategy, state: State, limits: Limits) -> Decision:
-    """The strategy's decision, unless a battery is due a full charge."""
-    return with_full_charge(site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges)
 
 
 class Controller:
@@ -135,6 +122,9 @@ class Controller:
         state = self._estimator.estimate(snapshot, *self._prices(snapshot))
         if self.site.control.learns:
             self._learn(snapshot, state)
+        if self.memory.requests:
+            state = replace(state, unanswered=self._adviser.unanswered(self.site))
+        self._elapsed_s = snapshot.elapsed_s
         if state.time_is_sure:
             self.known.record(self.site, state)
             state = _with_planned_burn(self.site, state, self.lookahead.plan)
@@ -147,7 +137,10 @@ class Controller:
         return seen, self.leaving.narrow(site, seen, limits) if self.leaving else limits
 
     def decide(self, state: State, obeyed: bool = True) -> Commands:
-        """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start."""
+        """Commands that will not be `obeyed`, as in a dry run, leave no engine waiting for its start.
+
+        They ask a person to work every engine instead.
+        """
         site, overrides = self.guard.site, self.memory.overrides
         seen, limits = self._judged = self.judge(state)
         decision = wish(site, self.strategy, seen, limits)
@@ -157,6 +150,11 @@ class Controller:
             commands = replace(commands, tie_kw=self.member.setpoints(site, state, limits))
         if self.leaving:
             commands = replace(commands, left_running=self.leaving.left_running)
+        advised = site if obeyed else site.all_started_by_hand
+        if advised.has_attendants and not self.leaving:
+            alarms = dict(commands.alarms)
+            requests = self._adviser.advise(advised, self.strategy, state, self._elapsed_s, alarms)
+            commands = replace(commands, requests=requests, alarms=alarms)
         self._obeyed = obeyed
         if obeyed:
             self._estimator.commanded(state, commands)
@@ -214,7 +212,7 @@ class Controller:
         self.engines = [Sequencer(u, self.memory.engines.setdefault(u.name, EngineMemory())) for u in site.generators]
         self._estimator = Estimator(site, self.memory, self.engines)
         self.guard = Guard(site, self.memory, self.engines)
-        self.member = Member()
+        self.member, self._adviser, self._elapsed_s = Member(), Adviser(self.memory), 0.0
         self.apply_overrides()
 
 

@@ -35,7 +35,7 @@ def overridden(site: Site, overrides: Sequence[Override], outages: Sequence[tupl
 
 def timeless(site: Site) -> Site:
     """The site as it is run while nobody knows the time: with one price, no schedules, and a plain rule."""
-    control, grid = site.control, site.grid
+    site, control, grid = site.attended_at_all_hours, site.control, site.grid
     if control.strategy in _LOOK_AHEAD or control.has_own_strategy:
         control = control.under("load-following")
     if grid:

@@ -6,12 +6,12 @@ dispatch that the real plant does. The simulator's plant is another thing, and s
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.components.engine.sequencer import Panel, Sequencer
 from controller.components.microgrid import Microgrid
-from controller.cycle.controller import judge
 from controller.cycle.overrides import by_hand
+from controller.cycle.wish import judge
 from controller.data.decision import Decision
 from controller.data.limits import TINY_KW, Limits
 from controller.data.memory import InverterMemory, Memory, Override, Phase
@@ -21,9 +21,19 @@ from controller.guard.guard import Guard
 from controller.guard.setpoints import share_among_batteries
 from controller.site.battery import bank_soc
 from controller.site.model import Site
-from controller.units import HOUR_S
+from controller.units import DAY_S, HOUR_S
 
 _FULL_WITHIN = 0.002
+_ALL_IS_KNOWN: dict[str, Any] = {
+    "reaction_s": 0.0,
+    "load_exact": True,
+    "dark": False,
+    "tie_kw": (),
+    "doubts": {},
+    "surge_kw": 0.0,
+    "awaits_devices": False,
+    "unanswered": frozenset(),
+}
 
 Decide = Callable[[State, Limits], Decision]
 
@@ -48,7 +58,7 @@ class Stride(NamedTuple):
 
 
 class Twin:
-    """Each step is one `engines`, which goes into its state, and one `step`."""
+    """Each step is one `moved_on`, or one `engines` that goes into a state of the caller's, and one `step`."""
 
     def __init__(self, site: Site, start: State) -> None:
         self._memory = Memory(inverter=InverterMemory(start.battery_mode, start.grid_up))
@@ -65,6 +75,16 @@ class Twin:
         """Each engine that turns now, and has a rule of its own, runs on until that rule stops it."""
         self._by_rule.update(self._power_kw)
 
+    @property
+    def signalled(self) -> frozenset[int]:
+        return frozenset(index for index, engine in enumerate(self._engines) if engine.signal)
+
+    def moved_on(self, last: State, time: float, step_s: float, **changes: Any) -> State:
+        """The state for its next step, in which all is known and acts at once."""
+        generators = self.engines(last, step_s, changes.get("grid_up", last.grid_up))
+        clocks: dict[str, Any] = {"time": time, "step_s": step_s, "uptime_s": max(last.uptime_s, DAY_S) + last.step_s}
+        return replace(last, generators=generators, **clocks, **_ALL_IS_KNOWN, **changes)
+
     def engines(self, last: State, step_s: float, grid_up: bool) -> tuple[GeneratorState, ...]:
         """As the estimator would see them at the start of a step, with the batteries as they are in `last`."""
         plant = Microgrid.of(self.guard.site)
@@ -78,7 +98,7 @@ class Twin:
             # A run that is neither ours nor the rule's may end at any time, so it is counted on for one step.
             turning = by_rule or (has_turned and (engine.signal or not self._elapsed_s))
             # What is out of auto or out of reach now is taken to stay so.
-            in_auto = was.ready or not engine.spec.can_be_started
+            in_auto = was.ready or not engine.takes_orders
             engine.sense(turning, in_auto, self._elapsed_s, step_s, 0.0, Panel(by_rule=by_rule))
             online = turning and not off_load and index not in self._unloaded
             found.append(engine.state(online, self._power_kw.get(index, 0.0)))

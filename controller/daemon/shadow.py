@@ -44,6 +44,7 @@ class Shadow:
 
         It serves the same load as the real plant did, but runs its engines for what was wanted, as a rule does.
         """
+        site = site.attended_at_all_hours  # Or it would save fuel by going dark.
         twin = self._twin = self._twin or Twin(site, self._sound_start())
         twin.guard.site = site
         # The guard starts an engine at `soc_min`, which may come before the rule does. That run stands for the rule's.

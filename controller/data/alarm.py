@@ -79,6 +79,7 @@ class AlarmKind(StrEnum):
     INHIBITED = "inhibited", "warning", say("Read its panel for the cause, and check the fuel.")
     NO_LOAD = "no-load", "warning", say("Close its breaker, or stop it.")
     RUN_BY_HAND = "run-by-hand", "warning", say("If it has been forgotten, stop it at its panel or from the page.")
+    UNANSWERED = "unanswered", "warning", say("Find out whether its attendant is there, and gets the messages.")
     LOW_LOAD = (
         "low-load",
         "warning",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controller.arrays import Floats
 from controller.data.alarm import AlarmKey
-from controller.data.memory import BatteryMode
+from controller.data.memory import BatteryMode, Deed
 
 
 class Mode(StrEnum):
@@ -95,6 +95,16 @@ class Restraints(NamedTuple):
 UNRESTRAINED = Restraints()
 
 
+class Request(NamedTuple):
+    """What a person should do now."""
+
+    generator: str
+    action: Deed
+    reason: str
+    asking: str
+    """Differs for each time that they are to be told: for a new request, and for each reminder."""
+
+
 @dataclass(frozen=True, slots=True)
 class Commands:
     running: frozenset[int]
@@ -120,3 +130,4 @@ class Commands:
     """The engines that have to run on after gridkeeper has gone."""
     equipment_kw: Mapping[str, float] = field(default_factory=dict)
     """By name. A unit that is left out is told to rest."""
+    requests: tuple[Request, ...] = ()

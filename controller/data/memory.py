@@ -15,6 +15,7 @@ Anything may read it, but each part has one owner, and others who want it change
     meter_limit_kw, cut_s     controller.guard.clipping
     inverter                  controller.guard.restraints
     overrides                 controller.cycle.controller
+    requests                  controller.cycle.adviser
     alarms                    controller.daemon.journal
     outbox                    controller.notify
     service                   controller.daemon.accounts
@@ -170,6 +171,27 @@ class EngineMemory:
     """Since it was last still."""
 
 
+Deed = Literal["start", "stop"]
+
+
+@dataclass
+class RequestMemory:
+    """What was last asked of an engine's attendant. It is kept once done, since it tells whose idea a run was."""
+
+    action: Deed
+    made_at: float
+    stands: bool = True
+    standing_s: float = 0.0
+    needless_s: float = 0.0
+    """For how long there has been no more need of it."""
+    is_missed: bool = False
+    """The attendant's hours ended with it undone."""
+
+    @property
+    def is_open(self) -> bool:
+        return self.stands or self.is_missed
+
+
 @dataclass
 class ChargeMemory:
     state: ChargeState = ChargeState.UNKNOWN
@@ -323,6 +345,7 @@ class Memory:
     swings: SwingMemory = field(default_factory=SwingMemory)
     sets_start_themselves: bool | None = None
     """As they were last seen to. None until an outage has shown it."""
+    requests: dict[str, RequestMemory] = field(default_factory=dict)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

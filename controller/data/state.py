@@ -73,6 +73,10 @@ class GeneratorState(NamedTuple):
     def loaded(self) -> bool:
         return self.online and self.phase is Phase.LOADED
 
+    def after(self, seconds: float) -> "GeneratorState":
+        """If nobody touches it."""
+        return self._replace(for_s=self.for_s + seconds, since_stopped_by_hand_s=self.since_stopped_by_hand_s + seconds)
+
 
 class DeferrableState(NamedTuple):
     level_kwh: float
@@ -166,6 +170,8 @@ class State:
     load_is_metered: bool = False
     sets_start_themselves: bool = False
     swings: Swings = CAUTIOUS
+    unanswered: frozenset[int] = frozenset()
+    """The engines that somebody was asked to start, and has not."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

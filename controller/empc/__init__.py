@@ -38,7 +38,8 @@ load, and then the merit order of renewables, engines, import, clipped load and 
 above the rung also bears the demand charge (`curve.Curve`, `peaks.Peaks.import_steps`). `penalty`, per hour, is for
 engines in quiet hours or beside a grid that they may not join, and for a lack of spinning reserve (`stages.Market`).
 
-    S(m, m')   The cost of the starts and stops from m to m'. Infinite if m is bound to stay (`modes.Modes`).
+    S(m, m')   The cost of the starts and stops from m to m'. Infinite if m is bound to stay, or if nobody is there
+               to work an engine that is started by hand (`modes.Modes`).
     B(r)       The demand charges at rung r, above those at the lowest rung (`peaks.Rungs.priced`).
     P[k](e, w) The penalty for ending stage k inside the energy reserve, or short of a full charge that is due in it
                (`backward._Backward._level_penalties`).

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Floats
 from controller.components.battery import find_pools
+from controller.components.microgrid import Microgrid
 from controller.economics.costing import Costing
 from controller.empc.modes import Modes
 from controller.empc.pair import Pair, PairStages
@@ -96,6 +97,11 @@ class _Backward:
         self._levels_kwh = self.pair.cells_kwh if self.pair else self._storage.levels_kwh[None]
         """The energy by pool and level."""
         self._modes = Modes(site, costing, usable, basis.past.slots.length_s)
+        attended = Microgrid.of(site).attended
+        self._unattended = [
+            frozenset([engine.index for engine in attended if not engine.can_be_switched(middle)])
+            for middle in ((stages.starts + stages.ends) / 2).tolist()
+        ]
         self._room_pays = bool(site.grid and costing.imported(stages.price).min() < 0)
         # Over a month, a discount that is meant for ties would outweigh real savings.
         is_discounted = stages.starts < stages.starts[0] + _DISCOUNTED_S
@@ -134,7 +140,7 @@ class _Backward:
                     moves[running].best(stage - batch.start, own, windows, out)
                 if peaks:
                     peaks.at(stage).climb(best)
-                ahead = modes.before(best, stages.ends_a_slot[stage - 1])
+                ahead = modes.before(best, stages.ends_a_slot[stage - 1], self._unattended[stage])
         by_row = values.reshape(kept, shape[0], -1, size)
         solved = basis.state.time, basis.past.now, by_row, self._storage, modes, self._chain
         return CostToGo(*solved, peaks, self.pair, self._room_pays)

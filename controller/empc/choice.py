@@ -74,6 +74,7 @@ class Chooser:
         more_kw, equipment = plant.equipment_offers(state)
         self._inverter, self._optional_kw = plant.inverter, sum(self._most_kw) + more_kw
         self._shedding += equipment
+        self._is_last_call = any(engine.is_at_last_call(state.time) for engine in plant.attended)
         self.may_shed = bool(self._shedding)
         self._pooled = LadderSearch(site, state, limits, to_go.storage, hours)
         self._search = PairSearch(site, state, limits, to_go.pair, hours) if to_go.pair else self._pooled
@@ -82,7 +83,8 @@ class Chooser:
         """Starts from the engines that run, and tries sets with one more engine for as long as that is cheaper."""
         sets, load_kw = list(sets), load_kw + self._optional_kw
         slopes = self._slopes(load_kw, renewable_kw)
-        if len(sets) > 1 and not (self._site.topology.steers_engines or self._state.grid_up):
+        runs_flat_out_or_not_at_all = not (self._site.topology.steers_engines or self._state.grid_up)
+        if len(sets) > 1 and runs_flat_out_or_not_at_all and not self._is_last_call:
             weighed = [self._weigh(running, slopes, load_kw, renewable_kw) for running in sets]
             choices = [self._choice(each, renewable_kw) for each in weighed]
             return min(self._timed(choices, load_kw), key=lambda choice: choice.total)

@@ -54,15 +54,21 @@ class Modes:
             self._entered[before, after] = max(fitting)
         return self._entered[before, after]
 
-    def before(self, values: Floats, is_new_slot: bool) -> Floats:
-        """Takes values by a stage's own mode, and gives them by the mode of the stage before, after the best switch."""
+    def before(self, values: Floats, is_new_slot: bool, unattended: frozenset[int] = frozenset()) -> Floats:
+        """Takes values by a stage's own mode, and gives them by the mode of the stage before, after the best switch.
+
+        Nobody is there to start or stop the `unattended` engines.
+        """
         if len(values) == 1:
             return values.copy()
-        flat = values.reshape(len(values), -1)
+        flat, costs = values.reshape(len(values), -1), self._option_costs
+        if unattended:
+            is_possible = [[unattended.isdisjoint(before ^ after) for after in self.sets] for before in self.sets]
+            costs = np.where(np.array(is_possible)[..., None], costs, np.float32(np.inf))
         if not len(self._bound):
-            return np.asarray(np.minimum.reduce(self._option_costs + flat, axis=1).reshape(values.shape))
+            return np.asarray(np.minimum.reduce(costs + flat, axis=1).reshape(values.shape))
         before = np.empty_like(flat)
-        before[self._free] = np.minimum.reduce(self._option_costs + flat[self._options], axis=1)
+        before[self._free] = np.minimum.reduce(costs + flat[self._options], axis=1)
         before[self._bound] = flat[self._bound - 1 if is_new_slot else self._bound]
         return before.reshape(values.shape)
 

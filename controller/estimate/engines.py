@@ -143,7 +143,8 @@ def estimate_engine(
         warned=bool(said(Point.WARNED)),
         in_a_scheme=starts_itself,
     )
-    in_auto = None if auto is None else bool(auto)
+    # The panel of an engine that is started by hand stays in manual.
+    in_auto = None if auto is None else bool(auto or spec.started_by_hand)
     engine.sense(turning, in_auto, snapshot.elapsed_s, snapshot.step_s, snapshot.reaction_s, panel)
     return engine.state(online, power_kw or 0.0, _has_backstop(snapshot, spec))
 

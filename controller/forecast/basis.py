@@ -33,6 +33,8 @@ class Basis:
     export_prices: Timeline = SILENCE
     earlier: Mapping[float, Outside] = field(default_factory=dict)
     """By lead time in seconds: what the feeds had said at least that long before."""
+    firm_kw: Floats | None = None
+    """By slot of the day: the load that cannot be shed, and that with the lifelines. None where it is not kept."""
 
     def forecast(self) -> Forecast:
         return Forecast(self.site, self.past, self.outside, self.earlier)

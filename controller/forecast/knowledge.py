@@ -32,6 +32,7 @@ class Knowledge:
         self._schedules: dict[str, list[tuple[float, float]]] = {}
         self._tier_shares: dict[int, Floats] = {}
         self._shares_slot = -1
+        self._firm_kw: Floats = np.full((slots.per_day, 2), np.nan)
 
     def record(self, site: Site, state: State) -> None:
         self.history.add(state.time, *quantities(site, state))
@@ -39,9 +40,12 @@ class Knowledge:
         if site.customers and slot != self._shares_slot and state.load_kw > 0:
             self._shares_slot, of_day, shares = slot, slot % self.history.slots.per_day, _shares_now(site, state)
             self._tier_shares[of_day] = (self._tier_shares.get(of_day, shares) + shares) / 2
+        if site.looks_out_for_the_night and state.clippable.any() and not state.dark:
+            self._record_firm_load(site, state, slot % self.history.slots.per_day)
 
     def forget_customers(self) -> None:
         self._tier_shares = {}
+        self._firm_kw[:] = np.nan
 
     def hear(self, feed: str, said: Mapping[str, Timeline], since: float) -> None:
         before = self.heard.get(feed, {})
@@ -76,7 +80,20 @@ class Knowledge:
     def basis(self, site: Site, state: State) -> Basis:
         earlier = {lead_s: _by_quantity(heard) for lead_s, heard in self.heard_earlier.items()}
         past, shares = self.history.past(state.time), self._shares(site, state)
-        return Basis(site, state, past, self.prices, self.outside, shares, self.export_prices, earlier)
+        return Basis(site, state, past, self.prices, self.outside, shares, self.export_prices, earlier, self._firm())
+
+    def _record_firm_load(self, site: Site, state: State, of_day: int) -> None:
+        """A mean that fades over one slot's worth of readings, so each day's slot weighs as much as all before it."""
+        essential_kw = max(state.load_kw - float(state.demand_kw[state.clippable].sum()), 0.0)
+        lifelines_kw = float(site.roll.protected_kw(state.demand_kw)[state.clippable].sum())
+        now_kw, usual_kw = np.array([essential_kw, essential_kw + lifelines_kw]), self._firm_kw[of_day]
+        weight = state.step_s / (state.step_s + min(self.history.slots.length_s, state.uptime_s / 4))
+        usual_kw[:] = now_kw if np.isnan(usual_kw[0]) else usual_kw + weight * (now_kw - usual_kw)
+
+    def _firm(self) -> Floats | None:
+        """A time of day that has not been seen is taken to be like the middling one that has."""
+        is_seen = ~np.isnan(self._firm_kw[:, :1])
+        return np.where(is_seen, self._firm_kw, np.nanmedian(self._firm_kw, axis=0)) if is_seen.any() else None
 
     def _shares(self, site: Site, state: State) -> Floats:
         """A time of day that has not been seen is taken to be like the present."""

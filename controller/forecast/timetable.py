@@ -1,4 +1,4 @@
-"""The time ahead, cut into stages within which no price, outage or demand window changes.
+"""The time ahead, cut into stages within which no price, outage, demand window or attendance changes.
 
 History is kept in slots of about half an hour, but a tariff or an outage keeps to no slot. So a stage may be part
 of a slot. Far ahead, where only the broad course matters, it may be several.
@@ -105,6 +105,8 @@ def timetable(basis: Basis, count: int, fine: int | None = None, block: int = 1)
     opens |= differs(pieces.grid_up) | differs(pieces.billed).any(axis=1)
     for periods in _other_periods(basis.site):
         opens |= differs(pieces.during(basis.site, periods))
+    if basis.site.has_attendants:
+        opens |= np.isin(pieces.starts, np.round(_attendants_changes(basis.site, start, end), 3))
     if (grid := basis.site.grid) and grid.charges:
         opens |= pieces.starts == grid.month_ends(basis.site.local(basis.state.time)).timestamp()
     return joined(pieces, opens)
@@ -137,9 +139,15 @@ def _other_periods(site: Site) -> list[tuple[Period, ...]]:
     return [periods for periods in each if periods]
 
 
+def _attendants_changes(site: Site, start: float, end: float) -> list[float]:
+    attendants = filter(None, map(site.attendant, site.generators))
+    return [at for attendant in attendants for at in attendant.changes_between(start, end, site.zone)]
+
+
 def _changes(basis: Basis, start: float, end: float) -> list[float]:
     site = basis.site
     found = site.grid.changes_between(start, end, site.zone) if site.grid else []
+    found += _attendants_changes(site, start, end)
     return found + [at for periods in _other_periods(site) for at in Periods(periods).edges(start, end, site.zone)]
 
 

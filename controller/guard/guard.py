@@ -186,6 +186,6 @@ def _opening(state: State, decision: Decision, mode: Mode, running: frozenset[in
         return decision.reason
     if mode is Mode.SAFE or LOAD_UNKNOWN in state.doubts:
         return say("too little is known of the plant to save fuel")
-    if decision.running and not running:
+    if decision.running and not running and not any(now.theirs for now in state.generators):
         return say("a generator is wanted, but none runs")
     return decision.reason

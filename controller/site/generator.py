@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from controller.arrays import Amount
 from controller.errors import Wrong
+from controller.site.attendant import Attendant
 from controller.site.fields import Fraction, Minutes, Name, NonNegative, Period, Positive, Section, not_above
 from controller.site.wiring import Asset
 from drivers.points import Lever
@@ -62,6 +63,8 @@ class Generator(Asset):
     parallel: bool = True
     """If false, it is on a changeover switch, and never runs beside another."""
     own_rule: OwnRule | None = None
+    started_by_hand: Attendant | None = None
+    """Only a person starts and stops it. `Site.attendant` says what holds if this is left out."""
     starts_itself: bool | None = None
     """It starts on a dead bus, and shares and sheds with the others by their own scheme. Left out, this is learnt."""
     calls_next_over: Annotated[float, Field(ge=0.3, le=1)] = 0.8
@@ -72,6 +75,8 @@ class Generator(Asset):
     def _minimum_fits(self) -> Self:
         not_above(self, "min_kw", "rated_kw")
         not_above(self, "sheds_under", "calls_next_over")
+        if self.started_by_hand and self.starts_itself:
+            raise Wrong("it cannot both start itself and be started by hand", "Keep one.", ("started_by_hand",))
         return self
 
     @property
@@ -81,6 +86,11 @@ class Generator(Asset):
     @property
     def start_control(self) -> Control[Any] | None:
         return next((spec.levers[Lever.RUN] for _, spec in self.wired if Lever.RUN in spec.levers), None)
+
+    @cached_property
+    def levers(self) -> frozenset[Lever]:
+        """A remote start is not used on an engine that is left to a person."""
+        return super().levers - {Lever.RUN} if self.started_by_hand else super().levers
 
     @cached_property
     def can_be_started(self) -> bool:

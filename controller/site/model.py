@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from controller.errors import Location, Wrong, suggest
 from controller.files.table import key as as_heading
 from controller.language.catalogue import Language
+from controller.site.attendant import Attendant
 from controller.site.battery import Battery
 from controller.site.broker import Broker
 from controller.site.deferrable import Deferrable
@@ -32,7 +33,7 @@ from controller.site.tie import Tie
 from controller.site.topology import Topology
 from controller.site.wiring import Asset, Connection
 from drivers.modbus.address import Address
-from drivers.points import Lever
+from drivers.points import Lever, Point
 from drivers.profiles.schema import AnyProfile
 
 VERSION = 1
@@ -266,6 +267,37 @@ class Site(Section):
         if (fallback_kw := self.fallback_kw(asset)) is None:
             return asset.wired
         return [(device, spec.failing_safe(fallback_kw, asset.ac_rating_kw)) for device, spec in asset.wired]
+
+    def attendant(self, unit: Generator) -> Attendant | None:
+        """Who starts it by hand. A village's engine that has only a meter is taken to have somebody, at usual hours."""
+        has_a_starter = unit.can_be_started or unit.own_rule or unit.starts_itself or unit.reports(Point.AUTO)
+        is_left_to_a_person = self.batteries and self.grid is None and not has_a_starter
+        return unit.started_by_hand or (Attendant() if is_left_to_a_person else None)
+
+    @cached_property
+    def has_attendants(self) -> bool:
+        return any(map(self.attendant, self.generators))
+
+    @cached_property
+    def attended_at_all_hours(self) -> "Site":
+        if not self.has_attendants:
+            return self
+        each = ((unit, self.attendant(unit)) for unit in self.generators)
+        return self.replace(generators=[u.changed(started_by_hand=who and who.at_all_hours()) for u, who in each])
+
+    @cached_property
+    def all_started_by_hand(self) -> "Site":
+        """As a dry run has to take it, unless the sets start themselves."""
+        if all(map(self.attendant, self.generators)) or self.sets_start_themselves is not False:
+            return self
+        units = [unit.changed(started_by_hand=unit.started_by_hand or Attendant()) for unit in self.generators]
+        return self.replace(generators=units)
+
+    @cached_property
+    def looks_out_for_the_night(self) -> bool:
+        """Relief may come late or not at all, so a shortage has to be seen coming under any strategy."""
+        has_late_meters = any(spec.acts_within_s for customer in self.customers for _, spec in customer.wired)
+        return has_late_meters or self.has_attendants
 
     @property
     def can_island(self) -> bool:

@@ -46,7 +46,8 @@ def status(daemon: Daemon) -> dict[str, Any]:
     head = {"site": daemon.site.name, "strategy": daemon.site.control.strategy_label, "dry_run": daemon.dry_run}
     head["language"] = daemon.site.language
     if cycle is None:
-        return head | {"cycle": 0, "mode": "starting", "reason": say("waiting for the first readings")}
+        reason = say("waiting for the first readings")
+        return head | {"cycle": 0, "mode": "starting", "reason": reason, "requests": []}
     site, state, commands, plan = cycle.site, cycle.state, cycle.commands, daemon.controller.lookahead.plan
     today = Span.around("day", site.local(state.time).date(), site.zone)
     return head | {
@@ -69,6 +70,7 @@ def status(daemon: Daemon) -> dict[str, Any]:
         "customers": _customers(cycle),
         "devices": [_device(device) for device in daemon.field.devices],
         "alarms": _alarms(memory),
+        "requests": [{"generator": r.generator, "action": r.action, "reason": r.reason} for r in commands.requests],
         "overrides": [
             {**vars(o), "id": o.id, "period": o.period and [iso(at) for at in o.period], "left_s": round(o.left_s)}
             for o in memory.overrides

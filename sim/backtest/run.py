@@ -24,6 +24,9 @@ from sim.plant.world import World
 
 log = logging.getLogger(__name__)
 
+_ATTENDED_STEP_S = 300.0
+"""A person who is a quarter of an hour late cannot be followed in steps of an hour."""
+
 Progress = Callable[[float], None]
 """Told the share that is done."""
 
@@ -79,7 +82,7 @@ class Run:
     def states_of_step(self) -> Iterator[State]:
         """One row of the series. The caller advances from each state before it takes the next.
 
-        If a price or the grid changes within the row, it is run in parts and recorded whole.
+        If a price or the grid changes within the row, or a person may act, it is run in parts and recorded whole.
         """
         ends, parts_s = self.plant.time + self._step_s, []
         while self._changes and self._changes[-1] < ends:
@@ -119,6 +122,8 @@ def _changes_within_steps(setting: Setting) -> list[float]:
     """From the last to the first."""
     site, step_s = setting.site, setting.series.step_s
     changes = site.grid.changes_between(setting.start, setting.end, site.zone) if site.grid else []
+    if site.has_attendants:
+        changes = [*changes, *np.arange(setting.start, setting.end, _ATTENDED_STEP_S).tolist()]
     return sorted({at for at in changes if 1 <= (at - setting.start) % step_s <= step_s - 1}, reverse=True)
 
 
@@ -142,3 +147,5 @@ def _apply(plant: Plant, commands: Commands) -> None:
         plant.command(asset, lever, value)
     if plant.site.customers:
         plant.meters.set_limits(commands.meter_limit_kw)
+    if plant.attendants:
+        plant.ask({request.generator: request.action for request in commands.requests})

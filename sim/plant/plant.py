@@ -1,5 +1,6 @@
 """The whole plant, one step at a time."""
 
+from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from controller.site.model import Site
 from controller.units import HOUR_S
 from drivers.points import Lever
 from sim.plant import transfer
+from sim.plant.attendant import SimAttendant
 from sim.plant.battery import SimBattery
 from sim.plant.bus import Unit, balance
 from sim.plant.deferrable import SimDeferrable
@@ -50,6 +52,8 @@ class Plant:
             (SimSet if unit.starts_itself else SimGenerator)(unit, self.tanks.get(unit.tank or ""))
             for unit in site.generators
         ]
+        attended = ((unit, site.attendant(unit.spec)) for unit in self.generators)
+        self.attendants = {unit.spec.name: SimAttendant(who, unit, site.zone) for unit, who in attended if who}
         self.batteries = [SimBattery(b, run.initial_soc, run.battery_health) for b in site.batteries]
         self.deferrables = [SimDeferrable(load, site.zone) for load in site.deferrables]
         self.ties = [SimTie(tie) for tie in site.ties]
@@ -91,6 +95,11 @@ class Plant:
             self.source_limit_kw[index] = inf if value is None else value
         else:
             self.meters.set_limit(index, inf if value is None or (value and lever is Lever.SWITCH) else value)
+
+    def ask(self, actions: Mapping[str, str]) -> None:
+        """What the controller asks of people now, by engine."""
+        for name, attendant in self.attendants.items():
+            attendant.asked = actions.get(name)
 
     def note(self, asset: str, what: str) -> None:
         self.ledger.note(Event(self.time, asset, what))
@@ -155,6 +164,8 @@ class Plant:
         return self.conditions
 
     def _turn_engines(self, seconds: float) -> None:
+        for attendant in self.attendants.values():
+            attendant.act(self.time)
         for unit in self.generators:
             was_running = unit.running
             if self.batteries:

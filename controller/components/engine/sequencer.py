@@ -78,6 +78,7 @@ NO_PANEL = Panel()
 class Sequencer:
     def __init__(self, spec: Generator, memory: EngineMemory) -> None:
         self.spec, self.memory = spec, memory
+        self.takes_orders = spec.can_be_started
         self.turning: bool | None = None
         self.auto = True
         """As it last reported."""
@@ -97,7 +98,10 @@ class Sequencer:
 
     @classmethod
     def resumed(cls, spec: Generator, now: GeneratorState) -> "Sequencer":
-        """A copy of the one that gave this state, for a model of the plant, in which no person stops anything."""
+        """A copy of the one that gave this state, for a model of the plant, in which no person stops anything.
+
+        An engine that the state shows as ready for orders takes them, though on the real plant they go to a person.
+        """
         is_turning = now.running or now.online
         memory = EngineMemory(
             phase=Phase.LOADED if now.running else Phase.COOLING if is_turning else Phase.STOPPED,
@@ -109,7 +113,9 @@ class Sequencer:
             since_stopped_by_hand_s=now.since_stopped_by_hand_s,
             unbroken_s=now.unbroken_s,
         )
-        return cls(spec, memory)
+        engine = cls(spec, memory)
+        engine.takes_orders |= now.ready and not now.theirs
+        return engine
 
     def state(self, online: bool, power_kw: float, has_own_rule: bool = False) -> GeneratorState:
         """`has_own_rule` if the plant has a start rule for it, which is not known to be switched off."""
@@ -117,7 +123,7 @@ class Sequencer:
         return GeneratorState(
             running=memory.phase in RUNNING,
             online=online,
-            ready=is_fit and (self.spec.can_be_started or self.theirs),
+            ready=is_fit and (self.takes_orders or self.theirs),
             for_s=memory.for_s,
             power_kw=max(power_kw, 0.0) if online else 0.0,
             phase=memory.phase,
@@ -146,7 +152,7 @@ class Sequencer:
     @property
     def ready(self) -> bool:
         """It would obey a start."""
-        return self.spec.can_be_started and self._is_fit
+        return self.takes_orders and self._is_fit
 
     @property
     def _is_fit(self) -> bool:
@@ -230,7 +236,7 @@ class Sequencer:
 
     def take_over(self) -> None:
         """A person's run is to be ended after all. The plant's own rule cannot be overruled."""
-        if self.memory.run_by is Hand.PERSON and self.spec.can_be_started:
+        if self.memory.run_by is Hand.PERSON and self.takes_orders:
             self._on(Event.START_OPENED)
             self.memory.start_seen = True
 

@@ -80,10 +80,12 @@ class Starter:
                 engine.order(index in wanted and self._switch_is_free(plant, state, index))
             elif index in limits.overruled:
                 engine.let_go()  # Out of reach it is left as it was, unless it has to stop whenever it hears us.
-            if engine.theirs and not state.sets_start_themselves:
+            alarms |= engine.alarms()
+            if plant.engines[index].attendant:
+                alarms.pop(AlarmKind.RUN_BY_HAND.of(engine.spec.name), None)  # Every run of it is.
+            elif engine.theirs and not state.sets_start_themselves:
                 name, hand = engine.spec.name, engine.memory.run_by
                 notes.append(say("{name} was started by {what}, and is left to run", name=name, what=hand))
-            alarms |= engine.alarms()
         return running
 
     def online(self, site: Site, state: State, limits: Limits, running: frozenset[int]) -> dict[int, float]:

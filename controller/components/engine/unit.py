@@ -52,7 +52,7 @@ class EnginePlan(NamedTuple):
 class Engine(Component[Generator]):
     def __init__(self, site: Site, spec: Generator, index: int, switch: TransferSwitch | None) -> None:
         super().__init__(site, spec, index)
-        self.switch = switch
+        self.switch, self.attendant = switch, site.attendant(spec)
         self._longest_run_s = inf if spec.max_run_hours is None else spec.max_run_hours * HOUR_S
 
     def now(self, state: State) -> GeneratorState:
@@ -61,12 +61,31 @@ class Engine(Component[Generator]):
     @property
     def mover(self) -> Mover:
         if not self.spec.can_be_started:
-            return Mover.OTHERS
+            return Mover.PERSON if self.attendant else Mover.OTHERS
         return Mover.ITSELF if self.spec.own_rule or self.spec.starts_itself else Mover.GRIDKEEPER
 
     @property
     def acts_within_s(self) -> float:
         return self.spec.start_delay_s + self.spec.warm_up_s
+
+    def can_be_switched(self, at: float) -> bool:
+        """Whether it could be started or stopped then, as far as that takes a person."""
+        return self.attendant is None or self.attendant.can_act(at, self.site.zone)
+
+    def is_at_last_call(self, at: float) -> bool:
+        return self.attendant is not None and self.attendant.is_leaving(at, self.site.zone)
+
+    def as_if_obeyed(self, state: State) -> GeneratorState:
+        """For plans, which count on its attendant. The guard never does: it goes by the run that it sees."""
+        now = self.now(state)
+        if self.attendant is None:
+            return now
+        return now._replace(ready=now.ready if now.running else self.is_heard(state), theirs=False)
+
+    def as_if_left_alone(self, state: State) -> GeneratorState:
+        """Until its attendant has come."""
+        now = self.now(state)
+        return now._replace(ready=now.ready and now.running, theirs=now.running) if self.attendant else now
 
     def most_kw(self, state: State) -> float:
         """Its rating, or as much of it as its transfer switch passes."""
@@ -95,11 +114,11 @@ class Engine(Component[Generator]):
         """None if it would obey a start, or runs already and gives what is asked."""
         now = self.now(state)
         if now.ready:
-            return None
+            return None if now.running or self.can_be_switched(state.time) else say("nobody is there to start it")
         if not self.is_heard(state):
             return say("it is not heard")
         if not (self.spec.can_be_started or now.theirs):
-            return say("gridkeeper has no way to start it")
+            return say("only a person can start it") if self.attendant else say("gridkeeper has no way to start it")
         if not now.delivered:
             return say("orders do not reach it")
         if now.phase in (Phase.RETRYING, Phase.LOCKED_OUT):
@@ -143,8 +162,10 @@ class Engine(Component[Generator]):
         now = self.now(state)
         if not now.running:
             return is_welcome and self.is_on_test(state)
-        if now.theirs:
+        if now.theirs or self.is_at_last_call(state.time):
             return False
+        if not self.can_be_switched(state.time):
+            return True
         swap_would_darken = self._is_on_a_changeover and not (self.site.batteries or state.grid_up)
         if swap_would_darken and is_welcome:
             return True
@@ -180,7 +201,8 @@ class Engine(Component[Generator]):
         spec, now, horizon, costing = self.spec, self.now(problem.state), problem.horizon, problem.costing
         since_s = horizon.times - horizon.times[0] + now.for_s
         may_run = now.ready & (now.running | (since_s >= 60 * spec.min_rest_minutes))
-        may_run[1:] &= spec.can_be_started  # Somebody else's run may end at any time.
+        is_ours_to_plan = spec.can_be_started or self.attendant is not None
+        may_run[1:] &= is_ours_to_plan  # Somebody else's run may end at any time.
         if self.switch:
             may_run &= self.switch.takes_engines(problem)
         on = problem.choice(f"{spec.name} runs", most=may_run.astype(float))
@@ -190,8 +212,13 @@ class Engine(Component[Generator]):
 
         starts, stops = problem.events(), problem.events()
         problem.constraints.append(starts - stops == on - problem.previous(on, float(now.running)))
-        if spec.can_be_started:
+        if is_ours_to_plan:
             problem.hold(starts, on, spec.min_run_minutes)
+        if self.attendant:
+            is_there = np.array([self.can_be_switched(at) for at in horizon.times], dtype=float)
+            # A stop at any time is left possible, for an empty tank, but at the price of an unattended one.
+            problem.at_least_zero(is_there - starts)
+            problem.pay_each_step(problem.multiply(costing.over_cap * spec.rated_kw * (1 - is_there), stops))
         problem.hold(stops, 1 - on, spec.min_rest_minutes)
         problem.pay_each_step(costing.start(spec) * starts + spec.stop_cost * stops)
 

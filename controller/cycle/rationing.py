@@ -1,0 +1,77 @@
+"""Protects essential loads and lifelines against a battery that runs out before morning, whatever the strategy.
+
+Everyone is served for as long as the batteries hold more than those will need. Then the rest of the load is shed, and
+lifelines last. It begins half an hour early, since slow meters take their time and a late person takes longer.
+"""
+
+from dataclasses import replace
+
+from controller.components.engine.commitment import add_engines
+from controller.components.microgrid import Microgrid
+from controller.data.alarm import LOAD_UNKNOWN
+from controller.data.decision import Decision
+from controller.data.limits import TINY_KW, Limits
+from controller.data.state import State
+from controller.forecast.endurance import Reliance, Served
+from controller.site.model import Site
+from controller.strategies.base import Strategy
+from drivers.sayings import say
+
+_EASES_IN_HOURS = 0.5
+_AMPLE_FUEL_HOURS = 24.0
+
+
+def with_rationing(site: Site, strategy: Strategy, state: State, limits: Limits, decision: Decision) -> Decision:
+    is_seen = not (state.awaits_devices or LOAD_UNKNOWN in state.doubts) and all(now.known for now in state.batteries)
+    if not (site.batteries and state.clippable.any() and state.time_is_sure and is_seen):
+        return decision
+    endurance = strategy.lookahead.endurance(state)
+    if not endurance.knows_the_firm_load:
+        return decision
+    reliance, fuel_kwh = _counted_on(Microgrid.of(site), state, strategy.lookahead.usable(state))
+
+    def spare_kw(served: Served) -> float:
+        need_kwh = endurance.need_kwh(state.time, reliance._replace(served=served))
+        return (sum(limits.stored_kwh) + fuel_kwh - need_kwh) / _EASES_IN_HOURS
+
+    if (lack_kw := -spare_kw(Served.ALL)) <= 0:
+        return decision
+    sheddable_kw = float(state.demand_kw[state.clippable].sum())
+    beyond_lifelines_kw = sheddable_kw - float(site.roll.protected_kw(state.demand_kw)[state.clippable].sum())
+    for_lifelines_kw = beyond_lifelines_kw - max(spare_kw(Served.LIFELINES), 0.0)
+    for_essentials_kw = sheddable_kw - max(spare_kw(Served.ESSENTIAL), 0.0)
+    if (clip_kw := min(max(for_lifelines_kw, for_essentials_kw), lack_kw)) <= TINY_KW:
+        return decision
+    # No engine that is counted on rests while customers go without, and nothing is shed that could not be stored.
+    running = add_engines(site, state, limits, decision.running, state.net_kw, limits.welcome & reliance.at_any_time)
+    supply_kw = limits.on_call_kw + sum(limits.most_kw.get(index, 0.0) for index in running)
+    clip_kw = max(min(clip_kw, state.net_kw - supply_kw + sum(limits.charge_kw)), decision.clip_kw)
+    if clip_kw <= TINY_KW:
+        return decision
+    return replace(
+        decision,
+        running=running,
+        battery_kw=state.net_kw - clip_kw - supply_kw,
+        clip_kw=clip_kw,
+        deferred_kw=(),
+        reason=say("customers are limited, so that essential loads and lifelines last until supply returns"),
+        battery_mode=None,
+        each_battery_kw=(),
+    )
+
+
+def _counted_on(plant: Microgrid, state: State, usable: frozenset[int]) -> tuple[Reliance, float]:
+    """The engines, and the energy in the tanks of those that will run dry within the day."""
+    counted, fuel_kwh = set(usable - (state.unanswered - state.running)), 0.0
+    for tank in plant.tanks:
+        fed = [engine for engine in tank.engines if engine.index in counted]
+        spare_l = tank.spec.spare_l(state.fuel_l[tank.name])
+        flows_l = [engine.spec.litres_per_hour(engine.spec.rated_kw) for engine in fed]
+        if spare_l < _AMPLE_FUEL_HOURS * sum(flows_l):
+            counted.difference_update(engine.index for engine in fed)
+            if all(engine.attendant is None or engine.now(state).running for engine in fed):
+                fuel_kwh += spare_l * sum(engine.spec.rated_kw for engine in fed) / sum(flows_l)
+    waited_for = [engine for engine in plant.attended if engine.index in counted - state.running]
+    wait_s = max((engine.attendant.takes_s for engine in waited_for if engine.attendant), default=0.0)
+    attended = frozenset(engine.index for engine in waited_for)
+    return Reliance(Served.ALL, frozenset(counted) - attended, attended, wait_s), fuel_kwh
