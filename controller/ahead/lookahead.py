@@ -134,9 +134,9 @@ class Lookahead:
         return expected_slots(self.basis(state))
 
     def endurance(self, state: State) -> Endurance:
-        """It is made afresh each hour, and more often just after a start."""
+        """It is made afresh each hour and when the grid comes or goes, and more often just after a start."""
         period_s = min(max(state.uptime_s / 2, _YOUNGEST_S), HOUR_S)
-        if self._endurance_timer.due(state.time, period_s) or self._endurance is None:
+        if self._endurance_timer.due(state.time, period_s, state.grid_up) or self._endurance is None:
             self._endurance = Endurance(self.basis(state))
         return self._endurance
 

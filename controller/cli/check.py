@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.cli.output import console, labelled, print_json, table
 from controller.components.component import Component, Mover
+from controller.components.engine.unit import Engine
 from controller.components.microgrid import Microgrid
 from controller.components.source import Source
 from controller.errors import WARNING, InputError
@@ -174,10 +175,11 @@ def _channel_row(site: Site, channel: Channel) -> tuple[str, ...]:
 
 
 def _statement(part: Component[Any]) -> dict[str, Any]:
+    attendant = part.attendant if isinstance(part, Engine) else None
     return {
         "name": part.name,
         "moved_by": part.mover,
-        "acts_within_s": part.acts_within_s,
+        "acts_within_s": part.acts_within_s + (attendant.takes_s if attendant else 0.0),
         "stale_after_s": part.stale_after_s,
         "reverts_after_s": part.reverts_after_s,
         "fallback_kw": part.site.fallback_kw(part.spec),
@@ -189,6 +191,8 @@ def _statement_row(statement: dict[str, Any]) -> tuple[str, ...]:
     name, mover, acts_s, stale_s, reverts_s, fallback_kw, falls_back_s = statement.values()
     if mover is Mover.OTHERS:
         return name, mover, "", f"{stale_s:g} s", ""
+    if mover is Mover.PERSON:
+        return name, mover, f"{acts_s / 60:.0f} min", f"{stale_s:g} s", "nobody is asked"
     when_silent = f"reverts in {reverts_s:g} s" if reverts_s else "a command may stay"
     if falls_back_s:
         when_silent = f"falls to {fallback_kw:g} kW in {falls_back_s:g} s"

@@ -20,38 +20,40 @@ from drivers.sayings import say
 
 _LEFT_IN_PEACE_S = 2 * HOUR_S
 """A run goes on until the next could wait this long, so that nobody is sent to and fro."""
+_FULL_WITHIN = 0.01
 
 
 def with_attendance(site: Site, strategy: Strategy, state: State, limits: Limits, decision: Decision) -> Decision:
     plant, at = Microgrid.of(site), state.time
     at_hand = [engine for engine in plant.attended if engine.index in limits.most_kw and engine.can_be_switched(at)]
-    if not (at_hand and site.batteries and state.time_is_sure and all(now.known for now in state.batteries)):
+    if not (at_hand and state.time_is_sure and all(now.known for now in state.batteries)):
         return decision
     endurance, usable = strategy.lookahead.endurance(state), strategy.lookahead.usable(state)
     attended = usable.intersection(engine.index for engine in plant.attended)
-    choices = frozenset(engine.index for engine in at_hand)
-    leaving = frozenset(engine.index for engine in at_hand if engine.is_at_last_call(at))
     # A strategy that plans for the night has weighed for itself whether to shed the rest.
     served = Served.LIFELINES if strategy.plans_attendance else Served.ALL
-    reliance, stored_kwh = Reliance(served, usable - attended, attended), sum(limits.stored_kwh)
+    reliance = Reliance(served, usable - attended, attended)
+    for_the_night = frozenset(engine.index for engine in at_hand if _would_be_left_running(engine, state))
+    choices = frozenset(engine.index for engine in at_hand) - for_the_night
 
-    if not strategy.plans_attendance:
-        decision = replace(decision, running=decision.running - leaving)
-    # A stop can be asked for only once the run has been seen, so a start needs that much more time.
-    too_late = frozenset(e.index for e in at_hand if e.index not in state.running and _is_too_late(e, at)) - leaving
-    decision, leaving = replace(decision, running=decision.running - too_late), leaving | too_late
-    if leaving == choices:
-        is_low = stored_kwh < endurance.need_kwh(at, reliance._replace(is_cautious=False))
-        return _running(site, state, limits, decision, choices) if is_low else decision
+    if for_the_night:
+        # A whole night's run is too much to pay for keeping the batteries out of the margin above their cut-out.
+        left_kwh = sum(battery.kwh_above_cut_out(state) for battery in plant.batteries)
+        likely = reliance._replace(is_cautious=False)
+        if left_kwh >= endurance.need_kwh(at, likely._replace(served=Served.ALL)):
+            decision = replace(decision, running=decision.running - for_the_night)
+        elif left_kwh < endurance.need_kwh(at, likely):
+            decision = _with_one_of(for_the_night, site, state, limits, decision)
+    if not choices or all(battery.is_full(state, within=_FULL_WITHIN) for battery in plant.batteries):
+        return decision
 
     # They may not come when first asked, so there has to be time to ask again.
     late_s = max(2 * engine.attendant.slack_s for engine in at_hand if engine.attendant)
     wait_s = max(late_s, _LEFT_IN_PEACE_S) if choices & state.running else late_s
     need_kwh = endurance.need_kwh(at, reliance._replace(not_for_s=wait_s))
-    has_room = not all(battery.is_full(state, within=0.01) for battery in plant.batteries)
-    if not (has_room and stored_kwh - limits.keep_kwh < need_kwh and need_kwh + limits.keep_kwh > TINY_KW):
+    if need_kwh <= TINY_KW or need_kwh <= sum(limits.stored_kwh) - limits.keep_kwh:
         return decision
-    decision = _running(site, state, limits, decision, choices - leaving)
+    decision = _with_one_of(choices, site, state, limits, decision)
     most_kw = sum(limits.most_kw.get(index, 0.0) for index in decision.running)
     return replace(
         decision,
@@ -62,14 +64,18 @@ def with_attendance(site: Site, strategy: Strategy, state: State, limits: Limits
     )
 
 
-def _is_too_late(engine: Engine, at: float) -> bool:
+def _would_be_left_running(engine: Engine, state: State) -> bool:
+    """If it ran now. A stop can be asked for only once the run has been seen, so a start needs that much more time."""
     assert engine.attendant is not None
-    stop_at = at + engine.attendant.takes_s + engine.attendant.slack_s
+    if engine.is_at_last_call(state.time) or engine.now(state).running:
+        return engine.is_at_last_call(state.time)
+    stop_at = state.time + engine.attendant.takes_s + engine.attendant.slack_s
     return engine.is_at_last_call(stop_at) or not engine.can_be_switched(stop_at)
 
 
-def _running(site: Site, state: State, limits: Limits, decision: Decision, choices: frozenset[int]) -> Decision:
+def _with_one_of(choices: frozenset[int], site: Site, state: State, limits: Limits, decision: Decision) -> Decision:
     """With at least one of these engines, and enough of them for the load."""
     running = decision.running | (choices & state.running)
-    least_kw = sum(limits.most_kw.get(index, 0.0) for index in running - choices) + 2 * TINY_KW
-    return replace(decision, running=add_engines(site, state, limits, running, max(state.net_kw, least_kw), choices))
+    more_than_the_others_kw = sum(limits.most_kw.get(index, 0.0) for index in running - choices) + 2 * TINY_KW
+    need_kw = max(state.net_kw, more_than_the_others_kw)
+    return replace(decision, running=add_engines(site, state, limits, running, need_kw, choices))

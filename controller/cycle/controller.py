@@ -150,10 +150,11 @@ class Controller:
             commands = replace(commands, tie_kw=self.member.setpoints(site, state, limits))
         if self.leaving:
             commands = replace(commands, left_running=self.leaving.left_running)
-        advised = site if obeyed else site.all_started_by_hand
+        advised = site if obeyed or state.sets_start_themselves else site.all_started_by_hand
         if advised.has_attendants and not self.leaving:
-            alarms = dict(commands.alarms)
-            requests = self._adviser.advise(advised, self.strategy, state, self._elapsed_s, alarms)
+            requests = self._adviser.advise(advised, self.strategy, state, self._elapsed_s)
+            # Only the site's own attendants are held to a request, since a dry run's advice may be ignored.
+            alarms = {**commands.alarms, **dict(self._adviser.alarms(site))}
             commands = replace(commands, requests=requests, alarms=alarms)
         self._obeyed = obeyed
         if obeyed:

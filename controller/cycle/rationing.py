@@ -38,16 +38,17 @@ def with_rationing(site: Site, strategy: Strategy, state: State, limits: Limits,
         return decision
     sheddable_kw = float(state.demand_kw[state.clippable].sum())
     beyond_lifelines_kw = sheddable_kw - float(site.roll.protected_kw(state.demand_kw)[state.clippable].sum())
-    for_lifelines_kw = beyond_lifelines_kw - max(spare_kw(Served.LIFELINES), 0.0)
+    for_lifelines_kw = beyond_lifelines_kw - spare_kw(Served.LIFELINES)
     for_essentials_kw = sheddable_kw - max(spare_kw(Served.ESSENTIAL), 0.0)
-    if (clip_kw := min(max(for_lifelines_kw, for_essentials_kw), lack_kw)) <= TINY_KW:
+    # Lifelines that cannot last are still kept up, until the essential load needs all that is left.
+    if (clip_kw := min(lack_kw, for_lifelines_kw, max(beyond_lifelines_kw, for_essentials_kw))) <= TINY_KW:
         return decision
-    # No engine that is counted on rests while customers go without, and nothing is shed that could not be stored.
-    running = add_engines(site, state, limits, decision.running, state.net_kw, limits.welcome & reliance.at_any_time)
+    # No engine rests while customers go without, and nothing is shed that could not be stored.
+    running = add_engines(site, state, limits, decision.running, state.net_kw, limits.welcome)
     supply_kw = limits.on_call_kw + sum(limits.most_kw.get(index, 0.0) for index in running)
     clip_kw = max(min(clip_kw, state.net_kw - supply_kw + sum(limits.charge_kw)), decision.clip_kw)
     if clip_kw <= TINY_KW:
-        return decision
+        return replace(decision, running=running)
     return replace(
         decision,
         running=running,

@@ -32,7 +32,6 @@ _ALL_IS_KNOWN: dict[str, Any] = {
     "doubts": {},
     "surge_kw": 0.0,
     "awaits_devices": False,
-    "unanswered": frozenset(),
 }
 
 Decide = Callable[[State, Limits], Decision]

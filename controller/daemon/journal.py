@@ -64,6 +64,8 @@ class Journal:
             why = say("it has just been stopped, not by gridkeeper") if by_hand else cycle.commands.reason
             text = say("{name} is {state}: {why}", name=unit.name, state=engine.phase, why=why)
             self._on_change(time, "generator", unit.name, f"{engine.phase} {engine.run_by}", text)
+        for request in cycle.commands.requests:
+            self._on_change(time, "request", request.generator, request.asking, request.reason)
         # Programs written for the first release give plain strings for keys.
         self._follow_alarms(cycle, {AlarmKey(key): text for key, text in conditions.items()}, effects or {})
 

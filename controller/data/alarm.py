@@ -241,6 +241,8 @@ class Mailbox:
     summarised_on: str = ""
     summary_of: str = ""
     """The local date of the last summary that fell due, and the day whose summary is still to be sent."""
+    asked: dict[str, str] = field(default_factory=dict)
+    """By generator: the asking that it was last sent, for as long as that request stands."""
 
 
 @dataclass

@@ -174,22 +174,27 @@ class EngineMemory:
 Deed = Literal["start", "stop"]
 
 
+class RequestState(StrEnum):
+    STANDS = "stands"
+    DONE = "done"
+    WITHDRAWN = "withdrawn"
+    MISSED = "missed"
+    """The attendant had the time, and their hours ended with it undone."""
+    LAPSED = "lapsed"
+
+
 @dataclass
 class RequestMemory:
     """What was last asked of an engine's attendant. It is kept once done, since it tells whose idea a run was."""
 
     action: Deed
     made_at: float
-    stands: bool = True
+    state: RequestState = RequestState.STANDS
     standing_s: float = 0.0
     needless_s: float = 0.0
-    """For how long there has been no more need of it."""
-    is_missed: bool = False
-    """The attendant's hours ended with it undone."""
-
-    @property
-    def is_open(self) -> bool:
-        return self.stands or self.is_missed
+    """For how long it has stood and been needed, and for how long there has lately been no need."""
+    doubted_s: float = 0.0
+    """For how much longer they are not counted on, after a start that was overdue."""
 
 
 @dataclass

@@ -8,6 +8,7 @@ It is worked out for each past day's errors, and a quantile of those is taken. E
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum
 from functools import cached_property
 from itertools import pairwise
@@ -21,6 +22,8 @@ from controller.components.engine.unit import Engine
 from controller.components.microgrid import Microgrid
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD, RENEWABLES
+from controller.site.fields import Periods
+from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
 
 _STEP_S = 900.0
@@ -30,6 +33,9 @@ _SAMPLES = 5
 _PATHS = 30
 _CAUTION = 0.95
 """Enough on nineteen nights in twenty. On the twentieth, the lack is small."""
+_UNSEEN_LOAD = 1.3
+"""On a new site, an hour that has not been seen may have this many times the load of its invented days. Together that
+is half as much again as the hours that have been seen, as a village's evening is beside its afternoon."""
 
 
 class Served(Enum):
@@ -59,6 +65,14 @@ class Endurance:
         self._times = slots.start(basis.past.now) + _STEP_S * np.arange(2 * _DAY + 1)
         self._slots = ((self._times[:-1] - self._times[0] + _STEP_S / 2) // slots.length_s).astype(int)
         self._needs: dict[Reliance, Floats] = {}
+        self._variant: Endurance | None = None
+
+    def on(self, site: Site) -> "Endurance":
+        """For a site that may leave more engines to a person, as a dry run's advice does."""
+        if site.generators == self._basis.site.generators:
+            return self
+        self._variant = self._variant or Endurance(replace(self._basis, site=site))
+        return self._variant
 
     @property
     def knows_the_firm_load(self) -> bool:
@@ -71,9 +85,10 @@ class Endurance:
 
     def runs_out_at(self, at: float, stored_kwh: float, engines: frozenset[int]) -> float | None:
         """On a middling day, with only these engines. None if the batteries last a day."""
-        lack_kwh = np.median(self._lack_kwh(Served.ALL, self._engines_kw(engines)), axis=0)
+        lack_kwh = np.median(self._lack_kwh(self._load_kw, self._engines_kw(engines)), axis=0)
         for step in np.flatnonzero((self._times[1:] > at) & (self._times[:-1] < at + DAY_S)).tolist():
-            stored_kwh = min(stored_kwh - lack_kwh[step], self._full_kwh)
+            share = min((self._times[step + 1] - at) / _STEP_S, 1.0)
+            stored_kwh = min(stored_kwh - lack_kwh[step] * share, self._full_kwh)
             if stored_kwh < 0:
                 return max(float(self._times[step]), at)
         return None
@@ -93,14 +108,14 @@ class Endurance:
 
     def _need_kwh(self, reliance: Reliance) -> Floats:
         own_kw = self._engines_kw(reliance.at_any_time)
-        unaided_kwh = self._lack_kwh(reliance.served, own_kw)
+        load_kw = self._served_kw(reliance.served, reliance.is_cautious)
         attended_kw = np.zeros(len(self._slots))
         for engine in (self._plant.engines[index] for index in reliance.when_attended):
             share = self._attended_share(engine, reliance.is_cautious)
             if reliance.is_cautious:
-                share = np.where(self._left_running(share, unaided_kwh), 1.0, share)
+                share = np.where(self._left_running(share, own_kw), 1.0, share)
             attended_kw += share * engine.most_kw(self._basis.state)
-        aided, unaided = _running_sum(self._lack_kwh(reliance.served, own_kw + attended_kw)), _running_sum(unaided_kwh)
+        aided, unaided = (_running_sum(self._lack_kwh(load_kw, kw)) for kw in (own_kw + attended_kw, own_kw))
         wait, now = min(int(np.ceil(reliance.not_for_s / _STEP_S)), _DAY - 1), slice(_DAY + 1)
         later = slice(wait, wait + _DAY + 1)
         while_waiting_kwh = _highest(unaided, wait)[:, now] - unaided[:, now]
@@ -108,12 +123,17 @@ class Endurance:
         need_kwh = np.maximum(while_waiting_kwh, unaided[:, later] - unaided[:, now] + afterwards_kwh)
         return np.asarray(np.quantile(need_kwh, _CAUTION if reliance.is_cautious else 0.5, axis=0))
 
-    def _lack_kwh(self, served: Served, engines_kw: Floats | float) -> Floats:
-        """By past day and step."""
-        basis, batteries, load_kw = self._basis, self._basis.site.batteries, self._load_kw
+    def _served_kw(self, served: Served, is_cautious: bool) -> Floats:
+        basis, past, load_kw = self._basis, self._basis.past, self._load_kw
+        of_day = (past.now + self._slots) % past.slots.per_day
         if served is not Served.ALL and basis.firm_kw is not None:
-            usual_kw = basis.firm_kw[(basis.past.now + self._slots) % len(basis.firm_kw), served.value]
-            load_kw = usual_kw * load_kw / np.maximum(load_kw.mean(axis=0), 1e-9)
+            return np.asarray(basis.firm_kw[of_day, served.value] * load_kw / np.maximum(load_kw.mean(axis=0), 1e-9))
+        seen = (past.now - np.flatnonzero(~np.isnan(past.values[LOAD, ::-1]))) % past.slots.per_day
+        return load_kw * np.where(np.isin(of_day, seen) | (not is_cautious), 1.0, _UNSEEN_LOAD)
+
+    def _lack_kwh(self, load_kw: Floats, engines_kw: Floats | float) -> Floats:
+        """By past day and step."""
+        batteries = self._basis.site.batteries
         lack_kw = load_kw - self._renewable_kw - self._import_kw - engines_kw
         stored_kw = np.minimum(-lack_kw, sum(battery.charge_kw for battery in batteries))
         round_trip = min((battery.round_trip for battery in batteries), default=1.0)
@@ -126,18 +146,21 @@ class Endurance:
         """Of each step, the share in which a run that ends before they leave could be under way."""
         assert engine.attendant is not None
         late_s = 2 * engine.attendant.slack_s if is_cautious else 0.0
-        changes = engine.attendant.changes_between(self._times[0] - late_s, self._times[-1], self._basis.site.zone)
+        start, end, zone = self._times.item(0) - late_s, self._times.item(-1), self._basis.site.zone
+        quiet = Periods(engine.spec.quiet_hours)
+        changes = sorted({*engine.attendant.changes_between(start, end, zone), *quiet.edges(start, end, zone)})
 
         def may_run(at: float) -> bool:
-            return engine.can_be_switched(at) and not engine.is_at_last_call(at)
+            return engine.can_be_switched(at) and not (engine.is_at_last_call(at) or quiet.hold(at, zone))
 
         samples = self._times[:-1, None] + _STEP_S * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-        holds = _between(may_run, [self._times[0] - late_s, *changes, self._times[-1]])
+        holds = _between(may_run, [start, *changes, end])
         return np.asarray((holds(samples) & holds(samples - late_s)).mean(axis=1))
 
-    def _left_running(self, share: Floats, lack_kwh: Floats) -> Flags:
+    def _left_running(self, share: Floats, others_kw: float) -> Flags:
         """The steps of those coming nights for which even full batteries would not do."""
         is_night, found = share < 1, np.zeros(len(share), dtype=bool)
+        lack_kwh = self._lack_kwh(self._load_kw, others_kw)
         edges = np.flatnonzero(np.diff(is_night, prepend=False, append=False)).tolist()
         for first, end in zip(edges[::2], edges[1::2], strict=True):
             need_kwh = np.median(_running_sum(lack_kwh[:, first:end]).max(axis=1))

@@ -12,11 +12,14 @@ offline come to one message, which is true when it is sent.
 | has gone | knows | nothing. It is forgotten | `_FORGET_S` |
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from controller.data.alarm import SEVERITIES, Alarm, AlarmKey, AlarmKind, Item, Mailbox, Severity, worst
+from controller.data.decision import Request
+from controller.data.memory import RequestMemory, RequestState
 from controller.site.notify import Channel
 from controller.units import DAY_S, HOUR_S
 
@@ -43,6 +46,32 @@ class News:
 
     items: dict[AlarmKey, Item]
     dropped: int = 0
+
+
+class Errand(NamedTuple):
+    generator: str
+    request: Request | None
+    """None if it has been withdrawn."""
+
+
+def errand_due(box: Mailbox, standing: Sequence[Request], made: Mapping[str, RequestMemory]) -> Errand | None:
+    """A request goes at once, and only while it stands. `made` has each generator's last."""
+    for request in standing:
+        if box.asked.get(request.generator) != request.asking:
+            return Errand(request.generator, request)
+    for name in sorted(box.asked.keys() - {request.generator for request in standing}):
+        if name in made and made[name].state is RequestState.WITHDRAWN:
+            return Errand(name, None)
+        del box.asked[name]
+    return None
+
+
+def errand_delivered(box: Mailbox, errand: Errand) -> None:
+    """It spends nothing of the allowance for alarms. The adviser itself asks seldom."""
+    if errand.request:
+        box.asked[errand.generator] = errand.request.asking
+    else:
+        box.asked.pop(errand.generator, None)
 
 
 def pass_time(box: Mailbox, channel: Channel, elapsed_s: float) -> None:

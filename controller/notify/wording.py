@@ -1,4 +1,4 @@
-"""Puts news, a day's summary and the test into words."""
+"""Puts news, requests, a day's summary and the test into words."""
 
 from collections.abc import Iterable, Mapping
 from math import isfinite
@@ -9,7 +9,7 @@ from controller.data.state import State
 from controller.data.totals import Totals
 from controller.language.catalogue import Language, translate
 from controller.notify.message import Message, Tone
-from controller.notify.policy import News, rank
+from controller.notify.policy import Errand, News, rank
 from controller.site.model import Site
 from drivers.sayings import say, sayable
 
@@ -60,6 +60,13 @@ class Writer:
         lines = [self._standing(alarm.severity, alarm.since, alarm.message) for alarm in worst_first[:_MOST_LINES]]
         bodies = (self._body([*figures, self._sentence(count), *lines[:n]]) for n in range(len(lines), -1, -1))
         return Message(self._title(say("Summary of {date}", date=day)), tuple(bodies))
+
+    def errand(self, errand: Errand) -> Message:
+        if errand.request is None:
+            words = say("What was last asked for {name} is no longer needed", name=errand.generator)
+            return Message(self._title(say("Request withdrawn")), (self._body([self._sentence(words)]),))
+        heading = say("Start the generator") if errand.request.action == "start" else say("Stop the generator")
+        return Message(self._title(heading), (self._body([self._sentence(errand.request.reason)]),), "warning")
 
     def test(self) -> Message:
         words = self._sentence(say("This is a test, and alarms will arrive in the same way"))

@@ -1,4 +1,4 @@
-"""The companion that sends alarms, through Apprise in a child process or a modem in a thread.
+"""The companion that sends alarms and requests, through Apprise in a child process or a modem in a thread.
 
 A mailbox follows the alarms inside the cycle, so the two are always stored together. That a message has gone is stored
 straight afterwards. If the daemon dies in between, the message is sent twice, which is better than not at all.
@@ -114,6 +114,8 @@ def _pin_in(secret: Secret) -> str | None:
 async def notify(daemon: Daemon, link: Link) -> None:
     outbox, routes = daemon.controller.memory.outbox, routes_of(daemon.site)
     outbox.mailboxes = {route.name: outbox.mailboxes.get(route.name, Mailbox()) for route in routes}
+    if daemon.dry_run:  # It may run beside a live daemon, so it writes only to those who have asked for its advice.
+        routes = [route for route in routes if route.channel.requests]
     sender = Sender(outbox.pins_tried, daemon.save)
     couriers = [_Courier(daemon, sender, route, outbox.mailboxes[route.name]) for route in routes]
 
@@ -151,6 +153,8 @@ class _Courier:
         box, channel, state = self._box, self._route.channel, cycle.state
         self._cycle = cycle
         policy.pass_time(box, channel, cycle.snapshot.elapsed_s)
+        if self._daemon.dry_run:
+            return
         policy.follow(box, channel.severity, self._daemon.controller.memory.alarms, state.time)
         box.is_spared = box.is_spared or bool(self._shortfall)
         if state.time_is_sure:
@@ -173,7 +177,12 @@ class _Courier:
 
     async def _try(self, cycle: Cycle) -> None:
         box, channel = self._box, self._route.channel
-        if news := policy.due(box, channel):
+        standing, made = cycle.commands.requests, self._daemon.controller.memory.requests
+        if channel.takes_requests and (errand := policy.errand_due(box, standing, made)):
+            if await self._send(self._writer.errand(errand)):
+                policy.errand_delivered(box, errand)
+                await self._daemon.save()
+        elif news := policy.due(box, channel):
             if await self._send(self._writer.news(news)):
                 policy.delivered(box, channel, news)
                 await self._daemon.save()

@@ -167,8 +167,7 @@ def _tell_systemd(cycle: Cycle) -> None:
 
 
 def _companions(loaded: Runnable, dry_run: bool) -> list[Companion]:
-    companions: list[Companion] = [keep_feeds, bridge]
-    companions += [] if dry_run else [notify]
+    companions: list[Companion] = [keep_feeds, bridge, notify]
     companions += [partial(share, loaded.cluster)] if loaded.cluster else []
     return [*companions, log_borrowing] if dry_run else companions
 

@@ -233,7 +233,8 @@ class Site(Section):
         if self.generators and self.generators[0].starts_itself is not None:
             return self.generators[0].starts_itself
         runs_beside_grid = self.grid is not None and self.topology.engines_beside_grid
-        return None if self.sets_carry_the_bus and not runs_beside_grid else False
+        is_by_hand = any(unit.started_by_hand for unit in self.generators)
+        return None if self.sets_carry_the_bus and not (runs_beside_grid or is_by_hand) else False
 
     @cached_property
     def sets_carry_the_bus(self) -> bool:
@@ -287,8 +288,8 @@ class Site(Section):
 
     @cached_property
     def all_started_by_hand(self) -> "Site":
-        """As a dry run has to take it, unless the sets start themselves."""
-        if all(map(self.attendant, self.generators)) or self.sets_start_themselves is not False:
+        """As a dry run has to take it."""
+        if all(map(self.attendant, self.generators)) or self.sets_start_themselves:
             return self
         units = [unit.changed(started_by_hand=unit.started_by_hand or Attendant()) for unit in self.generators]
         return self.replace(generators=units)

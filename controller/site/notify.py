@@ -54,6 +54,8 @@ class Channel(Section):
     """Left out, the site's."""
     daily_summary: ClockTime | None = None
     messages_per_day: Annotated[int, Field(ge=1, le=1000)] | None = None
+    requests: bool | None = None
+    """It is asked to start and stop engines. Left out, it is unless it takes only critical alarms, or in a dry run."""
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -67,6 +69,10 @@ class Channel(Section):
             if self.url and is_given:
                 raise Wrong(f"`{key}` is for a modem", "Remove it. An Apprise URL names its own recipients.", (key,))
         return self
+
+    @property
+    def takes_requests(self) -> bool:
+        return self.severity != "critical" if self.requests is None else self.requests
 
     @property
     def allowed_per_day(self) -> int:

@@ -14,6 +14,7 @@ from controller.site.battery import Battery
 from controller.site.borrowing import levers_in_use
 from controller.site.generator import Generator
 from controller.site.grid import Grid
+from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.urdb import read_urdb
 from controller.site.wiring import Asset
@@ -54,7 +55,8 @@ def revert_warnings(site: Site) -> list[str]:
             elif kept := ", ".join(lever for lever in used if not spec.levers[lever].reverts_after_s):
                 found.append(f"If the daemon dies, {whose} keeps its last command ({kept}) until `release` is run.")
     for unit in site.generators:
-        if unit.devices and not (unit.own_rule or unit.starts_itself or unit.reports(Point.STARTS_ON_BATTERY)):
+        has_a_rule = unit.own_rule or unit.starts_itself or unit.reports(Point.STARTS_ON_BATTERY)
+        if unit.devices and not (has_a_rule or site.attendant(unit)):
             key = "starts_itself" if site.sets_start_themselves is None else "own_rule"
             found.append(f"With no gateway, nothing is known to start {unit.name}. If it has a rule, give `{key}`.")
     return list(dict.fromkeys(found))
@@ -132,11 +134,23 @@ def _unmeasured(site: Site) -> Iterator[str]:
         yield "Nothing tells when the grid is down."
 
 
+def _left_to_a_person(site: Site, unit: Generator) -> Iterator[str]:
+    if not unit.started_by_hand:
+        yield (
+            f"Nothing can start {unit.name}, so a person is asked to, from 06:00 to 22:00. "
+            "Give their own hours, and how long they take, as `started_by_hand`."
+        )
+    if not any(channel.takes_requests for channel in site.notify):
+        yield f"Requests to start {unit.name} are shown on the page alone. Add a channel under `notify`."
+
+
 def _unsteerable(site: Site) -> Iterator[str]:
     strategy = site.control.strategy
     plans = strategy in ("empc", "day-ahead")
     for unit in site.generators:
-        if not unit.devices or Lever.RUN not in unit.levers:
+        if site.attendant(unit):
+            yield from _left_to_a_person(site, unit)
+        elif not unit.devices or Lever.RUN not in unit.levers:
             yield (
                 f"gridkeeper cannot hold {unit.name} on for reserve."
                 if unit.starts_itself

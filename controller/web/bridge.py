@@ -34,6 +34,7 @@ _STATE_KEYS = (
     "generators",
     "tanks",
     "alarms",
+    "requests",
     "totals",
     "condition",
     "energy_kwh",

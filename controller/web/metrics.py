@@ -90,6 +90,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
     up = {device["name"]: device["fault"] is None for device in now["devices"]}
     kinds = Counter(AlarmKey(alarm["key"]).kind for alarm in now["alarms"])
     severities = Counter(alarm["severity"] for alarm in now["alarms"])
+    requests = {action: sum(each["action"] == action for each in now["requests"]) for action in ("start", "stop")}
     plan = daemon.controller.lookahead.plan
     peaks_kw = {peak["name"]: peak["peak_kw"] for peak in now["bill"]["peaks"]} if now["bill"] else {}
     stated, fits = daemon.controller.as_written, daemon.controller.fits
@@ -122,6 +123,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
         _Family("generator_thirst_ratio", "Measured litres over the site file's.", "generator", thirst),
         _Family("generator_online", "1 while it carries load.", "generator", each("generators", "online")),
         _Family("generator_ready", "1 while it would obey a start.", "generator", each("generators", "ready")),
+        _Family("requests", "Generators that a person is asked to start, or to stop.", "action", requests),
         _Family("generator_starts_total", "Successful starts.", "generator", each("generators", "starts")),
         _Family(
             "generator_run_seconds_total", "Time spent running.", "generator", each("generators", "run_hours"), 3600

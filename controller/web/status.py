@@ -105,6 +105,8 @@ def _condition(daemon: Daemon, cycle: Cycle) -> Severity | Literal["ok"]:
         amiss.append("critical")
     if commands.mode in (Mode.DEGRADED, Mode.BLACK_START) or np.isfinite(commands.meter_limit_kw).any():
         amiss.append("warning")
+    if commands.requests:
+        amiss.append("warning")
     return worst(amiss) if amiss else "ok"
 
 
@@ -172,6 +174,7 @@ def _generator(daemon: Daemon, cycle: Cycle, engine: Engine) -> dict[str, Any]:
         "heard": is_heard,
         "state": say(memory.phase.value) if is_heard else say("not heard"),
         "hindrance": hindrance,
+        "started_by_hand": engine.attendant is not None,
         "can_start": is_obeyed and not hindrance and not runs_or_is_asked_to,
         "can_stop": is_obeyed and now.running and "stop" not in asked,
         "delivered": now.delivered,

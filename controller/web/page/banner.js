@@ -15,6 +15,7 @@ export function drawBanner(status) {
   const { condition, alarms } = status;
   byId("banner").className = `wide ${condition}`;
   show("verdict", html("span", { class: "sign", "aria-hidden": "true" }, SIGNS[condition]), verdict(condition));
+  show("requests", status.requests.map((request) => html("li", {}, sentence(request.reason))));
   show("reason", sentence(status.reason));
   const facts = [
     status.mode === "safe" && t("Go and look at the plant."),

@@ -51,8 +51,10 @@ function generatorRows(unit, mayAct) {
   const counts = { starts: number(unit.starts, 0), hours: number(unit.run_hours) };
   const notes = [
     byLine(t("Starts: {starts}. Engine hours: {hours}", counts)),
-    unit.heard ? startedBy(unit.run_by) : t("It is not known whether it is running."),
-    unit.heard && unit.hindrance && t("It cannot run now: {why}", { why: unit.hindrance }),
+    unit.heard ? !unit.started_by_hand && startedBy(unit.run_by) : t("It is not known whether it is running."),
+    unit.started_by_hand
+      ? t("A person starts and stops it, when asked.")
+      : unit.heard && unit.hindrance && t("It cannot run now: {why}", { why: unit.hindrance }),
   ];
   const state = html("span", { class: unit.heard ? "state" : "state pill warning" }, sentence(unit.state));
   const buttons = [
