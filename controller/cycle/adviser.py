@@ -15,7 +15,7 @@ a request, and goes by the run that it sees.
 After a start that was overdue, rationing does not count on the engine until it is seen to run, or a day has passed.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import exp, inf
 
@@ -38,7 +38,7 @@ _MEAN_OF_S = 300.0
 _SETTLES_S = 90.0
 """After a restart, readings and the first forecast come in within this time."""
 _NEEDLESS_S = 1800.0
-"""They may be on their way, and are not turned back for a passing change of mind."""
+"""A passing change of mind withdraws nothing, or people would be asked and turned back by turns."""
 _MOST_REMINDERS, _REMINDS_AFTER_S = 2, HOUR_S
 _THEIR_OWN_RUN_S = HOUR_S
 """Whoever has started an engine unasked had a reason, such as welding, and is left alone this long."""
@@ -105,11 +105,14 @@ class Adviser:
     def _follow(self, engine: Engine, state: State, elapsed_s: float) -> None:
         requests, attendant = self._memory.requests, _attendant(engine)
         request, action = requests.get(engine.name), self._due(engine, state)
+        would_be_in_time = attendant.can_act(state.time + attendant.takes_s, engine.site.zone)
         if request:
             is_overdue = request.action == "start" and _reminders(engine, request)
             request.doubted_s = DAY_S if is_overdue else max(request.doubted_s - elapsed_s, 0.0)
         if request and request.state is RequestState.STANDS:
-            is_needless = self._wanted is not None and action != request.action
+            # While they are on their way, or if nobody could come any more, what is wanted later says nothing of it.
+            can_tell = self._wanted is not None and would_be_in_time and request.standing_s >= attendant.takes_s
+            is_needless = can_tell and action != request.action
             request.needless_s = request.needless_s + elapsed_s if is_needless else 0.0
             request.standing_s += 0.0 if is_needless else elapsed_s
             if not _is_there(engine, state.time):
@@ -117,7 +120,7 @@ class Adviser:
                 request.state = RequestState.MISSED if had_the_time else RequestState.LAPSED
             elif request.needless_s >= _NEEDLESS_S:
                 request.state = RequestState.WITHDRAWN
-        elif action and attendant.can_act(state.time + attendant.takes_s, engine.site.zone):
+        elif action and would_be_in_time:
             requests[engine.name] = RequestMemory(action, state.time, doubted_s=request.doubted_s if request else 0.0)
         elif request and request.state is RequestState.MISSED and _is_there(engine, state.time):
             request.state = RequestState.LAPSED
@@ -182,7 +185,7 @@ def _why_start(engine: Engine, foresight: Foresight) -> Iterator[str]:
 def _why_stop(engine: Engine, foresight: Foresight) -> Iterator[str]:
     hindrance, attendant = foresight.hindrance(engine), _attendant(engine)
     yield joined(filter(None, [_now(engine, "stop"), hindrance]), ": ")
-    if not _is_there(engine, foresight.state.time + attendant.takes_s + 2 * attendant.slack_s):
+    if not _is_there(engine, foresight.state.time + attendant.overdue_after_s + attendant.slack_s):
         yield say("Otherwise it runs until somebody is there again")
     elif not hindrance:
         yield say("It is no longer needed")
@@ -201,8 +204,7 @@ def _reminders(engine: Engine, request: RequestMemory) -> int:
     """How many have fallen due. One that was missed has had them all."""
     if request.state is not RequestState.STANDS:
         return _MOST_REMINDERS if request.state is RequestState.MISSED else 0
-    attendant = _attendant(engine)
-    overdue_s = request.standing_s - attendant.takes_s - attendant.slack_s
+    overdue_s = request.standing_s - _attendant(engine).overdue_after_s
     return _MOST_REMINDERS if overdue_s > _REMINDS_AFTER_S else int(overdue_s > 0)
 
 

@@ -30,16 +30,17 @@ def with_attendance(site: Site, strategy: Strategy, state: State, limits: Limits
         return decision
     endurance, usable = strategy.lookahead.endurance(state), strategy.lookahead.usable(state)
     attended = usable.intersection(engine.index for engine in plant.attended)
-    # A strategy that plans for the night has weighed for itself whether to shed the rest.
-    served = Served.LIFELINES if strategy.plans_attendance else Served.ALL
-    reliance = Reliance(served, usable - attended, attended)
+    has_chosen_to_shed = decision.clip_kw > 0 or bool(decision.scarcity.fuel_premium)
+    reliance = Reliance(Served.LIFELINES if has_chosen_to_shed else Served.ALL, usable - attended, attended)
+    # They may not come when first asked, so there has to be time to ask again.
+    late_s = max(engine.attendant.overdue_after_s for engine in at_hand if engine.attendant)
     for_the_night = frozenset(engine.index for engine in at_hand if _would_be_left_running(engine, state))
     choices = frozenset(engine.index for engine in at_hand) - for_the_night
 
     if for_the_night:
         # A whole night's run is too much to pay for keeping the batteries out of the margin above their cut-out.
         left_kwh = sum(battery.kwh_above_cut_out(state) for battery in plant.batteries)
-        likely = reliance._replace(is_cautious=False)
+        likely = reliance._replace(is_cautious=False, not_for_s=late_s)
         if left_kwh >= endurance.need_kwh(at, likely._replace(served=Served.ALL)):
             decision = replace(decision, running=decision.running - for_the_night)
         elif left_kwh < endurance.need_kwh(at, likely):
@@ -47,8 +48,6 @@ def with_attendance(site: Site, strategy: Strategy, state: State, limits: Limits
     if not choices or all(battery.is_full(state, within=_FULL_WITHIN) for battery in plant.batteries):
         return decision
 
-    # They may not come when first asked, so there has to be time to ask again.
-    late_s = max(2 * engine.attendant.slack_s for engine in at_hand if engine.attendant)
     wait_s = max(late_s, _LEFT_IN_PEACE_S) if choices & state.running else late_s
     need_kwh = endurance.need_kwh(at, reliance._replace(not_for_s=wait_s))
     if need_kwh <= TINY_KW or need_kwh <= sum(limits.stored_kwh) - limits.keep_kwh:
@@ -69,7 +68,7 @@ def _would_be_left_running(engine: Engine, state: State) -> bool:
     assert engine.attendant is not None
     if engine.is_at_last_call(state.time) or engine.now(state).running:
         return engine.is_at_last_call(state.time)
-    stop_at = state.time + engine.attendant.takes_s + engine.attendant.slack_s
+    stop_at = state.time + engine.attendant.overdue_after_s
     return engine.is_at_last_call(stop_at) or not engine.can_be_switched(stop_at)
 
 

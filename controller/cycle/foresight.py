@@ -49,7 +49,6 @@ class Foresight:
         # A user's own strategy may keep a state, which must not see made-up times. A rule advises in its place.
         kind = type(strategy) if type(strategy) in STRATEGIES.values() else CycleCharging
         self._strategy = kind(site, self._lookahead)
-        self._strategy.plans_attendance &= site.generators == strategy.site.generators
 
     def wanted(self) -> frozenset[int]:
         return next(self._steps())[1]

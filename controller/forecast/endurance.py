@@ -145,7 +145,7 @@ class Endurance:
     def _attended_share(self, engine: Engine, is_cautious: bool) -> Floats:
         """Of each step, the share in which a run that ends before they leave could be under way."""
         assert engine.attendant is not None
-        late_s = 2 * engine.attendant.slack_s if is_cautious else 0.0
+        late_s = engine.attendant.overdue_after_s if is_cautious else 0.0
         start, end, zone = self._times.item(0) - late_s, self._times.item(-1), self._basis.site.zone
         quiet = Periods(engine.spec.quiet_hours)
         changes = sorted({*engine.attendant.changes_between(start, end, zone), *quiet.edges(start, end, zone)})

@@ -29,6 +29,10 @@ class Attendant(Section):
         """Nobody is on time every day, so plans allow for their taking twice as long."""
         return max(self.takes_s, _LEAST_SLACK_S)
 
+    @property
+    def overdue_after_s(self) -> float:
+        return self.takes_s + self.slack_s
+
     def is_there(self, at: float, zone: ZoneInfo) -> bool:
         return within(self.hours, at, zone)
 

@@ -14,7 +14,6 @@ from controller.site.battery import Battery
 from controller.site.borrowing import levers_in_use
 from controller.site.generator import Generator
 from controller.site.grid import Grid
-from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.urdb import read_urdb
 from controller.site.wiring import Asset

@@ -19,8 +19,6 @@ class Strategy(ABC):
 
     plans_full_charges = False
     """True for one that finds the cheapest hour for a due full charge by itself."""
-    plans_attendance = False
-    """True for one that knows when nobody will be there to start or stop an engine."""
 
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         self.site = site

@@ -21,4 +21,4 @@ class SimAttendant:
         if asked != self._seen:
             self._seen, self._seen_at = asked, time
         if asked and time - self._seen_at >= 60 * self._spec.takes_minutes - 1e-3:
-            self._engine.run_at_panel = asked == "start"
+            self._engine.run_at_panel, self._engine.wanted = asked == "start", False

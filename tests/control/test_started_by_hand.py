@@ -83,7 +83,7 @@ def test_a_run_that_would_be_needed_at_three_is_made_before_bedtime(strategy):
     assert village.totals.unserved_kwh == 0
     started, stopped = village.switches[0], village.switches[-1]
     assert 12 < started < stopped < 22
-    assert 49 / 60 <= village.totals.generator_hours
+    assert village.totals.generator_hours >= 49 / 60
     assert all(6 <= hour % 24 < 22 for hour, _ in village.asked.values())
     assert not village.alarms
 
@@ -162,7 +162,7 @@ def test_a_request_that_is_met_late_ends_the_alarm():
 
 @pytest.mark.parametrize("strategy", ["empc", "priority"])
 def test_if_nobody_comes_the_clinic_and_the_lifelines_last_until_the_sun(strategy):
-    """From 17:00 to 07:00 they take 14 h of 3 kW, which is 42 of the 100 kWh. With the homes they would go dark at 03:00."""
+    """From 17:00 to 07:00 they take 3 kW, which is 42 of the 100 kWh. With the homes all would go dark at 03:00."""
     village = Village(strategy, customers=HOMES).away().until(31)
     assert village.totals.blackouts == 0
     assert min(step.load_kw - step.unserved_kw for step in village.steps) >= 3 - 1e-6
