@@ -20,6 +20,8 @@ class Point(StrEnum):
     FAULT = "fault"
     SOC = "soc"
     DC_VOLTAGE = "dc_voltage_v"
+    TEMPERATURE = "temperature_c"
+    """Of a battery's cells, and not of its inverter."""
     CHARGE_LIMIT = "charge_limit_kw"
     DISCHARGE_LIMIT = "discharge_limit_kw"
     CHARGE_VOLTAGE = "charge_voltage_v"
@@ -109,6 +111,7 @@ PLAUSIBLE: dict[Point, tuple[float, float]] = {
     Point.FAULT: (0, 1),
     Point.SOC: (0, 1),
     Point.DC_VOLTAGE: (1, 1_600),
+    Point.TEMPERATURE: (-40, 90),
     Point.CHARGE_LIMIT: (0, _GIGAWATT_KW),
     Point.DISCHARGE_LIMIT: (0, _GIGAWATT_KW),
     Point.CHARGE_VOLTAGE: (1, 1_600),

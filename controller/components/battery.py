@@ -96,6 +96,11 @@ class Battery(Component[BatterySpec]):
     def is_due_a_full_charge(self, state: State) -> bool:
         return self.spec.due_full_charge(self.now(state).since_full_s)
 
+    def needs_an_engines_charge(self, state: State) -> bool:
+        """Its voltage has sagged, it can take charge, and neither the grid nor the sun is there to give it."""
+        now = self.now(state)
+        return now.recharge_to_soc is not None and now.charge_kw > 0 and not state.grid_up and state.net_kw > 0
+
     def measured_kw(self, state: State) -> float:
         """Zero if it is not known."""
         return state.power_kw.get(self.name) or 0.0
@@ -105,7 +110,9 @@ class Battery(Component[BatterySpec]):
         soc = spec.soc_after(now.soc, power_kw * state.step_s / HOUR_S)
         since_full_s = 0.0 if soc >= spec.soc_max - _FULL_WITHIN else now.since_full_s + state.step_s
         limits_kw = spec.charge_limit_kw(soc), spec.discharge_limit_kw(soc)
-        return BatteryState(soc, *limits_kw, since_full_s, True, now.grid_charge_kw, now.engine_charge_kw)
+        recharge_to_soc = now.recharge_to_soc if soc < (now.recharge_to_soc or 0.0) else None
+        installers_kw = now.grid_charge_kw, now.engine_charge_kw
+        return BatteryState(soc, *limits_kw, since_full_s, True, *installers_kw, recharge_to_soc)
 
     def orders(self, commands: Commands) -> Iterable[Order]:
         power_kw = commands.battery_kw[self.index]

@@ -10,6 +10,7 @@ from controller.components.engine.sequencer import Sequencer
 from controller.components.microgrid import Microgrid
 from controller.cycle.full_charge import with_full_charge
 from controller.cycle.overrides import by_hand, engines_asked, overridden, timeless
+from controller.cycle.recharge import with_recharge
 from controller.data.alarm import AlarmKey, AlarmKind
 from controller.data.decision import Commands, Decision
 from controller.data.memory import EngineMemory, Memory, Override
@@ -48,8 +49,9 @@ def judge(site: Site, state: State, overrides: Sequence[Override]) -> tuple[Stat
 
 
 def wish(site: Site, strategy: Strategy, state: State, limits: Limits) -> Decision:
-    """The strategy's decision, unless a battery is due a full charge."""
-    return with_full_charge(site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges)
+    """The strategy's decision, unless a battery is due a full charge or its voltage has sagged."""
+    decision = with_full_charge(site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges)
+    return with_recharge(site, state, limits, decision)
 
 
 class Controller:

@@ -27,6 +27,8 @@ _ASTRAY = 0.2
 _NEARLY_NOTHING = 0.05
 _LOSSES = 0.02
 """Of its rating: what an inverter may lose between a battery that is read on its DC side and the load."""
+_HOT_C, _COOLED_C = 45.0, 42.0
+"""A Sunny Island's limit for its battery can be set no higher than 50 °C, where many chargers and BMSs stop too."""
 
 
 class Watch:
@@ -44,7 +46,7 @@ class Watch:
             found |= [*self._setpoints(cycle), *self._charging(cycle), *self._unreturned()]
         else:
             found.pop(AlarmKind.BACKFEED.of(), None)  # No limit has been sent.
-        found |= [*self._installers_limits(cycle), *self._batteries(cycle)]
+        found |= [*self._installers_limits(cycle), *self._batteries(cycle), *self._heat(cycle)]
         if cycle.is_seen_dark:
             found[AlarmKind.BLACKOUT.of()] = say("the loads are dark")
         elif cycle.state.dark:
@@ -166,6 +168,13 @@ class Watch:
             )
             if is_seen or (state.grid_up and value(Point.FORCED_CHARGE)):
                 yield key, say("{name} is charged from the grid by the inverter's own schedule or rule", name=name)
+
+    def _heat(self, cycle: Cycle) -> Iterator[tuple[AlarmKey, str]]:
+        for battery in cycle.site.batteries:
+            key, celsius = AlarmKind.BATTERY_HOT.of(battery.name), cycle.snapshot.value(battery.name, Point.TEMPERATURE)
+            is_hot = celsius is not None and celsius >= (_COOLED_C if self._stands(key) else _HOT_C)
+            if self._lasts(key, is_hot, cycle):
+                yield key, say("{name} has reached {celsius:.0f} °C, which harms it", name=battery.name, celsius=_HOT_C)
 
     def _installers_limits(self, cycle: Cycle) -> Iterator[tuple[AlarmKey, str]]:
         """A limit that is found near nothing is respected, but may be one that some controller has left behind."""

@@ -92,6 +92,16 @@ class AlarmKind(StrEnum):
             "After a sudden drop, have its cells checked."
         ),
     )
+    LOW_VOLTAGE = (
+        "low-voltage",
+        "warning",
+        say("Give it a full charge. If this comes back, have its cells, its terminals and its monitor checked."),
+    )
+    BATTERY_HOT = (
+        "battery-hot",
+        "warning",
+        say("Air the battery room, and check the charge voltage. If one cell is hot or swollen, stop charging."),
+    )
     DEVICE = "device", "warning", say("Check the power, the cable and the network switch of what does not answer.")
     BROKER = "broker", "warning", say("Check that the MQTT broker runs, and its password and access list.")
     WRITE = "write", "warning", say("Check that the device allows remote control.")

@@ -5,6 +5,7 @@ Anything may read it, but each part has one owner, and others who want it change
     engines                   controller.components.engine.sequencer
     charges                   controller.estimate.charge
     since_full_s              controller.estimate.charge
+    sags                      controller.estimate.sag
     tanks, fuel_losses        controller.estimate.fuel, with its level_belief
     stores                    controller.estimate.stores
     swings                    controller.estimate.swings
@@ -130,6 +131,14 @@ class ChargeState(StrEnum):
     CUT_OUT = "cut out"
 
 
+class SagState(StrEnum):
+    """Whether a battery's voltage has shown its monitor to read high."""
+
+    SOUND = "sound"
+    RECHARGING = "recharging"
+    COUNTED = "counted"
+
+
 class LevelState(StrEnum):
     """How far a tank's reading is believed."""
 
@@ -187,6 +196,20 @@ class ChargeMemory:
     """The reading when the bus last went dark under a load that the battery should have carried."""
     cut_outs: int = 0
     """How many times running it has done so at that reading."""
+    not_full_s: float = 0.0
+    """Since it was last seen full, or else first seen. `since_full_s` goes by the window's top, which may be lower."""
+    was_seen_full: bool = False
+
+
+@dataclass
+class SagMemory:
+    state: SagState = SagState.SOUND
+    in_state_s: float = 0.0
+    since_sag_s: float = 0.0
+    soc: float = 0.0
+    """Counted up from the bottom of the window."""
+    monitor_soc: float = 0.0
+    """What the monitor said when the voltage first sagged."""
 
 
 @dataclass
@@ -323,6 +346,7 @@ class Memory:
     swings: SwingMemory = field(default_factory=SwingMemory)
     sets_start_themselves: bool | None = None
     """As they were last seen to. None until an outage has shown it."""
+    sags: dict[str, SagMemory] = field(default_factory=dict)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

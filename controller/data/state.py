@@ -33,6 +33,10 @@ class BatteryState(NamedTuple):
     grid_charge_kw: float = inf
     engine_charge_kw: float = inf
     """The installer's limits on charging from each."""
+    recharge_to_soc: float | None = None
+    """Its voltage has sagged, so an engine that runs stays on until it has this charge."""
+    accepts_kw: float = inf
+    """What it takes while the plant throttles the sun by itself. In absorption that is far under `charge_kw`."""
 
 
 class GeneratorState(NamedTuple):

@@ -11,9 +11,10 @@ from math import inf
 from typing import NamedTuple
 
 from controller.data.alarm import AlarmKey, AlarmKind
-from controller.data.memory import ChargeMemory, ChargeState, Memory
+from controller.data.memory import ChargeMemory, ChargeState, Memory, SagMemory
 from controller.data.snapshot import Snapshot
 from controller.data.state import BatteryState
+from controller.estimate.sag import Sag
 from controller.site.battery import Battery
 from controller.units import DAY_S, HOUR_S
 from drivers.points import Point
@@ -261,13 +262,15 @@ class ChargeBelief:
 class Charge:
     def __init__(self, spec: Battery, memory: Memory) -> None:
         self._spec, self._since_full_s = spec, memory.since_full_s
-        self.belief = ChargeBelief(spec, memory.charges.setdefault(spec.name, ChargeMemory()))
+        self._memory = memory.charges.setdefault(spec.name, ChargeMemory())
+        self.belief = ChargeBelief(spec, self._memory)
+        self._sag = Sag(spec, memory.sags.setdefault(spec.name, SagMemory()))
         self._full_at = inf
-        self._tail_s = self._top_s = 0.0
+        self._tail_s = self._top_s = self._floating_s = 0.0
         self._has_limits = self._has_flowed = False
 
     def change_spec(self, spec: Battery) -> None:
-        self._spec = spec
+        self._spec = self._sag.spec = spec
         self.belief.change_spec(spec)
 
     def estimate(
@@ -280,7 +283,7 @@ class Charge:
         gave_out: bool = False,
         unseen_kw: float = 0.0,
     ) -> BatteryState:
-        """`offered_kw` is what it could have been charged with since the last snapshot."""
+        """`offered_kw` is what it could have been charged with since the last snapshot: infinite if sun is to spare."""
         spec, read = self._spec, snapshot.value(self._spec.name, Point.SOC)
         charge_kw, discharge_kw, from_grid_kw, from_engine_kw = (
             self._limit_kw(snapshot, point)
@@ -292,10 +295,20 @@ class Charge:
         soc = self.belief.believe(read, power_kw, snapshot.elapsed_s, Signs(takes_no_more, dark, gave_out, unseen_kw))
         if doubt := _DOUBTS.get(self.belief.state):
             doubts[AlarmKind.CHARGE.of(spec.name)] = say(doubt, name=spec.name)
+        self._memory.not_full_s += snapshot.elapsed_s
         if soc is None:
             # It may still absorb an engine's minimum load, since its inverter stops charging when it is full.
             return BatteryState(spec.soc_min, min(spec.charge_limit_kw(spec.soc_max), charge_kw), 0.0, known=False)
-        if read is not None and self.belief.state is ChargeState.TRUSTED:
+        discharge_kw = min(spec.discharge_limit_kw(soc), discharge_kw)
+        is_charged = self._floats(read, power_kw, snapshot.elapsed_s) or takes_no_more
+        soc = self._sag.believe(snapshot, soc, power_kw, is_charged, gave_out)
+        if self._sag.overrules_monitor:
+            doubts[AlarmKind.LOW_VOLTAGE.of(spec.name)] = say(
+                "the voltage of {name} sagged while its charge read {soc:.0%}, so its charge is counted up from empty",
+                name=spec.name,
+                soc=self._sag.memory.monitor_soc,
+            )
+        elif read is not None and self.belief.state is ChargeState.TRUSTED:
             if self._is_full(read, soc, takes_no_more):
                 soc = max(soc, spec.soc_max)
             if read >= spec.soc_max:
@@ -303,10 +316,12 @@ class Charge:
         return BatteryState(
             soc,
             min(spec.charge_limit_kw(soc), charge_kw),
-            min(spec.discharge_limit_kw(soc), discharge_kw),
+            discharge_kw,
             self._time_since_full_s(soc, snapshot.elapsed_s),
             grid_charge_kw=from_grid_kw,
             engine_charge_kw=from_engine_kw,
+            recharge_to_soc=self._sag.recharge_to_soc,
+            accepts_kw=max(-power_kw, 0.0) if offered_kw == inf and power_kw is not None else inf,
         )
 
     def _limit_kw(self, snapshot: Snapshot, point: Point) -> float:
@@ -333,6 +348,15 @@ class Charge:
         self._tail_s = self._tail_s + elapsed_s if near_full and declines else 0.0
         return (near_full and bms_kw == 0) or self._tail_s >= _TAIL_FOR_S
 
+    def _floats(self, read: float | None, power_kw: float | None, elapsed_s: float) -> bool:
+        """Its monitor says full, and it idles. A count that has drifted up to 100 % goes on taking charge."""
+        spec = self._spec
+        reads_full = read is not None and read >= spec.full_soc - _FULL_WITHIN
+        idles = power_kw is not None and -_TAIL_PER_HOUR * spec.capacity_kwh < power_kw <= 0
+        is_floating = reads_full and idles and self._sag.recharge_to_soc is None
+        self._floating_s = self._floating_s + elapsed_s if is_floating else 0.0
+        return self._floating_s >= _TAIL_FOR_S
+
     def _is_full(self, read: float, soc: float, takes_no_more: bool) -> bool:
         """Once found full, the battery stays full until its reading or its count falls."""
         if read >= self._spec.full_soc or takes_no_more:
@@ -347,4 +371,6 @@ class Charge:
         self._top_s = self._top_s + elapsed_s if at_top else 0.0
         absorbed = at_top and self._top_s >= 60 * spec.absorption_minutes
         since_s[spec.name] = 0.0 if absorbed else since_s.get(spec.name, 0.0) + elapsed_s
+        if absorbed and soc >= spec.full_soc - _NEAR_FULL:
+            self._memory.not_full_s, self._memory.was_seen_full = 0.0, True
         return since_s[spec.name]

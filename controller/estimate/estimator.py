@@ -5,6 +5,7 @@ from math import inf
 
 from controller.components.engine.sequencer import Sequencer
 from controller.components.microgrid import Microgrid
+from controller.components.source import Source
 from controller.data.alarm import LOAD_UNKNOWN, AlarmKey, AlarmKind
 from controller.data.decision import Commands
 from controller.data.memory import Memory
@@ -18,14 +19,14 @@ from controller.estimate.engines import SelfStart, UnseenSupply, burnt_from_tank
 from controller.estimate.fuel import Fuel
 from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
-from controller.estimate.sources import estimate_source
+from controller.estimate.sources import estimate_source, frequency_is_raised
 from controller.estimate.stores import estimate_store, note_asked
 from controller.estimate.swings import SwingLearner
 from controller.recent import Recent
 from controller.site.battery import Battery
 from controller.site.model import Site
 from controller.units import HOUR_S
-from drivers.points import Point
+from drivers.points import Lever, Point
 from drivers.sayings import say
 
 _SATED, _IDLE = 0.95, 0.005
@@ -73,7 +74,10 @@ class Estimator:
         grid_up = self._grid.believe(site, snapshot, balance, doubts)
         generators = self._generators(snapshot, balance, doubts, grid_up, self._self_start.holds(snapshot))
         self._self_start.watch(snapshot, self._sequencers, grid_up, balance.dark, doubts)
-        batteries = self._batteries(snapshot, balance, doubts, grid_up)
+        is_shifted = frequency_is_raised(site, snapshot) if site.pv and site.batteries and not grid_up else False
+        # Beside an engine the frequency is its governor's. That throttles the sun too, but says nothing of the battery.
+        battery_shifts = bool(is_shifted) and not any(unit.running for unit in generators)
+        batteries = self._batteries(snapshot, balance, doubts, grid_up, battery_shifts)
         unmetered = [name for name, power_kw in balance.power_kw.items() if power_kw is None]
         burnt_l = burnt_from_tanks(site, snapshot, generators, unmetered)
         self._load_unknown_s = self._load_unknown_s + snapshot.elapsed_s if LOAD_UNKNOWN in doubts else 0.0
@@ -89,7 +93,7 @@ class Estimator:
             reaction_s=snapshot.reaction_s,
             load_kw=load_kw,
             load_exact=load_exact,
-            sources=self._sources(snapshot, balance, batteries, grid_up),
+            sources=self._sources(snapshot, balance, batteries, grid_up, is_shifted),
             batteries=batteries,
             generators=generators,
             fuel_l={name: fuel.estimate(snapshot, burnt_l[name], doubts) for name, fuel in self.fuels.items()},
@@ -165,11 +169,11 @@ class Estimator:
         return load_kw - self._recent_load_kw.least
 
     def _batteries(
-        self, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str], grid_up: bool
+        self, snapshot: Snapshot, balance: Balance, doubts: dict[AlarmKey, str], grid_up: bool, battery_shifts: bool
     ) -> tuple[BatteryState, ...]:
         site = self.site
         on_dc = Microgrid.of(site).inverter.dc_sources
-        sun_to_spare = any(snapshot.value(source.name, Point.THROTTLED) for source in on_dc)
+        sun_to_spare = battery_shifts or any(snapshot.value(source.name, Point.THROTTLED) for source in on_dc)
         gave_out = balance.dark and not grid_up and self._batteries_gave_out(snapshot)
         silent_kw = sum(source.rating_kw for source in site.sources if balance.power_kw[source.name] is None)
         return tuple(
@@ -198,7 +202,12 @@ class Estimator:
         return last.net_kw < _WELL_WITHIN * sum(now.discharge_kw for now in last.batteries)
 
     def _sources(
-        self, snapshot: Snapshot, balance: Balance, batteries: tuple[BatteryState, ...], grid_up: bool
+        self,
+        snapshot: Snapshot,
+        balance: Balance,
+        batteries: tuple[BatteryState, ...],
+        grid_up: bool,
+        is_shifted: bool | None,
     ) -> tuple[SourceState, ...]:
         plant = Microgrid.of(self.site)
 
@@ -208,15 +217,19 @@ class Estimator:
             declines = not grid_up and power_kw is not None and abs(power_kw) < _IDLE * battery.rating_kw
             return declines or now.soc >= _SATED * battery.soc_max or -(power_kw or 0.0) >= _SATED * now.charge_kw
 
-        on_dc = plant.inverter.dc_sources
-        sated = bool(on_dc) and all(is_sated(battery.spec, batteries[battery.index]) for battery in plant.batteries)
-        limits_kw = self._source_limit_kw
-        return tuple(
-            [
-                estimate_source(snapshot, balance, s.spec, sated and s in on_dc, limits_kw[s.index])
-                for s in plant.sources
-            ]
-        )
+        def follows_the_battery(source: Source) -> bool:
+            """Where no frequency is read, PV that we cannot limit must be throttled as that on the DC side is."""
+            may_be_shifted = is_shifted is None and source.spec.role == "pv" and Lever.LIMIT not in source.spec.levers
+            return may_be_shifted or source in plant.inverter.dc_sources
+
+        found = []
+        for source in plant.sources:
+            is_following = bool(batteries) and follows_the_battery(source)
+            sated = is_following and all(is_sated(each.spec, batteries[each.index]) for each in plant.batteries)
+            shifted = bool(is_shifted) and source.spec.role == "pv"
+            limit_kw = self._source_limit_kw[source.index]
+            found.append(estimate_source(snapshot, balance, source.spec, sated, limit_kw, shifted))
+        return tuple(found)
 
     def _ac_rating(self, snapshot: Snapshot) -> float:
         if self.site.topology.inverter != "hybrid":

@@ -40,7 +40,8 @@ def dispatch(site: Site, state: State, limits: Limits, decision: Decision, terms
     plant, online = Microgrid.of(site), terms.online
     deferred_kw = (0.0,) * len(plant.deferrables)
     if plant.deferrables and not (terms.withheld_kw or state.dark):
-        surplus_kw = floor_kw(site, online) - state.net_kw - sum(limits.charge_kw) - limits.export_kw
+        stored_kw = sum(min(kw, now.accepts_kw) for kw, now in zip(limits.charge_kw, state.batteries, strict=True))
+        surplus_kw = floor_kw(site, online) - state.net_kw - stored_kw - limits.export_kw
         deferred_kw = deferring.allot(site, state, decision.deferred_kw, surplus_kw, terms.room_kw)
     load_kw = min(state.load_kw - terms.withheld_kw + sum(deferred_kw), terms.flowing_kw)
 

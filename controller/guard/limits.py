@@ -146,6 +146,16 @@ def _engines_duties(plant: Microgrid, state: State, limits: Limits) -> Limits:
     )
 
 
+def _recharge_after_a_sag(plant: Microgrid, state: State, limits: Limits) -> Limits:
+    """One engine runs on, in quiet hours too. If it stopped once the bank could bridge a start, it would chatter."""
+    if not state.running or not any(battery.needs_an_engines_charge(state) for battery in plant.batteries):
+        return limits
+    running = state.running.intersection(limits.most_kw) - limits.overruled
+    if not running or running & limits.must_run:
+        return limits
+    return limits.narrowed(must_run=limits.must_run | {max(running, key=limits.most_kw.__getitem__)})
+
+
 def _announced_outage(plant: Microgrid, state: State, limits: Limits) -> Limits:
     """Engines that take time to start have to be chosen for the outage before it comes."""
     has_time_to_lose = plant.engines and not plant.starts_at_once(state)
@@ -164,6 +174,7 @@ PROTECTIONS: tuple[Protection, ...] = (
     _tanks_minimum,
     _discharge_hours,
     _engines_duties,
+    _recharge_after_a_sag,
     _announced_outage,
 )
 

@@ -26,6 +26,9 @@ from drivers.profiles.schema import Inverter
 
 TAPER_FLOOR = 0.1
 """The share of its power that a tapering battery keeps at the very end of its window."""
+_SAG_UNDER_LOAD, _HEAVY_LOAD_HOURS = 0.04, 5.0
+"""How far a lead-acid bank's low voltage is lowered, from no load to one that would empty it in five hours. Phocos
+lowers its cut-out by 4 % at full load, and Studer by 9 %. The smaller errs toward starting an engine early."""
 _LEVERS_OF: dict[Inverter, frozenset[Lever]] = {
     "ac-coupled": frozenset({Lever.SETPOINT}),
     "inverter-charger": frozenset({Lever.GRID_SETPOINT}),
@@ -100,6 +103,8 @@ class Battery(Asset, Conversion):
     """What its BMS shows when it is full."""
     cut_out_soc: Fraction | None = None
     """Where its inverter switches off, if that is under `soc_min`."""
+    low_voltage_v: Annotated[float, Field(ge=9, le=1500)] | None = None
+    """For lead-acid: the voltage, under a light load, at which it is empty whatever its monitor says."""
     inverter: Inverter | None = None
     """Left out, what its profile implies."""
     ac_kw: Positive | None = None
@@ -177,6 +182,11 @@ class Battery(Asset, Conversion):
     def due_full_charge(self, since_full_s: float) -> bool:
         """True from a day before it falls due, which leaves time to pick the cheapest hour."""
         return self.full_charge_every_days is not None and since_full_s >= (self.full_charge_every_days - 1) * DAY_S
+
+    def empty_at_v(self, given_kw: float) -> float:
+        """A load pulls down the voltage of a healthy bank too. Zero if no low voltage is stated."""
+        heavy_share = min(max(given_kw, 0.0) * _HEAVY_LOAD_HOURS / self.capacity_kwh, 1.0)
+        return (self.low_voltage_v or 0.0) * (1 - _SAG_UNDER_LOAD * heavy_share)
 
     def soc_after(self, soc: float, given_kwh: float) -> float:
         return soc - self.drawn(given_kwh) / self.capacity_kwh

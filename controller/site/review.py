@@ -114,6 +114,9 @@ def encoding_warnings(site: Site) -> list[str]:
 
 def _unmeasured(site: Site) -> Iterator[str]:
     yield from (f"Nothing reports the charge of {b.name}." for b in site.batteries if not b.reports(Point.SOC))
+    for battery in site.batteries:
+        if battery.low_voltage_v and not battery.reports(Point.DC_VOLTAGE):
+            yield f"Nothing reports the voltage of {battery.name}, so its `low_voltage_v` does nothing."
     yield from (f"Nothing measures {s.name}." for s in (*site.sources, *site.loads) if not s.reports(Point.POWER))
     for unit in site.generators:
         if not unit.reports(Point.RUNNING, Point.VOLTAGE, Point.FREQUENCY, Point.SPEED, Point.CONNECTED, Point.POWER):

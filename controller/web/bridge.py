@@ -17,6 +17,7 @@ from controller.web.status import status
 from drivers.device import DeviceError
 from drivers.fault_log import BurstLog
 from drivers.mqtt.link import Link
+from drivers.points import Point
 from drivers.sayings import say
 from drivers.tasks import alongside
 
@@ -31,6 +32,7 @@ _STATE_KEYS = (
     "reason",
     "power_kw",
     "soc",
+    "batteries",
     "generators",
     "tanks",
     "alarms",
@@ -147,6 +149,11 @@ def _all_sensors(site: Site, kinds: list[str]) -> dict[str, dict[str, Any]]:
     }
     if site.batteries:
         sensors["soc"] = _measured("charge", "soc and (100 * value_json.soc) | round(1)", "battery", "%")
+    for index, battery in enumerate(site.batteries):
+        key, name, own = f"battery{index}", battery.name, f"batteries[{index}]"
+        sensors[f"{key}_days"] = _measured(f"{name} days since full", f"{own}.days_since_full", "duration", "d")
+        if battery.reports(Point.TEMPERATURE):
+            sensors[f"{key}_heat"] = _measured(f"{name} temperature", f"{own}.temperature_c", "temperature", "°C")
     if site.generators:
         sensors["fuel"] = _counted("fuel used", "totals.fuel_l", "volume", "L")
     for index, tank in enumerate(site.tanks):

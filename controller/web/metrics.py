@@ -96,6 +96,7 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
     batteries = [(battery, fit) for battery in stated.batteries if (fit := fits.batteries.get(battery.name))]
     health = {battery.name: fit.capacity_kwh.value / battery.capacity_kwh for battery, fit in batteries}
     round_trips = {battery.name: round_trip(fit.round_trip, fits.losses).value for battery, fit in batteries}
+    seen_full = {name: days is not None for name, days in each("batteries", "days_since_full").items()}
     thirst = {unit.name: curve.thirst(unit) for unit in stated.generators if (curve := fits.generators.get(unit.name))}
     return [
         _Family("mode", "1 for the present mode.", "mode", {mode: mode == now["mode"] for mode in Mode}),
@@ -117,6 +118,16 @@ def _families(daemon: Daemon, now: Mapping[str, Any]) -> list[_Family]:
             _JOULES,
         ),
         _Family("battery_charge_ratio", "State of charge.", "battery", each("batteries", "soc")),
+        _Family("battery_voltage_volts", "At its terminals.", "battery", each("batteries", "voltage_v")),
+        _Family("battery_temperature_celsius", "Of its cells.", "battery", each("batteries", "temperature_c")),
+        _Family(
+            "battery_not_full_seconds",
+            "Since its last full charge, or since it was first seen if it has had none.",
+            "battery",
+            each("batteries", "days_not_full"),
+            86400,
+        ),
+        _Family("battery_seen_full", "1 once a full charge has been seen.", "battery", seen_full),
         _Family("battery_health_ratio", "Measured capacity over the site file's.", "battery", health),
         _Family("battery_round_trip_ratio", "Measured round trip.", "battery", round_trips),
         _Family("generator_thirst_ratio", "Measured litres over the site file's.", "generator", thirst),

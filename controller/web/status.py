@@ -23,7 +23,9 @@ from controller.data.memory import Memory, SavingMemory
 from controller.learn.figures import side_by_side
 from controller.site.model import Site
 from controller.store.database import Sample
+from controller.units import DAY_S
 from drivers.device import Device
+from drivers.points import Point
 from drivers.sayings import say
 
 _LATE_S = 5.0
@@ -146,11 +148,16 @@ def _bill(cycle: Cycle) -> dict[str, Any] | None:
 
 
 def _battery(daemon: Daemon, cycle: Cycle, battery: Battery) -> dict[str, Any]:
-    now = battery.now(cycle.state)
+    now, memory = battery.now(cycle.state), daemon.controller.memory.charges[battery.name]
+    doubts = AlarmKind.CHARGE.of(battery.name), AlarmKind.LOW_VOLTAGE.of(battery.name)
     return {
         "name": battery.name,
         "soc": now.soc if now.known else None,
-        "counted": AlarmKind.CHARGE.of(battery.name) in cycle.state.doubts,
+        "counted": any(doubt in cycle.state.doubts for doubt in doubts),
+        "voltage_v": cycle.snapshot.value(battery.name, Point.DC_VOLTAGE),
+        "temperature_c": cycle.snapshot.value(battery.name, Point.TEMPERATURE),
+        "days_since_full": memory.not_full_s / DAY_S if memory.was_seen_full else None,
+        "days_not_full": memory.not_full_s / DAY_S,
         "soc_min": battery.spec.soc_min,
         "soc_max": battery.spec.soc_max,
         "setpoint_kw": cycle.commands.battery_kw[battery.index],

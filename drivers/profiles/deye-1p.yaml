@@ -11,6 +11,7 @@ roles:
     points:
       power_kw: {address: 190, type: s16, scale: 0.001}
       dc_voltage_v: {address: 183, scale: 0.01}
+      temperature_c: {address: 182, offset: -1000, scale: 0.1}
       # A zero is believed only from a BMS, which also gives a charge voltage or a voltage of its own.
       soc:
         address: 184

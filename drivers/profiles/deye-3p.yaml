@@ -13,6 +13,7 @@ roles:
       # The second battery input reads 0 where there is none.
       power_kw: {address: 590, plus: [595], type: s16, scale: 0.001}
       dc_voltage_v: {address: 587, scale: 0.01}
+      temperature_c: {address: 586, offset: -1000, scale: 0.1}
       # A zero is believed only from a BMS, which also gives a charge voltage or a voltage of its own.
       soc:
         address: 588

@@ -6,5 +6,6 @@ identify:
 points:
   dc_voltage_v: {address: 0x1403}
   soc: {address: 0x1407}
+  temperature_c: {address: 0x1406}
   charge_limit_kw: {address: 0x140A}
   discharge_limit_kw: {address: 0x140D}

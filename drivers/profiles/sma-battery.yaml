@@ -7,6 +7,7 @@ points:
   power_kw: {address: 30775, type: s32, scale: 0.001}
   soc: {address: 30845, type: u32, scale: 0.01}
   dc_voltage_v: {address: 30851, type: u32, scale: 0.01}
+  temperature_c: {address: 30849, type: s32, scale: 0.1}
 levers:
   # Both registers are write-only, and exempt from flash wear.
   setpoint_kw:

@@ -11,3 +11,4 @@ points:
   power_kw: {address: 6, type: f32, scale: -0.001}
   dc_voltage_v: {address: 0, type: f32}
   soc: {address: 4, type: f32, scale: 0.01}
+  temperature_c: {address: 58, type: f32, slow: true}

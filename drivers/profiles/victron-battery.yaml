@@ -7,6 +7,7 @@ identify: [{address: 259, within: [[900, 7000]]}, {address: 266, within: [[0, 10
 points:
   power_kw: {address: 256, type: s32, scale: -0.001}
   dc_voltage_v: {address: 259, scale: 0.01}
+  temperature_c: {address: 262, type: s16, scale: 0.1, when: {address: 262, within: [[1, 65535]]}}
   # A shunt that has lost its count reads 0 %, and has counted no amp-hours out.
   soc:
     address: 266

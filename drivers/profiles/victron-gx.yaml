@@ -29,6 +29,8 @@ roles:
         when: &battery_is_seen {address: 840, within: [[1, 65535]]}
         unwrap_by: {address: 841, type: s16, scale: -0.0001, times: dc_voltage_v}
       dc_voltage_v: &volts {address: 840, scale: 0.1, when: *battery_is_seen}
+      # The inverter's own sensor on the battery.
+      temperature_c: {address: 61, type: s16, scale: 0.1, slow: true, when: {address: 61, within: [[1, 65535]], slow: true}}
       # A lost battery monitor reads the same as an empty battery. `victron-battery` can tell them apart.
       soc: {address: 843, scale: 0.01, when: {address: 843, within: [[1, 65535]]}}
       rated_kw: {address: 130, type: u32, scale: 0.001, slow: true}
@@ -90,6 +92,7 @@ roles:
         fallback: {address: 817, plus: [818, 819], scale: 0.001, when: *inverter_is_seen}
         add: [{address: 860, type: s16, scale: 0.001}]
       voltage_v: {address: 15, scale: 0.1}
+      frequency_hz: {address: 21, scale: 0.01, when: {address: 21, within: [[1, 8000]]}}
   grid:
     points:
       power_kw:

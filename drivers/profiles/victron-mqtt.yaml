@@ -18,6 +18,7 @@ roles:
     points:
       power_kw: {topic: "N/{topic}/system/0/Dc/Battery/Power", path: [value], scale: -0.001}
       dc_voltage_v: {topic: "N/{topic}/system/0/Dc/Battery/Voltage", path: [value]}
+      temperature_c: {topic: "N/{topic}/system/0/Dc/Battery/Temperature", path: [value]}
       soc: {topic: "N/{topic}/system/0/Dc/Battery/Soc", path: [value], scale: 0.01}
       charge_limit_kw:
         topic: &limit "N/{topic}/settings/0/Settings/SystemSetup/MaxChargeCurrent"
@@ -115,6 +116,7 @@ roles:
         - {topic: "N/{topic}/system/0/Ac/Consumption/L3/Power", path: [value], scale: 0.001, part: L3}
         - {topic: "N/{topic}/system/0/Dc/System/Power", path: [value], scale: 0.001, part: DC}
       voltage_v: {topic: "N/{topic}/vebus/{vebus}/Ac/Out/L1/V", path: [value]}
+      frequency_hz: {topic: "N/{topic}/vebus/{vebus}/Ac/Out/L1/F", path: [value]}
   grid:
     points:
       power_kw:

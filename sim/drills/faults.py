@@ -36,6 +36,7 @@ _IN_THE_WEATHER: dict[FaultKind, Callable[[Weather], Spells]] = {
 _LATE_S, _QUICK_RISE_PER_S = 2.0, 1.0
 _MISREAD_BY, _COLLAPSES_TO = 0.3, 0.01
 _POWER_OFFSET = 0.01
+_AGED_FILL = 0.15
 
 
 def device_groups(sil_ports: list[Port]) -> dict[str, list[Port]]:
@@ -180,6 +181,13 @@ def _charge_collapses(plant: Plant, active: bool) -> None:
         battery.soc = min(battery.soc, battery.spec.soc_min + _COLLAPSES_TO)
 
 
+def _battery_aged(plant: Plant, active: bool) -> None:
+    """It has lost so much capacity that it is nearly empty, while its monitor counts on against the nameplate."""
+    for battery in plant.batteries:
+        dead_soc = (battery.soc - _AGED_FILL) / (1 - _AGED_FILL)
+        battery.dead_soc = min(max(dead_soc, 0.0), 1 - _AGED_FILL) if active else 0.0
+
+
 def _power_offset(plant: Plant, active: bool) -> None:
     for battery in plant.batteries:
         battery.power_error_kw = _POWER_OFFSET * battery.spec.rating_kw if active else 0.0
@@ -245,6 +253,7 @@ _IN_THE_PLANT: dict[FaultKind, Callable[[Plant, bool], None]] = {
     "charge-reads-empty": _setting(lambda plant: plant.batteries, "stuck_at_soc", 0.0, None),
     "charge-stuck": _charge_stuck,
     "charge-collapses": _charge_collapses,
+    "battery-aged": _battery_aged,
     "power-offset": _power_offset,
     "no-bms": _setting(lambda plant: plant.batteries, "has_bms", False, True),
     "monitor-lost": _setting(lambda plant: plant.batteries, "is_monitored", False, True),

@@ -77,7 +77,7 @@ class Deye(Inverter):
     def measured(self) -> dict[int, float]:
         at, plant = self.map, self.plant
         rated = round(10_000 * sum(battery.spec.ac_kw or battery.spec.discharge_kw for battery in self.batteries))
-        volts = at.battery_volts * (0.97 + 0.06 * self.soc) * 100 / at.dc_watts
+        volts = self.battery_v(at.battery_volts) * 100 / at.dc_watts
         lit, grid_up = not plant.dark, plant.conditions.grid_up
         turning = any(unit.running for unit in plant.generators)
         out_v, hertz = self.jitter(10 * VOLTS), self.jitter(5000)

@@ -63,6 +63,10 @@ class Inverter(ABC):
             at for at in self.limits if self.installed[at] >= 0 and not 0 <= self.settings[at] <= self.installed[at]
         ]
 
+    def battery_v(self, nominal_v: float) -> float:
+        lead_acid_v = self.batteries[0].lead_acid_v if self.batteries else None
+        return lead_acid_v or nominal_v * (0.97 + 0.06 * self.soc)
+
     def read(self, unit: int, span: range, frozen: bool) -> Words:
         """Values are cast to 16 bits, so that one too large wraps round."""
         self.check_read(unit, span)

@@ -97,7 +97,7 @@ class Gx(Inverter):
             raise Rejected(ExcCodes.GATEWAY_PATH_UNAVIABLE)
 
     def measured(self) -> dict[int, float]:
-        plant, volts = self.plant, _BATTERY_VOLTS * (0.97 + 0.06 * self.soc)
+        plant, volts = self.plant, self.battery_v(_BATTERY_VOLTS)
         listed = {port.asset.name for port in self.ports}
         sources = zip(plant.site.sources, plant.site.topology.on_dc, plant.source_kw, strict=True)
         ac_sun_w = 1000 * sum(kw for source, on_dc, kw in sources if source.name in listed and not on_dc)

@@ -1,4 +1,4 @@
-"""A battery: losses each way, taper, self-discharge and fade.
+"""A battery: losses each way, taper, self-discharge and fade, and the voltage of one that is lead-acid.
 
 It reads the site file's figures, and none of the controller's equations, so that a mistake in those cannot hide.
 """
@@ -13,6 +13,11 @@ MONTH_S = 30 * DAY_S
 END_OF_LIFE_HEALTH = 0.7
 _AT_THE_END = 0.1
 """The share of its power that a tapering battery keeps at the end of its window."""
+_EMPTY_CELL_V, _FULL_CELL_V = 1.96, 2.12
+"""A lead-acid cell at rest: 0.84 V more than its acid's density, which runs from 1.12 to 1.28."""
+_CUT_OUT_CELL_V, _ABSORPTION_CELL_V = 1.75, 2.4
+"""An Xtender's defaults."""
+_BLOCK_CELLS = 6
 
 
 class SimBattery:
@@ -29,6 +34,9 @@ class SimBattery:
         self.soc_error = 0.0
         self.stuck_at_soc: float | None = None
         self.power_error_kw = 0.0
+        self.temperature_c = 25.0
+        self.dead_soc = 0.0
+        """An aged lead-acid bank is empty when a count against its nameplate has come down to this."""
         self._new_kwh = spec.capacity_kwh * health
         self._cycles = 0.0
 
@@ -42,6 +50,32 @@ class SimBattery:
     def shown_soc(self) -> float:
         shown = self.soc + self.soc_error if self.stuck_at_soc is None else self.stuck_at_soc
         return min(max(shown, 0.0), self.spec.full_soc)
+
+    @property
+    def lead_acid_v(self) -> float | None:
+        """V = rest voltage - resistance x current, after Shepherd. None unless the site file gives a low voltage."""
+        if self.spec.low_voltage_v is None:
+            return None
+        cells = _BLOCK_CELLS * max(round(self.spec.low_voltage_v / _EMPTY_CELL_V / _BLOCK_CELLS), 1)
+        per_hour = self.power_kw / self.capacity_kwh
+        left = self._fill if per_hour > 0 else 1 - self._fill
+        return cells * min(self._rest_cell_v - per_hour * _cell_drop_v(left), _ABSORPTION_CELL_V)
+
+    @property
+    def _fill(self) -> float:
+        """The share of what it can really hold."""
+        return max(self.soc - self.dead_soc, 0.0) / (1 - self.dead_soc)
+
+    @property
+    def _rest_cell_v(self) -> float:
+        return _EMPTY_CELL_V + (_FULL_CELL_V - _EMPTY_CELL_V) * self._fill
+
+    @property
+    def _cut_out_kw(self) -> float:
+        """The load that pulls a lead-acid bank down to where its inverter switches off."""
+        if self.spec.low_voltage_v is None:
+            return inf
+        return self.capacity_kwh * (self._rest_cell_v - _CUT_OUT_CELL_V) / _cell_drop_v(self._fill)
 
     @property
     def input_limit_kw(self) -> float:
@@ -65,11 +99,16 @@ class SimBattery:
         spec, kw_per_soc = self.spec, self.capacity_kwh * HOUR_S / seconds
         room_kw = max(spec.soc_max - self.soc, 0.0) * kw_per_soc / spec.charge_efficiency
         floor = spec.soc_min if grid_up or spec.cut_out_soc is None else spec.cut_out_soc
+        floor = max(floor, self.dead_soc)
         held = grid_up and bool(self.levers.get(Lever.HOLD) or self.levers.get(Lever.GRID_CHARGE))
         stored_kw = 0.0 if held else max(self.soc - floor, 0.0) * kw_per_soc * spec.discharge_efficiency
         return (
             -min(self.accepts_kw, room_kw, self._cap_kw(Lever.CHARGE_LIMIT)),
-            min(min(self.gives_kw_at(self.soc), self._cap_kw(Lever.DISCHARGE_LIMIT)) * surge, stored_kw),
+            min(
+                min(self.gives_kw_at(self.soc), self._cap_kw(Lever.DISCHARGE_LIMIT)) * surge,
+                stored_kw,
+                self._cut_out_kw,
+            ),
         )
 
     def target_kw(self, grid_up: bool, engine_forms: bool, rule_runs: bool = False) -> float:
@@ -96,6 +135,14 @@ class SimBattery:
         drawn = cells_kw * seconds / HOUR_S / self.capacity_kwh
         self._cycles += max(drawn, 0.0) / (spec.soc_max - spec.soc_min)
         self.soc = (self.soc - drawn) * (1 - spec.self_discharge_per_month) ** (seconds / MONTH_S)
+
+
+def _cell_drop_v(left: float) -> float:
+    """At the one-hour rate, with this share of the plates left to react.
+
+    It is shaped so that at the ten-hour rate a cell shows 2.0 V half way, and its rated end of 1.80 V with 5 % left.
+    """
+    return 0.35 + 0.07 / (left + 0.005)
 
 
 def _tapered(soc_left: float, soc_width: float) -> float:

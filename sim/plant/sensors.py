@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from math import inf, sin
 
 from controller.site.battery import Battery
-from drivers.points import Point
+from drivers.points import Lever, Point
 from sim.plant.battery import SimBattery
 from sim.plant.generator import SimTank
 from sim.plant.plant import Plant
 
 VOLTS, HERTZ = 230.0, 50.0
 _SLOSH = 0.04
+_SHIFT_BEGINS_HZ, _SHIFT_ENDS_HZ = 1.0, 2.0
+"""Over nominal. Between these a Sunny Boy behind a Sunny Island goes from all of its power to none."""
 
 Values = dict[Point, float]
 
@@ -54,7 +56,8 @@ def _battery(plant: Plant, battery: SimBattery) -> Values:
     bms = {
         Point.SOC: battery.shown_soc,
         Point.RATING: battery.spec.rating_kw,
-        Point.DC_VOLTAGE: dc_volts * (0.95 + 0.1 * battery.soc),
+        Point.DC_VOLTAGE: battery.lead_acid_v or dc_volts * (0.95 + 0.1 * battery.soc),
+        Point.TEMPERATURE: battery.temperature_c,
         Point.CONSUMED: (1 - battery.soc) * battery.spec.capacity_kwh,
     }
     if battery.has_bms:
@@ -76,8 +79,19 @@ def _source(plant: Plant, index: int) -> Values:
     if plant.board and plant.board.shows_transients:
         inverter = plant.board.inverters[index]
         return _ac(inverter.shown_kw, not plant.dark) | {Point.THROTTLED: float(inverter.shows_throttled)}
-    power_kw = plant.source_kw[index]
-    return _ac(power_kw) | {Point.THROTTLED: float(power_kw < plant.conditions.available_kw[index] - 1e-6)}
+    power_kw, available_kw = plant.source_kw[index], plant.conditions.available_kw[index]
+    is_throttled = power_kw < available_kw - 1e-6
+    if is_throttled and _follows_frequency(plant, index):
+        shift_hz = _SHIFT_ENDS_HZ - (_SHIFT_ENDS_HZ - _SHIFT_BEGINS_HZ) * power_kw / available_kw
+        return _ac(power_kw) | {Point.FREQUENCY: HERTZ + shift_hz, Point.THROTTLED: 0.0}
+    return _ac(power_kw) | {Point.THROTTLED: float(is_throttled)}
+
+
+def _follows_frequency(plant: Plant, index: int) -> bool:
+    """PV on the AC side of an island that has no limit lever. It does not report this as throttling."""
+    source = plant.site.sources[index]
+    is_on_its_own = source.role == "pv" and Lever.LIMIT not in source.levers and not plant.site.topology.on_dc[index]
+    return is_on_its_own and bool(plant.batteries) and not plant.conditions.grid_up
 
 
 def _grid(plant: Plant) -> Values:

@@ -64,8 +64,8 @@ MAKERS = {
     "studer-bsp": Sample(
         4,
         61,
-        floats({0: 50, 2: -16, 4: 75, 6: -800, 70: 48}),
-        {None: {"power_kw": 0.8, "dc_voltage_v": 50, "soc": 0.75}},
+        floats({0: 50, 2: -16, 4: 75, 6: -800, 58: 27.5, 70: 48}),
+        {None: {"power_kw": 0.8, "dc_voltage_v": 50, "soc": 0.75, "temperature_c": 27.5}},
     ),
     "studer-variotrack": Sample(4, 21, floats({0: 52, 4: 95, 8: 2.75, 30: 1}), {None: {"power_kw": 2.75}}),
     "studer-variostring": Sample(4, 41, floats({0: 52, 8: 410, 20: 5.5, 148: 0x3201}), {None: {"power_kw": 5.5}}),

@@ -89,7 +89,7 @@ async def test_a_studer_is_asked_for_one_value_at_a_time():
     registers = MAKERS["studer-bsp"].served()
     async with device_on(registers, "studer-bsp", timeout_s=2) as device:
         await device.poll()
-    assert registers.reads == [(4, 0, 2), (4, 4, 2), (4, 6, 2)]
+    assert registers.reads == [(4, 0, 2), (4, 4, 2), (4, 6, 2), (4, 58, 2)]
 
 
 @pytest.mark.parametrize(

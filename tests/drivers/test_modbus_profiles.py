@@ -197,6 +197,18 @@ READINGS = [
     ("deye-1p", "grid", DEYE_1P, {"power_kw": -0.039, "frequency_hz": 50.01, "connected": 0}),
     ("deye-1p", "pv", DEYE_1P, {"power_kw": 1.8}),
     ("deye-1p", "load", DEYE_1P, {"power_kw": 0.9}),
+    ("deye-1p", "battery", DEYE_1P | {182: 1312}, {"temperature_c": 31.2}),
+    ("deye-3p", "battery", DEYE_3P | {586: 950}, {"temperature_c": -5}),
+    ("deye-3p", "battery", DEYE_3P | {586: 0}, {"temperature_c": None, "soc": 0.77}),
+    ("pylontech-hv", None, {0x1103: 4000, 0x1106: 0x10000 - 25}, {"temperature_c": -2.5}),
+    ("pylontech-force", None, {0x1403: 4000, 0x1406: 215}, {"temperature_c": 21.5}),
+    ("sma-battery", None, block(30849, 0, 240, 0, 5120), {"temperature_c": 24}),
+    ("sma-battery", None, block(30849, 0x8000, 0, 0, 5120), {"temperature_c": None, "dc_voltage_v": 51.2}),
+    ("victron-battery", None, {259: 5000, 262: 0x10000 - 35}, {"temperature_c": -3.5}),
+    ("victron-battery", None, {259: 5000, 262: 0}, {"temperature_c": None, "dc_voltage_v": 50}),
+    ("victron-gx", "battery", GX | {61: 305}, {"temperature_c": 30.5}),
+    ("victron-gx", "battery", GX | {61: 0}, {"temperature_c": None, "soc": 0.64}),
+    ("victron-gx", "load", GX | {21: 5150}, {"frequency_hz": 51.5}),
 ]
 
 # The second model follows the marker (2), model 1 (68) and the first: 52 registers for 103, 155 for 701.

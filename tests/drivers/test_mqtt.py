@@ -119,8 +119,9 @@ BATTERY = victron(system_0_Dc_Battery_Power=1500, system_0_Dc_Battery_Voltage=50
 
 
 async def test_victron_readings(broker):
-    assert await exchange(broker, "victron-mqtt", "battery", BATTERY) == pytest.approx(
-        {"power_kw": -1.5, "dc_voltage_v": 50, "soc": 0.815}
+    with_a_sensor = BATTERY | victron(system_0_Dc_Battery_Temperature=21.0)
+    assert await exchange(broker, "victron-mqtt", "battery", with_a_sensor) == pytest.approx(
+        {"power_kw": -1.5, "dc_voltage_v": 50, "soc": 0.815, "temperature_c": 21}
     )
     phases = victron(
         system_0_Ac_Grid_L1_Power=100,

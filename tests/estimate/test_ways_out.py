@@ -3,8 +3,8 @@
 import pytest
 
 from controller import sequencer
-from controller.data.memory import ChargeState, LevelState, Phase
-from controller.estimate import bus, charge, fuel
+from controller.data.memory import ChargeState, LevelState, Phase, SagState
+from controller.estimate import bus, charge, fuel, sag
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,7 @@ from controller.estimate import bus, charge, fuel
         (bus, bus.LIT),
         (charge, ChargeState.TRUSTED),
         (fuel, LevelState.TRUSTED),
+        (sag, SagState.SOUND),
     ],
 )
 def test_every_state_has_a_way_out_and_leads_home(module, home):

@@ -7,12 +7,23 @@ import { t } from "./words.js";
 
 const MOST_DAYS = 99;
 
+function lastFullCharge({ days_since_full: since, days_not_full: watched }) {
+  if (since != null) return t("Days since a full charge: {days}", { days: number(Math.floor(since), 0) });
+  if (watched < 1) return t("No full charge seen yet");
+  return t("Days with no full charge seen: {days}", { days: number(Math.floor(watched), 0) });
+}
+
 function batteryRows(battery) {
   const kept = t("Kept between {low} and {high}", { low: percent(battery.soc_min), high: percent(battery.soc_max) });
   const charge = battery.soc == null ? t("Not known") : percent(battery.soc);
   const isEstimate = battery.counted && battery.soc != null;
   const share = battery.counted ? null : battery.soc;
-  const notes = [isEstimate && t("An estimate, not a reading"), kept];
+  const readings = [
+    battery.voltage_v != null && amount(battery.voltage_v, "V"),
+    battery.temperature_c != null && amount(battery.temperature_c, "°C", 0),
+  ];
+  const measured = readings.filter(Boolean).join(" · ");
+  const notes = [isEstimate && t("An estimate, not a reading"), measured, kept, lastFullCharge(battery)];
   return [row(battery.name, notes, big(isEstimate ? `≈\u00a0${charge}` : charge)), gauge(share, "battery")];
 }
 
