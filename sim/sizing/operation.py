@@ -103,6 +103,7 @@ def left_out(site: Site) -> list[str]:
     has = {
         "the differences between batteries": len(site.batteries) > 1,
         "full charges": any(battery.full_charge_every_days for battery in site.batteries),
+        "starts on low voltage": any(battery.low_voltage_v for battery in site.batteries),
         "discharge hours": any(battery.discharge_hours for battery in site.batteries),
         "engines' rest, maximum run and quiet hours": any(
             unit.min_rest_minutes or unit.max_run_hours or unit.quiet_hours for unit in site.generators

@@ -8,7 +8,9 @@ from controller.strategies.registry import STRATEGIES
 from sim.backtest.run import Run
 from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios
+from sim.emulators.wiring import on_free_ports
 from sim.plant.battery import SimBattery
+from tests.books.live import play, running
 from tests.build import battery, generator, setting, site
 from tests.control.bench import Bench
 
@@ -115,3 +117,15 @@ def test_an_engine_is_stopped_to_find_out_what_a_shifted_array_can_give(hertz, i
     bench.poll(bank={"soc": 0.01, "power_kw": 15}, pv={"power_kw": 5, "frequency_hz": hertz})
     bench.poll(g0={"running": 1, "power_kw": 15}, bank={"power_kw": 0})
     assert any(not bench.poll(10).running for _ in range(70)) == is_stopped
+
+
+async def test_the_daemon_sees_a_shifted_array_through_a_plain_meter():
+    """The bank takes 5 kW and the load 10, of the 30 that the sun has. Half the power is 51.5 Hz."""
+    sections = {"pv": [METERED_PV], "batteries": [battery(charge_kw=5)], "generators": [generator()]}
+    made = site(**sections, loads=[{"name": "load"}], control={"strategy": "load-following"})
+    async with running(setting(on_free_ports(made), load_kw=[10] * 2, pv_kw=[30] * 2), period_s=10) as sil:
+        await play(sil, 300)
+        cycle = sil.daemon.last
+        assert cycle.snapshot.value("pv", "frequency_hz") == approx(51.5, abs=0.45)
+        assert cycle.state.may_hide_renewables
+        assert (sil.daemon.controller.memory.alarms, sil.plant.ledger.totals.starts) == ({}, 0)
