@@ -19,7 +19,7 @@ def with_recharge(site: Site, state: State, limits: Limits, decision: Decision) 
     if not sagged or not (running := decision.running | limits.must_run):
         return decision
     each_kw = tuple(-limits.charge_kw[battery.index] if battery in sagged else 0.0 for battery in batteries)
-    reason = say("the generator recharges {names} after a low voltage", names=all_of(b.name for b in sagged))
+    reason = say("a generator is needed to recharge {names} after a low voltage", names=all_of(b.name for b in sagged))
     return replace(
         decision, running=running, battery_kw=sum(each_kw), reason=reason, battery_mode=None, each_battery_kw=each_kw
     )

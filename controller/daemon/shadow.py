@@ -12,7 +12,7 @@ import numpy as np
 from controller.components.microgrid import Microgrid
 from controller.cycle.twin import Twin
 from controller.daemon.record import Cycle
-from controller.data.alarm import LOAD_UNKNOWN
+from controller.data.alarm import LOAD_UNKNOWN, AlarmKind, kinds_of
 from controller.data.decision import Decision
 from controller.data.limits import Limits
 from controller.data.memory import BatteryMode, Memory, SavingMemory
@@ -170,4 +170,6 @@ def stored_ahead(site: Site, saving: SavingMemory) -> Stored:
 
 
 def _is_seen(state: State) -> bool:
-    return LOAD_UNKNOWN not in state.doubts and all(battery.known for battery in state.batteries)
+    """Charge that a sag shows was never there has not been spent, and must not be booked as a loss."""
+    charge_is_known = all(now.known for now in state.batteries) and AlarmKind.LOW_VOLTAGE not in kinds_of(state.doubts)
+    return charge_is_known and LOAD_UNKNOWN not in state.doubts

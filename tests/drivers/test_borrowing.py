@@ -224,7 +224,11 @@ async def test_older_firmware_and_a_controller_behind_the_gx():
     async with gx(registers, role="generator") as engine, gx(registers, role="load") as load:
         await work(engine, Lever.RUN, 1)
         await load.poll()
-    assert (good(engine)["power_kw"], good(engine)["called"], good(load)) == (2, 1, {"power_kw": 0.9, "voltage_v": 230})
+    assert (good(engine)["power_kw"], good(engine)["called"], good(load)) == (
+        2,
+        1,
+        {"power_kw": 0.9, "voltage_v": 230, "frequency_hz": None},
+    )
     assert (engine.fault, registers.writes) == (None, [(3500, [1])])
     assert engine.unit.found == {"system": 100, "generator": 1, "vebus": 242}
 

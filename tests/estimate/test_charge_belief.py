@@ -168,7 +168,7 @@ def bank(**spec):
 def test_the_least_of_the_bms_and_the_rating_binds():
     assert bank()(0.5) == (0.5, 50, 50, 1, True, inf, inf, None, inf)
     limits = {"charge_limit_kw": 7, "discharge_limit_kw": 8, "grid_charge_limit_kw": 3, "engine_charge_limit_kw": 4}
-    assert bank()(0.5, **limits) == (0.5, 7, 8, 1, True, 3, 4)
+    assert bank()(0.5, **limits) == (0.5, 7, 8, 1, True, 3, 4, None, inf)
 
 
 def test_an_unknown_charge_gives_nothing_but_may_still_take():
