@@ -8,6 +8,7 @@ from controller.cycle.attendance import with_attendance
 from controller.cycle.full_charge import with_full_charge
 from controller.cycle.overrides import engines_asked
 from controller.cycle.rationing import with_rationing
+from controller.cycle.recharge import with_recharge
 from controller.data.decision import Decision
 from controller.data.limits import Limits
 from controller.data.memory import Override
@@ -28,6 +29,7 @@ def judge(site: Site, state: State, overrides: Sequence[Override]) -> tuple[Stat
 def wish(site: Site, strategy: Strategy, state: State, limits: Limits) -> Decision:
     """The strategy's decision, with what has to be seen to ahead of time under any strategy."""
     decision = with_full_charge(site, state, limits, strategy.decide(state, limits), strategy.plans_full_charges)
+    decision = with_recharge(site, state, limits, decision)
     if site.looks_out_for_the_night:
         decision = with_attendance(site, strategy, state, limits, decision)
         decision = with_rationing(site, strategy, state, limits, decision)

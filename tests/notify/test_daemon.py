@@ -25,9 +25,11 @@ CYCLE_S = 10
 
 
 class Village:
-    def __init__(self, monkeypatch, channels, start):
+    def __init__(self, monkeypatch, channels, start, by_hand=False):
         scenario = Scenario(title="", faults=({"fault": "reload"},), minutes=60, start=start)
         site = load_site("timbila").replace(notify=channels, control={"strategy": "load-following"})
+        if by_hand:
+            site = site.all_started_by_hand.attended_at_all_hours
         setting = setting_for(on_free_ports(site), scenario)
         self.sil = Sil(setting, in_lockstep(CYCLE_S), prepare=lambda plant: prepare(scenario, plant), wires=Wires())
         self.sil.on_start.append(lambda daemon: daemon.companions.append(notify))
@@ -62,8 +64,8 @@ class Village:
 @pytest.fixture
 def village(monkeypatch):
     @asynccontextmanager
-    async def running(*channels, **start):
-        made = Village(monkeypatch, channels, start)
+    async def running(*channels, by_hand=False, **start):
+        made = Village(monkeypatch, channels, start, by_hand)
         async with made.sil.running(own_broker=False):
             yield made
 
@@ -159,3 +161,23 @@ async def test_the_summary_agrees_with_the_plants_own_ledger(village, web):
     assert fuel_l > 1
     assert float(words[words.index("served:") + 1]) == pytest.approx(served_kwh, rel=0.03)
     assert float(words[words.index("burnt:") + 1]) == pytest.approx(fuel_l, rel=0.05)
+
+
+async def test_the_attendant_is_asked_once_through_a_restart_then_again_and_the_manager_never(village, web):
+    with FakeModem() as modem, web:
+        manager = {"modem": modem.port, "to": "+254700000001", "severity": "critical"}
+        async with village(HOOK | {"language": "fr"}, manager, by_hand=True, battery="low") as at:
+            sil = at.sil
+            sil.plant.attendants["diesel"].is_away = True
+            await at.play(300, or_until=lambda: web.received)
+            (asked,) = web.received
+            assert asked["title"] == "timbila: Démarrez le groupe"
+            assert asked["message"].startswith("Démarrez diesel maintenant.")
+            sil.plant.batteries[0].spec = sil.plant.batteries[0].spec.changed(cut_out_soc=0.0)
+            await sil.kill_daemon()
+            await sil.start_daemon()
+            await at.play(1500)
+            assert [sent["title"] for sent in web.received].count(asked["title"]) == 1
+            await at.play(600)
+            assert [sent["title"] for sent in web.received].count(asked["title"]) == 2
+            assert "Start" not in text_of(modem.units)
