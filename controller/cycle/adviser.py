@@ -172,8 +172,8 @@ def _why_start(engine: Engine, foresight: Foresight) -> Iterator[str]:
     if ends is None:
         yield say("Leave it running until you are asked to stop it")
     else:
-        hours = max(round(2 * (ends - begins) / HOUR_S) / 2, 0.5)
-        yield say("Run it for about {hours:g} h, until about {time}", hours=hours, time=_clock(engine, ends))
+        hours, until = max(round(2 * (ends - begins) / HOUR_S) / 2, 0.5), _clock(engine, 300 * round(ends / 300))
+        yield say("Run it for about {hours:g} h, until about {time}", hours=hours, time=until)
     if foresight.lacks_power:
         yield say("The loads need it now")
     elif (empty_at := foresight.battery_runs_out_at()) is not None:

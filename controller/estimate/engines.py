@@ -111,7 +111,7 @@ def estimate_engine(
         )
     elif unwitnessed:
         turning = _by_the_balance(engine, balance)
-        if turning:  # A meter that is powered by the engine is silent while that rests.
+        if turning and spec.devices:  # A meter that is powered by the engine is silent while that rests.
             doubts[AlarmKind.ENGINE_METER.of(spec.name)] = say(
                 "the meter of {name} is lost, so the balance stands in for it", name=spec.name
             )

@@ -154,7 +154,7 @@ def test_the_start_that_the_second_left_is_undone_and_it_can_still_use_the_store
         assert (its.returncode, b"Put back" in its.stdout) == (0, False), its.stderr
 
 
-ADDED_KEYS = ("encoding", "equipment", "low_voltage_v")
+ADDED_KEYS = ("encoding", "equipment", "low_voltage_v", "started_by_hand")
 """Neither release knows these."""
 
 
