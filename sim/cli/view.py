@@ -31,11 +31,16 @@ def print_events(plant: Plant, out: Console) -> None:
 
 @contextmanager
 def watch(sils: list[Sil], out: Console) -> Iterator[None]:
-    shown_at = 0.0
+    shown_at, asked = 0.0, set[str]()
     with Live(console=out, auto_refresh=False) as live:
 
-        def show(_: Cycle) -> None:
+        def show(cycle: Cycle) -> None:
             nonlocal shown_at
+            for request in () if out.is_terminal else cycle.commands.requests:
+                if request.asking not in asked:
+                    asked.add(request.asking)
+                    at = cycle.site.local(cycle.state.time)
+                    out.print(Text(f"{at:%a %H:%M:%S} request: {request.reason}"), soft_wrap=True)
             if time.monotonic() - shown_at < (_REDRAW_S if out.is_terminal else _LINE_S):
                 return
             shown_at = time.monotonic()
@@ -67,7 +72,8 @@ def _panel(sil: Sil, with_events: bool) -> RenderableType:
     events = [Text(_event(site, event), "dim", no_wrap=True, overflow="ellipsis") for event in latest]
     so_far = f"So far: {totals.fuel_l:,.1f} L, {totals.cost:,.2f} {site.currency}, {totals.blackouts} blackouts"
     title = f"{site.name}  {site.local(sil.plant.time):%a %d %b %H:%M}  {now['strategy']}  {now['mode']}"
-    body = Group(_gauges(site, now), "", Text(now["reason"], "bold"), Text(so_far), *events)
+    requests = [Text(request["reason"], "bold yellow") for request in now["requests"]]
+    body = Group(_gauges(site, now), "", *requests, Text(now["reason"], "bold"), Text(so_far), *events)
     return Panel(body, title=Text(title), subtitle=f"simulated, cycle {now['cycle']:,}", width=100)
 
 
