@@ -35,7 +35,7 @@ BENCHMARKS = {
     "faults": "faults:run",
     "soak": "soak:run",
     "clipping": "customers:clipping",
-    "meters": "customers:meters",
+    "meters": "meters:run",
 }
 
 

@@ -124,3 +124,15 @@ async def until(condition, seconds=10):
     async with asyncio.timeout(seconds):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.01)
+
+
+def sparkmeter_village(kigali, homes, address="http://127.0.0.1:1"):
+    """With its hospital, its factory and so many homes behind one base station, under the rules."""
+
+    def metered(customer, serial, **changes):
+        device = {"profile": "sparkmeter", "address": address, "topic": serial, "token": {"env": "STATION_TOKEN"}}
+        return customer.model_dump(exclude_unset=True) | {"devices": [device]} | changes
+
+    hospital, factory, home = kigali.customers
+    customers = [metered(hospital, "SMH"), metered(factory, "SMF"), metered(home, "SM{n}", count=homes)]
+    return kigali.replace(customers=customers, control={"strategy": "priority"})

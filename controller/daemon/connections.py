@@ -11,6 +11,7 @@ from controller.plan.result import Plan
 from controller.site.broker import Broker, SharedBroker
 from controller.site.wiring import Asset, Connection
 from drivers.device import Context, Device, nowhere
+from drivers.http.fetch import WebClient
 from drivers.http.sparkmeter import SparkMeter, Station
 from drivers.loans import Account
 from drivers.modbus.address import Address
@@ -35,6 +36,7 @@ class Transports(NamedTuple):
     bus: Callable[[Address, float, bool], Bus] = Bus
     link: Callable[[Access], Link] = Link
     planner: Callable[[Solvable[Plan], Started], Awaitable[Plan]] = in_child
+    web: Callable[[str], WebClient] = WebClient
 
 
 REAL = Transports()
@@ -91,7 +93,8 @@ class Connections:
             return MqttDevice(profile, context, self._link, topic, connection.unit, pinned)
         if isinstance(profile, SparkMeterProfile):
             if address not in self._stations and connection.token:
-                self._stations[address] = Station(address, connection.token.reveal(), clock.monotonic)
+                client = self._transports.web(address)
+                self._stations[address] = Station(address, connection.token.reveal(), clock.monotonic, client)
             return SparkMeter(profile, context, self._stations[address], topic)
         assert bus is not None
         if isinstance(profile, VoltronicProfile):

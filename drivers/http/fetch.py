@@ -8,6 +8,8 @@ import aiohttp
 from drivers.device import DeviceError
 from drivers.sayings import say
 
+_TIMEOUT_S = 60
+
 
 class Reply(NamedTuple):
     status: int
@@ -28,3 +30,19 @@ async def fetch(session: aiohttp.ClientSession, method: str, url: str, most_byte
         # Only the kind of error is shown, because its text may hold the URL and so a key.
         raise DeviceError(say("it cannot be reached ({error})", error=type(error).__name__)) from None
     return Reply(reply.status, reply.headers, bytes(body))
+
+
+class WebClient:
+    """The connections to one server. A simulation may put its own in their place."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url.rstrip("/")
+        self._session: aiohttp.ClientSession | None = None
+
+    async def request(self, method: str, path: str, headers: Mapping[str, str], body: str, most_bytes: int) -> Reply:
+        self._session = self._session or aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S))
+        return await fetch(self._session, method, self.url + path, most_bytes, data=body or None, headers=headers)
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()

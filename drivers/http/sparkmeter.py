@@ -10,10 +10,8 @@ from math import inf
 from typing import Any
 from urllib.parse import quote
 
-import aiohttp
-
 from drivers.device import Context, Device, DeviceError, Values, steps_for
-from drivers.http.fetch import fetch
+from drivers.http.fetch import WebClient
 from drivers.loans import Loan
 from drivers.mqtt.messages import field_value
 from drivers.points import Lever
@@ -21,7 +19,6 @@ from drivers.profiles.schema import SparkMeterProfile
 from drivers.sayings import say
 
 MOST_REPLY_BYTES = 32 * 2**20
-_TIMEOUT_S = 60
 _MODE = "operating_mode"
 _MODES = {0.0: "off", 1.0: "on", 2.0: "auto"}
 
@@ -29,10 +26,9 @@ _MODES = {0.0: "off", 1.0: "on", 2.0: "auto"}
 class Station:
     """One request lists every meter, and serves them all."""
 
-    def __init__(self, url: str, token: str, monotonic: Callable[[], float]) -> None:
-        self._url, self._headers = f"{url.rstrip('/')}/api/v0", {"Authentication-Token": token}
+    def __init__(self, url: str, token: str, monotonic: Callable[[], float], client: WebClient | None = None) -> None:
+        self._client, self._headers = client or WebClient(url), {"Authentication-Token": token}
         self._monotonic = monotonic
-        self._session: aiohttp.ClientSession | None = None
         self._turn = asyncio.Lock()
         self._listed_at = -inf
         self._listing: dict[str, Any] | DeviceError = {}
@@ -69,13 +65,11 @@ class Station:
             await self._request("POST", path, payload)
 
     async def close(self) -> None:
-        if self._session:
-            await self._session.close()
+        await self._client.close()
 
     async def _request(self, method: str, path: str, payload: str | None = None) -> bytes:
-        self._session = self._session or aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S))
         headers = self._headers | {"Content-Type": "application/json"}
-        reply = await fetch(self._session, method, self._url + path, MOST_REPLY_BYTES, data=payload, headers=headers)
+        reply = await self._client.request(method, f"/api/v0{path}", headers, payload or "", MOST_REPLY_BYTES)
         if reply.status != 200:
             raise DeviceError(say("the station answered {status:d}", status=reply.status))
         with suppress(KeyError, ValueError):

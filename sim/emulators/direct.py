@@ -6,6 +6,7 @@ fails at once. That makes the one-second cycle fast enough for days of faults, a
 
 import asyncio
 import struct
+from collections.abc import Mapping
 from typing import TypeVar
 
 from pymodbus.constants import ExcCodes
@@ -13,6 +14,7 @@ from pymodbus.constants import ExcCodes
 from controller.daemon.connections import Transports
 from controller.daemon.planner import Solvable, Started
 from drivers.device import DeviceError
+from drivers.http.fetch import Reply, WebClient
 from drivers.modbus.address import Address
 from drivers.modbus.arbitration import Turns
 from drivers.modbus.bus import Bus, Silent, refusal
@@ -21,6 +23,7 @@ from drivers.mqtt.link import Access, Link
 from drivers.sayings import say
 from sim.emulators.inverter import Rejected
 from sim.emulators.modbus import Unit
+from sim.emulators.sparkmeter import BaseStation
 
 T = TypeVar("T")
 
@@ -28,9 +31,10 @@ T = TypeVar("T")
 class Wires:
     def __init__(self) -> None:
         self.units: dict[Address, dict[int, Unit]] = {}
+        self.stations: dict[str, BaseStation] = {}
         self.links: list[DirectLink] = []
         self.broker_is_up = False
-        self.transports = Transports(self._bus, self.link, _solve_here)
+        self.transports = Transports(self._bus, self.link, _solve_here, self._web)
 
     def link(self, access: Access) -> Link:
         return DirectLink(access, self)
@@ -42,6 +46,9 @@ class Wires:
 
     def _bus(self, address: Address, timeout_s: float, paced: bool) -> Bus:
         return DirectBus(address, self.units[address])
+
+    def _web(self, url: str) -> WebClient:
+        return DirectClient(url, self.stations[url])
 
 
 async def _solve_here(job: Solvable[T], started: Started) -> T:
@@ -98,6 +105,17 @@ class DirectBus(Bus):
     def _wait_for(self, device: Unit) -> None:
         if device.is_late():
             raise Silent(say("no answer from {address}", address=self.address))
+
+
+class DirectClient(WebClient):
+    def __init__(self, url: str, station: BaseStation) -> None:
+        super().__init__(url)
+        self._station = station
+
+    async def request(self, method: str, path: str, headers: Mapping[str, str], body: str, most_bytes: int) -> Reply:
+        if (reply := self._station.answer(method, path, body)) is None:
+            raise DeviceError(say("it cannot be reached ({error})", error=TimeoutError.__name__))
+        return reply
 
 
 class DirectLink(Link):

@@ -7,11 +7,11 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from controller.daemon.clock import Pace
 from controller.errors import InputError
-from controller.site.endpoint import Endpoint
+from controller.site.endpoint import Endpoint, parse_endpoint
 from drivers.device import DeviceError
 from drivers.modbus.address import Address
 from drivers.mqtt.link import Access, Link
-from drivers.profiles.schema import MqttProfile, VoltronicProfile
+from drivers.profiles.schema import MqttProfile, SparkMeterProfile, VoltronicProfile
 from drivers.tasks import alongside
 from sim.emulators.broker import embedded_broker
 from sim.emulators.clock import PlantClock
@@ -21,6 +21,7 @@ from sim.emulators.inverter import Inverter
 from sim.emulators.modbus import emulated_bus, units_of
 from sim.emulators.mqtt import MqttEmulator
 from sim.emulators.port import Instruments, Port
+from sim.emulators.sparkmeter import BaseStation, station_server
 from sim.emulators.victron import Gx
 from sim.emulators.wiring import is_loopback
 from sim.plant.plant import Plant
@@ -47,9 +48,13 @@ class Rig:
         self.ports = [Port(instruments, asset, *wired) for asset in site.assets for wired in site.wired(asset)]
         self._buses: dict[Address, list[Port]] = defaultdict(list)
         self._mqtt: list[MqttEmulator] = []
+        behind_stations: dict[str, list[Port]] = defaultdict(list)
         for port in self.ports:
+            address = port.connection.address or ""
             if isinstance(port.profile, MqttProfile):
                 self._mqtt.append(MqttEmulator(port, port.profile, self.link))
+            elif isinstance(port.profile, SparkMeterProfile) and _is_plain_loopback(address):
+                behind_stations[address].append(port)
             elif isinstance(port.profile, VoltronicProfile):
                 remedy = "Try the site with `gridkeeper demo`, which puts a Growatt in its place."
                 raise InputError(port.connection.where, "the simulated plant has no Voltronic inverter", remedy)
@@ -59,6 +64,7 @@ class Rig:
                 raise InputError(port.connection.where, "the simulated plant cannot serve this", _USE_DEMO)
         if not is_loopback(self._broker_at.host):
             raise InputError(self._broker_at, "the simulated plant serves on loopback only", _USE_DEMO)
+        self.stations = {address: BaseStation(plant, ports) for address, ports in behind_stations.items()}
         self.has_mqtt_devices = bool(self._mqtt)
         self.broker_is_up = True
         self._inverters = {at: _makers_emulators(plant, ports) for at, ports in self._buses.items()}
@@ -76,6 +82,11 @@ class Rig:
                     self.wires.units[at] = units_of(*served)
                 else:
                     await stack.enter_async_context(emulated_bus(at, *served))
+            for address, station in self.stations.items():
+                if self.wires:
+                    self.wires.stations[address] = station
+                else:
+                    await stack.enter_async_context(station_server(parse_endpoint(address, 80), station))
             stack.push_async_callback(self.stop_broker)
             if own_broker:
                 await self.start_broker()
@@ -111,6 +122,8 @@ class Rig:
             port.revert_lapsed(grace_s)
         for inverter in self.inverters:
             inverter.act()
+        for station in self.stations.values():
+            station.act()
         for emulator in self._mqtt:
             await emulator.report(self.plant.time)
         await self._wait_for_broker()
@@ -123,6 +136,10 @@ class Rig:
                 await self.link.publish(_ECHO_TOPIC, "", qos=0)
                 async with asyncio.timeout(1):
                     await self._echoed.wait()
+
+
+def _is_plain_loopback(url: str) -> bool:
+    return url.startswith("http://") and is_loopback(parse_endpoint(url, 80).host)
 
 
 def _makers_emulators(plant: Plant, ports: list[Port]) -> list[Inverter]:

@@ -9,6 +9,7 @@ from controller.site.battery import Battery
 from controller.site.broker import Broker
 from controller.site.demand import Load
 from controller.site.model import ASSET_LISTS, Site
+from controller.site.secret import Secret
 from controller.site.wiring import Asset, Connection
 from drivers.modbus.address import Address
 from drivers.profiles.schema import Role, SparkMeterProfile, VoltronicProfile
@@ -29,6 +30,16 @@ _DEFAULT_PROFILES: dict[Role, tuple[str, ...]] = {
 _USUAL_INVERTERS = {"inverter-charger": ("victron-gx", 100), "hybrid": ("deye-3p", 1)}
 
 
+class _AnyToken(Secret):
+    """A simulated station takes any token, so a demo needs none, and never reads the real one."""
+
+    def reveal(self) -> str:
+        return "simulated"
+
+
+_ANY_TOKEN = _AnyToken(env="SPARKMETER_TOKEN")
+
+
 def is_loopback(host: str) -> bool:
     try:
         return host == "localhost" or ip_address(host).is_loopback
@@ -46,11 +57,12 @@ def on_free_ports(site: Site, ports: Iterator[int] | None = None) -> Site:
         name = next(name for n in range(len(taken) + 1) if (name := "load" + "_" * n) not in taken)
         site = site.replace(loads=(Load(name=name),))
     with nullcontext(ports) if ports else free_ports() as free:
-        moved: dict[Address, int] = {}
+        moved: dict[Address | str | None, int] = {}
 
         def move(device: Connection) -> Connection:
             if isinstance(device.spec, SparkMeterProfile):
-                return Connection(profile="shelly-switch", topic=device.topic)  # It has the same lever.
+                port = moved[device.address] = moved.get(device.address) or next(free)
+                return device.model_copy(update={"address": f"http://{LOOPBACK}:{port}", "token": _ANY_TOKEN})
             if (bus := device.bus) is None:
                 return device
             moved[bus] = moved.get(bus) or next(free)
