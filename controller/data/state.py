@@ -82,6 +82,19 @@ class DeferrableState(NamedTuple):
     """How long it has been on. None while it is off."""
 
 
+class MeterState(NamedTuple):
+    """What has become of the orders to customers' meters."""
+
+    in_force_kw: Floats
+    """The loosest limit that each may still have."""
+    switch_only: Flags
+    """These have lately refused a limit, or ignored one."""
+    under_way: bool = False
+    """Some order has not had time to act."""
+    kept_share: float = 0.0
+    """Of a tripping limit, the share that the homes which want more are seen to draw."""
+
+
 class BillState(NamedTuple):
     """The billing month so far."""
 
@@ -166,6 +179,8 @@ class State:
     load_is_metered: bool = False
     sets_start_themselves: bool = False
     swings: Swings = CAUTIOUS
+    meters: MeterState | None = None
+    """Left out, every order has acted, as in a backtest."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

@@ -66,7 +66,7 @@ class Estimator:
             balance = replace(balance, dark=dark)
         doubts: dict[AlarmKey, str] = {}
         self._uptime_s += snapshot.elapsed_s
-        customers = self._meters.demand(snapshot, self._uptime_s, balance.dark)
+        customers = self._meters.demand(snapshot, self._uptime_s, balance.dark, balance.drawn_kw)
         load_kw, load_exact = self._load(snapshot, balance, customers, doubts)
         if balance.metered or snapshot.demand_kw is not None:
             load_kw += site.topology.standby_kw  # A load that is worked out from the supply includes this already.
@@ -120,6 +120,7 @@ class Estimator:
             load_is_metered=balance.metered,
             sets_start_themselves=self._self_start.holds(snapshot),
             swings=self._swings.swings if self._swings else CAUTIOUS,
+            meters=customers.meters,
         )
         if self._swings and self._last.is_live and site.control.learns:
             self._swings.learn(self._last)

@@ -131,8 +131,7 @@ class Guard:
         self, state: State, decision: Decision, short_kw: float, is_blind: bool, notes: list[str]
     ) -> tuple[Floats, float]:
         """Their limits, and the load that those hold back."""
-        sure_kw = min(short_kw, clipping.clippable_kw(self.site, state)) if is_blind else short_kw
-        limit_kw = self.clipper.limits(state, decision.clip_kw, sure_kw)
+        limit_kw = self.clipper.limits(state, decision.clip_kw, short_kw, is_a_guess=is_blind)
         withheld_kw = clipping.withheld_kw(self.site, state, limit_kw)
         if short_kw > max(decision.clip_kw, TINY_KW) and not is_blind:
             notes.append(_shortage(short_kw, withheld_kw, int((limit_kw == 0).sum())))

@@ -1,0 +1,77 @@
+"""Estimates what each home draws when its own reading is old, from its usual load and the feeder's meter."""
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.site.model import Site
+
+_FADES_S = 900.0
+"""A reading gives way to the usual load in about the time for which a fridge or a rice cooker runs."""
+_USUAL_S = 1800.0
+"""The usual load is a mean over about this long, so that it follows the day."""
+_EXACT_S = 30.0
+"""A reading is in full doubt once it is this old, since anything may have been switched on."""
+_LEAST_REST = 0.05
+"""Line losses alone leave this share of the load unexplained, even where every customer has a meter."""
+_FIRST_SHARE = 0.25
+"""Of its peak: what a home is taken to want while neither it nor the feeder has been read."""
+
+
+class Homes:
+    def __init__(self, site: Site) -> None:
+        self._peak_kw = peak_kw = site.roll.peak_kw
+        self._all_peaks_kw = max(sum(load.rating_kw for load in site.loads), float(peak_kw.sum()))
+        self._read_kw: Floats = np.zeros(len(peak_kw))
+        self._read_at: Floats = np.full(len(peak_kw), -np.inf)
+        # Both are fading means that begin at zero: of the readings, and of 1.
+        self._mean_kw: Floats = np.zeros(len(peak_kw))
+        self._trust: Floats = np.zeros(len(peak_kw))
+        self.has_news = np.zeros(len(peak_kw), dtype=bool)
+        self._rest_kw: float | None = None
+        """The usual load that is no listed home's."""
+        self._share_of_peak = _FIRST_SHARE
+
+    @property
+    def usual_kw(self) -> Floats:
+        """As far as a home has not been read, it runs at the same share of its peak as the whole village."""
+        return self._mean_kw + (1 - self._trust) * self._share_of_peak * self._peak_kw
+
+    @property
+    def is_unread(self) -> Flags:
+        return np.isinf(self._read_at)
+
+    def read(self, read_kw: Floats, read_at: Floats, tells: Flags) -> None:
+        """Only a reading that `tells` what its home wants is taken."""
+        # A reading's time is worked out from its age, and so wanders a little from cycle to cycle.
+        is_new = self.has_news = tells & ((read_at > self._read_at + 0.5) | (read_kw != self._read_kw))
+        if is_new.any():
+            gain = is_new * -np.expm1(-np.clip(read_at - self._read_at, 0.0, _USUAL_S) / _USUAL_S)
+            self._mean_kw = self._mean_kw + gain * (read_kw - self._mean_kw)
+            self._trust = self._trust + gain * (1 - self._trust)
+            self._read_kw = np.where(is_new, read_kw, self._read_kw)
+            self._read_at = np.where(is_new, read_at, self._read_at)
+
+    def likely_kw(self, now: float) -> Floats:
+        weight = self._weight(now)
+        return np.asarray(weight * self._read_kw + (1 - weight) * self.usual_kw)
+
+    def share(self, now: float, load_kw: float, listed: Flags, free: Flags, others_kw: float) -> Floats:
+        """What the `free` homes draw, if with the other listed ones' `others_kw` and the rest they make up the load.
+
+        What the likely loads leave unexplained goes to the homes and the rest in proportion to the doubt about each.
+        """
+        self._share_of_peak = min(max(load_kw / self._all_peaks_kw, 0.0), 1.0)
+        likely_kw = self.likely_kw(now)
+        left_kw = load_kw - others_kw - float(likely_kw[free].sum())
+        rest_kw = self._rest_kw
+        if rest_kw is None:
+            rest_kw = self._share_of_peak * (self._all_peaks_kw - float(self._peak_kw[listed].sum()))
+        if news := float(self._weight(now)[free & self.has_news].sum()):
+            rest_kw = self._rest_kw = rest_kw + news / int(free.sum()) * (max(left_kw, 0.0) - rest_kw)
+        doubt_kw = likely_kw * np.clip((now - self._read_at) / _EXACT_S, 0.0, 1.0)
+        all_doubt_kw = float(doubt_kw[free].sum()) + max(rest_kw, _LEAST_REST * load_kw, 1e-6)
+        drawn_kw = likely_kw + doubt_kw * (left_kw - rest_kw) / all_doubt_kw
+        return np.asarray(np.clip(drawn_kw, 0.0, np.maximum(self._peak_kw, likely_kw)))
+
+    def _weight(self, now: float) -> Floats:
+        return np.asarray(np.exp(np.minimum(self._read_at - now, 0.0) / _FADES_S))
