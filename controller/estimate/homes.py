@@ -13,6 +13,8 @@ _EXACT_S = 30.0
 """A reading is in full doubt once it is this old, since anything may have been switched on."""
 _LEAST_REST = 0.05
 """Line losses alone leave this share of the load unexplained, even where every customer has a meter."""
+_TELLING_SHARE = 0.25
+"""The homes that have power speak for the others only while they are at least this large a sample."""
 _FIRST_SHARE = 0.25
 """Of its peak: what a home is taken to want while neither it nor the feeder has been read."""
 
@@ -30,10 +32,12 @@ class Homes:
         self._rest_kw: float | None = None
         """The usual load that is no listed home's."""
         self._share_of_peak = _FIRST_SHARE
+        self._was_free = np.zeros(len(peak_kw), dtype=bool)
+        self._drawn_kw: Floats = np.zeros(len(peak_kw))
 
     @property
     def usual_kw(self) -> Floats:
-        """As far as a home has not been read, it runs at the same share of its peak as the whole village."""
+        """As far as a home has not been read, it runs at the same share of its peak as the others."""
         return self._mean_kw + (1 - self._trust) * self._share_of_peak * self._peak_kw
 
     @property
@@ -60,18 +64,27 @@ class Homes:
 
         What the likely loads leave unexplained goes to the homes and the rest in proportion to the doubt about each.
         """
-        self._share_of_peak = min(max(load_kw / self._all_peaks_kw, 0.0), 1.0)
+        listed_kw, rest_kw = float(self._peak_kw[listed].sum()), self._rest_kw
+        if rest_kw is None:
+            rest_kw = load_kw * (1 - listed_kw / self._all_peaks_kw)
+        self._share_of_peak = min(max((load_kw - rest_kw) / listed_kw, 0.0), 1.0)
         likely_kw = self.likely_kw(now)
         left_kw = load_kw - others_kw - float(likely_kw[free].sum())
-        rest_kw = self._rest_kw
-        if rest_kw is None:
-            rest_kw = self._share_of_peak * (self._all_peaks_kw - float(self._peak_kw[listed].sum()))
         if news := float(self._weight(now)[free & self.has_news].sum()):
             rest_kw = self._rest_kw = rest_kw + news / int(free.sum()) * (max(left_kw, 0.0) - rest_kw)
         doubt_kw = likely_kw * np.clip((now - self._read_at) / _EXACT_S, 0.0, 1.0)
         all_doubt_kw = float(doubt_kw[free].sum()) + max(rest_kw, _LEAST_REST * load_kw, 1e-6)
         drawn_kw = likely_kw + doubt_kw * (left_kw - rest_kw) / all_doubt_kw
         return np.asarray(np.clip(drawn_kw, 0.0, np.maximum(self._peak_kw, likely_kw)))
+
+    def rise_kw(self, drawn_kw: Floats, free: Flags, wanted_kw: Floats) -> Floats:
+        """A home that is cut would have risen or fallen since the last call as the `free` ones have."""
+        both, before_kw = free & self._was_free, self._drawn_kw
+        self._was_free, self._drawn_kw = free, drawn_kw
+        then_kw, now_kw = float(before_kw[both].sum()), float(drawn_kw[both].sum())
+        if min(then_kw, now_kw) <= _TELLING_SHARE * float(wanted_kw[~both].sum()):
+            return np.zeros(len(free))
+        return np.asarray(np.minimum(wanted_kw * now_kw / then_kw, np.maximum(self._peak_kw, wanted_kw)) - wanted_kw)
 
     def _weight(self, now: float) -> Floats:
         return np.asarray(np.exp(np.minimum(self._read_at - now, 0.0) / _FADES_S))

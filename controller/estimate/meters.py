@@ -27,6 +27,8 @@ _HEARTBEAT_S = 900.0
 """A meter that is reached through a station may report its mean power since the last heartbeat."""
 _SWITCH_ONLY_S = HOUR_S
 """After a limit is refused or ignored. Each new try leaves a shortage unmet for some minutes."""
+_LEAST_OF_USUAL = 0.5
+"""A home that was nearly idle when it was cut may well not be when it comes back."""
 _KEPT_S = 60.0
 """What homes keep of a tripping limit is a mean over this long, which is more than one trip and its retry."""
 
@@ -152,12 +154,14 @@ class Meters:
             np.where(self._deaf | (switch_only & (limit_kw > 0)), np.inf, limit_kw)
             for limit_kw in (orders.limit_kw, orders.tightest_kw, orders.loosest_kw)
         )
-        free = homes & np.isinf(tightest_kw)
         # A home keeps the estimate that it had when it was limited, so that the relief from it is counted only once.
+        # After a restart it has none.
+        is_unknown = self._wanted_kw == 0
+        free = homes & np.isinf(np.where(is_unknown, loosest_kw, tightest_kw))
+        is_off = homes & (loosest_kw == 0)
         wanted_kw = np.where(homes & self._homes.has_news, self._homes.likely_kw(now), self._wanted_kw)
-        is_unknown = ~free & (wanted_kw == 0)
-        is_off = homes & ((loosest_kw == 0) | is_unknown)
-        wanted_kw = np.where(is_off, np.maximum(wanted_kw, self._homes.usual_kw), wanted_kw)
+        wanted_kw = np.where(homes & is_unknown, self._homes.usual_kw, wanted_kw)
+        wanted_kw = np.where(is_off, np.maximum(wanted_kw, _LEAST_OF_USUAL * self._homes.usual_kw), wanted_kw)
 
         def withheld_kw(limit_kw: Floats, kept_share: float) -> float:
             return float((wanted_kw - self._roll.drawn_kw(wanted_kw, limit_kw, kept_share))[homes].sum())
@@ -179,5 +183,7 @@ class Meters:
             self._kept_share -= expm1(-elapsed_s / _KEPT_S) * (kept_share - self._kept_share)
 
         shared_kw = self._homes.share(now, self._load_kw, homes, free, float(wanted_kw[homes & ~free].sum()))
-        self._wanted_kw = np.where(free, shared_kw, wanted_kw)
-        return float(self._wanted_kw[homes].sum()) - held_kw
+        rise_kw = np.where(is_off, self._homes.rise_kw(shared_kw, free, wanted_kw), 0.0)
+        self._wanted_kw = np.where(free, shared_kw, wanted_kw + rise_kw)
+        self._load_kw += float(rise_kw.sum())
+        return float(self._wanted_kw[homes].sum()) - (self._load_kw - feeder_kw)

@@ -71,7 +71,7 @@ class Clipper:
         self._all_are_late = not self._all_hold and bool(roll.acts_within_s[roll.sheddable].all())
         self._dark_at_kw = np.where(roll.trips & ~roll.shares_limit, roll.lifeline_kw, 0.0)
         """A limit this low counts as a turn without power."""
-        self._recent_need_kw = Recent(_STAND_S)
+        self._recent_room_kw = Recent(_STAND_S)
         self._owes_power = False
         """Some are to get power back as soon as the last cuts have acted."""
         self.restoring = False
@@ -87,6 +87,7 @@ class Clipper:
         limit_kw = self._choose(state, chosen_kw, short_kw, is_a_guess)
         if not np.array_equal(limit_kw, self._limit_kw):
             self._limit_kw, self._changed_at = limit_kw, state.uptime_s
+            self._recent_room_kw.clear()
         self._cut_s[self._is_out(limit_kw)] += state.step_s
         return self._limit_kw
 
@@ -125,9 +126,9 @@ class Clipper:
 
         meters = self._meters(state, in_stages)
         spare_kw = self._spare_kw(state, state.clippable, is_a_guess)
-        overload_kw = max(short_kw, min(short_kw + margin_kw, spare_kw), 0.0)
-        self._recent_need_kw.add(state.uptime_s, overload_kw)
+        overload_kw = max(short_kw, min(short_kw + margin_kw, spare_kw))
         relief_kw = self._relief_kw(state, meters, self._limit_kw)
+        self._recent_room_kw.add(state.uptime_s, relief_kw - overload_kw)
         is_enough = relief_kw >= max(short_kw, min(short_kw + margin_kw / 2, spare_kw))
         stands = state.uptime_s < self._changed_at + _STAND_S and not self._owes_power
         if is_enough and (stands or meters.under_way):
@@ -136,15 +137,17 @@ class Clipper:
         one_by_one = state.is_live and in_stages and not self._all_hold and self._site.control.fixed_limit_kw is None
         if one_by_one and is_enough:
             # A home is switched whole, so it comes back only into room that has lasted.
-            overload_kw = min(self._recent_need_kw.most, relief_kw)
+            overload_kw = relief_kw - max(self._recent_room_kw.least, 0.0)
         gentle_kw = self._gentle_kw(state, meters, load_kw) if in_stages else 0.0
-        self.restoring = self.restoring and gentle_kw > max(chosen_kw, overload_kw)
-        overload_kw = max(overload_kw, gentle_kw)
+        is_easing = gentle_kw > max(chosen_kw, overload_kw, 0.0)
+        self.restoring = self.restoring and is_easing
+        overload_kw = max(overload_kw, gentle_kw, 0.0)
         is_over = max(chosen_kw, overload_kw) <= 0
         real_kw = max(short_kw, gentle_kw if self.restoring else 0.0)
         shortage = self._sparing_the_exempt(state, _Shortage(state.clippable, overload_kw, chosen_kw), real_kw)
         if one_by_one:
-            limit_kw = self._relief_first(state, meters, shortage, may_swap=is_enough and not self._owes_power)
+            may_swap = is_enough and not (is_easing or self._owes_power)
+            limit_kw = self._relief_first(state, meters, shortage, may_swap)
         else:
             limit_kw = self._allocate(state, meters, shortage, self._turn(state))
         # A meter that is out of reach keeps its limit while others are clipped, in case it still listens.

@@ -1,4 +1,4 @@
-title: Any meter or drive that holds a load at a limit, and speaks Tasmota's topics. The examples' meters are of this kind
+title: Any meter or drive that holds a load at a limit, and speaks Tasmota's topics
 extends: tasmota
 trips: false
 trips_after_s: 0

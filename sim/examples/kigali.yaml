@@ -63,18 +63,18 @@ customers:
     peak_kw: 4
     essential: true             # never clipped
     devices:
-      - {profile: generic-limiter, topic: hospital}
+      - {profile: tasmota, topic: hospital}
   - name: factory
     peak_kw: 4
     essential: true
     devices:
-      - {profile: generic-limiter, topic: factory}
+      - {profile: tasmota, topic: factory}
   - name: home
     count: 40
     peak_kw: 0.25
     lifeline_kw: 0.03           # lights and a phone
     devices:
-      - {profile: generic-limiter, topic: "home{n}"}    # home1 to home40
+      - {profile: tasmota, topic: "home{n}"}    # home1 to home40
 
 mqtt: {host: 127.0.0.1, port: 11883}
 

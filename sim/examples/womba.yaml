@@ -36,26 +36,26 @@ loads:
     devices:
       - {profile: eastron-sdm630, address: "tcp://127.0.0.1:15084"}
 
-customers:
+customers:                      # each is a whole street, switched by a relay and a contactor
   - name: clinic
     peak_kw: 3
     essential: true             # never clipped
     devices:
-      - {profile: generic-limiter, topic: clinic}
+      - {profile: shelly-switch, topic: clinic}
   - name: homes
     count: 6
     peak_kw: 11
     priority: 1                 # 1 is the last to be shed
     value_per_kwh: 1.5
     devices:
-      - {profile: generic-limiter, topic: "homes{n}"}
+      - {profile: shelly-switch, topic: "homes{n}"}
   - name: businesses
     count: 4
     peak_kw: 4
     priority: 2
     value_per_kwh: 0.5
     devices:
-      - {profile: generic-limiter, topic: "businesses{n}"}
+      - {profile: shelly-switch, topic: "businesses{n}"}
 
 deferrables:
   - name: pump
@@ -65,7 +65,7 @@ deferrables:
     store_kwh: 210              # the reservoir
     value_per_kwh: 0.3
     devices:
-      - {profile: generic-limiter, topic: pump}
+      - {profile: generic-limiter, topic: pump}    # a drive, and not a meter
 
 mqtt: {host: 127.0.0.1, port: 11886}
 

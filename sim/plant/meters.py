@@ -5,8 +5,10 @@ import numpy as np
 from controller.arrays import Floats
 from controller.site.roll import Roll
 
-_HOLD_S, _WINDOW_S, _RETRIES = 10.0, 30.0, 5
-"""Tasmota's defaults: it trips after 10 s, tries again after 30 s, and stays off after 5 tries."""
+_RETRIES = 5
+_TASMOTA_HOLD_S, _TASMOTA_WAIT_S = 10.0, 30.0
+"""Its defaults: it trips after 10 s, tries again after 30 s, and stays off after 5 tries."""
+_SPARKMETER_WAIT_S = 10.0
 
 
 class SimMeters:
@@ -17,6 +19,8 @@ class SimMeters:
         lost = np.random.default_rng(0).permutation(np.flatnonzero(~roll.essential))
         self.reachable[lost[: round(unreachable_share * len(lost))]] = False
         self._trips = roll.trips
+        self._hold_s = np.where(roll.trips_after_s > 0, roll.trips_after_s, _TASMOTA_HOLD_S)
+        self._try_s = self._hold_s + np.where(roll.shares_limit, _SPARKMETER_WAIT_S, _TASMOTA_WAIT_S)
         self._over_s: Floats = np.zeros(count)
 
     def set_limit(self, index: int, limit_kw: float) -> None:
@@ -36,13 +40,11 @@ class SimMeters:
         over = self._trips & (demand_kw > self.limit_kw + 1e-9) & (self.limit_kw > 0)
         # Someone at home resets a locked-out meter once their use is under the limit again.
         before, self._over_s = self._over_s, np.where(over, self._over_s + seconds, 0.0)
-        lit_s = _lit_s(self._over_s) - _lit_s(before)
-        # Over a long step, the few seconds of retries are left out.
-        retrying_kw = demand_kw * lit_s / seconds if seconds <= _WINDOW_S else 0.0
-        return np.where(over, retrying_kw, drawn_kw)
+        if seconds > _TASMOTA_WAIT_S:
+            return np.where(over, 0.0, drawn_kw)  # Over a long step, the few seconds of retries are left out.
+        return np.where(over, demand_kw * (self._lit_s(self._over_s) - self._lit_s(before)) / seconds, drawn_kw)
 
-
-def _lit_s(over_s: Floats) -> Floats:
-    """How much of the time spent over the limit was spent with the relay closed."""
-    tries, into_s = np.divmod(np.minimum(over_s, _RETRIES * (_HOLD_S + _WINDOW_S) + _HOLD_S), _HOLD_S + _WINDOW_S)
-    return np.asarray(tries * _HOLD_S + np.minimum(into_s, _HOLD_S))
+    def _lit_s(self, over_s: Floats) -> Floats:
+        """How much of the time spent over the limit was spent with the relay closed."""
+        tries, into_s = np.divmod(np.minimum(over_s, _RETRIES * self._try_s + self._hold_s), self._try_s)
+        return np.asarray(tries * self._hold_s + np.minimum(into_s, self._hold_s))
