@@ -269,5 +269,13 @@ def _(grid: Grid) -> str:
 
 @_describe.register
 def _(customer: Customer) -> str:
-    terms = "essential" if customer.essential else f"clipped no lower than {1000 * customer.lifeline_kw:g} W"
+    lifeline = f"{1000 * customer.lifeline_kw:g} W"
+    if customer.essential or not customer.levers:
+        terms = "essential" if customer.essential else "never shed"
+    elif not (customer.clippable and Lever.LIMIT in customer.levers):
+        terms = "only switched"
+    elif customer.limit_trips:
+        terms = f"switched in an overload, and else given a limit of {lifeline} or more that trips"
+    else:
+        terms = f"clipped no lower than {lifeline}"
     return f"{customer.count} x {customer.peak_kw:g} kW, {terms}"

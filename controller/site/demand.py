@@ -59,6 +59,11 @@ class Customer(Asset):
     def limit_trips(self) -> bool:
         return self.trips if "trips" in self.model_fields_set else super().limit_trips
 
+    @property
+    def acts_within_s(self) -> float:
+        """From an order's being acknowledged until its meter obeys."""
+        return max((spec.acts_within_s for _, spec in self.wired if spec.levers), default=0.0)
+
     def members(self) -> list["Customer"]:
         return [self._member(number) for number in range(1, self.count + 1)]
 

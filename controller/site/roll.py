@@ -36,9 +36,8 @@ class Roll:
         self.essential = np.array([meter.essential for meter in meters], dtype=bool)
         self.clippable = np.array([m.clippable and Lever.LIMIT in m.levers for m in meters], dtype=bool)
         self.trips = np.array([meter.limit_trips for meter in meters], dtype=bool)
-        specs = [[spec for _, spec in meter.wired if spec.levers] for meter in meters]
-        self.acts_within_s = np.array([max((spec.acts_within_s for spec in own), default=0.0) for own in specs])
-        """From an order's being acknowledged until it is obeyed."""
+        self.acts_within_s = np.array([meter.acts_within_s for meter in meters])
+        specs = [[spec for _, spec in meter.wired] for meter in meters]
         self.trips_after_s = np.array([max((spec.trips_after_s for spec in own), default=0.0) for own in specs])
         self.shares_limit = np.array([any(isinstance(s, SparkMeterProfile) for s in own) for own in specs], dtype=bool)
         """Its limit is that of a tariff, so it cannot have a lower one than the tariff's other meters."""

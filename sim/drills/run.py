@@ -131,7 +131,7 @@ class _Play:
         self._alarms: set[str] = set()
         self._strategy_fault: str | None = None
         self._leftovers: set[str] | None = None
-        self._dark_after_s = self._quiet_s = 0.0
+        self._dark_after_s = self._quiet_s = self._most_withheld = 0.0
         self._unexcused_blackouts = 0
         self._last_sources_kw: list[float] = []
         self._sets_could_close = not sil.plant.conditions.grid_up
@@ -174,6 +174,10 @@ class _Play:
             self._unexcused_blackouts += 1
         if plant.dark and not self._no_start_could_arrive():
             self._dark_after_s += CYCLE_S
+        if plant.site.customers and not plant.ledger.totals.blackouts:
+            now = plant.conditions
+            withheld_kw = now.load_kw - plant.served_kw - float(now.meter_kw.max())
+            self._most_withheld = max(self._most_withheld, withheld_kw / max(now.load_kw, 1e-9))
         for key, alarm in sil.daemon.controller.memory.alarms.items():
             # The released daemon, which the drills also judge, folds nothing into its alarms.
             self._alarms.update([alarm.message, *getattr(alarm, "effects", {}).values()])
@@ -234,6 +238,8 @@ class _Play:
         limits_must_be_lifted = expect.customers == "restored" and (firm or stopped)
         if limits_must_be_lifted and np.isfinite(plant.meters.limit_kw).any():
             yield "customers were left limited"
+        if self._most_withheld > expect.most_withheld:
+            yield f"{self._most_withheld:.0%} of the load was withheld at once"
         if isinstance(expect.most_starts, int) and _our_starts(plant) > expect.most_starts:
             yield f"engines were started {_our_starts(plant)} times"
         if expect.alarm and not any(expect.alarm in message for message in alarms):

@@ -22,6 +22,8 @@ Need = Literal[
     "grid",
     "broker",
     "sheddable",
+    "quick-meters",
+    "slow-meters",
     "bms",
     "auto-switch",
     "start-switch",
@@ -35,6 +37,8 @@ _IN_WORDS = {
     "two-generators": "second generator",
     "broker": "MQTT devices",
     "sheddable": "load to shed",
+    "quick-meters": "meters that can stop an overload",
+    "slow-meters": "meters that obey late",
     "bms": "BMS",
     "auto-switch": "auto switch that can be read",
     "start-switch": "start switch that can be read",
@@ -139,6 +143,8 @@ class Expect(Section):
     """Handed back, it is stopped if the plant has a start rule or a scheme of its own, and otherwise left running."""
     customers: Literal["restored", "any"] = "any"
     """Both at the end."""
+    most_withheld: Fraction = 1.0
+    """Of the load, besides its largest customer. What a black start withholds does not count."""
     most_starts: Annotated[int, Field(ge=0)] | Literal["as-without-faults"] = 1
     alarm: Name | None = None
     """Words that one of the controller's alarms must have had."""
@@ -166,6 +172,8 @@ class Scenario(Section):
             "grid": site.grid,
             "broker": any(isinstance(d.spec, MqttProfile) for _, asset in site.entries() for d in asset.devices),
             "sheddable": site.roll.sheddable.any() and (site.generators or site.batteries),
+            "quick-meters": (site.roll.sheddable & (site.roll.acts_within_s == 0)).any(),
+            "slow-meters": site.roll.acts_within_s[site.roll.sheddable].any(),
             "bms": site.batteries and all(battery.reports(Point.CHARGE_LIMIT) for battery in site.batteries),
             "auto-switch": site.generators and all(map(shows_auto, site.generators)),
             "start-switch": site.generators and site.generators[0].reports(Point.SWITCHED),

@@ -69,8 +69,10 @@ def test_a_tripping_meter_retries_and_then_stays_off():
 
 @pytest.fixture(scope="module")
 def kigali():
+    """With the thesis's meters, which hold a home at its limit."""
     setting = Setting.of(load_site("kigali"))
-    return Chances.of(setting.site, setting.series)
+    holding = [customer.changed(devices=()) for customer in setting.site.customers]
+    return Chances.of(setting.site.replace(customers=holding), setting.series)
 
 
 def test_draws_keep_the_daily_total_and_the_weathers_shares(kigali):

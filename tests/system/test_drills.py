@@ -17,6 +17,7 @@ from sim.drills.run import Drill, run_drill
 from sim.drills.scenario import load_scenarios, shipped
 from sim.emulators.patience import QUICK_TIMEOUT_S
 from sim.emulators.port import Port
+from tests.build import sparkmeter_village
 from tests.processes import GRIDKEEPER, gridkeeper
 
 # The second half is the faults of each device. toba has koza's and womba's kinds of device, and timbila has igah's.
@@ -40,6 +41,15 @@ def test_every_drill_passes_on_each_kind_of_example(site, half):
 def test_every_drill_passes_on_the_cluster():
     report = json.loads(gridkeeper("drill", "gofa", "--json").stdout)
     assert (report["passed"], report["failed"]) == (4, 0), report
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["overload-on-slow-meters", "restart-on-slow-meters", "black-start", "stop-while-limited"]
+)
+def test_a_village_on_slow_meters(name):
+    result = run_drill(sparkmeter_village(load_site("kigali"), 40), Drill(name, load_scenarios([name])[name]))
+    assert (result.outcome, result.why) == ("passed", "")
 
 
 @pytest.mark.slow

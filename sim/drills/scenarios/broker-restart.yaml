@@ -1,5 +1,5 @@
 title: The broker goes away, and customers are clipped once it is back
-needs: [broker, sheddable]
+needs: [broker, sheddable, quick-meters]
 minutes: 30
 start: {battery: low, engine: running}
 faults:
