@@ -22,6 +22,7 @@ Values = dict[Point, float | None]
 W = TypeVar("W")
 
 NOT_RECORDED = say("the installer's value cannot be stored first, so it is left alone")
+UNTOLD = say("it has not yet said what the installer set")
 
 _OVER_RATING = 2.0
 _TAKES_EFFECT_S = 60.0
@@ -108,12 +109,22 @@ class Device(ABC):
         stale = age_s > self.profile.stale_after_s + self.context.reaction_s
         return Reading(value, age_s, Quality.STALE if stale else Quality.GOOD)
 
+    @property
+    def in_reach(self) -> bool:
+        """It can be given an order, however old its readings are."""
+        return self.reading(Point.POWER).good is not None
+
+    @property
+    def limit_refusal(self) -> str | None:
+        """While a limit over zero is wanted of a customer's meter: why that cannot be put in force, if it cannot."""
+        return None
+
     def want(self, lever: Lever, value: float | None) -> None:
         """Note a value for the next `flush`. None releases the lever."""
         if lever not in self.levers:
             protects = lever is Lever.LIMIT and self.context.fallback_kw is not None
             self.levers[lever] = LeverState(lever, self.profile.levers[lever], self.context.rated_kw, protects=protects)
-        self.levers[lever].requested = value
+        self.levers[lever].request(value)
 
     def adopt(self, lever: Lever, value: float | None) -> None:
         """Take it that an earlier run left this value in the device."""
@@ -295,7 +306,7 @@ class Device(ABC):
         if Point.ENERGY not in wrong and (kwh := values.get(Point.ENERGY)) is not None:
             self.counter.read(kwh, now)
         if Point.POWER not in wrong and (power_kw := values.get(Point.POWER)) is not None:
-            self._observe(power_kw, now)
+            self._observe(power_kw, now - age_s - self.profile.averaged_over_s)
         self._fault_log.worked(f"{self.name} answers again")
         self.fault = None
 
@@ -306,15 +317,15 @@ class Device(ABC):
             if point in self._latest:
                 self._latest[point] = self._latest[point]._replace(value=None if point in wrong else value)
 
-    def _observe(self, power_kw: float, now: float) -> None:
-        """A device may acknowledge a limit, and even read it back, and still not keep to it."""
-        for lever, state in self.levers.items():
-            ceiling_kw = (
-                state.acknowledged
-                if lever is Lever.LIMIT or (lever is Lever.SWITCH and not state.acknowledged)
-                else None
-            )
-            settled = now - state.changed_at > _TAKES_EFFECT_S + self.context.reaction_s
+    def _observe(self, power_kw: float, taken_from: float) -> None:
+        """A device may acknowledge a limit, and even read it back, and still not keep to it.
+
+        Only a reading that was begun after the order had had time to act can show that.
+        """
+        takes_s = _TAKES_EFFECT_S + self.profile.acts_within_s + self.context.reaction_s
+        for state in self.levers.values():
+            ceiling_kw = self._ceiling_kw(state)
+            settled = taken_from - state.changed_at > takes_s
             over = ceiling_kw is not None and power_kw > 1.1 * ceiling_kw + 0.02 * self.context.rated_kw + 0.005
             if settled and over and state.observed is not False:
                 state.missed(
@@ -323,10 +334,14 @@ class Device(ABC):
                         power_kw=power_kw,
                         limit_kw=ceiling_kw,
                     ),
-                    now,
+                    self.context.monotonic(),
                 )
             elif settled and ceiling_kw is not None and not over:
                 state.held()
+
+    def _ceiling_kw(self, state: LeverState) -> float | None:
+        is_a_ceiling = state.lever is Lever.LIMIT or (state.lever is Lever.SWITCH and not state.acknowledged)
+        return state.acknowledged if is_a_ceiling else None
 
     def _go_stale(self) -> None:
         self._latest = {point: stamped._replace(at=-inf) for point, stamped in self._latest.items()}

@@ -42,6 +42,13 @@ class LeverState:
     """The plant is safe only while this limit is kept up."""
     times_forgotten: int = 0
 
+    def request(self, value: float | None) -> None:
+        """A meter's relay is apart from its limit, so no trouble with a limit holds back a cut or the end of one."""
+        has_a_relay = self.lever is Lever.LIMIT and self.control.zero and not self.control.writes_per_day
+        if has_a_relay and (value == 0) != (self.requested == 0):
+            self.resume()
+        self.requested = value
+
     def due(self, now: float) -> bool:
         if not self.may_write(now):
             return False

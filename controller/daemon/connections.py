@@ -13,6 +13,7 @@ from controller.site.wiring import Asset, Connection
 from drivers.device import Context, Device, nowhere
 from drivers.http.fetch import WebClient
 from drivers.http.sparkmeter import SparkMeter, Station
+from drivers.http.tariffs import Tariffs
 from drivers.loans import Account
 from drivers.modbus.address import Address
 from drivers.modbus.arbitration import Duty, commanding
@@ -95,7 +96,7 @@ class Connections:
             if address not in self._stations and connection.token:
                 client = self._transports.web(address)
                 self._stations[address] = Station(address, connection.token.reveal(), clock.monotonic, client)
-            return SparkMeter(profile, context, self._stations[address], topic)
+            return SparkMeter(profile, context, self._stations[address], topic, connection.customer_code)
         assert bus is not None
         if isinstance(profile, VoltronicProfile):
             if bus not in self._inverters:
@@ -108,6 +109,11 @@ class Connections:
         if isinstance(profile, ModbusProfile) and profile.roles:
             unit = self._units.setdefault((connection.where, connection.profile, str(pinned)), unit)
         return _CommandsFirst(profile, context, self._buses[bus], connection.unit, connection.index, unit)
+
+    @property
+    def tariffs(self) -> list[Tariffs]:
+        """Of each station. They are settings that several meters share."""
+        return [station.tariffs for station in self._stations.values()]
 
     async def close(self) -> None:
         for bus in self._buses.values():

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.arrays import Flags
 from controller.components.engine.phases import SIGNALLED
 from controller.cycle.levers import lever_values
 from controller.daemon.clock import Clock
@@ -25,6 +26,7 @@ from drivers.mqtt.link import Link
 from drivers.points import UPPER_LIMITS, Lever, Point
 from drivers.profiles.schema import AnyProfile
 from drivers.reading import MISSING, Reading
+from drivers.sayings import say
 from drivers.tasks import end
 
 METERS_PER_S = 200
@@ -58,10 +60,12 @@ class Field:
         self._others = [asset.name for asset in site.assets if asset.role != "customer"]
         self.devices = [device for name in self._others for _, device in self._wired[name]]
         self.meters = [device for meter in site.meters for _, device in self._wired[meter.name]]
+        self._shedders = [self.holder(m.name, Lever.LIMIT) or self.holder(m.name, Lever.SWITCH) for m in site.meters]
+        self._refusals: dict[str, bool] = {}
         self._polled_meters = [m for m in self.meters if not isinstance(m, MqttDevice) or m.needs_asking]
         self._first_picture = FirstPicture(site, {name: [d for _, d in self._wired[name]] for name in self._others})
         self._handed_back: dict[Device, set[Lever]] = {}
-        self._busy: dict[tuple[Device, str], asyncio.Task[None]] = {}
+        self._busy: dict[tuple[object, str], asyncio.Task[None]] = {}
         self._rota = cycle(self.meters)
         self._queue: dict[Device, None] = {}
         self._read_at: float | None = None
@@ -96,7 +100,15 @@ class Field:
             age_s,
             undelivered=undelivered,
             awaits_devices=self._first_picture.is_awaited(elapsed_s),
+            meter_in_reach=np.array([device is not None and device.in_reach for device in self._shedders], dtype=bool),
+            meter_refuses_limit=self._refusing_limits(),
         )
+
+    def news(self) -> list[str]:
+        """Why limits cannot be used. Each reason is given once."""
+        news = [why for why, is_told in self._refusals.items() if not is_told]
+        self._refusals |= dict.fromkeys(news, True)
+        return [say("customers are switched off in turns, and not limited, because {why}", why=why) for why in news]
 
     def request(self, commands: Commands) -> None:
         """Tell each device what is wanted of it. Nothing is sent yet."""
@@ -159,6 +171,9 @@ class Field:
                 self._queue.pop(device, None)
                 if device.due():
                     self._start(device, "flush", device.flush())
+        for tariffs in self._connections.tariffs:
+            if (tariffs, "flush") not in self._busy and tariffs.due():
+                self._start(tariffs, "flush", tariffs.flush())
 
     async def settle(self, wait_s: float) -> None:
         """Wait for the exchanges that are under way."""
@@ -204,11 +219,20 @@ class Field:
                 (device.want if value is None else device.adopt)(lever, value)
 
     def _meter_lever(self, index: int, limit_kw: float) -> tuple[Device, Lever, float | None] | None:
-        meter = self._site.meters[index]
-        if device := self.holder(meter.name, Lever.LIMIT):
+        if (device := self._shedders[index]) is None:
+            return None
+        if Lever.LIMIT in device.profile.levers:
             return device, Lever.LIMIT, None if limit_kw == np.inf else limit_kw
-        device = self.holder(meter.name, Lever.SWITCH)
-        return (device, Lever.SWITCH, None if limit_kw > 0 else 0.0) if device else None
+        return device, Lever.SWITCH, None if limit_kw > 0 else 0.0
+
+    def _refusing_limits(self) -> Flags:
+        refusing = np.zeros(len(self._shedders), dtype=bool)
+        for index in np.flatnonzero((self._limit_kw > 0) & (self._limit_kw < np.inf)).tolist():
+            device = self._shedders[index]
+            if device and Lever.LIMIT in device.levers and (why := device.limit_refusal):
+                refusing[index] = True
+                self._refusals.setdefault(why, False)
+        return refusing
 
     def _readings(self, asset: str) -> dict[Point, Reading]:
         merged: dict[Point, Reading] = {}
@@ -241,7 +265,7 @@ class Field:
         due = [device for device in devices if device.poll_due() and (device, "poll") not in self._busy]
         return {device: self._start(device, "poll", device.poll()) for device in due[:most]}
 
-    def _start(self, device: Device, job: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    def _start(self, device: object, job: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = self._busy[device, job] = self._tasks.create_task(work)
         task.add_done_callback(lambda _: self._busy.pop((device, job)))
         return task

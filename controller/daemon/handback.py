@@ -116,7 +116,11 @@ async def hand_back(
                 if index not in leaving.left_running:
                     engine.let_go()
             field.hand_back(devices, [starters[index] for index in leaving.left_running], for_good)
-            await wait(_DEVICES_ANSWER_S + len(devices) / METERS_PER_S, lambda: not any(map(field.owes, devices)))
+            # A station takes a thousand orders slowly, so the wait goes on for as long as some come back.
+            owing_before = len(devices) + 1
+            while 0 < (owing_now := sum(map(field.owes, devices))) < owing_before:
+                owing_before = owing_now
+                await wait(_DEVICES_ANSWER_S + owing_now / METERS_PER_S, lambda: not any(map(field.owes, devices)))
 
     owing = sorted({field.account_of[device] for device in devices if field.owes(device)})
     hidden = {field.account_of[d] for d in devices if _owes_a_hidden_setting(d)}

@@ -290,6 +290,8 @@ class Daemon:
             self.journal.follow(cycle, *causes.fold(cycle, conditions, broker_is_lost=bool(link.fault)))
             if not self.dry_run:
                 self.journal.follow_customers(cycle)
+            for news in self.field.news():
+                self.journal.note(cycle.state.time, "clipping", news)
             self.accounts.add(cycle, self.controller.lookahead.plan)
             self.recorder.add(cycle)
             if self.recorder.due(self.journal):

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from controller.errors import Wrong
 from controller.site.fields import NonNegative, Positive, not_above
-from controller.site.wiring import Asset
+from controller.site.wiring import Asset, Connection
 from drivers.points import Lever
 
 MOST_CUSTOMERS = 20_000
@@ -63,9 +63,10 @@ class Customer(Asset):
         return [self._member(number) for number in range(1, self.count + 1)]
 
     def _member(self, number: int) -> "Customer":
-        devices = tuple(
-            device.model_copy(update={"topic": device.topic and device.topic.replace("{n}", str(number))})
-            for device in self.devices
-        )
+        def numbered(device: Connection) -> Connection:
+            texts = {"topic": device.topic, "customer_code": device.customer_code}
+            return device.model_copy(update={k: text.replace("{n}", str(number)) for k, text in texts.items() if text})
+
+        devices = tuple(map(numbered, self.devices))
         name = self.name if self.count == 1 else f"{self.name}-{number}"
         return self.model_copy(update={"name": name, "count": 1, "devices": devices})

@@ -44,6 +44,8 @@ class Connection(Section):
     index: Annotated[int, Field(ge=0, le=9)] = 0
     """Which of several alike SunSpec models, as of the meters behind one inverter."""
     token: Secret | None = None
+    customer_code: Name | None = None
+    """By which a SparkMeter station knows the customer. It is read by this where the list of customers fails."""
     reversed: bool = False
     """The meter is wired the other way round, so its power has the wrong sign."""
     points: dict[str, Any] = Field(default_factory=dict)

@@ -46,6 +46,9 @@ class BorrowedSetting:
         self.present = value
         return True
 
+    def ignores(self, value: float) -> bool:
+        return round(value) >= self._ignored_from
+
     def hear(self, value: float) -> bool:
         """Returns whether somebody else has changed what we had set."""
         self.present, loan = value, self.loan
@@ -65,7 +68,7 @@ class BorrowedSetting:
         """The value to send, which is never over the installer's limit."""
         self.returning, loan = False, self.loan
         original = float(loan.original) if loan else self.present or 0.0
-        if wanted >= self._ignored_from:
+        if self.ignores(wanted):
             wanted = original  # Else a lower limit of ours would stay in force.
         if is_limit and original != self.step.unlimited:
             wanted = min(wanted, original)

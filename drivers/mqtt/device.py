@@ -6,7 +6,7 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from drivers.device import NOT_RECORDED, Context, Declined, Device, DeviceError, steps_for
+from drivers.device import NOT_RECORDED, UNTOLD, Context, Declined, Device, DeviceError, steps_for
 from drivers.mqtt.borrowing import BorrowedSetting
 from drivers.mqtt.link import Link
 from drivers.mqtt.messages import Fields, Topics, has, parse, setting_value
@@ -44,6 +44,7 @@ class MqttDevice(Device):
         self._link, self._topics = link, Topics(topic, unit, profile.services, pinned or {})
         self._fields = Fields(profile)
         self._asked_at = self._asked_in_full_at = self._asked_settings_at = self._heard_at = self._beat_at = -inf
+        self._first_asked_at = inf
         self._awaiting: set[Lever] = set()
         self._refused: set[Lever] = set()
         self._prepared: set[Lever] = set()
@@ -60,6 +61,20 @@ class MqttDevice(Device):
     def needs_asking(self) -> bool:
         return bool(self.profile.ask or self._questions())
 
+    @property
+    def in_reach(self) -> bool:
+        return self._link.connected.is_set() and super().in_reach
+
+    @property
+    def limit_refusal(self) -> str | None:
+        if not self._knows_settings(Lever.LIMIT):
+            has_had_time = self.context.monotonic() - self._first_asked_at >= _ANSWER_TAKES_S + self.context.reaction_s
+            return say("a meter has not told its own limit, which could then not be put back") if has_had_time else None
+        wanted_kw = self.levers[Lever.LIMIT].requested or 0.0
+        if any(each.ignores(wanted_kw / each.step.scale) for each in self._settings[Lever.LIMIT].values()):
+            return say("a meter ignores a limit that is so high")
+        return None
+
     def poll_due(self) -> bool:
         return self._ask_due() or self._questions_due()
 
@@ -74,7 +89,7 @@ class MqttDevice(Device):
             self._asked_at, self._asked_in_full_at = now, now if in_full else self._asked_in_full_at
         if self._questions_due():
             messages += [Message(topic=topic, payload="") for topic in self._questions()]
-            self._asked_settings_at = now
+            self._asked_settings_at, self._first_asked_at = now, min(now, self._first_asked_at)
         try:
             for message in messages:
                 await self._send(message, "0")
@@ -89,8 +104,9 @@ class MqttDevice(Device):
             if now - self.levers[lever].acknowledged_at > _REPLY_TAKES_S + self.context.reaction_s:
                 self._awaiting.discard(lever)
                 self.levers[lever].missed(_NO_REPLY, now)
+        due = super().due() if self._link.connected.is_set() else []
         answer_is_coming = now - self._asked_settings_at < _ANSWER_TAKES_S and self._questions()
-        return super().due() if self._link.connected.is_set() and not answer_is_coming else []
+        return list(filter(self._opens_its_relay, due)) if answer_is_coming else due
 
     def adopt(self, lever: Lever, value: float | None) -> None:
         if value is not None and not self.commands(lever):
@@ -104,6 +120,12 @@ class MqttDevice(Device):
 
     def owes(self, lever: Lever) -> bool:
         return self.commands(lever) or any(setting.loan for setting in self._to_give_back(lever))
+
+    def _opens_its_relay(self, lever: Lever) -> bool:
+        """That borrows no setting, so it need not wait to hear any."""
+        state = self.levers[lever]
+        is_a_cut = lever is Lever.LIMIT and state.requested == 0 and bool(state.control.zero)
+        return is_a_cut and not any(step.found for step in state.control.zero)
 
     def _listen_for_levers(self) -> None:
         for lever, control in self.profile.levers.items():
@@ -263,7 +285,7 @@ class MqttDevice(Device):
         if is_blind and needs_a_setting:
             if self.context.monotonic() - self._asked_settings_at > _WAS_AWAY_S:
                 self._asked_settings_at = -inf
-            raise DeviceError(say("it has not yet said what the installer set"))
+            raise DeviceError(UNTOLD)
         return bool(messages)
 
     def _knows_settings(self, lever: Lever) -> bool:

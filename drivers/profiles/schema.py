@@ -347,6 +347,8 @@ class _Profile(Part[P, W], Generic[P, W]):
     """For how long it lets such a load stay over."""
     acts_within_s: float = Field(0, ge=0, le=3600)
     """A customer's meter may take this long to act on an order that has been acknowledged."""
+    averaged_over_s: float = Field(0, ge=0, le=3600)
+    """Its power is the mean over this long before the time of the reading."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle cannot find the generic classes inside a profile by name, so it travels as data."""
@@ -439,6 +441,13 @@ class MqttProfile(_Profile[JsonFields, Message]):
 class SparkMeterProfile(_Profile[JsonField, Message]):
     transport: Literal["sparkmeter"]
     poll_every_s: Seconds = 60
+
+    def in_role(self, role: Role) -> Self:
+        """A tariff's limit is only for customers, and needs the switch with which to cut them."""
+        own = super().in_role(role)
+        if Lever.LIMIT not in own.levers or (role == "customer" and Lever.SWITCH in own.levers):
+            return own
+        return own.model_copy(update={"levers": {k: v for k, v in own.levers.items() if k is not Lever.LIMIT}})
 
 
 def _is_a_query(text: str) -> str:

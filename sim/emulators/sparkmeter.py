@@ -154,7 +154,7 @@ class BaseStation:
         try:
             if method == "POST" and (found := re.fullmatch(r"/meter/([^/]+)/set-operating-mode", path)):
                 return self._set_mode(unquote(found[1]), json.loads(body)["state"])
-            if method == "PATCH" and (found := re.fullmatch(r"/tariff/(\d+)", path)):
+            if method in ("PATCH", "PUT") and (found := re.fullmatch(r"/tariff/(\d+)", path)):
                 return self._set_limit(int(found[1]), int(json.loads(body)["flat_load_limit"]))
         except (ValueError, LookupError, TypeError):
             return 400, {"error": "bad parameter"}

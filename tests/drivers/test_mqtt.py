@@ -260,3 +260,26 @@ async def test_a_flood_waits_in_bounded_memory_and_is_reported_once(caplog):
             inbox.put_nowait(message)
         assert 8e6 < sum([len((await inbox.get()).payload) for _ in range(inbox.qsize())]) < 9e6
     assert caplog.text.count("some are dropped") == 1
+
+
+async def test_a_tasmota_that_has_not_told_its_limit_refuses_one_and_is_still_cut_and_restored_at_once(broker):
+    watch = Watch()
+    async with device_on(*broker, watch=watch) as (device, link), aiomqtt.Client(*broker) as meter, asyncio.timeout(10):
+        await link.connected.wait()
+        await meter.subscribe("cmnd/home/POWER")
+        await device.poll()
+        device.want(Lever.LIMIT, 0.05)
+        assert device.limit_refusal is None
+        for _ in range(8):
+            watch.now += 31
+            await device.flush()
+        assert "has not told" in device.limit_refusal
+        await device.poll()
+        device.want(Lever.LIMIT, 0)
+        await device.flush()
+        while (await anext(meter.messages)).payload != b"OFF":
+            pass
+        watch.now += 5
+        device.want(Lever.LIMIT, 0.05)
+        await device.flush()
+        assert (await anext(meter.messages)).payload == b"ON"
