@@ -1,5 +1,7 @@
 """Estimates what each home draws when its own reading is old, from its usual load and the feeder's meter."""
 
+from collections import deque
+
 import numpy as np
 
 from controller.arrays import Flags, Floats
@@ -11,6 +13,8 @@ _USUAL_S = 1800.0
 """The usual load is a mean over about this long, so that it follows the day."""
 _EXACT_S = 30.0
 """A reading is in full doubt once it is this old, since anything may have been switched on."""
+_LOADS_KEPT = 120
+"""One for each `_EXACT_S` of the last hour. An older reading has faded."""
 _LEAST_REST = 0.05
 """Line losses alone leave this share of the load unexplained, even where every customer has a meter."""
 _TELLING_SHARE = 0.25
@@ -32,6 +36,9 @@ class Homes:
         self._rest_kw: float | None = None
         """The usual load that is no listed home's."""
         self._share_of_peak = _FIRST_SHARE
+        self._averaged_over_s = site.roll.averaged_over_s
+        self._loads: deque[tuple[float, float]] = deque(maxlen=_LOADS_KEPT)
+        """Times, and the whole load at each."""
         self._was_free = np.zeros(len(peak_kw), dtype=bool)
         self._drawn_kw: Floats = np.zeros(len(peak_kw))
 
@@ -70,9 +77,13 @@ class Homes:
         self._share_of_peak = min(max((load_kw - rest_kw) / listed_kw, 0.0), 1.0)
         likely_kw = self.likely_kw(now)
         left_kw = load_kw - others_kw - float(likely_kw[free].sum())
-        if news := float(self._weight(now)[free & self.has_news].sum()):
-            rest_kw = self._rest_kw = rest_kw + news / int(free.sum()) * (max(left_kw, 0.0) - rest_kw)
-        doubt_kw = likely_kw * np.clip((now - self._read_at) / _EXACT_S, 0.0, 1.0)
+        if not self._loads or now >= self._loads[-1][0] + _EXACT_S:
+            self._loads.append((now, load_kw))
+        if (news := free & self.has_news).any():
+            seen_kw = max(left_kw - load_kw + self._load_as_read_kw(news, now, load_kw), 0.0)
+            rest_kw += float(self._weight(now)[news].sum() / free.sum()) * (seen_kw - rest_kw)
+            self._rest_kw = rest_kw
+        doubt_kw = likely_kw * np.clip((now - self._read_at + self._averaged_over_s) / _EXACT_S, 0.0, 1.0)
         all_doubt_kw = float(doubt_kw[free].sum()) + max(rest_kw, _LEAST_REST * load_kw, 1e-6)
         drawn_kw = likely_kw + doubt_kw * (left_kw - rest_kw) / all_doubt_kw
         return np.asarray(np.clip(drawn_kw, 0.0, np.maximum(self._peak_kw, likely_kw)))
@@ -85,6 +96,13 @@ class Homes:
         if min(then_kw, now_kw) <= _TELLING_SHARE * float(wanted_kw[~both].sum()):
             return np.zeros(len(free))
         return np.asarray(np.minimum(wanted_kw * now_kw / then_kw, np.maximum(self._peak_kw, wanted_kw)) - wanted_kw)
+
+    def _load_as_read_kw(self, homes: Flags, now: float, load_kw: float) -> float:
+        """The whole load over the time that these homes' readings tell of."""
+        until = float(self._read_at[homes].mean())
+        times, loads_kw = zip(*self._loads, (now, load_kw), strict=True)
+        moments = np.linspace(until - float(self._averaged_over_s[homes].mean()), until)
+        return float(np.interp(moments, times, loads_kw).mean())
 
     def _weight(self, now: float) -> Floats:
         return np.asarray(np.exp(np.minimum(self._read_at - now, 0.0) / _FADES_S))

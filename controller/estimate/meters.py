@@ -23,8 +23,6 @@ _OVER_LIMIT = 1.1
 _TAKES_S = 60.0
 """A meter that still lets more through this long after a limit has not taken it."""
 _QUIET_S = 330.0
-_HEARTBEAT_S = 900.0
-"""A meter that is reached through a station may report its mean power since the last heartbeat."""
 _SWITCH_ONLY_S = HOUR_S
 """After a limit is refused or ignored. Each new try leaves a shortage unmet for some minutes."""
 _LEAST_OF_USUAL = 0.5
@@ -96,7 +94,8 @@ class Meters:
                 feeder_kw = max(feeder_kw, 0.0) - drawn_kw
             drawn_kw += self._behind_the_others(others, switch_only, feeder_kw, uptime_s, snapshot.elapsed_s)
         clippable = in_reach & roll.sheddable & ~self._deaf
-        under_way = bool((orders.under_way & clippable).any())
+        will_not_act = switch_only & (orders.tightest_kw > 0)
+        under_way = bool((orders.under_way & clippable & ~will_not_act).any())
         meters = MeterState(orders.loosest_kw, switch_only, under_way, self._kept_share)
         return Demand(np.where(heard | in_reach, self._wanted_kw, 0.0), drawn_kw, clippable, meters)
 
@@ -119,7 +118,7 @@ class Meters:
 
     def _clear_after(self) -> Floats:
         """A reading that is taken later than this owes nothing to the time before the last order."""
-        return self._orders.acted_at + _HEARTBEAT_S * (self._roll.acts_within_s > 0)
+        return self._orders.acted_at + self._roll.averaged_over_s
 
     def _behind_meters_that_hold(self, reports: _Reports, now: float, reaction_s: float) -> float:
         """Notes what these homes want, and returns what they draw."""
@@ -178,8 +177,9 @@ class Meters:
         low_kw, high_kw = withheld_kw(ordered_kw, 1.0), withheld_kw(ordered_kw, 0.0)
         missing_kw = max(low_kw - held_kw, held_kw - high_kw, 0.0)
         orders.see((low_kw - least_kw) + (most_kw - high_kw), missing_kw, feeder_kw)
-        if high_kw > low_kw and not orders.under_way[homes].any():
-            kept_share = (high_kw - held_kw) / (high_kw - low_kw)
+        is_switching = (homes & orders.under_way & (tightest_kw == 0)).any()
+        if high_kw > low_kw and not is_switching:
+            kept_share = min(max((high_kw - held_kw) / (high_kw - low_kw), 0.0), 1.0)
             self._kept_share -= expm1(-elapsed_s / _KEPT_S) * (kept_share - self._kept_share)
 
         shared_kw = self._homes.share(now, self._load_kw, homes, free, float(wanted_kw[homes & ~free].sum()))

@@ -25,6 +25,8 @@ _TURN_S = 900.0
 _RESTORE_SHARE = 0.25
 _SWAP_SHARE = 0.25
 """Of those who are cut, at a time. A swap takes a stand and a meter's delay, so four of them fit into a turn."""
+_ROOM_SHARE = 2 / 3
+"""Of the room, at a time. What a home wants while it is cut is an estimate, and this allows for half as much again."""
 _TINY_KW = 1e-9
 
 
@@ -136,8 +138,7 @@ class Clipper:
 
         one_by_one = state.is_live and in_stages and not self._all_hold and self._site.control.fixed_limit_kw is None
         if one_by_one and is_enough:
-            # A home is switched whole, so it comes back only into room that has lasted.
-            overload_kw = relief_kw - max(self._recent_room_kw.least, 0.0)
+            overload_kw = self._still_needed_kw(relief_kw)
         gentle_kw = self._gentle_kw(state, meters, load_kw) if in_stages else 0.0
         is_easing = gentle_kw > max(chosen_kw, overload_kw, 0.0)
         self.restoring = self.restoring and is_easing
@@ -172,6 +173,12 @@ class Clipper:
         roll = self._site.roll
         acted_kw = np.where(roll.shares_limit, np.maximum(limit_kw, meters.in_force_kw), np.inf)
         return withheld_kw(self._site, state, np.where(roll.trips & (limit_kw > 0), acted_kw, limit_kw))
+
+    def _still_needed_kw(self, relief_kw: float) -> float:
+        """A home is switched whole, so it comes back only into room that has lasted."""
+        room_kw = max(self._recent_room_kw.least, 0.0)
+        is_room_for_all = room_kw >= relief_kw
+        return relief_kw - room_kw * (1.0 if is_room_for_all or self._owes_power else _ROOM_SHARE)
 
     def _gentle_kw(self, state: State, meters: MeterState, load_kw: float) -> float:
         """Fridges and pumps all start together when power returns, so it is given back in steps."""

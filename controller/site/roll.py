@@ -39,6 +39,7 @@ class Roll:
         self.acts_within_s = np.array([meter.acts_within_s for meter in meters])
         specs = [[spec for _, spec in meter.wired] for meter in meters]
         self.trips_after_s = np.array([max((spec.trips_after_s for spec in own), default=0.0) for own in specs])
+        self.averaged_over_s = np.array([max((spec.averaged_over_s for spec in own), default=0.0) for own in specs])
         self.shares_limit = np.array([any(isinstance(s, SparkMeterProfile) for s in own) for own in specs], dtype=bool)
         """Its limit is that of a tariff, so it cannot have a lower one than the tariff's other meters."""
         self.sheddable = ~self.essential & np.array([bool(meter.levers) for meter in meters], dtype=bool)

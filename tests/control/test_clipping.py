@@ -44,10 +44,6 @@ def test_within_a_priority_clipping_comes_before_a_switch():
     assert [limits([4, 4], kw, HOME, SWITCHED) for kw in (3, 4)] == [[1, np.inf], [np.inf, 0]]
 
 
-def test_under_tripping_meters_the_limit_trips_as_few_homes_as_will_do():
-    assert limits([1, 3, 5], 3, {"trips": True}) == [4.999] * 3
-
-
 def test_fixed_clipping_as_published():
     roll, demand = roll_of({"essential": True}, *[{}] * 4), np.full(5, 0.25)
     found = [list(fixed(roll, demand, roll.sheddable, kw, 0.15, 0.5)) for kw in (0, 0.05, 0.21)]
@@ -77,9 +73,10 @@ def test_allocations_fit_the_supply_spare_the_essential_and_treat_equals_alike(c
     drawn = roll.drawn_kw(demand, limit)
     assert drawn[roll.sheddable].sum() <= max(demand[roll.sheddable].sum() - withhold, 0) + 1e-6
     assert (limit[roll.essential] == np.inf).all()
-    assert limit[0] == limit[-1] or 0 in (limit[0], limit[-1])  # Of equals, one may be cut in its turn.
+    # Of equals, one may be cut in its turn, or get a limit that trips it.
+    assert limit[0] == limit[-1] or min(limit[0], limit[-1]) <= terms[0]["lifeline_kw"] * terms[0]["trips"]
     for one, own in zip(limit, terms, strict=True):
-        if one < own["lifeline_kw"]:
+        if one < own["lifeline_kw"] and own["clippable"]:
             assert not any(
                 kw
                 for kw, other in zip(drawn, terms, strict=True)

@@ -20,8 +20,8 @@ def homes(count=40, meter=STATION, name="home", peak_kw=0.25, **terms):
 class Village(Bench):
     """The homes want `homes_kw` together, times `scale`, and `rest_kw` has no meter.
 
-    A station passes orders on every `queue_s`, and its readings are `late_s` old when they come. A home that is over a
-    tripping limit draws `keeps` of it.
+    A station passes orders on every `queue_s`, and its readings are means that are `late_s` old when they come.
+    A home that is over a tripping limit draws `keeps` of it.
     """
 
     def __init__(self, *customers, homes_kw=3.6, rest_kw=0.6, spread=0.4, queue_s=60, late_s=0, dead=(), keeps=0.0):
@@ -40,7 +40,7 @@ class Village(Bench):
         self._report_s = np.where(roll.shares_limit, 900, np.where(roll.holds, 1, 300))
         self._reports = [(-60 - late_s, np.ones(len(shares), dtype=bool), self.usual_kw)] if late_s < np.inf else []
         self._read_kw, self._read_at = np.full(len(shares), np.nan), np.zeros(len(shares))
-        self.second, self.clip_to_kw = 0, None
+        self.second, self.clip_to_kw, self._drawn_kws = 0, None, 0.0
         self.feeder_kw, self.off = [], []
 
     def restart(self):
@@ -75,7 +75,7 @@ class Village(Bench):
         flow = {"power_kw": self.feeder_kw[-1], "voltage_v": 230 * self.lit}
         snapshot = replace(
             self._snapshot(1, {"load": flow, "bank": flow | {"soc": 0.9 - self.second * 1e-5}}),
-            meter_kw=np.where(self.second - self._read_at < 2100, self._read_kw, np.nan),
+            meter_kw=np.where(self.second - self._read_at < 7200, self._read_kw, np.nan),
             meter_age_s=self.second - self._read_at,
             meter_in_reach=np.ones(len(obeys), dtype=bool),
             meter_refuses_limit=(taken_kw != self.ordered_kw) & self.says_so,
@@ -86,8 +86,11 @@ class Village(Bench):
         self.ordered_kw = self.controller.decide(self.state).meter_limit_kw
 
     def _report(self, drawn_kw):
+        self._drawn_kws = self._drawn_kws + drawn_kw
         if (due := self.second % self._report_s == 0).any() and self.late_s < np.inf:
-            self._reports.append((self.second, due, drawn_kw))
+            read_kw = np.where(self.site.roll.shares_limit, self._drawn_kws / self._report_s, drawn_kw)
+            self._reports.append((self.second, due, read_kw))
+            self._drawn_kws = np.where(due, 0.0, self._drawn_kws)
         while self._reports and self._reports[0][0] + self.late_s <= self.second:
             taken_at, due, read_kw = self._reports.pop(0)
             self._read_kw, self._read_at = np.where(due, read_kw, self._read_kw), np.where(due, taken_at, self._read_at)

@@ -17,10 +17,11 @@ class Home:
         self.meters.limited(at_s, np.array([float(kw)]))
         return self
 
-    def read(self, at_s, kw, age_s=0, dark=False, **facts):
+    def read(self, at_s, kw, age_s=0, dark=False, feeder_kw=None, **facts):
         """What it wants, what it draws, and whether it can be clipped."""
         now = snapshot(1, {"meter_kw": np.array([float(kw)]), "meter_age_s": np.array([age_s])} | facts)
-        demand = self.meters.demand(now, at_s, dark)
+        demand = self.meters.demand(now, at_s, dark, feeder_kw)
+        self.state = demand.meters
         return demand.wanted_kw[0], demand.drawn_kw, demand.clippable[0]
 
 
@@ -38,20 +39,40 @@ def test_a_home_at_its_limit_or_at_nothing_may_want_its_peak():
     assert home.limit(2, 1).read(9, 0)[0] == 0
 
 
-def test_a_switched_home_wants_what_it_last_drew_and_at_least_a_quarter_of_its_peak():
+def test_a_switched_home_wants_what_it_last_drew_though_it_reports_nothing():
     for terms in ({"clippable": False}, {"trips": True}):
-        for drew_kw, wants_kw in [(1.5, 1.5), (0.1, 0.5)]:
-            home = Home(**terms)
-            home.read(1, drew_kw), home.limit(2, 0)
-            assert [home.read(at_s, 0)[0] for at_s in (9, 10)] == [wants_kw] * 2
+        home = Home(**terms)
+        home.read(1, 1.5), home.limit(2, 0)
+        assert [home.read(at_s, 0) for at_s in (9, 10, 900)] == [(1.5, 0, True)] * 3
 
 
-def test_a_meter_that_ignores_its_limit_for_a_minute_is_not_counted_on():
-    def read(*report):
-        return Home().limit(100, 0.5).limit(130, 0.5).read(*report)
+def test_a_meter_that_ignores_its_limit_for_a_minute_is_only_switched_for_an_hour():
+    def is_switch_only(*report):
+        home = Home().limit(100, 0.5).limit(130, 0.5)
+        assert home.read(*report)[2]
+        return home.state.switch_only[0]
 
-    assert read(163, 0.8) == read(200, 0.8, 37) == read(164, 0.5505) == (2, 0.5, True)
-    assert [read(164, kw) for kw in (0.552, 0.8)] == [(0.552, 0.552, False), (0.8, 0.8, False)]
+    assert not any(is_switch_only(*report) for report in [(163, 0.8), (200, 0.8, 37), (164, 0.5505)])
+    assert is_switch_only(164, 0.552)
+    home = Home().limit(0, 0.5)
+    home.read(100, 0.8), home.limit(101, inf)
+    assert [(home.read(at_s, 0.8), home.state.switch_only[0])[1] for at_s in (3699, 3700)] == [True, False]
+
+
+def test_a_tripping_meter_may_let_a_home_over_its_limit_while_it_retries():
+    home = Home(trips=True).limit(0, 0.5)
+    seen = [(home.read(at_s, 0.8), home.state.switch_only[0])[1] for at_s in (300, 600, 700, 811)]
+    assert seen == [False, False, False, True]
+
+
+def test_only_a_reading_from_after_a_cut_shows_that_a_meter_is_deaf():
+    home = Home(clippable=False).limit(100, 0)
+    assert [home.read(*report)[2] for report in [(200, 0.8, 150), (900, 0.8, 850), (901, 0.8)]] == [True, True, False]
+
+
+def test_a_meter_in_reach_can_be_shed_though_it_has_never_been_read():
+    """It is the only customer, so the feeder's load is its own."""
+    assert Home(trips=True).read(1, nan, feeder_kw=1.2, meter_in_reach=np.array([True])) == (1.2, 1.2, True)
 
 
 def test_a_raised_limit_shows_nothing_until_the_meter_reports_again_or_has_been_quiet():
@@ -75,7 +96,7 @@ def test_a_limit_from_before_a_restart_has_long_been_due():
     meters = Meters(site(customers=[{"name": "home", "peak_kw": 2}]), Memory(meter_limit_kw={"home": 0.5}))
     reports = [snapshot(1, {"meter_kw": np.array([kw]), "meter_age_s": np.zeros(1)}) for kw in (0.5, 0.2, 1.0)]
     seen = [meters.demand(now, 1, False) for now in reports]
-    assert [(demand.wanted_kw[0], demand.clippable[0]) for demand in seen] == [(2, True), (0.2, True), (1, False)]
+    assert [(demand.wanted_kw[0], demand.meters.switch_only[0]) for demand in seen] == [(2, 0), (0.2, 0), (1, 1)]
 
 
 def test_in_the_dark_a_home_that_can_be_cut_is_expected_back_at_its_peak():

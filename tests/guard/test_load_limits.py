@@ -9,6 +9,7 @@ from controller.data.memory import Memory
 from controller.guard.allocation import allocate, fixed
 from controller.guard.clipping import Clipper, clippable_kw, withheld_kw
 from tests.build import live, site
+from tests.control.village import homes as on_a_station
 
 HOME, SWITCHED, TRIPS = {"lifeline_kw": 1}, {"clippable": False}, {"trips": True}
 
@@ -45,9 +46,30 @@ def test_a_switch_is_opened_only_after_its_equals_are_clipped_and_none_after_it_
     assert shared([SWITCHED, SWITCHED], [5, 2], 9) == [[0, 0]]
 
 
-def test_meters_that_trip_get_a_limit_just_under_the_first_home_that_does_not_fit():
-    assert shared([TRIPS] * 3, [5, 1, 3], 1, 5, 5.5, 9) == [[4.999] * 3, [4.999] * 3, [2.999] * 3, [0.999] * 3]
-    assert shared([TRIPS] * 2, [0.0005, 3], 9) == [[0, 0]]
+def test_a_tripping_limit_is_set_only_where_it_trips_no_more_than_is_needed():
+    """It lies a quarter above the largest home that is to be spared."""
+    assert shared([TRIPS] * 3, [5, 1, 3], 5, 5.5, 9, turn=[0, 0, 1]) == [[3.75] * 3, [3.75, 0, 3.75], [0] * 3]
+    assert shared([TRIPS] * 4, [2] * 4, 3, turn=[0, 9, 9, 0]) == [[0, inf, inf, 0]]
+
+
+def test_like_homes_with_lifelines_take_turns_at_a_tripping_limit():
+    assert shared([TRIPS | HOME] * 4, [3] * 4, 2, 3, turn=[0, 9, 9, 1]) == [[1, inf, inf, inf], [1, inf, inf, 1]]
+
+
+def test_a_tariff_gets_one_limit_which_is_lower_if_tripped_homes_cut_back_only_a_little(monkeypatch):
+    monkeypatch.setenv("TOKEN", "any")
+    roll, demand_kw = site(customers=[on_a_station(3, peak_kw=9, **HOME)]).roll, np.array([2.0, 4, 6])
+    levels = [set(allocate(roll, demand_kw, roll.sheddable, 4, np.zeros(3), kept)) for kept in (0, 1)]
+    assert levels == [{5.999}, {3}]
+
+
+def test_a_large_load_that_does_not_fit_keeps_no_small_one_waiting():
+    assert shared([SWITCHED] * 4, [1, 6, 1, 1], 5, turn=[9, 8, 1, 0]) == [[inf, 0, inf, inf]]
+
+
+def test_a_lifeline_behind_a_switch_does_not_darken_a_more_important_home():
+    shop = SWITCHED | HOME | {"priority": 2}
+    assert shared([SWITCHED, shop], [2, 5], 1) == shared([SWITCHED | HOME, shop], [2, 5], 1) == [[inf, 0]]
 
 
 def test_fixed_clipping_limits_a_share_of_the_homes_or_cuts_all():
@@ -81,6 +103,18 @@ def test_a_margin_of_five_percent_of_the_supply_is_left_but_cuts_nobody():
     assert Village({}).limits(500, 0, tie_kw=(20,)) == [7]
     assert [Village(HOME).limits(500, kw) for kw in (8.5, 9.5)] == [[1], [0]]
     assert Village({}, {}, control={"fixed_limit_kw": 2, "fixed_share": 0.5}).limits(500, 1) == [2, inf]
+
+
+def test_an_overload_on_tripping_meters_is_met_by_the_switch_and_keeps_its_margin():
+    """Three homes of 10 kW would meet 29 kW, but not with a margin of 0.55 kW on top of 29.8."""
+    four = [TRIPS | HOME] * 4
+    assert [Village(*four).limits(500, kw).count(0) for kw in (-0.5, 9, 29, 29.8)] == [1, 2, 3, 4]
+    assert Village(*four).limits(500, -9, chosen_kw=9) == [inf, inf, inf, 1]
+
+
+def test_a_guess_cuts_no_lifeline():
+    homes = Village(TRIPS | HOME, SWITCHED | HOME)
+    assert list(homes.clipper.limits(live(homes.site, 40), 0, 15, is_a_guess=True)) == [inf, inf]
 
 
 def test_limits_tighten_at_once_and_otherwise_stand_for_two_minutes():
