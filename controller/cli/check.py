@@ -38,6 +38,7 @@ from controller.site.sources import Pv
 from controller.site.survey_file import groups_of
 from controller.site.tank import Tank
 from controller.site.wiring import Asset
+from drivers.points import Lever
 
 
 def run_check(source: str, as_json: bool) -> None:

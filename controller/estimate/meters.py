@@ -83,6 +83,8 @@ class Meters:
             return Demand(np.where(self._held, roll.peak_kw, self._wanted_kw), 0.0, self._held)
 
         in_reach = heard if snapshot.meter_in_reach is None else snapshot.meter_in_reach
+        # A home that is cut stays so while its link is down, and must not seem to have stopped wanting power.
+        in_reach = in_reach | (~roll.holds & (orders.limit_kw == 0))
         taken_at = uptime_s - np.where(heard, snapshot.meter_age_s, 0.0)
         reports = _Reports(heard, np.where(heard, np.maximum(snapshot.meter_kw, 0.0), 0.0), taken_at)
         switch_only = self._judge_obedience(snapshot, reports, uptime_s)
@@ -100,7 +102,7 @@ class Meters:
         return Demand(np.where(heard | in_reach, self._wanted_kw, 0.0), drawn_kw, clippable, meters)
 
     def _judge_obedience(self, snapshot: Snapshot, reports: _Reports, now: float) -> Flags:
-        """Returns the meters that can only be switched for now. A reading from before an order has acted is no proof."""
+        """Returns the meters that can only be switched for now. A reading from before an order acted is no proof."""
         roll, orders, (heard, read_kw, read_at) = self._roll, self._orders, reports
         failed = orders.settle(now, snapshot.reaction_s)
         due_at = np.maximum(self._lowered_at + _TAKES_S + snapshot.reaction_s, self._clear_after())

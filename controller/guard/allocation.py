@@ -80,7 +80,7 @@ def _lifelines_that_come_first(roll: Roll, groups: list[Ints]) -> Flags:
 def _clip(
     roll: Roll, clipped: Ints, demand_kw: Floats, left_kw: float, turn: Floats, kept_share: float, limit_kw: Floats
 ) -> None:
-    """Fills in the limits of one priority, which has `left_kw` above its lifelines. Each kind of meter gets its share."""
+    """Fills in the limits of one priority, which has `left_kw` above its lifelines. Each kind of meter has a share."""
     trips = roll.trips[clipped]
     as_a_tariff = trips & roll.shares_limit[clipped] & (roll.lifeline_kw[clipped] > 0)
     more_kw = demand_kw - np.minimum(demand_kw, roll.lifeline_kw)

@@ -156,7 +156,8 @@ class Clipper:
 
     def _meters(self, state: State, in_stages: bool) -> MeterState:
         meters = state.meters or MeterState(self._limit_kw, np.zeros(len(self._limit_kw), dtype=bool))
-        return meters if in_stages else meters._replace(in_force_kw=self._limit_kw, under_way=False)
+        is_waiting = in_stages and meters.under_way
+        return meters if is_waiting else meters._replace(in_force_kw=self._limit_kw, under_way=False)
 
     def _spare_kw(self, state: State, among: Flags, is_a_guess: bool = False) -> float:
         """What a margin may take: no lifeline that a meter can hold. A meter that cannot has only its switch."""

@@ -92,7 +92,9 @@ def on_free_ports(site: Site, ports: Iterator[int] | None = None) -> Site:
             elif asset.role in ("customer", "deferrable"):
                 topic = f"customer{index}-{{n}}" if asset.role == "customer" else f"deferrable{index}"
                 # A deferrable load's drive can hold it at a power. No customer's meter on the market can.
-                devices = [Connection(profile="tasmota" if asset.role == "customer" else "generic-limiter", topic=topic)]
+                devices = [
+                    Connection(profile="tasmota" if asset.role == "customer" else "generic-limiter", topic=topic)
+                ]
             else:
                 profiles = _DEFAULT_PROFILES[asset.role]
                 devices = [Connection(profile=name, address=f"tcp://{LOOPBACK}:{next(free)}") for name in profiles]

@@ -83,6 +83,11 @@ def test_a_restart_neither_doubles_the_cuts_nor_undoes_them(after_minutes):
     assert (village.overloaded_s <= 60 + SEEN_S, village.most_off <= IN_A_SWAP) == (True, True)
 
 
+def test_a_station_that_is_away_for_a_minute_undoes_no_cut():
+    village = overloaded(Village()).run(1, in_reach=False).run(2, in_reach=True)
+    assert (village.overloaded_s <= 60 + SEEN_S, village.most_off <= NEEDED + 2) == (True, True)
+
+
 def test_a_motors_inrush_cuts_nobody_a_minute_later():
     assert Village().run(0.5).run(3 / 60, rest_kw=3).run(2, rest_kw=0.6).most_off == 0
 

@@ -36,7 +36,7 @@ class Village(Bench):
         self.usual_kw, self.rest_kw, self.scale = homes_kw * shares / shares.sum(), rest_kw, 1.0
         self.queue_s, self.late_s, self.dead, self.keeps = queue_s, late_s, list(dead), keeps
         self.limit_kw, self.ordered_kw = np.full(len(shares), np.inf), np.full(len(shares), np.inf)
-        self.takes_limits = self.says_so = self.lit = True
+        self.takes_limits = self.says_so = self.in_reach = self.lit = True
         self._report_s = np.where(roll.shares_limit, 900, np.where(roll.holds, 1, 300))
         self._reports = [(-60 - late_s, np.ones(len(shares), dtype=bool), self.usual_kw)] if late_s < np.inf else []
         self._read_kw, self._read_at = np.full(len(shares), np.nan), np.zeros(len(shares))
@@ -77,7 +77,7 @@ class Village(Bench):
             self._snapshot(1, {"load": flow, "bank": flow | {"soc": 0.9 - self.second * 1e-5}}),
             meter_kw=np.where(self.second - self._read_at < 7200, self._read_kw, np.nan),
             meter_age_s=self.second - self._read_at,
-            meter_in_reach=np.ones(len(obeys), dtype=bool),
+            meter_in_reach=np.full(len(obeys), self.in_reach),
             meter_refuses_limit=(taken_kw != self.ordered_kw) & self.says_so,
         )
         self.state = self.controller.observe(snapshot)
