@@ -45,7 +45,7 @@ class Homes:
     @property
     def usual_kw(self) -> Floats:
         """As far as a home has not been read, it runs at the same share of its peak as the others."""
-        return self._mean_kw + (1 - self._trust) * self._share_of_peak * self._peak_kw
+        return np.asarray(self._mean_kw + (1 - self._trust) * self._share_of_peak * self._peak_kw)
 
     @property
     def is_unread(self) -> Flags:

@@ -120,7 +120,7 @@ class Meters:
 
     def _clear_after(self) -> Floats:
         """A reading that is taken later than this owes nothing to the time before the last order."""
-        return self._orders.acted_at + self._roll.averaged_over_s
+        return np.asarray(self._orders.acted_at + self._roll.averaged_over_s)
 
     def _behind_meters_that_hold(self, reports: _Reports, now: float, reaction_s: float) -> float:
         """Notes what these homes want, and returns what they draw."""

@@ -68,4 +68,5 @@ class Orders:
         self.loosest_kw = np.where(done, self.limit_kw, self.loosest_kw)
         # The feeder can show that most orders have acted, but not which.
         self.acted_at = np.where(done, np.maximum(uptime_s, self._ordered_at + takes_s), self.acted_at)
-        return done & is_a_limit & was_tightened & (shows_nothing and self._is_plain)
+        is_plainly_ignored = shows_nothing and self._is_plain
+        return np.asarray(done & is_a_limit & was_tightened & is_plainly_ignored)

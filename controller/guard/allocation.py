@@ -4,6 +4,8 @@ Supply is granted in this order, and the first claim that does not fit is the la
 lifelines from the most important priority to the least, and then the rest of each priority's demand likewise.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
@@ -67,7 +69,7 @@ def fixed(roll: Roll, demand_kw: Floats, sheddable: Flags, withhold_kw: float, l
     return np.where(sheddable, limits_kw, np.inf)
 
 
-def _lifelines_that_come_first(roll: Roll, groups: list[Ints]) -> Flags:
+def _lifelines_that_come_first(roll: Roll, groups: Sequence[Ints]) -> Flags:
     """Behind a switch, a lifeline is the home's whole demand. Nobody more important goes dark for the sake of that."""
     comes_first, is_outranked = roll.lifeline_kw > 0, False
     for group in groups:

@@ -55,7 +55,7 @@ class Roll:
 
     @property
     def holds(self) -> Flags:
-        return self.clippable & ~self.trips
+        return np.asarray(self.clippable & ~self.trips)
 
     def only_switching(self, meters: Flags) -> "Roll":
         """The same roll, as if these meters took no limit."""

@@ -49,6 +49,7 @@ customers:                      # each is a whole street, switched by a relay an
     peak_kw: 12
     priority: 1                 # 1 is the last to be shed
     value_per_kwh: 1.5
+    clippable: false
     devices:
       - {profile: shelly-switch, topic: "homes{n}"}
   - name: businesses
@@ -56,6 +57,7 @@ customers:                      # each is a whole street, switched by a relay an
     peak_kw: 16
     priority: 2
     value_per_kwh: 0.5
+    clippable: false
     devices:
       - {profile: shelly-switch, topic: "businesses{n}"}
 

@@ -47,6 +47,7 @@ customers:                      # each is a whole street, switched by a relay an
     peak_kw: 11
     priority: 1                 # 1 is the last to be shed
     value_per_kwh: 1.5
+    clippable: false
     devices:
       - {profile: shelly-switch, topic: "homes{n}"}
   - name: businesses
@@ -54,6 +55,7 @@ customers:                      # each is a whole street, switched by a relay an
     peak_kw: 4
     priority: 2
     value_per_kwh: 0.5
+    clippable: false
     devices:
       - {profile: shelly-switch, topic: "businesses{n}"}
 
