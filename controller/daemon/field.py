@@ -32,7 +32,8 @@ from drivers.tasks import end
 METERS_PER_S = 200
 """The most customers' meters that are sent a command each second."""
 _METERS_CHECKED = 200
-_ASKED_PER_S = 2000
+_ASKED_PER_S, _ALL_ASKED_WITHIN_S = 100, 10.0
+"""Every meter has questions at a start. Asked all at once, a thousand of them would take up a whole cycle."""
 _LEAST_WAIT_S, _MOST_WAIT_S = 20.0, 90.0
 """A GX brings its services up within the first. A device that reports seldom gets longer, up to the second."""
 
@@ -78,7 +79,8 @@ class Field:
     async def poll(self, wait_s: float) -> None:
         """Ask every device at once, and wait this many real seconds at most. A late answer serves a later cycle."""
         asked = self._ask(self.devices)
-        self._ask(self._polled_meters, most=round(_ASKED_PER_S * self._clock.pace.period_s))
+        meters_per_s = max(_ASKED_PER_S, len(self._polled_meters) / _ALL_ASKED_WITHIN_S)
+        self._ask(self._polled_meters, most=round(meters_per_s * self._clock.pace.period_s))
         if awaited := [task for device, task in asked.items() if not device.fault]:
             await asyncio.wait(awaited, timeout=wait_s)
 
@@ -262,8 +264,8 @@ class Field:
             writes.clear()
 
     def _ask(self, devices: list[Device], most: int | None = None) -> dict[Device, asyncio.Task[None]]:
-        due = [device for device in devices if device.poll_due() and (device, "poll") not in self._busy]
-        return {device: self._start(device, "poll", device.poll()) for device in due[:most]}
+        due = (device for device in devices if device.poll_due() and (device, "poll") not in self._busy)
+        return {device: self._start(device, "poll", device.poll()) for device in islice(due, most)}
 
     def _start(self, device: object, job: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = self._busy[device, job] = self._tasks.create_task(work)

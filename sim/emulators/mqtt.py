@@ -27,6 +27,7 @@ class MqttEmulator:
         self._values: dict[Lever, float | None] = dict.fromkeys(profile.levers)
         self._off: set[Lever] = set()
         self._replies: dict[str, Any] = {}
+        self._told: dict[str, Any] = {}
         self._steps = {step.topic: step for _, step in self._found()}
         self._settings = {step.topic: self._as_installed(lever, step) for lever, step in self._found()}
         self._installed = dict(self._settings)
@@ -36,7 +37,7 @@ class MqttEmulator:
                 link.listen(self._fill_in(pattern), partial(self._obey, lever, pattern))
 
     async def report(self, now: float) -> None:
-        """On a period, and on a change of power, as Tasmota does with PowerDelta set."""
+        """Everything on a period, and between those what has changed, as Tasmota does with `PowerDelta 102`."""
         fault, every_s, drawn_kw = self._port.condition, self._profile.stale_after_s / 2.2, self._port.customer_kw
         is_steady = drawn_kw is not None and abs(drawn_kw - self._reported_kw) < _REPORT_CHANGE_KW
         has_news = fault or self._replies or not is_steady
@@ -50,9 +51,11 @@ class MqttEmulator:
         power_kw = values.get(Point.POWER, 0.0)
         changed = abs(power_kw - self._reported_kw) >= _REPORT_CHANGE_KW and fault != "slow"
         messages: dict[str, Any] = {}
-        reporting = changed or now - self._reported_at >= every_s
+        is_periodic = now - self._reported_at >= every_s
+        reporting = changed or is_periodic
         if reporting:
-            messages |= self._messages(values)
+            whole = self._messages(values)
+            messages |= {topic: each for topic, each in whole.items() if is_periodic or each != self._told.get(topic)}
         messages |= self._replies
         if fault == "silent" or not messages:
             return
@@ -61,7 +64,9 @@ class MqttEmulator:
             for topic, text in zip(messages, map(json.dumps, messages.values()), strict=True):
                 await self._link.publish(topic, text[: len(text) // 2] if fault == "garbled" else text, qos=0)
             if reporting:
-                self._reported_at, self._reported_kw = now, power_kw
+                self._told, self._reported_kw = whole, power_kw
+            if is_periodic:
+                self._reported_at = now
 
     def _messages(self, values: Values) -> dict[str, Any]:
         messages: dict[str, Any] = {}
