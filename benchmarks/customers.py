@@ -1,49 +1,39 @@
-"""Fixed clipping against dynamic on random kigali days, and what many meters cost in time."""
+"""Each kind of meter on kigali: over random days, and through a sudden overload at the live cycle."""
 
-import asyncio
 import logging
-import shutil
-import subprocess
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from math import ceil
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import numpy as np
-
-from benchmarks.harness import Row, seconds
-from controller.daemon.clock import Pace
-from controller.daemon.record import Cycle
-from controller.guard.allocation import allocate
-from controller.site.demand import Customer
+from benchmarks.harness import Row
 from controller.site.loader import load_site
 from controller.site.model import Site
-from controller.site.roll import Roll
 from sim.backtest.setting import Setting
-from sim.drills.faults import inject
+from sim.drills.run import CYCLE_S, Drill, run_drill
+from sim.drills.scenario import Fault, Scenario, Start
 from sim.emulators.sil import Sil
-from sim.emulators.wiring import on_free_ports
 from sim.stochastic.draws import Chances
 from sim.studies.montecarlo import Outcome, Way, montecarlo
-from sim.studies.pool import in_process, workers
+from sim.studies.pool import workers
 
-DAYS = 500
-_FIXED = [(0.15, 0.0), (0.15, 0.2), (0.15, 0.5), (0.15, 0.8), (0.15, 1.0), (0.09, 1.0), (0.03, 1.0)]
+DAYS = 200
+_FIXED = [(0.15, 0.0), (0.15, 0.5), (0.15, 1.0), (0.09, 1.0)]
+_METERS: dict[str, dict[str, object]] = {
+    "holds": {"profile": "generic-limiter"},
+    "Tasmota": {"profile": "tasmota"},
+    "SparkMeter": {"profile": "sparkmeter", "address": "http://127.0.0.1:1", "token": {"env": "STATION_TOKEN"}},
+    "switch only": {"profile": "shelly-switch"},
+}
+_OVERLOADS_AT = (3.0, 3.25, 3.5, 3.75)
+"""In minutes. They fall evenly between two rounds of a SparkMeter station's queue."""
 
 
-def _kigalis() -> dict[str, Chances]:
-    setting = Setting.of(load_site("kigali"))
-    site, usual = setting.site, Chances.of(setting.site, setting.series)
-    assert site.simulation is not None
-    tripping = tuple(customer.changed(trips=not customer.essential) for customer in site.customers)
-    unreachable = site.simulation.model_copy(update={"unreachable_share": 0.2})
-    return {
-        "as shipped": usual,
-        "hydro down a fifth": replace(usual, days=usual.days | {"hydro_kw": 0.8 * usual.days["hydro_kw"]}),
-        "tripping meters": replace(usual, site=site.replace(customers=tripping)),
-        "a fifth unreachable": replace(usual, site=site.replace(simulation=unreachable)),
-    }
+def _kigali(meter: dict[str, object]) -> Site:
+    site = load_site("kigali")
+    *essential, home = site.customers
+    homes = home.model_dump(exclude_unset=True) | {"devices": [meter | {"topic": "home{n}"}]}
+    return site.replace(customers=[*essential, homes], control={"strategy": "priority"})
 
 
 def _row(label: str, outcome: Outcome) -> Row:
@@ -52,66 +42,50 @@ def _row(label: str, outcome: Outcome) -> Row:
     return Row(f"{label}, {name}", f"{day['cut_minutes'].mean:.2f} min cut, {day['withheld_kwh'].mean:.3f} kWh a day")
 
 
-def clipping(shared: Path) -> Iterator[Row]:
+def _random_days() -> Iterator[Row]:
     with workers() as run:
-        for label, chances in _kigalis().items():
-            fixed = _FIXED if label == "as shipped" else _FIXED[-3:]
-            ways = [*(Way("priority", *setting) for setting in fixed), Way("priority")]
-            yield from (_row(label, outcome) for outcome in montecarlo(chances, ways, DAYS, 0, run))
+        for kind, meter in _METERS.items():
+            setting = Setting.of(_kigali(meter))
+            usual = Chances.of(setting.site, setting.series)
+            low_river = replace(usual, days=usual.days | {"hydro_kw": 0.8 * usual.days["hydro_kw"]})
+            fixed = [Way("priority", *each) for each in _FIXED if kind == "holds"]
+            for label, chances, ways in ((kind, usual, fixed), (f"{kind}, hydro down a fifth", low_river, [])):
+                yield from (_row(label, each) for each in montecarlo(chances, [*ways, Way("priority")], DAYS, 0, run))
 
 
-def _allocation_s(count: int) -> float:
-    homes = [Customer(name=f"{n}", peak_kw=0.25, lifeline_kw=0.03, priority=1 + n % 3) for n in range(count)]
-    roll, demand_kw = Roll(tuple(homes), 1.0), np.random.default_rng(0).uniform(0, 0.25, count)
-    return seconds(lambda: allocate(roll, demand_kw, roll.sheddable, demand_kw.sum() / 2, demand_kw), 51)
+@dataclass
+class _Overload:
+    """What the plant goes through until its first blackout, if it has one."""
+
+    overloaded_s: float = 0.0
+    most_off: int = 0
+    most_needed: int = 0
+    blackouts: int = 0
+
+    def watch(self, sil: Sil) -> None:
+        plant, homes = sil.plant, sil.plant.site.roll.sheddable
+        self.blackouts, now = plant.ledger.totals.blackouts, plant.conditions
+        if self.blackouts:
+            return
+        supply_kw = sum(now.available_kw) + sum(unit.spec.rated_kw for unit in plant.generators if unit.on_bus)
+        supply_kw += sum(battery.range_kw(CYCLE_S)[1] for battery in plant.batteries)
+        self.overloaded_s += CYCLE_S * (plant.served_kw > supply_kw + 1e-6)
+        self.most_off = max(self.most_off, int(((plant.meter_kw == 0) & (now.meter_kw > 0)).sum()))
+        self.most_needed = max(self.most_needed, ceil((now.load_kw - supply_kw) / now.meter_kw[homes].mean()))
 
 
-def _thousand_homes() -> Site:
-    kigali = load_site("kigali")
-    homes = kigali.customers[-1].changed(count=1000, peak_kw=0.012, lifeline_kw=0.002)
-    return on_free_ports(kigali.replace(customers=(*kigali.customers[:-1], homes), control={"strategy": "priority"}))
-
-
-async def _live(site: Site) -> Row:
-    """In real time: an overload, and then its end."""
-    whole = Setting.of(site)
-    evening = replace(whole, first=whole.first + round(40 * 3600 / whole.series.step_s))
-    sil, cycles, most = Sil(evening, Pace(), speed=1), list[Cycle](), 0
-    sil.on_start.append(lambda daemon: daemon.listeners.append(cycles.append))
-    async with sil.running(own_broker=False):
-        await sil.play(sil.plant.time + 15)
-        await inject(sil, "overload", True)
-        await sil.play(sil.plant.time + 15)
-        most = int(np.isfinite(sil.plant.meters.limit_kw).sum())
-        if not most:
-            raise RuntimeError("the overload clipped nobody, so there is nothing to measure")
-        await inject(sil, "overload", False)
-        while np.isfinite(sil.plant.meters.limit_kw).any() and sil.plant.time < evening.start + 400:
-            await sil.play(sil.plant.time + 1)
-    periods_s, left = np.diff([cycle.ended_at for cycle in cycles]), np.isfinite(sil.plant.meters.limit_kw).sum()
-    return Row(
-        "1,000 meters on Mosquitto",
-        f"{most} clipped, {left} not restored, {sil.plant.ledger.totals.blackouts} blackouts; "
-        f"the 1 s cycle took {periods_s.mean():.3f} s on average and {periods_s.max():.2f} s at most",
-    )
-
-
-def meters(shared: Path) -> Iterator[Row]:
+def _sudden_overloads() -> Iterator[Row]:
     logging.disable(logging.WARNING)
-    few_s, many_s = _allocation_s(1_000), _allocation_s(10_000)
-    yield Row("allocation for 10,000 meters", f"{1000 * many_s:.2f} ms, {many_s / few_s:.1f} times that for 1,000")
-    chances = _kigalis()["as shipped"]
-    short_s, long_s = (
-        seconds(partial(montecarlo, chances, [Way("priority")], days, 0, in_process)) for days in (DAYS // 10, DAYS)
-    )
-    yield Row(f"{DAYS} kigali days on one core", f"{long_s:.1f} s, {long_s / short_s:.1f} times a tenth of them")
-    site = _thousand_homes()
-    with TemporaryDirectory() as folder:
-        config = Path(folder, "mosquitto.conf")
-        config.write_text(f"listener {site.mqtt.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
-        program = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
-        with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
-            try:
-                yield asyncio.run(_live(site))
-            finally:
-                broker.terminate()
+    for kind, meter in _METERS.items():
+        runs = [_Overload() for _ in _OVERLOADS_AT]
+        for at, seen in zip(_OVERLOADS_AT, runs, strict=True):
+            start, fault = Start(battery="low", engine="running"), Fault(fault="overload", at=at)
+            scenario = Scenario(title="overload", minutes=at + 5, start=start, faults=(fault,))
+            run_drill(_kigali(meter), Drill("overload", scenario), seen.watch)
+        each = (f"{r.overloaded_s:.0f} s, {r.most_off} off for {r.most_needed}, {r.blackouts} blackouts" for r in runs)
+        yield Row(f"{kind}, four sudden overloads", "; ".join(each))
+
+
+def clipping(shared: Path) -> Iterator[Row]:
+    yield from _random_days()
+    yield from _sudden_overloads()

@@ -11,7 +11,9 @@ from controller.plan.result import Plan
 from controller.site.broker import Broker, SharedBroker
 from controller.site.wiring import Asset, Connection
 from drivers.device import Context, Device, nowhere
+from drivers.http.fetch import WebClient
 from drivers.http.sparkmeter import SparkMeter, Station
+from drivers.http.tariffs import Tariffs
 from drivers.loans import Account
 from drivers.modbus.address import Address
 from drivers.modbus.arbitration import Duty, commanding
@@ -35,6 +37,7 @@ class Transports(NamedTuple):
     bus: Callable[[Address, float, bool], Bus] = Bus
     link: Callable[[Access], Link] = Link
     planner: Callable[[Solvable[Plan], Started], Awaitable[Plan]] = in_child
+    web: Callable[[str], WebClient] = WebClient
 
 
 REAL = Transports()
@@ -91,8 +94,9 @@ class Connections:
             return MqttDevice(profile, context, self._link, topic, connection.unit, pinned)
         if isinstance(profile, SparkMeterProfile):
             if address not in self._stations and connection.token:
-                self._stations[address] = Station(address, connection.token.reveal(), clock.monotonic)
-            return SparkMeter(profile, context, self._stations[address], topic)
+                client = self._transports.web(address)
+                self._stations[address] = Station(address, connection.token.reveal(), clock.monotonic, client)
+            return SparkMeter(profile, context, self._stations[address], topic, connection.customer_code)
         assert bus is not None
         if isinstance(profile, VoltronicProfile):
             if bus not in self._inverters:
@@ -105,6 +109,11 @@ class Connections:
         if isinstance(profile, ModbusProfile) and profile.roles:
             unit = self._units.setdefault((connection.where, connection.profile, str(pinned)), unit)
         return _CommandsFirst(profile, context, self._buses[bus], connection.unit, connection.index, unit)
+
+    @property
+    def tariffs(self) -> list[Tariffs]:
+        """Of each station. They are settings that several meters share."""
+        return [station.tariffs for station in self._stations.values()]
 
     async def close(self) -> None:
         for bus in self._buses.values():

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from controller.errors import Wrong
 from controller.site.fields import NonNegative, Positive, not_above
-from controller.site.wiring import Asset
+from controller.site.wiring import Asset, Connection
 from drivers.points import Lever
 
 MOST_CUSTOMERS = 20_000
@@ -59,13 +59,19 @@ class Customer(Asset):
     def limit_trips(self) -> bool:
         return self.trips if "trips" in self.model_fields_set else super().limit_trips
 
+    @property
+    def acts_within_s(self) -> float:
+        """From an order's being acknowledged until its meter obeys."""
+        return max((spec.acts_within_s for _, spec in self.wired if spec.levers), default=0.0)
+
     def members(self) -> list["Customer"]:
         return [self._member(number) for number in range(1, self.count + 1)]
 
     def _member(self, number: int) -> "Customer":
-        devices = tuple(
-            device.model_copy(update={"topic": device.topic and device.topic.replace("{n}", str(number))})
-            for device in self.devices
-        )
+        def numbered(device: Connection) -> Connection:
+            texts = {"topic": device.topic, "customer_code": device.customer_code}
+            return device.model_copy(update={k: text.replace("{n}", str(number)) for k, text in texts.items() if text})
+
+        devices = tuple(map(numbered, self.devices))
         name = self.name if self.count == 1 else f"{self.name}-{number}"
         return self.model_copy(update={"name": name, "count": 1, "devices": devices})
