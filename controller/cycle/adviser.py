@@ -29,6 +29,7 @@ from controller.data.state import SourceState, State
 from controller.site.attendant import Attendant
 from controller.site.model import Site
 from controller.strategies.base import Strategy
+from controller.strategies.load_following import SETTLE_S
 from controller.units import DAY_S, HOUR_S
 from drivers.sayings import joined, say, sayable
 
@@ -135,7 +136,7 @@ class Adviser:
             return None
         was_asked_for = request is not None and request.action == "start" and request.state is RequestState.DONE
         cannot_wait = not _is_there(engine, state.time + _THEIR_OWN_RUN_S + _attendant(engine).takes_s)
-        return "stop" if was_asked_for or cannot_wait or now.for_s >= _THEIR_OWN_RUN_S else None
+        return "stop" if cannot_wait or now.for_s >= (SETTLE_S if was_asked_for else _THEIR_OWN_RUN_S) else None
 
     def _request(self, engine: Engine, foresight: Callable[[], Foresight]) -> Request | None:
         name, request = engine.name, self._memory.requests.get(engine.name)

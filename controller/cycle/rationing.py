@@ -2,6 +2,8 @@
 
 Everyone is served for as long as the batteries hold more than those will need. Then the rest of the load is shed, and
 lifelines last. It begins half an hour early, since slow meters take their time and a late person takes longer.
+
+A peak that supply will not meet is seen coming too, since slow meters could not stop that overload once it is there.
 """
 
 from dataclasses import replace
@@ -9,7 +11,7 @@ from dataclasses import replace
 from controller.components.engine.commitment import add_engines
 from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN
-from controller.data.decision import Decision
+from controller.data.decision import Decision, Peak
 from controller.data.limits import TINY_KW, Limits
 from controller.data.state import State
 from controller.forecast.endurance import Reliance, Served
@@ -18,6 +20,7 @@ from controller.strategies.base import Strategy
 from drivers.sayings import say
 
 _EASES_IN_HOURS = 0.5
+_PEAK_AHEAD_S = 900.0
 _AMPLE_FUEL_HOURS = 24.0
 
 
@@ -26,6 +29,10 @@ def with_rationing(site: Site, strategy: Strategy, state: State, limits: Limits,
     if not (site.batteries and state.clippable.any() and state.time_is_sure and is_seen):
         return decision
     endurance = strategy.lookahead.endurance(state)
+    peak_kw = endurance.peak_kw(state.time, state.time + _PEAK_AHEAD_S)
+    short_kw = peak_kw - limits.on_call_kw - sum(limits.most_kw.values()) - sum(limits.discharge_kw)
+    if short_kw > 0 and peak_kw > state.net_kw:
+        decision = replace(decision, coming_peak=Peak(peak_kw - state.net_kw, short_kw))
     if not endurance.knows_the_firm_load:
         return decision
     reliance, fuel_kwh = _counted_on(Microgrid.of(site), state, strategy.lookahead.usable(state))

@@ -47,6 +47,13 @@ class Scarcity:
 NOTHING_SCARCE = Scarcity()
 
 
+class Peak(NamedTuple):
+    """One that is about to come, and that supply will not meet."""
+
+    rise_kw: float
+    short_kw: float
+
+
 @dataclass(frozen=True, slots=True)
 class Decision:
     """A strategy chooses engines, battery power and clipping. The rest follows in order of price."""
@@ -66,6 +73,8 @@ class Decision:
     """An operator has asked for an engine to run."""
     each_battery_kw: tuple[float, ...] = ()
     """How `battery_kw` is shared. Left out, the guard shares it."""
+    coming_peak: Peak | None = None
+    """Meters that obey late are given their limits ahead of it."""
 
 
 class Dispatch(NamedTuple):

@@ -45,6 +45,10 @@ class Served(Enum):
     ALL = 2
 
 
+_RELIEF_LATE_S = {Served.ESSENTIAL: HOUR_S / 2, Served.LIFELINES: HOUR_S, Served.ALL: 0.0}
+"""Shedding on slow meters is rough, so what must not fail is kept for longer than any past day would ask."""
+
+
 class Reliance(NamedTuple):
     """What is to be carried, and which engines are counted on for it."""
 
@@ -98,10 +102,9 @@ class Endurance:
         step = self._step(at)
         return float(self._load_kw[:, step].mean()), float(self._renewable_kw[:, step].mean())
 
-    def high_net_load_kw(self, start: float, end: float) -> float:
-        """The most that it comes to in this time, on a bad day."""
-        steps = slice(self._step(start), self._step(end) + 1)
-        return float(self._high_net_kw[steps].max())
+    def peak_kw(self, start: float, end: float) -> float:
+        """The most that the load is expected to come to in this time, less renewables."""
+        return float(self._net_kw[self._step(start) : self._step(end) + 1].max())
 
     def _step(self, at: float) -> int:
         return min(max(int((at - self._times[0]) // _STEP_S), 0), len(self._slots) - 1)
@@ -115,7 +118,8 @@ class Endurance:
             if reliance.is_cautious:
                 share = np.where(self._left_running(share, own_kw), 1.0, share)
             attended_kw += share * engine.most_kw(self._basis.state)
-        aided, unaided = (_running_sum(self._lack_kwh(load_kw, kw)) for kw in (own_kw + attended_kw, own_kw))
+        late = round(_RELIEF_LATE_S[reliance.served] / _STEP_S) if reliance.is_cautious else 0
+        aided, unaided = (_running_sum(self._lack_kwh(load_kw, kw, late)) for kw in (own_kw + attended_kw, own_kw))
         wait, now = min(int(np.ceil(reliance.not_for_s / _STEP_S)), _DAY - 1), slice(_DAY + 1)
         later = slice(wait, wait + _DAY + 1)
         while_waiting_kwh = _highest(unaided, wait)[:, now] - unaided[:, now]
@@ -131,10 +135,11 @@ class Endurance:
         seen = (past.now - np.flatnonzero(~np.isnan(past.values[LOAD, ::-1]))) % past.slots.per_day
         return load_kw * np.where(np.isin(of_day, seen) | (not is_cautious), 1.0, _UNSEEN_LOAD)
 
-    def _lack_kwh(self, load_kw: Floats, engines_kw: Floats | float) -> Floats:
-        """By past day and step."""
-        batteries = self._basis.site.batteries
-        lack_kw = load_kw - self._renewable_kw - self._import_kw - engines_kw
+    def _lack_kwh(self, load_kw: Floats, engines_kw: Floats | float, late: int = 0) -> Floats:
+        """By past day and step. Sun and grid come so many steps `late`."""
+        batteries, relief_kw = self._basis.site.batteries, self._renewable_kw + self._import_kw
+        earlier = np.maximum(np.arange(len(self._slots)) - late, 0)
+        lack_kw = load_kw - np.minimum(relief_kw, relief_kw[:, earlier]) - engines_kw
         stored_kw = np.minimum(-lack_kw, sum(battery.charge_kw for battery in batteries))
         round_trip = min((battery.round_trip for battery in batteries), default=1.0)
         return np.where(lack_kw > 0, lack_kw, -round_trip * stored_kw) * _STEP_S / HOUR_S
@@ -181,8 +186,8 @@ class Endurance:
         return np.asarray(self._paths[RENEWABLES].sum(axis=0))
 
     @cached_property
-    def _high_net_kw(self) -> Floats:
-        return np.asarray(np.quantile(self._load_kw - self._renewable_kw, _CAUTION, axis=0))
+    def _net_kw(self) -> Floats:
+        return np.asarray(np.median(self._load_kw - self._renewable_kw, axis=0))
 
     @cached_property
     def _import_kw(self) -> Floats | float:

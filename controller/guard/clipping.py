@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Flags, Floats
+from controller.data.decision import Peak
 from controller.data.memory import Memory
 from controller.data.state import MeterState, State
 from controller.guard.allocation import allocate, fixed
@@ -34,7 +35,7 @@ def clippable_kw(site: Site, state: State, among: Flags | None = None) -> float:
     """What can be held back without touching a lifeline."""
     if not site.customers:
         return 0.0
-    return _above_lifelines_kw(site.roll, state, state.clippable if among is None else among)
+    return _above_lifelines_kw(site.roll, state.demand_kw, state.clippable if among is None else among)
 
 
 def withheld_kw(site: Site, state: State, limit_kw: Floats) -> float:
@@ -71,6 +72,7 @@ class Clipper:
         self._changed_at = 0.0
         self._all_hold = bool(roll.holds[roll.sheddable].all())
         self._all_are_late = not self._all_hold and bool(roll.acts_within_s[roll.sheddable].all())
+        self._has_tariffs = bool(roll.shares_limit.any())
         self._dark_at_kw = np.where(roll.trips & ~roll.shares_limit, roll.lifeline_kw, 0.0)
         """A limit this low counts as a turn without power."""
         self._recent_room_kw = Recent(_STAND_S)
@@ -79,14 +81,16 @@ class Clipper:
         self.restoring = False
         """After a blackout, until everyone whom supply can carry is back."""
 
-    def limits(self, state: State, chosen_kw: float, short_kw: float, is_a_guess: bool = False) -> Floats:
+    def limits(
+        self, state: State, chosen_kw: float, short_kw: float, is_a_guess: bool = False, peak: Peak | None = None
+    ) -> Floats:
         """`chosen_kw` is what the strategy wants clipped. `short_kw` is negative when supply has room.
 
         A shortage that `is_a_guess` touches no lifeline.
         """
         if not len(self._limit_kw):
             return self._limit_kw
-        limit_kw = self._choose(state, chosen_kw, short_kw, is_a_guess)
+        limit_kw = self._choose(state, chosen_kw, short_kw, is_a_guess, peak if self._has_tariffs else None)
         if not np.array_equal(limit_kw, self._limit_kw):
             self._limit_kw, self._changed_at = limit_kw, state.uptime_s
             self._recent_room_kw.clear()
@@ -110,7 +114,7 @@ class Clipper:
         """The limits have been lifted."""
         self._memory.meter_limit_kw = {}
 
-    def _choose(self, state: State, chosen_kw: float, short_kw: float, is_a_guess: bool) -> Floats:
+    def _choose(self, state: State, chosen_kw: float, short_kw: float, is_a_guess: bool, peak: Peak | None) -> Floats:
         # A step that outlasts a limit's stand holds all the stages of a black start, and every meter's delay.
         in_stages = not state.settles(_STAND_S)
         if state.dark and in_stages:
@@ -122,7 +126,7 @@ class Clipper:
             short_kw = min(short_kw, self._spare_kw(state, state.clippable, is_a_guess))
         load_kw = state.load_kw + state.received_kw
         margin_kw = state.exposure * _MARGIN * (load_kw - max(short_kw, 0.0))
-        if max(chosen_kw, short_kw + margin_kw) <= 0 and self._limit_kw.min() == np.inf:
+        if max(chosen_kw, short_kw + margin_kw) <= 0 and not peak and self._limit_kw.min() == np.inf:
             self.restoring = self._owes_power = False
             return self._limit_kw
 
@@ -151,8 +155,23 @@ class Clipper:
             limit_kw = self._relief_first(state, meters, shortage, may_swap)
         else:
             limit_kw = self._allocate(state, meters, shortage, self._turn(state))
+        if peak:
+            limit_kw = np.minimum(limit_kw, self._ahead_of(peak, state, meters))
         # A meter that is out of reach keeps its limit while others are clipped, in case it still listens.
         return np.where(state.clippable | is_over, limit_kw, self._limit_kw)
+
+    def _ahead_of(self, peak: Peak, state: State, meters: MeterState) -> Floats:
+        """The limits that tariffs would need in the peak. They cost nobody anything until it comes, and cut nobody."""
+        roll = self._site.roll.only_switching(meters.switch_only)
+        on_a_tariff = state.clippable & roll.clippable & roll.shares_limit & ~self._exempt
+        demand_kw = state.demand_kw * (1 + peak.rise_kw / max(state.load_kw, _TINY_KW))
+        lack_kw = min(peak.short_kw + _MARGIN * state.load_kw, _above_lifelines_kw(roll, demand_kw, on_a_tariff))
+        needed_kw = allocate(roll, demand_kw, on_a_tariff, lack_kw, self._cut_s, meters.kept_share)
+        limit_kw = np.full(len(needed_kw), np.inf)
+        for members in roll.by_priority:
+            members = members[on_a_tariff[members]]
+            limit_kw[members] = needed_kw[members].max(initial=0.0) or np.inf
+        return limit_kw
 
     def _meters(self, state: State, in_stages: bool) -> MeterState:
         meters = state.meters or MeterState(self._limit_kw, np.zeros(len(self._limit_kw), dtype=bool))
@@ -163,8 +182,10 @@ class Clipper:
         """What a margin may take: no lifeline that a meter can hold. A meter that cannot has only its switch."""
         roll = self._site.roll
         if is_a_guess:
-            return _above_lifelines_kw(roll.only_switching(roll.trips), state, among)
-        return _above_lifelines_kw(roll, state, among & roll.holds) + float(state.demand_kw[among & ~roll.holds].sum())
+            return _above_lifelines_kw(roll.only_switching(roll.trips), state.demand_kw, among)
+        return _above_lifelines_kw(roll, state.demand_kw, among & roll.holds) + float(
+            state.demand_kw[among & ~roll.holds].sum()
+        )
 
     def _relief_kw(self, state: State, meters: MeterState, limit_kw: Floats) -> float:
         """What these limits do against an overload. Of those that trip, only a tariff's counts, and once it has acted.
@@ -244,5 +265,5 @@ class Clipper:
         return turn
 
 
-def _above_lifelines_kw(roll: Roll, state: State, among: Flags) -> float:
-    return float((state.demand_kw - roll.protected_kw(state.demand_kw))[among].sum())
+def _above_lifelines_kw(roll: Roll, demand_kw: Floats, among: Flags) -> float:
+    return float((demand_kw - roll.protected_kw(demand_kw))[among].sum())

@@ -131,7 +131,7 @@ class Guard:
         self, state: State, decision: Decision, short_kw: float, is_blind: bool, notes: list[str]
     ) -> tuple[Floats, float]:
         """Their limits, and the load that those hold back."""
-        limit_kw = self.clipper.limits(state, decision.clip_kw, short_kw, is_a_guess=is_blind)
+        limit_kw = self.clipper.limits(state, decision.clip_kw, short_kw, is_blind, decision.coming_peak)
         withheld_kw = clipping.withheld_kw(self.site, state, limit_kw)
         if short_kw > max(decision.clip_kw, TINY_KW) and not is_blind:
             notes.append(_shortage(short_kw, withheld_kw, int((limit_kw == 0).sum())))

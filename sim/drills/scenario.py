@@ -35,6 +35,7 @@ Need = Literal[
     "self-starting-sets",
 ]
 _IN_WORDS = {
+    "generator": "generator that starts without a person",
     "two-generators": "second generator",
     "broker": "MQTT devices",
     "sheddable": "load to shed",
@@ -169,7 +170,7 @@ class Scenario(Section):
     def lacking(self, site: Site) -> list[str]:
         has = {
             "battery": site.batteries,
-            "generator": site.generators,
+            "generator": site.generators and not site.has_attendants,
             "two-generators": len(site.generators) > 1,
             "tank": site.generators and site.generators[0].tank,
             "grid": site.grid,
