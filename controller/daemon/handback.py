@@ -97,6 +97,13 @@ async def hand_back(
         while not done() and clock.monotonic() < until:
             await clock.sleep(clock.pace.period_s / 4)
 
+    async def one_comes_back(left: int) -> bool:
+        def fewer_owe() -> bool:
+            return sum(map(field.owes, devices)) < left
+
+        await wait(_DEVICES_ANSWER_S + len(devices) / METERS_PER_S, fewer_owe)
+        return fewer_owe()
+
     def decided() -> bool:
         ours = [engine for index, engine in engines.items() if engine.signal and index not in leaving.left_running]
         return not ours or (cycles() > first_cycle and all(engine.phase is Phase.COOLING for engine in ours))
@@ -116,11 +123,9 @@ async def hand_back(
                 if index not in leaving.left_running:
                     engine.let_go()
             field.hand_back(devices, [starters[index] for index in leaving.left_running], for_good)
-            # A station takes a thousand orders slowly, so the wait goes on for as long as some come back.
-            owing_before = len(devices) + 1
-            while 0 < (owing_now := sum(map(field.owes, devices))) < owing_before:
-                owing_before = owing_now
-                await wait(_DEVICES_ANSWER_S + owing_now / METERS_PER_S, lambda: not any(map(field.owes, devices)))
+            # A station takes a thousand orders slowly, so the wait begins afresh whenever one more has come back.
+            while (left := sum(map(field.owes, devices))) and await one_comes_back(left):
+                pass
 
     owing = sorted({field.account_of[device] for device in devices if field.owes(device)})
     hidden = {field.account_of[d] for d in devices if _owes_a_hidden_setting(d)}

@@ -9,7 +9,7 @@ from controller.errors import InputError, first_wrong, suggest
 from controller.files.table import key, read_table
 from controller.site.demand import MOST_CUSTOMERS, Customer
 
-_DEVICE_KEYS = ("profile", "topic", "address", "unit", "customer_code")
+_DEVICE_KEYS = ("profile", "topic", "address", "unit")
 _NUMBERS = ("peak_kw", "lifeline_kw", "value_per_kwh", "count", "priority")
 _WATTS = {"peak_w": "peak_kw", "lifeline_w": "lifeline_kw"}
 
