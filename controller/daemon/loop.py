@@ -1,6 +1,7 @@
 """The daemon: poll, freeze, decide, guard, write, once a cycle."""
 
 import asyncio
+import gc
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
@@ -235,6 +236,9 @@ class Daemon:
         async with asyncio.TaskGroup() as tasks, AsyncExitStack() as stack:
             memory, commit = self.controller.memory, self._committer.commit
             self.field = Field(self.site, link, self.clock, memory, tasks, commit, self.transports)
+            # The devices last as long as this site does. With a thousand, each full collection would stall a cycle.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
             self._note_site()
             self.solver = Solver(self.controller, tasks, self.show_plans, self.transports)
             stack.callback(self.host.close)

@@ -24,6 +24,7 @@ _TIMEOUT_S = 5.0
 _KEEPALIVE_S = 20
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 10.0
 _TOPICS_PER_SUBSCRIBE = 200
+_DELIVERED_AT_ONCE = 50
 
 Listener = Callable[[str, bytes], None]
 
@@ -90,7 +91,7 @@ class Link:
             retry_s = min(1.5 * retry_s, _LONGEST_RETRY_S)
 
     async def _serve(self) -> None:
-        access, presence = self.access, self.access.presence_topic
+        access, presence, inbox = self.access, self.access.presence_topic, Inbox(drops=self._drops)
         async with aiomqtt.Client(
             access.host,
             access.port,
@@ -101,7 +102,7 @@ class Link:
             keepalive=_KEEPALIVE_S,
             # aiomqtt leaves the socket open if it gives up on connecting, so it waits until paho has closed it.
             timeout=_KEEPALIVE_S + _TIMEOUT_S,
-            queue_type=cast(type[Inbox], partial(Inbox, drops=self._drops)),
+            queue_type=cast(type[Inbox], lambda maxsize: inbox),
             max_queued_outgoing_messages=MOST_QUEUED_MESSAGES,
             max_inflight_messages=200,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -121,6 +122,9 @@ class Link:
             try:
                 async for message in client.messages:
                     self._deliver(message)
+                    # aiomqtt makes a task for each message that it hands over, which costs more than reading it.
+                    for _ in range(min(inbox.qsize(), _DELIVERED_AT_ONCE)):
+                        self._deliver(inbox.get_nowait())
             except asyncio.CancelledError:
                 # A clean goodbye discards the last will.
                 if presence:

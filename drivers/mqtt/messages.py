@@ -13,6 +13,7 @@ _OF_SEVERAL_INPUTS = frozenset({Point.CONNECTED, Point.STARTS_ON_BATTERY, Point.
 """Their parts are alternatives, of which the greatest counts. Those of other points add up."""
 
 _WORDS = {"ON": 1.0, "OFF": 0.0}
+_DECODER = json.JSONDecoder(parse_int=float)
 
 
 class Topics:
@@ -127,7 +128,7 @@ def _gates_of(gated: JsonField | Message) -> Iterator[JsonField]:
 def parse(payload: bytes) -> Any:
     """Raises ValueError. An empty payload is how a device says that a value is gone."""
     try:
-        return json.loads(payload or b"null", parse_int=float)
+        return _DECODER.decode(payload.decode("utf-8-sig") or "null")
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
 

@@ -29,6 +29,7 @@ from sim.plant.plant import Plant
 OVERLOAD_S = 60.0
 """How long a live plant's inverters and engines ride through an overload."""
 _BROKER_WAIT_S = 20.0
+_DEVICES_PER_STREAM = 25
 _ECHO_TOPIC = "gridkeeper-plant/echo"
 _USE_DEMO = "Use tcp://127.0.0.1, or try the site with `gridkeeper demo`, which moves every device there."
 
@@ -124,9 +125,16 @@ class Rig:
             inverter.act()
         for station in self.stations.values():
             station.act()
-        for emulator in self._mqtt:
-            await emulator.report(self.plant.time)
+        # Over a socket, many devices' reports go out side by side, and do not each wait for the one before.
+        if (streams := len(self._mqtt) // _DEVICES_PER_STREAM) > 1 and not self.wires:
+            await asyncio.gather(*(self._report(self._mqtt[first::streams]) for first in range(streams)))
+        else:
+            await self._report(self._mqtt)
         await self._wait_for_broker()
+
+    async def _report(self, emulators: list[MqttEmulator]) -> None:
+        for emulator in emulators:
+            await emulator.report(self.plant.time)
 
     async def _wait_for_broker(self) -> None:
         """Hold the clock until the broker has caught up. Sped up, its milliseconds would be a meter's minutes."""
