@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.data.memory import Memory
-from controller.data.state import MeterState, State
+from controller.data.state import SURGE_S, MeterState, State
 from controller.guard.allocation import allocate, fixed
 from controller.recent import Recent
 from controller.site.model import Site
@@ -27,6 +27,8 @@ _SWAP_SHARE = 0.25
 """Of those who are cut, at a time. A swap takes a stand and a meter's delay, so four of them fit into a turn."""
 _ROOM_SHARE = 2 / 3
 """Of the room, at a time. What a home wants while it is cut is an estimate, and this allows for half as much again."""
+_PASSED_S = 2 * SURGE_S
+"""A shortage that has been gone for this long was not just hidden by the load's flicker."""
 _TINY_KW = 1e-9
 
 
@@ -74,6 +76,9 @@ class Clipper:
         self._dark_at_kw = np.where(roll.trips & ~roll.shares_limit, roll.lifeline_kw, 0.0)
         """A limit this low counts as a turn without power."""
         self._recent_room_kw = Recent(_STAND_S)
+        self._needed_at = 0.0
+        # After a restart it is not known which cuts have acted, and so whether their shortage has passed.
+        self._may_withdraw_from = _STAND_S if memory.meter_limit_kw else 0.0
         self._owes_power = False
         """Some are to get power back as soon as the last cuts have acted."""
         self.restoring = False
@@ -129,6 +134,10 @@ class Clipper:
         meters = self._meters(state, in_stages)
         spare_kw = self._spare_kw(state, state.clippable, is_a_guess)
         overload_kw = max(short_kw, min(short_kw + margin_kw, spare_kw))
+        if max(chosen_kw, overload_kw) > 0 or self.restoring:
+            self._needed_at = state.uptime_s
+        elif (withdrawn := self._withdraw(state, meters)).any():
+            return np.where(withdrawn, np.inf, self._limit_kw)
         relief_kw = self._relief_kw(state, meters, self._limit_kw)
         self._recent_room_kw.add(state.uptime_s, relief_kw - overload_kw)
         is_enough = relief_kw >= max(short_kw, min(short_kw + margin_kw / 2, spare_kw))
@@ -158,6 +167,14 @@ class Clipper:
         meters = state.meters or MeterState(self._limit_kw, np.zeros(len(self._limit_kw), dtype=bool))
         is_waiting = in_stages and meters.under_way
         return meters if is_waiting else meters._replace(in_force_kw=self._limit_kw, under_way=False)
+
+    def _withdraw(self, state: State, meters: MeterState) -> Flags:
+        """The cuts that have yet to act, once their shortage has passed. One that keeps coming back is still met."""
+        is_time = state.uptime_s >= max(self._needed_at + _PASSED_S, self._may_withdraw_from)
+        withdrawn = is_time & (self._limit_kw == 0) & np.isinf(meters.in_force_kw)
+        if withdrawn.any():
+            self._may_withdraw_from = state.uptime_s + _TURN_S
+        return np.asarray(withdrawn)
 
     def _spare_kw(self, state: State, among: Flags, is_a_guess: bool = False) -> float:
         """What a margin may take: no lifeline that a meter can hold. A meter that cannot has only its switch."""

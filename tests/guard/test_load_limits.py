@@ -6,6 +6,7 @@ import numpy as np
 from pytest import approx
 
 from controller.data.memory import Memory
+from controller.data.state import MeterState
 from controller.guard.allocation import allocate, fixed
 from controller.guard.clipping import Clipper, clippable_kw, withheld_kw
 from tests.build import live, site
@@ -110,6 +111,12 @@ def test_an_overload_on_tripping_meters_is_met_by_the_switch_and_keeps_its_margi
     four = [TRIPS | HOME] * 4
     assert [Village(*four).limits(500, kw).count(0) for kw in (-0.5, 9, 29, 29.8)] == [1, 2, 3, 4]
     assert Village(*four).limits(500, -9, chosen_kw=9) == [inf, inf, inf, 1]
+
+
+def test_a_cut_that_has_yet_to_act_is_withdrawn_when_supply_returns_but_not_twice_running():
+    homes, waiting = Village(SWITCHED), MeterState(np.array([inf]), np.array([False]), under_way=True)
+    rows = [(500, 5), (509, -9), (510, -9), (530, 5), (550, -9)]
+    assert [homes.limits(*row, meters=waiting) for row in rows] == [[0], [0], [inf], [0], [0]]
 
 
 def test_a_guess_cuts_no_lifeline():
