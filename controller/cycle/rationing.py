@@ -20,6 +20,8 @@ from controller.strategies.base import Strategy
 from drivers.sayings import say
 
 _EASES_IN_HOURS = 0.5
+_MARGIN_S = {Served.ESSENTIAL: 1800.0, Served.LIFELINES: 3600.0, Served.ALL: 1800.0}
+"""Shedding on slow meters is rough, so the batteries are to outlast the night by this much."""
 _PEAK_AHEAD_S = 900.0
 _AMPLE_FUEL_HOURS = 24.0
 
@@ -29,16 +31,15 @@ def with_rationing(site: Site, strategy: Strategy, state: State, limits: Limits,
     if not (site.batteries and state.clippable.any() and state.time_is_sure and is_seen):
         return decision
     endurance = strategy.lookahead.endurance(state)
-    peak_kw = endurance.peak_kw(state.time, state.time + _PEAK_AHEAD_S)
-    short_kw = peak_kw - limits.on_call_kw - sum(limits.most_kw.values()) - sum(limits.discharge_kw)
-    if short_kw > 0 and peak_kw > state.net_kw:
-        decision = replace(decision, coming_peak=Peak(peak_kw - state.net_kw, short_kw))
     if not endurance.knows_the_firm_load:
         return decision
+    net_kw, sheddable_then_kw = endurance.peak_kw(state.time, state.time + _PEAK_AHEAD_S)
+    if (short_kw := net_kw - limits.on_call_kw - sum(limits.most_kw.values()) - sum(limits.discharge_kw)) > 0:
+        decision = replace(decision, coming_peak=Peak(sheddable_then_kw, short_kw))
     reliance, fuel_kwh = _counted_on(Microgrid.of(site), state, strategy.lookahead.usable(state))
 
     def spare_kw(served: Served) -> float:
-        need_kwh = endurance.need_kwh(state.time, reliance._replace(served=served))
+        need_kwh = endurance.need_kwh(state.time, reliance._replace(served=served, sun_late_s=_MARGIN_S[served]))
         return (sum(limits.stored_kwh) + fuel_kwh - need_kwh) / _EASES_IN_HOURS
 
     if (lack_kw := -spare_kw(Served.ALL)) <= 0:

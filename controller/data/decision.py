@@ -50,7 +50,8 @@ NOTHING_SCARCE = Scarcity()
 class Peak(NamedTuple):
     """One that is about to come, and that supply will not meet."""
 
-    rise_kw: float
+    sheddable_kw: float
+    """What the customers who can be shed will want then."""
     short_kw: float
 
 

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from math import inf
 
+import numpy as np
+
 from controller.components.engine.sequencer import Sequencer
 from controller.components.microgrid import Microgrid
 from controller.components.source import Source
@@ -262,4 +264,7 @@ class Estimator:
             # With no meter to say so, a load that has vanished may be a blackout.
             return self._unmetered_kw + wanted_kw, False
         self._unmetered_kw = max(balance.drawn_kw, 0.0) - customers.drawn_kw
-        return max(self._unmetered_kw + wanted_kw, 0.0), wanted_kw <= customers.drawn_kw + 1e-9
+        # A home that has risen over a tripping limit looks like one that wants nothing.
+        may_have_tripped = customers.meters and np.isfinite(customers.meters.in_force_kw[self.site.roll.trips]).any()
+        is_exact = wanted_kw <= customers.drawn_kw + 1e-9 and not may_have_tripped
+        return max(self._unmetered_kw + wanted_kw, 0.0), is_exact

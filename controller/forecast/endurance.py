@@ -45,10 +45,6 @@ class Served(Enum):
     ALL = 2
 
 
-_RELIEF_LATE_S = {Served.ESSENTIAL: HOUR_S / 2, Served.LIFELINES: HOUR_S, Served.ALL: 0.0}
-"""Shedding on slow meters is rough, so what must not fail is kept for longer than any past day would ask."""
-
-
 class Reliance(NamedTuple):
     """What is to be carried, and which engines are counted on for it."""
 
@@ -59,6 +55,8 @@ class Reliance(NamedTuple):
     """The second kind give nothing for this long from now."""
     is_cautious: bool = True
     """For a bad day, and people who are late. Otherwise for a middling day, and people who are on time."""
+    sun_late_s: float = 0.0
+    """Renewables and the grid take over this much later than on any past day."""
 
 
 class Endurance:
@@ -102,9 +100,11 @@ class Endurance:
         step = self._step(at)
         return float(self._load_kw[:, step].mean()), float(self._renewable_kw[:, step].mean())
 
-    def peak_kw(self, start: float, end: float) -> float:
-        """The most that the load is expected to come to in this time, less renewables."""
-        return float(self._net_kw[self._step(start) : self._step(end) + 1].max())
+    def peak_kw(self, start: float, end: float) -> tuple[float, float]:
+        """At the worst of this time, on a middling day: the load less renewables, and the load that can be shed."""
+        net_kw, sheddable_kw = self._middling_kw
+        step = max(range(self._step(start), self._step(end) + 1), key=net_kw.__getitem__)
+        return float(net_kw[step]), float(sheddable_kw[step])
 
     def _step(self, at: float) -> int:
         return min(max(int((at - self._times[0]) // _STEP_S), 0), len(self._slots) - 1)
@@ -118,7 +118,7 @@ class Endurance:
             if reliance.is_cautious:
                 share = np.where(self._left_running(share, own_kw), 1.0, share)
             attended_kw += share * engine.most_kw(self._basis.state)
-        late = round(_RELIEF_LATE_S[reliance.served] / _STEP_S) if reliance.is_cautious else 0
+        late = round(reliance.sun_late_s / _STEP_S)
         aided, unaided = (_running_sum(self._lack_kwh(load_kw, kw, late)) for kw in (own_kw + attended_kw, own_kw))
         wait, now = min(int(np.ceil(reliance.not_for_s / _STEP_S)), _DAY - 1), slice(_DAY + 1)
         later = slice(wait, wait + _DAY + 1)
@@ -186,8 +186,9 @@ class Endurance:
         return np.asarray(self._paths[RENEWABLES].sum(axis=0))
 
     @cached_property
-    def _net_kw(self) -> Floats:
-        return np.asarray(np.median(self._load_kw - self._renewable_kw, axis=0))
+    def _middling_kw(self) -> Floats:
+        sheddable_kw = np.maximum(self._load_kw - self._served_kw(Served.ESSENTIAL, is_cautious=False), 0.0)
+        return np.asarray(np.median([self._load_kw - self._renewable_kw, sheddable_kw], axis=1))
 
     @cached_property
     def _import_kw(self) -> Floats | float:

@@ -170,17 +170,17 @@ class Clipper:
         return np.where(state.clippable | is_over, limit_kw, self._limit_kw)
 
     def _ahead_of(self, peak: Peak, state: State, meters: MeterState) -> Floats:
-        """The limits that tariffs would need in the peak. They cost nobody anything until it comes, and cut nobody."""
-        roll = self._site.roll.only_switching(meters.switch_only)
+        """The limits under which the homes on tariffs fit into the peak, even if each takes all that it is allowed.
+
+        They cut nobody. No home's own reading counts, since one that has tripped reads next to nothing.
+        """
+        roll = self._site.roll.only_switching(meters.switch_only).holding()
         on_a_tariff = state.clippable & roll.clippable & roll.shares_limit & ~self._exempt
-        demand_kw = state.demand_kw * (1 + peak.rise_kw / max(state.load_kw, _TINY_KW))
-        lack_kw = min(peak.short_kw + _MARGIN * state.load_kw, _above_lifelines_kw(roll, demand_kw, on_a_tariff))
-        needed_kw = allocate(roll, demand_kw, on_a_tariff, lack_kw, self._cut_s, meters.kept_share)
-        limit_kw = np.full(len(needed_kw), np.inf)
-        for members in roll.by_priority:
-            members = members[on_a_tariff[members]]
-            limit_kw[members] = needed_kw[members].max(initial=0.0) or np.inf
-        return limit_kw
+        demand_kw = roll.peak_kw * peak.sheddable_kw / float(roll.peak_kw[roll.sheddable].sum())
+        lack_kw = peak.short_kw + _MARGIN * (peak.sheddable_kw - peak.short_kw)
+        lack_kw = min(lack_kw, _above_lifelines_kw(roll, demand_kw, on_a_tariff))
+        limit_kw = allocate(roll, demand_kw, on_a_tariff, lack_kw, self._cut_s)
+        return np.where(limit_kw > 0, limit_kw, np.inf)
 
     def _meters(self, state: State, in_stages: bool) -> MeterState:
         meters = state.meters or MeterState(self._limit_kw, np.zeros(len(self._limit_kw), dtype=bool))

@@ -63,6 +63,12 @@ class Roll:
         roll.clippable = self.clippable & ~meters
         return roll
 
+    def holding(self) -> "Roll":
+        """The same roll, as if no limit tripped."""
+        roll = copy(self)
+        roll.trips = np.zeros_like(self.trips)
+        return roll
+
     def tier_kw(self, demand_kw: Floats, sheddable: Flags) -> list[float]:
         """What shedding each tier would save."""
         protected_kw = self.protected_kw(demand_kw) * sheddable

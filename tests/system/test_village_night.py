@@ -26,7 +26,7 @@ async def live(strategy, bank, from_hour, hours, homes_kw, **terms):
     customers = [{"name": "clinic", "peak_kw": CLINIC_KW, "essential": True}, homes(20, peak_kw=0.4, **terms)]
     sections = {
         "pv": [{"name": "pv", "peak_kw": 20}],
-        "batteries": [battery(soc_min=0, **bank)],
+        "batteries": [battery(soc_min=0, charge_kw=10, **bank)],
         "customers": customers,
     }
     made = site({"initial_soc": 1}, control={"strategy": strategy}, **sections)
