@@ -98,7 +98,8 @@ class Watch:
     def _customers(self, cycle: Cycle) -> Iterator[tuple[AlarmKey, str]]:
         # Slow meters take minutes to be heard for the first time.
         has_had_time = cycle.state.uptime_s > 1000 or AlarmKind.METERS.of() in self._memory.alarms
-        is_unheard, in_reach = np.isnan(cycle.snapshot.meter_kw), cycle.snapshot.meter_in_reach
+        is_unheard = np.isnan(cycle.snapshot.meter_kw) & cycle.site.roll.has_meter
+        in_reach = cycle.snapshot.meter_in_reach
         unheard = int(is_unheard.sum()) if has_had_time else 0
         if unheard and in_reach is not None and in_reach[is_unheard].all():
             yield AlarmKind.METERS.of(), say("{count} customers' meters send no readings", count=unheard)

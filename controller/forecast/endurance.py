@@ -142,7 +142,7 @@ class Endurance:
         lack_kw = load_kw - np.minimum(relief_kw, relief_kw[:, earlier]) - engines_kw
         stored_kw = np.minimum(-lack_kw, sum(battery.charge_kw for battery in batteries))
         round_trip = min((battery.round_trip for battery in batteries), default=1.0)
-        return np.where(lack_kw > 0, lack_kw, -round_trip * stored_kw) * _STEP_S / HOUR_S
+        return np.asarray(np.where(lack_kw > 0, lack_kw, -round_trip * stored_kw) * _STEP_S / HOUR_S)
 
     def _engines_kw(self, engines: frozenset[int]) -> float:
         return sum(self._plant.engines[index].most_kw(self._basis.state) for index in engines)

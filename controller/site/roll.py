@@ -38,6 +38,7 @@ class Roll:
         self.trips = np.array([meter.limit_trips for meter in meters], dtype=bool)
         self.acts_within_s = np.array([meter.acts_within_s for meter in meters])
         specs = [[spec for _, spec in meter.wired] for meter in meters]
+        self.has_meter = np.array([bool(own) for own in specs], dtype=bool)
         self.trips_after_s = np.array([max((spec.trips_after_s for spec in own), default=0.0) for own in specs])
         self.averaged_over_s = np.array([max((spec.averaged_over_s for spec in own), default=0.0) for own in specs])
         self.shares_limit = np.array([any(isinstance(s, SparkMeterProfile) for s in own) for own in specs], dtype=bool)

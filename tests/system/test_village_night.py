@@ -61,7 +61,8 @@ async def test_the_clinic_and_the_lifelines_come_through_to_the_morning(strategy
 async def test_with_no_lifelines_homes_are_cut_so_that_the_clinic_comes_through():
     plant, _ = await live("load-following", {"capacity_kwh": 6, "discharge_kw": 8}, 3, 4.5, np.full(len(HOURS), 3.0))
     assert plant.ledger.totals.blackouts == 0
-    assert plant.ledger.totals.unserved_kwh < 4 * 3.6 - 6 + 1
+    # Beyond the lack: the clinic's hour of margin, and a third of an hour in which to give the homes their power back.
+    assert plant.ledger.totals.unserved_kwh < 4 * 3.6 - 6 + CLINIC_KW + 3.0 / 3
 
 
 async def test_the_tariff_has_its_limit_before_an_evening_peak_that_would_trip_the_inverter():
