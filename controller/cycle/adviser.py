@@ -9,7 +9,7 @@ a request, and goes by the run that it sees.
 | is made again | when it is overdue, at twice the time that they take, and an hour after that. Never a fourth time |
 | raises an alarm | with that last reminder, or once it is missed |
 | is done | when the engine is seen to turn, or to be still |
-| is withdrawn | when the need has been gone for half an hour |
+| is withdrawn | when the need has been gone for a while |
 | is missed | when their hours end, if they had the time for it. It lapses if they had not, or when they are back |
 
 After a start that was overdue, rationing does not count on the engine until it is seen to run, or a day has passed.
@@ -38,8 +38,11 @@ _MEAN_OF_S = 300.0
 """Load and sun are averaged over about this long, so that a mill or a cloud sends nobody out."""
 _SETTLES_S = 90.0
 """After a restart, readings and the first forecast come in within this time."""
-_NEEDLESS_S = 1800.0
-"""A passing change of mind withdraws nothing, or people would be asked and turned back by turns."""
+_NEEDLESS_S = {"start": 1800.0, "stop": 300.0}
+"""A passing change of mind withdraws nothing, or people would be asked and turned back by turns. But a stop that is no
+longer wanted could darken the village."""
+_STALE_S = 2 * HOUR_S
+"""A request that has gone unwatched for this long, while no daemon ran, says nothing of the present."""
 _MOST_REMINDERS, _REMINDS_AFTER_S = 2, HOUR_S
 _THEIR_OWN_RUN_S = HOUR_S
 """Whoever has started an engine unasked had a reason, such as welding, and is left alone this long."""
@@ -116,10 +119,12 @@ class Adviser:
             is_needless = can_tell and action != request.action
             request.needless_s = request.needless_s + elapsed_s if is_needless else 0.0
             request.standing_s += 0.0 if is_needless else elapsed_s
-            if not _is_there(engine, state.time):
+            if state.time_is_sure and state.time - request.made_at > request.standing_s + _STALE_S:
+                request.state = RequestState.LAPSED
+            elif not _is_there(engine, state.time):
                 had_the_time = request.standing_s > attendant.takes_s and not request.needless_s
                 request.state = RequestState.MISSED if had_the_time else RequestState.LAPSED
-            elif request.needless_s >= _NEEDLESS_S:
+            elif request.needless_s >= _NEEDLESS_S[request.action]:
                 request.state = RequestState.WITHDRAWN
         elif action and would_be_in_time:
             requests[engine.name] = RequestMemory(action, state.time, doubted_s=request.doubted_s if request else 0.0)

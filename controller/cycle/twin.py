@@ -32,6 +32,7 @@ _ALL_IS_KNOWN: dict[str, Any] = {
     "doubts": {},
     "surge_kw": 0.0,
     "awaits_devices": False,
+    "meters": None,
 }
 
 Decide = Callable[[State, Limits], Decision]

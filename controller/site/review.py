@@ -186,11 +186,12 @@ def _unclippable(site: Site) -> Iterator[str]:
             yield f"{customer.name} can only be switched, not clipped."
         elif not customer.essential and not customer.limit_trips and any(spec.trips for _, spec in customer.wired):
             yield f"The meter of {customer.name} trips a load over its limit, though `trips: false` says otherwise."
-        if not customer.essential and customer.acts_within_s:
-            yield (
-                f"The meter of {customer.name} takes up to {customer.acts_within_s:g} s to obey, so it cannot stop an "
-                "overload: an inverter may trip first. It can meet a shortage that is seen coming."
-            )
+    if late := [customer for customer in site.customers if customer.acts_within_s and not customer.essential]:
+        yield (
+            f"The meters of {sum(customer.count for customer in late):,} customers take up to "
+            f"{max(customer.acts_within_s for customer in late):g} s to obey, so they cannot stop an overload: an "
+            "inverter may trip first. They can meet a shortage that is seen coming."
+        )
 
 
 def likely_mistakes(site: Site, top_price: float = 0.0) -> list[str]:

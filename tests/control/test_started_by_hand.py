@@ -197,6 +197,14 @@ def test_a_restart_neither_forgets_a_request_nor_makes_it_again():
     assert after.asking.split()[:2] == before.asking.split()[:2]
 
 
+def test_a_request_from_before_a_long_outage_of_the_gateway_is_not_shown_again():
+    village = Village("load-following", soc=0.3).away().until(20)
+    old, village.plant.batteries[0].soc = village.run.controller, 0.9
+    village.plant.time += 14 * HOUR
+    village.run.controller = Controller(old.as_written, old.known, old.remember())
+    assert not village.until(34.05).standing
+
+
 def test_nobody_is_sent_to_an_engine_with_no_fuel():
     tanks = [{"name": "tank", "capacity_l": 100, "minimum_l": 99.9}]
     assert not Village(tanks=tanks, engine={"tank": "tank"}).until(22).asked
