@@ -19,7 +19,9 @@ def prospect(basis: Basis) -> Prospect:
     return Prospect(
         shed_kw=arrays.pop("shed_kw"),
         horizon=arrays,
-        batteries=tuple(now._replace(grid_charge_kw=1e9, engine_charge_kw=1e9) for now in state.batteries),
+        batteries=tuple(
+            now._replace(grid_charge_kw=1e9, engine_charge_kw=1e9, accepts_kw=1e9) for now in state.batteries
+        ),
         generators=tuple(unit._replace(for_s=min(unit.for_s, 1e9)) for unit in state.generators),
         deferrables=state.deferrables,
         fuel_l=dict(state.fuel_l),

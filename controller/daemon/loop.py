@@ -45,6 +45,8 @@ Companion = Callable[["Daemon", Link], Coroutine[Any, Any, None]]
 _FIRST_POLL_S = 1.0
 _HANG_UP_S = 1.0
 _RETURNS_NAMED = 20
+_MANY_METERS = 200
+"""With more, each full garbage collection would stall a cycle. They last as long as the site, so they are left out."""
 
 
 class Daemon:
@@ -236,9 +238,10 @@ class Daemon:
         async with asyncio.TaskGroup() as tasks, AsyncExitStack() as stack:
             memory, commit = self.controller.memory, self._committer.commit
             self.field = Field(self.site, link, self.clock, memory, tasks, commit, self.transports)
-            # The devices last as long as this site does. With a thousand, each full collection would stall a cycle.
-            gc.freeze()
-            stack.callback(gc.unfreeze)
+            if len(self.field.meters) > _MANY_METERS:
+                gc.collect()
+                gc.freeze()
+                stack.callback(gc.unfreeze)
             self._note_site()
             self.solver = Solver(self.controller, tasks, self.show_plans, self.transports)
             stack.callback(self.host.close)

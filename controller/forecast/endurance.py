@@ -22,6 +22,7 @@ from controller.components.engine.unit import Engine
 from controller.components.microgrid import Microgrid
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD, RENEWABLES
+from controller.forecast.model import Forecast
 from controller.site.fields import Periods
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
@@ -102,7 +103,7 @@ class Endurance:
 
     def peak_kw(self, start: float, end: float) -> tuple[float, float]:
         """At the worst of this time, on a middling day: the load less renewables, and the load that can be shed."""
-        net_kw, sheddable_kw = self._middling_kw
+        net_kw, sheddable_kw = self._recurring_kw
         step = max(range(self._step(start), self._step(end) + 1), key=net_kw.__getitem__)
         return float(net_kw[step]), float(sheddable_kw[step])
 
@@ -132,8 +133,7 @@ class Endurance:
         of_day = (past.now + self._slots) % past.slots.per_day
         if served is not Served.ALL and basis.firm_kw is not None:
             return np.asarray(basis.firm_kw[of_day, served.value] * load_kw / np.maximum(load_kw.mean(axis=0), 1e-9))
-        seen = (past.now - np.flatnonzero(~np.isnan(past.values[LOAD, ::-1]))) % past.slots.per_day
-        return load_kw * np.where(np.isin(of_day, seen) | (not is_cautious), 1.0, _UNSEEN_LOAD)
+        return load_kw * np.where(self._is_seen(), 1.0, _UNSEEN_LOAD) if is_cautious else load_kw
 
     def _lack_kwh(self, load_kw: Floats, engines_kw: Floats | float, late: int = 0) -> Floats:
         """By past day and step. Sun and grid come so many steps `late`."""
@@ -173,9 +173,13 @@ class Endurance:
         return found
 
     @cached_property
+    def _forecast(self) -> Forecast:
+        return self._basis.forecast()
+
+    @cached_property
     def _paths(self) -> Floats:
         """By quantity, past day and step."""
-        return self._basis.forecast().paths(int(self._slots[-1]) + 1)[:, -_PATHS:, self._slots]
+        return self._forecast.paths(int(self._slots[-1]) + 1)[:, -_PATHS:, self._slots]
 
     @cached_property
     def _load_kw(self) -> Floats:
@@ -186,9 +190,19 @@ class Endurance:
         return np.asarray(self._paths[RENEWABLES].sum(axis=0))
 
     @cached_property
-    def _middling_kw(self) -> Floats:
-        sheddable_kw = np.maximum(self._load_kw - self._served_kw(Served.ESSENTIAL, is_cautious=False), 0.0)
-        return np.asarray(np.median([self._load_kw - self._renewable_kw, sheddable_kw], axis=1))
+    def _recurring_kw(self) -> tuple[Floats, Floats]:
+        """No more than past days have had. An overload that is already there would otherwise pass for a coming peak."""
+        usual = self._forecast.usual(int(self._slots[-1]) + 1)[:, self._slots]
+        load_kw = np.minimum(usual[LOAD], np.median(self._load_kw, axis=0)) * self._is_seen(but_now=True)
+        essential_kw = np.median(self._served_kw(Served.ESSENTIAL, is_cautious=False), axis=0)
+        return load_kw - np.median(self._renewable_kw, axis=0), np.maximum(load_kw - essential_kw, 0.0)
+
+    def _is_seen(self, but_now: bool = False) -> Flags:
+        """By step: whether the load has ever been recorded at that time of day."""
+        past = self._basis.past
+        slots_ago = np.flatnonzero(~np.isnan(past.values[LOAD, ::-1]))
+        slots_ago = slots_ago[slots_ago > 0] if but_now else slots_ago
+        return np.isin(self._slots % past.slots.per_day, -slots_ago % past.slots.per_day)
 
     @cached_property
     def _import_kw(self) -> Floats | float:

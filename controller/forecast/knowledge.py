@@ -40,7 +40,7 @@ class Knowledge:
         if site.customers and slot != self._shares_slot and state.load_kw > 0:
             self._shares_slot, of_day, shares = slot, slot % self.history.slots.per_day, _shares_now(site, state)
             self._tier_shares[of_day] = (self._tier_shares.get(of_day, shares) + shares) / 2
-        if site.looks_out_for_the_night and state.clippable.any() and state.load_exact:
+        if site.customers and site.looks_out_for_the_night and state.load_exact and state.clippable.any():
             self._record_firm_load(site, state, slot % self.history.slots.per_day)
 
     def forget_customers(self) -> None:

@@ -270,8 +270,11 @@ class Site(Section):
         return [(device, spec.failing_safe(fallback_kw, asset.ac_rating_kw)) for device, spec in asset.wired]
 
     def attendant(self, unit: Generator) -> Attendant | None:
-        """Who starts it by hand. A village's engine that has only a meter is taken to have somebody, at usual hours."""
-        has_a_starter = unit.can_be_started or unit.own_rule or unit.starts_itself or unit.reports(Point.AUTO)
+        """Who starts it by hand. A village whose engines have only meters is taken to have somebody, at usual hours."""
+        has_a_starter = any(
+            each.can_be_started or each.own_rule or each.starts_itself or each.reports(Point.AUTO)
+            for each in self.generators
+        )
         is_left_to_a_person = self.batteries and self.grid is None and not has_a_starter
         return unit.started_by_hand or (Attendant() if is_left_to_a_person else None)
 

@@ -120,7 +120,8 @@ class Sil:
 
     def _after_cycle(self, cycle: Cycle) -> None:
         publish_prices(self.plant.world, self.daemon.controller.known, self.plant.time)
-        self.plant.ask({request.generator: request.action for request in cycle.commands.requests})
+        if self.plant.attendants:
+            self.plant.ask({request.generator: request.action for request in cycle.commands.requests})
         self._cycled_at = self.plant.time
         self._cycled.set()
 

@@ -220,7 +220,7 @@ def test_on_a_grid_it_is_asked_for_in_an_outage_and_stopped_afterwards():
     village = Village("load-following", kwh=20, soc=1, hour=17, grid=grid(0, parallel_with_generators=False))
     assert not village.until(17.5).asked
     assert village.until(21).totals.unserved_kwh == 0
-    assert 17.5 < village.switches[0] < 19.5 < village.switches[-1] < 21
+    assert 17.5 < village.switches[0] < village.switches[-1] < 21
 
 
 def test_a_dry_run_gives_the_same_advice_for_an_engine_with_a_remote_start():

@@ -27,7 +27,7 @@ def test_an_engine_with_no_start_control_is_never_said_to_start_or_to_fail():
     for _ in range(20):
         commands = bench.cycle(60, bank={"soc": 0.0})
         assert (bench.phase(), commands.running, commands.alarms) == ("stopped", set(), {})
-    assert bench.controller.hindrance("g0") == "gridkeeper has no way to start it"
+    assert bench.controller.hindrance("g0") == "only a person can start it"
 
 
 def test_it_is_counted_on_while_a_person_runs_it_and_cannot_be_stopped():

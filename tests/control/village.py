@@ -82,7 +82,7 @@ class Village(Bench):
         )
         self.state = self.controller.observe(snapshot)
         if self.clip_to_kw is not None:
-            self.controller.strategy = self
+            self.controller.strategy, self.lookahead = self, self.controller.lookahead
         self.ordered_kw = self.controller.decide(self.state).meter_limit_kw
 
     def _report(self, drawn_kw):

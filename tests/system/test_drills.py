@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from controller.cycle import controller
+from controller.cycle import wish
 from controller.data.decision import Commands, Mode
 from controller.guard.guard import Guard
 from controller.site.loader import load_site
@@ -119,8 +119,8 @@ def test_with_the_guard_switched_off_drills_fail(monkeypatch, name, why):
         Drill(name, load_scenarios([name])[name]),
     )
     assert run_drill(site, drill).outcome == "passed"
-    find_limits = controller.find_limits
-    monkeypatch.setattr(controller, "find_limits", no_protections)
+    find_limits = wish.find_limits
+    monkeypatch.setattr(wish, "find_limits", no_protections)
     monkeypatch.setattr(Guard, "enforce", pass_through)
     assert why in run_drill(site, drill).why
 
