@@ -46,15 +46,17 @@ def with_rationing(site: Site, strategy: Strategy, state: State, limits: Limits,
         return decision
     sheddable_kw = float(state.demand_kw[state.clippable].sum())
     beyond_lifelines_kw = sheddable_kw - float(site.roll.protected_kw(state.demand_kw)[state.clippable].sum())
-    for_lifelines_kw = beyond_lifelines_kw - spare_kw(Served.LIFELINES)
-    for_essentials_kw = sheddable_kw - max(spare_kw(Served.ESSENTIAL), 0.0)
+    # Beyond what they have to spare, the batteries give only what other supply leaves of the load that is kept.
+    draw_kw = state.net_kw - _supply_kw(limits, decision.running | limits.must_run)
+    for_lifelines_kw = min(beyond_lifelines_kw, draw_kw) - spare_kw(Served.LIFELINES)
+    for_essentials_kw = min(sheddable_kw, draw_kw) - spare_kw(Served.ESSENTIAL)
     # Lifelines that cannot last are still kept up, until the essential load needs all that is left.
     if (clip_kw := min(lack_kw, for_lifelines_kw, max(beyond_lifelines_kw, for_essentials_kw))) <= TINY_KW:
         return decision
     # No engine rests while customers go without, and nothing is shed that could not be stored.
     running = add_engines(site, state, limits, decision.running, state.net_kw, limits.welcome)
-    supply_kw = limits.on_call_kw + sum(limits.most_kw.get(index, 0.0) for index in running)
-    clip_kw = max(min(clip_kw, state.net_kw - supply_kw + sum(limits.charge_kw)), decision.clip_kw)
+    supply_kw = _supply_kw(limits, running)
+    clip_kw = max(min(clip_kw, sheddable_kw, state.net_kw - supply_kw + sum(limits.charge_kw)), decision.clip_kw)
     if clip_kw <= TINY_KW:
         return replace(decision, running=running)
     return replace(
@@ -69,12 +71,16 @@ def with_rationing(site: Site, strategy: Strategy, state: State, limits: Limits,
     )
 
 
+def _supply_kw(limits: Limits, running: frozenset[int]) -> float:
+    return limits.on_call_kw + sum(limits.most_kw.get(index, 0.0) for index in running)
+
+
 def _counted_on(plant: Microgrid, state: State, usable: frozenset[int]) -> tuple[Reliance, float]:
     """The engines, and the energy in the tanks of those that will run dry within the day."""
     counted, fuel_kwh = set(usable - (state.unanswered - state.running)), 0.0
     for tank in plant.tanks:
         fed = [engine for engine in tank.engines if engine.index in counted]
-        spare_l = tank.spec.spare_l(state.fuel_l[tank.name])
+        spare_l = max(tank.spec.spare_l(state.fuel_l[tank.name]), 0.0)
         flows_l = [engine.spec.litres_per_hour(engine.spec.rated_kw) for engine in fed]
         if spare_l < _AMPLE_FUEL_HOURS * sum(flows_l):
             counted.difference_update(engine.index for engine in fed)

@@ -87,11 +87,13 @@ class Endurance:
         return float(np.interp(at, self._times[: _DAY + 1], self._needs[reliance]))
 
     def runs_out_at(self, at: float, stored_kwh: float, engines: frozenset[int]) -> float | None:
-        """On a middling day, with only these engines. None if the batteries last a day."""
+        """On a middling day, with only these engines. None if the batteries last a day, or fill up again first."""
         lack_kwh = np.median(self._lack_kwh(self._load_kw, self._engines_kw(engines)), axis=0)
         for step in np.flatnonzero((self._times[1:] > at) & (self._times[:-1] < at + DAY_S)).tolist():
             share = min((self._times[step + 1] - at) / _STEP_S, 1.0)
-            stored_kwh = min(stored_kwh - lack_kwh[step] * share, self._full_kwh)
+            stored_kwh -= lack_kwh[step] * share
+            if stored_kwh > self._full_kwh:
+                return None
             if stored_kwh < 0:
                 return max(float(self._times[step]), at)
         return None

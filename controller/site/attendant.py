@@ -33,6 +33,11 @@ class Attendant(Section):
     def overdue_after_s(self) -> float:
         return self.takes_s + self.slack_s
 
+    @property
+    def _last_call_s(self) -> float:
+        """Before they leave. Somebody who takes twice as long is then still in time."""
+        return self.takes_s + _LEAST_SLACK_S
+
     def is_there(self, at: float, zone: ZoneInfo) -> bool:
         return within(self.hours, at, zone)
 
@@ -42,12 +47,12 @@ class Attendant(Section):
 
     def is_leaving(self, at: float, zone: ZoneInfo) -> bool:
         """This is the last call. The engine will stay as it is now left, until they are back."""
-        return self.is_there(at, zone) and not self.is_there(at + self.slack_s, zone)
+        return self.is_there(at, zone) and not self.is_there(at + self._last_call_s, zone)
 
     def changes_between(self, start: float, end: float, zone: ZoneInfo) -> list[float]:
         """Every time at which `can_act` or `is_leaving` may change."""
-        edges = Periods(self.hours).edges(start - self.takes_s, end + self.slack_s, zone)
-        shifted = (edge + shift_s for edge in edges for shift_s in (0.0, self.takes_s, -self.slack_s))
+        edges = Periods(self.hours).edges(start - self.takes_s, end + self._last_call_s, zone)
+        shifted = (edge + shift_s for edge in edges for shift_s in (0.0, self.takes_s, -self._last_call_s))
         return sorted({at for at in shifted if start < at < end})
 
     def at_all_hours(self) -> "Attendant":

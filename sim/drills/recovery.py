@@ -92,7 +92,7 @@ def _engines(plant: Plant, cycle: Cycle) -> Iterator[str]:
     state, now = cycle.state, plant.conditions
     for index, (unit, seen) in enumerate(zip(plant.generators, state.generators, strict=True)):
         name = unit.spec.name
-        if not seen.ready and seen.phase is not Phase.RETRYING:
+        if not (seen.ready or name in plant.attendants) and seen.phase is not Phase.RETRYING:
             yield f"{name} was still not to be had"
         if unit.wanted and index not in cycle.commands.running:
             yield f"{name} was left running by nobody's order"

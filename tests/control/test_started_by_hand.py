@@ -16,6 +16,7 @@ from tests.build import DAY, HOUR, MONDAY, battery, generator, grid, setting, si
 
 STRATEGIES = ("empc", "load-following", "cycle-charging", "priority", "day-ahead")
 USUAL = {"hours": [{"from": "06:00", "to": "22:00"}], "takes_minutes": 15}
+ALWAYS = {"hours": [{"from": "00:00", "to": "00:00"}]}
 STEP_S, PER_HOUR = 300, 12
 HOMES = [
     {"name": "clinic", "peak_kw": 2, "essential": True},
@@ -208,6 +209,24 @@ def test_a_request_from_before_a_long_outage_of_the_gateway_is_not_shown_again()
 def test_nobody_is_sent_to_an_engine_with_no_fuel():
     tanks = [{"name": "tank", "capacity_l": 100, "minimum_l": 99.9}]
     assert not Village(tanks=tanks, engine={"tank": "tank"}).until(22).asked
+
+
+def test_with_a_tank_under_its_minimum_the_clinic_lasts_on_the_battery():
+    village = Village(
+        "priority",
+        tanks=[{"name": "tank", "capacity_l": 100, "minimum_l": 50}],
+        engine={"tank": "tank"},
+        customers=HOMES,
+    )
+    village.plant.tanks["tank"].level_l = 10
+    assert village.until(31).totals.blackouts == 0
+
+
+def test_an_engine_that_is_too_small_costs_the_homes_only_what_it_lacks():
+    """An 8 kW engine and an empty battery leave 2 of the 10 kW unserved, and the clinic is in no danger."""
+    engine = {"rated_kw": 8, "min_kw": 1}
+    village = Village("priority", soc=0, hour=18, person=ALWAYS, engine=engine, customers=HOMES).until(23)
+    assert village.steps[-1].unserved_kw == pytest.approx(2, abs=0.2)
 
 
 def test_quiet_hours_bring_the_run_forward():

@@ -1,5 +1,5 @@
 title: The tank runs down, and the engine stops above its minimum
-needs: [tank]
+needs: [generator, tank]
 minutes: 30
 start: {battery: low, engine: running}
 faults:
