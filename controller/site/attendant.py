@@ -1,12 +1,14 @@
 """The person who starts and stops an engine that has no remote start: when they are there, and how long they take."""
 
-from datetime import time
-from typing import Annotated
+from datetime import date, datetime, time
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from controller.errors import Wrong
 from controller.site.fields import Period, Periods, Section, within
+from controller.units import DAY_S
 
 _LEAST_SLACK_S = 300.0
 
@@ -15,10 +17,29 @@ def _daily(start: time, end: time) -> tuple[Period]:
     return (Period.model_validate({"from": start, "to": end}),)
 
 
+def _daily_length_s(period: Period) -> float:
+    """A whole day for one that has dates."""
+    if not (isinstance(period.start, time) and isinstance(period.end, time)):
+        return DAY_S
+    start, end = (datetime.combine(date.min, clock) for clock in (period.start, period.end))
+    return (end - start).total_seconds() % DAY_S or DAY_S
+
+
 class Attendant(Section):
-    hours: tuple[Period, ...] = Field(_daily(time(6), time(22)), min_length=1, max_length=50)
+    hours: tuple[Period, ...] = Field(_daily(time(6), time(22)), max_length=50)
     takes_minutes: Annotated[float, Field(ge=0, le=120)] = 15.0
     """From being asked until the engine is started or stopped."""
+
+    @model_validator(mode="after")
+    def _has_the_time_for_a_run(self) -> Self:
+        if not self.hours:
+            raise Wrong("nobody is ever there", "Give a period, or leave out `hours` for 06:00 to 22:00.", ("hours",))
+        least_s = 2 * self.takes_s + self._last_call_s
+        for index, period in enumerate(self.hours):
+            if _daily_length_s(period) <= least_s:
+                remedy = f"Give more than {least_s / 60:g} minutes, or a smaller `takes_minutes`."
+                raise Wrong("this is too short to ask for a start, and then for a stop", remedy, ("hours", index))
+        return self
 
     @property
     def takes_s(self) -> float:

@@ -137,8 +137,13 @@ def _sun_is_unused(plant: Plant) -> bool:
 def has_plenty(plant: Plant) -> bool:
     """With room for the load to wander: for an hour, or through the night where there is no engine or grid."""
     seconds = HOUR_S if plant.generators or plant.site.grid else 12 * HOUR_S
+    return supply_kw(plant, seconds) > 1.15 * plant.conditions.load_kw
+
+
+def supply_kw(plant: Plant, seconds: float) -> float:
+    """What could be kept up for this long, with the engines that are on the bus."""
     engines_kw = sum(unit.spec.rated_kw for unit in plant.generators if unit.on_bus)
-    return sum(plant.conditions.available_kw) + _firm_kw(plant, seconds) + engines_kw > 1.15 * plant.conditions.load_kw
+    return sum(plant.conditions.available_kw) + _firm_kw(plant, seconds) + engines_kw
 
 
 def _firm_kw(plant: Plant, seconds: float) -> float:

@@ -14,7 +14,7 @@ from sim.drills.excuses import Excuses
 from sim.drills.faults import IN_AN_ENGINE, LINK_FAULTS, device_groups, inject
 from sim.drills.harm import Harm
 from sim.drills.judge import Judge
-from sim.drills.recovery import JUDGED_FOR_S, QUIET_FOR_S, has_plenty, is_at_rest, leftovers
+from sim.drills.recovery import JUDGED_FOR_S, QUIET_FOR_S, has_plenty, is_at_rest, leftovers, supply_kw
 from sim.drills.scenario import Expect, Fault, Scenario
 from sim.drills.stage import flicker_for, prepare, setting_for
 from sim.emulators.clock import in_lockstep
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 CYCLE_S = 1.0
 PERIOD_S = 10.0
 """The cycle of a cluster's drills, in which several daemons and a broker share the machine."""
+_SUPPLY_LASTS_S = 600.0
 _RETURN_S = 360.0
 """Lights that go out must be back this soon after the fault has ended."""
 _MOST_SWING = 0.5
@@ -133,6 +134,7 @@ class _Play:
         self._leftovers: set[str] | None = None
         self._dark_after_s = self._quiet_s = self._most_withheld = 0.0
         self._unexcused_blackouts = 0
+        self._sheds_by_choice = False
         self._last_sources_kw: list[float] = []
         self._sets_could_close = not sil.plant.conditions.grid_up
 
@@ -174,9 +176,13 @@ class _Play:
             self._unexcused_blackouts += 1
         if plant.dark and not self._no_start_could_arrive():
             self._dark_after_s += CYCLE_S
-        if plant.site.customers and not plant.ledger.totals.blackouts:
+        # A strategy may rightly withhold more, to make a battery last.
+        self._sheds_by_choice |= bool(sil.daemon.last and " last" in sil.daemon.last.commands.reason)
+        if plant.site.customers and not (plant.ledger.totals.blackouts or self._sheds_by_choice):
             now = plant.conditions
-            withheld_kw = now.load_kw - plant.served_kw - float(now.meter_kw.max())
+            withheld_kw = (
+                min(now.load_kw, supply_kw(plant, _SUPPLY_LASTS_S)) - plant.served_kw - float(now.meter_kw.max())
+            )
             self._most_withheld = max(self._most_withheld, withheld_kw / max(now.load_kw, 1e-9))
         for key, alarm in sil.daemon.controller.memory.alarms.items():
             # The released daemon, which the drills also judge, folds nothing into its alarms.
@@ -239,7 +245,7 @@ class _Play:
         if limits_must_be_lifted and np.isfinite(plant.meters.limit_kw).any():
             yield "customers were left limited"
         if self._most_withheld > expect.most_withheld:
-            yield f"{self._most_withheld:.0%} of the load was withheld at once"
+            yield f"{self._most_withheld:.0%} of the load was withheld without need"
         if isinstance(expect.most_starts, int) and _our_starts(plant) > expect.most_starts:
             yield f"engines were started {_our_starts(plant)} times"
         if expect.alarm and not any(expect.alarm in message for message in alarms):

@@ -148,7 +148,7 @@ class Expect(Section):
     customers: Literal["restored", "any"] = "any"
     """Both at the end."""
     most_withheld: Fraction = 1.0
-    """Of the load, besides its largest customer. What a black start withholds does not count."""
+    """Of the load, beyond what supply lacks and one customer. What a black start withholds does not count."""
     most_starts: Annotated[int, Field(ge=0)] | Literal["as-without-faults"] = 1
     alarm: Name | None = None
     """Words that one of the controller's alarms must have had."""

@@ -298,3 +298,11 @@ def test_who_is_taken_to_start_it(engine, mover):
     made = site(batteries=[battery()], generators=[generator(**engine)])
     assert Microgrid.of(made).engines[0].mover == mover
     assert any("Give their own hours" in warning for warning in wiring_warnings(made)) == (engine == {"devices": METER})
+
+
+@pytest.mark.parametrize(
+    ("hours", "cause"), [([], "nobody is ever there"), ([{"from": "23:45", "to": "00:30"}], "too short to ask")]
+)
+def test_hours_in_which_no_run_fits_are_refused(hours, cause):
+    with pytest.raises(ValueError, match=cause):
+        site(generators=[generator(started_by_hand={"hours": hours})])
