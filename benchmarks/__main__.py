@@ -10,7 +10,8 @@ from benchmarks.harness import report
 
 BENCHMARKS = {
     "strategies": "costs:strategies",
-    "variants": "variants:run",
+    "windows": "windows:for_choosing",
+    "kept-out": "windows:kept_out",
     "minutes": "costs:minutes",
     "forecasts": "costs:forecasts",
     "feeds": "feeds:run",

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from benchmarks import rules
 from benchmarks.harness import CASES, Row, case, in_parallel
-from benchmarks.rules import best_tuned_cost
 from controller.strategies.registry import STRATEGIES
 from controller.units import DAY_S
 from sim.backtest.foresight import PerfectForesight
@@ -20,7 +20,7 @@ _MINUTE_DAYS = 28
 def _costs(shared: Path, name: str) -> Row:
     setting = case(shared, name)
     costs = {strategy: backtest(setting, make).totals.cost for strategy, make in STRATEGIES.items()}
-    costs["best tuned rule"] = best_tuned_cost(setting)
+    costs["best tuned rule"] = min(rules.scores(setting)).cost
     costs["perfect foresight"] = backtest(setting, partial(PerfectForesight, setting=setting)).totals.cost
     return Row(name, ", ".join(f"{strategy} {cost:,.2f}" for strategy, cost in costs.items()))
 

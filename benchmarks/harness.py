@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import subprocess
 import time
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -13,6 +14,8 @@ from sim.backtest.setting import Setting
 
 T = TypeVar("T")
 CASES = ("el-espino", "ouessant", "cabin", "solar-home", "ouessant-ideal")
+RELEASES = ("3a2d50f", "cefd287")
+REPOSITORY = Path(__file__).parents[1]
 
 
 class Row(NamedTuple):
@@ -22,6 +25,17 @@ class Row(NamedTuple):
 
 def case(shared: Path, name: str) -> Setting:
     return Setting.of(load_site(shared / "cases" / f"{name}.yaml"))
+
+
+def tree_of(commit: str) -> Path:
+    """A folder with that commit's files."""
+    name = subprocess.check_output(["git", "rev-parse", "--short", commit], cwd=REPOSITORY, text=True).strip()
+    tree = REPOSITORY / "build/commits" / name
+    if not tree.exists():
+        archive = subprocess.check_output(["git", "archive", name], cwd=REPOSITORY)
+        tree.mkdir(parents=True)
+        subprocess.run(["tar", "x"], input=archive, cwd=tree, check=True)
+    return tree
 
 
 def seconds(work: Callable[[], object], repeats: int = 1, clock: Callable[[], float] = time.process_time) -> float:

@@ -15,10 +15,8 @@ from typing import Any
 import yaml
 
 from benchmarks.feeds import write_feed
-from benchmarks.harness import Row, case
+from benchmarks.harness import RELEASES, REPOSITORY, Row, case, tree_of
 
-RELEASED = "3a2d50f"
-_HERE = Path(__file__).parents[1]
 _MAIN = "from controller.cli.app import main; main()"
 _BACKTEST = """
 import sys, time
@@ -64,13 +62,6 @@ def _three_engines(shared: Path, folder: Path) -> Path:
     )
 
 
-def _released_tree(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASED], cwd=_HERE)
-    (tree := folder / "released").mkdir()
-    subprocess.run(["tar", "x"], input=archive, cwd=tree, check=True)
-    return tree
-
-
 def backtests(shared: Path) -> Iterator[Row]:
     """Both run at once, and ours again until the other ends, so that they meet the same state of the machine."""
     with TemporaryDirectory() as name, ThreadPoolExecutor(1) as beside:
@@ -78,16 +69,16 @@ def backtests(shared: Path) -> Iterator[Row]:
             Path(name),
             ("el-espino", "ouessant", "cabin", "espino-5min", "rye-spring", "rye-spring-weather"),
         )
-        then, sites = _released_tree(folder), {each: (shared / "cases" / f"{each}.yaml").resolve() for each in names}
+        then, sites = tree_of(RELEASES[0]), {each: (shared / "cases" / f"{each}.yaml").resolve() for each in names}
         write_feed(case(shared, "cabin"), "noisy", feed := folder / "feed.csv")
         forecasts = [{"service": "file", "path": str(feed)}]
         sites["cabin with a noisy feed"] = _changed_case(shared, "cabin", folder / "fed.yaml", forecasts=forecasts)
         sites["three engines at ten-minute steps"] = _three_engines(shared, folder)
         for label, site in sites.items():
             released = beside.submit(_python, then, _BACKTEST, site)
-            ours = [_python(_HERE, _BACKTEST, site)[0]]
+            ours = [_python(REPOSITORY, _BACKTEST, site)[0]]
             while not released.done() and len(ours) < 3:
-                ours.append(_python(_HERE, _BACKTEST, site)[0])
+                ours.append(_python(REPOSITORY, _BACKTEST, site)[0])
             (then_cost, then_s), now_s = released.result()[0], median(seconds for _, seconds in ours)
             costs = f"cost {ours[0][0]:,.2f} against {then_cost:,.2f}"
             yield Row(label, f"{now_s:.1f} s, {then_s / now_s:.2f} times as fast; {costs}")
@@ -96,7 +87,7 @@ def backtests(shared: Path) -> Iterator[Row]:
 def commands(shared: Path) -> Iterator[Row]:
     """One after the other, by the clock, since each may use every core."""
     with TemporaryDirectory() as name:
-        trees, three = (_HERE, _released_tree(Path(name))), _three_engines(shared, Path(name))
+        trees, three = (REPOSITORY, tree_of(RELEASES[0])), _three_engines(shared, Path(name))
         (_, now_s), (_, then_s) = (_python(tree, _MAIN, "compare", "timbila", "--json") for tree in trees)
         yield Row("compare timbila", f"{now_s:.1f} s, {then_s / now_s:.2f} times as fast")
         (now, now_s), (then, then_s) = (_python(tree, _MAIN, "tune", three, "--json") for tree in trees)
