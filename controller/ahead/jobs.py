@@ -11,6 +11,7 @@ from controller.empc import backward, scenarios
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD
 from controller.forecast.model import Forecast
+from controller.forecast.outages import COARSE, FINE
 from controller.plan.horizon import build_horizon, outlook
 from controller.plan.result import Plan
 from controller.units import DAY_S
@@ -27,6 +28,8 @@ _SURE = backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=2000
 _NEARLY_SURE = backward.Tuning(states=5, levels=97, cells=400)
 _UNSURE = backward.Tuning(states=24)
 _UNSURE_WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
+_UNSURE_WITH_OUTAGES = backward.Tuning(states=12)
+_OUTAGES_TO_LEARN_FROM = 3
 _BY_SPREAD = ((0.01, _SURE), (0.05, _NEARLY_SURE), (inf, _UNSURE))
 
 
@@ -84,6 +87,9 @@ class CostToGoJob:
         """The less the scenarios differ, the fewer states they need, and the more levels there is time for."""
         spread, per_day = futures.spread(), self.basis.past.slots.per_day
         tuning = next(tuning for most, tuning in _BY_SPREAD if spread <= most)
+        if self.basis.site.grid and (outages := self.basis.outages()).are_expected:
+            is_fine = outages.count >= _OUTAGES_TO_LEARN_FROM and not self._weighs_the_month
+            tuning = _UNSURE_WITH_OUTAGES._replace(ages=FINE if is_fine else COARSE)
         kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
         if not self._weighs_the_month:
             return tuning._replace(

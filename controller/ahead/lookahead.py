@@ -19,11 +19,13 @@ from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.backward import CostToGo
 from controller.empc.prospects import Prospects, footings, read_prospects, stage_of
+from controller.empc.scenarios import Chain
 from controller.forecast.basis import Basis
 from controller.forecast.endurance import Endurance
 from controller.forecast.history import LOAD, RENEWABLES, no_surprise
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.model import RECENT_DAYS, Follower
+from controller.forecast.outages import Spell
 from controller.plan.horizon import VALUED_S
 from controller.plan.result import Plan
 from controller.site.model import Site
@@ -98,7 +100,8 @@ class Lookahead:
         self._weather = -inf, 0
         """When the feeds were last taken up, and their news by then."""
         self._follower: Follower | None = None
-        self._prospects: tuple[tuple[int, float], Prospects] | None = None
+        self._prospects: tuple[Hashable, Prospects] | None = None
+        self._spell: Spell | None = None
         self._expected: tuple[Expected, ...] = ()
         self._endurance: Endurance | None = None
         self._endurance_timer = _Timer()
@@ -216,11 +219,11 @@ class Lookahead:
     def prospects(self, state: State) -> Prospects | None:
         if self.to_go is None or (stage := stage_of(self.to_go, state)) is None:
             return None
-        key = stage, state.time // 60
+        spell = self._spell = self._present_spell(self.to_go, state)
+        key = stage, state.time // 60, spell
         if self._prospects is None or self._prospects[0] != key:
-            as_announced = state.grid_up or no_surprise(self.site, state.time)
             outlook = self.outlook(self.to_go, state)
-            self._prospects = key, read_prospects(self.to_go, stage, outlook, as_announced)
+            self._prospects = key, read_prospects(self.to_go, stage, outlook, spell, state.time)
         return self._prospects[1]
 
     def outlook(self, to_go: CostToGo, state: State) -> float:
@@ -231,6 +234,16 @@ class Lookahead:
         elif not (follower and follower.slot == slot):
             follower = self._follower = to_go.scenarios.forecast.follower(history.past(state.time, RECENT_DAYS))
         return follower.outlook(*history.slot_means(slot))
+
+    def _is_as_announced(self, state: State) -> bool:
+        return state.grid_up or no_surprise(self.site, state.time)
+
+    def _present_spell(self, to_go: CostToGo, state: State) -> Spell:
+        """One that began before this process did is dated by history."""
+        assert isinstance(to_go.scenarios, Chain)
+        last = self._spell or (to_go.scenarios.outages and to_go.scenarios.outages.spell)
+        is_up = self._is_as_announced(state)
+        return last if last and last.is_up == is_up else Spell(is_up, state.time)
 
     def _has_two_pools(self, state: State) -> bool:
         return len(self.site.batteries) > 1 and len(find_pools(self.site, Costing.at(self.site, state))) > 1
@@ -260,7 +273,7 @@ class Lookahead:
         news = self.known.price_news, self._weather[1]
         return (
             self.usable(state),
-            state.grid_up or no_surprise(self.site, state.time),
+            self._is_as_announced(state),
             due,
             news,
             bool(state.clippable.any()),
@@ -276,8 +289,6 @@ class Lookahead:
         return bool(grid.charges) and self._has_two_pools(state)
 
     def _to_go_period_s(self, state: State) -> float:
-        if not (state.grid_up or no_surprise(self.site, state.time)):
-            return HOUR_S
         has_published_prices = self.known.prices.until or self.known.export_prices.until
         # Beside so many cycles a solve costs next to nothing, so it may as well be fresh.
         is_daily = self._feed_runs_out or state.step_s < _SHORTEST_GAP_S

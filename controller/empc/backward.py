@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from controller.empc.scenarios import Chain, Scenarios, gather
 from controller.empc.stages import IMPOSSIBLE, PART_CHARGES, Market, Stages, Terms
 from controller.empc.storage import Storage, level_kwh
 from controller.forecast.basis import Basis
+from controller.forecast.outages import Ages
 from controller.forecast.timetable import timetable
 from controller.units import DAY_S
 
@@ -49,6 +51,8 @@ class Tuning(NamedTuple):
 
     None stands for all slots.
     """
+    ages: Ages | None = None
+    """How finely the grid's spells are told apart. With None, it has no unannounced outages."""
 
 
 _USUAL = Tuning()
@@ -59,7 +63,7 @@ class CostToGo:
     made_at: float
     first_slot: int
     values: Floats
-    """V, by stage, mode, weather state and level. With `peaks`, the weather states repeat for each rung."""
+    """V, by stage, mode, row and level. There is a row for each rung, state of the grid and weather state."""
     storage: Storage
     modes: Modes
     scenarios: Scenarios
@@ -72,12 +76,16 @@ class CostToGo:
 def solve(
     basis: Basis, costing: Costing, scenarios: Scenarios, usable: frozenset[int], tuning: Tuning = _USUAL
 ) -> CostToGo:
-    stages = timetable(basis, len(scenarios.load_kw), tuning.fine_slots, tuning.block_slots)
-    chain = gather(scenarios, stages, tuning.states)
+    stages = timetable(basis, len(scenarios.load_kw), tuning.fine_slots, tuning.block_slots, by_chance=True)
+    chain = gather(scenarios, stages, tuning.states, basis.outages(tuning.ages) if tuning.ages else None)
+    return solve_chain(basis, costing, chain, usable, tuning)
+
+
+def solve_chain(basis: Basis, costing: Costing, chain: Chain, usable: frozenset[int], tuning: Tuning) -> CostToGo:
     backward = _Backward(basis, costing, chain, usable, tuning)
     if backward.pair:
         # With two pools there is no time to solve for rungs too, so the plan's targets for the peak are used.
-        return backward.run(planned_peaks(basis, costing, stages))
+        return backward.run(planned_peaks(basis, costing, chain.timetable))
     heights = usual_heights(tuning.rungs)
     to_go = backward.run(find_peaks(basis, costing, chain, heights))
     for _ in range(tuning.narrowings):
@@ -110,13 +118,14 @@ class _Backward:
 
     def run(self, peaks: Peaks | None) -> CostToGo:
         basis, modes, stages = self._basis, self._modes, self._chain.timetable
-        size, states = self._levels_kwh.shape[1], self._chain.load_kw.shape[1]
-        shape = len(modes.all), len(peaks.this_month.bills) if peaks else 1, states, size
+        size, grid_states = self._levels_kwh.shape[1], len(self._chain.grid_states_up)
+        rungs, states = len(peaks.this_month.bills) if peaks else 1, self._chain.load_kw.shape[1]
+        shape = len(modes.all), rungs, grid_states, states, size
         kept = int(stages.first_slots.searchsorted(self._tuning.kept_slots or np.inf))
         values = np.empty((kept, *shape), np.float32)
         ahead = np.broadcast_to(self._leftover().astype(np.float32), shape)
         # A move past either end of the ladder lands in the padding, and so is never the best.
-        padded = np.full((*shape[:3], 3 * size + 1), IMPOSSIBLE)
+        padded = np.full((*shape[:-1], 3 * size + 1), IMPOSSIBLE)
         expected, best = padded[..., size : 2 * size], np.empty(shape, np.float32)
         by_mode = [
             (mode.running, rows[:, size : 2 * size], sliding_window_view(rows.reshape(-1), size + 1), out)
@@ -125,8 +134,8 @@ class _Backward:
             )
         ]
         penalties = self._level_penalties()
-        for batch in _batches(len(stages), max(_CELLS_AT_ONCE // (shape[1] * states * size), 1)):
-            moves = self._priced(batch, peaks, shape[1])
+        for batch in _batches(len(stages), max(_CELLS_AT_ONCE // prod(shape[1:]), 1)):
+            moves = self._priced(batch, peaks, rungs)
             ahead = ahead - ahead.min()  # Only differences count, and small numbers keep more of them.
             for stage in reversed(range(batch.start, batch.stop)):
                 if peaks and stage + 1 == peaks.turn:
@@ -135,6 +144,8 @@ class _Backward:
                     ahead = ahead + penalties[stage]
                 if stage < kept:
                     values[stage] = ahead
+                if grid_states > 1:
+                    ahead = (self._chain.grid_transitions[stage] @ ahead.reshape(*shape[:3], -1)).reshape(shape)
                 np.matmul(self._transitions[stage], ahead, out=expected)
                 for running, own, windows, out in by_mode:
                     moves[running].best(stage - batch.start, own, windows, out)
@@ -147,7 +158,7 @@ class _Backward:
 
     def _priced(self, batch: slice, peaks: Peaks | None, rungs: int) -> dict[frozenset[int], Stages | PairStages]:
         stages, rows = self._chain.timetable.only(batch), self._chain.rows(batch, rungs)
-        steps = peaks.import_steps(stages, batch.start, self._chain.load_kw.shape[1]) if peaks else None
+        steps = peaks.import_steps(stages, batch.start, rows.load_kw.shape[1] // rungs) if peaks else None
         terms = Terms(stages, steps, self._room_pays, self._tuning.parts)
         given = self._basis, self._costing, rows, self._storage
         return {
@@ -169,7 +180,7 @@ class _Backward:
         return np.asarray(-np.array(worths) @ self._levels_kwh)
 
     def _level_penalties(self) -> Floats | None:
-        """P, by stage, weather state and level. None if there is no reserve and no full charge is due."""
+        """P, by stage, state of the grid, weather state and level. None if there is no reserve and no full charge is due."""
         basis, site, stages = self._basis, self._basis.site, self._chain.timetable
         marks = basis.full_charge(self._chain.forecast, int(stages.last_slots[-1]) + 1)
         if not (marks.any() or site.control.reserve_kwh):
@@ -183,10 +194,11 @@ class _Backward:
         unfilled_kwh = sum(kwh[-1] - kwh for pool, kwh in pools if due.intersection(pool.pool or due))
         deliverable_kwh = sum(pool.delivered(kwh) for pool, kwh in pools)
         # The next stage's state says whether the grid is up once this stage has ended.
-        grid_up = np.concatenate([self._chain.grid_up[1:], self._chain.grid_up[-1:]]) > 0
+        is_due_up = np.concatenate([self._chain.grid_up[1:], self._chain.grid_up[-1:]]) > 0
+        grid_up = is_due_up[:, None] & self._chain.grid_states_up[:, None]
         lack_kwh = np.maximum(basis.reserve_kwh(grid_up)[..., None] - deliverable_kwh, 0)
         is_marked = (stages.means(marks.astype(float)) > 0) & stages.ends_a_slot
-        penalties = lack_kwh * stages.hours[:, None, None] + is_marked[:, None, None] * unfilled_kwh
+        penalties = lack_kwh * stages.hours.reshape(-1, 1, 1, 1) + is_marked.reshape(-1, 1, 1, 1) * unfilled_kwh
         return np.asarray(self._costing.nuisance * penalties, dtype=np.float32)
 
 
@@ -199,7 +211,8 @@ def _batches(count: int, most: int) -> Iterator[slice]:
 def _closer_heights(basis: Basis, to_go: CostToGo, peaks: Peaks, heights: Floats) -> Floats | None:
     """New heights that lie closer around the best rung, or None. A peak cannot be undone, so it must be exact."""
     rungs, level = peaks.this_month, round(level_kwh(basis.site, basis.state) / to_go.storage.step_kwh)
-    totals = to_go.values[0, 0, :, level].reshape(len(heights), -1).mean(axis=1) + rungs.bills
+    by_row = to_go.values[0, 0, :, level].reshape(len(heights), -1, to_go.scenarios.load_kw.shape[1])
+    totals = by_row[:, 0].mean(axis=1) + rungs.bills  # With the grid up.
     rung = int(np.flatnonzero(totals <= totals[0] + _FREE_SHARE * rungs.bills)[-1])
     below, above = max(rung - 1, 0), min(rung + 1, len(heights) - 1)
     caps_kw = rungs.caps_kw.sum(axis=1)

@@ -10,6 +10,7 @@ from controller.arrays import Floats
 from controller.data.state import State
 from controller.empc.backward import CostToGo
 from controller.empc.scenarios import Chain
+from controller.forecast.outages import Spell
 from controller.site.model import Site
 from controller.units import HOUR_S
 
@@ -50,11 +51,11 @@ def stage_of(to_go: CostToGo, state: State) -> int | None:
     return stage if state.time + 1e-3 >= stages.starts[0] and stage < len(to_go.values) else None
 
 
-def read_prospects(to_go: CostToGo, stage: int, outlook: float, as_announced: bool) -> Prospects:
-    """Takes the expectation over the next weather state. `as_announced` is false in an unannounced outage."""
+def read_prospects(to_go: CostToGo, stage: int, outlook: float, spell: Spell, time: float) -> Prospects:
+    """Takes the expectation over the next states of the grid and the weather."""
     chain, values = to_go.scenarios, to_go.values[stage]
     assert isinstance(chain, Chain)
-    chances = chain.chances_from(stage, outlook, as_announced)
+    chances = np.outer(chain.grid_chances(stage, spell, time), chain.chances_from(stage, outlook)).ravel()
     by_rung = chances @ values.reshape(len(values), -1, len(chances), values.shape[-1])
     return Prospects(to_go, stage, chain.timetable.ends.item(stage), by_rung)
 

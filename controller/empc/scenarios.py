@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import Floats, Ints
+from controller.arrays import Flags, Floats, Ints
 from controller.forecast.basis import Basis
-from controller.forecast.history import GRID, LOAD, PV, RENEWABLES, Past
+from controller.forecast.history import LOAD, PV, RENEWABLES, Past
 from controller.forecast.model import Forecast
+from controller.forecast.outages import Outages, Spell
 from controller.forecast.timetable import Timetable
 
 DAYS = 60
@@ -23,9 +24,6 @@ _GUIDED_STAY = 0.7
 _MOST_GUIDED_DAYS = 3
 _NARROWEST = 0.65
 """The kernel's width where outlooks are dense, in bandwidths."""
-_OUTAGE_DISTANCE = 30.0
-"""Added to the outlook in an outage, in bandwidths, so that outages are compared only with other outages."""
-
 _CLOSE = 4.0
 """Chances are interpolated between past outlooks that lie within this many bandwidths."""
 
@@ -37,7 +35,7 @@ class Scenarios:
     load_kw: Floats
     renewable_kw: Floats
     grid_up: Floats
-    """It shows only the outages that were not announced."""
+    """0 in an unannounced outage. Past days are all shown with the grid up, since outages have a chain of their own."""
     outlooks: Floats
     """By slot of the day and scenario, in bandwidths. Any further rows are for the first slots, as moved by feeds."""
     forecast: Forecast
@@ -62,42 +60,35 @@ class Scenarios:
         return _likeness(self.outlooks, self.outlooks)
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
+        """Of each scenario. The weather is the same whether or not the grid is up."""
         row = int(self.outlook_rows(np.array(past.now - self.forecast.now)))
-        return self.chances_at(row, self.in_bandwidths(row, self.forecast.outlook_at(past), grid_up))
+        return self.chances_at(row, self.in_bandwidths(row, self.forecast.outlook_at(past)))
 
-    def in_bandwidths(self, row: int, outlook: float, grid_up: bool) -> float:
+    def in_bandwidths(self, row: int, outlook: float) -> float:
         """An outlook on the scale of a row of `outlooks`."""
         surprise = self.forecast.surprise
-        place = outlook / (BANDWIDTH * surprise.item(row % len(surprise)))
-        return place if grid_up else place + _OUTAGE_DISTANCE
+        return outlook / (BANDWIDTH * surprise.item(row % len(surprise)))
 
     def chances_at(self, row: int, here: float) -> Floats:
         return _likeness(np.array([here], np.float32), self.outlooks[row]).ravel()
 
     def spread(self) -> float:
-        """How far the scenarios' net loads lie apart, as a share of the load. Infinite if some lose the grid."""
-        if np.ptp(self.grid_up, axis=1).any():
-            return np.inf
+        """How far the scenarios' net loads lie apart, as a share of the load."""
         net_kw = self.load_kw - self.renewable_kw
         return float(np.sqrt(net_kw.var(axis=1).mean()) / (self.load_kw.mean() + 1e-9))
 
 
 def from_history(basis: Basis, forecast: Forecast, count: int) -> Scenarios:
-    slots = np.arange(count) % forecast.slots.per_day
     usual = forecast.usual(count)[:, :, None]
     values = np.maximum(np.add(usual, forecast.possible_departures(count, DAYS), dtype=np.float32), 0)
-    # If the grid was down for even a quarter of a slot, the battery had an outage to bridge.
-    was_up = forecast.days[GRID, -DAYS:].T > 0.75
     outlooks = forecast.outlooks[-DAYS:].T
     if guided := min(forecast.guided_slots, count, _MOST_GUIDED_DAYS * forecast.slots.per_day):
         outlooks = np.concatenate([outlooks, forecast.outlooks_along(values[:, :guided] - usual[:, :guided])])
     rows = np.arange(len(outlooks)) % forecast.slots.per_day
-    outlooks = outlooks / (BANDWIDTH * forecast.surprise[rows, None]) + _OUTAGE_DISTANCE * ~was_up[rows]
-    grid_up = was_up[slots] & (basis.site.grid is not None)
+    outlooks = outlooks / (BANDWIDTH * forecast.surprise[rows, None])
+    grid_up = np.full_like(values[LOAD], basis.site.grid is not None)
     renewable_kw = values[RENEWABLES].sum(axis=0)
-    return Scenarios(
-        values[LOAD], renewable_kw, grid_up.astype(np.float32), outlooks.astype(np.float32), forecast, values[PV]
-    )
+    return Scenarios(values[LOAD], renewable_kw, grid_up, outlooks.astype(np.float32), forecast, values[PV])
 
 
 def _likeness(outlooks: Floats, others: Floats) -> Floats:
@@ -130,7 +121,10 @@ def _row_sums(*factors: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class Chain(Scenarios):
-    """The Markov chain of weather states. Its powers are by stage and state."""
+    """The Markov chain of weather states. Its powers are by stage and state.
+
+    The grid's states are a second chain, which knows nothing of the weather.
+    """
 
     timetable: Timetable
     transitions: Floats
@@ -143,21 +137,25 @@ class Chain(Scenarios):
     ranked_outlooks: list[list[float]]
     """Both by row of `outlooks`, in order of outlook."""
     rows_of_stages: list[int]
+    outages: Outages | None
+    """None where none is expected. The grid then has one state."""
+    grid_transitions: Floats
+    """By stage: from each of the grid's states, the chance of each in the next stage."""
+
+    @property
+    def grid_states_up(self) -> Flags:
+        return self.outages.is_up if self.outages else np.ones(1, bool)
 
     def chances_now(self, past: Past, grid_up: bool) -> Floats:
         stage = int(self.timetable.last_slots.searchsorted(past.now - self.forecast.now))
-        return self.chances_from(stage, self.forecast.outlook_at(past), grid_up)
+        return self.chances_from(stage, self.forecast.outlook_at(past))
 
-    def chances_from(self, stage: int, outlook: float, grid_up: bool) -> Floats:
+    def chances_from(self, stage: int, outlook: float) -> Floats:
         toward = self.toward[stage]
         if toward.shape[1] == 1:
             return np.ones(1, np.float32)
         slot = self.rows_of_stages[stage]
-        here, outlooks, days = (
-            self.in_bandwidths(slot, outlook, grid_up),
-            self.ranked_outlooks[slot],
-            self.ranked_days[slot],
-        )
+        here, outlooks, days = self.in_bandwidths(slot, outlook), self.ranked_outlooks[slot], self.ranked_days[slot]
         above = min(max(bisect_right(outlooks, here), 1), len(days) - 1)
         low, high = outlooks[above - 1], outlooks[above]
         if not high - _CLOSE < here < low + _CLOSE:
@@ -165,18 +163,23 @@ class Chain(Scenarios):
         part = min(max((here - low) / (high - low + 1e-9), 0.0), 1.0)
         return np.asarray(toward[days[above - 1]] * (1 - part) + toward[days[above]] * part)
 
-    def rows(self, stages: slice, copies: int) -> Scenarios:
-        """Some of the stages, with their states repeated once for each rung."""
+    def grid_chances(self, stage: int, spell: Spell, time: float) -> Floats:
+        """Of each of the grid's states in the next stage."""
+        return np.asarray(self.grid_transitions[stage, self.outages.state(spell, time) if self.outages else 0])
+
+    def rows(self, stages: slice, rungs: int) -> Scenarios:
+        """Some of the stages, with a row for each rung, state of the grid and weather state."""
+        is_up = np.tile(self.grid_states_up, rungs)
 
         def repeated(values: Floats) -> Floats:
-            return np.tile(values[stages], copies)
+            return np.tile(values[stages], len(is_up))
 
         pv_kw = None if self.pv_kw is None else repeated(self.pv_kw)
-        powers = repeated(self.load_kw), repeated(self.renewable_kw), repeated(self.grid_up)
-        return Scenarios(*powers, self.outlooks, self.forecast, pv_kw)
+        grid_up = repeated(self.grid_up) * is_up.repeat(self.grid_up.shape[1])
+        return Scenarios(repeated(self.load_kw), repeated(self.renewable_kw), grid_up, self.outlooks, self.forecast, pv_kw)
 
 
-def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chain:
+def gather(scenarios: Scenarios, timetable: Timetable, most_states: int, outages: Outages | None = None) -> Chain:
     """Gathers each stage's scenarios into a few weather states, which makes the backward pass several times as quick.
 
     Past days with about the same net load and outlook at some hour would get the same values, so they are solved as
@@ -192,7 +195,7 @@ def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chai
         bandwidth_kw = (BANDWIDTH * scenarios.forecast.surprise[of_day, None]).astype(np.float32)
         outlook_kw = scenarios.outlooks[rows] * bandwidth_kw
         marks_kw = (_surplus_squeezed(kw, float(load_kw.mean())) for kw in (load_kw - renewable_kw, outlook_kw))
-        states = _k_means(next(marks_kw), next(marks_kw), grid_up, count)
+        states = _k_means(next(marks_kw), next(marks_kw), count)
     else:
         states = np.zeros(load_kw.shape, dtype=int)
     belongs = np.eye(count, dtype=np.float32)[states]
@@ -203,6 +206,7 @@ def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chai
     members[ends_a_day] = np.roll(members[ends_a_day], -1, axis=1)
     toward = scenarios.alike()[rows] @ members if count > 1 else members
     stays = np.where(timetable.ends_a_slot, scenarios.stay, 1).astype(np.float32)[:, None, None]
+    slots_passed = timetable.last_slots - timetable.first_slots + timetable.ends_a_slot
 
     def mean(values: Floats) -> Floats:
         return np.asarray((shares @ values[..., None])[..., 0])
@@ -219,6 +223,8 @@ def gather(scenarios: Scenarios, timetable: Timetable, most_states: int) -> Chai
         members=members,
         toward=toward,
         rows_of_stages=rows.tolist(),
+        outages=outages,
+        grid_transitions=outages.transitions(timetable.first_slots, slots_passed) if outages else np.ones_like(stays),
         ranked_days=scenarios.outlooks.argsort(axis=1).tolist(),
         ranked_outlooks=np.sort(scenarios.outlooks, axis=1).tolist(),
     )
@@ -237,11 +243,10 @@ def _shares(belongs: Floats) -> Floats:
     return shares
 
 
-def _k_means(net_kw: Floats, outlook_kw: Floats, grid_up: Floats, count: int) -> Ints:
-    """Each day's state, by stage. Days with the grid down are kept far from days with it up."""
+def _k_means(net_kw: Floats, outlook_kw: Floats, count: int) -> Ints:
+    """Each day's state, by stage."""
     net_kw = net_kw - net_kw.mean(axis=1, keepdims=True)
-    far_kw = 4 * np.abs(net_kw).max(axis=1, keepdims=True) + 4 * np.abs(outlook_kw).max(axis=1, keepdims=True) + 1e-6
-    points = np.stack([net_kw, outlook_kw, far_kw * (grid_up.max(axis=1, keepdims=True) - grid_up)], axis=2)
+    points = np.stack([net_kw, outlook_kw], axis=2)
     ranks = np.linspace(0, net_kw.shape[1] - 1, count).round().astype(int)
     seeds = np.einsum("tdx->td", points).argsort(axis=1)[:, ranks]
     centres = np.take_along_axis(points, seeds[..., None], axis=1)

@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.data.state import State
-from controller.forecast.history import LOAD, RENEWABLES, Past
+from controller.forecast.history import LOAD, RENEWABLES, Past, no_surprise
 from controller.forecast.model import Forecast
+from controller.forecast.outages import FINE, Ages, Outages
 from controller.forecast.outside import Outside
 from controller.forecast.timeline import SILENCE, Timeline, import_prices
 from controller.site.fields import Period, within
 from controller.site.model import Site
-from controller.units import HOUR_S
-
-OUTAGE_LASTS_S = 2 * HOUR_S
-"""An unannounced outage is always taken to have this long still to run."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,15 @@ class Basis:
     def forecast(self) -> Forecast:
         return Forecast(self.site, self.past, self.outside, self.earlier)
 
+    def outages(self, ages: Ages = FINE) -> Outages:
+        return Outages(self.past, self.state.grid_up or no_surprise(self.site, self.state.time), ages)
+
+    def grid_returns(self) -> float:
+        """When an unannounced outage is likely to end, for those who go by one future. With none, a time gone by."""
+        if self.state.grid_up or no_surprise(self.site, self.state.time):
+            return -inf
+        return self.outages().likely_end()
+
     def slot_prices(self, count: int) -> Floats:
         return np.array(import_prices(self.site, self.prices, self._times(count)))
 
@@ -51,10 +58,7 @@ class Basis:
         """Whether the grid will be up, going by the announced outages and its present state."""
         if self.site.grid is None:
             return np.zeros(count, dtype=bool)
-        up = ~self.during(self.site.grid.outages, count)
-        if up[0] and not self.state.grid_up:
-            up[: int(np.ceil(OUTAGE_LASTS_S / self.past.slots.length_s))] = False
-        return up
+        return ~self.during(self.site.grid.outages, count) & (np.array(self._times(count)) >= self.grid_returns())
 
     def shed_shares(self, count: int) -> Floats:
         """By slot and tier."""

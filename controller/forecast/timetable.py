@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.arrays import Flags, Floats, Ints
-from controller.forecast.basis import OUTAGE_LASTS_S, Basis
+from controller.forecast.basis import Basis
 from controller.forecast.timeline import Timeline
 from controller.site.fields import Period, Periods, within
 from controller.site.model import Site
@@ -84,16 +84,22 @@ class Timetable:
         return np.asarray((totals.T / (self.last_slots - self.first_slots + 1)).T, dtype=by_slot.dtype)
 
 
-def timetable(basis: Basis, count: int, fine: int | None = None, block: int = 1) -> Timetable:
-    """The stages of `count` slots, from the present one. After the first `fine` slots, each `block` make one stage."""
+def timetable(basis: Basis, count: int, fine: int | None = None, block: int = 1, by_chance: bool = False) -> Timetable:
+    """The stages of `count` slots, from the present one. After the first `fine` slots, each `block` make one stage.
+
+    An unannounced outage is shown until its likely end, unless the caller takes such outages `by_chance`.
+    """
     slots, fine = basis.past.slots, count if fine is None else fine
     numbers = np.arange(count + 1)
     slot_edges = slots.start(basis.past.now) + numbers * slots.length_s
     start, end = float(slot_edges[0]), float(slot_edges[-1])
-    changes = np.array(sorted({start, *_changes(basis, start, end)}))
+    attendance = _attendants_changes(basis.site, start, end)
+    changes = np.array(sorted({start, *attendance, *_changes(basis, start, end)}))
     published = [_edges(line, start, end) for line in (basis.prices, basis.export_prices)]
     edges = np.unique(np.concatenate([slot_edges, changes, *published]).round(3))
     pieces = _pieces(basis, edges, changes)
+    if not by_chance:
+        pieces = replace(pieces, grid_up=pieces.grid_up & (pieces.starts >= basis.grid_returns()))
 
     is_fine = pieces.first_slots < fine
     opens_a_slot = np.append(True, pieces.ends_a_slot[:-1])
@@ -105,8 +111,7 @@ def timetable(basis: Basis, count: int, fine: int | None = None, block: int = 1)
     opens |= differs(pieces.grid_up) | differs(pieces.billed).any(axis=1)
     for periods in _other_periods(basis.site):
         opens |= differs(pieces.during(basis.site, periods))
-    if basis.site.has_attendants:
-        opens |= np.isin(pieces.starts, np.round(_attendants_changes(basis.site, start, end), 3))
+    opens |= np.isin(pieces.starts, np.round(attendance, 3))
     if (grid := basis.site.grid) and grid.charges:
         opens |= pieces.starts == grid.month_ends(basis.site.local(basis.state.time)).timestamp()
     return joined(pieces, opens)
@@ -147,7 +152,6 @@ def _attendants_changes(site: Site, start: float, end: float) -> list[float]:
 def _changes(basis: Basis, start: float, end: float) -> list[float]:
     site = basis.site
     found = site.grid.changes_between(start, end, site.zone) if site.grid else []
-    found += _attendants_changes(site, start, end)
     return found + [at for periods in _other_periods(site) for at in Periods(periods).edges(start, end, site.zone)]
 
 
@@ -187,7 +191,5 @@ def _pieces(basis: Basis, edges: Floats, changes: Floats) -> Timetable:
         price += stated(lambda at: band.surcharge(state.bill.import_kwh) if (band := grid.band_at(at)) else 0.0)
     export_price = priced(basis.export_prices, grid.export_price_at, bool(grid.export_tariff or grid.export_price))
     grid_up = stated(lambda at: grid.announced.hold(at.timestamp(), site.zone)) == 0
-    if not (state.grid_up or grid.announced.hold(state.time, site.zone)):
-        grid_up &= starts >= first_s + OUTAGE_LASTS_S
     billed = stated(lambda at: [charge.applies(at) for charge in grid.charges.values()]) > 0
     return Timetable(*when, price, export_price, grid_up, billed)

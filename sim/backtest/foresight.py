@@ -1,4 +1,7 @@
-"""The yardstick: empc shown the true future. No real controller can do this, which is why it lives here."""
+"""The yardstick: empc shown the true future. No real controller can do this, which is why it lives here.
+
+It sees the load, the weather, the prices and the outages at the series' own step, and it knows when the run ends.
+"""
 
 from dataclasses import dataclass, replace
 from math import ceil
@@ -7,10 +10,13 @@ import numpy as np
 
 from controller.ahead.jobs import CostToGoJob
 from controller.ahead.lookahead import Lookahead
+from controller.arrays import Floats
 from controller.data.state import State
 from controller.empc import backward
-from controller.empc.scenarios import Scenarios
+from controller.empc.scenarios import Chain, Scenarios, gather
+from controller.forecast.basis import Basis
 from controller.forecast.timeline import Timeline
+from controller.forecast.timetable import Timetable, timetable
 from controller.site.model import Site
 from controller.strategies.empc import Empc
 from sim.backtest.setting import Setting
@@ -19,6 +25,8 @@ from sim.plant.world import World
 _LEVELS = 601
 _DISCOUNT_PER_HOUR = 2e-5
 _HORIZON_DAYS = 5
+_SHORTEST_STAGE_S = 300.0
+"""empc reviews its engines no more often."""
 
 
 @dataclass(frozen=True)
@@ -27,25 +35,34 @@ class _ForesightJob(CostToGoJob):
     end: float
 
     def run(self) -> backward.CostToGo:
-        series, slots = self.world.series, self.basis.past.slots
-        start = slots.start(self.basis.past.now)
-        count = min(self.slots_ahead(_HORIZON_DAYS), ceil((self.end - start) / slots.length_s))
-        step_s = min(series.step_s, slots.length_s)
-        seen = [self.world.at(start + i * step_s) for i in range(round(count * slots.length_s / step_s))]
-        standby_kw = self.basis.site.topology.standby_kw
-        rows = np.array([(now.load_kw + standby_kw, sum(now.available_kw)) for now in seen], np.float32)
-        load_kw, renewable_kw = rows.reshape(count, -1, 2).mean(axis=1).T[..., None]
         basis = replace(self.basis, prices=self._true("price"), export_prices=self._true("export_price"))
-        grid_up = np.ones_like(load_kw)
-        if "grid_available" in series.columns:
-            at = [self.world.row(start + i * step_s) for i in range(len(seen))]
-            grid_up = series.columns["grid_available"][at].reshape(count, -1).min(axis=1, keepdims=True)
-        outlooks = np.zeros((slots.per_day, 1), np.float32)
-        truth = Scenarios(load_kw, renewable_kw, grid_up.astype(np.float32), outlooks, basis.forecast())
-        sees_the_end = start + count * slots.length_s >= self.end
-        tuning = self.tuning(truth)._replace(levels=_LEVELS, discount_per_hour=_DISCOUNT_PER_HOUR)
-        tuning = tuning._replace(leftover_worth=0.0) if sees_the_end else tuning
-        return backward.solve(basis, self.costing, truth, self.usable, tuning)
+        slots = basis.past.slots
+        slots_left = ceil((self.end - slots.start(basis.past.now)) / slots.length_s)
+        count = min(self.slots_ahead(_HORIZON_DAYS), slots_left)
+        nothing = np.zeros((max(count, slots.per_day), 1), np.float32)
+        one_future = Scenarios(nothing[:count], nothing[:count], nothing[:count], nothing, basis.forecast())
+        tuning = self.tuning(one_future)._replace(levels=_LEVELS, discount_per_hour=_DISCOUNT_PER_HOUR)
+        tuning = tuning._replace(leftover_worth=0.0) if count == slots_left else tuning
+        stages = timetable(basis, count, by_chance=True).split(max(self.world.series.step_s, _SHORTEST_STAGE_S))
+        truth = self._as_it_will_be(basis, gather(one_future, stages, 1))
+        return backward.solve_chain(basis, self.costing, truth, self.usable, tuning)
+
+    def _as_it_will_be(self, basis: Basis, chain: Chain) -> Chain:
+        site, stages = basis.site, chain.timetable
+        is_pv = [source.role == "pv" for source in site.sources]
+
+        def truth(time: float) -> tuple[float, ...]:
+            now = self.world.at(min(time, self.end - 1))
+            sun_kw = sum(kw for kw, counts in zip(now.available_kw, is_pv, strict=True) if counts)
+            return now.load_kw + site.topology.standby_kw, sum(now.available_kw), sun_kw, now.grid_up
+
+        means = [np.mean(list(map(truth, times.tolist())), axis=0) for times in self._rows_within(stages)]
+        load_kw, renewable_kw, pv_kw, share_up = np.array(means, np.float32).T[..., None]
+        return replace(chain, load_kw=load_kw, renewable_kw=renewable_kw, pv_kw=pv_kw, grid_up=np.floor(share_up))
+
+    def _rows_within(self, stages: Timetable) -> list[Floats]:
+        step_s = self.world.series.step_s
+        return [np.arange(start, end - 1e-3, step_s) for start, end in zip(stages.starts, stages.ends, strict=True)]
 
     def _true(self, column: str) -> Timeline:
         series = self.world.series
