@@ -105,7 +105,7 @@ def window(shared: Path, name: str, number: int) -> Path:
         lines = [",".join(["time", *scaled])]
         for row, values in enumerate(zip(*scaled.values(), strict=True)):
             moment = _BEGINS + timedelta(days=-history_days, seconds=row * step_s)
-            lines.append(",".join([f"{moment:%Y-%m-%d %H:%M}", *(f"{value:.4f}" for value in values)]))
+            lines.append(",".join([f"{moment:%Y-%m-%d %H:%M}", *map(_figure, values)]))
         return "\n".join(lines)
 
     files = {feed["path"]: table(_series(shared / "cases" / feed["path"])[1]) for feed in site.get("forecasts", ())}
@@ -116,6 +116,11 @@ def window(shared: Path, name: str, number: int) -> Path:
     for file, text in files.items():
         (folder / file).write_text(text)
     return folder / "site.yaml"
+
+
+def _figure(value: float) -> str:
+    """The first release reads a flag only as 1 or 0."""
+    return f"{value:.4f}".removesuffix(".0000")
 
 
 def _vary_plant(site: Document, random: np.random.Generator) -> float:
