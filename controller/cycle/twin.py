@@ -61,7 +61,7 @@ class Twin:
     """Each step is one `moved_on`, or one `engines` that goes into a state of the caller's, and one `step`."""
 
     def __init__(self, site: Site, start: State) -> None:
-        self._memory = Memory(inverter=InverterMemory(start.battery_mode, start.grid_up))
+        self._memory = Memory(inverter=InverterMemory(start.battery_mode, start.grid_up, start.restraints))
         self._engines = [Sequencer.resumed(unit.spec, unit.now(start)) for unit in Microgrid.of(site).engines]
         self.guard = Guard(site, self._memory, self._engines)
         self._start, self._elapsed_s = start, 0.0
@@ -136,6 +136,7 @@ class Twin:
             },
             power_kw={battery.name: each_kw[battery.index] for battery in plant.batteries},
             battery_mode=self._memory.inverter.mode,
+            restraints=self._memory.inverter.restraints,
         )
         supplied = flows.renewable_kw, each_kw, generator_kw, flows.grid_kw, flows.deferred_kw, flows.equipment_kw
         return Stride(state.load_kw, *supplied, withheld_kw, flows.short_kw, cost, settled.reason, after)

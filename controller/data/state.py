@@ -191,6 +191,10 @@ class State:
     """The engines that somebody was asked to start, and has not."""
     meters: MeterState | None = None
     """Left out, every order has acted, as in a backtest."""
+    restraints: float = 0.0
+    """How much of the ration of restraints on the inverter is used up."""
+    sun_beyond_kw: float = 0.0
+    """Sun over the inverter's AC rating that has been taken out of `sources`. It can only charge."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

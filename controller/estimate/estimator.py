@@ -115,6 +115,7 @@ class Estimator:
             input_limit_kw=self._input_limit(snapshot, grid_up),
             ac_rating_kw=self._ac_rating(snapshot),
             battery_mode=self._memory.inverter.mode,
+            restraints=self._memory.inverter.restraints,
             time_is_sure=snapshot.time_is_sure,
             load_unknown_s=self._load_unknown_s,
             export_price=export_price,
