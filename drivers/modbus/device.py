@@ -65,6 +65,10 @@ class ModbusDevice(Device):
             if self._is_void(values):
                 values = await reader.values()
             self._check_alive(values, reader.words)
+            if self.account.loans and Point.GRID_CHARGE_LIMIT in values:
+                # Our own slow charge must not pass for the installer's limit, or it could never be raised again.
+                originals = {int(at): int(loan.original) for at, loan in self.account.loans.items() if at.isdigit()}
+                values[Point.GRID_CHARGE_LIMIT] = reader.value_from(Point.GRID_CHARGE_LIMIT, originals)
             self._misses = 0
             # A meter on a dead line may read all zeros. A controller or an inverter does so only while it starts.
             is_blank = reader.blank and self.unit.runs_plant

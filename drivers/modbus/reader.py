@@ -14,6 +14,7 @@ from drivers.modbus import codec
 from drivers.modbus.bus import Refused
 from drivers.modbus.codec import place_of
 from drivers.modbus.sunspec import Read
+from drivers.points import Point
 from drivers.profiles.schema import Check, ModbusProfile, Register
 
 log = logging.getLogger(__name__)
@@ -290,6 +291,10 @@ class Reader:
     @property
     def blank(self) -> bool:
         return self._poller.blank
+
+    def value_from(self, point: Point, words: Mapping[int, int]) -> float | None:
+        """As at the last poll, had these registers held these words."""
+        return _resolve(self.profile.points[point], {**self.words, **words}, self.profile, self._values)
 
     async def values(self) -> Values:
         before, self.words = self.words, await self._poller.words(self._name)
