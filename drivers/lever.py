@@ -16,7 +16,7 @@ _FLASH_HOLD_OFF_S = 6 * 3600.0
 _URGENT_RETRY_S = 10.0
 """For a start, and for lifting a restraint."""
 _LONGEST_RETRY_S = 30.0
-_MODES = frozenset({Lever.HOLD, Lever.GRID_CHARGE, Lever.ENGINE_CHARGE})
+_MODES = frozenset({Lever.HOLD, Lever.EXPORT_FIRST, Lever.GRID_CHARGE, Lever.ENGINE_CHARGE})
 
 
 @dataclass

@@ -81,6 +81,9 @@ class Lever(StrEnum):
     """The import that a battery inverter is to hold, by taking or giving the rest."""
     HOLD = "hold"
     """On the grid, 1 keeps the battery's charge and 0 has it cover the load. Neither binds it in an outage."""
+    EXPORT_FIRST = "export_first"
+    """On the grid, 1 has it charge only with what is over its AC rating or the export limit. It still covers the load,
+    and in an outage it charges as usual."""
     ENGINE_CHARGE = "engine_charge_kw"
     """Charge from a running engine at this power."""
     INPUT_LIMIT = "input_limit_kw"

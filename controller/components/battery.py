@@ -125,6 +125,7 @@ class Battery(Component[BatterySpec]):
         values = {
             Lever.GRID_SETPOINT: None if power_kw is None else commands.grid_kw,
             Lever.HOLD: float(is_held),
+            Lever.EXPORT_FIRST: 1.0 if restraints.mode is BatteryMode.EXPORT_FIRST else None,
             Lever.DISCHARGE_LIMIT: 0.0 if is_held else None,
             Lever.GRID_CHARGE: self._its_share(restraints.charge_kw) if on_grid else None,
             Lever.ENGINE_CHARGE: None if on_grid else self._its_share(restraints.charge_kw),

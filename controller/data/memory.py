@@ -156,6 +156,8 @@ class BatteryMode(StrEnum):
     """As its inverter would have it with no gateway."""
     HOLD = "hold"
     CHARGE = "charge"
+    EXPORT_FIRST = "export_first"
+    """As `FREE`, but it charges only with what cannot be exported."""
 
 
 @dataclass

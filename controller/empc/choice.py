@@ -25,6 +25,8 @@ Engines = frozenset[int]
 _UNPLANNED = NeedStep(0.0, 0.0, 0.0)
 _RESTRAINT_WORTH = 0.002
 """Restraining an inverter writes to its flash, so it must save this share of the worth of a full battery."""
+_DEARER_BY = 3.0
+"""For each restraint of the ration that is used up."""
 
 
 class Choice(NamedTuple):
@@ -188,7 +190,8 @@ class Chooser:
         engines = {index: limits.most_kw[index] for index in sorted(running)}
         sides, ahead = slopes.beside(engines), self._ahead[self._to_go.modes.entered(self._running, running)]
         mode = None
-        if modes := self._inverter.mode_powers(self._state, net_kw, sum(engines.values())):
+        yielding_kw = self._optional_kw, sum([offer.width_kw for offer in self._shedding if offer.maker == CLIP])
+        if modes := self._inverter.mode_powers(self._state, net_kw, sum(engines.values()), *yielding_kw):
             in_mode = {mode: self._in_mode(mode, power_kw, sides, ahead) for mode, power_kw in modes.items()}
             mode = min(in_mode, key=lambda mode: in_mode[mode].total)
             found = in_mode[mode]
@@ -206,10 +209,12 @@ class Chooser:
         return Choice(total, running, found.power_kw, supply, worth, mode, False, each_kw)
 
     def _in_mode(self, mode: BatteryMode, power_kw: float, sides: list[Slope], ahead: Floats) -> Found:
+        """On the grid a mode runs at its own power until the store is empty or full, as in `stages._InModes`."""
         pooled = self._pooled
-        power_kw = min(max(power_kw, pooled.lowest_kw), pooled.highest_kw)
-        total = pooled.total(min(side.at(power_kw) for side in sides), power_kw, ahead.tolist())
-        return Found(total + self._change_cost(mode), power_kw)
+        mean_kw = min(max(power_kw, pooled.lowest_kw), pooled.highest_kw)
+        rate_kw, lasts = pooled.left_to_run(power_kw) if self._state.grid_up else (mean_kw, 1.0)
+        hourly = lasts * min(side.at(rate_kw) for side in sides) + (1 - lasts) * min(side.at(0.0) for side in sides)
+        return Found(pooled.total(hourly, mean_kw, ahead.tolist()) + self._change_cost(mode), mean_kw)
 
     def _nuisance(self, engines: Mapping[int, float], net_kw: float) -> float:
         """The penalty for a lack of spinning reserve, and for running engines that are a last resort."""
@@ -227,11 +232,18 @@ class Chooser:
         return tuple(map(sum, zip(*shares, strict=True)))
 
     def _change_cost(self, mode: BatteryMode) -> float:
-        """The cost of changing the inverter's mode. A return to `free` costs only enough to lose a tie."""
-        if mode is self._state.battery_mode:
+        """The cost of changing the inverter's mode. It rises as the guard's ration of restraints is used up.
+
+        The last ones are then left for what matters most. A return to `free` bears that rise too, since it will take a
+        restraint to undo. Otherwise it costs only enough to lose a tie.
+        """
+        state = self._state
+        if mode is state.battery_mode:
             return 0.0
         cost = _RESTRAINT_WORTH * float(self._to_go.storage.levels_kwh[-1]) * self._costing.dearest
-        return cost / 100 if mode is BatteryMode.FREE else cost
+        is_rationed = state.grid_up and (state.battery_mode, mode) != (BatteryMode.CHARGE, BatteryMode.HOLD)
+        rise = cost * (_DEARER_BY**state.restraints - 1) if is_rationed else 0.0
+        return rise + (cost / 100 if mode is BatteryMode.FREE else cost)
 
 
 class Rates(NamedTuple):

@@ -107,12 +107,25 @@ class LadderSearch:
     def __init__(self, site: Site, state: State, limits: Limits, storage: Storage, hours: float) -> None:
         pool = storage.pool or range(len(site.batteries))
         self.storage, self.hours, self.level_kwh = storage, hours, level_kwh(site, state, storage.pool)
-        self._place, self._top = self.level_kwh / storage.step_kwh, len(storage.levels_kwh) - 1
+        self._top, charge_kw = len(storage.levels_kwh) - 1, sum([limits.charge_kw[i] for i in pool])
         # The change in level for each kW of battery power, when charging and when discharging.
         self._taking = storage.stored(-hours) / storage.step_kwh
         self._giving = storage.to_deliver(-hours) / storage.step_kwh
-        self.lowest_kw = max(-sum([limits.charge_kw[i] for i in pool]), (self._top - self._place) / self._taking)
-        self.highest_kw = min(sum([limits.discharge_kw[i] for i in pool]), -self._place / self._giving)
+        place = self.level_kwh / storage.step_kwh
+        self._room_kw = (place - self._top) / self._taking
+        # Sun beyond the AC rating charges whatever is chosen, so the search begins from the level that it leaves.
+        self._sun_kw = min(state.sun_beyond_kw, charge_kw) if state.grid_up and not storage.pool else 0.0
+        self._place = place - min(self._sun_kw, self._room_kw) * self._taking if self._sun_kw else place
+        self._rates_kw = self._sun_kw - charge_kw, sum([limits.discharge_kw[i] for i in pool])
+        self.lowest_kw = max(self._rates_kw[0], (self._top - self._place) / self._taking)
+        self.highest_kw = min(self._rates_kw[1], -self._place / self._giving)
+
+    def left_to_run(self, power_kw: float) -> tuple[float, float]:
+        """The power that it keeps up if asked for this, and the share of the time until it is empty or full."""
+        rate_kw = min(max(power_kw, self._rates_kw[0]), self._rates_kw[1])
+        if rate_kw > 0:
+            return rate_kw, min(self.highest_kw / rate_kw, 1.0)
+        return rate_kw, min(self._room_kw / (self._sun_kw - rate_kw), 1.0) if rate_kw else 1.0
 
     def total(self, hourly: float, power_kw: float, ahead: list[float]) -> float:
         place = self._place_after(power_kw)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Flags, Floats
+from controller.components.inverter import FREE, HOLD
 from controller.components.microgrid import Microgrid
 from controller.economics.costing import Costing
 from controller.economics.merit import CLIP, Offer, Supply, grid_reach
@@ -21,6 +22,8 @@ PART_CHARGES = (1 / 3, 2 / 3)
 
 IMPOSSIBLE = np.float32(1e20)
 _MOST_LEVELS_FOR_A_MATRIX = 100
+_NO_SHIFT = 1e-3
+"""Of a level. Less than this is lost in rounding."""
 
 
 class Terms(NamedTuple):
@@ -64,7 +67,9 @@ class Market:
         self._grid_up = scenarios.grid_up[..., None] * terms.timetable.grid_up[:, None, None]
         more_kw, equipment = self._plant.equipment_offers(basis.state)
         load_kw = scenarios.load_kw[..., None] + np.float32(more_kw) if more_kw else scenarios.load_kw[..., None]
+        self._rating_left_kw = self._left_by_the_sun_kw(scenarios)
         supply = self._supply(costing, scenarios, running, terms, equipment)
+        self._load_kw, self._optional_kw, self._offered = load_kw, more_kw, supply
         self.curve = Curve(site, costing, supply, load_kw, self._ceiling_kw(scenarios, supply), terms.room_pays)
         self.penalty = self._penalty(costing, load_kw, supply)
         """The penalty for each hour of running this set."""
@@ -78,11 +83,43 @@ class Market:
             hardest_kw = np.clip(load_kw - supply.renewable_kw - firm_kw, -float(storage.charge_kw.max()), 0)
             self._moves_kw += [part * hardest_kw for part in (0.0, *terms.parts)]
 
+    def cost(self, power_kw: Floats) -> Floats:
+        """Of each whole stage, with the batteries at this power."""
+        hourly = self.curve.cost(power_kw).astype(np.float32, copy=False)
+        hourly += self.storage.wear_per_hour(power_kw)
+        if self.penalty.any():
+            hourly += self.penalty
+        hourly *= self.hours
+        return hourly
+
     def moves_kw(self, may_give: Floats | float = 1.0) -> Floats:
         """The batteries' powers that are worth trying, by move. Moves that the limits make equal are kept once."""
         most_in, most_out = float(self.storage.charge_kw.max()), float(self.storage.discharge_kw.max())
         moves_kw = np.clip(np.stack(np.broadcast_arrays(*self._moves_kw)), -most_in, most_out * may_give)
         return np.stack(list({move_kw.tobytes(): move_kw for move_kw in moves_kw + np.float32(0)}.values()))
+
+    @property
+    def has_only_modes(self) -> Flags | None:
+        """By stage and row, where the batteries have modes in place of a setpoint. None if that is nowhere."""
+        if not self._plant.inverter.has_modes_on_grid:
+            return None
+        on_grid = self._grid_up > 0.5
+        return on_grid if on_grid.any() else None
+
+    def modes_kw(self) -> Floats:
+        """The batteries' power in each mode, by level where they taper. A mode that is not open is given as `free`."""
+        storage, beyond_kw = self.storage, self._sun_beyond_kw
+        clippable_kw = sum(offer.width_kw for offer in self._offered.shedding if offer.maker == CLIP)
+        net_kw = self._load_kw - self._offered.renewable_kw + beyond_kw
+        modes = self._plant.inverter.modes_on_grid(self._basis.state, net_kw, self._optional_kw, clippable_kw)
+        free_kw = modes[FREE].power_kw
+        powers_kw = np.stack([np.where(is_open, kw, free_kw) for kw, is_open in modes.values()]) - beyond_kw
+        if self._rating_left_kw is not None:
+            powers_kw = np.minimum(powers_kw, self._rating_left_kw)
+        # Discharge hours are kept by holding, and so only where that is open.
+        may_give = np.where(modes[HOLD].is_open, self.may_give(storage), 1) if HOLD in modes else 1
+        most_in, most_out = (kw if np.ptp(kw) else kw[:1] for kw in (storage.charge_kw, storage.discharge_kw))
+        return np.asarray(np.clip(powers_kw, -most_in, most_out * may_give), np.float32)
 
     def may_give(self, storage: Storage) -> Floats:
         """The share of a store's power that its discharge hours allow. They lapse in an outage."""
@@ -104,10 +141,7 @@ class Market:
             renewable_kw = renewable_kw * grid_up
         shares = stages.means(basis.shed_shares(int(stages.last_slots[-1]) + 1)).T.astype(np.float32)
         tiers = zip(costing.shed_prices(basis.state.over_cap), shares, strict=True)
-        import_kw, export_kw = grid_reach(site, load_kw - renewable_kw)
-        if site.topology.charges_from_grid and not site.topology.steers_on_grid:
-            charge_kw = self._plant.inverter.grid_charge_kw(basis.state)
-            import_kw = np.minimum(import_kw, np.maximum(load_kw - renewable_kw, 0) + charge_kw)
+        import_kw, export_kw = grid_reach(site, load_kw - renewable_kw + self._sun_beyond_kw)
         clips = [Offer(price, share[:, None, None] * load_kw, CLIP) for price, share in tiers if share.any()]
         return Supply(
             renewable_kw=renewable_kw,
@@ -134,15 +168,22 @@ class Market:
             penalty = penalty + costing.nuisance * np.maximum(load_kw + site.control.reserve_kw - most_kw, 0)
         return penalty
 
+    def _left_by_the_sun_kw(self, scenarios: Scenarios) -> Floats | None:
+        """None where the inverter has no AC rating."""
+        inverter, state = self._plant.inverter, self._basis.state
+        pv_kw = scenarios.renewable_kw if scenarios.pv_kw is None else scenarios.pv_kw
+        return inverter.left_by_the_sun_kw(state, pv_kw[..., None]) if inverter.ac_rating_kw(state) < inf else None
+
+    @property
+    def _sun_beyond_kw(self) -> Floats | float:
+        return 0.0 if self._rating_left_kw is None else np.maximum(-self._rating_left_kw, 0)
+
     def _ceiling_kw(self, scenarios: Scenarios, supply: Supply) -> Floats | None:
         """The most that the batteries can usefully give.
 
         They share an AC rating with PV, and an engine that cannot be steered charges them flat out.
         """
-        topology, ceilings = self._basis.site.topology, []
-        if (ac_kw := self._plant.inverter.ac_rating_kw(self._basis.state)) < inf:
-            pv_kw = scenarios.renewable_kw if scenarios.pv_kw is None else scenarios.pv_kw
-            ceilings.append(ac_kw - topology.dc_share * pv_kw[..., None])
+        topology, ceilings = self._basis.site.topology, [] if self._rating_left_kw is None else [self._rating_left_kw]
         if supply.engines and not (topology.steers_engines or topology.charges_on_request):
             hardest_kw = scenarios.load_kw[..., None] - supply.renewable_kw - sum(supply.engines.values())
             ceilings.append(np.maximum(hardest_kw, -float(self.storage.charge_kw.max())))
@@ -150,11 +191,7 @@ class Market:
 
 
 class Stages:
-    """Every move worth trying with one set of engines, and its cost, for all stages.
-
-    A move at a given power shifts every level alike, so its outcome is a slice of the next values, which is
-    far cheaper than a look-up for each level. Only the two moves at the battery's limits depend on the level.
-    """
+    """Every move worth trying with one set of engines, and its cost, for all stages."""
 
     def __init__(
         self,
@@ -166,44 +203,81 @@ class Stages:
         terms: Terms | None = None,
     ) -> None:
         """With no `terms`, a stage is a slot."""
-        count, width = scenarios.load_kw.shape
-        terms = terms or Terms.by_slot(basis, count)
+        terms = terms or Terms.by_slot(basis, len(scenarios.load_kw))
         market = Market(basis, costing, scenarios, storage, running, terms)
-        storage, hours, may_give = market.storage, market.hours, market.may_give(storage)
-        levels, size = storage.levels_kwh, len(storage.levels_kwh)
-        has_penalty = market.penalty.any()
+        has_only_modes = market.has_only_modes
+        self._in_modes = None if has_only_modes is None else _InModes(market, has_only_modes)
+        is_ever_steered = has_only_modes is None or not has_only_modes.all()
+        self._at_will = _AtWill(market, terms.timetable, scenarios.load_kw.shape[1]) if is_ever_steered else None
 
-        def cost(power_kw: Floats) -> Floats:
-            hourly = market.curve.cost(power_kw).astype(np.float32, copy=False)
-            hourly += storage.wear_per_hour(power_kw)
-            if has_penalty:
-                hourly += market.penalty
-            hourly *= hours
-            return hourly
+    def best(self, slot: int, expected: Floats, windows: Floats, out: Floats) -> None:
+        """Writes one stage's Q into `out`. `expected` is E, and `windows` holds every shift of it along the ladder."""
+        if self._at_will:
+            self._at_will.best(slot, expected, windows, out)
+        if self._in_modes:
+            self._in_modes.best(slot, expected, out)
+
+
+class _InModes:
+    """The moves of batteries that have only modes, in the `rows` where that is so.
+
+    A mode cannot spread what is left over a stage. It runs at its own power until the store is empty or full, and the
+    batteries then rest.
+    """
+
+    def __init__(self, market: Market, rows: Flags) -> None:
+        storage, power_kw, self._rows = market.storage, market.modes_kw(), rows
+        size = len(storage.levels_kwh)
+        # The arrays are by mode, stage, row and level.
+        levels = np.arange(size, dtype=np.float32)
+        shift = storage.gain_kwh(power_kw, market.hours) / np.float32(storage.step_kwh)
+        ends = np.clip(levels + shift, 0, size - 1)
+        lasts = np.divide(ends - levels, shift, out=np.ones_like(ends), where=np.abs(shift) > _NO_SHIFT)
+        at_rest = market.cost(np.zeros_like(power_kw[0]))
+        self._costs = at_rest + lasts * (market.cost(power_kw) - at_rest)
+        below = np.minimum(np.floor(ends), size - 2)
+        self._parts, self._below = ends - below, below.astype(np.intp) + size * np.arange(rows.shape[1])[:, None]
+
+    def best(self, slot: int, expected: Floats, out: Floats) -> None:
+        values, below = expected.ravel(), self._below[:, slot]
+        lower = values.take(below)
+        totals = lower + (values.take(below + 1) - lower) * self._parts[:, slot] + self._costs[:, slot]
+        np.copyto(out, totals.min(axis=0), where=self._rows[slot])
+
+
+class _AtWill:
+    """The moves of batteries that can take any power.
+
+    A move at a given power shifts every level alike, so its outcome is a slice of the next values, which is
+    far cheaper than a look-up for each level. Only the two moves at the battery's limits depend on the level.
+    """
+
+    def __init__(self, market: Market, stages: Timetable, width: int) -> None:
+        storage, hours, may_give = market.storage, market.hours, market.may_give(market.storage)
+        levels, size = storage.levels_kwh, len(storage.levels_kwh)
 
         # The arrays are by move, stage and row, so that the minimum over moves is taken across whole blocks.
         power_kw = market.moves_kw(may_give)
         shift = np.clip(storage.gain_kwh(power_kw, hours) / storage.step_kwh, -size, size)
         whole = np.floor(shift)
         starts = whole[..., 0].astype(np.intp) + size + (3 * size + 1) * np.arange(width)
-        parts, costs = (shift - whole).astype(np.float32, copy=False), cost(power_kw)
+        parts, costs = (shift - whole).astype(np.float32, copy=False), market.cost(power_kw)
         if np.ptp(storage.charge_kw) or np.ptp(storage.discharge_kw):
             costs = costs + IMPOSSIBLE * ((power_kw > storage.discharge_kw) | (-power_kw > storage.charge_kw))
         self._moves = list(zip(*(each.swapaxes(0, 1) for each in (starts, parts, 1 - parts, costs)), strict=True))
 
-        lengths, kinds = np.unique(terms.timetable.hours.round(9), return_inverse=True)
+        lengths, kinds = np.unique(stages.hours.round(9), return_inverse=True)
         limits_kw, lengths = np.concatenate([-storage.charge_kw, storage.discharge_kw]), lengths[:, None]
         begins_kwh = np.tile(levels, 2)
         ends_kwh = np.clip(begins_kwh + storage.gain_kwh(limits_kw, lengths), 0, levels[-1])
         limit_kw = storage.power_kw(ends_kwh - begins_kwh, lengths).astype(np.float32)
-        self._limit_costs = cost(limit_kw[kinds, None] if len(lengths) > 1 else limit_kw[0])
+        self._limit_costs = market.cost(limit_kw[kinds, None] if len(lengths) > 1 else limit_kw[0])
         if may_give.min() < 1:
             self._limit_costs[..., size:] += np.where(may_give < 1, IMPOSSIBLE, 0.0)
         outcomes = [_Outcomes(places, size) for places in ends_kwh / storage.step_kwh]
         self._at_limits, self._size = [outcomes[kind] for kind in kinds.tolist()], size
 
     def best(self, slot: int, expected: Floats, windows: Floats, out: Floats) -> None:
-        """Writes one stage's Q into `out`. `expected` is E, and `windows` holds every shift of it along the ladder."""
         starts, parts, rests, costs = self._moves[slot]
         rows = windows[starts]
         totals = rows[..., 1:] * parts

@@ -14,7 +14,7 @@ from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN, AlarmKey
 from controller.data.decision import Commands, Decision, Dispatch, Mode
 from controller.data.limits import TINY_KW, Limits
-from controller.data.memory import Memory
+from controller.data.memory import BatteryMode, Memory
 from controller.data.state import State
 from controller.guard import clipping, setpoints
 from controller.guard.curtailment import Curtailer
@@ -119,6 +119,8 @@ class Guard:
         terms = Terms(online, withheld_kw, room_kw, forming.flowing_kw, self._battery_kw)
         flows = self._dispatch_in_a_mode(state, limits, decision, terms)
         self._battery_kw = flows.battery_kw
+        if self._charger.mode is BatteryMode.EXPORT_FIRST and flows.load_kw < state.renewable_kw:
+            notes.append(say("the surplus is exported first, and the battery takes only what is left"))
         reason = joined([_opening(state, decision, mode, running), *notes])
         return Settlement(flows, terms, limits, running, bridging, forming, meter_limit_kw, mode, why, reason, alarms)
 

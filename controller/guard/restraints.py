@@ -8,7 +8,7 @@ battery be charged too hard, a lower limit is borrowed. No limit is ever borrowe
 from collections.abc import Collection, Mapping
 from math import inf
 
-from controller.components.inverter import CHARGE, FREE, HOLD
+from controller.components.inverter import CHARGE, EXPORT_FIRST, FREE, HOLD
 from controller.components.microgrid import Microgrid
 from controller.data.alarm import LOAD_UNKNOWN
 from controller.data.decision import UNRESTRAINED, Decision, Restraints
@@ -31,13 +31,20 @@ IDLE = 0.02
 """Of a rating. A power under this is taken for none."""
 _ENGINE_RETURNS_S = 180.0
 _GRID_PROVES_ITSELF_S = 300.0
+_LOAD_SETTLES_S = 300.0
+"""A charge that the load has crowded out waits this long before it is begun again, at a rate that fits."""
+_WORTH_A_NEW_RATE = 1.5
 
 
 class Charger:
     def __init__(self, memory: InverterMemory) -> None:
         self._memory = memory
         self._over_s = 0.0
-        self._unsteady_at = self._engine_at = -inf
+        self._unsteady_at = self._engine_at = self._crowded_at = -inf
+
+    @property
+    def mode(self) -> BatteryMode:
+        return self._memory.mode
 
     def choose(
         self,
@@ -50,17 +57,21 @@ class Charger:
         engines_kw: float,
     ) -> float | None:
         """Picks the mode nearest to `wanted_kw`, and returns what the batteries give in it. None if they have none."""
-        memory, powers = self._memory, Microgrid.of(site).inverter.mode_powers(state, net_kw, engines_kw)
+        memory, inverter = self._memory, Microgrid.of(site).inverter
+        powers = inverter.mode_powers(state, net_kw, engines_kw)
         memory.restraints = max(memory.restraints - RESTRAINTS_A_DAY * state.step_s / DAY_S, 0.0)
         is_dark_on_grid = state.dark and state.grid_up
         self._engine_at = state.uptime_s if engines_kw else self._engine_at
         # An engine that is lost from sight for a moment is not worth two writes to flash.
         is_between = not powers and bool(state.running) and state.uptime_s - self._engine_at < _ENGINE_RETURNS_S
-        mode_is_open = memory.mode in powers or is_between
         supply_has_changed = memory.on_grid != state.grid_up
         restraint_is_unsafe = LOAD_UNKNOWN in state.doubts or is_dark_on_grid
-        if supply_has_changed or restraint_is_unsafe or not mode_is_open:
-            memory.mode, memory.on_grid = FREE, state.grid_up
+        if supply_has_changed or restraint_is_unsafe:
+            memory.mode, memory.on_grid, memory.charge_kw = FREE, state.grid_up, None
+        if state.grid_up and powers:
+            powers = self._at_the_standing_rate(site, state, powers)
+        if not is_between:
+            memory.mode = _eased(memory.mode, powers)
         is_steady = state.grid_up and not state.dark and LOAD_UNKNOWN not in state.doubts
         self._unsteady_at = self._unsteady_at if is_steady else state.uptime_s
         if not powers or LOAD_UNKNOWN in state.doubts:
@@ -70,6 +81,10 @@ class Charger:
             self._enter(self._on_grid(site, state, limits, powers, decision.battery_mode, wanted_kw))
         elif not state.grid_up and CHARGE in powers and wanted_kw < powers[FREE] - IDLE * engines_kw:
             memory.mode = CHARGE  # For the rest of this run.
+        if memory.mode is not CHARGE:
+            memory.charge_kw = None
+        elif state.grid_up and memory.charge_kw is None:
+            memory.charge_kw = _rate_to_ask_kw(state, min(net_kw, 0.0) - powers[CHARGE])
         return powers[memory.mode]
 
     def restraints(self, site: Site, state: State, engines: Collection[int]) -> Restraints:
@@ -95,6 +110,25 @@ class Charger:
         memory = self._memory
         memory.mode, memory.charge_kw, memory.charge_limit_kw, memory.input_limit_kw = FREE, None, None, None
 
+    def _at_the_standing_rate(
+        self, site: Site, state: State, powers: Mapping[BatteryMode, float]
+    ) -> dict[BatteryMode, float]:
+        """A charge from the grid keeps the rate at which it began, and ends when the load leaves no room for that."""
+        memory, net_kw = self._memory, powers[FREE]
+        others = {mode: kw for mode, kw in powers.items() if mode is not CHARGE}
+        if memory.mode is not CHARGE or memory.charge_kw is None:
+            return others if state.uptime_s - self._crowded_at < _LOAD_SETTLES_S else dict(powers)
+        inverter, surplus_kw = Microgrid.of(site).inverter, min(net_kw, 0.0)
+        rate_kw = min(memory.charge_kw, inverter.grid_charge_kw(state))
+        if rate_kw > inverter.room_on_grid_kw(net_kw):
+            self._crowded_at = state.uptime_s
+            return others
+        could_be_far_faster = surplus_kw - powers.get(CHARGE, surplus_kw) > _WORTH_A_NEW_RATE * rate_kw
+        if could_be_far_faster and self._take_a_restraint():
+            memory.charge_kw = None
+            return dict(powers)
+        return others | {CHARGE: surplus_kw - rate_kw}
+
     def _on_grid(
         self,
         site: Site,
@@ -104,20 +138,18 @@ class Charger:
         asked: BatteryMode | None,
         wanted_kw: float,
     ) -> BatteryMode:
-        now, net_kw = self._memory.mode, powers[FREE]
-        if asked not in powers:
-            # With a surplus, to hold is the same as to be free, and then nothing is changed.
+        now = self._memory.mode
+        if asked is None:
+            # With a surplus, to hold is the same as to be free, and then nothing is changed. A battery that takes
+            # little only because it is nearly full must not be taken to export first.
             asked = min(
-                powers, key=lambda mode: (round(abs(powers[mode] - wanted_kw), 6), mode is not now, mode is not FREE)
+                (mode for mode in powers if mode is not EXPORT_FIRST),
+                key=lambda mode: (round(abs(powers[mode] - wanted_kw), 6), mode is not now, mode is not FREE),
             )
-        assert asked is not None
-        import_kw = site.grid.import_kw if site.grid else 0.0
         at_top_of_window = sum(limits.charge_kw) <= 0 and any(battery.soc_max < 1 for battery in site.batteries)
-        charge_would_overload = CHARGE in powers and net_kw - powers[CHARGE] > import_kw
-        if asked is CHARGE and (charge_would_overload or at_top_of_window):
-            asked = HOLD if HOLD in powers else FREE
-        if asked is HOLD and net_kw > import_kw:
-            return FREE
+        outside_its_hours = limits.barred_kw > 0 and not any(limits.discharge_kw)
+        must_rest = at_top_of_window if asked is CHARGE else outside_its_hours and powers.get(asked, 0.0) > 0
+        asked = _eased(HOLD if must_rest else asked, powers)
         empty = sum(limits.stored_kwh) <= 0
         giving = any((state.power_kw.get(b.name) or 0.0) > IDLE * b.discharge_kw for b in site.batteries)
         its_own_floor_holds = empty and not giving
@@ -125,12 +157,17 @@ class Charger:
 
     def _enter(self, mode: BatteryMode) -> None:
         memory = self._memory
-        is_a_new_restraint = mode is not memory.mode and (mode is CHARGE or memory.mode is FREE)
-        if is_a_new_restraint:
-            if memory.restraints > RESTRAINTS_AT_ONCE - 1:
-                return
-            memory.restraints += 1
-        memory.mode = mode
+        only_eases = mode in (memory.mode, FREE) or (memory.mode, mode) == (CHARGE, HOLD)
+        if only_eases or self._take_a_restraint():
+            memory.mode = mode
+        elif mode is EXPORT_FIRST:
+            memory.mode = FREE  # What it was to replace is lifted all the same.
+
+    def _take_a_restraint(self) -> bool:
+        """Out of the ration, if one is left."""
+        is_left = self._memory.restraints <= RESTRAINTS_AT_ONCE - 1
+        self._memory.restraints += is_left
+        return is_left
 
     def _charge_limit_kw(self, site: Site, state: State) -> float | None:
         """Once an engine is seen to charge too hard, and never under what the sun could give."""
@@ -149,6 +186,13 @@ class Charger:
         rated_kw = min(sum(site.generators[index].rated_kw for index in engines), site.topology.input_limit_kw)
         too_high = _TOLERANCE * rated_kw < state.input_limit_kw < inf
         return rated_kw if too_high or self._memory.input_limit_kw else None
+
+
+def _eased(mode: BatteryMode, open_modes: Collection[BatteryMode]) -> BatteryMode:
+    """A charge that is not open gives way to a hold, and any other mode to `free`."""
+    if mode in open_modes:
+        return mode
+    return HOLD if mode is CHARGE and HOLD in open_modes else FREE
 
 
 def _rate_to_ask_kw(state: State, charging_kw: float) -> float:

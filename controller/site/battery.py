@@ -32,7 +32,7 @@ lowers its cut-out by 4 % at full load, and Studer by 9 %. The smaller errs towa
 _LEVERS_OF: dict[Inverter, frozenset[Lever]] = {
     "ac-coupled": frozenset({Lever.SETPOINT}),
     "inverter-charger": frozenset({Lever.GRID_SETPOINT}),
-    "hybrid": frozenset({Lever.HOLD, Lever.GRID_CHARGE, Lever.ENGINE_CHARGE}),
+    "hybrid": frozenset({Lever.HOLD, Lever.EXPORT_FIRST, Lever.GRID_CHARGE, Lever.ENGINE_CHARGE}),
 }
 
 

@@ -21,6 +21,7 @@ _WHEN = {
     Lever.ENGINE_CHARGE: "to charge from an engine",
     Lever.DISCHARGE_LIMIT: "to keep its charge for dearer hours",
     Lever.HOLD: "to keep its charge for dearer hours",
+    Lever.EXPORT_FIRST: "to export before it charges",
     Lever.GRID_CHARGE: "to charge from the grid",
     Lever.GRID_SETPOINT: "while the grid is up",
 }
@@ -45,6 +46,7 @@ def levers_in_use(site: Site, asset: Asset) -> list[Lever]:
     if site.grid:
         wanted += [Lever.GRID_SETPOINT, Lever.HOLD, Lever.GRID_CHARGE]
         wanted += [Lever.DISCHARGE_LIMIT] if asset.holds_by_discharge_limit else []
+        wanted += [Lever.EXPORT_FIRST] if site.topology.exports_first else []
     return [lever for lever in wanted if lever in asset.levers]
 
 

@@ -40,6 +40,8 @@ class Topology:
     charges_from_grid: bool
     charges_on_request: bool
     """Left alone, a running engine would not charge it."""
+    exports_first: bool = False
+    """It can be told to export the sun's surplus before it charges."""
 
     @classmethod
     def of(
@@ -58,6 +60,7 @@ class Topology:
         has_setpoint = not batteries or Lever.SETPOINT in levers
         # A limit that caps the sun too, or is kept in flash, cannot follow the load.
         has_fine_limit = not any(on_dc) and any(battery.follows(Lever.CHARGE_LIMIT) for battery in batteries)
+        may_export = grid is not None and grid.export_kw > 0 and bool(sources and batteries)
         return cls(
             inverter=inverter,
             on_dc=on_dc,
@@ -72,6 +75,7 @@ class Topology:
             holds=any(battery.holds for battery in batteries),
             charges_from_grid=Lever.GRID_CHARGE in levers,
             charges_on_request=Lever.ENGINE_CHARGE in levers,
+            exports_first=may_export and all(Lever.EXPORT_FIRST in battery.levers for battery in batteries),
         )
 
     @cached_property

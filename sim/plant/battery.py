@@ -122,7 +122,8 @@ class SimBattery:
     @property
     def holds_import_kw(self) -> float | None:
         """The import that it keeps steady by taking up every change, if it works that way."""
-        if Lever.SETPOINT in self.spec.levers or self.levers.get(Lever.GRID_CHARGE):
+        leaves_it_to_the_grid = self.levers.get(Lever.GRID_CHARGE) or self.levers.get(Lever.EXPORT_FIRST)
+        if Lever.SETPOINT in self.spec.levers or leaves_it_to_the_grid:
             return None
         return self.levers.get(Lever.GRID_SETPOINT) or 0.0
 

@@ -37,6 +37,9 @@ def narrow(
                 unit.aim(-asked_kw - surplus_kw / len(stores))
             elif asked_kw := battery.levers.get(Lever.GRID_CHARGE) or 0.0:
                 unit.aim(-asked_kw - surplus_kw / len(stores))
+            elif battery.levers.get(Lever.EXPORT_FIRST):
+                # It covers a lack. A surplus comes to it only once the grid takes no more.
+                unit.aim(max(load_kw - sun_kw - ac_sources_kw, 0.0) / len(stores))
 
     for unit in engines:
         unit.low_kw = 0.0

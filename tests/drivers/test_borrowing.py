@@ -16,6 +16,7 @@ from drivers.mqtt.device import MqttDevice
 from drivers.mqtt.link import Access, Link
 from drivers.points import Lever
 from drivers.profiles import library
+from drivers.profiles.schema import ModbusProfile
 from drivers.tasks import alongside
 from tests.build import until
 from tests.drivers.registers import Registers, Watch, block, device_on, good
@@ -115,6 +116,26 @@ async def test_going_from_hold_to_charge_is_one_write_for_each_block():
             device.want(Lever.HOLD, hold)
             await work(device, Lever.GRID_CHARGE, charge)
     assert [words for _, words in registers.writes] == [[100] * 6 + [2] * 6, [100] * 6 + [3] * 6, [20] * 6 + [2] * 6]
+
+
+async def test_a_slow_charge_of_ours_is_not_read_as_the_installers_limit():
+    """At 50 V, the installer's 80 A are 4 kW."""
+    registers, watch = Registers(DEYE_SET), Watch()
+    async with device_on(registers, "deye-3p", 10, watch, "battery", account=Account()) as device:
+        for watch.now in (0, 40):
+            await work(device, Lever.GRID_CHARGE, 1)
+        assert (registers.words[128], good(device)["grid_charge_limit_kw"]) == (20, 4)
+
+
+async def test_a_work_mode_that_exports_first_is_borrowed_and_put_back(monkeypatch):
+    lever = {"set": [{"address": 40, "words": [2]}], "writes_per_day": 24}
+    own = library.extended({"extends": "deye-3p", "roles": {"battery": {"levers": {"export_first": lever}}}})
+    monkeypatch.setattr(library, "load", lambda _: ModbusProfile.model_validate(own))
+    registers = Registers(DEYE_SET | {40: 1})
+    async with device_on(registers, "own", 10, None, "battery", account=Account()) as device:
+        for value in (None, 1, None):
+            await work(device, Lever.EXPORT_FIRST, value)
+    assert (registers.writes, device.account.owes) == ([(40, [2]), (40, [1])], False)
 
 
 WISHES = st.sampled_from(

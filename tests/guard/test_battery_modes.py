@@ -2,6 +2,7 @@
 
 from math import inf
 
+import numpy as np
 from pytest import approx
 
 from controller.components.microgrid import Microgrid
@@ -12,7 +13,7 @@ from controller.guard.limits import find_limits
 from controller.guard.restraints import Charger
 from tests.build import HOUR, battery, generator, grid, live, site
 
-FREE, HOLD, CHARGE = BatteryMode
+FREE, HOLD, CHARGE, EXPORT_FIRST = BatteryMode
 
 
 def plant(bank=(), **sections):
@@ -21,6 +22,7 @@ def plant(bank=(), **sections):
 
 
 HYBRID, CHARGER = plant(), plant({"inverter": "inverter-charger"})
+EXPORTING = plant(grid=grid(export_kw=30))
 
 
 def installed(from_grid_kw=inf, from_engine_kw=inf):
@@ -59,6 +61,46 @@ def test_what_the_battery_gives_in_each_mode():
     assert powers(25, **off) == powers(25, 40, CHARGER) == powers(25, 40, plant({"inverter": None}), **off) == {}
 
 
+def test_the_modes_are_the_same_for_an_array_of_loads_as_for_each_one():
+    inverter, now = Microgrid.of(EXPORTING).inverter, live(EXPORTING, 0)
+    loads_kw = [-45.0, -5.0, 20.0, 60.0, 95.0, 120.0]
+    modes = inverter.modes_on_grid(now, np.array(loads_kw))
+    assert modes[EXPORT_FIRST].power_kw.tolist() == [-15, 0, 20, 60, 95, 120]
+    for index, kw in enumerate(loads_kw):
+        open_kw = {mode: each[index] for mode, (each, is_open) in modes.items() if np.resize(is_open, 6)[index]}
+        assert open_kw == inverter.mode_powers(now, kw, 0)
+
+
+def test_load_that_can_wait_or_be_clipped_leaves_a_hold_open():
+    inverter, now = Microgrid.of(HYBRID).inverter, live(HYBRID, 0)
+    yielding_kw = [(0, 0), (10, 9), (20, 0), (0, 20)]
+    assert [HOLD in inverter.mode_powers(now, 120, 0, *kw) for kw in yielding_kw] == [False, False, True, True]
+
+
+def test_a_charge_keeps_its_rate_until_the_load_crowds_it_out_and_begins_again_at_one_that_fits():
+    inverter = Inverter()
+    rows = [(0, 20, CHARGE, -50), (1, 50, CHARGE, -50), (2, 60, HOLD, 0), (301, 60, HOLD, 0), (302, 60, CHARGE, -30)]
+    rows += [(303, 70, CHARGE, -30), (304, 55, CHARGE, -30), (305, 20, CHARGE, -50)]
+    for seconds, net_kw, *chosen in rows:
+        assert list(inverter.choose(asked=CHARGE, net_kw=net_kw, uptime_s=seconds)) == chosen
+        assert inverter.restraints(engines=(), grid_up=True).charge_kw == (-chosen[1] or None)
+    assert inverter.memory.restraints == approx(3, abs=0.01)
+
+
+def test_exporting_first_is_a_restraint_that_must_be_asked_for_and_lapses_in_an_outage():
+    inverter = Inverter(made=EXPORTING)
+    assert inverter.choose(0, net_kw=-20) == (FREE, -20)
+    assert [inverter.choose(asked=EXPORT_FIRST, net_kw=kw)[1] for kw in (-20, -40, 120)] == [0, -10, 120]
+    assert inverter.choose(asked=EXPORT_FIRST, grid_up=False) == (FREE, None)
+    assert Inverter(CHARGE, EXPORTING, restraints=3).choose(asked=EXPORT_FIRST)[0] is FREE
+    assert Inverter().choose(asked=EXPORT_FIRST)[0] is FREE
+
+
+def test_a_battery_is_held_outside_its_discharge_hours_unless_the_grid_is_too_small():
+    made = plant({"discharge_hours": [{"from": "17:00", "to": "22:00"}]}, generators=[])
+    assert [Inverter(made=made).choose(asked=FREE, net_kw=kw)[0] for kw in (20, 120)] == [HOLD, FREE]
+
+
 def test_the_nearest_mode_is_taken_and_a_tie_changes_nothing():
     assert [Inverter().choose(kw) for kw in (10.1, 9.9, -24, -26)] == [(FREE, 20), (HOLD, 0), (HOLD, 0), (CHARGE, -50)]
     assert [Inverter(mode).choose(-5, net_kw=-5)[0] for mode in (FREE, HOLD, CHARGE)] == [FREE, HOLD, FREE]
@@ -66,7 +108,8 @@ def test_the_nearest_mode_is_taken_and_a_tie_changes_nothing():
 
 
 def test_no_mode_overloads_the_grid_or_overfills_the_window():
-    assert [Inverter().choose(asked=CHARGE, net_kw=kw)[0] for kw in (50, 51, 100, 101)] == [CHARGE, HOLD, HOLD, FREE]
+    chosen = [Inverter().choose(asked=CHARGE, net_kw=kw) for kw in (50, 60, 90, 100, 101)]
+    assert chosen == [(CHARGE, -50), (CHARGE, -0.75 * 40), (HOLD, 0), (HOLD, 0), (FREE, 101)]
     for soc_max, soc, mode in [(0.9, 0.9, HOLD), (0.9, 0.899995, CHARGE), (1, 1, CHARGE)]:
         assert Inverter(made=plant({"soc_max": soc_max})).choose(asked=CHARGE, soc=soc)[0] is mode
 
