@@ -92,6 +92,8 @@ as long as that pays, and `choice.Chooser.best` goes through the sets of engines
 pool, `search.LadderSearch.best` finds p exactly, since both terms are piecewise linear in it. `Choice.stored_worth` is
 the slope -dA/de at e', per kWh in the cells.
 
-An inverter that takes modes in place of a setpoint leaves one p for each mode, and a change of mode has a small cost.
+On the grid, an inverter that takes modes in place of a setpoint leaves one p for each mode that is open, here and in
+the backward pass (`Inverter.modes_on_grid`). It keeps that p until the store is empty or full, and rests for the
+remainder of the stage (`stages._InModes`). A change of mode has a cost only in real time.
 An engine that cannot be throttled may also be started or stopped part-way through the stage (`choice._Timing`).
 """
