@@ -144,7 +144,8 @@ class Watch:
                 else:
                     yield key, joined([what, say("Lower its chargers' limit")], ". ")
             trace_kw = _NEARLY_NOTHING * battery.rating_kw
-            not_held = restraints.mode is not BatteryMode.FREE and state.grid_up and power_kw > trace_kw
+            is_held = restraints.mode in (BatteryMode.HOLD, BatteryMode.CHARGE)
+            not_held = is_held and state.grid_up and power_kw > trace_kw
             room = now.soc < battery.soc_max - 0.1 and now.charge_kw > trace_kw
             not_charged = restraints.mode is BatteryMode.CHARGE and room and -power_kw < trace_kw / 5
             if self._lasts(key := AlarmKind.MODE.of(name), not_held or not_charged, cycle):
