@@ -6,16 +6,13 @@ from controller.ahead.jobs import PlanJob
 from controller.ahead.lookahead import Lookahead
 from controller.data.decision import Decision
 from controller.data.limits import Limits
-from controller.data.memory import BatteryMode
 from controller.data.state import State
-from controller.plan.result import Plan, PlanStep
-from controller.site.battery import bank_soc
+from controller.plan.result import Plan
 from controller.site.model import Site
 from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
+from controller.strategies.planned_mode import planned_mode
 from drivers.sayings import say
-
-_TRACE_KW = 1e-3
 
 
 class DayAhead(Strategy):
@@ -52,16 +49,6 @@ class DayAhead(Strategy):
             # Outside a demand charge's window, the plan may well import more than its target.
             replace(self._plan.scarcity, peak_kw=max(self._plan.scarcity.peak_kw, step.grid_kw)),
             step.deferred_kw,
-            battery_mode=self._mode(state, step),
+            battery_mode=planned_mode(self.site, state, self._plan, step),
             each_battery_kw=step.each_battery_kw,
         )
-
-    def _mode(self, state: State, step: PlanStep) -> BatteryMode | None:
-        """A battery that has only modes cannot keep to a planned power, so it goes at its own to the planned charge."""
-        if step.soc is None or not state.grid_up or self.site.topology.steers_on_grid:
-            return None
-        soc = bank_soc(self.site.batteries, [now.soc for now in state.batteries])
-        if step.battery_kw > _TRACE_KW:
-            return BatteryMode.FREE
-        from_grid = step.battery_kw < -_TRACE_KW and step.grid_kw > _TRACE_KW
-        return BatteryMode.CHARGE if from_grid and soc < step.soc else BatteryMode.HOLD
