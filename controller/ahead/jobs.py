@@ -36,6 +36,10 @@ class PlanJob:
     schedule: bool
     """If false, only the scarcity is wanted, which needs no integers."""
     time_limit_s: float = PLAN_TIME_LIMIT_S
+    scarcity: Scarcity | None = None
+    """An earlier solve's, to be taken as it is."""
+    strategy: str = Plan.strategy
+    """The one that will follow the schedule."""
 
     def run(self) -> Plan:
         forecast = self.basis.forecast()
@@ -43,8 +47,10 @@ class PlanJob:
         # Loaded by whichever process solves, and never by the daemon's own.
         solve = import_module("controller.plan.solve").solve
         site, state = self.basis.site, self.basis.state
-        plan: Plan = solve(site, state, horizon, schedule=self.schedule, time_limit_s=self.time_limit_s)
-        return replace(plan, outlook=outlook(forecast)) if plan.steps else plan
+        plan: Plan = solve(
+            site, state, horizon, schedule=self.schedule, time_limit_s=self.time_limit_s, scarcity=self.scarcity
+        )
+        return replace(plan, outlook=outlook(forecast), strategy=self.strategy) if plan.steps else plan
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ class PlanStep(NamedTuple):
     run_chance: tuple[float, ...] = ()
     """In a rollout, whose figures are means over its paths: the share on which each engine runs in this step."""
     equipment_kw: float = 0.0
+    grid_up: bool = False
 
 
 Band = tuple[float, float, float]

@@ -61,13 +61,14 @@ def read_steps(model: SiteModel) -> tuple[PlanStep, ...]:
             reason="",
             each_battery_kw=each_kw,
             equipment_kw=sum(equipment_kw.values(), 0.0),
+            grid_up=bool(horizon.grid_up[t]),
         )
-        steps.append(step._replace(reason=_reason(problem, step, bool(horizon.grid_up[t]))))
+        steps.append(step._replace(reason=_reason(problem, step)))
         before = running
     return tuple(steps)
 
 
-def _reason(problem: Problem, step: PlanStep, grid_up: bool) -> str:
+def _reason(problem: Problem, step: PlanStep) -> str:
     storing, engines_give = step.battery_kw < 0, sum(step.generator_kw) > 0
     others_give = step.renewable_kw > 0 or step.grid_kw > 0
     cases = (
@@ -90,4 +91,4 @@ def _reason(problem: Problem, step: PlanStep, grid_up: bool) -> str:
         (True, say("renewables cover the load")),
     )
     reason = next(words for holds, words in cases if holds)
-    return say("grid out: {reason}", reason=reason) if problem.site.grid and not grid_up else reason
+    return say("grid out: {reason}", reason=reason) if problem.site.grid and not step.grid_up else reason

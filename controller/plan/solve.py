@@ -37,16 +37,25 @@ _HIGHS_OPTIONS = {
 }
 
 
-def solve(site: Site, state: State, horizon: Horizon, *, schedule: bool, time_limit_s: float, gap: float = GAP) -> Plan:
-    """Price what is scarce over the long horizon. Then, if a `schedule` is wanted, commit the first day."""
-    scarcity = Scarcity()
+def solve(
+    site: Site,
+    state: State,
+    horizon: Horizon,
+    *,
+    schedule: bool,
+    time_limit_s: float,
+    gap: float = GAP,
+    scarcity: Scarcity | None = None,
+) -> Plan:
+    """Price what is scarce over the long horizon, unless given. Then, for a `schedule`, commit the first day."""
     costing = Costing(site, top_price=state.top_price)
     bill_couples_the_days = costing.peak or (site.grid and site.grid.has_blocks)
-    if site.tanks or site.deferrables or bill_couples_the_days:
+    if scarcity is None and (site.tanks or site.deferrables or bill_couples_the_days):
         relaxed = SiteModel(Problem(site, state, horizon, costing, committed=0))
         if run_highs(relaxed.problem.compile(), time_limit_s, gap) != "optimal":
             return Plan(state.time, "failed", note=say("the solver found no answer in time"))
         scarcity = _scarcity(relaxed)
+    scarcity = scarcity or Scarcity()
     if not schedule:
         return Plan(state.time, "optimal", scarcity)
 

@@ -84,6 +84,7 @@ def _mean(site: Site, steps: Timetable, walks: Walks, fuel_l: float) -> PlanStep
         each_battery_kw=tuple(mean("each_battery_kw").tolist()),
         run_chance=tuple(chances),
         equipment_kw=float(weights @ np.array([sum(stride.equipment_kw.values()) for stride in strides])),
+        grid_up=bool(steps.grid_up[0]),
     )
 
 
