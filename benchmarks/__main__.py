@@ -15,6 +15,7 @@ BENCHMARKS = {
     "forecasts": "costs:forecasts",
     "feeds": "feeds:run",
     "litres": "litres:run",
+    "receding": "receding:run",
     "by-hand": "by_hand:run",
     "factory": "factory:run",
     "learning": "learning:run",

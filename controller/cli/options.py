@@ -29,7 +29,8 @@ StrategyOption = Annotated[
     str | None,
     typer.Option(
         metavar="S",
-        help="load-following, cycle-charging, priority, day-ahead, empc, or your own .py file. Default: the site's.",
+        help="load-following, cycle-charging, priority, day-ahead, receding, empc, or your own .py file. "
+        "Default: the site's.",
     ),
 ]
 

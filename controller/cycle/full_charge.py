@@ -1,7 +1,7 @@
 """Gives a battery the full charge that it is due, whatever the strategy.
 
 Lead-acid sulphates and a lithium BMS loses its count if they never get one. The rules know nothing of it, so this is
-their only way there. empc and the day-ahead plan pick a cheap hour in the day before, and need this only to sit out
+their only way there. Strategies that plan pick a cheap hour in the day before, and need this only to sit out
 the absorption, or when their hour has failed them.
 """
 

@@ -14,7 +14,6 @@ from controller.site.grid import Band
 from controller.site.model import Site
 from drivers.sayings import joined, say
 
-_LOOK_AHEAD = ("empc", "day-ahead")
 _ANY_MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 
 
@@ -36,7 +35,7 @@ def overridden(site: Site, overrides: Sequence[Override], outages: Sequence[tupl
 def timeless(site: Site) -> Site:
     """The site as it is run while nobody knows the time: with one price, no schedules, and a plain rule."""
     site, control, grid = site.attended_at_all_hours, site.control, site.grid
-    if control.strategy in _LOOK_AHEAD or control.has_own_strategy:
+    if control.plans_ahead or control.has_own_strategy:
         control = control.under("load-following")
     if grid:
         # A week from every quarter of the year.

@@ -53,10 +53,9 @@ class Solver:
             self._start("plan", strategy.plan_job(state) or self._rollout(state))
 
     def _rollout(self, state: State) -> RolloutJob | None:
-        """Operators are shown what the strategy will do. Under day-ahead, that is the schedule which it has."""
-        lookahead = self._controller.lookahead
-        has_schedule = lookahead.site.control.strategy == "day-ahead"
-        if self._show_plans and not has_schedule and lookahead.rollout_is_due(state):
+        """Operators are shown what the strategy will do. One that follows a schedule has that to show."""
+        lookahead, strategy = self._controller.lookahead, self._controller.strategy
+        if self._show_plans and not strategy.follows_a_schedule and lookahead.rollout_is_due(state):
             return rollout_job(lookahead, state, self._controller.memory.overrides)
         return None
 

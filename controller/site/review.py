@@ -147,8 +147,7 @@ def _left_to_a_person(site: Site, unit: Generator) -> Iterator[str]:
 
 
 def _unsteerable(site: Site) -> Iterator[str]:
-    strategy = site.control.strategy
-    plans = strategy in ("empc", "day-ahead")
+    strategy, plans = site.control.strategy, site.control.plans_ahead
     for unit in site.generators:
         if site.attendant(unit):
             yield from _left_to_a_person(site, unit)

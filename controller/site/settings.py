@@ -35,8 +35,9 @@ PowerUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 StateUnit = Literal["%", "L", "m3", "gal", "m", "cm", "mm"]
 EmptyCells = Literal["gap", "zero"]
 
-StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "empc"]
+StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "receding", "empc"]
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
+_RULES: tuple[StrategyName, ...] = ("load-following", "cycle-charging", "priority")
 Supplier = Literal["battery", "grid", "generator"]
 
 
@@ -146,6 +147,11 @@ class Control(Section):
     @property
     def has_own_strategy(self) -> bool:
         return self.strategy not in STRATEGY_NAMES
+
+    @property
+    def plans_ahead(self) -> bool:
+        """Its strategy is built in, and is no simple rule."""
+        return not (self.has_own_strategy or self.strategy in _RULES)
 
     def under(self, strategy: str) -> "Control":
         return self.model_copy(update={"strategy": strategy})

@@ -19,6 +19,10 @@ class Strategy(ABC):
 
     plans_full_charges = False
     """True for one that finds the cheapest hour for a due full charge by itself."""
+    follows_a_schedule = False
+    """True for one whose `plan_job` gives a schedule. Operators are shown that, and no rollout is made."""
+    is_slow_to_simulate = False
+    """True for one that takes minutes for a simulated month. Long studies leave it out unless it is asked for."""
 
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         self.site = site

@@ -15,11 +15,12 @@ from controller.strategies.base import Strategy
 from controller.strategies.load_following import follow_load
 from drivers.sayings import say
 
-_TRACE_KW = 1e-3
+TRACE_KW = 1e-3
 
 
 class DayAhead(Strategy):
     plans_full_charges = True
+    follows_a_schedule = True
 
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         super().__init__(site, lookahead)
@@ -30,38 +31,52 @@ class DayAhead(Strategy):
 
     def decide(self, state: State, limits: Limits) -> Decision:
         if not (self._plan and self._plan.step_at(state.time)):
-            latest = self.lookahead.plan
-            # A rollout that another strategy has left behind is no schedule.
-            self._plan = None if latest and latest.paths else latest
+            self._plan = latest_schedule(self.lookahead)
         step = self._plan.step_at(state.time) if self._plan else None
         if self._plan is None or step is None:
-            rule = follow_load(self.site, state, limits)
-            return replace(rule, reason=say("following the load for want of a plan: {reason}", reason=rule.reason))
-        reason = say("as planned: {reason}", reason=step.reason)
-        # Even in open loop, an inverter stores a surplus that would otherwise be thrown away.
-        battery_kw = (
-            step.battery_kw
-            if state.price < 0
-            else min(step.battery_kw, state.net_kw + sum(step.deferred_kw) + limits.export_kw)
-        )
-        return Decision(
-            step.running,
-            battery_kw,
-            reason,
-            step.clipped_kw,
-            # Outside a demand charge's window, the plan may well import more than its target.
-            replace(self._plan.scarcity, peak_kw=max(self._plan.scarcity.peak_kw, step.grid_kw)),
-            step.deferred_kw,
-            battery_mode=self._mode(state, step),
-            each_battery_kw=step.each_battery_kw,
-        )
+            return for_want_of_a_plan(self.site, state, limits)
+        return as_planned(self.site, state, limits, self._plan, step)
 
-    def _mode(self, state: State, step: PlanStep) -> BatteryMode | None:
-        """A battery that has only modes cannot keep to a planned power, so it goes at its own to the planned charge."""
-        if step.soc is None or not state.grid_up or self.site.topology.steers_on_grid:
-            return None
-        soc = bank_soc(self.site.batteries, [now.soc for now in state.batteries])
-        if step.battery_kw > _TRACE_KW:
-            return BatteryMode.FREE
-        from_grid = step.battery_kw < -_TRACE_KW and step.grid_kw > _TRACE_KW
-        return BatteryMode.CHARGE if from_grid and soc < step.soc else BatteryMode.HOLD
+
+def latest_schedule(lookahead: Lookahead) -> Plan | None:
+    """A rollout that another strategy has left behind is no schedule."""
+    return None if lookahead.plan and lookahead.plan.paths else lookahead.plan
+
+
+def for_want_of_a_plan(site: Site, state: State, limits: Limits) -> Decision:
+    rule = follow_load(site, state, limits)
+    return replace(rule, reason=say("following the load for want of a plan: {reason}", reason=rule.reason))
+
+
+def as_planned(site: Site, state: State, limits: Limits, plan: Plan, step: PlanStep) -> Decision:
+    # Even in open loop, an inverter stores a surplus that would otherwise be thrown away.
+    battery_kw = (
+        step.battery_kw
+        if state.price < 0
+        else min(step.battery_kw, state.net_kw + sum(step.deferred_kw) + limits.export_kw)
+    )
+    return Decision(
+        step.running,
+        battery_kw,
+        say("as planned: {reason}", reason=step.reason),
+        step.clipped_kw,
+        # Outside a demand charge's window, the plan may well import more than its target.
+        replace(plan.scarcity, peak_kw=max(plan.scarcity.peak_kw, step.grid_kw)),
+        step.deferred_kw,
+        battery_mode=_mode(site, state, step),
+        each_battery_kw=step.each_battery_kw,
+    )
+
+
+def measured_soc(site: Site, state: State) -> float:
+    return bank_soc(site.batteries, [now.soc for now in state.batteries])
+
+
+def _mode(site: Site, state: State, step: PlanStep) -> BatteryMode | None:
+    """A battery that has only modes cannot keep to a planned power, so it goes at its own to the planned charge."""
+    if step.soc is None or not state.grid_up or site.topology.steers_on_grid:
+        return None
+    if step.battery_kw > TRACE_KW:
+        return BatteryMode.FREE
+    from_grid = step.battery_kw < -TRACE_KW and step.grid_kw > TRACE_KW
+    return BatteryMode.CHARGE if from_grid and measured_soc(site, state) < step.soc else BatteryMode.HOLD

@@ -22,10 +22,10 @@ def plan_job_at(setting: Setting, at: float) -> PlanJob:
 
 def plan_at(setting: Setting, at: float) -> Plan:
     """Likewise, what the site's own strategy will do."""
-    if setting.site.control.strategy == "day-ahead":
-        return plan_job_at(setting, at).run()
     controller, state = _begun_at(setting, at)
     if job := controller.strategy.plan_job(state):
+        if controller.strategy.follows_a_schedule:
+            return job.run()
         controller.lookahead.accept(job.run())
     return rollout_job(controller.lookahead, state).run()
 

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import TextIO
 
 from controller.cli.options import strategy_name
-from controller.cli.output import console, number, print_json, progress_bar, table
+from controller.cli.output import console, number, print_json, print_notes, progress_bar, table
 from controller.errors import InputError
 from controller.files.text import writing
 from controller.site.loader import locate
 from controller.site.own_strategy import is_a_file
-from controller.site.settings import STRATEGY_NAMES
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from sim.backtest.skill import BAND, forecast_skill
@@ -24,7 +23,7 @@ from sim.cli.totals import title, totals_rows, totals_table
 from sim.cluster.backtest import ClusterSetting
 from sim.report import charts, page
 from sim.report.dispatches import backtest_chart
-from sim.studies.comparison import FORESIGHT, by_name, side_by_side
+from sim.studies.comparison import FORESIGHT, by_name, left_out, side_by_side, usual_entrants
 from sim.studies.pool import workers
 
 _KEY = "day-ahead is the plan in open loop. Perfect foresight is empc shown the true future."
@@ -54,7 +53,7 @@ def run_simulate(site: str, strategy: str | None, trace: Path | None, step_s: fl
 def run_compare(
     site: str, step_s: float | None, stress: str | None, report: Path | None, as_json: bool, also: Sequence[str] = ()
 ) -> None:
-    """`also` are strategies of the user's own, beside any that the site names."""
+    """`also` are further strategies, beside the usual ones and any that the site names."""
     setting = load_either(site, step=step_s, stress=stress, strategy=also)
     if isinstance(setting, ClusterSetting):
         compare_cluster(setting, report, as_json)
@@ -62,7 +61,8 @@ def run_compare(
     setting = setting.at_step(step_s) if step_s else setting
     setting = stressed(setting, stress) if stress else setting
     own = [strategy_name(name, name) for name in (setting.site.control.strategy, *also)]
-    entrants = by_name([*STRATEGY_NAMES, *own, FORESIGHT])
+    entrants = by_name([*usual_entrants(setting), *own, FORESIGHT])
+    print_notes(left_out(entrants, "Add --strategy {} for it."))
     with workers() as run, progress_bar() as open_bar:
         results = side_by_side(setting, entrants, run, report is not None, open_bar(f"{len(entrants)} strategies"))
     if report:

@@ -100,7 +100,7 @@ def compare(
     report: Report = None,
     as_json: JsonFlag = False,
     strategy: Annotated[
-        list[str] | None, typer.Option(metavar="S", help="Also this strategy of your own. May be repeated.")
+        list[str] | None, typer.Option(metavar="S", help="Also this one: your own, or receding. May be repeated.")
     ] = None,
 ) -> None:
     """Backtest every strategy, beside perfect foresight."""

@@ -3,7 +3,7 @@
 from controller.cli.options import numbers, strategy_name
 from controller.cli.output import console, number, print_json, progress_bar, table
 from controller.site.own_strategy import label
-from controller.site.settings import STRATEGY_NAMES
+from controller.strategies.registry import QUICK_STRATEGIES
 from sim.cli.loading import load_setting
 from sim.stochastic.draws import Chances
 from sim.studies.montecarlo import METRICS, Estimate, Outcome, Way, montecarlo, peak_demand_kw
@@ -36,7 +36,7 @@ def run_montecarlo(
     site, control = setting.site, setting.site.control
     chances = Chances.of(site, setting.series)
     names = [strategy_name(name, control.strategy) for name in strategies] or (
-        ["priority"] if limits_w or shares else STRATEGY_NAMES
+        ["priority"] if limits_w or shares else list(QUICK_STRATEGIES)
     )
     ways = [Way(name, control.fixed_limit_kw, control.fixed_share) for name in names]
     if limits_w or shares:

@@ -51,7 +51,7 @@ loads:
       - {profile: eastron-sdm630, address: "tcp://127.0.0.1:15034"}
 
 control:
-  strategy: empc                # or load-following, cycle-charging, priority, day-ahead
+  strategy: empc                # or load-following, cycle-charging, priority, day-ahead, receding
 
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: juja.csv

@@ -79,7 +79,7 @@ customers:
 mqtt: {host: 127.0.0.1, port: 11883}
 
 control:
-  strategy: empc                # or load-following, cycle-charging, priority, day-ahead
+  strategy: empc                # or load-following, cycle-charging, priority, day-ahead, receding
 
 simulation:                     # for demo, plant, plan, simulate and compare; `run` ignores it
   series: kigali.csv

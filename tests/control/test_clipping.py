@@ -7,7 +7,7 @@ from pytest import approx
 from controller.guard.allocation import allocate, fixed
 from controller.site.loader import load_site
 from controller.store.remembering import from_json, to_json
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES, STRATEGIES
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 from tests.build import battery, run, site
@@ -84,7 +84,7 @@ def test_allocations_fit_the_supply_spare_the_essential_and_treat_equals_alike(c
             )
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 def test_kigali_is_clipped_and_never_dark(strategy):
     whole = Setting.of(load_site("kigali"))
     totals = backtest(Setting(whole.site, whole.series, whole.first, whole.first + 144), STRATEGIES[strategy]).totals

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from controller.site.loader import load_site
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES, STRATEGIES
 from sim.backtest.run import backtest
 from sim.backtest.setting import Setting
 
@@ -24,7 +24,7 @@ def test_jujas_outage_burns_what_the_thesis_says(strategy):
     assert not any(step.generator_kw and step.grid_kw for step in result.steps)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 def test_a_second_outage_drains_the_tank_but_not_below_its_minimum(strategy):
     result = backtest(juja_without_pv(2), STRATEGIES[strategy])
     spare_l = result.plant.tanks["tank"].lowest_l - 0.005 * LITRES_PER_METRE

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES
 from sim.backtest.planning import plan_at
 from sim.backtest.run import backtest
 from tests.build import battery, generator, grid, setting, site, sun
@@ -52,7 +52,7 @@ def false_claims(reason, load, renewable, battery, engine, grid, unserved):
 
 
 @pytest.mark.parametrize("name", SITES)
-@pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "day-ahead"])
+@pytest.mark.parametrize("strategy", [name for name in QUICK_STRATEGIES if name != "day-ahead"])
 def test_a_strategy_says_what_the_plant_then_does(strategy, name):
     done, false = backtest(days(name, strategy)), []
     for reason, s in zip(done.reasons, done.steps, strict=True):

@@ -9,7 +9,7 @@ from controller.daemon.actions import parse_action
 from controller.language.recogniser import recognise
 from controller.language.templates import argument_texts
 from controller.site.loader import load_site
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES
 from controller.web.status import history, status
 from drivers.sayings import Joined, Saying
 from sim.backtest.planning import plan_at
@@ -67,7 +67,7 @@ async def test_the_status_and_the_events_of_a_plant_in_trouble():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 def test_each_strategys_reasons_and_plans(strategy):
     said = []
     for name in SITES:

@@ -7,7 +7,7 @@ from pytest import approx
 from controller.forecast.timeline import Timeline
 from controller.site.loader import load_site
 from controller.strategies.empc import Empc
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES, STRATEGIES
 from sim.backtest.run import Run, backtest
 from sim.backtest.setting import Setting
 from sim.backtest.stress import noisy_minutes
@@ -18,7 +18,7 @@ WEEK = 7 * 24
 NIGHT_RATE = [{"from": "00:00", "price": 0.1}, {"from": "06:00", "price": 0.3}]
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 def test_a_change_after_some_instant_leaves_the_trace_before_it_alone(strategy):
     random, count, instant = np.random.default_rng(0), WEEK + 72, WEEK + 31
     made = site(pv=PV, batteries=[battery()], generators=[generator()], grid=grid(import_kw=8))

@@ -42,11 +42,14 @@ def test_simulate_writes_a_trace_that_adds_up_to_its_summary(tmp_path):
 
 
 @pytest.mark.slow
-def test_plan_check_and_compare():
+def test_plan_check_and_compare(tmp_path):
     plan = as_json("plan", "juja", "--at", "2027-02-02 05:30")
     assert [step["time"][11:13] for step in plan["steps"] if step["running"]] == [f"{hour:02}" for hour in range(7, 18)]
     assert as_json("check", "juja")["series"]["kwh_per_day"]["load"] == pytest.approx(1090.5, abs=0.01)
-    assert {"empc", "day-ahead", "perfect-foresight"} < as_json("compare", "juja")["strategies"].keys()
+    day = tmp_path / "day"
+    assert gridkeeper("init", "juja", day).returncode == 0
+    (day / "site.yaml").write_text((day / "site.yaml").read_text().replace("end: 2027-02-08", "end: 2027-02-02"))
+    assert {"empc", "day-ahead", "receding", "perfect-foresight"} < as_json("compare", day)["strategies"].keys()
 
 
 @pytest.mark.parametrize("command", ["check", "plan", "simulate"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES
 from tests.build import battery, column, generator, grid, run, site, sun
 
 WEEK = 7 * 24
@@ -38,7 +38,7 @@ def test_a_cheap_half_hour_in_kathmandu_is_found_between_the_slots():
     assert totals.cost == approx(0.1 * (25 + 2) + 0.3 * (96 - 27), rel=0.005)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 def test_prices_in_thousands_clip_nobody(strategy):
     homes = [{"name": "home", "count": 10, "peak_kw": 1}]
     made = site(unserved_cost_per_kwh=0, batteries=[battery(capacity_kwh=5)], grid={"import_kw": 50}, customers=homes)
@@ -46,7 +46,7 @@ def test_prices_in_thousands_clip_nobody(strategy):
     assert run(made, strategy, history=WEEK, load_kw=[5] * len(price), price=price).totals.unserved_kwh == approx(0)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 def test_nothing_is_exported_at_a_loss(strategy):
     made = site(pv=PV, batteries=[battery()], grid=grid(tariff=NIGHT_RATE, export_kw=30, export_price=-0.05))
     result = run(made, strategy, history=WEEK, load_kw=[3] * 9 * 24, pv_kw=sun(9, 50))
@@ -90,7 +90,7 @@ def longest_gap_days(result):
     return np.diff([0, *full, len(result.steps)]).max() / 24
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", QUICK_STRATEGIES)
 @pytest.mark.parametrize("supply", [{"grid": grid(tariff=NIGHT_RATE)}, {"generators": [generator()]}], ids=list)
 def test_every_strategy_gives_a_full_charge_when_it_is_due(strategy, supply):
     def gap_days(**settings):

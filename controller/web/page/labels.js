@@ -18,6 +18,7 @@ export const strategyLabels = () => ({
   "cycle-charging": t("Cycle charging"),
   priority: t("Fixed order of sources"),
   "day-ahead": t("Daily schedule"),
+  receding: t("Hourly revised schedule"),
 });
 export const strategyLabel = (strategy) => strategyLabels()[strategy] ?? strategy;
 

@@ -23,7 +23,7 @@ function totalRow(status, plan) {
   const tried = { strategy: strategyLabel(plan.strategy), count: number(plan.paths, 0), age };
   const source = plan.paths
     ? t("{strategy}, tried on {count} possible futures. Made {age} ago", tried)
-    : t("The daily schedule. Made {age} ago", { age });
+    : t("{strategy}. Made {age} ago", tried);
   if (!status.generators.length) return row(t("Cost in the plan"), source, big(amount(plan.cost, status.currency, 2)));
   if (!plan.fuel_range_l) return row(t("Fuel in the plan"), source, big(amount(plan.fuel_l, "L", 0)));
   const [low, , high] = plan.fuel_range_l.map((litres) => number(litres, 0));
