@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.harness import CASES, Row, case, in_parallel
 from benchmarks.rules import best_tuned_cost
-from controller.strategies.registry import STRATEGIES
+from controller.strategies.registry import QUICK_STRATEGIES, STRATEGIES
 from controller.units import DAY_S
 from sim.backtest.foresight import PerfectForesight
 from sim.backtest.run import backtest
@@ -19,7 +19,7 @@ _MINUTE_DAYS = 28
 
 def _costs(shared: Path, name: str) -> Row:
     setting = case(shared, name)
-    costs = {strategy: backtest(setting, make).totals.cost for strategy, make in STRATEGIES.items()}
+    costs = {strategy: backtest(setting, make).totals.cost for strategy, make in QUICK_STRATEGIES.items()}
     costs["best tuned rule"] = best_tuned_cost(setting)
     costs["perfect foresight"] = backtest(setting, partial(PerfectForesight, setting=setting)).totals.cost
     return Row(name, ", ".join(f"{strategy} {cost:,.2f}" for strategy, cost in costs.items()))

@@ -20,13 +20,21 @@ from controller.own.guests import chosen
 from controller.plan.document import plan_document
 from controller.site.loader import load_site, locate
 from controller.site.model import ASSET_LISTS, Site
-from controller.site.settings import STRATEGY_NAMES
 from controller.site.wiring import Asset
 from controller.strategies.base import Strategy
 from sim.backtest.planning import moment_in, plan_at
 from sim.backtest.setting import Setting
 from sim.backtest.trace import Outcome, trace_fields
-from sim.studies.comparison import FORESIGHT, Entrant, by_name, name_of, outcome_of, side_by_side
+from sim.studies.comparison import (
+    FORESIGHT,
+    Entrant,
+    by_name,
+    left_out,
+    name_of,
+    outcome_of,
+    side_by_side,
+    usual_entrants,
+)
 from sim.studies.pool import Map, in_process, workers
 from sim.studies.survey_year import site_setting
 
@@ -44,13 +52,13 @@ class Result:
     trace: dict[str, list[Any]] = field(repr=False)
     """The columns of `--trace`, by name, as `pandas.DataFrame` takes them. Times are on the site's clock."""
     notes: tuple[str, ...] = ()
-    """What was assumed in reading the series."""
+    """What was assumed in reading the series, and what `compare` has left out."""
 
 
-def result_of(setting: Setting, strategy: str, outcome: Outcome) -> Result:
+def result_of(setting: Setting, strategy: str, outcome: Outcome, notes: Iterable[str] = ()) -> Result:
     trace = {name: [getattr(step, name) for step in outcome.steps] for name in trace_fields(setting)}
     trace |= {"time": list(map(setting.site.local, trace["time"])), "reason": list(outcome.reasons)}
-    return Result(_as_in_json(outcome.document(setting, strategy)), trace, tuple(setting.series.notes))
+    return Result(_as_in_json(outcome.document(setting, strategy)), trace, (*setting.series.notes, *notes))
 
 
 def simulate(site: AnySite, strategy: AnyStrategy | None = "empc", *, step_s: float | None = None) -> Result:
@@ -78,11 +86,12 @@ def compare(
     if isinstance(strategies, str | type):
         raise InputError("strategies", "one strategy is given, where a list is wanted", "Put it in [brackets].")
     setting = as_setting(site, step_s)
-    wanted = [*STRATEGY_NAMES, None, FORESIGHT] if strategies is None else strategies
+    wanted = [*usual_entrants(setting), None, FORESIGHT] if strategies is None else strategies
     entrants = by_name([_as_entrant(each, setting.site) for each in wanted])
     with _cores(parallel) as run:
         outcomes = side_by_side(setting, entrants, run)
-    return {name: result_of(setting, name, outcome) for name, outcome in outcomes.items()}
+    notes = left_out(entrants, 'List "{}" in `strategies` for it.') if strategies is None else []
+    return {name: result_of(setting, name, outcome, notes) for name, outcome in outcomes.items()}
 
 
 def plan(site: AnySite, strategy: AnyPath | None = None, *, at: datetime | str | None = None) -> dict[str, Any]:
