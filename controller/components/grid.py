@@ -1,6 +1,6 @@
 """The connections to the outside: the grid, and lines to neighbours."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,15 +8,20 @@ import numpy as np
 
 from controller.components.component import GRID, Amount, Component, Expression, Offer, Order, Supply
 from controller.data.decision import Commands
-from controller.data.state import State
+from controller.data.limits import Limits
+from controller.data.state import BatteryState, State
 from controller.economics.costing import Costing
 from controller.site.grid import Grid as GridSpec
 from controller.site.tie import RAMP_S
 from controller.site.tie import Tie as TieSpec
+from controller.units import HOUR_S
 from drivers.points import Lever
+from drivers.sayings import say
 
 if TYPE_CHECKING:
     from controller.plan.problem import Problem
+
+_TRACE_KWH = 1e-6
 
 
 class GridPlan(NamedTuple):
@@ -27,6 +32,7 @@ class GridPlan(NamedTuple):
     """The present month's, under each demand charge. `peak_kw` is the first of them."""
     premium: Callable[[], float] = float
     """Once solved: what the month's later blocks add to the price of a kWh."""
+    sold_kw: Expression = 0.0
 
 
 class Grid(Component[GridSpec]):
@@ -37,8 +43,45 @@ class Grid(Component[GridSpec]):
         import_kw, export_kw = self.spec.import_kw, self.spec.export_kw
         return (
             import_kw if self._charges_batteries else _clipped(net_kw, import_kw),
-            export_kw if self._takes_from_batteries else _clipped(-net_kw, export_kw),
+            export_kw if self.takes_from_batteries else _clipped(-net_kw, export_kw),
         )
+
+    @cached_property
+    def forbids_resale(self) -> bool:
+        """The tariff bars exporting what was bought, and the plant could do that."""
+        return self.spec.bars_resale and bool(self.site.batteries)
+
+    @cached_property
+    def round_trip(self) -> float:
+        """One account serves all the batteries, so it goes by the one that loses most."""
+        return min(battery.round_trip for battery in self.site.batteries)
+
+    def sellable_after(self, sellable_kwh: float, battery_kw: float, grid_kw: float, hours: float) -> float:
+        """The account of charge that was not bought, in kWh to the bus. It loses
+
+            min(export, battery + import)
+
+        and where that is negative, it gains as much less the losses of a round trip. So the site's own sources serve
+        its load first: any import while the batteries charge goes into them, and any export while they give is theirs.
+        """
+        drawn_kw = min(max(-grid_kw, 0.0), battery_kw + max(grid_kw, 0.0))
+        return max(sellable_kwh - drawn_kw * hours * (1.0 if drawn_kw > 0 else self.round_trip), 0.0)
+
+    def sellable_within(self, sellable_kwh: float, batteries: Sequence[BatteryState]) -> float:
+        """The load draws on the bought charge first, and so on the account only once nothing else is left."""
+        pairs = zip(self.site.batteries, batteries, strict=True)
+        return min(sellable_kwh, sum([spec.deliverable_kwh(now.soc, spec.soc_min) for spec, now in pairs]))
+
+    def without_resale(self, state: State, limits: Limits) -> Limits:
+        """The sellable charge is spread over `cover_s`, so that a battery which answers late does not overrun it."""
+        sellable_kw = state.sellable_kwh * HOUR_S / limits.cover_s
+        made_kw = max(sum(limits.most_kw.values()) + limits.equipment_kw - state.net_kw, 0.0)
+        export_kw = min(limits.export_kw, made_kw + sellable_kw)
+        could_sell_kw = min(limits.export_kw, sum(limits.discharge_kw) - max(state.net_kw, 0.0))
+        holds_bought_charge = sum(limits.stored_kwh) > state.sellable_kwh + _TRACE_KWH
+        held_back = self.site.batteries if holds_bought_charge and sellable_kw < could_sell_kw else ()
+        reasons = {battery.name: say("charge that was bought may not be exported") for battery in held_back}
+        return limits.narrowed(export_kw=export_kw, sellable_kw=sellable_kw, reasons=reasons)
 
     def import_that_pays_kw(self, costing: Costing, state: State) -> float | None:
         """At a negative price, the import up to which curtailing the sources pays. None at any other price."""
@@ -84,7 +127,7 @@ class Grid(Component[GridSpec]):
         return all(battery.charges_from_grid for battery in self.site.batteries)
 
     @cached_property
-    def _takes_from_batteries(self) -> bool:
+    def takes_from_batteries(self) -> bool:
         return all(battery.exports for battery in self.site.batteries)
 
 

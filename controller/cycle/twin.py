@@ -126,9 +126,15 @@ class Twin:
         cost = hourly * hours + money.switching_cost(site, frozenset(self._power_kw), frozenset(generator_kw))
         self._power_kw, self._elapsed_s = generator_kw, state.step_s
         self._unloaded = {index for index, kw in flows.generator_kw.items() if kw < TINY_KW}
+        batteries = tuple([battery.after(state, each_kw[battery.index]) for battery in plant.batteries])
+        sellable_kwh = 0.0
+        if plant.grid and plant.grid.forbids_resale:
+            sellable_kwh = plant.grid.sellable_after(state.sellable_kwh, sum(each_kw), flows.grid_kw, hours)
+            sellable_kwh = plant.grid.sellable_within(sellable_kwh, batteries)
         after = replace(
             state,
-            batteries=tuple([battery.after(state, each_kw[battery.index]) for battery in plant.batteries]),
+            batteries=batteries,
+            sellable_kwh=sellable_kwh,
             deferrables=tuple([load.after(state, flows.deferred_kw[load.index]) for load in plant.deferrables]),
             fuel_l={
                 tank.name: tank.level_after_l(state.fuel_l[tank.name], generator_kw, state.time, state.step_s)

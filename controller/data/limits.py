@@ -63,6 +63,8 @@ class Limits:
     """What will be left in an outage that is announced for the next minutes."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """By asset, why its range is closed or narrowed. The first protection to do so gives the reason."""
+    sellable_kw: float = inf
+    """The most of the export that may come from the batteries."""
 
     def narrowed(self, reasons: Mapping[str, str] | None = None, **changes: object) -> "Limits":
         """A copy with these changes, and with the reasons for assets that had none.

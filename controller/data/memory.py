@@ -9,6 +9,7 @@ Anything may read it, but each part has one owner, and others who want it change
     tanks, fuel_losses        controller.estimate.fuel, with its level_belief
     stores                    controller.estimate.stores
     swings                    controller.estimate.swings
+    resale                    controller.estimate.resale
     sets_start_themselves     controller.estimate.engines
     month_peak_kw, bill       controller.economics.bill
     clock                     controller.estimate.clock
@@ -291,6 +292,14 @@ class BillMemory:
     """What has been counted of the interval over which a peak is averaged."""
 
 
+@dataclass
+class ResaleMemory:
+    sellable_kwh: float = 0.0
+    """What the batteries can deliver of charge that was seen to come from the site's own sources."""
+    counted_at: float | None = None
+    """It tells how long a restart took. None if the clock was in doubt."""
+
+
 OverrideKind = Literal["start", "stop", "reserve", "strategy", "outage", "exempt"]
 
 
@@ -375,6 +384,7 @@ class Memory:
     """As they were last seen to. None until an outage has shown it."""
     requests: dict[str, RequestMemory] = field(default_factory=dict)
     sags: dict[str, SagMemory] = field(default_factory=dict)
+    resale: ResaleMemory = field(default_factory=ResaleMemory)
 
     def count(self, name: str, amount: float) -> None:
         self.counters[name] = self.counters.get(name, 0.0) + amount

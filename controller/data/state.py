@@ -191,6 +191,8 @@ class State:
     """The engines that somebody was asked to start, and has not."""
     meters: MeterState | None = None
     """Left out, every order has acted, as in a backtest."""
+    sellable_kwh: float = 0.0
+    """What the batteries can deliver of charge that was not bought. Counted only where the tariff forbids resale."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

@@ -21,6 +21,7 @@ from controller.estimate.engines import SelfStart, UnseenSupply, burnt_from_tank
 from controller.estimate.fuel import Fuel
 from controller.estimate.grid import GridBelief, MonthPeak, tie_power_kw
 from controller.estimate.meters import Demand, Meters
+from controller.estimate.resale import SellableCharge
 from controller.estimate.sources import estimate_source, frequency_is_raised
 from controller.estimate.stores import estimate_store, note_asked
 from controller.estimate.swings import SwingLearner
@@ -50,6 +51,7 @@ class Estimator:
             UnseenSupply(),
             SelfStart(site, memory),
         )
+        self._sellable = SellableCharge(memory.resale)
         self._recent_load_kw = Recent(SURGE_S)
         keeps_reserve = site.sets_start_themselves or site.sets_carry_the_bus
         self._swings = SwingLearner(site, memory.swings) if keeps_reserve else None
@@ -127,6 +129,7 @@ class Estimator:
             sets_start_themselves=self._self_start.holds(snapshot),
             swings=self._swings.swings if self._swings else CAUTIOUS,
             meters=customers.meters,
+            sellable_kwh=self._sellable.estimate(site, snapshot, balance, batteries),
         )
         if self._swings and self._last.is_live and site.control.learns:
             self._swings.learn(self._last)

@@ -1,7 +1,7 @@
 """The protections, in their order. Each narrows the ranges that the one before it left, and gives its reason.
 
-They protect the batteries' windows and ratings, the engines' rests and longest runs, and the tanks' minimums. What a
-part may do, and why not, is the component's to say. This module says only which comes first.
+They protect the batteries' windows and ratings, the engines' rests and longest runs, the tanks' minimums and the
+tariff's terms. What a part may do, and why not, is the component's to say. This module says only which comes first.
 """
 
 from collections.abc import Callable, Mapping
@@ -124,6 +124,10 @@ def _discharge_hours(plant: Microgrid, state: State, limits: Limits) -> Limits:
     return limits.narrowed(discharge_kw=allowed_kw, barred_kw=barred_kw, reasons=reasons)
 
 
+def _no_resale(plant: Microgrid, state: State, limits: Limits) -> Limits:
+    return plant.grid.without_resale(state, limits) if plant.grid and plant.grid.forbids_resale else limits
+
+
 def _engines_duties(plant: Microgrid, state: State, limits: Limits) -> Limits:
     """Of the engines that are still free to run: which had better not, and which must."""
     last_resort, must_run, test_runs = set(), set(), set()
@@ -174,6 +178,7 @@ PROTECTIONS: tuple[Protection, ...] = (
     _no_start_after_a_stop_by_others,
     _tanks_minimum,
     _discharge_hours,
+    _no_resale,
     _engines_duties,
     _recharge_after_a_sag,
     _announced_outage,

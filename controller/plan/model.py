@@ -6,6 +6,7 @@ import numpy as np
 from controller.components.microgrid import Microgrid
 from controller.plan import loads, units
 from controller.plan.problem import Expression, Problem
+from controller.plan.resale import forbid_resale
 
 
 class SiteModel:
@@ -37,6 +38,8 @@ class SiteModel:
 
         plant.changeover.constrain(problem, [engine.on for engine in self.engines])
         plant.inverter.constrain(problem, self.renewable_kw, self.battery_kw, self.engines, self.grid.power_kw)
+        if plant.grid and plant.grid.forbids_resale:
+            forbid_resale(problem, plant.grid, self.grid, self.batteries, engine_kw)
         if not site.forms_bus_unaided:
             # PV and wind cannot form the bus, so with no grid they give nothing unless an engine runs.
             formed = sum((engine.on for engine in self.engines), nothing) + horizon.grid_up

@@ -49,7 +49,7 @@ def add_grid(problem: Problem, grid: Grid) -> GridPlan:
     # A schedule is given the premium as a price.
     premium = _add_blocks(problem, grid, bought) if grid.has_blocks and not problem.committed else float
     headroom_kw = grid.import_kw * problem.horizon.grid_up - bought + sold
-    return GridPlan(bought - sold, headroom_kw, next(iter(peaks_kw), None), peaks_kw, premium)
+    return GridPlan(bought - sold, headroom_kw, next(iter(peaks_kw), None), peaks_kw, premium, sold)
 
 
 def _add_demand_charges(problem: Problem, grid: Grid, bought: Expression) -> tuple[Expression, ...]:

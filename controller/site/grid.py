@@ -39,6 +39,8 @@ class Grid(Asset):
     load_shedding: tuple[Schedule, ...] = Field((), max_length=4)
     import_margin_kw: NonNegative | None = None
     """Kept between the flow and `export_kw` while sources are limited. Left out, 1 % of their AC rating."""
+    exports_bought: bool = True
+    """If false, the batteries export only charge that came from the site's own sources."""
 
     @model_validator(mode="after")
     def _tariff_is_whole(self) -> Self:
@@ -57,6 +59,11 @@ class Grid(Asset):
     @property
     def rating_kw(self) -> float:
         return max(self.import_kw, self.export_kw)
+
+    @property
+    def bars_resale(self) -> bool:
+        """It takes exports, but none of energy that was bought."""
+        return self.export_kw > 0 and not self.exports_bought
 
     @cached_property
     def _import_bands(self) -> Bands | None:
