@@ -61,6 +61,8 @@ def dispatch(site: Site, state: State, limits: Limits, decision: Decision, terms
     if decision.grid_last:
         import_kw = min(import_kw, max(need_kw - state.renewable_kw - sum(online.values()), 0.0))
     hours, export_kw = state.step_s / HOUR_S, limits.export_kw
+    if battery_kw > limits.sellable_kw:  # Or an engine could export while bought charge carries the load.
+        export_kw = min(export_kw, limits.sellable_kw)
     supply = Supply(state.renewable_kw, online, import_kw, export_kw, state.price, hours, offers, state.export_price)
     flows = fill(site, Costing.at(site, state, decision.scarcity), supply, need_kw)
     equipment_kw = {

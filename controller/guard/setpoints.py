@@ -34,10 +34,12 @@ def battery_power(
     reach_kw = inf if last_kw is None or None in ramps else state.step_s * sum(filter(None, ramps))
     # Off the grid a battery has no reason to push renewables aside, nor a lever with which to do it.
     room_kw = load_kw + limits.export_kw - floor_kw(site, online) - (0.0 if state.grid_up else state.renewable_kw)
+    taken_kw = max(load_kw - state.renewable_kw - floor_kw(site, online), 0.0)
     for least_kw, most_kw in (
         (lack_kw - sum([engines[index].ramped_kw(state, kw) for index, kw in online.items()]), inf),  # Engines' ramps.
         ((last_kw or 0.0) - reach_kw, (last_kw or 0.0) + reach_kw),  # Its own ramp.
         (-inf, room_kw),  # No engine is under its minimum, and no export over the limit.
+        (-inf, taken_kw + limits.sellable_kw),  # No bought charge is exported, or takes the place of sun that is.
         (lack_kw - sum(online.values()), inf),  # No engine and no import is over its limit.
         (-sum(limits.charge_kw), sum(limits.discharge_kw)),  # Its BMS, its inverter and its window.
     ):
