@@ -1,6 +1,6 @@
 """The merit order: who supplies what is left once the engines and the battery's power are chosen."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from controller.components.component import CLIP as CLIP
@@ -17,6 +17,8 @@ from controller.site.model import Site
 
 NUDGE = 0.05
 """A plan's price is a tie by its nature. Its schedule says which way to break it, by this share."""
+Reach = Callable[[Site, Amount], tuple[Amount, Amount]]
+"""The most import and export, at a net load."""
 
 
 @dataclass(slots=True)
