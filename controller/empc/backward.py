@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from controller.arrays import Floats
 from controller.components.battery import find_pools
 from controller.components.microgrid import Microgrid
 from controller.economics.costing import Costing
+from controller.economics.merit import Reach
 from controller.empc.modes import Modes
 from controller.empc.pair import Pair, PairStages
 from controller.empc.peaks import Peaks, find_peaks, planned_peaks, usual_heights
+from controller.empc.rules import Rules
 from controller.empc.scenarios import Chain, Scenarios, gather
 from controller.empc.stages import IMPOSSIBLE, PART_CHARGES, Market, Stages, Terms
 from controller.empc.storage import Storage, level_kwh
@@ -67,6 +70,8 @@ class CostToGo:
     pair: Pair | None = None
     """With two pools, a level is a cell of the pair's table."""
     room_pays: bool = False
+    rules: Rules | None = None
+    """Where bought energy may not be exported. The modes then repeat for each rule."""
 
 
 def solve(
@@ -97,6 +102,7 @@ class _Backward:
         self._levels_kwh = self.pair.cells_kwh if self.pair else self._storage.levels_kwh[None]
         """The energy by pool and level."""
         self._modes = Modes(site, costing, usable, basis.past.slots.length_s)
+        self._rules = Rules(site, self._storage, self.pair)
         attended = Microgrid.of(site).attended
         self._unattended = [
             frozenset([engine.index for engine in attended if not engine.can_be_switched(middle)])
@@ -111,22 +117,23 @@ class _Backward:
     def run(self, peaks: Peaks | None) -> CostToGo:
         basis, modes, stages = self._basis, self._modes, self._chain.timetable
         size, states = self._levels_kwh.shape[1], self._chain.load_kw.shape[1]
-        shape = len(modes.all), len(peaks.this_month.bills) if peaks else 1, states, size
+        rules, ways = self._rules, list(product(self._rules.reaches, modes.all))
+        shape = len(ways), len(peaks.this_month.bills) if peaks else 1, states, size
         kept = int(stages.first_slots.searchsorted(self._tuning.kept_slots or np.inf))
         values = np.empty((kept, *shape), np.float32)
-        ahead = np.broadcast_to(self._leftover().astype(np.float32), shape)
+        ahead = np.broadcast_to(rules.at_the_horizon(self._leftover(), self._chain, modes).astype(np.float32), shape)
         # A move past either end of the ladder lands in the padding, and so is never the best.
         padded = np.full((*shape[:3], 3 * size + 1), IMPOSSIBLE)
         expected, best = padded[..., size : 2 * size], np.empty(shape, np.float32)
         by_mode = [
-            (mode.running, rows[:, size : 2 * size], sliding_window_view(rows.reshape(-1), size + 1), out)
-            for mode, rows, out in zip(
-                modes.all, padded.reshape(shape[0], -1, 3 * size + 1), best.reshape(shape[0], -1, size), strict=True
+            (reach, mode.running, rows[:, size : 2 * size], sliding_window_view(rows.reshape(-1), size + 1), out)
+            for (reach, mode), rows, out in zip(
+                ways, padded.reshape(shape[0], -1, 3 * size + 1), best.reshape(shape[0], -1, size), strict=True
             )
         ]
         penalties = self._level_penalties()
         for batch in _batches(len(stages), max(_CELLS_AT_ONCE // (shape[1] * states * size), 1)):
-            moves = self._priced(batch, peaks, shape[1])
+            moves = {reach: self._priced(batch, peaks, shape[1], reach) for reach in rules.reaches}
             ahead = ahead - ahead.min()  # Only differences count, and small numbers keep more of them.
             for stage in reversed(range(batch.start, batch.stop)):
                 if peaks and stage + 1 == peaks.turn:
@@ -136,19 +143,21 @@ class _Backward:
                 if stage < kept:
                     values[stage] = ahead
                 np.matmul(self._transitions[stage], ahead, out=expected)
-                for running, own, windows, out in by_mode:
-                    moves[running].best(stage - batch.start, own, windows, out)
+                for reach, running, own, windows, out in by_mode:
+                    moves[reach][running].best(stage - batch.start, own, windows, out)
                 if peaks:
                     peaks.at(stage).climb(best)
-                ahead = modes.before(best, stages.ends_a_slot[stage - 1], self._unattended[stage])
+                ahead = rules.before(modes, best, stages.ends_a_slot[stage - 1], self._unattended[stage])
         by_row = values.reshape(kept, shape[0], -1, size)
         solved = basis.state.time, basis.past.now, by_row, self._storage, modes, self._chain
-        return CostToGo(*solved, peaks, self.pair, self._room_pays)
+        return CostToGo(*solved, peaks, self.pair, self._room_pays, rules if rules.are_two else None)
 
-    def _priced(self, batch: slice, peaks: Peaks | None, rungs: int) -> dict[frozenset[int], Stages | PairStages]:
+    def _priced(
+        self, batch: slice, peaks: Peaks | None, rungs: int, reach: Reach
+    ) -> dict[frozenset[int], Stages | PairStages]:
         stages, rows = self._chain.timetable.only(batch), self._chain.rows(batch, rungs)
         steps = peaks.import_steps(stages, batch.start, self._chain.load_kw.shape[1]) if peaks else None
-        terms = Terms(stages, steps, self._room_pays, self._tuning.parts)
+        terms = Terms(stages, steps, self._room_pays, self._tuning.parts, reach=reach)
         given = self._basis, self._costing, rows, self._storage
         return {
             running: PairStages(Market(*given, running, terms), self.pair)

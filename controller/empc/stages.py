@@ -10,7 +10,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.components.microgrid import Microgrid
 from controller.economics.costing import Costing
-from controller.economics.merit import CLIP, Offer, Supply, grid_reach
+from controller.economics.merit import CLIP, Offer, Reach, Supply, grid_reach
 from controller.empc.curve import Curve
 from controller.empc.scenarios import Scenarios
 from controller.empc.storage import Storage
@@ -32,6 +32,7 @@ class Terms(NamedTuple):
     """`import_steps` is passed to `Supply`, and `room_pays` to `Curve`."""
     parts: tuple[float, ...] = PART_CHARGES
     """The shares of the hardest charge that are tried."""
+    reach: Reach = grid_reach
 
     @classmethod
     def by_slot(cls, basis: Basis, count: int) -> "Terms":
@@ -104,7 +105,7 @@ class Market:
             renewable_kw = renewable_kw * grid_up
         shares = stages.means(basis.shed_shares(int(stages.last_slots[-1]) + 1)).T.astype(np.float32)
         tiers = zip(costing.shed_prices(basis.state.over_cap), shares, strict=True)
-        import_kw, export_kw = grid_reach(site, load_kw - renewable_kw)
+        import_kw, export_kw = terms.reach(site, load_kw - renewable_kw)
         if site.topology.charges_from_grid and not site.topology.steers_on_grid:
             charge_kw = self._plant.inverter.grid_charge_kw(basis.state)
             import_kw = np.minimum(import_kw, np.maximum(load_kw - renewable_kw, 0) + charge_kw)

@@ -11,6 +11,7 @@ from controller.data.state import State
 from controller.economics.costing import Costing
 from controller.empc.choice import Choice, Chooser
 from controller.empc.prospects import Prospects, footings
+from controller.empc.resale import ResaleChooser
 from controller.site.model import Site
 from controller.strategies.base import Strategy, describe_flows
 from controller.strategies.load_following import follow_load, settling
@@ -71,6 +72,7 @@ class Empc(Strategy):
             clip_kw,
             scarcity,
             deferred_kw,
+            grid_last=bool(choice.supply.import_kw < limits.import_kw),
             battery_mode=mode,
             each_battery_kw=choice.each_battery_kw,
         )
@@ -83,9 +85,10 @@ class Empc(Strategy):
         hours = max(prospects.until - state.time, limits.cover_s) / HOUR_S
         billed_hours = max(hours, to_go.peaks.interval_hours) if to_go.peaks else hours
         sets, least = self._open_sets(state, limits, to_go.modes.sets), inf
+        make_chooser = ResaleChooser if to_go.rules and site.grid else Chooser
         for footing in footings(site, state, prospects):
             steps = [(footing.cap_kw, footing.per_kw / billed_hours)] if footing.cap_kw < inf else []
-            chooser = Chooser(site, state, limits, costing, to_go, footing.values, hours, steps)
+            chooser = make_chooser(site, state, limits, costing, to_go, footing.values, hours, steps)
             choice = chooser.best(sets, load_kw, renewable_kw)
             if least < inf and choice.total + footing.cost >= least:
                 break
