@@ -259,7 +259,8 @@ def _(grid: Grid) -> str:
         ) + " a kWh"
 
     parts = [
-        f"imports {grid.import_kw:g} kW, exports {grid.export_kw:g} kW",
+        f"imports {grid.import_kw:g} kW, exports {grid.export_kw:g} kW"
+        + (" but nothing that was bought" if grid.bars_resale else ""),
         prices(grid.tariff) if grid.tariff else "no tariff",
     ]
     if grid.has_blocks:

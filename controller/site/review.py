@@ -39,7 +39,7 @@ def wiring_warnings(site: Site) -> list[str]:
     if not any(asset.devices for _, asset in site.entries()):
         return ["No devices are named, so this site can be simulated but not run."]
     nulls = [warning for _, asset in site.entries() for warning in asset.null_warnings]
-    return [*nulls, *_unmeasured(site), *_unsteerable(site), *_unclippable(site)]
+    return [*nulls, *_unmeasured(site), *_unsteerable(site), *_unclippable(site), *_resale(site)]
 
 
 def revert_warnings(site: Site) -> list[str]:
@@ -178,6 +178,20 @@ def _unsteerable(site: Site) -> Iterator[str]:
             yield f"If the grid fails while {battery.name} is held back, the loads go dark until the limit is lifted."
 
 
+def _resale(site: Site) -> Iterator[str]:
+    if not (site.grid and site.grid.bars_resale and site.batteries):
+        return
+    unmetered = [asset.name for asset in (site.grid, *site.batteries) if not asset.reports(Point.POWER)]
+    has_load_meter = bool(site.loads) and all(load.reports(Point.POWER) for load in site.loads)
+    can_be_worked_out = has_load_meter and len(unmetered) == 1
+    if unmetered and not can_be_worked_out and any(battery.exports for battery in site.batteries):
+        names = " or ".join(unmetered)
+        yield f"Nothing measures the power of {names}, so all charge counts as bought, and none will be exported."
+    for battery in site.batteries:
+        if battery.devices and not battery.exports:
+            yield f"gridkeeper cannot keep {battery.name} from exporting bought energy. Check its inverter's settings."
+
+
 def _unclippable(site: Site) -> Iterator[str]:
     for customer in site.customers:
         if not customer.essential and not (customer.devices and customer.levers & {Lever.LIMIT, Lever.SWITCH}):
@@ -294,6 +308,8 @@ def _grid(site: Site, grid: Grid, top_price: float) -> Iterator[str]:
         yield "Exports have a price, but export_kw is 0, so nothing will be exported."
     if grid.export_kw and grid.tariff and max(paid) > max(band.price for band in grid.tariff):
         yield "An exported kWh is paid more than any imported one costs. That is right only for a feed-in tariff."
+    if not (grid.exports_bought or grid.export_kw):
+        yield "exports_bought is false, but export_kw is 0, so nothing will be exported at all."
     has_price_feed = any(feed.service in ("file", "mqtt") for feed in site.forecasts)
     if not (grid.tariff or top_price or has_price_feed):
         yield "The grid has no tariff, so its energy is free."

@@ -112,6 +112,11 @@ def left_out(site: Site) -> list[str]:
         "further equipment": bool(site.equipment),
         "the plant's own start rule": any(u.own_rule and u.own_rule.start_soc >= floor_soc for u in site.generators),
         "a transfer switch with engines beside the grid": engines_beside_grid and site.topology.has_ac_input,
+        # No rule sells from a battery, but one may leave it carrying the load while an engine exports.
+        "the ban on exporting bought energy beside an engine": engines_beside_grid
+        and site.batteries
+        and site.grid
+        and site.grid.bars_resale,
         "a tariff's blocks in the choice between grid and engines": engines_beside_grid
         and site.grid
         and site.grid.has_blocks,

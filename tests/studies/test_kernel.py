@@ -42,6 +42,7 @@ ENGINES = {
 EVENINGS = {"per_kw": 4, "windows": [{"from": "17:00", "to": "21:00"}], "blocks": [{"above_kw": 10, "per_kw": 7}]}
 GRIDS = [None, None, None, grid(import_kw=10), grid(export_kw=5, export_price=0.05, parallel_with_generators=False)]
 GRIDS += [
+    grid(export_kw=5, export_price=0.05, parallel_with_generators=False, exports_bought=False),
     grid(export_kw=5, export_tariff=[{"from": "00:00", "price": 0.05}, {"from": "12:00", "price": -0.05}]),
     grid(import_kw=18, price=0.4, demand_charge_per_kw=9, demand_charges=[EVENINGS], demand_minutes=30, billing_day=6),
     grid(tariff=[{"from": "00:00", "price": 0.1, "blocks": [{"above_kwh": 90, "price": 0.3}]}], billing_day=6),
