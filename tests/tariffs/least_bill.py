@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 
-def least_bill(case, end_kwh):
+def least_bill(case, end_kwh, exports_bought=True):
     """`case` holds plain numbers and arrays by step. Each battery must end with at least its `end_kwh`."""
     count, hours = len(case.load_kw), case.step_s / 3600
     columns, costs, bounds, equal, at_most = {}, [], [], [], []
@@ -31,6 +31,20 @@ def least_bill(case, end_kwh):
         equal.append((flows | {stored: each - sparse.eye(count, k=-1)}, opening))
         bus |= {taken: -each, given: each}
     equal.append((bus | {"bought": each, "sold": -each, "sun": each, "lost": each}, case.load_kw))
+    if not exports_bought:
+        # Only sun that the load leaves over may be sold, at once or out of the batteries.
+        banks = range(len(case.batteries))
+        kept = min(bank["charge_efficiency"] * bank["discharge_efficiency"] for bank in case.batteries)
+        for name in ("sun sold", "sun stored", "store sold", "sun in store"):
+            variable(name, count, 0, np.inf)
+        in_store = {"sun in store": each - sparse.eye(count, k=-1), "sun stored": -each * hours * kept}
+        held = {f"stored {index}": -each * case.batteries[index]["discharge_efficiency"] for index in banks}
+        equal.append(({"sold": -each, "sun sold": each, "store sold": each}, np.zeros(count)))
+        at_most += [
+            ({"sun sold": each, "sun stored": each}, np.maximum(case.pv_kw - case.load_kw, 0)),
+            (in_store | {"store sold": each * hours}, np.zeros(count)),
+            (held | {"sun in store": each}, np.zeros(count)),
+        ]
     for index, (per_kw, billed) in enumerate(case.demand):
         steps = max(round(case.demand_minutes * 60 / case.step_s), 1)
         means = sparse.kron(sparse.eye(count // steps), np.ones((1, steps)) / steps).tocsr()[billed[::steps]]
