@@ -121,7 +121,7 @@ class _Backward:
         shape = len(ways), len(peaks.this_month.bills) if peaks else 1, states, size
         kept = int(stages.first_slots.searchsorted(self._tuning.kept_slots or np.inf))
         values = np.empty((kept, *shape), np.float32)
-        ahead = np.broadcast_to(rules.at_the_horizon(self._leftover(), self._chain, modes).astype(np.float32), shape)
+        ahead = rules.at_the_horizon(self._leftover(), self._chain, shape)
         # A move past either end of the ladder lands in the padding, and so is never the best.
         padded = np.full((*shape[:3], 3 * size + 1), IMPOSSIBLE)
         expected, best = padded[..., size : 2 * size], np.empty(shape, np.float32)

@@ -37,19 +37,22 @@ class Rules:
         # The operator's reserve is not for sale in any case, so it is all one whether that was bought.
         self._is_empty = self._stored_kwh <= site.control.reserve_kwh
 
-    def at_the_horizon(self, leftover: Floats, chain: Chain, modes: Modes) -> Floats:
-        """The terminal value, to broadcast over rungs and weather states.
+    def at_the_horizon(self, leftover: Floats, chain: Chain, shape: tuple[int, ...]) -> Floats:
+        """The terminal values, in a `shape` whose first axis is the modes and whose last is the levels.
 
         Only the load can use bought charge, so more than a day's lack of sun is worth nothing. Else a site with a small
         load would fill up on it, and have no room for sun to sell.
         """
         if not self.are_two:
-            return leftover
+            return np.broadcast_to(leftover.astype(np.float32), shape)
         lack_kw = np.average(
             np.maximum(chain.load_kw - chain.renewable_kw, 0).mean(axis=1), weights=chain.timetable.hours
         )
         of_use = np.minimum(lack_kw * DAY_S / HOUR_S / np.maximum(self._stored_kwh, 1e-9), 1.0)
-        return np.repeat([leftover * of_use, leftover], len(modes.all), axis=0)[:, None, None]
+        half = shape[0] // 2, *shape[1:]
+        return np.concatenate(
+            [np.broadcast_to(each.astype(np.float32), half) for each in (leftover * of_use, leftover)]
+        )
 
     def before(self, modes: Modes, values: Floats, is_new_slot: bool, unattended: frozenset[int]) -> Floats:
         """As `Modes.before`, and after the best change of rule as well."""
