@@ -195,6 +195,8 @@ class State:
     """How much of the ration of restraints on the inverter is used up."""
     sun_beyond_kw: float = 0.0
     """Sun over the inverter's AC rating that has been taken out of `sources`. It can only charge."""
+    sellable_kwh: float = 0.0
+    """What the batteries can deliver of charge that was not bought. Counted only where the tariff forbids resale."""
     renewable_kw: float = field(init=False, repr=False, compare=False)
     running: frozenset[int] = field(init=False, repr=False, compare=False)
     """Both follow from the rest, and are worked out once because a cycle asks for them so often."""

@@ -11,7 +11,7 @@ from controller.arrays import Flags, Floats
 from controller.components.inverter import FREE, HOLD
 from controller.components.microgrid import Microgrid
 from controller.economics.costing import Costing
-from controller.economics.merit import CLIP, Offer, Supply, grid_reach
+from controller.economics.merit import CLIP, Offer, Reach, Supply, grid_reach
 from controller.empc.curve import Curve
 from controller.empc.scenarios import Scenarios
 from controller.empc.storage import Storage
@@ -35,6 +35,7 @@ class Terms(NamedTuple):
     """`import_steps` is passed to `Supply`, and `room_pays` to `Curve`."""
     parts: tuple[float, ...] = PART_CHARGES
     """The shares of the hardest charge that are tried."""
+    reach: Reach = grid_reach
 
     @classmethod
     def by_slot(cls, basis: Basis, count: int) -> "Terms":
@@ -141,7 +142,7 @@ class Market:
             renewable_kw = renewable_kw * grid_up
         shares = stages.means(basis.shed_shares(int(stages.last_slots[-1]) + 1)).T.astype(np.float32)
         tiers = zip(costing.shed_prices(basis.state.over_cap), shares, strict=True)
-        import_kw, export_kw = grid_reach(site, load_kw - renewable_kw + self._sun_beyond_kw)
+        import_kw, export_kw = terms.reach(site, load_kw - renewable_kw + self._sun_beyond_kw)
         clips = [Offer(price, share[:, None, None] * load_kw, CLIP) for price, share in tiers if share.any()]
         return Supply(
             renewable_kw=renewable_kw,
