@@ -21,7 +21,7 @@ _CLIPPED_FACTOR = 4.0
 _HOURS_A_MONTH = 730.0
 _IDLE_HOURS_PER_START = 0.1
 _CHATTER_BELOW_S = 900.0
-_WEAR_HOURS_PRICED, _WEAR_HOURS_UNPRICED = 0.5, 1.0
+_UNPRICED_HOURS, _FLAT_OUT_HOURS = 1.0, 0.25
 
 
 class Costing:
@@ -55,14 +55,15 @@ class Costing:
     def start(self, unit: Generator) -> float:
         """Warming up and cooling down burn idle fuel, so even a free start has a price.
 
-        A long step binds each start to a long run. At short steps nothing does, so a start is also charged as
-        time at full load, for its wear: else the engine would be started many times to save a spoonful of fuel.
+        A long step binds each start to a long run. At short steps nothing does, so two kinds of start are also charged
+        as time at full load. One has no price in the site file, and would be made to save a spoonful of fuel. The
+        other is of an engine that cannot be throttled, whose shortest run makes more than a top-up needs.
         """
         price = unit.start_cost + _IDLE_HOURS_PER_START * unit.litres_per_hour(0.0) * self.litre(unit)
         if not self._can_chatter:
             return price
-        wear_hours = _WEAR_HOURS_PRICED if unit.start_cost else _WEAR_HOURS_UNPRICED
-        return price + wear_hours * self.running(unit, unit.rated_kw)
+        priced_hours = 0.0 if self.site.topology.steers_engines else _FLAT_OUT_HOURS
+        return price + (priced_hours if unit.start_cost else _UNPRICED_HOURS) * self.running(unit, unit.rated_kw)
 
     def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
         if (before, after) not in self._switches:

@@ -278,8 +278,7 @@ class _Timing(NamedTuple):
     def impatience(self, first: Engines, rates: Mapping[Engines, Rates]) -> float:
         """A surcharge on a start that could wait. Waiting reveals more of the weather than the scenarios allow for."""
         drain_kw = -rates[self.running].gain_kw if self.running in rates else 0.0
-        # The battery must last to the next review, and as long again to cover the start itself.
-        could_wait = self.level_kwh > 2 * drain_kw * self.review_hours
+        could_wait = self.level_kwh > drain_kw * self.review_hours
         return self.costing.switch(frozenset(), first - self.running) if self.may_learn and could_wait else 0.0
 
     def _switching(self, first: Engines, then: Engines, rates: Mapping[Engines, Rates]) -> float:
@@ -288,8 +287,8 @@ class _Timing(NamedTuple):
         then_hours = self.hours - first_hours
         midway_kwh = self.level_kwh + before.gain_kw * first_hours
         end_kwh = midway_kwh + after.gain_kw * then_hours
-        covers_a_start = midway_kwh > max(-before.gain_kw * self.review_hours, 0.0)
-        possible = covers_a_start & (midway_kwh < self.full_kwh) & (end_kwh >= 0)
+        # Nothing is set aside for the start itself, since the guard makes it early if the battery runs that low.
+        possible = (midway_kwh > 0) & (midway_kwh < self.full_kwh) & (end_kwh >= 0)
         totals = before.cost_per_hour * first_hours + after.cost_per_hour * then_hours
         totals += self.cost_to_go(first, then, end_kwh)
         switches = self.costing.switch(self.running, first) + self.costing.switch(first, then)
