@@ -1,6 +1,6 @@
 """The choice in real time: the action with the least cost now plus expected cost to go."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,11 @@ from controller.economics.costing import Costing
 from controller.economics.merit import CLIP, DEFER, NUDGE, Offer, Supply, fill
 from controller.empc.backward import CostToGo
 from controller.empc.search import Found, LadderSearch, PairSearch, Slope, Slopes
+from controller.empc.timing import Rates, Timing
 from controller.guard import deferring
 from controller.guard.setpoints import share_within
 from controller.site.model import Site
 from controller.units import HOUR_S
-
-Engines = frozenset[int]
 
 _UNPLANNED = NeedStep(0.0, 0.0, 0.0)
 _RESTRAINT_WORTH = 0.002
@@ -76,7 +75,12 @@ class Chooser:
         more_kw, equipment = plant.equipment_offers(state)
         self._inverter, self._optional_kw = plant.inverter, sum(self._most_kw) + more_kw
         self._shedding += equipment
-        self._is_last_call = any(engine.is_at_last_call(state.time) for engine in plant.attended)
+        is_last_call = any(engine.is_at_last_call(state.time) for engine in plant.attended)
+        has_a_later_review, runs_flat_out = hours * HOUR_S > 1.5 * limits.cover_s, not site.topology.steers_engines
+        self._is_patient = runs_flat_out and to_go.scenarios.outlooks.shape[1] > 1
+        has_one_store = bool(site.batteries) and not to_go.pair
+        may_time = has_one_store and not (state.grid_up or is_last_call)
+        self._times_switches = may_time and (has_a_later_review or self._is_patient)
         self.may_shed = bool(self._shedding)
         self._pooled = LadderSearch(site, state, limits, to_go.storage, hours)
         self._search = PairSearch(site, state, limits, to_go.pair, hours) if to_go.pair else self._pooled
@@ -85,25 +89,23 @@ class Chooser:
         """Starts from the engines that run, and tries sets with one more engine for as long as that is cheaper."""
         sets, load_kw = list(sets), load_kw + self._optional_kw
         slopes = self._slopes(load_kw, renewable_kw)
-        runs_flat_out_or_not_at_all = not (self._site.topology.steers_engines or self._state.grid_up)
-        if len(sets) > 1 and runs_flat_out_or_not_at_all and not self._is_last_call:
-            weighed = [self._weigh(running, slopes, load_kw, renewable_kw) for running in sets]
-            choices = [self._choice(each, renewable_kw) for each in weighed]
-            return min(self._timed(choices, load_kw), key=lambda choice: choice.total)
-        best, base = None, self._running
+        weighed: list[_Weighed] = []
+        base = self._running
         while sets:
             # Only sets with one more engine than the best so far are weighed, unless there is no best to go by.
             near = [running for running in sets if len(running - base) <= 1]
-            if best and not near:
+            if weighed and not near:
                 break
             near = near or sets
-            for running in near:
-                weighed_now = self._weigh(running, slopes, load_kw, renewable_kw)
-                best = weighed_now if best is None or weighed_now.total < best.total else best
-            assert best is not None
-            sets, base = [running for running in sets if running not in near], best.running | self._running
-        assert best is not None
-        return self._choice(best, renewable_kw)
+            weighed += [self._weigh(running, slopes, load_kw, renewable_kw) for running in near]
+            weighed.sort(key=lambda each: each.total)
+            sets, base = [running for running in sets if running not in near], weighed[0].running | self._running
+        staying = [each for each in weighed if each.running == self._running]
+        switching = [each for each in weighed if each.running != self._running]
+        if not (staying and switching and self._times_switches):
+            return self._choice(weighed[0], renewable_kw)
+        choices = [self._choice(each[0], renewable_kw) for each in (staying, switching)]
+        return min(self._timed(choices, load_kw), key=lambda choice: choice.total)
 
     def import_kw(self, choice: Choice) -> float:
         need_kw = self._state.load_kw + self._optional_kw - choice.battery_kw
@@ -145,16 +147,15 @@ class Chooser:
         def cost_to_go(first: frozenset[int], then: frozenset[int], end_kwh: Floats) -> Floats:
             return np.asarray(np.interp(end_kwh, levels_kwh, self._ahead[self._to_go.modes.entered(first, then)]))
 
-        review_hours, may_learn = limits.cover_s / HOUR_S, self._to_go.scenarios.outlooks.shape[1] > 1
-        timing = _Timing(
+        timing = Timing(
             self._costing,
             self._running,
             self._pooled.level_kwh,
             levels_kwh[-1],
             self._hours,
-            review_hours,
+            limits.cover_s / HOUR_S,
             cost_to_go,
-            may_learn,
+            self._is_patient,
         )
         rates = {c.running: self._rates(c, load_kw) for c in choices if c.running.isdisjoint(limits.last_resort)}
 
@@ -165,10 +166,10 @@ class Chooser:
 
         return [timed(choice) for choice in choices]
 
-    def _rates(self, choice: Choice, load_kw: float) -> "Rates":
+    def _rates(self, choice: Choice, load_kw: float) -> Rates:
         storage, limits, net_kw = self._to_go.storage, self._limits, load_kw - choice.supply.renewable_kw
         modes = self._inverter.mode_powers(self._state, net_kw, sum(choice.supply.engines.values()))
-        power_kw = modes[choice.mode] if choice.mode else net_kw
+        power_kw = modes[choice.mode] if choice.mode else choice.battery_kw if choice.running else net_kw
         power_kw = min(max(power_kw, -sum(limits.charge_kw)), sum(limits.discharge_kw))
         sides = self._slopes(load_kw, choice.supply.renewable_kw).beside(choice.supply.engines)
         hourly = min(side.at(power_kw) for side in sides)
@@ -244,52 +245,3 @@ class Chooser:
         is_rationed = state.grid_up and (state.battery_mode, mode) != (BatteryMode.CHARGE, BatteryMode.HOLD)
         rise = cost * (_DEARER_BY**state.restraints - 1) if is_rationed else 0.0
         return rise + (cost / 100 if mode is BatteryMode.FREE else cost)
-
-
-class Rates(NamedTuple):
-    """How fast one set of engines fills the store and runs up cost, while the store is neither empty nor full."""
-
-    gain_kw: float
-    cost_per_hour: float
-
-
-class _Timing(NamedTuple):
-    """Decides when to start and stop an engine that cannot be throttled.
-
-    Behind a transfer switch an engine runs flat out or not at all, so it gives less only by running for less time. The
-    cost to go knows only whole slots. Here a choice may also give way to another at a later review in this slot.
-    """
-
-    costing: Costing
-    running: Engines
-    level_kwh: float
-    full_kwh: float
-    hours: float
-    review_hours: float
-    cost_to_go: Callable[[Engines, Engines, Floats], Floats]
-    """The cost to go at these energies, after a switch from the first set to the second."""
-    may_learn: bool
-
-    def switching_total(self, first: Engines, rates: Mapping[Engines, Rates]) -> float:
-        """The least cost of beginning with `first`, and changing to another set within this slot."""
-        later = (self._switching(first, then, rates) for then in rates if then != first and first in rates)
-        return min(later, default=np.inf)
-
-    def impatience(self, first: Engines, rates: Mapping[Engines, Rates]) -> float:
-        """A surcharge on a start that could wait. Waiting reveals more of the weather than the scenarios allow for."""
-        drain_kw = -rates[self.running].gain_kw if self.running in rates else 0.0
-        could_wait = self.level_kwh > drain_kw * self.review_hours
-        return self.costing.switch(frozenset(), first - self.running) if self.may_learn and could_wait else 0.0
-
-    def _switching(self, first: Engines, then: Engines, rates: Mapping[Engines, Rates]) -> float:
-        before, after = rates[first], rates[then]
-        first_hours = np.arange(self.review_hours, self.hours - self.review_hours / 2, self.review_hours)
-        then_hours = self.hours - first_hours
-        midway_kwh = self.level_kwh + before.gain_kw * first_hours
-        end_kwh = midway_kwh + after.gain_kw * then_hours
-        # Nothing is set aside for the start itself, since the guard makes it early if the battery runs that low.
-        possible = (midway_kwh > 0) & (midway_kwh < self.full_kwh) & (end_kwh >= 0)
-        totals = before.cost_per_hour * first_hours + after.cost_per_hour * then_hours
-        totals += self.cost_to_go(first, then, end_kwh)
-        switches = self.costing.switch(self.running, first) + self.costing.switch(first, then)
-        return float(totals[possible].min(initial=np.inf)) + switches

@@ -23,11 +23,10 @@ USUAL_OUTAGE_HOURS = 2.0
 CAUTIOUS_DAYS = 7
 """A new site is taken to lose the grid daily. That fades with each day that it is watched, and is gone after these."""
 _REMEMBERED_DAYS = 60
-_HALF_LIFE_DAYS, _LATELY_HALF_LIFE_DAYS = 14.0, 1.5
-_IMAGINED = 1.0
-_SPELLS = 1.0
-_IMAGINED_BY_TIME = 0.5
-_LATELY_BY_TIME = 1.0
+_HALF_LIFE_DAYS = 14.0
+_RHYTHMS = ((2, 14), (24, 14), (0, 1.5), (8, 1.5))
+_ENDS = ((2, 14),)
+_IMAGINED = 1.5
 _BLIP = 0.05
 """Of a slot. An inverter rides through a shorter outage on what lies under `soc_min`."""
 _MOST_HAZARD = 0.95
@@ -41,7 +40,7 @@ class Ages(NamedTuple):
     down: tuple[float, ...]
 
 
-FINE = Ages(up=(0, 3, 8), down=(0, 0.5, 1, 1.5, 2, 4, 8))
+FINE = Ages(up=(0, 4, 6, 12), down=(0, 0.5, 1, 1.5, 2, 4, 8))
 COARSE = Ages(up=(0,), down=(0, 4))
 
 
@@ -113,25 +112,34 @@ class Outages:
         slots_ago = len(self._was_up) - 1 - slots
         ended, of_day = self._was_up[slots + 1] != is_up, (self._now - slots_ago) % per_day
         classes = np.searchsorted(edges, self._ages[slots], side="right") - 1
-        weights, recent = (0.5 ** (slots_ago / per_day / days) for days in (_HALF_LIFE_DAYS, _LATELY_HALF_LIFE_DAYS))
 
-        def factor(groups: Ints, count: int, expected: Floats, weights: Floats, imagined: float) -> Floats:
+        def weights(half_life_days: float) -> Floats:
+            return np.asarray(0.5 ** (slots_ago / per_day / half_life_days))
+
+        def ratios(groups: Ints, count: int, expected: Floats, weights: Floats, imagined: Floats | float) -> Floats:
             seen, foreseen = (np.bincount(groups, weights * each, count) for each in (ended, expected))
             return np.asarray((seen + imagined) / (foreseen + imagined))
 
-        if is_up:
-            outages = max(float(weights @ ended), 0.0 if weights @ ended or not self.count else 1.0) + self._caution
-            prior = np.full(len(edges), outages / (weights.sum() + per_day))
-        else:
-            middles = (np.array(edges) + np.append(edges[1:], 2 * edges[-1])) / 2
-            prior = 1 / (middles + 0.5 + USUAL_OUTAGE_HOURS / self._slot_hours)
-        ends_within = np.minimum(prior * np.diff(edges, append=np.inf), 1.0)
-        by_age = prior * factor(classes, len(edges), prior[classes], weights, _SPELLS * ends_within)
-        by_time = factor(of_day, per_day, by_age[classes], weights, _IMAGINED_BY_TIME if is_up else 1e9)
-        lately = factor(0 * slots, 1, by_age[classes] * by_time[of_day], recent, _IMAGINED if is_up else 1e9)
-        by_time *= lately
-        by_time *= factor(of_day, per_day, by_age[classes] * by_time[of_day], recent, _LATELY_BY_TIME if is_up else 1e9)
+        usual = weights(_HALF_LIFE_DAYS)
+        prior = self._failing(float(usual @ ended), float(usual.sum())) if is_up else self._returning()
+        one_spell = np.minimum(prior * np.diff(edges, append=np.inf), 1.0)
+        by_age, by_time = prior * ratios(classes, len(edges), prior[classes], usual, one_spell), np.ones(per_day)
+        for period_hours, half_life_days in _RHYTHMS if is_up else _ENDS:
+            groups = np.arange(per_day) % max(round(period_hours / self._slot_hours), 1)
+            expected = by_age[classes] * by_time[of_day]
+            by_time *= ratios(groups[of_day], per_day, expected, weights(half_life_days), _IMAGINED)[groups]
         return np.minimum(np.outer(by_time, by_age), _MOST_HAZARD)
+
+    def _failing(self, outages: float, slots_up: float) -> Floats:
+        """The prior hazard while the grid is up: the site's own mean. One that has only just failed has failed once."""
+        outages = (outages or min(self.count, 1)) + self._caution
+        return np.full(len(self._edges[True]), outages / (slots_up + self._slots.per_day))
+
+    def _returning(self) -> Floats:
+        """The prior hazard in an outage, which falls as 1 / (usual length + age)."""
+        edges = np.array(self._edges[False])
+        ages = (edges + np.append(edges[1:], 2 * edges[-1])) / 2
+        return np.asarray(1 / (ages + USUAL_OUTAGE_HOURS / self._slot_hours))
 
 
 def _down_slots(lost: Floats) -> Flags:
