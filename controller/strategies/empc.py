@@ -30,6 +30,7 @@ class Empc(Strategy):
         super().__init__(site, lookahead)
         self._reviewed_at = -inf
         self._mean_kw: tuple[float, float] | None = None
+        self._kept: frozenset[int] = frozenset()
         self._until_a_switch = False
         self._costing: tuple[tuple[Scarcity, float, float], Costing] | None = None
 
@@ -113,12 +114,12 @@ class Empc(Strategy):
         return now
 
     def _open_sets(self, state: State, limits: Limits, sets: list[frozenset[int]]) -> list[frozenset[int]]:
-        """The sets of engines to choose from in this cycle."""
-        running = state.running.intersection(limits.most_kw)
-        if state.uptime_s - self._reviewed_at < _REVIEW_S and running in sets:
+        """The sets of engines to choose from in this cycle. The end of a minimum run does not wait for a review."""
+        running, kept = state.running.intersection(limits.most_kw), settling(state, limits)
+        has_been_freed, self._kept = bool(self._kept - kept), kept
+        if state.uptime_s - self._reviewed_at < _REVIEW_S and running in sets and not has_been_freed:
             return [running]
         self._reviewed_at = state.uptime_s
-        kept = settling(state, limits)
         possible = [group for group in sets if group <= limits.most_kw.keys()]
         return [group for group in possible if group >= kept] or possible
 
