@@ -11,7 +11,7 @@ from controller.empc import backward, scenarios
 from controller.forecast.basis import Basis
 from controller.forecast.history import LOAD
 from controller.forecast.model import Forecast
-from controller.forecast.outages import COARSE, FINE
+from controller.forecast.outages import COARSE, FINE, Ages
 from controller.plan.horizon import build_horizon, outlook
 from controller.plan.result import Plan
 from controller.units import DAY_S
@@ -27,8 +27,8 @@ _MOST_FAR_STAGES = 360
 _SURE = backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=2000, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))
 _NEARLY_SURE = backward.Tuning(states=5, levels=97, cells=400)
 _UNSURE = backward.Tuning(states=24)
-_UNSURE_WITH_RUNGS = backward.Tuning(states=12, levels=31, rungs=8)
-_UNSURE_WITH_OUTAGES = backward.Tuning(states=12)
+_WITH_MORE_ROWS = backward.Tuning(states=12)
+"""For rungs of the month's peak, or states of the grid."""
 _OUTAGES_TO_LEARN_FROM = 3
 _BY_SPREAD = ((0.01, _SURE), (0.05, _NEARLY_SURE), (inf, _UNSURE))
 
@@ -91,18 +91,23 @@ class CostToGoJob:
 
     def tuning(self, futures: scenarios.Scenarios) -> backward.Tuning:
         """The less the scenarios differ, the fewer states they need, and the more levels there is time for."""
-        spread, per_day = futures.spread(), self.basis.past.slots.per_day
-        tuning = next(tuning for most, tuning in _BY_SPREAD if spread <= most)
-        if self.basis.site.grid and (outages := self.basis.outages()).are_expected:
-            is_fine = outages.count >= _OUTAGES_TO_LEARN_FROM and not self._weighs_the_month
-            tuning = _UNSURE_WITH_OUTAGES._replace(ages=FINE if is_fine else COARSE)
+        per_day, ages = self.basis.past.slots.per_day, self._ages()
+        tuning = next(tuning for most, tuning in _BY_SPREAD if futures.spread() <= most)
+        if ages or (tuning is _UNSURE and self._weighs_the_month):
+            tuning = _WITH_MORE_ROWS._replace(ages=ages)
         kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
-        if not self._weighs_the_month:
-            return tuning._replace(
-                kept_slots=kept, fine_slots=kept, block_slots=_whole_block(per_day, _FAR_BLOCK_HOURS * per_day / 24)
-            )
-        tuning = _UNSURE_WITH_RUNGS if tuning is _UNSURE else tuning
-        return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=self._block_slots(futures, tuning))
+        block_slots = _whole_block(per_day, _FAR_BLOCK_HOURS * per_day / 24)
+        if self._weighs_the_month:
+            block_slots = self._block_slots(futures, tuning)
+        return tuning._replace(kept_slots=kept, fine_slots=kept, block_slots=block_slots)
+
+    def _ages(self) -> Ages | None:
+        """Each class of age multiplies the work and the memory, as do rungs, a second pool and each further engine."""
+        site = self.basis.site
+        if site.grid is None or not (outages := self.basis.outages()).are_expected:
+            return None
+        is_heavy = self.costing.peak or len(site.generators) > 1 or len(find_pools(site, self.costing)) > 1
+        return COARSE if is_heavy or outages.count < _OUTAGES_TO_LEARN_FROM else FINE
 
     @property
     def _weighs_the_month(self) -> bool:

@@ -17,7 +17,7 @@ from controller.components.microgrid import Microgrid
 from controller.data.decision import Scarcity
 from controller.data.state import State
 from controller.economics.costing import Costing
-from controller.empc.backward import CostToGo
+from controller.empc.backward import WIDE_RUNGS, CostToGo
 from controller.empc.prospects import Prospects, footings, read_prospects, stage_of
 from controller.empc.scenarios import Chain
 from controller.forecast.basis import Basis
@@ -36,7 +36,6 @@ _SHORTEST_GAP_S = 300.0
 _YOUNGEST_S = 30.0
 _NEWS_S = 6 * HOUR_S
 _SOLVE_EVERY_S = 3 * DAY_S
-_WIDE_RUNGS = 4
 _FUEL_CAUTION = 1.5
 _SOLVED_FOR = ("batteries", "generators", "tanks", "deferrables")
 """A solve's results refer to these assets by their place in the site file."""
@@ -261,7 +260,7 @@ class Lookahead:
         to_go = self.to_go
         if to_go and to_go.peaks and not to_go.pair and to_go is not self._outgrown:
             caps_kw = to_go.peaks.this_month.caps_kw
-            if any(map(gt, state.bill.peaks_kw, caps_kw[-_WIDE_RUNGS].tolist())):
+            if any(map(gt, state.bill.peaks_kw, caps_kw[-WIDE_RUNGS - 1].tolist())):
                 self._outgrown, self._climbed = to_go, self._climbed + 1
         return self._climbed
 

@@ -31,6 +31,8 @@ _CELLS_AT_ONCE = 100_000
 _DISCOUNTED_S = 2 * DAY_S
 _FREE_SHARE = 0.04
 """A rung is taken as sure to be reached if starting from it costs less than this share of its demand charge."""
+WIDE_RUNGS = 4
+"""So many of the highest rungs lie ever further apart, up to the highest peak that could be of use."""
 _CLOSE_ENOUGH = 0.04
 """Rungs are drawn closer until the neighbours of the best one are within this share of it."""
 
@@ -42,7 +44,7 @@ class Tuning(NamedTuple):
     leftover_worth: float = 0.8
     """What a kWh left at the horizon is worth, as a share of the dearest supply."""
     states: int = 16
-    rungs: int = 10
+    rungs: int = 12
     narrowings: int = 2
     cells: int = 169
     """With two pools, the number of pairs of levels. It takes the place of `levels`."""
@@ -227,5 +229,8 @@ def _closer_heights(basis: Basis, to_go: CostToGo, peaks: Peaks, heights: Floats
     caps_kw = rungs.caps_kw.sum(axis=1)
     if not rung or caps_kw[above] - caps_kw[below] <= 2 * _CLOSE_ENOUGH * caps_kw[rung]:
         return None
-    higher = np.geomspace(heights[above], 1.0, 4)[1:]
-    return np.concatenate([[0.0], np.linspace(heights[below], heights[above], len(heights) - 4), higher])
+    # A coarse ladder rounds the peak up, so the truth is more likely to lie under its best rung than over it.
+    top = min(heights[rung] + heights[above], heights[below] + 1.0) / 2
+    close, apart = np.linspace(heights[below], top, len(heights) - 1 - WIDE_RUNGS, retstep=True)
+    wide = top + np.geomspace(min(2 * apart, (1 - top) / WIDE_RUNGS), 1 - top, WIDE_RUNGS)
+    return np.concatenate([[0.0], close, wide])

@@ -20,8 +20,8 @@ from controller.units import HOUR_S
 
 USUAL_OUTAGE_HOURS = 2.0
 """By the prior, half of all outages last this long, and one is as likely as not to go on for this plus its age."""
-CAUTIOUS_DAYS = 7
-"""A new site is taken to lose the grid daily. That fades with each day that it is watched, and is gone after these."""
+_FEARED_A_DAY, _CAUTIOUS_DAYS = 0.15, 7
+"""A new site is taken to lose the grid weekly. That fades with each day that it is watched, and is gone after these."""
 _REMEMBERED_DAYS = 60
 _HALF_LIFE_DAYS = 14.0
 _RHYTHMS = ((2, 14), (24, 14), (0, 1.5), (8, 1.5))
@@ -62,7 +62,8 @@ class Outages:
         self.spell = Spell(is_up, past.slots.start(past.now - int(self._ages[-1])))
         """The present one, to the nearest slot."""
         self.count = int((~was_up & (self._ages == 0)).sum())
-        self._caution = max(1 - self._is_seen[:-1].sum() / past.slots.per_day / CAUTIOUS_DAYS, 0.0)
+        days_seen = self._is_seen[:-1].sum() / past.slots.per_day
+        self._caution = _FEARED_A_DAY * max(1 - days_seen / _CAUTIOUS_DAYS, 0.0)
         self.are_expected = bool(self.count or self._caution)
         self._edges = {True: self._in_slots(ages.up), False: self._in_slots(ages.down)}
         self.is_up: Flags = np.repeat([True, False], [len(edges) for edges in self._edges.values()])
