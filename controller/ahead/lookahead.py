@@ -22,7 +22,7 @@ from controller.empc.prospects import Prospects, footings, read_prospects, stage
 from controller.empc.scenarios import Chain
 from controller.forecast.basis import Basis
 from controller.forecast.endurance import Endurance
-from controller.forecast.history import LOAD, RENEWABLES, no_surprise
+from controller.forecast.history import LOAD, RENEWABLES, in_unannounced_outage
 from controller.forecast.knowledge import Knowledge
 from controller.forecast.model import RECENT_DAYS, Follower
 from controller.forecast.outages import Spell
@@ -234,14 +234,11 @@ class Lookahead:
             follower = self._follower = to_go.scenarios.forecast.follower(history.past(state.time, RECENT_DAYS))
         return follower.outlook(*history.slot_means(slot))
 
-    def _is_as_announced(self, state: State) -> bool:
-        return state.grid_up or no_surprise(self.site, state.time)
-
     def _present_spell(self, to_go: CostToGo, state: State) -> Spell:
         """One that began before this process did is dated by history."""
         assert isinstance(to_go.scenarios, Chain)
         last = self._spell or (to_go.scenarios.outages and to_go.scenarios.outages.spell)
-        is_up = self._is_as_announced(state)
+        is_up = not in_unannounced_outage(self.site, state)
         return last if last and last.is_up == is_up else Spell(is_up, state.time)
 
     def _has_two_pools(self, state: State) -> bool:
@@ -272,7 +269,7 @@ class Lookahead:
         news = self.known.price_news, self._weather[1]
         return (
             self.usable(state),
-            self._is_as_announced(state),
+            in_unannounced_outage(self.site, state),
             due,
             news,
             bool(state.clippable.any()),

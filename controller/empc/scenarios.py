@@ -176,7 +176,9 @@ class Chain(Scenarios):
 
         pv_kw = None if self.pv_kw is None else repeated(self.pv_kw)
         grid_up = repeated(self.grid_up) * is_up.repeat(self.grid_up.shape[1])
-        return Scenarios(repeated(self.load_kw), repeated(self.renewable_kw), grid_up, self.outlooks, self.forecast, pv_kw)
+        return Scenarios(
+            repeated(self.load_kw), repeated(self.renewable_kw), grid_up, self.outlooks, self.forecast, pv_kw
+        )
 
 
 def gather(scenarios: Scenarios, timetable: Timetable, most_states: int, outages: Outages | None = None) -> Chain:

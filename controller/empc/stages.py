@@ -16,6 +16,7 @@ from controller.empc.curve import Curve
 from controller.empc.scenarios import Scenarios
 from controller.empc.storage import Storage
 from controller.forecast.basis import Basis
+from controller.forecast.history import in_unannounced_outage
 from controller.forecast.timetable import Timetable, joined, timetable
 
 PART_CHARGES = (1 / 3, 2 / 3)
@@ -151,10 +152,20 @@ class Market:
             export_kw=export_kw * grid_up if site.grid else 0.0,
             price=stages.price.astype(np.float32)[:, None, None],
             hours=self.hours,
-            shedding=clips + equipment,
+            shedding=clips + equipment + self._load_at_risk(costing, load_kw),
             export_price=stages.export_price.astype(np.float32)[:, None, None] if site.grid else None,
             import_steps=terms.import_steps,
         )
+
+    def _load_at_risk(self, costing: Costing, load_kw: Floats) -> list[Offer]:
+        """Load that an outage yet to come would take is priced as its owner values it, where none is more essential.
+
+        At the price of a blackout, the least chance of a long outage would keep the batteries full and waste the sun.
+        """
+        basis, is_by_chance = self._basis, self._timetable.grid_up[:, None, None] & (self._grid_up == 0)
+        if basis.site.customers or in_unannounced_outage(basis.site, basis.state) or not is_by_chance.any():
+            return []
+        return [Offer(max(costing.clipped, costing.nuisance), load_kw * is_by_chance, CLIP)]
 
     def _penalty(self, costing: Costing, load_kw: Floats, supply: Supply) -> Floats:
         site, storage = self._basis.site, self.storage

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.data.state import State
-from controller.forecast.history import LOAD, RENEWABLES, Past, no_surprise
+from controller.forecast.history import LOAD, RENEWABLES, Past, in_unannounced_outage
 from controller.forecast.model import Forecast
 from controller.forecast.outages import FINE, Ages, Outages
 from controller.forecast.outside import Outside
@@ -38,13 +38,11 @@ class Basis:
         return Forecast(self.site, self.past, self.outside, self.earlier)
 
     def outages(self, ages: Ages = FINE) -> Outages:
-        return Outages(self.past, self.state.grid_up or no_surprise(self.site, self.state.time), ages)
+        return Outages(self.past, not in_unannounced_outage(self.site, self.state), ages)
 
     def grid_returns(self) -> float:
         """When an unannounced outage is likely to end, for those who go by one future. With none, a time gone by."""
-        if self.state.grid_up or no_surprise(self.site, self.state.time):
-            return -inf
-        return self.outages().likely_end()
+        return self.outages().likely_end() if in_unannounced_outage(self.site, self.state) else -inf
 
     def slot_prices(self, count: int) -> Floats:
         return np.array(import_prices(self.site, self.prices, self._times(count)))

@@ -60,11 +60,15 @@ def no_surprise(site: Site, time: float) -> bool:
     return site.grid is None or site.grid.announced.hold(time, site.zone)
 
 
+def in_unannounced_outage(site: Site, state: State) -> bool:
+    return not (state.grid_up or no_surprise(site, state.time))
+
+
 def quantities(site: Site, state: State) -> tuple[list[float], list[bool]]:
     """A state's value of each quantity, and whether it is exact."""
     values, exact = [0.0] * len(QUANTITIES), [True] * len(QUANTITIES)
     values[LOAD], exact[LOAD] = state.load_kw, state.load_exact
-    values[GRID] = float(state.grid_up or no_surprise(site, state.time))
+    values[GRID] = float(not in_unannounced_outage(site, state))
     for source, now in zip(site.sources, state.sources, strict=True):
         column = QUANTITIES.index(f"{source.role}_kw")
         values[column] += now.available_kw

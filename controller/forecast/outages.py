@@ -3,10 +3,10 @@
 The grid lives through spells, up or down. Its state is the kind of spell and that spell's age, in a few classes. In
 each slot a spell ends with the chance
 
-    hazard = by_age[class] * by_time[slot of the day] * lately
+    hazard = prior[class] * by_age[class] * the product of by_rhythm[place in its period]
 
 Each factor is the ends that were seen over the ends that the factors before it would expect, with recent days
-weighing more. A few imagined spells are added to both, so a site that has seen little keeps close to the prior.
+weighing more. An imagined end or so is added to both, so a site that has seen little keeps close to the prior.
 """
 
 from bisect import bisect_right
@@ -18,19 +18,31 @@ from controller.arrays import Flags, Floats, Ints
 from controller.forecast.history import GRID, Past
 from controller.units import HOUR_S
 
-USUAL_OUTAGE_HOURS = 2.0
+_USUAL_OUTAGE_HOURS = 2.0
 """By the prior, half of all outages last this long, and one is as likely as not to go on for this plus its age."""
 _FEARED_A_DAY, _CAUTIOUS_DAYS = 0.15, 7
 """A new site is taken to lose the grid weekly. That fades with each day that it is watched, and is gone after these."""
 _REMEMBERED_DAYS = 60
 _HALF_LIFE_DAYS = 14.0
-_RHYTHMS = ((2, 14), (24, 14), (0, 1.5), (8, 1.5))
-_ENDS = ((2, 14),)
-_IMAGINED = 1.5
+_LATELY_DAYS = 1.5
+_IMAGINED_ENDS = 1.5
 _BLIP = 0.05
-"""Of a slot. An inverter rides through a shorter outage on what lies under `soc_min`."""
+"""Of a slot. A shorter outage takes next to no energy, and is not counted."""
 _MOST_HAZARD = 0.95
 _LONGEST_DAYS = 3
+"""No outage is expected to go on for longer."""
+
+
+class _Rhythm(NamedTuple):
+    period_hours: float
+    half_life_days: float
+
+
+_BLOCKS = _Rhythm(2, _HALF_LIFE_DAYS)
+"""Utilities shed load in blocks that begin and end on the hour, or on every other."""
+_OF_RETURNING = (_BLOCKS,)
+_OF_FAILING = (_BLOCKS, _Rhythm(24, _HALF_LIFE_DAYS), _Rhythm(0, _LATELY_DAYS), _Rhythm(8, _LATELY_DAYS))
+"""After the blocks: the time of day, how bad the last days were, and a rota of three turns a day that shifts often."""
 
 
 class Ages(NamedTuple):
@@ -125,10 +137,10 @@ class Outages:
         prior = self._failing(float(usual @ ended), float(usual.sum())) if is_up else self._returning()
         one_spell = np.minimum(prior * np.diff(edges, append=np.inf), 1.0)
         by_age, by_time = prior * ratios(classes, len(edges), prior[classes], usual, one_spell), np.ones(per_day)
-        for period_hours, half_life_days in _RHYTHMS if is_up else _ENDS:
+        for period_hours, half_life_days in _OF_FAILING if is_up else _OF_RETURNING:
             groups = np.arange(per_day) % max(round(period_hours / self._slot_hours), 1)
             expected = by_age[classes] * by_time[of_day]
-            by_time *= ratios(groups[of_day], per_day, expected, weights(half_life_days), _IMAGINED)[groups]
+            by_time *= ratios(groups[of_day], per_day, expected, weights(half_life_days), _IMAGINED_ENDS)[groups]
         return np.minimum(np.outer(by_time, by_age), _MOST_HAZARD)
 
     def _failing(self, outages: float, slots_up: float) -> Floats:
@@ -140,7 +152,7 @@ class Outages:
         """The prior hazard in an outage, which falls as 1 / (usual length + age)."""
         edges = np.array(self._edges[False])
         ages = (edges + np.append(edges[1:], 2 * edges[-1])) / 2
-        return np.asarray(1 / (ages + USUAL_OUTAGE_HOURS / self._slot_hours))
+        return np.asarray(1 / (ages + _USUAL_OUTAGE_HOURS / self._slot_hours))
 
 
 def _down_slots(lost: Floats) -> Flags:

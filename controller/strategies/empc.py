@@ -25,6 +25,8 @@ _FIRST_SOLVE_S = 30.0
 
 class Empc(Strategy):
     plans_full_charges = True
+    priced_step_s: float | None = None
+    """Starts are priced as at steps of this length. Left out, as at the real ones."""
 
     def __init__(self, site: Site, lookahead: Lookahead) -> None:
         super().__init__(site, lookahead)
@@ -100,7 +102,7 @@ class Empc(Strategy):
         return best
 
     def _costing_at(self, state: State) -> Costing:
-        inputs = self.lookahead.scarcity, state.step_s, state.top_price
+        inputs = self.lookahead.scarcity, self.priced_step_s or state.step_s, state.top_price
         if self._costing is None or self._costing[0] != inputs:
             self._costing = inputs, Costing(self.site, *inputs)
         return self._costing[1]

@@ -12,6 +12,7 @@ from controller.ahead.jobs import CostToGoJob
 from controller.ahead.lookahead import Lookahead
 from controller.arrays import Floats
 from controller.data.state import State
+from controller.economics.costing import Costing
 from controller.empc import backward
 from controller.empc.scenarios import Chain, Scenarios, gather
 from controller.forecast.basis import Basis
@@ -19,6 +20,7 @@ from controller.forecast.timeline import Timeline
 from controller.forecast.timetable import Timetable, timetable
 from controller.site.model import Site
 from controller.strategies.empc import Empc
+from controller.units import HOUR_S
 from sim.backtest.setting import Setting
 from sim.plant.world import World
 
@@ -34,6 +36,10 @@ class _ForesightJob(CostToGoJob):
     world: World
     end: float
 
+    @property
+    def costing(self) -> Costing:
+        return Costing(self.basis.site, self.scarcity, HOUR_S, self.basis.state.top_price)
+
     def run(self) -> backward.CostToGo:
         basis = replace(self.basis, prices=self._true("price"), export_prices=self._true("export_price"))
         slots = basis.past.slots
@@ -46,6 +52,9 @@ class _ForesightJob(CostToGoJob):
         stages = timetable(basis, count, by_chance=True).split(max(self.world.series.step_s, _SHORTEST_STAGE_S))
         truth = self._as_it_will_be(basis, gather(one_future, stages, 1))
         return backward.solve_chain(basis, self.costing, truth, self.usable, tuning)
+
+    def _ages(self) -> None:
+        """No outage comes by chance."""
 
     def _as_it_will_be(self, basis: Basis, chain: Chain) -> Chain:
         site, stages = basis.site, chain.timetable
@@ -74,6 +83,9 @@ class _ForesightJob(CostToGoJob):
 
 
 class PerfectForesight(Empc):
+    priced_step_s = HOUR_S
+    """It cannot chatter for want of knowing, so its starts bear no surcharge."""
+
     def __init__(self, site: Site, lookahead: Lookahead, setting: Setting) -> None:
         super().__init__(site, lookahead)
         self._world, self._end = World(site, setting.series), setting.end
