@@ -191,7 +191,7 @@ class _Backward:
         return np.asarray(-np.array(worths) @ self._levels_kwh)
 
     def _level_penalties(self) -> Floats | None:
-        """P, by stage, state of the grid, weather state and level. None if there is no reserve and no full charge is due."""
+        """P, by stage, state of the grid, weather state and level. None with no reserve, and no full charge due."""
         basis, site, stages = self._basis, self._basis.site, self._chain.timetable
         marks = basis.full_charge(self._chain.forecast, int(stages.last_slots[-1]) + 1)
         if not (marks.any() or site.control.reserve_kwh):

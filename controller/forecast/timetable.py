@@ -57,7 +57,7 @@ class Timetable:
         left = self.only(slice(int(self.starts.searchsorted(time - 1e-3))))
         return replace(left, ends=np.minimum(left.ends, time))
 
-    def split(self, longest_s: float) -> "Timetable":
+    def split(self, longest_s: Floats | float) -> "Timetable":
         """With each stage in equal parts of at most this length."""
         counts = np.ceil((self.ends - self.starts) / longest_s - 1e-6).astype(int).clip(1)
         parts = replace(

@@ -49,7 +49,9 @@ class _ForesightJob(CostToGoJob):
         one_future = Scenarios(nothing[:count], nothing[:count], nothing[:count], nothing, basis.forecast())
         tuning = self.tuning(one_future)._replace(levels=_LEVELS, discount_per_hour=_DISCOUNT_PER_HOUR)
         tuning = tuning._replace(leftover_worth=0.0) if count == slots_left else tuning
-        stages = timetable(basis, count, by_chance=True).split(max(self.world.series.step_s, _SHORTEST_STAGE_S))
+        stages = timetable(basis, count, tuning.fine_slots, tuning.block_slots, by_chance=True)
+        is_acted_on = stages.first_slots < (tuning.kept_slots or count)
+        stages = stages.split(np.where(is_acted_on, max(self.world.series.step_s, _SHORTEST_STAGE_S), np.inf))
         truth = self._as_it_will_be(basis, gather(one_future, stages, 1))
         return backward.solve_chain(basis, self.costing, truth, self.usable, tuning)
 
