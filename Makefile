@@ -5,7 +5,6 @@ VENV ?= .venv
 SITE ?= timbila
 SHARED ?= ../shared
 SEEDS ?= 1 2 3
-FUEL ?= fuel
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
@@ -23,7 +22,7 @@ test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 rig: $(VENV)/.demo
-	for seed in $(SEEDS); do FUEL=$(FUEL) tests/rig/run $(SHARED)/rig $(BIN)/gridkeeper --seed $$seed || exit; done
+	for seed in $(SEEDS); do tests/rig/run $(SHARED)/rig $(BIN)/gridkeeper --seed $$seed || exit; done
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -27,8 +27,8 @@ _MOST_FAR_STAGES = 360
 _SURE = backward.Tuning(states=1, levels=241, discount_per_hour=1e-4, cells=2000, rungs=16, parts=(0.2, 0.4, 0.6, 0.8))
 _NEARLY_SURE = backward.Tuning(states=5, levels=97, cells=400)
 _UNSURE = backward.Tuning(states=24)
-_WITH_MORE_ROWS = backward.Tuning(states=12)
-"""For rungs of the month's peak, or states of the grid."""
+_WITH_MORE_ROWS, _WITH_MOST_ROWS = backward.Tuning(states=12), backward.Tuning(states=8)
+"""Rungs of the month's peak and states of the grid multiply the rows, so the weather gets fewer."""
 _OUTAGES_TO_LEARN_FROM = 3
 _BY_SPREAD = ((0.01, _SURE), (0.05, _NEARLY_SURE), (inf, _UNSURE))
 
@@ -94,7 +94,7 @@ class CostToGoJob:
         per_day, ages = self.basis.past.slots.per_day, self._ages()
         tuning = next(tuning for most, tuning in _BY_SPREAD if futures.spread() <= most)
         if ages or (tuning is _UNSURE and self._weighs_the_month):
-            tuning = _WITH_MORE_ROWS._replace(ages=ages)
+            tuning = (_WITH_MOST_ROWS if ages is FINE else _WITH_MORE_ROWS)._replace(ages=ages)
         kept = ceil(self.lasts_s / DAY_S * per_day) + per_day // 2
         block_slots = _whole_block(per_day, _FAR_BLOCK_HOURS * per_day / 24)
         if self._weighs_the_month:

@@ -14,11 +14,15 @@ State
     e   Energy in the cells above their minimum, kWh, on an even ladder of levels (`storage.Storage`). With two pools
         of unlike batteries it is a pair of energies (`pair.Pair`). V is interpolated linearly between levels.
     w   Weather state: a cluster of past days with a like net load and outlook at this stage (`scenarios.gather`). It
-        fixes the stage's load and renewable power, kW, and whether the grid is up.
+        fixes the stage's load and renewable power, kW. Where unannounced outages are expected, w also holds the
+        grid's state: whether it is up, and for about how long it has been so (`forecast.outages`).
     m   Engine mode: the set of engines that run, and the number of further slots for which a minimum run or rest
         keeps it so (`modes.Modes`).
     r   Rung: the month's peak import that has been accepted, kW, out of a few values (`peaks.Rungs`). There is only
         one rung if the site has no demand charge, or has two pools (`peaks.planned_peaks`).
+
+Where bought energy may not be exported, the modes repeat for two rules: all the charge was bought, or none was
+(`rules.Rules`).
 
 Action
 ------
@@ -51,6 +55,7 @@ T[k](w, w') is the chance that weather state w' follows w. It is the mean over t
     stay * [the day itself went on to w']  +  (1 - stay) * [the share of days with a like outlook that did]
 
 where `stay` is `Scenarios.stay` at the end of a slot, and 1 inside a slot (`scenarios.gather`, `scenarios._likeness`).
+The grid's state has a chain of its own, and the two chances multiply (`forecast.outages.Outages.transitions`).
 
 Bellman equation
 ----------------
@@ -95,5 +100,5 @@ the slope -dA/de at e', per kWh in the cells.
 On the grid, an inverter that takes modes in place of a setpoint leaves one p for each mode that is open, here and in
 the backward pass (`Inverter.modes_on_grid`). It keeps that p until the store is empty or full, and rests for the
 remainder of the stage (`stages._InModes`). A change of mode has a cost only in real time.
-An engine that cannot be throttled may also be started or stopped part-way through the stage (`choice._Timing`).
+Off the grid, an engine may also be started or stopped part-way through the stage (`timing.Timing`).
 """

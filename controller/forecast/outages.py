@@ -6,7 +6,7 @@ each slot a spell ends with the chance
     hazard = prior[class] * by_age[class] * the product of by_rhythm[place in its period]
 
 Each factor is the ends that were seen over the ends that the factors before it would expect, with recent days
-weighing more. An imagined end or so is added to both, so a site that has seen little keeps close to the prior.
+weighing more. Imagined ends are added to both, so a site that has seen little keeps close to the prior.
 """
 
 from bisect import bisect_right
@@ -20,12 +20,13 @@ from controller.units import HOUR_S
 
 _USUAL_OUTAGE_HOURS = 2.0
 """By the prior, half of all outages last this long, and one is as likely as not to go on for this plus its age."""
-_FEARED_A_DAY, _CAUTIOUS_DAYS = 0.15, 7
-"""A new site is taken to lose the grid weekly. That fades with each day that it is watched, and is gone after these."""
+_CAUTIOUS_DAYS = 7
+"""A new site is taken to lose the grid daily. That fades with each day that it is watched, and is gone after these."""
 _REMEMBERED_DAYS = 60
 _HALF_LIFE_DAYS = 14.0
 _LATELY_DAYS = 1.5
-_IMAGINED_ENDS = 1.5
+_PRIOR_VARIANCE, _PRIOR_WEIGHT = 0.7, 2.0
+"""Of a rhythm's factors, until the record shows how strong it is."""
 _BLIP = 0.05
 """Of a slot. A shorter outage takes next to no energy, and is not counted."""
 _MOST_HAZARD = 0.95
@@ -75,7 +76,7 @@ class Outages:
         """The present one, to the nearest slot."""
         self.count = int((~was_up & (self._ages == 0)).sum())
         days_seen = self._is_seen[:-1].sum() / past.slots.per_day
-        self._caution = _FEARED_A_DAY * max(1 - days_seen / _CAUTIOUS_DAYS, 0.0)
+        self._caution = max(1 - days_seen / _CAUTIOUS_DAYS, 0.0)
         self.are_expected = bool(self.count or self._caution)
         self._edges = {True: self._in_slots(ages.up), False: self._in_slots(ages.down)}
         self.is_up: Flags = np.repeat([True, False], [len(edges) for edges in self._edges.values()])
@@ -129,18 +130,15 @@ class Outages:
         def weights(half_life_days: float) -> Floats:
             return np.asarray(0.5 ** (slots_ago / per_day / half_life_days))
 
-        def ratios(groups: Ints, count: int, expected: Floats, weights: Floats, imagined: Floats | float) -> Floats:
-            seen, foreseen = (np.bincount(groups, weights * each, count) for each in (ended, expected))
-            return np.asarray((seen + imagined) / (foreseen + imagined))
-
         usual = weights(_HALF_LIFE_DAYS)
         prior = self._failing(float(usual @ ended), float(usual.sum())) if is_up else self._returning()
         one_spell = np.minimum(prior * np.diff(edges, append=np.inf), 1.0)
-        by_age, by_time = prior * ratios(classes, len(edges), prior[classes], usual, one_spell), np.ones(per_day)
+        seen, foreseen = (np.bincount(classes, usual * each, len(edges)) for each in (ended, prior[classes]))
+        by_age, by_time = prior * (seen + one_spell) / (foreseen + one_spell), np.ones(per_day)
         for period_hours, half_life_days in _OF_FAILING if is_up else _OF_RETURNING:
-            groups = np.arange(per_day) % max(round(period_hours / self._slot_hours), 1)
+            places = np.arange(per_day) % max(round(period_hours / self._slot_hours), 1)
             expected = by_age[classes] * by_time[of_day]
-            by_time *= ratios(groups[of_day], per_day, expected, weights(half_life_days), _IMAGINED_ENDS)[groups]
+            by_time *= _by_place(places[of_day], per_day, ended, expected, weights(half_life_days))[places]
         return np.minimum(np.outer(by_time, by_age), _MOST_HAZARD)
 
     def _failing(self, outages: float, slots_up: float) -> Floats:
@@ -153,6 +151,14 @@ class Outages:
         edges = np.array(self._edges[False])
         ages = (edges + np.append(edges[1:], 2 * edges[-1])) / 2
         return np.asarray(1 / (ages + _USUAL_OUTAGE_HOURS / self._slot_hours))
+
+
+def _by_place(places: Ints, count: int, ended: Flags, expected: Floats, weights: Floats) -> Floats:
+    """The ends seen over those expected, at each place in a rhythm, drawn toward 1 by what could be chance."""
+    seen, foreseen = (np.bincount(places, weights * each, count) for each in (ended, expected))
+    beyond_chance = max(float(np.square(seen - foreseen).sum() - np.square(weights) @ expected), 0.0)
+    variance = (beyond_chance + _PRIOR_VARIANCE * _PRIOR_WEIGHT) / (np.square(foreseen).sum() + _PRIOR_WEIGHT)
+    return np.asarray((seen + 1 / variance) / (foreseen + 1 / variance))
 
 
 def _down_slots(lost: Floats) -> Flags:

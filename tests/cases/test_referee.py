@@ -7,7 +7,10 @@ import sys
 import pytest
 from pytest import approx
 
+from benchmarks import rules
+from benchmarks.harness import case as measured
 from controller.site.settings import STRATEGY_NAMES
+from sim.studies.comparison import FORESIGHT, outcome_of
 from tests.processes import GRIDKEEPER, gridkeeper
 
 LOAD_FOLLOWING = {
@@ -42,6 +45,19 @@ def test_the_referee_accepts_the_trace_and_agrees_on_the_totals(request, shared,
         assert theirs["cost"] <= 1.003 * RELEASED[case]
 
 
+def test_on_measured_outages_empc_beats_the_tuned_rule_and_foresight_is_near_the_linear_programme(shared, tmp_path):
+    site, trace = shared / "cases/load-shedding.yaml", tmp_path / "trace.csv"
+    gridkeeper("simulate", site, "--trace", trace, timeout=900)
+    judged = json.loads(subprocess.check_output([sys.executable, shared / "referee.py", site, trace]))
+    assert (judged["cost"] < 62.57, judged["unserved_kwh"]) == (True, 0)
+    assert 46.77 <= outcome_of(measured(shared, "load-shedding"), FORESIGHT).totals.cost <= 1.1 * 46.77
+
+
+@pytest.mark.parametrize(("name", "cost"), [("el-espino", 2_951.51), ("ouessant", 611_583), ("solar-home", 15.26)])
+def test_the_benchmarks_tuned_rule_costs_what_an_independent_one_does(shared, name, cost):
+    assert min(rules.scores(measured(shared, name))).cost == approx(cost, rel=1e-3)
+
+
 def test_the_demo_starts_and_stops_el_espinos_generator_by_modbus(shared):
     site = shared / "cases" / "el-espino.yaml"
     record = json.loads(gridkeeper("demo", site, "--hours", 9, "--speed", 2400, "--json").stdout)
@@ -50,8 +66,9 @@ def test_the_demo_starts_and_stops_el_espinos_generator_by_modbus(shared):
     assert record["blackouts"] == 0
 
 
-def test_the_shared_cases_of_dispatch(shared):
-    command = [shared / "faults/check", GRIDKEEPER, shared / "faults/dispatch"]
+@pytest.mark.parametrize("kind", ["dispatch", "weak-grid"])
+def test_the_shared_faults(shared, kind):
+    command = [shared / "faults/check", GRIDKEEPER, shared / "faults" / kind]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
@@ -62,4 +79,4 @@ def test_a_real_weather_model_does_no_harm_under_a_demand_charge(shared, tmp_pat
         gridkeeper("simulate", site, "--trace", trace, timeout=900)
         return json.loads(subprocess.check_output([sys.executable, shared / "referee.py", site, trace]))["cost"]
 
-    assert cost("rye-spring-weather") <= cost("rye-spring") <= 3_120
+    assert cost("rye-spring-weather") <= cost("rye-spring") <= 1.05 * 2_758

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from controller.economics.costing import Costing
 from controller.forecast.timeline import Timeline
+from controller.guard.limits import find_limits
 from controller.site.loader import load_site
 from controller.strategies.empc import Empc
 from controller.strategies.registry import QUICK_STRATEGIES, STRATEGIES
 from sim.backtest.run import Run, backtest
 from sim.backtest.setting import Setting
 from sim.backtest.stress import noisy_minutes
-from tests.build import battery, column, generator, grid, run, setting, site, sun
+from tests.build import battery, column, generator, grid, live, on_load, run, setting, site, sun
 
 PV = [{"name": "pv", "peak_kw": 60}]
 WEEK = 7 * 24
@@ -47,6 +49,24 @@ def test_it_runs_the_engine_hard_and_seldom():
     result = run(made, "empc", history=WEEK, load_kw=[8] * (WEEK + 48))
     assert {round(kw) for kw in column(result, "generator_kw")} == {0, 40}
     assert result.totals.starts == 4  # Each run of three hours lasts for fifteen.
+
+
+def test_at_short_steps_a_start_is_taken_to_cost_what_the_site_file_says():
+    made = site(batteries=[battery()], generators=[generator(start_cost=3)])
+    idling = 0.1 * 2  # Warming up and cooling down.
+    assert Costing(made, step_s=1).start(made.generators[0]) == approx(3 + idling)
+
+
+def test_an_engine_that_is_not_wanted_stops_as_its_minimum_run_ends():
+    made = site({"initial_soc": 0.9}, batteries=[battery()], generators=[generator(start_cost=0.1, min_run_minutes=20)])
+    rows = Run(setting(made, history=WEEK, load_kw=[8] * (WEEK + 1)), Empc)
+    began, strategy = rows.observe(), rows.controller.strategy
+
+    def wanted(run_s):
+        now = live(made, 8, soc=1, time=began.time + run_s, uptime_s=run_s, generators=(on_load(for_s=run_s),))
+        return strategy.decide(now, find_limits(made, now)).running
+
+    assert (wanted(1190), wanted(1201)) == ({0}, set())
 
 
 def test_a_negative_price_fills_the_battery_which_was_emptied_for_it():
@@ -88,6 +108,20 @@ def test_a_demand_charge_is_shaved():
     load = np.tile([10] * 18 + [40] * 2 + [10] * 4, 10)
     result = run(site(batteries=[battery()], grid=grid(demand_charge_per_kw=15)), "empc", history=WEEK, load_kw=load)
     assert max(column(result, "grid_kw")) == approx(load.mean(), rel=0.15)
+
+
+def test_a_months_peak_is_not_raised_by_a_coarse_step():
+    """A peak cannot be undone, so the one that is taken on the first day must have been weighed against one near it."""
+    clearness = np.random.default_rng(0).uniform(0.3, 1, 29).repeat(24)
+    made = site(pv=PV, batteries=[battery(capacity_kwh=60)], grid=grid(tariff=NIGHT_RATE, demand_charge_per_kw=15))
+    load = np.tile([10] * 18 + [20] * 4 + [10] * 2, 29)
+    rows = Run(setting(made, history=28 * 24, load_kw=load, pv_kw=clearness * sun(29, 35)), Empc)
+    rows.take_step()
+    caps_kw = rows.controller.lookahead.to_go.peaks.this_month.caps_kw[:, 0]
+    for _ in range(23):
+        rows.take_step()
+    peak_kw = max(column(rows.result(), "grid_kw"))
+    assert caps_kw[caps_kw > peak_kw + 1e-3].min() < 1.1 * peak_kw
 
 
 def test_quiet_hours_and_discharge_hours_are_kept():
