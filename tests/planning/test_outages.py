@@ -7,7 +7,7 @@ from pytest import approx
 from controller.forecast.history import GRID, QUANTITIES, Past, Slots
 from controller.forecast.outages import Outages, Spell
 from sim.studies.comparison import FORESIGHT, outcome_of
-from tests.build import DAY, HOUR, battery, column, generator, grid, run, setting, site, sun
+from tests.build import DAY, HOUR, battery, generator, grid, run, setting, site, sun
 
 SLOTS, PER_DAY, WEEK = Slots(), 48, 7 * 24
 
