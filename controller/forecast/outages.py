@@ -139,7 +139,7 @@ class Outages:
             places = np.arange(per_day) % max(round(period_hours / self._slot_hours), 1)
             expected = by_age[classes] * by_time[of_day]
             by_time *= _by_place(places[of_day], per_day, ended, expected, weights(half_life_days))[places]
-        return np.minimum(np.outer(by_time, by_age), _MOST_HAZARD)
+        return np.asarray(np.minimum(np.outer(by_time, by_age), _MOST_HAZARD))
 
     def _failing(self, outages: float, slots_up: float) -> Floats:
         """The prior hazard while the grid is up: the site's own mean. One that has only just failed has failed once."""
