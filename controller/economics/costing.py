@@ -21,7 +21,9 @@ _CLIPPED_FACTOR = 4.0
 _HOURS_A_MONTH = 730.0
 _IDLE_HOURS_PER_START = 0.1
 _CHATTER_BELOW_S = 900.0
-_UNPRICED_HOURS, _FLAT_OUT_HOURS = 1.0, 0.25
+_PRICED_HOURS, _FLAT_OUT_HOURS, _UNPRICED_HOURS = 0.1, 0.25, 1.0
+"""A stated price is all but believed, since more surcharge costs fuel. An engine that cannot be throttled bears more,
+because its shortest run makes more than a top-up needs."""
 
 
 class Costing:
@@ -55,14 +57,13 @@ class Costing:
     def start(self, unit: Generator) -> float:
         """Warming up and cooling down burn idle fuel, so even a free start has a price.
 
-        A long step binds each start to a long run. At short steps nothing does, so two kinds of start are also charged
-        as time at full load. One has no price in the site file, and would be made to save a spoonful of fuel. The
-        other is of an engine that cannot be throttled, whose shortest run makes more than a top-up needs.
+        A long step binds each start to a long run. At short steps nothing does, so a start is also charged as time at
+        full load. Else the engine would be started many times to save a spoonful of fuel.
         """
         price = unit.start_cost + _IDLE_HOURS_PER_START * unit.litres_per_hour(0.0) * self.litre(unit)
         if not self._can_chatter:
             return price
-        priced_hours = 0.0 if self.site.topology.steers_engines else _FLAT_OUT_HOURS
+        priced_hours = _PRICED_HOURS if self.site.topology.steers_engines else _FLAT_OUT_HOURS
         return price + (priced_hours if unit.start_cost else _UNPRICED_HOURS) * self.running(unit, unit.rated_kw)
 
     def switch(self, before: frozenset[int], after: frozenset[int]) -> float:
