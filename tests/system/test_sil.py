@@ -78,14 +78,14 @@ async def test_a_day_off_grid_on_victron_and_dse():
     made = site(
         {"initial_soc": 0.3},
         pv=[{"name": "pv", "peak_kw": 10} | gx],
-        batteries=[battery(capacity_kwh=40, charge_kw=10, discharge_kw=10, soc_min=0.2) | gx],
+        batteries=[battery(capacity_kwh=24, charge_kw=10, discharge_kw=10, soc_min=0.2) | gx],
         generators=[generator(rated_kw=10, min_kw=3, fuel_l_per_hour=0.8, tank="tank") | device("dse", 2)],
         tanks=[{"name": "tank", "capacity_l": 200} | device("victron-tank", 1, unit=20)],
         loads=[{"name": "load"} | gx],
     )
-    day = setting(on_free_ports(made), history=7 * 24, load_kw=[4] * 8 * 24, pv_kw=sun(8, 7))
-    # The first night's run reaches the sun, and the next night's is under way at the end.
-    day = replace(day, last=day.last - 2)
+    day = setting(on_free_ports(made), history=7 * 24, load_kw=[4] * 8 * 24, pv_kw=sun(8, 10))
+    # The first night's run reaches the sun, and the next night's is under way at the end. The sun fills the battery, so
+    # each run has one right length. Otherwise a longer one would cost no more, and the two might differ by chance.
     sil = await play(day, 60)
     assert_agrees(sil.plant.ledger.totals, backtest(day.at_step(60), STRATEGIES["empc"]).totals, "fuel_l", rel=0.05)
     assert (sil.plant.ledger.totals.starts, sil.rig.inverters[0].flash_writes) == (2, 0)
