@@ -31,8 +31,8 @@ class Series:
     logged: dict[str, Floats] = field(default_factory=dict)
     """What the site did, with NaN for each gap.
 
-    `generator_kw`, `battery_kw` (discharging) and `grid_kw` (importing) are means over the step. `soc` (0 to 1) and
-    `tank_l` are at the step's start.
+    `generator_kw`, `battery_kw` (discharging) and `grid_kw` (importing) are means over the step, as are the site's
+    `engine_columns`. `soc` (0 to 1), `tank_l` and `battery_v` are at the step's start.
     """
 
     def __len__(self) -> int:

@@ -113,7 +113,7 @@ class Site(Section):
             if name not in (entries := [customer.name for customer in self.customers]):
                 raise Wrong(f"no customer is called {name!r}", suggest(name, entries), ("simulation", "chains", name))
         for name in self.simulation.columns if self.simulation else ():
-            if name not in (known := ["time", *self.series_columns, *LOGGED_COLUMNS]):
+            if name not in (known := ["time", *self.series_columns, *LOGGED_COLUMNS, *self.engine_columns]):
                 raise Wrong(
                     "the site has no use for such a column", suggest(name, known), ("simulation", "columns", name)
                 )
@@ -331,6 +331,13 @@ class Site(Section):
         names += ["price", "export_price", "grid_available"] if self.grid else []
         names += ["flow_l_per_s"] if any(river.head_m for river in self.hydro) else []
         return list(dict.fromkeys(names + [f"{as_heading(customer.name)}_kw" for customer in self.customers]))
+
+    @property
+    def engine_columns(self) -> list[str]:
+        """Where there are several engines, a log may have each one's own power. In the order of `generators`."""
+        names = [f"{as_heading(unit.name)}_kw" for unit in self.generators]
+        is_distinct = len(set(names)) == len(names) and {*self.series_columns, *LOGGED_COLUMNS}.isdisjoint(names)
+        return names if len(names) > 1 and is_distinct else []
 
     def rated_kw(self, role: str) -> float:
         """Of all the sources of one kind."""

@@ -28,7 +28,7 @@ from controller.site.secret import Secret
 MOST_FILES = 4000
 """Ten years of a portal that gives a file for each day."""
 LOGGED_POWERS = ("generator_kw", "battery_kw", "grid_kw")
-LOGGED_STATES = ("soc", "tank_l")
+LOGGED_STATES = ("soc", "tank_l", "battery_v")
 LOGGED_COLUMNS = (*LOGGED_POWERS, *LOGGED_STATES)
 
 PowerUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
