@@ -16,6 +16,17 @@ _BRIDGED_STEPS = 1.5
 _FINEST_S = 900.0
 
 
+class Doubt(NamedTuple):
+    """Something in a log that physics rules out, and that has no one remedy."""
+
+    key: str
+    """`unlogged-source`, `unlogged-load`, `dead-sensor` or `sign`."""
+    text: str
+    """Whole sentences for a site's owner."""
+    share: float = 0.0
+    """Of the load's energy that is in doubt. 0 where that has no meaning."""
+
+
 @dataclass(frozen=True)
 class Series:
     start: float
@@ -34,6 +45,8 @@ class Series:
     `generator_kw`, `battery_kw` (discharging) and `grid_kw` (importing) are means over the step, as are the site's
     `engine_columns`. `soc` (0 to 1), `tank_l` and `battery_v` are at the step's start.
     """
+    doubts: tuple[Doubt, ...] = ()
+    """Their texts are among the notes too."""
 
     def __len__(self) -> int:
         return len(self.measured)
