@@ -17,7 +17,7 @@ from benchmarks.logged_plant import LoggedPlant
 from controller.series.reader import read_log
 from controller.site.model import Site
 from sim.audit.audit import audit
-from sim.audit.summary import document
+from sim.audit.document import document
 
 PLANTS = {
     "a village, 25 to 85 %": LoggedPlant(),

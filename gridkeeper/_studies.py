@@ -110,7 +110,7 @@ def audit(
     """What a logger's exports show, as `gridkeeper audit --json` prints it. `report` is an HTML file to write."""
     from controller.series.reader import read_log
     from sim.audit import audit as auditing
-    from sim.audit.summary import document
+    from sim.audit.document import document
     from sim.report.audit import write_audit
     from sim.report.page import check_report
 

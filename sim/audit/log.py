@@ -18,6 +18,7 @@ from controller.site.grid import Grid
 from controller.site.model import Site
 from controller.site.tank import Tank
 from controller.units import DAY_S, HOUR_S
+from sim.audit.rule import seconds_of_day
 
 _TRACE = 0.005
 """A supply that gave less than this share of the load's energy is only its meter's noise."""
@@ -77,6 +78,10 @@ class Log:
     @cached_property
     def times(self) -> Floats:
         return self.series.start + self.series.step_s * np.arange(len(self.series))
+
+    @cached_property
+    def clock_s(self) -> Floats:
+        return seconds_of_day(self.site, self.times)
 
     @cached_property
     def net_kw(self) -> Floats:

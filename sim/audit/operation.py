@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,11 @@ _RESCUE_S = 1800.0
 _FULL = 0.998
 
 
+class Amounts(NamedTuple):
+    fuel_l: float
+    cost: float
+
+
 @dataclass(frozen=True)
 class Operation:
     totals: Totals
@@ -38,20 +44,26 @@ class Operation:
     """How much more the batteries hold at the end than at the start."""
     steps: Floats
     """By step and field of `Step`."""
+    monthly_cost: float = 0.0
+    """The part of the cost that is billed by the month: demand charges and higher blocks."""
 
     @classmethod
     def joined(cls, parts: Sequence["Operation"]) -> "Operation":
         totals = Totals(*map(sum, zip(*(astuple(part.totals) for part in parts), strict=True)))
-        return cls(totals, sum(part.stored_kwh for part in parts), np.vstack([part.steps for part in parts]))
+        stored_kwh, monthly_cost = sum(part.stored_kwh for part in parts), sum(part.monthly_cost for part in parts)
+        return cls(totals, stored_kwh, np.vstack([part.steps for part in parts]), monthly_cost)
 
     def column(self, name: str) -> Floats:
         return self.steps[:, Step._fields.index(name)]
 
-    def net(self, site: Site) -> tuple[float, float]:
-        """Litres and money, as if the batteries had been left as they were found."""
+    def used(self, site: Site) -> Amounts:
+        """As if the batteries had been left as they were found."""
+        litres, cost = self.charge_worth(site)
+        return Amounts(self.totals.fuel_l - litres, self.totals.cost - cost)
+
+    def charge_worth(self, site: Site) -> Amounts:
         lossiest = min(site.batteries, key=lambda battery: battery.charge_efficiency, default=None)
-        litres, cost = worth_of_charging(site, lossiest.to_store(self.stored_kwh) if lossiest else self.stored_kwh)
-        return self.totals.fuel_l - litres, self.totals.cost - cost
+        return Amounts(*worth_of_charging(site, lossiest.to_store(self.stored_kwh) if lossiest else self.stored_kwh))
 
 
 def simulated(setting: Setting, rule: Rule | None) -> Operation:
@@ -63,13 +75,12 @@ def simulated(setting: Setting, rule: Rule | None) -> Operation:
         plant, steps = result.plant, result.steps
     assert setting.site.simulation is not None
     began = setting.site.simulation.initial_soc
-    return Operation(
-        plant.ledger.totals, sum((b.soc - began) * b.capacity_kwh for b in plant.batteries), np.array(steps)
-    )
+    stored_kwh = sum((battery.soc - began) * battery.capacity_kwh for battery in plant.batteries)
+    return Operation(plant.ledger.totals, stored_kwh, np.array(steps), plant.ledger.monthly_cost)
 
 
-def logged(log: Log, periods: AuditPeriods, settings: Sequence[Setting]) -> Operation:
-    """The log's own powers, priced as a simulation's are. Litres go by the fitted curve, so a theft is not in them."""
+def logged(log: Log, periods: AuditPeriods, settings: Sequence[Setting]) -> list[Operation]:
+    """Each period's own powers, priced as a simulation's are. Litres go by the fitted curve, and leave out a theft."""
     series, zeros = log.series, np.zeros(periods.count)
     coarse = settings[0].series.columns
     available_kw = sum((coarse[name] for name in SOURCE_COLUMNS if name in coarse), zeros)
@@ -87,21 +98,23 @@ def logged(log: Log, periods: AuditPeriods, settings: Sequence[Setting]) -> Oper
     parts, litres = [], log.litres(settings[0].site.generators)
     for setting in settings:
         site, own = setting.site, steps[setting.first : setting.last]
-        totals = _booked(setting, own)
+        ledger = _booked(setting, own)
+        totals = ledger.totals
         rows = slice(series.index(setting.start), series.index(setting.end))
         _add_engines(site, totals, log.engines.share[rows] * series.step_s / HOUR_S, litres[rows])
         capacity_kwh = sum(battery.capacity_kwh for battery in site.batteries)
         totals.cost += totals.battery_kwh * bank_wear_cost_per_kwh(site.batteries)
-        parts.append(Operation(totals, float(socs[setting.last] - socs[setting.first]) * capacity_kwh, own))
-    return Operation.joined(parts)
+        stored_kwh = float(socs[setting.last] - socs[setting.first]) * capacity_kwh
+        parts.append(Operation(totals, stored_kwh, own, ledger.monthly_cost))
+    return parts
 
 
-def _booked(setting: Setting, steps: Floats) -> Totals:
+def _booked(setting: Setting, steps: Floats) -> Ledger:
     ledger, world = Ledger(setting.site), World(setting.site, setting.series)
     for step in map(Step._make, steps.tolist()):
         now = world.at(step.time)
         ledger.book(step, setting.series.step_s, now.price, now.export_price)
-    return ledger.totals
+    return ledger
 
 
 def _add_engines(site: Site, totals: Totals, run_hours: Floats, litres: Floats) -> None:
@@ -133,7 +146,8 @@ class _Operator:
     def __init__(self, plant: Plant, rule: Rule, step_s: float) -> None:
         self._plant, self._rule, self._step_s = plant, rule, step_s
         self._sets = engine_sets(plant.site)
-        self._edges = [at for run in rule.other_runs for at in run]
+        self._edges = [at for run in rule.logged_runs for at in run]
+        self._conditions = [condition for condition in rule.conditions if condition.is_simulated]
         self._began: dict[Condition, float] = {}
         self._ends: dict[Condition, float] = {}
         self._rescued_until = -inf
@@ -161,7 +175,7 @@ class _Operator:
 
     def _runs(self, now: Conditions, net_kw: float, clock_s: float) -> bool:
         plant, middle = self._plant, self._plant.time + self._step_s / 2
-        holding = [self._holds(condition, now, clock_s) for condition in self._rule.conditions]
+        holding = [self._holds(condition, now, clock_s) for condition in self._conditions]
         if any(holding) or bisect_right(self._edges, middle) % 2:
             return True
         grid_kw = plant.site.grid.import_kw if plant.site.grid and now.grid_up else 0.0
@@ -174,7 +188,8 @@ class _Operator:
     def _holds(self, condition: Condition, now: Conditions, clock_s: float) -> bool:
         time = self._plant.time
         if condition not in self._began:
-            if self._starts(condition.start, now, clock_s):
+            first, last = condition.during
+            if first <= time <= last and self._starts(condition.start, now, clock_s):
                 self._began[condition], self._ends[condition] = time, inf
             return condition in self._began
         if self._ends[condition] == inf and self._stops(condition.stop, now, clock_s, time - self._began[condition]):
@@ -189,7 +204,7 @@ class _Operator:
             return self._strikes(start.at, clock_s)
         if start.by is By.CHARGE:
             return not now.grid_up and self._soon_soc <= start.at
-        return not now.grid_up and (start.by is By.GRID or now.load_kw > start.at)
+        return not now.grid_up
 
     def _stops(self, stop: Trigger, now: Conditions, clock_s: float, run_s: float) -> bool:
         match stop.by:
@@ -197,11 +212,9 @@ class _Operator:
                 return self._soon_soc >= min(stop.at, *(_FULL * b.spec.soc_max for b in self._plant.batteries))
             case By.CLOCK:
                 return self._strikes(stop.at, clock_s)
-            case By.LOAD:
-                return now.load_kw < stop.at
             case By.GRID:
                 return now.grid_up
-            case By.DURATION:
+            case _:
                 return run_s + self._step_s / 2 >= stop.at
 
     def _strikes(self, at_s: float, clock_s: float) -> bool:

@@ -251,6 +251,8 @@ class Stage:
         if self.engines_charge and inf not in self._loading.charging_kw:
             taken_kw = float(np.quantile(log.power_kw("generator_kw") + log.power_kw("grid_kw") - log.net_kw, 0.998))
             batteries = _charging_at(site.replace(batteries=batteries), taken_kw)
+        if (taper_soc := self._loading.taper_soc) is not None:
+            batteries = tuple(b.changed(taper_above_soc=min(b.taper_above_soc, taper_soc)) for b in batteries)
         return site.replace(batteries=batteries, generators=units)
 
     def _settings(self, site: Site, plant: int) -> list[Setting]:

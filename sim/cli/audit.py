@@ -5,9 +5,9 @@ from pathlib import Path
 from controller.cli.output import console, print_json, print_notes, progress_bar, table
 from controller.series.reader import read_log
 from controller.site.loader import load_site, locate
-from sim.audit import summary
+from sim.audit import answers, summary
 from sim.audit.audit import Audit, audit
-from sim.audit.findings import findings
+from sim.audit.document import document
 from sim.report.audit import write_audit
 from sim.report.page import check_report
 from sim.studies.pool import workers
@@ -24,7 +24,7 @@ def run_audit(source: str, files: list[Path], report: Path | None, as_json: bool
     if report:
         write_audit(report, result)
     if as_json:
-        print_json(summary.document(result))
+        print_json(document(result))
         return
     _show(result)
     console.print(f"\nThe report is in {report}." if report else "\nFor charts, add --report audit.html.")
@@ -37,12 +37,18 @@ def _show(result: Audit) -> None:
             console.print(*(f"- {line}" for line in lines), sep="\n", soft_wrap=True)
 
     console.print(f"{result.log.site.name}: {summary.span(result)}")
+    section(answers.SAVING, answers.saving_words(result))
+    section(answers.SURENESS, answers.sureness_words(result))
+    console.print(f"\n{answers.FIRST}", style="bold")
+    for rank, action in enumerate(actions := answers.actions(result), 1):
+        worth = answers.worth_words(result, action)
+        console.print(f"{rank}. {action.title}{worth and f' ({worth})'}. {action.text}", soft_wrap=True)
+    if note := answers.actions_note(actions):
+        console.print(note, soft_wrap=True)
     if rows := summary.plant_rows(result):
         console.print("", table(["", "Site file", "From the log"], rows), sep="\n")
     section("The rule in use", summary.rule_in_use(result))
     if result.outcomes:
         console.print("", table(*summary.comparison(result)), sep="\n")
     section("The tuned rule", summary.tuned_rule(result))
-    section("What needs no controller", [f"{f.title}. {f.text}" for f in findings(result.log, result.fitted)])
     section("What this cannot tell", summary.unknowns(result))
-    section("In short, by simulation", summary.verdict(result))

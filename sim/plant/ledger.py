@@ -87,6 +87,7 @@ class Ledger:
 
     def __post_init__(self) -> None:
         self.wanted_kwh, self.served_kwh, self.cut_s = np.zeros((3, len(self.site.meters)))
+        self.monthly_cost = 0.0
         grid, memory = self.site.grid, Memory(month_peak_kw=self._peak_kw)
         self.bill = Bill(grid, self.site.zone, memory) if grid and (grid.charges or grid.has_blocks) else None
 
@@ -134,4 +135,6 @@ class Ledger:
             paid = grid.export_price if export_price is None else export_price
             totals.cost += step.grid_kw * hours * (price if step.grid_kw > 0 else paid)
         if self.bill:
-            totals.cost += self.bill.book(step.time, seconds, step.grid_kw)
+            billed = self.bill.book(step.time, seconds, step.grid_kw)
+            totals.cost += billed
+            self.monthly_cost += billed

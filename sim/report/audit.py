@@ -7,9 +7,8 @@ import numpy as np
 from controller.arrays import Floats
 from controller.html import charts, pages
 from controller.units import DAY_S, HOUR_S
-from sim.audit import summary
+from sim.audit import answers, summary
 from sim.audit.audit import Audit
-from sim.audit.findings import findings
 from sim.audit.operation import Operation
 from sim.report.dispatches import week_chart
 from sim.report.page import Sections, write_sections
@@ -20,16 +19,16 @@ _LABELS = 7
 
 
 def write_audit(path: Path, audit: Audit) -> None:
-    found, week = findings(audit.log, audit.fitted), _typical_week(audit)
+    week = _typical_week(audit)
     sections: Sections = {
-        "In short": [pages.part("summary", texts=summary.verdict(audit)), *_bars(audit)],
-        "What needs no controller": [pages.part("titled", title=each.title, text=each.text) for each in found]
-        or ["Nothing was found in what the log shows."],
-        "What this cannot tell": summary.unknowns(audit),
+        answers.SAVING: _answer(answers.saving_words(audit)),
+        answers.SURENESS: _answer(answers.sureness_words(audit)),
+        answers.FIRST: _actions(audit),
+        "The same days, run each way": _comparison(audit),
         "The plant, as the log shows it": _plant(audit),
         "The rule in use": [*summary.rule_in_use(audit), *_charge_chart(audit, week)],
-        "The same days, run each way": _comparison(audit),
-        "The tuned rule, which you can set today": summary.tuned_rule(audit),
+        "The tuned rule": summary.tuned_rule(audit),
+        "What this cannot tell": summary.unknowns(audit),
         **{
             f"A typical week, {title}": [_week_chart(audit, audit.outcomes[name], week, name)]
             for name, title in (("logged", "as logged"), ("empc", "under gridkeeper"))
@@ -42,21 +41,21 @@ def write_audit(path: Path, audit: Audit) -> None:
     write_sections(path, f"Audit of {audit.log.site.name}", lead, sections)
 
 
+def _answer(words: list[str]) -> list[str]:
+    return [pages.part("summary", texts=words[:1]), *words[1:]] if words else []
+
+
+def _actions(audit: Audit) -> list[str]:
+    actions = answers.actions(audit)
+    rows = [(action.title, answers.worth_words(audit, action), action.text) for action in actions]
+    return [pages.part("ranked", rows=rows), answers.actions_note(actions)]
+
+
 def _plant(audit: Audit) -> list[str]:
     if not (rows := summary.plant_rows(audit)):
         return []
     note = "Each ± is two standard deviations, with an allowance for the meters' own errors."
     return [pages.table(["", "Site file", "From the log"], rows), note]
-
-
-def _bars(audit: Audit) -> list[str]:
-    if not audit.savings:
-        return []
-    site, outcomes = audit.fitted.site, audit.outcomes
-    which = int(any(outcome.totals.cost for outcome in outcomes.values()))
-    values = {summary.NAMES[name]: outcome.net(site)[which] for name, outcome in outcomes.items()}
-    caption = f"Cost in {site.currency}" if which else "Litres"
-    return [charts.bars(values), f"{caption}, with the charge that is left in the battery counted."]
 
 
 def _comparison(audit: Audit) -> list[str]:

@@ -10,7 +10,7 @@ from benchmarks.logged_plant import LoggedPlant
 from controller.series.reader import read_log
 from controller.site.model import Site
 from sim.audit.audit import audit
-from sim.audit.summary import document
+from sim.audit.document import document
 
 TARIFF = [{"from": "00:00", "price": 0.1}, {"from": "06:00", "price": 0.25}, {"from": "17:00", "price": 0.5}]
 ON_GRID = {"generators": [], "tanks": [], "grid": {"import_kw": 40, "tariff": TARIFF}}

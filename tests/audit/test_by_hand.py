@@ -8,7 +8,7 @@ from pytest import approx
 
 from controller.errors import InputError
 from sim.audit.audit import audit
-from sim.audit.summary import document
+from sim.audit.document import document
 from tests import build
 
 

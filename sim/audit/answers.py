@@ -1,0 +1,269 @@
+"""An owner's three questions: what would I save in a year, how sure is that, and what do I do first?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.cli.output import number
+from sim.audit import summary
+from sim.audit.audit import Audit
+from sim.audit.miss import miss_words, replay_miss
+from sim.audit.operation import Amounts
+from sim.audit.savings import LEAST_DAYS, YEAR_DAYS, Range, SavingRange
+
+SAVING, SURENESS, FIRST = "What would I save in a year?", "How sure is that?", "What do I do first?"
+
+_WORTH_DOING = 0.02
+"""Of what the site spends. A simulation's starts fall a little earlier or later for less than this."""
+_LOST_KWH = 0.05
+_WHOLE_YEAR_DAYS = 330
+_SAME_SOC = 0.04
+_LEAD_TAPERS_BY = 0.85
+"""Lead-acid reaches its absorption voltage at about 80 % charge, and lithium at 95."""
+_MANY = 1.5
+"""Times the logged starts."""
+_MANY_BY_HAND = 0.25
+"""Of the runs."""
+
+
+class Action(NamedTuple):
+    key: str
+    """A finding's, or `empc` or `tuned`."""
+    title: str
+    text: str
+    worth: Amounts | None = None
+    """Over the log. None for one that has no price, or that saves nothing."""
+    worth_a_year: Amounts | None = None
+
+
+def saving_words(audit: Audit) -> list[str]:
+    """The first is the answer."""
+    if "empc" not in audit.savings:
+        return ["This log and site file cannot tell what would have been saved.", *audit.log.unknowns]
+    over_the_log = f"Over the log's {audit.periods.days:,.0f} days, gridkeeper {_saved(audit, 'empc')}."
+    if "empc" not in audit.savings_a_year:
+        is_short = round(audit.year.seen_days) < LEAST_DAYS
+        why = f"that takes {LEAST_DAYS} days at least" if is_short else "in it the site burnt and bought nothing"
+        return [f"The log is too short to say: {why}.", over_the_log, *_lost_load(audit, "empc")]
+    return [_in_a_year(audit), *_lost_load(audit, "empc"), over_the_log, *_season(audit)]
+
+
+def is_in_money(audit: Audit) -> bool:
+    """Where fuel has no price and there is no grid, litres stand in."""
+    return audit.log.site.grid is not None or any(unit.fuel_price for unit in audit.log.site.generators)
+
+
+def _deciding(audit: Audit, saving: SavingRange) -> Range:
+    return saving.cost if is_in_money(audit) else saving.fuel_l
+
+
+def _spent(audit: Audit) -> float:
+    totals = audit.outcomes["logged"].totals
+    return totals.cost if is_in_money(audit) else totals.fuel_l
+
+
+def _unit(audit: Audit) -> str:
+    return audit.log.site.currency if is_in_money(audit) else "L"
+
+
+def _exact(audit: Audit, amount: float) -> str:
+    return summary.money(audit, amount) if is_in_money(audit) else number(amount, 0)
+
+
+def _rough(amount: float) -> str:
+    """Two figures, which is all that a year's estimate has."""
+    return number(float(f"{amount:.2g}"), 0 if abs(amount) >= 1 else 1)
+
+
+def _in_a_year(audit: Audit) -> str:
+    saving, unit = audit.savings_a_year["empc"], _unit(audit)
+    low, likely, high = _deciding(audit, saving)
+    spread = f"It could be from {_rough(low)} to {_rough(high)} {unit}"
+    spread += ", where a minus is a loss." if low < 0 else "."
+    if _does_worse(audit, "empc"):
+        return f"Nothing: gridkeeper would do worse, by about {_rough(-likely)} {unit} a year. {spread}"
+    if likely <= 0 or not _is_worth_doing(audit, "empc"):
+        return f"Next to nothing: about {_rough(likely)} {unit} a year with gridkeeper. {spread}"
+    litres = saving.fuel_l.likely if is_in_money(audit) else 0.0
+    fuel = f", with {_rough(abs(litres))} L {'less' if litres > 0 else 'more'} fuel" if abs(litres) >= 1 else ""
+    return f"gridkeeper would save about {_rough(likely)} {unit} a year{fuel}. {spread}"
+
+
+def _is_worth_doing(audit: Audit, name: str) -> bool:
+    return _deciding(audit, audit.savings[name]).likely > _WORTH_DOING * abs(_spent(audit)) + 0.005
+
+
+def _does_worse(audit: Audit, name: str) -> bool:
+    """By enough to show in the figures."""
+    likely = _deciding(audit, audit.savings[name]).likely
+    return likely < 0 and _exact(audit, likely) != _exact(audit, 0.0)
+
+
+def _saved(audit: Audit, name: str) -> str:
+    saved, spent, unit = _deciding(audit, audit.savings[name]), _spent(audit), _unit(audit)
+    if _does_worse(audit, name):
+        return f"would have done worse than the site did, by {_exact(audit, -saved.likely)} {unit}"
+    share = f", which is {saved.likely / spent:.0%} of the {_exact(audit, spent)} {unit} spent" if spent > 0 else ""
+    low, likely, high = (_exact(audit, amount) for amount in saved)
+    return f"would have saved {likely} {unit}{'' if low == high else f' ({low} to {high})'}{share}"
+
+
+def _lost_load(audit: Audit, name: str) -> list[str]:
+    lost_kwh, too_kwh = (audit.outcomes[each].totals.unserved_kwh for each in (name, "replayed"))
+    if lost_kwh < _LOST_KWH:
+        return []
+    subject = "gridkeeper" if name == "empc" else "It"
+    words = f"{subject} would have lost {lost_kwh:,.1f} kWh of load that the site served."
+    if too_kwh >= lost_kwh / 2:
+        words += f" The replay lost {too_kwh:,.1f} kWh too, so check the ratings in the site file."
+    return [words]
+
+
+def _season(audit: Audit) -> list[str]:
+    year = audit.year
+    if year.seen_days >= _WHOLE_YEAR_DAYS:
+        return ["The log has every season. Another year's weather and load will differ."]
+    words = f"The log does not show {year.unseen_days:.0f} days of the year. They are taken to save as much as its own"
+    words += f", with {min(year.season_doubt, 1.0):.0%} either way for other {'sun, ' * bool(audit.log.site.pv)}weather"
+    words += " and load. A site that closes for a season, or whose load changes with it, may lie outside that."
+    return [words + " Give the site's latitude to narrow it." * (year.sun_change is None)]
+
+
+def sureness_words(audit: Audit) -> list[str]:
+    """The first is the answer."""
+    miss = replay_miss(audit)
+    check = [miss_words(audit, miss)] if miss else []
+    if "empc" not in audit.savings:
+        return check
+    return [_grade(audit), *check, *_terms(audit), "It is all by simulation. No saving has been measured on hardware."]
+
+
+def _grade(audit: Audit) -> str:
+    log, fits, miss = audit.log, audit.fitted.fits, replay_miss(audit)
+    low, _, high = _deciding(audit, audit.savings["empc"])
+    has_run = bool(log.running.any())
+    grave = {
+        "the simulation does not match the log": miss is not None and miss.is_far,
+        "it could be a saving or a loss": low < 0 < high,
+        "the log is so short that gridkeeper spends it learning the site": round(audit.year.seen_days) < LEAST_DAYS,
+    }
+    lesser = {
+        "the log has only a part of the year": audit.year.seen_days < 0.75 * YEAR_DAYS,
+        "a part of the log is in doubt": bool(log.series.doubts),
+        "the battery's size is not measured": len(fits.batteries) < len(log.site.batteries),
+        "the litres are not measured": has_run and len(fits.generators) < len(log.site.generators),
+        "the engine may be run for reasons that the log does not show": _is_run_by_hand(audit),
+    }
+    for grade, doubts in (("Not sure", grave), ("It is a rough figure", lesser)):
+        if reasons := [reason for reason, holds in doubts.items() if holds]:
+            return f"{grade}: {'; '.join(reasons)}."
+    return "Fairly sure: the log has most of a year, and the simulation matches it."
+
+
+def _is_run_by_hand(audit: Audit) -> bool:
+    rule = audit.rule
+    return bool(rule and rule.by_hand and rule.by_hand.runs > _MANY_BY_HAND * summary.runs_of(rule))
+
+
+def _terms(audit: Audit) -> list[str]:
+    """What makes the savings larger or smaller than they seem."""
+    log, words = audit.log, []
+    if _is_run_by_hand(audit):
+        words.append(
+            "The savings drop the runs that were started by hand. If those also fed something that the log does not"
+            " show, such as a machine wired straight to the engine, they are still needed and the saving is smaller."
+        )
+    if log.soc is not None:
+        low, floor = float(np.quantile(log.soc, 0.002)), min(battery.soc_min for battery in log.site.batteries)
+        lowest = float(audit.outcomes["empc"].column("soc").min())
+        if low < floor - _SAME_SOC:
+            words.append(
+                f"The log goes down to {low:.0%} charge. The savings keep to the site file's {floor:.0%}, which costs."
+            )
+        elif lowest < low - 2 * _SAME_SOC:
+            words.append(f"The savings go deeper than the log's {low:.0%} charge, as the site file's soc_min allows.")
+    taper_soc = audit.rule and audit.rule.loading.taper_soc
+    if taper_soc and taper_soc <= _LEAD_TAPERS_BY and not any(battery.full_charge_every_days for battery in log.site.batteries):
+        words.append(
+            "The battery charges ever more slowly as it fills, as lead-acid does. Such a battery needs a regular full"
+            " charge, which the savings leave out. Give it `full_charge_every_days`, and audit again."
+        )
+    starts_are_free = not any(unit.start_cost + unit.stop_cost for unit in log.site.generators)
+    starts = {name: outcome.totals.starts for name, outcome in audit.outcomes.items()}
+    if starts_are_free and (most := max(starts.get(name, 0) for name in audit.savings)) > _MANY * starts["logged"]:
+        words.append(
+            f"These savings take up to {most:,.0f} starts against the log's {starts['logged']:,.0f}, since the site "
+            "file puts no price on one. Give the generator a `start_cost` for its wear, and audit again."
+        )
+    if log.site.grid and log.site.grid.charges:
+        words.append("Over the log, each month's demand charge counts in full, even for a part of that month.")
+    return words
+
+
+def actions(audit: Audit) -> list[Action]:
+    """The findings, the tuned rule and gridkeeper, by what each is worth. Those with no worth follow."""
+    found = [_controller(audit)] if "empc" in audit.savings else []
+    found += [_settings(audit)] if "tuned" in audit.savings and summary.tuned_rule(audit) else []
+    for finding in audit.findings:
+        times, worth = audit.logs_a_year, finding.worth
+        a_year = Amounts(times * worth.fuel_l, times * worth.cost) if worth and times else None
+        found.append(Action(finding.key, finding.title, finding.text, worth, a_year))
+    # With no saving to be told, what is wrong with the log stands in the way of all else.
+    unpriced = -1.0 if audit.savings else np.inf
+    return sorted(found, key=lambda each: _worth(audit, each.worth_a_year or each.worth, unpriced), reverse=True)
+
+
+def _worth(audit: Audit, worth: Amounts | None, unpriced: float = 0.0) -> float:
+    if worth is None:
+        return unpriced
+    return worth.cost if is_in_money(audit) else worth.fuel_l
+
+
+def _change(audit: Audit, name: str, title: str, words: list[str]) -> Action:
+    is_unsure = _deciding(audit, audit.savings[name]).low <= 0
+    words = [*words, *_lost_load(audit, name), *["It may also save nothing."] * is_unsure]
+    over_the_log, a_year = (
+        Amounts(each[name].fuel_l.likely, each[name].cost.likely) if each else None
+        for each in (audit.savings, audit.savings_a_year)
+    )
+    return Action(name, title, " ".join(words), over_the_log, a_year)
+
+
+def _controller(audit: Audit) -> Action:
+    if not _is_worth_doing(audit, "empc"):
+        text = " ".join([f"It {_saved(audit, 'empc')}.", *_lost_load(audit, "empc")])
+        return Action("empc", "Do not install gridkeeper to save money", text)
+    words = [f"It plans {'each run' if audit.log.running.any() else 'the battery'} from what it learns of the site."]
+    if "tuned" in audit.savings and _is_worth_doing(audit, "tuned"):
+        share = _deciding(audit, audit.savings["tuned"]).likely / _deciding(audit, audit.savings["empc"]).likely
+        words.append(f"Better settings alone get {'all' if share >= 0.995 else f'{share:.0%}'} of this.")
+    return _change(audit, "empc", "Install gridkeeper", words)
+
+
+def _settings(audit: Audit) -> Action:
+    what = "start rule" if audit.log.site.generators else "battery's settings"
+    if not _is_worth_doing(audit, "tuned"):
+        text = f"The best other settings that were tried {_saved(audit, 'tuned')}."
+        return Action("tuned", f"Leave the {what} alone", " ".join([text, *_lost_load(audit, "tuned")]))
+    words = [f"Set it so: {' '.join(summary.tuned_rule(audit))}"]
+    if _is_run_by_hand(audit):
+        words.append("That takes an engine that can start itself, or somebody who watches the charge.")
+        return _change(audit, "tuned", "Run the engine by the battery's charge", words)
+    return _change(audit, "tuned", f"Change the {what}", words)
+
+
+def actions_note(found: list[Action]) -> str:
+    if not found:
+        return "Nothing was found in what the log shows."
+    priced = sum(action.worth is not None for action in found)
+    overlap = "These overlap, so do not add them up. " if priced > 1 else ""
+    return f"{overlap}What the work or the equipment would cost is not counted." if priced else ""
+
+
+def worth_words(audit: Audit, action: Action) -> str:
+    """Empty for one that has no worth."""
+    if action.worth_a_year:
+        return f"about {_rough(_worth(audit, action.worth_a_year))} {_unit(audit)} a year"
+    if action.worth:
+        return f"{_exact(audit, _worth(audit, action.worth))} {_unit(audit)} in {audit.periods.days:,.0f} days"
+    return ""
