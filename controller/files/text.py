@@ -19,7 +19,7 @@ _WESTERN = ("cp1252", "mac_roman", "cp850")
 """What Excel saves as CSV in Western Europe, on Windows, a Macintosh and MS-DOS."""
 _USUAL_THRESHOLD = 0.2
 """charset-normalizer's own: it rules out an encoding in which more than this share of the text looks garbled."""
-_MOST_NAMED = 20
+_MOST_NAMED = 5
 """Files in one note. Some loggers write a file for each day."""
 
 

@@ -4,9 +4,9 @@ A `TimeColumn` gives `Stamps`, which say what the clock showed. `in_zone` then p
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 from math import isnan, nan
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -72,7 +72,6 @@ _TWO_TIMES = 24
 _UNIX = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 """Not in finer units, whose 16 or 19 digits are more often a serial number."""
 _ROWS_IN_A_DAY = 4
-"""With as many as this, the dates of a file follow each other by days and not by months."""
 _END_OR_OFFSET = re.compile(r"(\d\d?:\d\d)[-\N{EN DASH}](\d\d?:\d\d)")
 _MOST_OFFSETS = 3
 """In one column. If more different times follow a dash, as in 06:00-07:00, they are the ends of periods."""
@@ -128,14 +127,9 @@ class TimeColumn:
         code = next((code for day, code in self._days.items() if _may_have_either_order(day)), None)
         return None if code is None else int(np.argmax(self._day == code))
 
-    def unbroken_order(self) -> DateOrder | None:
-        """The order in which the days follow each other, where the other leaves a month between them."""
-        if len(self._day) < _ROWS_IN_A_DAY * len(self._days):
-            return None
-        orders: tuple[DateOrder, ...] = ("day-first", "month-first")
-        days = [np.unique([_read(day, order)[0] // DAY_S for day in self._days]) for order in orders]
-        unbroken = [order for order, each in zip(orders, days, strict=True) if _are_in_a_row(each[~np.isnan(each)])]
-        return unbroken[0] if len(unbroken) == 1 else None
+    def busy_days(self) -> list[str]:
+        """Its dates, if they have so many rows that they follow each other by days and not by months."""
+        return list(self._days) if len(self._day) >= _ROWS_IN_A_DAY * len(self._days) else []
 
     def stamps(self, order: DateOrder | None) -> Stamps:
         days = np.array([_read(day, order) for day in self._days]).reshape(-1, 2)
@@ -143,6 +137,14 @@ class TimeColumn:
         clocks = np.array([_read(f"{midnight} {clock}".strip(), None) for clock in _starts(list(self._clocks))])
         since_midnight_s = clocks[self._clock, 0] - (_ANY_DAY - _EPOCH).total_seconds()
         return Stamps(days[self._day, 0] + since_midnight_s, np.fmax(days[self._day, 1], clocks[self._clock, 1]))
+
+
+def unbroken_order(dates: Collection[str]) -> DateOrder | None:
+    """The order in which the days follow each other, where the other leaves a month between them."""
+    orders: tuple[DateOrder, ...] = ("day-first", "month-first")
+    days = [np.unique([_read(date, order)[0] // DAY_S for date in dates]) for order in orders]
+    unbroken = [order for order, each in zip(orders, days, strict=True) if _are_in_a_row(each[~np.isnan(each)])]
+    return unbroken[0] if len(unbroken) == 1 else None
 
 
 def _apart(text: str) -> tuple[str, str]:
@@ -164,8 +166,9 @@ def _are_in_a_row(days: Floats) -> bool:
     return len(days) > 1 and bool(np.median(np.diff(days)) == 1)
 
 
+@lru_cache(maxsize=4096)
 def _read(text: str, order: DateOrder | None) -> tuple[float, float]:
-    """The clock's seconds and the offset's, as in `Stamps`."""
+    """The clock's seconds and the offset's, as in `Stamps`. Kept, since each day's file has the same times of day."""
     try:
         moment = _moment(text, order)
     except ValueError:
@@ -236,7 +239,7 @@ def _offset_finder(zone: tzinfo, fold: int) -> Callable[[float], float]:
 def read_moments(texts: list[str], order: DateOrder | None, place: Place) -> list[datetime]:
     """For a column in which every cell must be a time."""
     column = TimeColumn(texts)
-    order = order or column.order_shown() or column.unbroken_order()
+    order = order or column.order_shown() or unbroken_order(column.busy_days())
     if order is None and (row := column.doubtful_row()) is not None:
         raise either_order(place(row), texts[row])
     stamps, moments = column.stamps(order), []

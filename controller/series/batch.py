@@ -1,10 +1,14 @@
 """Reads the files of one series together, and says how they were read."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from controller.errors import InputError
 from controller.files.sheet import Progress
@@ -14,13 +18,18 @@ from controller.series.export import Export, read_export
 from controller.series.header import did_you_mean
 from controller.series.model import Series
 from controller.series.sources import ReadOptions, signed
+from controller.series.timing import DatesSeen, OtherFilesMayTellError, far_from_the_rest
 from controller.site.model import Site
 from controller.site.settings import LOGGED_COLUMNS, Simulation, as_choice
 from controller.site.sources import SOURCE_COLUMNS
 from controller.units import DAY_S, HOUR_S
 
 _MOST_NAMED = 8
+_MOST_SHOWN = 3
 _MOST_FILE_NOTES = 40
+_PERIODS_FOR_A_BAD_FILE = 3
+_FIGURES = re.compile(r"(?<![^\W\d])\d[\d.,]*(?!\w)")
+"""Counts, dates and values, but not the digit in a heading such as `load_l2`."""
 _DAILY = ("load_kw", "pv_kw", "grid_kw")
 """What has a shape over the day that a backtest needs."""
 _COARSE_S = 4 * HOUR_S
@@ -29,21 +38,52 @@ _COARSE_S = 4 * HOUR_S
 
 def read_options(site: Site, run: Simulation) -> ReadOptions:
     names = tuple(site.series_columns)
-    extras = tuple(name for name in (*SOURCE_COLUMNS, *LOGGED_COLUMNS, "renewable_kw") if name not in names)
-    return ReadOptions(names, ZoneInfo(run.timezone or site.timezone), run, extras, site.tanks, encoding=site.encoding)
+    engines = tuple(site.engine_columns)
+    extras = tuple(name for name in (*SOURCE_COLUMNS, *LOGGED_COLUMNS, "renewable_kw", *engines) if name not in names)
+    ac_inputs = tuple(name for name, has in (("generator", site.generators), ("grid", site.grid)) if has)
+    zone = ZoneInfo(run.timezone or site.timezone)
+    return ReadOptions(
+        names, zone, run, extras, site.tanks, encoding=site.encoding, engines=engines, ac_inputs=ac_inputs
+    )
 
 
 def read_all(paths: Sequence[Path], options: ReadOptions, progress: Progress) -> list[Export]:
-    exports: list[Export] = []
     if len(paths) > 1:
         # What is missing is judged once they are joined. The last of a portal's days has only just begun.
         options = replace(options, holes_allowed=True, empty_cells_allowed=True, one_of_several=True)
-    for path in paths:
-        exports.append(read_export(path, options, lambda share: progress((len(exports) + share) / len(paths))))
+    read: dict[Path, Export | InputError] = {}
+    dates = DatesSeen()
+    for is_last_round in (len(paths) == 1, True):
+        dates.is_complete = is_last_round
+        for path in [path for path in paths if path not in read]:
+            try:
+                read[path] = read_export(path, options, dates, lambda share: progress((len(read) + share) / len(paths)))
+            except OtherFilesMayTellError:
+                continue
+            except InputError as error:
+                # Without its traceback, which holds on to all that was read.
+                read[path] = InputError(error.place, error.cause, error.remedy)
+    exports = _without_bad_files([read[path] for path in paths])
     _refuse_names_not_found(exports, options)
     if not any(export.means for export in exports):
         raise no_load(exports, options)
     progress(1.0)
+    return exports
+
+
+def _without_bad_files(read: list[Export | InputError]) -> list[Export]:
+    """Among files that follow each other, a few bad ones are gaps. Among files side by side, each is needed."""
+    exports = [each for each in read if isinstance(each, Export)]
+    errors = [each for each in read if isinstance(each, InputError)]
+    periods = {export.start for export in exports if "load_kw" in export.means}
+    if len(periods) < _PERIODS_FOR_A_BAD_FILE * len(errors):
+        raise errors[0]
+    far = far_from_the_rest(np.array([export.start for export in exports]))
+    errors += [InputError(each.path, "its dates are far from the other files'", "") for each in compress(exports, far)]
+    exports = list(compress(exports, ~far))
+    if errors:
+        first = "; ".join(f"{error.place}: {error.cause}" for error in errors[:_MOST_SHOWN])
+        exports[0].notes.insert(0, f"{len(errors)} of {len(read)} files cannot be used, and count as gaps. {first}.")
     return exports
 
 
@@ -86,12 +126,29 @@ def layout_notes(exports: list[Export]) -> list[str]:
 
 
 def file_notes(exports: list[Export], options: ReadOptions) -> list[str]:
-    notes = list(dict.fromkeys(note for export in exports for note in export.notes))
+    notes = _once_for_each_kind(exports)
     more = [f"{len(notes) - _MOST_FILE_NOTES} more notes are not shown."] if len(notes) > _MOST_FILE_NOTES else []
     idle = [export for export in exports if not (export.means or export.states)]
-    unread = [f"Nothing is read from {export.path.name}. {export.found}" for export in idle[:3]]
+    unread = [f"Nothing is read from {export.path.name}. {export.found}" for export in idle[:_MOST_SHOWN]]
     encodings = encoding_notes({export.path: export.encoding for export in exports}, options.encoding)
     return [*encodings, *notes[:_MOST_FILE_NOTES], *more, *unread]
+
+
+def _once_for_each_kind(exports: list[Export]) -> list[str]:
+    """Of notes that differ only in their file and their figures, those of the first file stand for all."""
+    kinds: dict[str, dict[Path, list[str]]] = {}
+    for export in exports:
+        for note in export.notes:
+            kind = _FIGURES.sub("", note.replace(str(export.path), "").replace(export.path.name, ""))
+            kinds.setdefault(kind, {}).setdefault(export.path, []).append(note)
+    notes = []
+    for by_file in kinds.values():
+        (path, first), *others = by_file.items()
+        if len(others) < _MOST_SHOWN or all(own == first for _, own in others):
+            notes += [note for own in by_file.values() for note in own]
+        else:
+            notes.append(f"{first[0]} That is in {path.name}, and {len(others):,} more files have the like.")
+    return list(dict.fromkeys(notes))
 
 
 def coarse_row_notes(exports: list[Export]) -> list[str]:

@@ -79,9 +79,7 @@ class Cells:
 
     def numbers(self, term: Term, rows: Ints, notes: list[str]) -> ColumnValues:
         heading, texts = term.heading, self._body.columns[term.heading.at]
-        if heading.at not in self._numbers:
-            self._numbers[heading.at] = read_numbers(texts, self._decimal_mark(heading, notes))
-        whole = self._numbers[heading.at]
+        whole = self._column(heading, notes)
         values, unreadable = whole.values[rows], whole.unreadable[rows]
         empty, unit = np.isnan(values) & ~unreadable, None
         for text, flags in sorted(whole.units.items(), key=lambda each: -int(each[1][rows].sum())):
@@ -93,9 +91,21 @@ class Cells:
                 values[has_it], unreadable[has_it] = np.nan, True
 
         forgive(unreadable, lambda row: not_a_number(self._body.place(rows[row], term.label), texts[rows[row]]), notes)
+        if term.factor:
+            values *= self._factor(term.factor, notes)[rows]
         return ColumnValues(
             values, empty, unit or heading.unit or self._unit_beside(heading, rows) or without_unit(term.key)[1]
         )
+
+    def _column(self, heading: Heading, notes: list[str]) -> Numbers:
+        if heading.at not in self._numbers:
+            self._numbers[heading.at] = read_numbers(self._body.columns[heading.at], self._decimal_mark(heading, notes))
+        return self._numbers[heading.at]
+
+    def _factor(self, heading: Heading, notes: list[str]) -> Floats:
+        """The highest of its parts."""
+        values: Floats = np.fmax.reduce([self._column(part, notes).values for part in heading.parts or [heading]])
+        return _live_volts(values) if heading.unit and heading.unit.kind == "voltage" else values
 
     def flags(self, term: Term, rows: Ints, recipe: Recipe, notes: list[str]) -> Floats:
         if recipe.above is not None:
@@ -174,6 +184,11 @@ class Cells:
         return is_likely and are_small and whole_ones_fit
 
 
+def _live_volts(values: Floats) -> Floats:
+    """A battery monitor that is not answering is logged as 0 V."""
+    return np.where(values > 0, values, np.nan)
+
+
 def stated_unit(path: Path, layout: Layout, source: Source, term: Term, in_file: Unit | None) -> Unit | None:
     """By the column's own setting, by the file, or by the file's vendor."""
     if in_file and in_file.kind in ("volume", "height"):
@@ -182,7 +197,7 @@ def stated_unit(path: Path, layout: Layout, source: Source, term: Term, in_file:
     if unit and unit.kind in ELECTRIC:
         return unit
     below = [key(cell) and cell for cell in term.heading.below]
-    said_below = below[0] if len(below) == 1 else ""
+    said_below = below[0] if len(below) == 1 and not term.factor else ""
     if foreign := unit.name if unit else said_below:
         remedy = "Give it in W, kW, Wh or kWh, or state its `unit` in simulation.columns."
         raise InputError(path, f"'{term.label}' is in {foreign}", remedy)
@@ -232,16 +247,14 @@ def unchanged(seconds: Floats, values: Floats, longest_s: float) -> Floats:
     return np.where(is_between, values[known[after - 1]], np.nan)
 
 
-def in_range(name: str, term: Term, lines: Lines, values: Floats, is_whole: bool, notes: list[str]) -> Floats:
-    """One part of a sum may run either way, as a phase with an inverter on it does."""
-    sign = term.sign if is_whole else 1
-    if name in _SOURCES and is_whole and (sign * values < 0).any():
-        idle = (sign * values < 0) & (sign * values > -_IDLE_SHARE * np.nanmax(sign * values))
+def in_range(name: str, term: Term, lines: Lines, values: Floats, may_be_negative: bool, notes: list[str]) -> Floats:
+    """Not for one part of a sum, which may run either way, as a phase with an inverter on it does."""
+    signed = term.sign * values
+    if name in _SOURCES and (signed < 0).any():
+        idle = (signed < 0) & (signed > -_IDLE_SHARE * np.nanmax(signed))
         values = np.where(idle, 0.0, values)
         notes += [f"{idle.sum()} slightly negative values of {name} count as 0."] if idle.any() else []
-    if not is_whole:
-        return values
-    wrong = (np.abs(values) > _MOST_KW) | ((sign * values < 0) & (name not in _EITHER_WAY))
+    wrong = (np.abs(values) > _MOST_KW) | ((term.sign * values < 0) & (name not in _EITHER_WAY and not may_be_negative))
 
     def out_of_range(row: int) -> InputError:
         remedy = "Give power as a positive number of kW, or turn a column's sign with a minus in simulation.columns."
@@ -252,13 +265,24 @@ def in_range(name: str, term: Term, lines: Lines, values: Floats, is_whole: bool
 
 
 def as_state(
-    name: str, label: str, lines: Lined, values: Floats, unit: Unit | None, tanks: tuple[Tank, ...], notes: list[str]
+    name: str,
+    label: str,
+    lines: Lined,
+    values: Floats,
+    unit: Unit | None,
+    in_percent: bool,
+    tanks: tuple[Tank, ...],
+    notes: list[str],
 ) -> Floats:
     if name == "soc":
         if unit and unit.kind != "share":
             raise InputError(lines.path, f"'{label}' is in {unit.name}", "Give the charge in percent.")
-        scale, most = _share_scale(values), _OVER_FULL
+        scale, most = 0.01 if in_percent else _share_scale(values), _OVER_FULL
         how = "in percent" if scale < 1 else "as a fraction"
+    elif name == "battery_v":
+        if unit and unit.kind != "voltage":
+            raise InputError(lines.path, f"'{label}' is in {unit.name}", "Give the battery's voltage in V.")
+        values, scale, most, how = _live_volts(values), 1.0, np.inf, "in V"
     else:
         scale, most = _litres_each(label, lines, values, unit, tanks), np.inf
         how = f"in {unit.name}" if unit else "in litres, by assumption"

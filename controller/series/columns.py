@@ -40,7 +40,7 @@ _SPELT = {
     Unit("cm", "height", 1e-2): ("cm",),
     Unit("mm", "height", 1e-3): ("mm",),
     Unit("%", "share", 1e-2): ("percent", "pct"),
-    Unit("V", "voltage", 1.0): ("v", "volts"),
+    Unit("V", "voltage", 1.0): ("v", "volts", "vdc", "vac"),
     Unit("kVA", "apparent", 1.0): ("kva", "kvah"),
     Unit("VA", "apparent", 1.0): ("va", "vah"),
     Unit("kvar", "reactive", 1.0): ("kvar", "kvarh", "varh"),

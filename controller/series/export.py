@@ -3,6 +3,7 @@
 Files may follow each other, overlap, or hold different quantities side by side.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,14 +16,16 @@ from controller.errors import InputError
 from controller.files.sheet import Progress
 from controller.files.table import MOST_ROWS
 from controller.series.cells import Cells, unit_columns
+from controller.series.flaws import are_few
 from controller.series.header import headings_found
 from controller.series.keys import KeyedRows, key_candidates, value_column
 from controller.series.layout import Layout
 from controller.series.model import Readings, Span, Stretch, span_of
+from controller.series.parts import with_engines, with_parts
 from controller.series.quantities import EmptyColumns, Quantities, RowFacts
 from controller.series.recognition import Recognised, recognise
 from controller.series.sources import ReadOptions, Source, in_doubt, zone_column
-from controller.series.timing import Timing, read_timing, too_short
+from controller.series.timing import DatesSeen, Timing, read_timing, too_short
 from controller.site.settings import LOGGED_STATES
 from controller.units import DAY_S, HOUR_S
 
@@ -53,14 +56,19 @@ class Export:
     notes: list[str] = field(default_factory=list)
 
     @property
+    def start(self) -> float:
+        """NaN if nothing is read from it."""
+        return min((stretch.start for parts in self.means.values() for stretch in parts.values()), default=np.nan)
+
+    @property
     def found(self) -> str:
         return headings_found(self.headings)
 
 
-def read_export(path: Path, options: ReadOptions, progress: Progress) -> Export:
+def read_export(path: Path, options: ReadOptions, dates: DatesSeen, progress: Progress) -> Export:
     found = recognise(path, options)
     header, layout, notes = found.header, found.layout, list[str]()
-    measured = {term.heading.at for ways in found.sources.values() for source in ways for term in source.terms}
+    measured = {at for ways in found.sources.values() for way in ways for term in way.terms for at in term.columns}
     measured |= {value.at} if (value := value_column(found)) else set()
     texts = [heading.text for heading in header.headings]
     if not measured:
@@ -68,11 +76,16 @@ def read_export(path: Path, options: ReadOptions, progress: Progress) -> Export:
     about_rows = {heading.at for heading in (*found.times, *unit_columns(header), *zone_column(header))}
     kept = sorted(measured | about_rows | {heading.at for heading in key_candidates(found, options)})
     body = header.sheet.body(header.first_row, len(texts), kept, lambda share: progress(_SPLITTING_SHARE * share))
+    if layout.footer and found.times:
+        is_footer = re.compile(layout.footer).fullmatch
+        body = body.only(np.array([not is_footer(text) for text in body.columns[found.times[0].at].tolist()], bool))
     if not len(body):
         raise too_short(body)
-    timing = read_timing(header, layout, found.times, body, options, notes)
+    timing = read_timing(header, layout, found.times, body, options, dates, notes)
     keyed = KeyedRows(found, options, timing.body, timing.stamps.clock_s)
-    sources = keyed.sources(notes)
+    sources = with_engines(keyed.sources(notes), options.engines, notes)
+    if layout.ac_input_note and sources.keys().isdisjoint(("generator_kw", "grid_kw")):
+        notes.append(layout.ac_input_note)
     headings = [*texts, *(keyed.key.rows if keyed.key else ())]
     export = Export(path, layout, headings, header.sheet.encoding, timing.has_offsets, notes=notes)
     quantities = Quantities(Cells(header, layout, timing.body, measured, options), timing, layout, options)
@@ -106,12 +119,12 @@ def _read_first_sound(export: Export, found: Recognised, quantities: Quantities,
     for source in ways:
         if source.rivals:
             raise in_doubt(found.header, name, source)
-        notes: list[str] = []
+        whole, notes = with_parts(export.path, name, source), list[str]()
         try:
             if name in LOGGED_STATES:
-                export.states[name] = quantities.state(name, source, notes)
+                export.states[name] = quantities.state(name, whole, notes)
             else:
-                export.means[name] = quantities.means(name, source, notes)
+                export.means[name] = quantities.means(name, whole, notes)
         except EmptyColumns:
             if source is ways[-1]:
                 raise
@@ -158,8 +171,14 @@ def join(exports: Sequence[Export], options: ReadOptions, notes: list[str]) -> t
         values[name] = np.where(np.isnan(whole), np.sum(list(each.values()), axis=0), whole) if each else whole
     for export in exports:
         for name, readings in export.states.items():
-            own = readings.onto(span)
-            values[name] = np.where(np.isnan(values[name]), own, values[name]) if name in values else own
+            if name not in values:
+                values[name] = np.full(span.size, np.nan)
+            # Only the steps near its own readings, since each of a year's files would otherwise go over the year.
+            near = (readings.times[[0, -1]] - span.start) // span.step_s + (-1, 2)
+            first, last = np.clip(near, 0, span.size).astype(int).tolist()
+            held = values[name][first:last]
+            own = readings.onto(Span(span.start + first * span.step_s, span.step_s, last - first))
+            held[np.isnan(held)] = own[np.isnan(held)]
     return span, values
 
 
@@ -175,7 +194,8 @@ def _in_turn(name: str, pieces: list[_Piece], span: Span, options: ReadOptions, 
             held[both] += own[both]
         elif overlap is None and not np.allclose(held[both], own[both]):
             is_a_seam = both.sum() * span.step_s <= _SEAM_STEPS * stretch.step_s
-            if not is_a_seam and name in options.names and _disagree(held[both], own[both]):
+            is_one_odd_file = len(pieces) > 2 and are_few(int(both.sum()), span.size)
+            if not (is_a_seam or is_one_odd_file) and name in options.names and _disagree(held[both], own[both]):
                 cause = f"it and another file give different {name} for the same {both.sum():,} steps"
                 remedy = "Set simulation.overlap to add, if they are different meters, or to first."
                 raise InputError(path, cause, remedy)

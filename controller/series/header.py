@@ -1,11 +1,12 @@
-"""A line of headings, with the devices that stand above it and the units that stand below."""
+"""A line of headings, with the devices that stand above it, and the units and phases that stand below."""
 
+import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from controller.errors import suggest
@@ -18,6 +19,7 @@ from controller.series.columns import Unit, time_heading, unit_called, without_u
 
 _MOST_ROWS_UNDER = 6
 _MOST_LISTED = 40
+_LETTER = re.compile(r"[^\W\d_]")
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
 
 
@@ -30,6 +32,8 @@ class Heading(NamedTuple):
     unit: Unit | None
     above: str = ""
     below: tuple[str, ...] = ()
+    parts: tuple["Heading", ...] = ()
+    """The columns that it stands over, if they are several. Each is called as in `Load (kW) > L2`."""
 
     @classmethod
     def of(cls, at: int, text: str, above: str = "", below: tuple[str, ...] = ()) -> "Heading":
@@ -39,16 +43,24 @@ class Heading(NamedTuple):
         return cls(at, text, key(text), stem, unit if ends_in_unit else under or unit, above, below)
 
     def fits(self, pattern: str) -> bool:
-        device, _, own = pattern.rpartition(" > ")
-        if device and not fnmatchcase(key(self.above), _as_key(device)):
+        upper, _, lower = pattern.rpartition(" > ")
+        if upper == "*" and any(_is_like(cell, lower) for cell in self.below):
+            return True
+        if upper and not _is_like(self.above, upper):
             return False
-        is_spaced_otherwise = self.stem.replace("_", "") == _as_key(own).replace("_", "")
-        return is_spaced_otherwise or fnmatchcase(self.stem, _as_key(own)) or fnmatchcase(self.key, _as_key(own))
+        wanted = _as_key(lower)
+        is_spaced_otherwise = self.stem.replace("_", "") == wanted.replace("_", "")
+        return is_spaced_otherwise or fnmatchcase(self.stem, wanted) or fnmatchcase(self.key, wanted)
+
+
+@lru_cache(maxsize=4096)
+def _is_like(text: str, pattern: str) -> bool:
+    return fnmatchcase(key(text), _as_key(pattern))
 
 
 @lru_cache(maxsize=4096)
 def _as_key(pattern: str) -> str:
-    return re.sub(r"(?:[^\w*?]|_)+", "_", pattern.casefold()).strip("_")
+    return re.sub(r"(?:[^\w*?#]|#(?=\d)|_)+", "_", pattern.casefold()).strip("_").replace("#", "[0-9]")
 
 
 def nearest_first(headings: Iterable[Heading], own: Heading) -> list[Heading]:
@@ -68,6 +80,12 @@ def headings_found(texts: Iterable[str]) -> str:
     return f"Its headings are {shown}." if (shown := listed(texts)) else "It has no headings."
 
 
+def lines_to_paste(columns: Mapping[str, object]) -> str:
+    """The end of a refusal. JSON is also YAML, and quotes whatever a heading may hold."""
+    entries = (f"\n    {name}: {json.dumps(choice, ensure_ascii=False)}" for name, choice in columns.items())
+    return "\nsimulation:\n  columns:" + "".join(entries)
+
+
 def did_you_mean(name: str, texts: Iterable[str]) -> str:
     """A sentence that offers the heading that was probably meant, with a space after it. Empty if none is close."""
     offer = suggest(name, texts)
@@ -84,11 +102,19 @@ class Header:
     def first_row(self) -> int:
         """The first row of data, in the sheet's head."""
         head, row, under = self.sheet.head, self.row + 1, 0
-        while row < len(head) and under < _MOST_ROWS_UNDER and not _holds_data(head[row]):
+        while row < len(head) and under < _MOST_ROWS_UNDER and not self._holds_data(head[row]):
             if any(head[row]):
                 under += 1
             row += 1
-        return row if row < len(head) and _holds_data(head[row]) else self.row + 1
+        return row if row < len(head) and self._holds_data(head[row]) else self.row + 1
+
+    def _holds_data(self, cells: list[str]) -> bool:
+        """A row that numbers the phases or the units has nothing in the column of the times."""
+        if not any(cells) or is_comment(cells):
+            return False
+        has_spans = "" in self.sheet.head[self.row][1:] or len(self.sheet.head[self.row]) < len(cells)
+        names_parts = not cells[0] and (has_spans or any(map(_LETTER.match, cells)))
+        return holds_a_time(cells) or (any(map(_NUMBER.fullmatch, cells)) and not names_parts)
 
     @cached_property
     def headings(self) -> list[Heading]:
@@ -98,10 +124,26 @@ class Header:
         above = head[self.row - 1] if self.row else []
         under = [cells for cells in head[self.row + 1 : self.first_row] if any(cells) and not is_comment(cells)]
         texts, devices = head[self.row], [""]
-        for at in range(len(texts)):
+        # A workbook's row ends at its last filled cell, which may be the first of a merged one.
+        width = max(map(len, [texts, *under, *([] if self.sheet.separator else self.first_rows)]))
+        for at in range(width):
             # A merged cell gives its text to its first column only.
             devices.append(_cell(above, at) or (devices[-1] if at > 1 else ""))
-        return [Heading.of(at, t, devices[at + 1], tuple(_cell(c, at) for c in under)) for at, t in enumerate(texts)]
+        spans: list[list[Heading]] = []
+        for at in range(width):
+            heading = Heading.of(at, _cell(texts, at), devices[at + 1], tuple(_cell(cells, at) for cells in under))
+            if spans and self._continues(spans[-1][0], heading):
+                spans[-1].append(heading)
+            else:
+                spans.append([heading])
+        return [heading for span in spans for heading in _spanned(span)]
+
+    def _continues(self, first: Heading, heading: Heading) -> bool:
+        """Whether a column stands under the same heading as one to its left."""
+        if heading.text:
+            return (heading.text, heading.above) == (first.text, first.above) and heading.below != first.below
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells(heading))
+        return bool(first.text) and (any(heading.below) or 2 * numbers > len(self.first_rows))
 
     @cached_property
     def keys(self) -> list[str]:
@@ -111,9 +153,9 @@ class Header:
     def first_rows(self) -> list[list[str]]:
         return [cells for cells in self.sheet.head[self.first_row :] if any(cells) and not is_comment(cells)]
 
-    def cells(self, heading: Heading) -> list[str]:
+    def cells(self, heading: Heading, most: int | None = None) -> list[str]:
         """A column's filled cells among the first rows."""
-        return [cell for cells in self.first_rows if (cell := _cell(cells, heading.at))]
+        return list(islice(filter(None, (_cell(cells, heading.at) for cells in self.first_rows)), most))
 
     def fitting(self, pattern: str) -> list[Heading]:
         return [heading for heading in self.headings if heading.text and heading.fits(pattern)]
@@ -121,6 +163,10 @@ class Header:
     def called(self, name: str) -> list[Heading]:
         """The headings that a name means. A user may leave the unit out, put the device first, or give a pattern."""
         wanted, every = key(name), self.headings
+        whole, _, label = name.rpartition(" > ")
+        parts = [part for heading in every if whole and heading.parts and heading.fits(whole) for part in heading.parts]
+        if found := [part for part in parts if _is_like(part.text.rpartition(" > ")[2], label)]:
+            return found
         tests = (
             lambda heading: heading.text == name,
             lambda heading: "*" in name and bool(heading.text) and heading.fits(name),
@@ -147,18 +193,28 @@ class Header:
         return headings_found(heading.text for heading in self.headings)
 
 
+def _spanned(columns: list[Heading]) -> list[Heading]:
+    """The first with all as its parts, and the rest with no heading. The lowest row that differs names the parts."""
+    first = columns[0]
+    if len(columns) == 1:
+        return columns
+    rows = [row for row in range(len(first.below)) if len({column.below[row] for column in columns}) > 1]
+    naming = max(reversed(rows), key=lambda row: len({column.below[row] for column in columns}), default=None)
+    parts = []
+    for number, column in enumerate(columns, 1):
+        label = (naming is not None and column.below[naming]) or f"column {number}"
+        below = tuple(cell or first.below[row] for row, cell in enumerate(column.below) if row != naming)
+        part = Heading.of(column.at, f"{first.text} > {label}", first.above, below)
+        parts.append(part._replace(unit=without_unit(label)[1] or Heading.of(0, first.text, "", below).unit))
+    return [first._replace(parts=tuple(parts)), *(Heading.of(column.at, "") for column in columns[1:])]
+
+
 def _cell(cells: list[str], at: int) -> str:
     return cells[at] if at < len(cells) else ""
 
 
 def holds_a_time(cells: list[str]) -> bool:
     return any(is_date(cell) or clock_in(cell) for cell in cells[:_MOST_LISTED])
-
-
-def _holds_data(cells: list[str]) -> bool:
-    if not any(cells) or is_comment(cells):
-        return False
-    return holds_a_time(cells) or any(map(_NUMBER.fullmatch, cells))
 
 
 def is_bare(sheet: Sheet) -> bool:
@@ -174,9 +230,8 @@ def is_bare(sheet: Sheet) -> bool:
 
 def possible_headers(sheet: Sheet) -> Iterator[Header]:
     for row, cells in enumerate(sheet.head[:MOST_TITLE_LINES]):
-        has_words = any(re.search(r"[^\W\d_]", cell) for cell in cells)
-        has_times_across = sum(map(is_date, cells[:_MOST_LISTED])) > 4 and not holds_a_time(cells[:3])
-        if not has_words:
+        if not _LETTER.search("".join(cells)):
             continue
+        has_times_across = sum(map(is_date, cells[:_MOST_LISTED])) > 4 and not holds_a_time(cells[:3])
         if has_times_across or not holds_a_time(cells) or time_heading([key(cells[0])]):
             yield Header(sheet, row)

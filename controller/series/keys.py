@@ -65,9 +65,8 @@ def key_candidates(found: Recognised, options: ReadOptions) -> list[Heading]:
     where = [name for choice in options.named(header.sheet.path).values() for name in choice.where]
     chosen = [heading for name in where for heading in header.called(name)]
     used = {term.heading for ways in found.sources.values() for source in ways for term in source.terms}
-    free = [h for h in header.headings if h not in used and h not in found.times and _may_be_a_key(header, h)]
-    if found.layout.marks:
-        free = [heading for heading in free if any(map(heading.fits, found.layout.keys))]
+    allowed = [h for h in header.headings if not found.layout.marks or any(map(h.fits, found.layout.keys))]
+    free = [h for h in allowed if h not in used and h not in found.times and _may_be_a_key(header, h)]
     return [*chosen, *sorted(free, key=lambda heading: not _has_a_keys_name(heading))[:_MOST_CANDIDATES]]
 
 
@@ -246,8 +245,9 @@ class KeyedRows:
         taken = {term.key for ways in chosen.values() for term in ways[0].terms}
         texts = [text for text in sensors.rows if text not in taken]
         headings, found = [Heading.of(at, text) for at, text in enumerate(texts)], {}
+        layout = layout_called("sensors")
         for name in (*self._options.names, *self._options.extras):
-            ways = from_recipes(name, headings, layout_called("sensors"))
+            ways = from_recipes(name, headings, self._options.recipes(name, layout), layout)
             choice = rest[name][0].choice if name in rest else None
             if ways and name not in chosen:
                 own = rest[name][0].terms[0].heading if choice else value

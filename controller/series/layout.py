@@ -1,7 +1,8 @@
 """The layouts of vendors' exports. Each is a YAML file in `layouts/`, which this model describes.
 
 A pattern is a heading in which `*` and `?` stand for any letters. Case, punctuation and the unit do not count.
-`Tank * > Tank level` also asks for what stands in the row above, and a leading minus takes the column away.
+A `#` stands for a digit. `Tank * > Tank level` also asks for what stands in the row above, and `* > I3101` is any
+heading over that text. A leading minus takes the column away.
 """
 
 from functools import cache
@@ -29,6 +30,7 @@ Quantity = Literal[
     "grid_kw",
     "soc",
     "tank_l",
+    "battery_v",
     "grid_available",
 ]
 Empty = Literal["gap", "zero", "no-flow"]
@@ -44,6 +46,11 @@ class Recipe(Section):
     """The sum of the columns that fit, if each pattern has one."""
     any: tuple[str, ...] = ()
     """The sum of whichever columns fit."""
+    times: tuple[str, ...] = ()
+    """Multiplied by the column that fits the first of these, as a current is by its voltage."""
+    each_an_engine: bool = False
+    ac_input: Literal["generator", "grid"] | None = None
+    """Only for a site at which nothing else can feed the inverter's AC input."""
     sole: bool = False
     """With `one`: several that fit are different things, such as a tank of fuel and one of water."""
     but_not: tuple[str, ...] = ()
@@ -57,6 +64,8 @@ class Recipe(Section):
     counter: bool | None = None
     unsigned: bool = False
     """Each column is a flow one way, which some versions of the export write with a minus."""
+    one_way: bool = False
+    """What reads below zero is the meter's error, and counts as zero."""
     empty: Empty | None = None
     words: dict[str, bool] = Field(default_factory=dict)
     above: float | None = None
@@ -94,7 +103,11 @@ class Layout(Section):
     """The column that holds every quantity, in a file that has a row for each."""
     columns: dict[Quantity, tuple[Recipe, ...]] = Field(default_factory=dict)
     """The first recipe that finds numbers is used."""
+    footer: str = ""
+    """A regular expression for the first cell of lines that hold no readings."""
     note: str = ""
+    ac_input_note: str = ""
+    """For a site at which no recipe with `ac_input` applies."""
 
 
 @cache

@@ -13,6 +13,7 @@ from controller.series.flaws import Lined, Lines
 from controller.series.header import listed
 from controller.series.layout import Layout
 from controller.series.model import Readings, Stretch, span_of
+from controller.series.parts import MEANS_OF_PARTS
 from controller.series.sources import ReadOptions, Source, Term
 from controller.series.steps import (
     Steps,
@@ -79,14 +80,18 @@ class Quantities:
         each = []
         for term, rows, seconds, read in terms:
             unit = unit_called(stated or "") or read.unit or unit_called(source.recipe.unit or "")
-            values = as_state(name, term.label, self._lines(rows), read.values, unit, self._options.tanks, notes)
+            # On a day with a flat battery, percent could not be told from a fraction.
+            in_percent = source.recipe.unit == "%"
+            values = as_state(
+                name, term.label, self._lines(rows), read.values, unit, in_percent, self._options.tanks, notes
+            )
             if np.isnan(values).all():
                 raise EmptyColumns(self._body.path, f"the column {name} has no sound value", "Fill it in or remove it.")
             each.append(self._readings(term, rows, seconds, term.sign * values))
         first = each[0]
         others = (np.interp(first.times, other.times, other.values, np.nan, np.nan) for other in each[1:])
         total = first.values + sum(others)
-        return first._replace(values=total / len(each) if name == "soc" else total)
+        return first._replace(values=total / len(each) if name in MEANS_OF_PARTS else total)
 
     def means(self, name: str, source: Source, notes: list[str]) -> dict[str, Stretch]:
         """A stretch for each part of a sum that may span several files. Most quantities have one part, called ''."""
@@ -109,7 +114,7 @@ class Quantities:
         notes += list(dict.fromkeys(own_notes))[: _MOST_SHOWN if len(terms) > 1 else None]
         if source.of_meters:
             return {part: _sum_of_meters(self._body, meters, notes) for part, meters in parts.items()}
-        return {part: _sum_of_columns(stretches) for part, stretches in parts.items()}
+        return {part: _sum_of_columns(stretches, name in MEANS_OF_PARTS) for part, stretches in parts.items()}
 
     def _lines(self, rows: Ints) -> Lines:
         return Lines(self._body.path, self._body.lines[rows])
@@ -171,13 +176,17 @@ class Quantities:
         if assumed and not counter and np.ptp(seconds) > DAY_S and is_count(in_order):
             notes.append(f"'{term.label}' rises as a meter's running count does. If it is one, set its unit to kWh.")
         values = (np.abs(values) if source.recipe.unsigned else values) * (unit.scale if unit else 1.0)
+        values = np.maximum(values, 0.0) if source.recipe.one_way else values
         if not counter and name.endswith("_kw"):
             values = self._with_empty_cells(source, each._replace(read=ColumnValues(values, empty, unit)))
         self._refuse_if_mostly_empty(name, source, each, np.isnan(values) & empty, counter)
         if self._layout.only_changes:
             rows, seconds, values = self._held_to_the_end(rows, seconds, values)
         lines = self._lines(rows)
-        values = in_range(name, term, lines, values, len(source.terms) == 1 and not counter, notes)
+        if len(source.terms) == 1 and not counter:
+            # One day's file is too little to judge a load by. That is done once the files are joined.
+            may_be_negative = name == "load_kw" and self._options.one_of_several
+            values = in_range(name, term, lines, values, may_be_negative, notes)
         sets_the_span = name in self._options.names[:1] and not source.of_meters
         holes_allowed = self._options.holes_allowed or counter or not sets_the_span
         steps = self._steps_of(term, rows, seconds, self._timing.marks_end and not counter, holes_allowed)
@@ -258,7 +267,14 @@ class Quantities:
             return []
         plus = listed(label for label, sign in signs.items() if sign > 0)
         minus = listed(label for label, sign in signs.items() if sign < 0)
-        what = f"{plus} less {minus}" if plus and minus else plus or f"{minus} with its sign turned"
+        times = f" times {terms[0].factor.key!r}" if terms[0].factor else ""
+        what = (
+            f"{plus} less {minus}"
+            if plus and minus
+            else plus + times
+            if plus
+            else f"{minus}{times} with its sign turned"
+        )
         assumed = ", by assumption (see simulation.unit)" if self.facts[name].unit_assumed else ""
         return [f"{name} is read from {what}" + (f", in {unit.name}{assumed}." if unit else ".")]
 
@@ -286,11 +302,12 @@ def _taking_turns(terms: list[_Term], notes: list[str]) -> list[_Term]:
     return [each._replace(read=with_zeros(each.read)) for each in terms]
 
 
-def _sum_of_columns(stretches: list[Stretch]) -> Stretch:
+def _sum_of_columns(stretches: list[Stretch], as_mean: bool) -> Stretch:
     if len(stretches) == 1:
         return stretches[0]
     span = span_of([stretch.span for stretch in stretches])
-    return Stretch(span.start, span.step_s, np.sum([stretch.onto(span) for stretch in stretches], axis=0))
+    total = np.sum([stretch.onto(span) for stretch in stretches], axis=0)
+    return Stretch(span.start, span.step_s, total / len(stretches) if as_mean else total)
 
 
 def _sum_of_meters(lines: Lined, meters: list[Stretch], notes: list[str]) -> Stretch:

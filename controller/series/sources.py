@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +29,7 @@ _PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minu
 _VAGUE = ("power", "energy", "")
 """Taken for the load only where no heading says more."""
 _AS_IT_STANDS = Recipe(one=("*",))
+_ENGINE_HEADINGS = ("{} power output", "{} active power", "{} power", "{} output", "generator {}", "genset {}")
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,27 @@ class ReadOptions:
     """Other files may hold what this one lacks."""
     encoding: str | None = None
     """The site file's, for files that are not Unicode."""
+    engines: tuple[str, ...] = ()
+    """The columns of `extras` that are single engines' own."""
+    ac_inputs: tuple[str, ...] = ()
+    """Which of `generator` and `grid` the site has."""
+
+    def recipes(self, name: str, layout: Layout) -> list[Recipe]:
+        """Those of a layout that apply to the site, or those that find an engine by its name."""
+        if name in self.engines:
+            own = name.removesuffix("_kw")
+            return [Recipe(one=tuple(p.format(own) for p in _ENGINE_HEADINGS)), Recipe(all=(f"{own} l#",))]
+        ways = _recipes(name, layout)
+        return [way for way in ways if way.ac_input is None or self.ac_inputs == (way.ac_input,)]
 
     def named(self, path: Path) -> Mapping[str, ColumnChoice]:
         """The site file's choices of column that apply to a file."""
         choices = {name: as_choice(setting) for name, setting in self.settings.columns.items()}
         return {name: c for name, c in choices.items() if c.file is None or _is_called(path, c.file)}
+
+
+def _recipes(name: str, layout: Layout) -> tuple[Recipe, ...]:
+    return next((ways for quantity, ways in layout.columns.items() if quantity == name), ())
 
 
 def _is_called(path: Path, pattern: str) -> bool:
@@ -82,7 +99,7 @@ def time_columns(header: Header, options: ReadOptions) -> list[Heading]:
 
 def counts_rows(header: Header, heading: Heading) -> bool:
     """Whether a column numbers the rows from 0 or from 1, as the hours of a year do."""
-    cells = header.cells(heading)[:30]
+    cells = header.cells(heading, 30)
     return len(cells) == 30 and any(cells == [str(first + row) for row in range(30)] for first in (0, 1))
 
 
@@ -96,7 +113,7 @@ def _is_day_number(cell: str) -> bool:
 
 
 def mostly(header: Header, heading: Heading, test: Callable[[str], object]) -> bool:
-    cells = header.cells(heading)[:9]
+    cells = header.cells(heading, 9)
     return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
@@ -145,6 +162,14 @@ class Term(NamedTuple):
     """These two, where only the rows with one key count."""
     part: str = ""
     """Which part of a sum this is, where the other parts may be in other files."""
+    factor: Heading | None = None
+    """The column that it is multiplied by."""
+
+    @property
+    def columns(self) -> set[int]:
+        """All that may have to be read for it."""
+        headings = [self.heading, *([self.factor] if self.factor else [])]
+        return {column.at for heading in headings for column in heading.parts or [heading]}
 
     @property
     def label(self) -> str:
@@ -170,17 +195,28 @@ def signed(pattern: str) -> tuple[int, str]:
 def find_sources(header: Header, layout: Layout, options: ReadOptions, times: list[Heading]) -> dict[str, list[Source]]:
     """For each quantity that the file may have, the ways to get it, the best first."""
     named = {name: choice for name, choice in options.named(header.sheet.path).items() if name != "time"}
-    sources = {name: [source] for name, choice in named.items() if (source := _as_named(header, name, choice))}
-    taken = {heading.at for heading in times} | _columns_of(sources.values())
+    untimed, sources = [heading for heading in header.headings if heading not in times], {}
+    for name, choice in named.items():
+        if source := _as_named(header, name, choice):
+            # What a vendor's column means is known, whoever names it.
+            laid_out = from_recipes(name, untimed, _recipes(name, layout) if layout.marks else (), layout)
+            same = (way for way in laid_out if _signed_columns(way) == _signed_columns(source) and len(way.terms) == 1)
+            sources[name] = [replace(next(same, source), choice=choice, rivals=())]
+    taken = _columns_of(sources.values())
     for name in (*options.names, *options.extras):
         # What is named for certain files only may be found by itself in the others.
         if name in named and (name in sources or not layout.marks):
             continue
-        free = [h for h in header.headings if h.at not in taken or (layout.marks and h not in times)]
-        if found := _as_laid_out(name, free, layout):
+        may_share = bool(layout.marks) or name in options.engines
+        free = [heading for heading in untimed if may_share or heading.at not in taken]
+        if found := _as_laid_out(name, free, options.recipes(name, layout), layout):
             sources[name] = found
-            taken |= _columns_of([found[:1]]) if not layout.marks else set()
+            taken |= _columns_of([found[:1]])
     return sources
+
+
+def _signed_columns(source: Source) -> list[tuple[int, Heading]]:
+    return [(term.sign, term.heading) for term in source.terms]
 
 
 def _columns_of(ways: Iterable[list[Source]]) -> set[int]:
@@ -202,8 +238,8 @@ def _as_named(header: Header, name: str, choice: ColumnChoice) -> Source | None:
     return Source(tuple(terms), choice=choice) if terms else None
 
 
-def _as_laid_out(name: str, headings: list[Heading], layout: Layout) -> list[Source]:
-    by_recipe = from_recipes(name, headings, layout)
+def _as_laid_out(name: str, headings: list[Heading], recipes: list[Recipe], layout: Layout) -> list[Source]:
+    by_recipe = from_recipes(name, headings, recipes, layout)
     if layout.marks and name in layout.columns:
         return by_recipe
     own = set(headings_for(name, [heading.key for heading in headings]))
@@ -213,26 +249,28 @@ def _as_laid_out(name: str, headings: list[Heading], layout: Layout) -> list[Sou
     if not found or layout_knows_better:
         return by_recipe
     rivals = tuple(heading.key for heading in found) if len(found) > 1 else ()
-    return [Source((Term(found[0]),), rivals=rivals)]
+    return [Source((Term(found[0]),), rivals=rivals), *(way for way in by_recipe if way.recipe.each_an_engine)]
 
 
-def from_recipes(name: str, headings: list[Heading], layout: Layout) -> list[Source]:
-    recipes: Mapping[str, tuple[Recipe, ...]] = {str(quantity): ways for quantity, ways in layout.columns.items()}
+def from_recipes(name: str, headings: list[Heading], recipes: Iterable[Recipe], layout: Layout) -> list[Source]:
     usable = [heading for heading in headings if heading.text]
     if name.endswith("_kw"):
         usable = [heading for heading in usable if not heading.unit or heading.unit.kind in ELECTRIC]
-    found = (_cooked(recipe, usable, headings, layout) for recipe in recipes.get(name, ()))
+    found = (_cooked(recipe, usable, headings, layout) for recipe in recipes)
     return [source for source in found if source]
 
 
 def _cooked(recipe: Recipe, usable: list[Heading], headings: list[Heading], layout: Layout) -> Source | None:
     if any(heading.fits(pattern) for pattern in recipe.unless for heading in headings):
         return None
+    factor = next((heading for pattern in recipe.times for heading in headings if heading.fits(pattern)), None)
+    if recipe.times and factor is None:
+        return None
 
     def terms(signed_pattern: str) -> list[Term]:
         sign, pattern = signed(signed_pattern)
         fitting = [h for h in usable if h.fits(pattern) and _is_allowed(h, pattern, recipe, headings)]
-        return [Term(heading, sign, part=heading.key if layout.file_for_each_phase else "") for heading in fitting]
+        return [Term(h, sign, part=h.key if layout.file_for_each_phase else "", factor=factor) for h in fitting]
 
     if recipe.one:
         found = next(filter(None, map(terms, recipe.one)), [])

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -24,8 +24,9 @@ from controller.files.times import (
     in_zone,
     not_a_time,
     skipped_time,
+    unbroken_order,
 )
-from controller.series.flaws import Lines, are_few, forgive
+from controller.series.flaws import are_few, forgive
 from controller.series.header import Header, Heading
 from controller.series.layout import Layout
 from controller.series.sources import ENDS, ReadOptions, mostly, zone_column
@@ -79,8 +80,35 @@ class Timing:
         return in_standard_time(stamps, self.zone)
 
 
+class OtherFilesMayTellError(Exception):
+    """A file's dates may have the day or the month first, and it is to be read again after the others."""
+
+
+@dataclass
+class DatesSeen:
+    """What the files of one series show of the order of day and month. A logger is known by its headings."""
+
+    shown: dict[tuple[str, ...], DateOrder] = field(default_factory=dict)
+    days: dict[tuple[str, ...], set[str]] = field(default_factory=dict)
+    is_complete: bool = False
+
+    def likely(self, logger: tuple[str, ...], usual: DateOrder | None) -> DateOrder | None:
+        """`usual` is the order of the logger's vendor, which counts for more than another logger's files."""
+        if not self.is_complete:
+            raise OtherFilesMayTellError
+        orders = set(self.shown.values())
+        by_others = next(iter(orders)) if len(orders) == 1 else unbroken_order(set().union(*self.days.values()))
+        return unbroken_order(self.days[logger]) or usual or by_others
+
+
 def read_timing(
-    header: Header, layout: Layout, columns: list[Heading], body: Body, options: ReadOptions, notes: list[str]
+    header: Header,
+    layout: Layout,
+    columns: list[Heading],
+    body: Body,
+    options: ReadOptions,
+    dates: DatesSeen,
+    notes: list[str],
 ) -> Timing:
     if not columns:
         return Timing(body, _whole_year(body, options, notes), options.zone, summer_time=False, marks_end=False)
@@ -89,9 +117,15 @@ def read_timing(
     if len(columns) == 1 and mostly(header, columns[0], clock_in):
         stamps, marks_end = _on_the_day_in_its_name(body, texts, notes)
     else:
-        times = TimeColumn(texts)
-        stated = options.settings.date_order or times.order_shown() or _order_stated(columns[0])
-        stamps = times.stamps(stated or _likely_order(times, layout, body, texts, notes))
+        times, logger = TimeColumn(texts), tuple(header.keys)
+        dates.days.setdefault(logger, set()).update(times.busy_days())
+        if order := options.settings.date_order or times.order_shown() or _order_stated(columns[0]):
+            dates.shown[logger] = order
+        elif (row := times.doubtful_row()) is not None and not (order := dates.shown.get(logger)):
+            if not (order := unbroken_order(times.busy_days()) or dates.likely(logger, layout.date_order)):
+                raise either_order(body.place(row, "time"), texts[row])
+            notes.append(f"Dates such as {texts[row]!r} are taken to be {order} (see simulation.date_order).")
+        stamps = times.stamps(order)
         stamps = _with_late_midnights(stamps)
         marks_end = counts_from_one or any(ENDS.search(column.key) for column in columns)
     kept = _rows_with_times(header, columns[0], body, texts, stamps, notes)
@@ -124,19 +158,6 @@ def _order_stated(column: Heading) -> DateOrder | None:
     """By a format such as dd.MM.yyyy, in or under the heading."""
     match = re.search(r"(?i)\b(dd?|tt|mm?)[-./](mm?|dd?)[-./](yy|jj)", " ".join([column.text, *column.below]))
     return match and ("month-first" if match[1].lower().startswith("m") else "day-first")
-
-
-def _likely_order(
-    times: TimeColumn, layout: Layout, body: Body, texts: list[str], notes: list[str]
-) -> DateOrder | None:
-    row = times.doubtful_row()
-    if row is None:
-        return None
-    order = times.unbroken_order() or layout.date_order
-    if order is None:
-        raise either_order(body.place(row, "time"), texts[row])
-    notes.append(f"Dates such as {texts[row]!r} are taken to be {order} (see simulation.date_order).")
-    return order
 
 
 def _on_the_day_in_its_name(body: Body, texts: list[str], notes: list[str]) -> tuple[Stamps, bool]:
@@ -185,7 +206,9 @@ def _rows_with_times(
     forgive(overlong, too_many_cells, notes)
     forgive(flawed, lambda row: not_a_time(body.place(row, "time"), texts[row]), notes)
     kept = ~untimed & ~overlong
-    return kept & ~_strays(Lines(body.path, body.lines), np.where(kept, stamps.clock_s, np.nan), texts, notes)
+    far = far_from_the_rest(np.where(kept, stamps.clock_s, np.nan))
+    forgive(far, lambda row: InputError(body.place(row, "time"), f"{texts[row]!r} is far from the rest", ""), notes)
+    return kept & ~far
 
 
 def _is_no_reading(header: Header, column: Heading, body: Body, row: int, notes: list[str]) -> bool:
@@ -195,7 +218,7 @@ def _is_no_reading(header: Header, column: Heading, body: Body, row: int, notes:
     if SUMMARY.fullmatch(first):
         notes.append(f"Line {body.lines[row]}, '{first}', is left out.")
         return True
-    if column.key and key(cells[column.at]) == column.key:
+    if any(key(cell) in header.keys for cell in cells.values() if cell[:1].isalpha()):
         if any(key(cell) != header.keys[at] for at, cell in cells.items()):
             remedy = "Save each part as a file of its own, and list them all."
             raise InputError(f"{body.path}:{body.lines[row]}", "other headings begin here", remedy)
@@ -204,18 +227,15 @@ def _is_no_reading(header: Header, column: Heading, body: Body, row: int, notes:
     return not first or any(all(cell in above or not cell for cell in cells.values()) for above in over_the_data)
 
 
-def _strays(lines: Lines, clock_s: Floats, texts: list[str], notes: list[str]) -> Flags:
-    """A logger that restarts may stamp a few rows with another year."""
-    timed, stray = clock_s[~np.isnan(clock_s)], np.zeros(len(clock_s), dtype=bool)
+def far_from_the_rest(seconds: Floats) -> Flags:
+    """A logger that restarts may stamp a few rows, or a few files, with another year."""
+    timed, none = seconds[~np.isnan(seconds)], np.zeros(len(seconds), dtype=bool)
     if not are_few(1, len(timed)):
-        return stray
+        return none
     first_s, last_s = float(np.quantile(timed, 0.05, method="higher")), float(np.quantile(timed, 0.95, method="lower"))
     margin_s = max(2 * (last_s - first_s), _STRAY_S)
-    far = (clock_s < first_s - margin_s) | (clock_s > last_s + margin_s)
-    if not are_few(int(far.sum()), len(far)):
-        return stray
-    forgive(far, lambda row: InputError(lines.place(row, "time"), f"{texts[row]!r} is far from the rest", ""), notes)
-    return far
+    far = (seconds < first_s - margin_s) | (seconds > last_s + margin_s)
+    return far if are_few(int(far.sum()), len(far)) else none
 
 
 def _zone(header: Header, columns: list[Heading], options: ReadOptions, stamps: Stamps, notes: list[str]) -> tzinfo:

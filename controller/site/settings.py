@@ -32,7 +32,7 @@ LOGGED_STATES = ("soc", "tank_l", "battery_v")
 LOGGED_COLUMNS = (*LOGGED_POWERS, *LOGGED_STATES)
 
 PowerUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
-StateUnit = Literal["%", "L", "m3", "gal", "m", "cm", "mm"]
+StateUnit = Literal["%", "L", "m3", "gal", "m", "cm", "mm", "V"]
 EmptyCells = Literal["gap", "zero"]
 
 StrategyName = Literal["load-following", "cycle-charging", "priority", "day-ahead", "receding", "empc"]

@@ -66,7 +66,7 @@ def test_the_demo_starts_and_stops_el_espinos_generator_by_modbus(shared):
     assert record["blackouts"] == 0
 
 
-@pytest.mark.parametrize("kind", ["dispatch", "weak-grid"])
+@pytest.mark.parametrize("kind", ["dispatch", "weak-grid", "logs"])
 def test_the_shared_faults(shared, kind):
     command = [shared / "faults/check", GRIDKEEPER, shared / "faults" / kind]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -17,7 +17,7 @@ columns:
   hydro_kw:
     - {all: ["*Hydro* Power Output"], unit: kW}
   generator_kw:
-    - {all: ["* Power Output"], beside: "* Fuel", unit: kW}
+    - {all: ["* Power Output"], beside: "* Fuel", unit: kW, each_an_engine: true}
   battery_kw:
     - {all: ["-* Input Power"], beside: "* State of Charge", unit: kW}
   grid_kw:

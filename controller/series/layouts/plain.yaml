@@ -27,8 +27,10 @@ columns:
             generator output, diesel generator, generator energy]
     - all: ["generator l?"]
     - all: ["genset l?"]
-    - all: ["generator ?"]
-    - all: ["genset ?"]
+    - any: ["generator ?", "genset ?", "generator#", "genset#", "gen #", "gen#", "dg #", "dg#", "diesel #", "engine #"]
+      each_an_engine: true
+    - any: ["generator # power", "genset # power", "gen # power", "gen# power", "dg # power", "dg# power"]
+      each_an_engine: true
   battery_kw:
     - one: [battery, battery power, batt power, bess, bess power, storage, powerwall]
     - {all: ["battery discharg*", "-battery charg*"], but_not: ["*limit*", "*max*"], unsigned: true}
@@ -50,5 +52,7 @@ columns:
   tank_l:
     - one: [tank, tank level, fuel level, fuel tank, fuel tank level, tank remaining, fuel remaining, tank volume,
             diesel level, diesel tank, dip]
+  battery_v:
+    - one: [battery voltage]
   grid_available:
     - {one: [grid voltage, grid voltage l1, mains voltage], above: 80}

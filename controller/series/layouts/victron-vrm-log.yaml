@@ -34,6 +34,10 @@ columns:
     - one: ["System overview * > Battery State of Charge*", "System overview * > Battery SOC"]
     - one: ["Battery Monitor * > State of charge"]
     - one: ["VE.Bus System * > *State of charge"]
+  battery_v:
+    - one: ["System overview * > Battery Voltage", "System overview * > Voltage"]
+    - one: ["Battery Monitor * > Voltage"]
+    - one: ["VE.Bus System * > Voltage", "Solar Charger * > Voltage"]
   tank_l:
     - {one: ["Tank * > Tank remaining", "Tank * > *remaining*"], unit: m3, sole: true}
     - {one: ["Tank * > Tank level"], unit: "%", sole: true}
