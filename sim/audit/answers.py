@@ -70,23 +70,27 @@ def _exact(audit: Audit, amount: float) -> str:
     return summary.money(audit, amount) if is_in_money(audit) else number(amount, 0)
 
 
-def _rough(amount: float) -> str:
-    """Two figures, which is all that a year's estimate has."""
-    return number(float(f"{amount:.2g}"), 0 if abs(amount) >= 1 else 1)
+def _two_figures(amount: float) -> str:
+    return number(float(f"{amount:.2g}"), 0)
+
+
+def _rough(audit: Audit, amount: float) -> str:
+    """A year that is made from a part of one has two figures at the most."""
+    return _exact(audit, amount) if audit.year.seen_days >= _WHOLE_YEAR_DAYS else _two_figures(amount)
 
 
 def _in_a_year(audit: Audit) -> str:
     saving, unit = audit.savings_a_year["empc"], _unit(audit)
     low, likely, high = _deciding(audit, saving)
-    spread = f"It could be from {_rough(low)} to {_rough(high)} {unit}"
+    spread = f"It could be from {_rough(audit, low)} to {_rough(audit, high)} {unit}"
     spread += ", where a minus is a loss." if low < 0 else "."
     if _does_worse(audit, "empc"):
-        return f"Nothing: gridkeeper would do worse, by about {_rough(-likely)} {unit} a year. {spread}"
+        return f"Nothing: gridkeeper would do worse, by about {_rough(audit, -likely)} {unit} a year. {spread}"
     if likely <= 0 or not _is_worth_doing(audit, "empc"):
-        return f"Next to nothing: about {_rough(likely)} {unit} a year with gridkeeper. {spread}"
+        return f"Next to nothing: about {_rough(audit, likely)} {unit} a year with gridkeeper. {spread}"
     litres = saving.fuel_l.likely if is_in_money(audit) else 0.0
-    fuel = f", with {_rough(abs(litres))} L {'less' if litres > 0 else 'more'} fuel" if abs(litres) >= 1 else ""
-    return f"gridkeeper would save about {_rough(likely)} {unit} a year{fuel}. {spread}"
+    fuel = f", with {_two_figures(abs(litres))} L {'less' if litres > 0 else 'more'} fuel" if abs(litres) >= 1 else ""
+    return f"gridkeeper would save about {_rough(audit, likely)} {unit} a year{fuel}. {spread}"
 
 
 def _is_worth_doing(audit: Audit, name: str) -> bool:
@@ -182,8 +186,9 @@ def _terms(audit: Audit) -> list[str]:
             )
         elif lowest < low - 2 * _SAME_SOC:
             words.append(f"The savings go deeper than the log's {low:.0%} charge, as the site file's soc_min allows.")
-    taper_soc = audit.rule and audit.rule.loading.taper_soc
-    if taper_soc and taper_soc <= _LEAD_TAPERS_BY and not any(battery.full_charge_every_days for battery in log.site.batteries):
+    taper_soc = audit.rule.loading.taper_soc if audit.rule else None
+    is_like_lead = taper_soc is not None and taper_soc <= _LEAD_TAPERS_BY
+    if is_like_lead and not any(battery.full_charge_every_days for battery in log.site.batteries):
         words.append(
             "The battery charges ever more slowly as it fills, as lead-acid does. Such a battery needs a regular full"
             " charge, which the savings leave out. Give it `full_charge_every_days`, and audit again."
@@ -207,7 +212,7 @@ def actions(audit: Audit) -> list[Action]:
     for finding in audit.findings:
         times, worth = audit.logs_a_year, finding.worth
         a_year = Amounts(times * worth.fuel_l, times * worth.cost) if worth and times else None
-        found.append(Action(finding.key, finding.title, finding.text, worth, a_year))
+        found.append(Action(finding.key, finding.remedy, finding.text, worth, a_year))
     # With no saving to be told, what is wrong with the log stands in the way of all else.
     unpriced = -1.0 if audit.savings else np.inf
     return sorted(found, key=lambda each: _worth(audit, each.worth_a_year or each.worth, unpriced), reverse=True)
@@ -245,7 +250,7 @@ def _settings(audit: Audit) -> Action:
     if not _is_worth_doing(audit, "tuned"):
         text = f"The best other settings that were tried {_saved(audit, 'tuned')}."
         return Action("tuned", f"Leave the {what} alone", " ".join([text, *_lost_load(audit, "tuned")]))
-    words = [f"Set it so: {' '.join(summary.tuned_rule(audit))}"]
+    words = [f"The best settings that were tried are these. {' '.join(summary.tuned_rule(audit))}"]
     if _is_run_by_hand(audit):
         words.append("That takes an engine that can start itself, or somebody who watches the charge.")
         return _change(audit, "tuned", "Run the engine by the battery's charge", words)
@@ -262,8 +267,10 @@ def actions_note(found: list[Action]) -> str:
 
 def worth_words(audit: Audit, action: Action) -> str:
     """Empty for one that has no worth."""
+    if action.worth and _exact(audit, _worth(audit, action.worth)) == _exact(audit, 0.0):
+        return "saves next to nothing"
     if action.worth_a_year:
-        return f"about {_rough(_worth(audit, action.worth_a_year))} {_unit(audit)} a year"
+        return f"about {_rough(audit, _worth(audit, action.worth_a_year))} {_unit(audit)} a year"
     if action.worth:
         return f"{_exact(audit, _worth(audit, action.worth))} {_unit(audit)} in {audit.periods.days:,.0f} days"
     return ""

@@ -73,10 +73,9 @@ def audit(
         tuned = tune_rule(stage.for_a_rule(0), loading, run, open_bar("tuning a rule"))
         trials["empc"] = _Trial(None, list(map(stage.for_empc, plants)))
         trials["tuned"] = _Trial(tuned, list(map(stage.for_a_rule, plants)))
-        for finding in found:
-            if mended := finding.mended:
-                settings = [replace(setting, site=mended(setting.site)) for setting in stage.for_a_rule(0)]
-                trials[finding.title] = _Trial(tuned, [settings])
+        for title, mended in ((finding.title, finding.mended) for finding in found if finding.mended):
+            settings = [replace(setting, site=mended(setting.site)) for setting in stage.for_a_rule(0)]
+            trials[title] = _Trial(tune_rule(settings, loading, run, open_bar("pricing a finding")), [settings])
     if rule and log.can_simulate:
         trials["replayed"] = _Trial(rule, list(map(stage.as_logged, plants)))
     tried = _side_by_side(trials, run, open_bar("simulating"))
@@ -138,7 +137,7 @@ def _savings(
 
 
 def _with_worth(finding: Finding, site: Site, tried: Mapping[str, list[Periods]]) -> Finding:
-    """The tuned rule runs the mended plant, since runs that are replayed as logged would not answer to the change."""
+    """Each plant has a rule tuned to it. Runs that are replayed as logged would not answer to the change."""
     if finding.title not in tried:
         return finding
     before, after = (over_the_log(tried[name][0], site) for name in ("tuned", finding.title))

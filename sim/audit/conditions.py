@@ -19,15 +19,22 @@ from sim.audit.rule import ALWAYS, EVERY_DAY, By, Condition, HandRuns, Trigger, 
 
 _LEAST_RUNS, _SEVERAL_RUNS = 3, 5
 """A threshold must explain the first if it is all that is left to explain, and else the second."""
-_LEAST_SHARE = 0.1
-"""Of all the runs. The lowest few charges of any log are followed by a start, since that is what turned them round."""
+_LEAST_SHARE = {By.CHARGE: 0.1, By.LOAD: 0.2, By.VOLTAGE: 0.3}
+"""Of all the runs. The lowest few charges of any log are followed by a start, since that is what turned them round.
+A load or a voltage has a level and a delay to choose, so chance explains more."""
+_HEEDED = 0.85
+"""A controller starts an engine at least this often when its threshold is passed."""
 _MOSTLY = 0.7
 _AS_GOOD = 0.9
 """A kind of condition gives way to a later one only if it explains fewer than this share of the later one's runs."""
 _NEAR_SOC, _NEAR_S = 0.02, 600.0
 """A BMS shows whole percent, and an engine takes minutes to start and to warm."""
-_PUNCTUAL_S = 300.0
+_PUNCTUAL_S = 120.0
 """A time switch keeps to this, and a person's habit does not."""
+_STARTING_S = 300.0
+"""From a controller's decision until the engine takes load, at the most."""
+_EITHER_SIDE_S = 6 * HOUR_S
+"""Of a setting's first and last starts, since a replay reaches them a little earlier or later."""
 _CHANCE = 1e-3
 _NEAR_LOAD, _NEAR_VOLTS = 0.03, 0.004
 """As shares of the reading."""
@@ -157,11 +164,11 @@ def _is_resting(log: Log) -> Flags:
     return np.asarray((log.running == 0) & ~log.grid_up & log.is_seen)
 
 
-def _is_a_threshold(explained: Flags, among: Flags, ignored: int) -> bool:
+def _is_a_threshold(by: By, explained: Flags, among: Flags, ignored: int) -> bool:
     """`ignored` is how often it was passed with no start."""
     count = int(explained.sum())
-    is_beyond_chance = count >= _LEAST_SHARE * len(among) and (count >= _SEVERAL_RUNS or count >= _MOSTLY * among.sum())
-    return bool(is_beyond_chance and count >= _MOSTLY * (count + ignored))
+    is_enough = count >= _SEVERAL_RUNS or count >= _MOSTLY * among.sum()
+    return bool(is_enough and count >= _LEAST_SHARE[by] * len(among) and count >= _HEEDED * (count + ignored))
 
 
 def _by_grid(log: Log, starts: _Moments, among: Flags) -> _Start | None:
@@ -175,34 +182,40 @@ def _by_charge(log: Log, starts: _Moments, among: Flags) -> _Start | None:
     if log.soc is None:
         return None
     trigger, explained = _cluster(By.CHARGE, starts.soc, among, starts.near_soc)
+    starts_beside = among & ~explained & (np.abs(starts.soc - trigger.at) <= 3 * starts.near_soc)
+    if not explained.any() or starts_beside.sum() > explained.sum() / 2:
+        return None
     ignored_at = log.times[stretches((log.soc[:-1] < trigger.at - 2 * starts.near_soc) & _is_resting(log))[0]]
-    if _is_a_threshold(explained, among, len(ignored_at)):
-        return _Start(trigger, explained)
     first, last = starts.times[explained][[0, -1]].tolist()
-    is_meanwhile = among & (first <= starts.times) & (starts.times <= last)
-    ruled_meanwhile = explained.sum() >= max(_MOSTLY * is_meanwhile.sum(), _SEVERAL_RUNS)
-    if ruled_meanwhile and _is_a_threshold(explained, among, int(((first < ignored_at) & (ignored_at < last)).sum())):
-        return _Start(trigger, explained, during=(first - 6 * HOUR_S, last + 6 * HOUR_S))
-    return None
+    ignored_meanwhile = int(((first < ignored_at) & (ignored_at < last)).sum())
+    runs_meanwhile = (among & (first <= starts.times) & (starts.times <= last)).sum()
+    ruled_meanwhile = explained.sum() >= max(_MOSTLY * runs_meanwhile, _SEVERAL_RUNS)
+    during, ignored = ALWAYS, len(ignored_at)
+    if ruled_meanwhile and ignored - ignored_meanwhile >= _LEAST_RUNS:
+        during, ignored = (first - _EITHER_SIDE_S, last + _EITHER_SIDE_S), ignored_meanwhile
+    return _Start(trigger, explained, during=during) if _is_a_threshold(By.CHARGE, explained, among, ignored) else None
 
 
 def _by_clock(log: Log, starts: _Moments, among: Flags) -> _Start | None:
-    """A timer strikes every day, or on some days and far more punctually than the other runs begin."""
-    near_s = max(_PUNCTUAL_S, log.series.step_s / 2)
+    """A timer strikes every day, or else by the week or the season, and far more punctually than other runs begin."""
+    near_s = max(_PUNCTUAL_S, min(log.series.step_s, _STARTING_S), log.series.step_s / 2)
     trigger, explained = _cluster(By.CLOCK, starts.clock_s, among, near_s, DAY_S)
     soon_after = ((log.clock_s - trigger.at - near_s) % DAY_S < log.series.step_s) & log.is_seen
     ran, count = log.running[soon_after] > 0, int(explained.sum())
-    if not len(ran):
+    if not len(ran) or count < _LEAST_RUNS:
         return None
-    weekday = np.array([log.site.local(at - near_s).weekday() for at in log.times[soon_after].tolist()])
-    weekdays = tuple(day for day in EVERY_DAY if ran[weekday == day].sum() > _MOSTLY * (weekday == day).sum())
-    is_daily = ran.mean() >= _MOSTLY and count >= ran.sum() / 2
+    is_daily = count >= max(_HEEDED * len(ran), _SEVERAL_RUNS) or count == len(ran)
     if not (is_daily or _is_punctual(starts.clock_s[among] - trigger.at, count, near_s)):
         return None
+    weekday = np.array([log.site.local(at - near_s).weekday() for at in log.times[soon_after].tolist()])
+    weekdays = tuple(day for day in EVERY_DAY if ran[weekday == day].sum() > max(_MOSTLY * (weekday == day).sum(), 1))
     other_days = ran[~np.isin(weekday, weekdays)]
     if weekdays and len(other_days) and other_days.mean() < 1 - _MOSTLY:
         return _Start(trigger, explained, weekdays)
-    return _Start(trigger, explained, EVERY_DAY if ran.mean() >= _MOSTLY else ())
+    if ran.mean() >= _MOSTLY:
+        return _Start(trigger, explained)
+    is_seasonal = (np.diff(starts.times[explained]) < 1.5 * DAY_S).mean() >= _MOSTLY
+    return _Start(trigger, explained, weekdays=()) if is_seasonal else None
 
 
 def _is_punctual(late_s: Floats, count: int, near_s: float) -> bool:
@@ -228,7 +241,7 @@ def _by_a_level(log: Log, starts: _Moments, among: Flags, by: By, values: Floats
     """The level, and the time for which `values` must stay over it, that explain most starts and are least ignored."""
     step_s, last = log.series.step_s, len(values) - 1
     # In a long step an engine starts within moments, so only the next row shows the whole of the load that started it.
-    leading = np.arange(-max(round(_PUNCTUAL_S / step_s), 1), 2 if step_s >= _PUNCTUAL_S else 1)
+    leading = np.arange(-max(round(_STARTING_S / step_s), 1), 2 if step_s >= _STARTING_S else 1)
     before_starts = np.clip(starts.rows[:, None] + leading, 0, last)
     is_borne = _is_resting(log)
     is_borne[before_starts] = False
@@ -243,7 +256,7 @@ def _by_a_level(log: Log, starts: _Moments, among: Flags, by: By, values: Floats
         scores = among.sum() - np.searchsorted(np.sort(reached[among]), levels) - ignored
         level = levels[chosen := int(np.argmax(scores))]
         explained = among & (reached >= level)
-        if scores[chosen] > best[0] and _is_a_threshold(explained, among, int(ignored[chosen])):
+        if scores[chosen] > best[0] and _is_a_threshold(by, explained, among, int(ignored[chosen])):
             under = float(borne[borne < level].max(initial=-inf))
             under = level if under == -inf else under
             trigger = Trigger(by, (level + under) / 2, (level - under) / 2, steps * step_s if steps > 1 else 0.0)

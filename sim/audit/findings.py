@@ -27,15 +27,18 @@ _LEAST_LEAK, _SHRINKING = 0.001, 0.02
 _LEAK_OF_BURN = 0.05
 _LOSSES_NAMED = 5
 _DOUBTS = {
-    "unlogged-source": "A supply that no meter sees",
-    "unlogged-load": "A load that no meter sees",
-    "dead-sensor": "A dead sensor",
+    "unlogged-source": ("A supply that no meter sees", "Find the supply that the log lacks"),
+    "unlogged-load": ("A load that no meter sees", "Find the load that the log lacks"),
+    "dead-sensor": ("A dead sensor", "Have a sensor mended"),
 }
+_OTHER_DOUBT = "A column in doubt", "Check a column of the log"
 
 
 class Finding(NamedTuple):
     key: str
     title: str
+    remedy: str
+    """In a few words, as an order."""
     text: str
     figures: dict[str, float]
     worth: Amounts | None = None
@@ -74,17 +77,17 @@ def _fuel_loss(log: Log, fitted: Fitted) -> Iterator[Finding]:
         each = [f"{loss.litres:.0f} L about {log.site.local(loss.middle):%d %b %H:%M}" for loss in largest]
         if len(losses) > len(largest):
             each.append(f"and {len(losses) - len(largest)} smaller")
-        text = f"{litres:,.0f} L in all: {'; '.join(each)}. Ask who drew fuel then, and lock the tank."
-        figures = {"litres": litres, "times": len(losses)}
-        yield Finding("fuel-loss", "Fuel left the tank with the engine off", text, figures, _priced(log, litres))
+        text = f"{litres:,.0f} L went while no engine ran: {'; '.join(each)}. Ask who drew fuel then."
+        title, figures = "Fuel left the tank with the engine off", {"litres": litres, "times": len(losses)}
+        yield Finding("fuel-loss", title, "Lock the tank", text, figures, _priced(log, litres))
     days = _hours(log, np.ones(len(log.series))) / 24
     burnt_l_per_day = float(_litres(log, fitted).sum()) / days
     rate, full_l = at_rest.leak_l_per_day, log.site.tanks[0].full_l
     if rate > max(_LEAK_OF_BURN * burnt_l_per_day, _LEAST_LEAK * full_l):
-        text = f"While no engine runs, the level falls by {rate:.1f} L a day. Look for a leak"
+        text = f"While no engine runs, the level falls by {rate:.1f} L a day"
         text += ", though fuel that cools after a run shrinks too." if rate < _SHRINKING * full_l else "."
-        figures = {"litres_per_day": rate}
-        yield Finding("fuel-leak", "The tank falls steadily at rest", text, figures, _priced(log, rate * days))
+        title, figures = "The tank falls steadily at rest", {"litres_per_day": rate}
+        yield Finding("fuel-leak", title, "Look for a fuel leak", text, figures, _priced(log, rate * days))
 
 
 def _faded_battery(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -98,10 +101,11 @@ def _faded_battery(log: Log, fitted: Fitted) -> Iterator[Finding]:
             text = f"It holds about {now.value:.3g} kWh, {share:.0%} of the site file's {battery.capacity_kwh:g}. "
             if trend and trend[0].capacity_kwh.value > now.value + 2 * now.error:
                 text += f"In the log's first third it held {trend[0].capacity_kwh.value:.3g}. "
-            text += "Have each module checked, since one may be switched off, and look at the warranty."
+            text += "A module may be switched off. If not, look at the warranty."
             figures = {"capacity_kwh": now.value, "share": share}
             mended = partial(_with_capacity, index, battery.capacity_kwh)
-            yield Finding("faded-battery", f"A faded battery: {battery.name}", text, figures, mended=mended)
+            title, remedy = f"A faded battery: {battery.name}", f"Have the battery checked: {battery.name}"
+            yield Finding("faded-battery", title, remedy, text, figures, mended=mended)
 
 
 def _with_capacity(index: int, capacity_kwh: float, site: Site) -> Site:
@@ -116,11 +120,12 @@ def _thirsty_engine(log: Log, fitted: Fitted) -> Iterator[Finding]:
             stated_l = unit.litres_per_hour(fit.usual_kw)
             text = (
                 f"At its usual {fit.usual_kw:.3g} kW it burns {fit.usual_l_per_hour.value:.1f} L an hour, and the site"
-                f" file says {stated_l:.1f}. If that is its maker's figure, have it serviced and its pipes checked."
+                f" file says {stated_l:.1f}. If that is its maker's figure, it needs a service, or its pipes leak."
             )
             extra_l = float(_litres(log, fitted)[:, index].sum()) * (1 - 1 / fit.thirst(unit))
             worth = Amounts(extra_l, extra_l * unit.fuel_price)
-            yield Finding("thirsty-engine", f"A thirsty engine: {unit.name}", text, {"ratio": fit.thirst(unit)}, worth)
+            title, remedy = f"A thirsty engine: {unit.name}", f"Have the engine serviced: {unit.name}"
+            yield Finding("thirsty-engine", title, remedy, text, {"ratio": fit.thirst(unit)}, worth)
 
 
 def _light_running(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -133,10 +138,13 @@ def _light_running(log: Log, fitted: Fitted) -> Iterator[Finding]:
         kwh = np.array([_hours(log, own_kw) for own_kw in (power_kw * is_light).T])
         text = (
             f"For {hours:,.0f} of its {all_hours:,.0f} hours an engine gave under {_LIGHT:.0%} of its rating, and burnt"
-            f" {litres.sum():,.0f} L for {kwh.sum():,.0f} kWh. That fouls it. Let it charge harder, and stop it sooner."
+            f" {litres.sum():,.0f} L for {kwh.sum():,.0f} kWh. That also fouls it."
         )
         worth = _priced(log, litres - kwh * [unit.litres_per_hour(unit.rated_kw) / unit.rated_kw for unit in units])
-        yield Finding("light-running", "Light running", text, {"hours": hours, "litres": float(litres.sum())}, worth)
+        figures = {"hours": hours, "litres": float(litres.sum())}
+        yield Finding(
+            "light-running", "Light running", "Load the engine harder, and stop it sooner", text, figures, worth
+        )
 
 
 def _runs_in_sun(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -155,8 +163,10 @@ def _runs_in_sun(log: Log, fitted: Fitted) -> Iterator[Finding]:
         days = np.cumsum(np.diff(log.clock_s, prepend=0.0) < -DAY_S / 2)
         given, throttled = (np.bincount(days, kw) for kw in (log.power_kw("generator_kw") * in_sun, sun_kw - used_kw))
         wasted = np.minimum(throttled / np.maximum(given, 1e-9), 1.0)[days]
-        figures = {"hours": hours, "litres": float(litres.sum())}
-        yield Finding("engine-in-sun", "Engine hours under full sun", text, figures, _priced(log, wasted @ litres))
+        title, figures = "Engine hours under full sun", {"hours": hours, "litres": float(litres.sum())}
+        yield Finding(
+            "engine-in-sun", title, "Leave sunny hours to the sun", text, figures, _priced(log, wasted @ litres)
+        )
 
 
 def _standby(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -172,10 +182,10 @@ def _standby(log: Log, fitted: Fitted) -> Iterator[Finding]:
             " inverters' standby or a load with no meter, so only a part can be saved. See whether inverters can"
             " sleep, and what is wired direct."
         )
-        yield Finding("unmetered", title, text, figures, mended=_without_standby)
+        yield Finding("unmetered", title, "Cut the standby power", text, figures, mended=_without_standby)
     elif all(doubt.key != "unlogged-source" for doubt in log.series.doubts):
         text = f"The loads take a steady {-standby_kw:.2g} kW more than is supplied. A meter or a column is wrong."
-        yield Finding("unmetered", title, text, figures)
+        yield Finding("unmetered", title, "Check the meters", text, figures)
 
 
 def _without_standby(site: Site) -> Site:
@@ -184,7 +194,7 @@ def _without_standby(site: Site) -> Site:
 
 def _doubts(log: Log, fitted: Fitted) -> Iterator[Finding]:
     for key, text, share in log.series.doubts:
-        yield Finding(key, _DOUBTS.get(key, "A column in doubt"), text, {"share": share})
+        yield Finding(key, *_DOUBTS.get(key, _OTHER_DOUBT), text, {"share": share})
 
 
 def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
@@ -196,4 +206,6 @@ def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
             f"The load was next to nothing for {hours:,.1f} hours, in {times} {spells}. If those were"
             " blackouts, the load that was wanted is not in the log, nor in the figures here."
         )
-        yield Finding("dark", "Hours with no load", text, {"hours": hours, "times": times})
+        yield Finding(
+            "dark", "Hours with no load", "Find out why the load stopped", text, {"hours": hours, "times": times}
+        )

@@ -55,7 +55,7 @@ class Condition(NamedTuple):
     runs: int = 0
     """Those of the log whose starts it explains."""
     weekdays: tuple[int, ...] = EVERY_DAY
-    """On which a timer strikes, from 0 for Monday. Empty if its days keep to no weekly pattern."""
+    """On which a timer strikes, from 0 for Monday. Empty for one that is set for only a part of the log."""
     during: tuple[float, float] = ALWAYS
 
     @property
@@ -172,7 +172,7 @@ def _words(trigger: Trigger, starting: bool) -> str:
 def _days(weekdays: tuple[int, ...]) -> str:
     if weekdays == EVERY_DAY:
         return ""
-    return f" each {', '.join(_WEEKDAYS[day] for day in weekdays)}" if weekdays else " on some days"
+    return f" each {', '.join(_WEEKDAYS[day] for day in weekdays)}" if weekdays else " for a part of the log"
 
 
 def _length(seconds: float) -> str:

@@ -9,7 +9,7 @@ from sim.audit.plant import UNMEASURED_CAPACITY, UNMEASURED_FUEL
 from sim.audit.rule import Condition, HandRuns, Rule, condition_words, hand_words, timetable_words
 from sim.audit.savings import Range
 
-NAMES = {"logged": "As logged", "replayed": "Its rule, replayed", "tuned": "A tuned rule", "empc": "gridkeeper"}
+NAMES = {"logged": "As logged", "replayed": "Replayed", "tuned": "A tuned rule", "empc": "gridkeeper"}
 _UNKNOWN = "unknown"
 _WHOLE_UNITS_FROM = 200
 _LINES = (

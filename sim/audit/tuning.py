@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,16 @@ from sim.studies.pool import Map
 _START_MARGIN = 0.05
 """Above the batteries' floor, for a start that fails once."""
 _STOP_STEP = 0.1
+_NEARLY = 0.03
 _MOST_STEPS = 9000
 _SAMPLES = 12
 """A longer log is tried on this many stretches, spread over its seasons."""
+
+
+class _Tried(NamedTuple):
+    cost: float
+    fuel_l: float
+    starts: int
 
 
 def tune_rule(settings: Sequence[Setting], loading: Loading, run: Map, progress: Callable[[float], None]) -> Rule:
@@ -28,18 +36,28 @@ def tune_rule(settings: Sequence[Setting], loading: Loading, run: Map, progress:
     best = Rule(loading=loading)
     searches = [search for search, fitted in ((_engine_rules, site.generators), (_grid_rules, site.grid)) if fitted]
     for done, search in enumerate(searches if site.batteries else ()):
-        rules, costs = search(settings[0], best), []
-        for cost in run(_cost, [(sample, rule) for rule in rules]):
-            costs.append(cost)
-            progress((done + len(costs) / len(rules)) / len(searches))
-        best = rules[costs.index(min(costs))]
+        rules, tried = search(settings[0], best), list[_Tried]()
+        for each in run(_try, [(sample, rule) for rule in rules]):
+            tried.append(each)
+            progress((done + len(tried) / len(rules)) / len(searches))
+        best = rules[tried.index(_best(site, tried))]
     return best
 
 
-def _cost(settings: Sequence[Setting], rule: Rule) -> tuple[float, float]:
-    """Where fuel has no price, litres decide."""
-    litres, cost = Operation.joined([simulated(setting, rule) for setting in settings]).used(settings[0].site)
-    return round(cost, 6), litres
+def _try(settings: Sequence[Setting], rule: Rule) -> _Tried:
+    operation = Operation.joined([simulated(setting, rule) for setting in settings])
+    litres, cost = operation.used(settings[0].site)
+    return _Tried(round(cost, 6), litres, operation.totals.starts)
+
+
+def _best(site: Site, tried: Sequence[_Tried]) -> _Tried:
+    """Where fuel has no price, litres decide. Where a start has none, the fewest starts win among the near equals."""
+    cheapest = min(tried)
+    if any(unit.start_cost + unit.stop_cost for unit in site.generators):
+        return cheapest
+    most_cost, most_l = cheapest.cost + _NEARLY * abs(cheapest.cost), cheapest.fuel_l + _NEARLY * abs(cheapest.fuel_l)
+    near = (each for each in tried if each.cost <= most_cost and each.fuel_l <= most_l)
+    return min(near, key=lambda each: (each.starts, each))
 
 
 def _sample(settings: Sequence[Setting]) -> list[Setting]:
