@@ -3,7 +3,7 @@
 A log holds only mean powers. Which engines ran, and the power of a supply that was not logged, are worked out first.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -11,24 +11,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.arrays import Flags, Floats, Ints
+from controller.arrays import Flags, Floats
+from controller.learn.blackouts import darkness
 from controller.learn.learner import Learner, Sighting
+from controller.series.balance import remainder_kw, unlogged_supplies
 from controller.series.model import Series
-from controller.series.plausibility import unlogged_supplies
+from controller.series.model import stretches as stretches
+from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.sources import SOURCE_COLUMNS
 from controller.units import HOUR_S
 
 _RUNS_FROM = 0.02
 """An engine runs above this share of the smallest one's rating. Anything less is metering error."""
+_TRICKLE = 0.005
+"""Of its rating. An engine that is tapering off a charge still gives this much."""
+_TAPER_SHOWS_S = 300.0
+"""In a longer row, a trickle may as well be the last seconds of a run."""
+_DIP_S = 120.0
+"""An inverter-charger lets go of an engine for a minute or two when its voltage or frequency strays."""
 SIZED_FOR_S = HOUR_S
-"""A log has one power for all engines. The smallest set that could carry this period's peak is taken to run."""
+"""Where a log has one power for all engines, the smallest set that could carry this period's peak is taken to run."""
 
 _SUPPLIES = {"battery_kw": "the battery's", "generator_kw": "the generator's", "grid_kw": "the grid's"}
 _BALANCE_NOISE = 0.1
 """Below this share of an engine's rating, a gap in the power balance is losses and metering error."""
-_DARK = 0.02
-"""A step is dark below this share of the median load."""
 _ROUNDING_KW = 0.002
 _CHUNK = 20_000
 
@@ -39,12 +46,6 @@ class Running(NamedTuple):
     """Both by step and engine. The power is the step's mean, and NaN where the log has none."""
 
 
-def stretches(flags: Flags) -> tuple[Ints, Ints]:
-    """For each unbroken run of true flags, its first step and the step after its last."""
-    edges = np.diff(np.r_[0, flags.astype(np.int8), 0])
-    return np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
-
-
 def held(values: Floats) -> Floats:
     """Fills each gap with the value before it. A gap at the very start takes the first known value."""
     known = ~np.isnan(values)
@@ -53,7 +54,10 @@ def held(values: Floats) -> Floats:
 
 def engine_sets(site: Site) -> list[tuple[float, tuple[int, ...]]]:
     """The candidate sets with their ratings, in rising order: each engine alone, then the largest two, three..."""
-    units = site.generators
+    return _sets(site.generators)
+
+
+def _sets(units: Sequence[Generator]) -> list[tuple[float, tuple[int, ...]]]:
     by_size = sorted(range(len(units)), key=lambda index: -units[index].rated_kw)
     together = [index for index in by_size if units[index].parallel]
     sets = [(index,) for index in by_size] + [tuple(together[:count]) for count in range(2, len(together) + 1)]
@@ -61,16 +65,48 @@ def engine_sets(site: Site) -> list[tuple[float, tuple[int, ...]]]:
 
 
 def running_engines(site: Site, series: Series, generator_kw: Floats) -> Running:
-    total_kw, ratings_kw = held(generator_kw), np.array([unit.rated_kw for unit in site.generators])
-    share = np.maximum(_share_of_step(total_kw, total_kw > _RUNS_FROM * ratings_kw.min()), _forming(site, series))
+    """By each engine's own column where the log has it, and otherwise by the power of them all."""
+    units, step_s = site.generators, series.step_s
+    by_total = _sharing(units, generator_kw, step_s, _forming(site, series))
+    own_kw = {index: series.logged[name] for index, name in enumerate(site.engine_columns) if name in series.logged}
+    if not own_kw:
+        return by_total
+    powers_kw = {(index,): held(kw) for index, kw in own_kw.items()}
+    if others := tuple(index for index in range(len(units)) if index not in own_kw):
+        powers_kw[others] = remainder_kw(held(generator_kw), np.sum(list(powers_kw.values()), axis=0))
+    share, power_kw = np.zeros_like(by_total.share), np.zeros_like(by_total.share)
+    for group, kw in powers_kw.items():
+        share[:, group], power_kw[:, group] = _sharing([units[index] for index in group], kw, step_s)
+    power_kw[np.isnan(generator_kw)] = np.nan
+    has_total = ~np.isnan(series.logged.get("generator_kw", generator_kw))
+    only_total = (has_total & np.isnan(list(own_kw.values())).any(axis=0))[:, None]
+    return Running(np.where(only_total, by_total.share, share), np.where(only_total, by_total.power_kw, power_kw))
+
+
+def _sharing(units: Sequence[Generator], power_kw: Floats, step_s: float, must_run: Flags | bool = False) -> Running:
+    """For engines that have one power between them."""
+    total_kw, ratings_kw = held(power_kw), np.array([unit.rated_kw for unit in units])
+    share = np.maximum(_share_of_step(total_kw, _is_running(total_kw, ratings_kw.min(), step_s)), must_run)
     loaded_kw = np.where(share > 0, total_kw / np.maximum(share, 1e-9), 0.0)
-    width = max(round(SIZED_FOR_S / series.step_s), 1)
+    width = max(round(SIZED_FOR_S / step_s), 1)
     peak_kw = sliding_window_view(np.r_[np.zeros(width - 1), loaded_kw], width).max(axis=1)
-    sets = engine_sets(site)
+    sets = _sets(units)
     members = np.array([[index in each for index in range(len(ratings_kw))] for _, each in sets])
     chosen = members[np.minimum(np.searchsorted([kw for kw, _ in sets], peak_kw), len(sets) - 1)]
     parts = chosen * ratings_kw / (chosen @ ratings_kw)[:, None]
-    return Running(chosen * share[:, None], parts * (generator_kw * (share > 0))[:, None])
+    return Running(chosen * share[:, None], parts * (np.maximum(power_kw, 0.0) * (share > 0))[:, None])
+
+
+def _is_running(power_kw: Floats, rated_kw: float, step_s: float) -> Flags:
+    """A lull is no stop if it is too brief for one, or if the power stays above what the meter reads at rest."""
+    is_on = power_kw > _RUNS_FROM * rated_kw
+    at_rest_kw = np.median(power_kw[~is_on]) if not is_on.all() else 0.0
+    idle_so_far = np.r_[0, np.cumsum(power_kw <= max(at_rest_kw, 0.0) + _TRICKLE * rated_kw)]
+    for first, after in zip(*stretches(~is_on), strict=True):
+        is_between_runs = first > 0 and after < len(is_on)
+        is_a_taper = step_s <= _TAPER_SHOWS_S and idle_so_far[after] == idle_so_far[first]
+        is_on[first:after] = is_between_runs and (is_a_taper or (after - first) * step_s <= _DIP_S)
+    return is_on
 
 
 def _forming(site: Site, series: Series) -> Flags:
@@ -88,7 +124,7 @@ def _share_of_step(total_kw: Floats, is_on: Flags) -> Floats:
     lasts, has_middle, usual_kw = afters - 1, afters - firsts >= 3, np.quantile(total_kw[is_on], 0.75)
     for edges, inward in ((firsts, 1), (lasts, -1)):
         beside_kw = np.where(has_middle, total_kw[np.clip(edges + inward, 0, len(share) - 1)], usual_kw)
-        share[edges] = np.minimum(total_kw[edges] / beside_kw, 1.0)
+        share[edges] = total_kw[edges] / np.maximum(beside_kw, total_kw[edges])
     return share
 
 
@@ -96,10 +132,9 @@ def net_load_kw(series: Series) -> Floats:
     return series.columns["load_kw"] - sum(series.columns[name] for name in SOURCE_COLUMNS if name in series.columns)
 
 
-def dark_steps(series: Series) -> Flags:
-    """The steps of a blackout. None can be found where the load is usually zero, as a pump's is."""
-    load_kw = series.columns["load_kw"]
-    return np.asarray((load_kw < _DARK * np.median(load_kw)) & series.measured)
+def dark_steps(series: Series, site: Site | None = None) -> Flags:
+    """The steps that are known to be a blackout. `darkness` also gives those of which it cannot be told."""
+    return darkness(series, site).dark
 
 
 def unlogged_sources(site: Site, series: Series) -> list[str]:

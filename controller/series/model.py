@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.arrays import Flags, Floats, Ints
 from controller.site.settings import LOGGED_STATES
 
 _DECIMALS = 7
@@ -87,6 +87,12 @@ class Span(NamedTuple):
     @property
     def starts(self) -> Floats:
         return np.asarray(self.start + self.step_s * np.arange(self.size, dtype=float))
+
+
+def stretches(flags: Flags) -> tuple[Ints, Ints]:
+    """For each unbroken run of true flags, its first step and the step after its last."""
+    edges = np.diff(np.r_[0, flags.astype(np.int8), 0])
+    return np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
 
 
 def span_of(spans: Sequence[Span]) -> Span:

@@ -11,6 +11,7 @@ from controller.arrays import Floats
 from controller.errors import InputError
 from controller.files.sheet import no_progress
 from controller.files.times import DateOrder
+from controller.series.balance import balanced_load_kw, gives_the_load, remainder_kw, unaccounted
 from controller.series.batch import (
     coarse_row_notes,
     file_notes,
@@ -23,20 +24,20 @@ from controller.series.batch import (
 )
 from controller.series.export import Export, join
 from controller.series.flaws import Lines, are_few
-from controller.series.model import Series, Span
+from controller.series.model import Doubt, Series, Span
 from controller.series.plausibility import (
-    balanced_load_kw,
     load_notes,
     source_notes,
     sun_notes,
     tank_notes,
     unlisted_notes,
     with_dark_nights,
-    with_signs_mended,
     without_spikes,
 )
+from controller.series.sensors import without_dead_sensors, without_false_charge
+from controller.series.signs import with_signs_mended
 from controller.series.sources import ReadOptions
-from controller.series.steps import fill
+from controller.series.steps import fill, with_short_gaps_bridged
 from controller.series.weather.power import with_weather
 from controller.site.model import Site
 from controller.site.settings import LOGGED_COLUMNS, LOGGED_POWERS, Simulation, expanded
@@ -80,6 +81,7 @@ def read_any(
     exports = read_all([path], options, no_progress)
     notes = file_notes(exports, options)
     span, values = join(exports, options, notes)
+    values = with_short_gaps_bridged(values, span.step_s, notes)
     values |= {name: _not_below_zero(path, name, values[name], notes) for name in values if name.endswith("_kw")}
     return _filled(exports, span, values, {}, notes)
 
@@ -89,28 +91,77 @@ def _for_site(site: Site, exports: list[Export], options: ReadOptions, as_log: b
     notes = layout_notes(exports) if any(export.layout.marks for export in exports) else []
     notes += file_notes(exports, options)
     span, values = join(exports, options, notes)
-    values = without_spikes(site, values, notes)
-    if "pv_kw" in values:
-        values["pv_kw"] = with_dark_nights(site, span, values["pv_kw"], notes)
-    values = with_signs_mended(values, notes)
-    if "load_kw" not in values:
-        if (load_kw := balanced_load_kw(site, values, notes)) is None:
-            raise no_load(exports, options)
-        values["load_kw"] = load_kw
-    done = {name: values.pop(name) for name in LOGGED_COLUMNS if name in values and name in options.extras}
-    logged, renewable_kw = _logged(site, exports, done, notes), values.pop("renewable_kw", None)
+    values, doubts = _held_to_physics(site, exports, options, span, values, notes, as_log)
+    logged = {name: values.pop(name) for name in _logged_names(site, options) if name in values}
+    renewable_kw = values.pop("renewable_kw", None)
     if idle := [name for name in SOURCE_COLUMNS if name in values and name not in options.names and not as_log]:
         notes.append(f"Not used by this site: {', '.join(idle)}.")
-    columns = _sound(exports, options, {name: values[name] for name in values if name not in idle}, notes)
+    columns = _sound(exports, options, {name: values[name] for name in values if name not in idle}, doubts, notes)
     weather_follows = bool(options.settings.weather_files) and not as_log
-    doubts = [*coarse_row_notes(exports), *_doubts(site, exports, span, columns, weather_follows)]
+    warnings = [*coarse_row_notes(exports), *_scale_and_sun_notes(site, exports, span, columns, weather_follows)]
     if renewable_kw is not None and columns.keys().isdisjoint(SOURCE_COLUMNS):
         columns |= _shared_by_rating(site, renewable_kw, as_log, notes)
     series = _filled(exports, span, columns, logged, notes)
-    return replace(series, notes=(*series.notes, *doubts))
+    return replace(series, notes=(*series.notes, *warnings, *(doubt.text for doubt in doubts)), doubts=tuple(doubts))
 
 
-def _doubts(
+def _held_to_physics(
+    site: Site,
+    exports: list[Export],
+    options: ReadOptions,
+    span: Span,
+    values: dict[str, Floats],
+    notes: list[str],
+    as_log: bool,
+) -> tuple[dict[str, Floats], list[Doubt]]:
+    """With a load, and with all put right that has only one answer. The doubts name the rest."""
+    values = with_short_gaps_bridged(without_spikes(site, values, notes), span.step_s, notes)
+    if "pv_kw" in values:
+        values["pv_kw"] = with_dark_nights(site, span, values["pv_kw"], notes)
+    for name in _logged_names(site, options):
+        if name in values and not _is_usable(site, file_of(exports, name), name, values[name], notes):
+            del values[name]
+    values |= _engines_completed(site, values)
+    # The balance is a witness against dead sensors and needs the signs, on which a dead sensor must have no say.
+    signed, _ = with_signs_mended(site, values, span.step_s, notes=[])
+    rows_s = {name: facts.row_s for export in exports for name, facts in export.facts.items()}
+    live, dead = without_dead_sensors(site, span, signed, rows_s)
+    values = {name: np.where(np.isnan(own), np.nan, values[name]) for name, own in live.items()}
+    values, open_signs = with_signs_mended(site, values, span.step_s, notes)
+    values, false_charge = without_false_charge(site, span, values, notes)
+    doubts = [*dead, *false_charge, *open_signs]
+    if "load_kw" in values:
+        # With nothing of what the site did, a series says what was wanted and available, and need not balance.
+        must_balance = as_log or any(name in values for name in LOGGED_POWERS)
+        return values, doubts + (unaccounted(site, values, span.step_s) if must_balance else [])
+    if not gives_the_load(site, values):
+        raise _after_dead_sensors(no_load(exports, options), dead)
+    return values | {"load_kw": balanced_load_kw(site, exports[0].path, values, notes)}, doubts
+
+
+def _after_dead_sensors(error: InputError, doubts: list[Doubt]) -> InputError:
+    """What the files seem to lack may have been left out as dead, which is then the cause to mend."""
+    dead = " ".join(doubt.text for doubt in doubts if doubt.key == "dead-sensor")
+    return InputError(error.place, error.cause, f"{dead} {error.remedy}".lstrip())
+
+
+def _logged_names(site: Site, options: ReadOptions) -> list[str]:
+    return [name for name in (*LOGGED_COLUMNS, *site.engine_columns) if name in options.extras]
+
+
+def _engines_completed(site: Site, values: dict[str, Floats]) -> dict[str, Floats]:
+    """The engines' own powers add up to generator_kw, so any one of these columns follows from the rest."""
+    each_kw = [values[name] for name in site.engine_columns if name in values]
+    lacking = [name for name in site.engine_columns if name not in values]
+    if not each_kw:
+        return {}
+    sum_kw, total_kw = np.sum(each_kw, axis=0), values.get("generator_kw")
+    if not lacking:
+        return {"generator_kw": sum_kw if total_kw is None else np.where(np.isnan(total_kw), sum_kw, total_kw)}
+    return {lacking[0]: remainder_kw(total_kw, sum_kw)} if len(lacking) == 1 and total_kw is not None else {}
+
+
+def _scale_and_sun_notes(
     site: Site, exports: list[Export], span: Span, columns: dict[str, Floats], weather_follows: bool
 ) -> list[str]:
     """Raises where a column is impossible. Weather files take the place of the sources' columns."""
@@ -129,26 +180,21 @@ def _doubts(
     return notes
 
 
-def _logged(site: Site, exports: list[Export], values: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
-    """None of these stops a backtest, which does not need them."""
-    logged = {}
-    for name, own in values.items():
-        place = file_of(exports, name)
-        try:
-            if np.isnan(own).all():
-                raise InputError(place, "it has no reading in the time that the load covers", "Check its dates.")
-            if name in LOGGED_POWERS:
-                notes += source_notes(site, place, name, own, days=0)
-            notes += tank_notes(site, place, own) if name == "tank_l" else []
-        except InputError as error:
-            notes.append(f"{name} is left out. {error}")
-        else:
-            logged[name] = own
-    return logged
+def _is_usable(site: Site, place: Path, name: str, values: Floats, notes: list[str]) -> bool:
+    """For a column of what the site did. None of these stops a backtest, which does not need them."""
+    try:
+        if np.isnan(values).all():
+            raise InputError(place, "it has no reading in the time that the load covers", "Check its dates.")
+        notes += source_notes(site, place, name, values, days=0) if name.endswith("_kw") else []
+        notes += tank_notes(site, place, values) if name == "tank_l" else []
+    except InputError as error:
+        notes.append(f"{name} is left out. {error}")
+        return False
+    return True
 
 
 def _sound(
-    exports: list[Export], options: ReadOptions, values: dict[str, Floats], notes: list[str]
+    exports: list[Export], options: ReadOptions, values: dict[str, Floats], doubts: list[Doubt], notes: list[str]
 ) -> dict[str, Floats]:
     """Without a column that the site does not need and that is mostly missing. One that it needs is refused."""
     columns, has_load = {}, ~np.isnan(values["load_kw"])
@@ -166,7 +212,7 @@ def _sound(
         cause = f"more than half of the steps are missing from {name}: {missing:.0%} are empty"
         if name in options.names and name != "grid_available":
             remedy = "Give files of the same unbroken period. If an empty cell means zero, set simulation.empty_cells."
-            raise InputError(file_of(exports, name), cause, remedy)
+            raise _after_dead_sensors(InputError(file_of(exports, name), cause, remedy), doubts)
         notes.append(f"{name} is left out, since {cause}.")
     return columns
 

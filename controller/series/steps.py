@@ -3,6 +3,7 @@
 A row stands for one step, for a step that changes along the file, or for the time until the next row.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from controller.errors import InputError
 from controller.files.table import MOST_ROWS
 from controller.series.counters import counted_kw, is_count
 from controller.series.flaws import Lined, are_few, forgive
-from controller.series.model import averaged
+from controller.series.model import averaged, stretches
 from controller.units import DAY_S, HOUR_S
 
 _TIDY_STEPS_S = (1, 5, 10, 30, 60, 300, 600, 900, 1800, 3600)
@@ -26,6 +27,10 @@ _STEADY_ROWS = 6
 _LEAST_SHARE = 0.02
 """Of the time. A burst of quick rows does not set the step for a year."""
 _FINEST_FOR_CHANGES_S = 60
+_BRIDGED_S = 600.0
+"""Two of a portal's five-minute rows. An engine's whole run hardly fits in it."""
+_LONGEST_BRIDGED_ROW_S = HOUR_S
+"""The neighbours of a longer row say less about it than the day before does."""
 
 
 class Steps(NamedTuple):
@@ -141,6 +146,27 @@ def _distinct(times: Floats | Ints) -> tuple[Floats | Ints, Ints]:
         return times, np.arange(len(times))
     distinct, row_time = np.unique(times, return_inverse=True)
     return np.asarray(distinct), row_time
+
+
+def with_short_gaps_bridged(values: Mapping[str, Floats], step_s: float, notes: list[str]) -> dict[str, Floats]:
+    """A single missing row, or a gap of a few minutes, lies on the line between its neighbours.
+
+    A flag or a price has no values in between, and keeps the one before.
+    """
+    longest_s, whole, counts = max(_BRIDGED_S, min(step_s, _LONGEST_BRIDGED_ROW_S)), dict(values), {}
+    for name, own in values.items():
+        firsts, afters = stretches(missing := np.isnan(own))
+        is_short = ((afters - firsts) * step_s <= longest_s) & (firsts > 0) & (afters < len(own))
+        if not is_short.any():
+            continue
+        steps, known = np.flatnonzero(missing)[np.repeat(is_short, afters - firsts)], np.flatnonzero(~missing)
+        is_stepwise = name == "grid_available" or name.endswith("price")
+        whole[name], counts[name] = own.copy(), len(steps)
+        whole[name][steps] = _carried(own)[steps] if is_stepwise else np.interp(steps, known, own[known])
+    if counts:
+        which = ", ".join(f"{count:,} of {name}" for name, count in counts.items())
+        notes.append(f"Missing steps in short gaps are bridged from their neighbours: {which}.")
+    return whole
 
 
 def fill(table: Lined, name: str, values: Floats, step_s: float, notes: list[str]) -> None:

@@ -92,10 +92,10 @@ def test_the_repeated_hour_of_autumn_is_two_steps(read):
 
 
 def test_a_gap_is_filled_from_the_past_and_said_to_be(read):
-    series = read(CLEAN + "2027-01-13 15:00,7,1\n")
-    assert list(series.columns["load_kw"][2:]) == [2, 2, 7]
-    assert list(series.measured) == [True, True, True, False, True]
-    assert "1 missing steps of load_kw" in series.notes[0]
+    series = read(CLEAN + "2027-01-13 16:00,7,1\n")
+    assert list(series.columns["load_kw"][2:]) == [2, 2, 2, 7]
+    assert list(series.measured) == [True, True, True, False, False, True]
+    assert "2 missing steps of load_kw" in series.notes[0]
 
 
 def test_named_columns_a_unit_and_a_loggers_own_zone(read):
