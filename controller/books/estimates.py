@@ -1,7 +1,8 @@
 """Estimates the totals of time that has samples and no books: an imported log, or what an older release stored.
 
-Energy follows from the mean powers. Engines' hours, starts and blackouts come from the events or from what an
-import noted, and from the powers where there is neither. Fuel and money go by today's site file.
+Energy follows from the mean powers. Engines' hours and starts come from the events or from what an import noted, and
+from the powers where there is neither. Blackouts come from the events, and `read_period` adds an import's. Fuel
+and money go by today's site file.
 """
 
 import re

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.books.periods import Period, as_document, entries, read_period
+from controller.books.periods import Period, entries, read_period
 from controller.books.spans import Span
 from controller.data.totals import Shed, Totals
 from controller.site.model import Site
@@ -108,8 +108,11 @@ class Month:
         return (self.period.span.end - self.period.span.start) / HOUR_S
 
     @property
-    def supply_hours(self) -> float:
-        return max(self.totals.recorded_hours - self.totals.blind_hours - self.totals.dark_minutes / 60, 0.0)
+    def supply_hours(self) -> float | None:
+        """Those in which the loads are known to have had power. None if the record cannot tell of any."""
+        totals, untold_hours = self.totals, self.period.untold_hours
+        hours = max(round(totals.recorded_hours - totals.blind_hours - untold_hours - totals.dark_minutes / 60, 6), 0.0)
+        return None if untold_hours and not hours else hours
 
     @property
     def sources_kwh(self) -> dict[str, float]:
@@ -168,7 +171,7 @@ def month_document(month: Month) -> dict[str, Any]:
         "month": f"{period.span.first:%Y-%m}",
         "currency": site.currency,
         "hours": month.hours,
-        **as_document(month.totals, period.unknown),
+        **period.document(),
         "lacking_hours": period.lacking_hours,
         "supply_hours": month.supply_hours,
         "renewable_share": month.renewable_share,
@@ -177,8 +180,5 @@ def month_document(month: Month) -> dict[str, Any]:
         "clipping": [{"priority": p, "customers": month.customers(p), **s._asdict()} for p, s in month.shed.items()],
         "alarm_count": month.alarm_count,
         "alarms": [a._asdict() | {"first": site.local(a.first).isoformat(timespec="seconds")} for a in month.alarms],
-        "days": [
-            {"date": f"{site.local(at):%Y-%m-%d}", **as_document(day, period.unknown)}
-            for at, day in period.steps.items()
-        ],
+        "days": [{"date": f"{site.local(at):%Y-%m-%d}", **period.document(at)} for at in period.steps],
     }

@@ -15,6 +15,7 @@ from controller.books.spans import Span, hour_start
 from controller.data.totals import Shed, Totals
 from controller.site.model import Site
 from controller.site.sources import SOURCE_KINDS
+from controller.store.books import LoggedSupply
 from controller.store.database import Batch, Database
 from controller.units import DAY_S
 
@@ -24,6 +25,8 @@ _RESTS_ON = {kind: (f"{kind}_kwh",) for kind in SOURCE_KINDS} | {
     "grid": ("import_kwh", "export_kwh", "cost", "co2_kg"),
 }
 """The totals that rest on each kind's power."""
+BLACKOUT_TOTALS = ("dark_minutes", "blackouts", "saidi_minutes", "saifi")
+"""These are only least values, for a time with `unsure_hours`."""
 _ROUNDING_HOURS = 1e-3
 
 _Key = TypeVar("_Key")
@@ -44,11 +47,31 @@ class Period:
     next: date | None
     lacking_hours: Mapping[str, float]
     """By kind of asset: how long its power is missing from the record, and so counts as nothing in the totals."""
+    unsure_steps: Mapping[float, float]
+    """By step: the hours of imported logs in which a blackout would not show, with the gaps in them."""
+    untold_hours: float
+    """Those of them that are on record."""
+
+    @property
+    def unsure_hours(self) -> float:
+        return sum(self.unsure_steps.values())
 
     @property
     def unknown(self) -> frozenset[str]:
-        """The names of the totals that mean nothing, here and in each step."""
-        return _unknown_totals(self.lacking_hours, self.totals)
+        """The names of the span's totals that mean nothing."""
+        return self._unknown(self.totals, self.unsure_hours)
+
+    def document(self, step: float | None = None) -> dict[str, float | None]:
+        """The totals of the step that begins then, or of the whole span, with None for what is unknown."""
+        totals, hours = (
+            (self.totals, self.unsure_hours) if step is None else (self.steps[step], self.unsure_steps[step])
+        )
+        return as_document(totals, self._unknown(totals, hours), hours)
+
+    def _unknown(self, totals: Totals, unsure_hours: float) -> frozenset[str]:
+        """To have seen no blackout is not to know that there was none."""
+        unseen = {name for name in BLACKOUT_TOTALS if unsure_hours and not getattr(totals, name)}
+        return _unknown_totals(self.lacking_hours, self.totals) | unseen
 
 
 def entries(database: Database, site: Site, start: float, end: float) -> Iterator[Floats]:
@@ -64,21 +87,30 @@ def read_period(database: Database, site: Site, span: Span, unstored: Mapping[in
     sums = np.zeros((len(starts), len(Totals._fields)))
     for rows in chain(entries(database, site, start, end), fresh):
         np.add.at(sums, np.searchsorted(starts, rows[:, 0], side="right") - 1, rows[:, 1:])
+    logged = np.zeros((len(starts), len(LoggedSupply._fields)))
+    for rows in database.books.logged_supply(start, end):
+        np.add.at(logged, np.searchsorted(starts, rows[:, 0], side="right") - 1, rows)
+    supply = dict(zip(LoggedSupply._fields, logged.T, strict=True))
+    for name in BLACKOUT_TOTALS:
+        sums[:, Totals._fields.index(name)] += supply[name]
+    unsure_steps = dict(zip(starts, (supply["untold_hours"] + supply["gap_hours"]).tolist(), strict=True))
     steps = dict(zip(starts, map(Totals._make, sums.tolist()), strict=True))
     times = [*(database.books.extent() or ()), *(unstored or ())]
     extent = (min(times), max(times)) if times else None
     totals = Totals._make(sums.sum(axis=0).tolist())
     lacking_hours = _hours_lacking(database, site, start, end) if totals.estimated_hours else {}
-    return Period(span, totals, steps, *span.neighbours(extent), lacking_hours)
+    untold_hours = float(supply["untold_hours"].sum())
+    return Period(span, totals, steps, *span.neighbours(extent), lacking_hours, unsure_steps, untold_hours)
 
 
 def day_totals(database: Database, site: Site, day: date) -> Totals:
     return read_period(database, site, Span.around("day", day, site.zone)).totals
 
 
-def as_document(totals: Totals, unknown: Iterable[str] = ()) -> dict[str, float | None]:
+def as_document(totals: Totals, unknown: Iterable[str] = (), unsure_hours: float = 0.0) -> dict[str, float | None]:
     counts = {"starts": round(totals.starts), "blackouts": round(totals.blackouts)}
-    return {name: round(value, 4) + 0.0 for name, value in totals._asdict().items()} | counts | dict.fromkeys(unknown)
+    figures = totals._asdict() | {"unsure_hours": unsure_hours}
+    return {name: round(value, 4) + 0.0 for name, value in figures.items()} | counts | dict.fromkeys(unknown)
 
 
 def _hours_lacking(database: Database, site: Site, start: float, end: float) -> dict[str, float]:

@@ -47,7 +47,7 @@ class Wording:
         rows = [
             (say("Energy served"), self._amount(totals.served_kwh, "kWh")),
             (say("Renewable share"), self._amount(share and 100 * share, "%")),
-            (say("Hours of supply"), self._amount(month.supply_hours, "h")),
+            (say("Hours of supply"), self._at_least(month.supply_hours, "h")),
             (say("Cost of a kWh"), self._amount(month.cost_per_kwh, self._site.currency, 3)),
         ]
         return [(self._in(label), value) for label, value in rows]
@@ -105,14 +105,16 @@ class Wording:
         return Section(say("Energy by source"), rows)
 
     def _supply(self) -> Section:
-        totals = self._totals
+        totals, figure, unsure_hours = self._totals, self._month.figure, self._month.period.unsure_hours
         rows: list[tuple[str, ...]] = [
-            (say("Hours of supply"), self._amount(self._month.supply_hours, "h", 1)),
-            (say("Blackouts"), self._amount(totals.blackouts)),
-            (say("Time in the dark"), self._amount(totals.dark_minutes, "min")),
-            ("SAIDI", self._amount(totals.saidi_minutes, "min", 1)),
-            ("SAIFI", self._amount(totals.saifi, digits=2)),
+            (say("Hours of supply"), self._at_least(self._month.supply_hours, "h", 1)),
+            (say("Blackouts"), self._at_least(figure("blackouts"))),
+            (say("Time in the dark"), self._at_least(figure("dark_minutes"), "min")),
+            ("SAIDI", self._at_least(figure("saidi_minutes"), "min", 1)),
+            ("SAIFI", self._at_least(figure("saifi"), digits=2)),
         ]
+        if unsure_hours:
+            rows.append((say("Time in which a blackout would not show"), self._amount(unsure_hours, "h", 1)))
         if totals.blind_hours >= 0.05:
             rows.append((say("Time with the load unknown"), self._amount(totals.blind_hours, "h", 1)))
         note = say(
@@ -184,6 +186,11 @@ class Wording:
 
     def _in(self, text: str) -> str:
         return translate(text, self._language)
+
+    def _at_least(self, value: float | None, unit: str = "", digits: int = 0) -> str:
+        """For a figure of supply, which hours that a log cannot tell of may add to."""
+        is_a_bound = value is not None and self._month.period.unsure_hours
+        return ("≥\N{NO-BREAK SPACE}" if is_a_bound else "") + self._amount(value, unit, digits)
 
     def _amount(self, value: float | None, unit: str = "", digits: int = 0) -> str:
         shown = "?" if value is None else number(round(value, digits) + 0.0, digits, self._language)

@@ -1,4 +1,4 @@
-"""The tables of hourly totals, and of the engines' runs in imported hours.
+"""The tables of hourly totals, and of the engines' runs and the blackouts in imported hours.
 
 A store that lacks them is given them, and a release that does not know them passes them by. So the format is still
 version 1, and an upgrade can be undone.
@@ -25,6 +25,19 @@ class LoggedRun(NamedTuple):
     starts: float
 
 
+class LoggedSupply(NamedTuple):
+    """What an imported log shows of blackouts, in the hour that begins at `time`. Every hour of its span has one."""
+
+    time: int
+    dark_minutes: float
+    blackouts: float
+    saidi_minutes: float
+    saifi: float
+    untold_hours: float
+    """The log has rows, and they cannot show whether the loads had power."""
+    gap_hours: float
+
+
 def _columns(names: Sequence[str]) -> str:
     return ", ".join(f"{name} REAL" for name in names)
 
@@ -37,7 +50,10 @@ CREATE TABLE IF NOT EXISTS shedding (
 CREATE TABLE IF NOT EXISTS logged_runs (
     time INT, generator TEXT, hours REAL, starts REAL, PRIMARY KEY (time, generator)
 ) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS logged_supply (time INT PRIMARY KEY, {_columns(LoggedSupply._fields[1:])}) WITHOUT ROWID;
 """
+_IMPORTED = "withheld_kw IS NULL"
+"""Tells an imported row of `hours` from a daemon's, which has always stored what it withheld."""
 _BOOKED = "SELECT 1 FROM books WHERE books.time <= sample.time AND books.time > sample.time - 3600"
 
 
@@ -55,11 +71,21 @@ class Books:
     def add_logged_runs(self, runs: Sequence[LoggedRun]) -> None:
         self._db.executemany("INSERT OR REPLACE INTO logged_runs VALUES (?, ?, ?, ?)", runs)
 
+    def add_logged_supply(self, hours: Sequence[LoggedSupply]) -> None:
+        """Before their samples are added. It fills in for hours that an earlier release imported, and for gaps."""
+        query = f"SELECT time FROM minutes UNION ALL SELECT time FROM hours WHERE NOT {_IMPORTED}"
+        taken = {time // 3600 for (time,) in self._db.execute(query)}
+        query = "SELECT time FROM logged_supply WHERE time IN (SELECT time FROM hours)"
+        taken |= {time // 3600 for (time,) in self._db.execute(query)}
+        marks, new = ", ".join("?" * len(LoggedSupply._fields)), [h for h in hours if h.time // 3600 not in taken]
+        self._db.executemany(f"INSERT OR REPLACE INTO logged_supply VALUES ({marks})", new)
+
     def keep_last(self, hours: int) -> None:
         oldest = f"(SELECT time FROM books ORDER BY time DESC LIMIT 1 OFFSET {hours})"
         for table in ("shedding", "books"):
             self._db.execute(f"DELETE FROM {table} WHERE time <= {oldest}")
-        self._db.execute("DELETE FROM logged_runs WHERE time < (SELECT min(time) FROM hours)")
+        for table in ("logged_runs", "logged_supply"):
+            self._db.execute(f"DELETE FROM {table} WHERE time < (SELECT min(time) FROM hours)")
 
     def hours(self, start: float, end: float) -> Iterator[Floats]:
         """Some rows at a time. Each is a time and then the fields of `Totals`."""
@@ -87,6 +113,15 @@ class Books:
         query = "SELECT * FROM logged_runs WHERE time >= ? AND time <= ?"
         return list(map(LoggedRun._make, self._db.execute(query, (start, end)))) if self._has("logged_runs") else []
 
+    def logged_supply(self, start: float, end: float) -> Iterator[Floats]:
+        """Rows of `LoggedSupply` for unbooked time, some at a time. An earlier release's import tells nothing."""
+        where = self._where_unbooked()
+        query = f"SELECT time, 0, 0, 0, 0, seconds / 3600, 0 FROM hours AS sample WHERE {where} AND {_IMPORTED}"
+        if self._has("logged_supply"):
+            query += " AND NOT EXISTS (SELECT 1 FROM logged_supply WHERE time = CAST(sample.time AS INT))"
+            query += f" UNION ALL SELECT * FROM logged_supply AS sample WHERE {where}"
+        return _in_parts(self._db.execute(query, (start, end)))
+
     def levels(self, start: float, end: float) -> Floats:
         """Each row is the start of an hour, and the mean litres in the tanks then."""
         where = "time >= ?1 AND time < ?2 AND fuel_l NOT NULL"
@@ -108,8 +143,11 @@ class Books:
     def _has(self, table: str) -> bool:
         return bool(self._db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchone())
 
+    def _where_unbooked(self) -> str:
+        return "time >= ?1 AND time < ?2" + (f" AND NOT EXISTS ({_BOOKED})" if self._exist else "")
+
     def _select_unbooked(self) -> str:
-        where = "time >= ?1 AND time < ?2" + (f" AND NOT EXISTS ({_BOOKED})" if self._exist else "")
+        where = self._where_unbooked()
         return " UNION ALL ".join(f"SELECT * FROM {table} AS sample WHERE {where}" for table in ("hours", "minutes"))
 
     def _add(self, table: str, keys: int, names: Sequence[str], rows: Sequence[tuple[float, ...]]) -> None:

@@ -12,7 +12,7 @@ from controller.arrays import Floats
 from controller.errors import InputError
 from controller.language import templates
 from controller.store import books
-from controller.store.books import LoggedRun
+from controller.store.books import LoggedRun, LoggedSupply
 from controller.store.folder import beside, log_has_rows, size_of
 
 VERSION = 1
@@ -21,7 +21,7 @@ KEPT_MINUTES = 14 * 1440
 KEPT_HOURS = 10 * 8766
 KEPT_SLOTS = 400 * 48
 KEPT_EVENTS = 50_000
-HISTORY = ("minutes", "hours", "slots", "events", "books", "shedding", "logged_runs", "sayings")
+HISTORY = ("minutes", "hours", "slots", "events", "books", "shedding", "logged_runs", "logged_supply", "sayings")
 _LAST_CONCEIVABLE_VERSION = 255
 """A higher number in the header is damage, and no reason to stay away from the plant."""
 _WRITER_WAITS_S = 1.0
@@ -148,10 +148,16 @@ class Database:
                 self._shrink()
 
     def add_past(
-        self, hours: list[Sample], slots: list[Slot], memory: dict[str, str], runs: Sequence[LoggedRun] = ()
+        self,
+        hours: list[Sample],
+        slots: list[Slot],
+        memory: dict[str, str],
+        runs: Sequence[LoggedRun] = (),
+        supply: Sequence[LoggedSupply] = (),
     ) -> tuple[int, int]:
         """In one transaction, those for times that have no row yet. Returns how many hours and slots that was."""
         with self._db:
+            self.books.add_logged_supply(supply)
             had_hours = {sample.time // 3600 for sample in self.samples()}
             new_hours = [hour for hour in hours if hour.time // 3600 not in had_hours]
             had_slots = {slot.time for slot in self.slots(KEPT_SLOTS)}

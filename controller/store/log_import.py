@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.data.memory import Evidence, Memory
+from controller.data.totals import SUSTAINED_S
 from controller.forecast.history import LOAD, PV, QUANTITIES, Slots, no_surprise
+from controller.learn.blackouts import darkness
 from controller.learn.curtailment import throttled_steps
 from controller.learn.learner import Fits, Learner
 from controller.learn.logs import dark_steps, learn_from, running_engines, unlogged_sources, with_balance
-from controller.series.model import Bins, Series
+from controller.series.model import Bins, Series, stretches
 from controller.site.model import Site
 from controller.store import remembering
-from controller.store.books import LoggedRun
+from controller.store.books import LoggedRun, LoggedSupply
 from controller.store.database import Database, Sample, Slot
 from controller.units import HOUR_S
 
@@ -24,6 +26,7 @@ class LoggedPast(NamedTuple):
     slots: list[Slot]
     evidence: Evidence
     runs: list[LoggedRun]
+    supply: list[LoggedSupply]
 
 
 class Imported(NamedTuple):
@@ -37,7 +40,7 @@ def past_of(site: Site, as_read: Series) -> LoggedPast:
     evidence = Evidence()
     learn_from(site, as_read, Learner(site, evidence))
     series = with_balance(site, as_read)
-    return LoggedPast(_hours(series), _slots(site, series), evidence, _runs(site, series))
+    return LoggedPast(_hours(series), _slots(site, series), evidence, _runs(site, series), _supply(site, series))
 
 
 def import_past(site: Site, past: LoggedPast, database: Database) -> Imported:
@@ -50,7 +53,7 @@ def import_past(site: Site, past: LoggedPast, database: Database) -> Imported:
         own.tanks[name] = max(tank, past.evidence.tanks[name], key=lambda each: len(each.spells))
     own.losses = max(own.losses, past.evidence.losses, key=len)
     memory = {"evidence": remembering.to_json(Memory(evidence=own))["evidence"]}
-    return Imported(*database.add_past(past.hours, past.slots, memory, past.runs), learner.fits())
+    return Imported(*database.add_past(past.hours, past.slots, memory, past.runs, past.supply), learner.fits())
 
 
 def _hours(series: Series) -> list[Sample]:
@@ -77,6 +80,19 @@ def _runs(site: Site, series: Series) -> list[LoggedRun]:
     return runs
 
 
+def _supply(site: Site, series: Series) -> list[LoggedSupply]:
+    """An hour's mean load no longer shows a blackout. One that spans a gap in the log counts once."""
+    bins, (dark, untold), read = Bins(series, HOUR_S), darkness(series, site), np.flatnonzero(series.measured)
+    begins, sustained = np.zeros(len(series)), np.zeros(len(series), dtype=bool)
+    for first, after in zip(*stretches(dark[read]), strict=True):
+        begins[read[first]] = 1.0
+        sustained[read[first:after]] = (after - first) * series.step_s > SUSTAINED_S
+    blackouts = bins.seconds(dark) / 60, bins.sums(begins), bins.seconds(sustained) / 60, bins.sums(begins * sustained)
+    unsure = bins.seconds(untold) / HOUR_S, bins.seconds(~series.measured) / HOUR_S
+    rows = np.column_stack([bins.starts, *blackouts, *unsure]).tolist()
+    return [LoggedSupply(int(time), *figures) for time, *figures in rows]
+
+
 def _slots(site: Site, series: Series) -> list[Slot]:
     length_s, zeros = Slots().length_s, np.zeros(len(series))
     bins = Bins(series, length_s)
@@ -85,7 +101,7 @@ def _slots(site: Site, series: Series) -> list[Slot]:
     *powers, grid = (bins.means(np.where(series.measured, columns.get(name, zeros), np.nan)) for name in QUANTITIES)
     grid = np.where([no_surprise(site, at + length_s / 2) for at in bins.starts.tolist()], 1.0, grid)
     exact = np.full(len(bins.starts), 2 ** len(QUANTITIES) - 1)
-    bounds = {LOAD: dark_steps(series), PV: throttled_steps(site, series)}
+    bounds = {LOAD: dark_steps(series, site), PV: throttled_steps(site, series)}
     bounds |= {QUANTITIES.index(name): series.measured for name in unlogged_sources(site, series)}
     for quantity, only_a_bound in bounds.items():
         if only_a_bound is not None:

@@ -21,7 +21,7 @@ from controller.store.folder import beside, log_is_broken, size_of
 GAPS = "gaps"
 """The row of the memory that names, with spaces between, the parts that may be lost or out of date."""
 
-_KEYED_BY_TIME = ("books", "shedding", "logged_runs", "sayings")
+_KEYED_BY_TIME = ("books", "shedding", "logged_runs", "logged_supply", "sayings")
 _LAST_KEY = 2**40
 """Beyond any row's number or time."""
 _PAGE_BYTES = 4096

@@ -11,11 +11,10 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from controller.books.month import read_month
-from controller.books.periods import Period, as_document, read_period
+from controller.books.periods import Period, read_period
 from controller.books.report import report_page
 from controller.books.spans import SPAN_NAMES, Span, parse_day, parse_month
 from controller.daemon.loop import Daemon
-from controller.data.totals import Totals
 from controller.errors import InputError, suggest
 from controller.html.pages import STYLE_SOURCE
 from controller.site.model import Site
@@ -81,17 +80,17 @@ def _document(site: Site, period: Period) -> dict[str, Any]:
         "step": span.step,
         "timezone": site.timezone,
         "currency": site.currency,
-        "totals": as_document(period.totals, period.unknown),
+        "totals": period.document(),
         "lacking_hours": period.lacking_hours,
-        "bars": [{"time": iso(at), **as_document(totals, period.unknown)} for at, totals in period.steps.items()],
+        "bars": [{"time": iso(at), **period.document(at)} for at in period.steps],
     }
 
 
 def _csv(site: Site, period: Period) -> str:
     """A step with no record has no row."""
     writer = csv.writer(out := io.StringIO(), lineterminator="\n")
-    writer.writerow(["time", *Totals._fields])
+    writer.writerow(["time", *period.document()])
     for at, totals in period.steps.items():
         if totals.recorded_hours:
-            writer.writerow([site.local(at).isoformat(" ", "seconds"), *as_document(totals, period.unknown).values()])
+            writer.writerow([site.local(at).isoformat(" ", "seconds"), *period.document(at).values()])
     return out.getvalue()

@@ -6,7 +6,7 @@ import { byId, html, reveal, show } from "./dom.js";
 import { amount, calendar, number } from "./format.js";
 import { row, tile } from "./parts.js";
 import { go, place } from "./place.js";
-import { burnsFuel, coverage, energyLayers, isKnown, mainTiles } from "./totals.js";
+import { blackout, burnsFuel, coverage, energyLayers, isKnown, mainTiles } from "./totals.js";
 import { t } from "./words.js";
 
 const ENERGY_EVERY_MS = 10e3;
@@ -66,7 +66,7 @@ export async function drawHistory(status) {
   const moreLines = (bar) => [
     [null, t("Energy served"), amount(bar.served_kwh, "kWh")],
     burns && [null, t("Engine hours"), number(bar.generator_hours)],
-    bar.dark_minutes >= 0.5 && [null, t("Minutes of blackout"), number(bar.dark_minutes, 0)],
+    blackout(bar) && [null, ...blackout(bar)],
   ];
   drawChoosers(status, query, energy);
   drawBars("energy", energy, panels, Date.parse(status.time), moreLines);

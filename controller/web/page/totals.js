@@ -35,6 +35,12 @@ export const coverage = (totals) =>
 // A period may be from before an engine was taken out of the site file.
 export const burnsFuel = (status, totals) => status.generators.length > 0 || totals.fuel_l > 0;
 
+// A label and its value, unless there is known to have been none. An imported log may give only a least value.
+export function blackout({ dark_minutes: minutes, unsure_hours: unsure }) {
+  const atLeast = unsure > 0 && minutes !== null ? "≥\u00a0" : "";
+  return (unsure > 0 || minutes >= 0.5) && [t("Minutes of blackout"), atLeast + number(minutes, 0)];
+}
+
 // Each is a label and its value.
 export function mainTiles(status, totals) {
   const burns = burnsFuel(status, totals);
@@ -44,6 +50,6 @@ export function mainTiles(status, totals) {
     burns && [t("Fuel burnt"), amount(totals.fuel_l, "L")],
     burns && [t("Engine hours"), number(totals.generator_hours)],
     burns && [t("Engine starts"), number(totals.starts, 0)],
-    totals.dark_minutes >= 0.5 && [t("Minutes of blackout"), number(totals.dark_minutes, 0)],
+    blackout(totals),
   ].filter(Boolean);
 }
