@@ -15,8 +15,8 @@ from controller.units import DAY_S, HOUR_S
 
 _NOTHING = 0.02
 """Of the usual load."""
-_CLEAR_OF_NOTHING = 3
-"""A load that only flickers about that level is at its meter's last digit."""
+_CLEAR_OF_NOTHING, _LAST_DIGITS_KW = 3, 0.02
+"""A load that only flickers about that level, or about the last digit of an inverter's meter, has not stopped dead."""
 _LONGEST_S = 2 * DAY_S
 """People who are there mend a supply. A longer spell is as likely to be their absence."""
 _AROUND_S, _OFTEN = 3 * DAY_S, 0.25
@@ -56,11 +56,14 @@ def darkness(series: Series, site: Site | None = None) -> Darkness:
         )
         return sums / np.maximum(counts, 1)
 
-    stopped_dead = beside(load_kw, HOUR_S) > _CLEAR_OF_NOTHING * nothing_kw
+    stopped_dead = beside(load_kw, HOUR_S) > max(_CLEAR_OF_NOTHING * nothing_kw, _LAST_DIGITS_KW)
     is_usual = _sums(_is_habit(series, is_nothing), firsts, afters) > (afters - firsts) / 2
     is_usual |= beside(is_nothing, _AROUND_S) > _OFTEN
     had_run_out = _supply_has_run_out(series, site)[firsts] if site else False
-    is_blackout = stopped_dead & ((afters - firsts) * series.step_s <= _LONGEST_S) & (had_run_out | ~is_usual)
+    lengths_s = (afters - firsts) * series.step_s
+    # A logger that works the load out from other meters gives a row or two of 0 when a cloud passes.
+    may_be_a_glitch = lengths_s <= min(2 * series.step_s, _COARSEST_S)
+    is_blackout = stopped_dead & (lengths_s <= _LONGEST_S) & (had_run_out | ~(is_usual | may_be_a_glitch))
     dark = np.zeros(len(series), dtype=bool)
     for first, after in zip(firsts[is_blackout], afters[is_blackout], strict=True):
         dark[first:after] = measured[first:after]

@@ -71,7 +71,7 @@ def running_engines(site: Site, series: Series, generator_kw: Floats) -> Running
     own_kw = {index: series.logged[name] for index, name in enumerate(site.engine_columns) if name in series.logged}
     if not own_kw:
         return by_total
-    powers_kw = {(index,): held(kw) for index, kw in own_kw.items()}
+    powers_kw: dict[tuple[int, ...], Floats] = {(index,): held(kw) for index, kw in own_kw.items()}
     if others := tuple(index for index in range(len(units)) if index not in own_kw):
         powers_kw[others] = remainder_kw(held(generator_kw), np.sum(list(powers_kw.values()), axis=0))
     share, power_kw = np.zeros_like(by_total.share), np.zeros_like(by_total.share)

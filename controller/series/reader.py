@@ -34,7 +34,7 @@ from controller.series.plausibility import (
     with_dark_nights,
     without_spikes,
 )
-from controller.series.sensors import without_dead_sensors, without_false_charge
+from controller.series.sensors import without_dead_sensors, without_dropouts, without_false_charge
 from controller.series.signs import with_signs_mended
 from controller.series.sources import ReadOptions
 from controller.series.steps import fill, with_short_gaps_bridged
@@ -115,7 +115,8 @@ def _held_to_physics(
     as_log: bool,
 ) -> tuple[dict[str, Floats], list[Doubt]]:
     """With a load, and with all put right that has only one answer. The doubts name the rest."""
-    values = with_short_gaps_bridged(without_spikes(site, values, notes), span.step_s, notes)
+    values = without_dropouts(without_spikes(site, values, notes), span.step_s, notes)
+    values = with_short_gaps_bridged(values, span.step_s, notes)
     if "pv_kw" in values:
         values["pv_kw"] = with_dark_nights(site, span, values["pv_kw"], notes)
     for name in _logged_names(site, options):
@@ -128,7 +129,7 @@ def _held_to_physics(
     live, dead = without_dead_sensors(site, span, signed, rows_s)
     values = {name: np.where(np.isnan(own), np.nan, values[name]) for name, own in live.items()}
     values, open_signs = with_signs_mended(site, values, span.step_s, notes)
-    values, false_charge = without_false_charge(site, span, values, notes)
+    values, false_charge = without_false_charge(site, span, values)
     doubts = [*dead, *false_charge, *open_signs]
     if "load_kw" in values:
         # With nothing of what the site did, a series says what was wanted and available, and need not balance.

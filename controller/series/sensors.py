@@ -21,6 +21,8 @@ from controller.units import DAY_S, HOUR_S
 
 _STILL_S, _STILL_ROWS = 6 * HOUR_S, 6
 """Anything may stand still for less."""
+_BETWEEN_READINGS = slice(1, -1)
+"""Of a still stretch's steps. A level may be read at a step's start or at its end."""
 _LEAST_CHARGE, _LEAST_FUEL = 0.15, 0.05
 """Of the battery and of the tank: what a live gauge cannot miss, though the site file's sizes be rough."""
 _COARSEST_GAUGE = 0.4
@@ -32,10 +34,11 @@ _BASE_LOAD = 0.2
 """A quantile of the load."""
 _CHANCE = 0.4
 """A charge that is only noise moves against the battery's power half of the time."""
-_UNRELATED, _RELATED = 0.1, 0.5
-"""Correlations of charge with voltage: one that noise stays under, and one that clears the charge of all doubt."""
+_UNRELATED, _RELATED = 0.25, 0.5
+"""Correlations of charge with voltage: one that noise stays under, and one that puts the fault on the power instead."""
 _LEAP = 0.25
-"""No battery's charge falls by this much to exactly 0 and leaps back. A BMS reports 0 % while it boots."""
+"""No battery's charge falls this far to 0 in a quarter of an hour, and leaps back."""
+_RUN_DOWN = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,28 +51,23 @@ class _Log:
     name: str
     is_still: Flags
 
-    def monitor_was_off(self, steps: slice) -> bool:
-        """No battery has 0 V. A monitor that logs it measures no current or charge either."""
-        volts = self.values.get("battery_v", np.zeros(0))[steps]
-        return bool((volts == 0).any() and not (volts > 0).any())
-
     def battery_was_drawn_on(self, steps: slice) -> bool:
         """Charging is no witness, since a full battery goes on taking a float current."""
         if "battery_kw" not in self.values and {"generator_kw", "grid_kw"} & self._unlogged:
             return False
-        drawn_kw = self._hourly(self.values.get("battery_kw", self._missing_kw)[steps])
+        drawn_kw = self._hourly(self.values.get("battery_kw", self._missing_kw)[steps][_BETWEEN_READINGS])
         given_kwh = np.maximum(drawn_kw - self._noise_kw, 0.0).sum() * max(self.step_s / HOUR_S, 1.0)
         capacity_kwh = sum(battery.capacity_kwh for battery in self.site.batteries) or 24 * self._mean_load_kw
         # A lithium battery's voltage is nearly flat, and a logger may round it to whole volts.
         return bool(given_kwh > capacity_kwh * (self._unmissable(1.0, _LEAST_CHARGE) if self.name == "soc" else 1.0))
 
     def fuel_was_burnt(self, steps: slice) -> bool:
-        units, full_l = self.site.generators, sum(tank.full_l for tank in self.site.tanks)
-        if not units or "generator_kw" not in self.values:
+        units, full_l = self.site.generators, sum(tank.full_l for tank in self.site.tanks) or self._value(steps)
+        if not units or not full_l or "generator_kw" not in self.values:
             return False
-        given_kwh = np.nansum(self.values["generator_kw"][steps]) * self.step_s / HOUR_S
+        given_kwh = np.nansum(self.values["generator_kw"][steps][_BETWEEN_READINGS]) * self.step_s / HOUR_S
         least_l = given_kwh * min(unit.litres_per_hour(unit.rated_kw) / unit.rated_kw for unit in units)
-        return bool(least_l > self._unmissable(full_l or float(np.nanmax(self.values[self.name])), _LEAST_FUEL))
+        return bool(least_l > self._unmissable(full_l, _LEAST_FUEL))
 
     def charge_moved(self, steps: slice) -> bool:
         """Both ways, since a steady current or self-discharge moves it one way."""
@@ -182,22 +180,21 @@ class _Sensor(NamedTuple):
 
 _BALANCE = (_Log.balance_swung, _Log.balance_broke)
 _SENSORS = {
-    "battery_kw": _Sensor(
-        "battery's power", (_Log.monitor_was_off, _Log.charge_moved, _Log.balance_swung), (_Log.charge_moved, *_BALANCE)
-    ),
+    "battery_kw": _Sensor("battery's power", (_Log.charge_moved, _Log.balance_swung), (_Log.charge_moved, *_BALANCE)),
     "pv_kw": _Sensor("solar power", (), (_Log.sun_set, *_BALANCE)),
     "load_kw": _Sensor("load", (_Log.load_was_fed,), (_Log.is_restless_elsewhere, *_BALANCE)),
     "wind_kw": _Sensor("wind power", (), (_Log.balance_broke,)),
     "hydro_kw": _Sensor("hydro power", (), (_Log.balance_broke,)),
     "generator_kw": _Sensor("generator's power", (), (_Log.balance_broke,)),
     "grid_kw": _Sensor("grid's power", (), _BALANCE),
-    "soc": _Sensor("state of charge", (_Log.monitor_was_off, _Log.battery_was_drawn_on), (_Log.battery_was_drawn_on,)),
-    "battery_v": _Sensor("battery's voltage", (_Log.monitor_was_off,), (_Log.battery_was_drawn_on,)),
+    "soc": _Sensor("state of charge", (_Log.battery_was_drawn_on,), (_Log.battery_was_drawn_on,)),
+    "battery_v": _Sensor("battery's voltage", (), (_Log.battery_was_drawn_on,)),
     "tank_l": _Sensor("tank's level", (_Log.fuel_was_burnt,), (_Log.fuel_was_burnt,)),
 }
 """A column that is found dead is no witness against those below it.
 
 A source at 0 has no witness, since the balance cannot say which source is missing. Its energy is unaccounted for.
+A voltage of 0 is a gap already, as it is read.
 """
 
 
@@ -255,29 +252,42 @@ def _doubt(site: Site, span: Span, name: str, own: Floats, dead: list[slice]) ->
     return Doubt("dead-sensor", text, float(is_dead.sum() / is_read.sum()) if name == "load_kw" else 0.0)
 
 
-def without_false_charge(
-    site: Site, span: Span, values: Mapping[str, Floats], notes: list[str]
-) -> tuple[dict[str, Floats], list[Doubt]]:
-    """For a charge that does move, but not as a battery's can. The battery's sign must have been put right."""
+def without_dropouts(values: Mapping[str, Floats], step_s: float, notes: list[str]) -> dict[str, Floats]:
+    """A BMS reports 0 % while it boots, and a portal may write 0 in every column while it hears nothing."""
     if "soc" not in values:
-        return dict(values), []
-    soc = values["soc"].copy()
+        return dict(values)
+    read = np.flatnonzero(~np.isnan(values["soc"]))
+    soc, leap = values["soc"][read], _LEAP if step_s <= HOUR_S / 4 else 2 * _LEAP
+    is_blank = np.logical_and.reduce([np.nan_to_num(own) == 0 for name, own in values.items() if "price" not in name])
+    charge_lost, all_lost = np.zeros((2, len(is_blank)), dtype=bool)
     for first, after in zip(*stretches(soc == 0), strict=True):
-        if (
-            first > 0
-            and after < len(soc)
-            and np.minimum(soc[first - 1], soc[after]) > _LEAP * max(span.step_s / 900, 1)
-        ):
-            soc[first:after] = np.nan
-    if dropouts := np.count_nonzero(np.isnan(soc) & (values["soc"] == 0)):
-        notes.append(f"soc drops to 0 and leaps back, as no battery can. Those {dropouts:,} steps count as gaps.")
-    live = {**values, "soc": soc}
+        beside = min(soc[first - 1], soc[after]) if first > 0 and after < len(soc) else 0.0
+        # In a true blackout the charge has run down to 0, and rises from there.
+        if beside > (_RUN_DOWN if is_blank[read[first:after]].all() else leap):
+            charge_lost[read[first:after]] = True
+    for first, after in zip(*stretches(is_blank), strict=True):
+        all_lost[first:after] = charge_lost[first:after].any()
+    if charge_lost.any():
+        notes.append(
+            f"soc drops to 0 and leaps back {len(stretches(charge_lost[read])[0]):,} times, as no battery can. "
+            "That counts as a gap, in every column where all of them read 0."
+        )
+    lost = dict.fromkeys(values, all_lost) | {"soc": charge_lost}
+    return {name: np.where(lost[name], np.nan, own) for name, own in values.items()}
+
+
+def without_false_charge(site: Site, span: Span, values: Mapping[str, Floats]) -> tuple[dict[str, Floats], list[Doubt]]:
+    """For a charge that does move, but not as a battery's can. The battery's sign must have been put right."""
+    live = dict(values)
+    if (soc := live.get("soc")) is None:
+        return live, []
     with_volts = _correlation(soc, live["battery_v"], span.step_s) if "battery_v" in live else np.nan
-    if with_volts < _UNRELATED:
-        witness = "voltage"
-    elif against_the_charge(site, live, span.step_s) > _CHANCE and _swings(soc) and not with_volts > _RELATED:
-        witness = "power"
+    if "battery_kw" in live:
+        goes_against = against_the_charge(site, live, span.step_s) > _CHANCE and _swings(soc)
+        witness, is_false = "power", goes_against and not with_volts > _RELATED
     else:
+        witness, is_false = "voltage", with_volts < _UNRELATED
+    if not is_false:
         return live, []
     del live["soc"]
     text = (

@@ -35,9 +35,9 @@ def _imbalance(site: Site, values: Mapping[str, Floats], step_s: float) -> float
     load_kw, spare_kw = (each[~np.isnan(spare_kw)] for each in (values["load_kw"], spare_kw))
     if len(load_kw) < _LEAST_STEPS or load_kw.sum() <= 0:
         return 0.0
-    spare_kw = spare_kw - load_kw * np.clip(spare_kw.sum() / load_kw.sum(), 0.0, MOST_LOST)
-    standby_kw = max(float(np.median(spare_kw)), 0.0)
-    return float(np.abs(spare_kw - standby_kw).sum() / load_kw.sum())
+    unexplained_kw = spare_kw - load_kw * np.clip(spare_kw.sum() / load_kw.sum(), 0.0, MOST_LOST)
+    standby_kw = max(float(np.median(unexplained_kw)), 0.0)
+    return float(np.abs(unexplained_kw - standby_kw).sum() / load_kw.sum())
 
 
 def against_the_charge(site: Site, values: Mapping[str, Floats], step_s: float) -> float:

@@ -54,8 +54,8 @@ def shown(store):
 
 def test_dark_hours_are_counted_once_however_often_they_are_imported(store):
     for _ in range(2):
-        take(store, dark=[(25.5, 31.5), (60, 60.05)])
-    assert figures(store) == approx([2, 365, 1, 360, 192 - 365 / 60])
+        take(store, dark=[(25.5, 31.5), (60, 60.04)], step_s=60)
+    assert figures(store) == approx([2, 363, 1, 360, 192 - 363 / 60])
     assert shown(store)["Blackouts"] == "2"
 
 
@@ -74,6 +74,7 @@ EVERY_NIGHT = [(24 * day + 1, 24 * day + 5) for day in range(8)]
         pytest.param({"dark": [(24 * day, 24 * day + 20) for day in range(8)]}, 32, id="a pump"),
         pytest.param({"dark": EVERY_NIGHT}, 160, id="switched off each night"),
         pytest.param({"dark": [(40, 130)]}, 102, id="its owners are away"),
+        pytest.param({"dark": [(30, 30.1)], "step_s": 900}, 191.75, id="a single row"),
         pytest.param({"step_s": 3600}, None, id="coarse rows"),
     ],
 )

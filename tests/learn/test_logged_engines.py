@@ -21,7 +21,7 @@ def starts_and_hours(of, series):
 
 
 @pytest.mark.parametrize(
-    "names", [EACH_KW, ["generator_kw", "east_kw", "spare_kw"], ["generator_kw", "east_kw"]], ids=str
+    "names", [[*EACH_KW], ["generator_kw", "east_kw", "spare_kw"], ["generator_kw", "east_kw"]], ids=str
 )
 def test_engines_that_take_turns_are_told_apart_by_their_own_columns(tmp_path, names):
     columns = EACH_KW | {"generator_kw": np.full(144, 8.0)}
@@ -33,7 +33,7 @@ def test_engines_that_take_turns_are_told_apart_by_their_own_columns(tmp_path, n
 
 @pytest.mark.parametrize(
     ("lull_kw", "starts"),
-    [([0, 0], 1), ([0.2] * 20, 1), ([0] * 5, 2), ([0.01] * 20, 2)],
+    [([0, 0], 1), ([0.4] * 20, 1), ([0] * 5, 2), ([0.01] * 20, 2)],
     ids=["a dip", "a taper", "a stop", "a stop, by a meter with an offset"],
 )
 def test_a_lull_is_not_always_a_stop(lull_kw, starts):

@@ -26,7 +26,7 @@ WHOLE = {
     "tank_l": 300 - 0.6 * np.cumsum(ENGINE),
 }
 BANK = {"batteries": [build.battery(capacity_kwh=60, charge_kw=6, discharge_kw=6)]}
-HUT = PV | TANK | BANK | {"generators": [build.generator(tank="tank")]}
+HUT = PV | TANK | BANK | {"generators": [build.generator(tank="tank", rated_kw=8, min_kw=2)]}
 ON_GRID = PV | BANK | {"grid": build.grid()}
 LATER = HOUR >= 24 * 5
 
@@ -95,7 +95,7 @@ def test_a_series_of_wanted_and_available_power_need_not_balance(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("soc", 0), ("soc", 1), ("soc", 0.47), ("battery_kw", 0), ("battery_v", 0), ("tank_l", 210)],
+    [("soc", 0), ("soc", 1), ("soc", 0.47), ("battery_kw", 0), ("battery_v", 48), ("tank_l", 210)],
 )
 def test_a_sensor_that_is_dead_throughout_is_left_out(tmp_path, name, value):
     read = hut(tmp_path, **{name: value})
@@ -106,7 +106,7 @@ def test_a_dead_monitor_is_found_with_no_voltage_to_show_it(tmp_path):
     assert hut(tmp_path, soc=0, battery_kw=0, battery_v=None).logged.keys() == {"generator_kw", "tank_l"}
 
 
-@pytest.mark.parametrize(("name", "value"), [("soc", 0.9), ("battery_kw", 0), ("battery_kw", 1), ("battery_v", 0)])
+@pytest.mark.parametrize(("name", "value"), [("soc", 0.9), ("battery_kw", 0), ("battery_kw", 1)])
 def test_a_sensor_that_dies_leaves_a_gap(tmp_path, name, value):
     read = hut(tmp_path, **{name: np.where(LATER, value, WHOLE[name])})
     assert read.logged[name] == approx(np.where(LATER, np.nan, WHOLE[name]), nan_ok=True)
@@ -141,6 +141,21 @@ def test_a_charge_that_is_noise_is_no_charge(tmp_path, lacking):
 
 def test_a_charge_that_drops_out_is_a_gap(tmp_path):
     assert np.nanmin(hut(tmp_path, soc=np.where(np.isin(HOUR, [64, 65]), 0, SOC + 0.4) / 1.4).logged["soc"]) > 0.3
+
+
+def test_rows_of_nothing_but_zeros_are_a_gap_unless_the_battery_ran_down(tmp_path):
+    blank = np.isin(HOUR, [50, 51, 52])
+    for soc, is_a_gap in ((0.1, True), (0.02, False)):
+        columns = {"load_kw": LOAD, "grid_kw": LOAD, "soc": soc}
+        read = log(tmp_path, text({name: own * ~blank for name, own in columns.items()}), {"grid": build.grid()})
+        assert list(~read.measured) == list(blank & is_a_gap)
+
+
+def test_a_level_that_moves_with_the_next_reading_is_alive(tmp_path):
+    """The battery is full but for one heavy hour a day."""
+    battery_kw = np.select([HOUR % 24 == 20, HOUR % 24 == 21], [15.0, -15.0])
+    columns = {"load_kw": 20, "pv_kw": 0, "battery_kw": battery_kw, "grid_kw": 20 - battery_kw}
+    assert keys(log(tmp_path, text(columns | {"soc": 1 - 0.25 * (HOUR % 24 == 21)}), ON_GRID)) == []
 
 
 def test_short_gaps_are_bridged_in_every_column_and_long_ones_are_not(tmp_path):
