@@ -53,7 +53,8 @@ class _Log:
 
     def battery_was_drawn_on(self, steps: slice) -> bool:
         """Charging is no witness, since a full battery goes on taking a float current."""
-        if "battery_kw" not in self.values and {"generator_kw", "grid_kw"} & self._unlogged:
+        gives_what_is_missing = self.site.batteries and self._unlogged.isdisjoint({"generator_kw", "grid_kw"})
+        if "battery_kw" not in self.values and not gives_what_is_missing:
             return False
         drawn_kw = self._hourly(self.values.get("battery_kw", self._missing_kw)[steps][_BETWEEN_READINGS])
         given_kwh = np.maximum(drawn_kw - self._noise_kw, 0.0).sum() * max(self.step_s / HOUR_S, 1.0)
