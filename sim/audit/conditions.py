@@ -12,7 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.arrays import Flags, Floats, Ints
-from controller.learn.logs import held, stretches
+from controller.learn.logs import held
+from controller.series.model import stretches
 from controller.units import DAY_S, HOUR_S
 from sim.audit.log import Log
 from sim.audit.rule import ALWAYS, EVERY_DAY, By, Condition, HandRuns, Trigger, seconds_of_day

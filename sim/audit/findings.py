@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.learn.logs import dark_steps, stretches
+from controller.learn.blackouts import darkness
+from controller.series.model import stretches
 from controller.site.model import Site
 from controller.units import DAY_S, HOUR_S
 from sim.audit.log import Log
@@ -198,14 +199,12 @@ def _doubts(log: Log, fitted: Fitted) -> Iterator[Finding]:
 
 
 def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
-    dark = dark_steps(log.series)
+    dark = darkness(log.series, log.site).dark
     if (hours := _hours(log, dark * 1.0)) >= 0.25:
         times = len(stretches(dark)[0])
-        spells = "spells" if times > 1 else "spell"
         text = (
-            f"The load was next to nothing for {hours:,.1f} hours, in {times} {spells}. If those were"
-            " blackouts, the load that was wanted is not in the log, nor in the figures here."
+            f"The load stopped dead for {hours:,.1f} hours, in {times} {'spells' if times > 1 else 'spell'}. The load"
+            " that was wanted then is not in the log, nor in the figures here."
         )
-        yield Finding(
-            "dark", "Hours with no load", "Find out why the load stopped", text, {"hours": hours, "times": times}
-        )
+        figures = {"hours": hours, "times": times}
+        yield Finding("dark", "Blackouts", "Find the cause of the blackouts", text, figures)

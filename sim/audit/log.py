@@ -10,9 +10,11 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.errors import InputError
+from controller.forecast.sun import clear_sky_kw
 from controller.learn.curtailment import most_exported_kw
-from controller.learn.logs import Running, held, net_load_kw, running_engines, stretches, unlogged_sources, with_balance
-from controller.series.model import Series
+from controller.learn.logs import Running, held, net_load_kw, running_engines, unlogged_sources, with_balance
+from controller.series.balance import supply_kw, unlogged_supplies
+from controller.series.model import Doubt, Series, stretches
 from controller.site.generator import Generator
 from controller.site.grid import Grid
 from controller.site.model import Site
@@ -24,6 +26,9 @@ _TRACE = 0.005
 """A supply that gave less than this share of the load's energy is only its meter's noise."""
 _NO_FLOW = 0.01
 """The grid is idle while its power is under this share of the peak load."""
+_UNACCOUNTED = 0.2
+"""With more than this share of the load's energy unaccounted for, a simulation would be of another plant."""
+_BY_DAY = 0.9
 _NAMES = {"generator_kw": "generator", "battery_kw": "battery", "grid_kw": "grid"}
 
 _STEPS_S = {300.0: 62 * DAY_S, 900.0: 400 * DAY_S, 1800.0: 800 * DAY_S, 3600.0: inf}
@@ -54,6 +59,7 @@ class Log:
         if site.grid is None and _is_used(as_read, "grid_kw"):
             bought_kw = float(np.nanmax(as_read.logged["grid_kw"]))
             site = site.replace(grid=Grid(name=_unused_name(site, "grid"), import_kw=max(bought_kw, 0.0)))
+        as_read, is_mended = _with_unlogged_sun(site, as_read)
         series = with_balance(site, as_read)
         site = _exporting_as_logged(site, series)
         has = {"generator_kw": bool(site.generators), "battery_kw": bool(site.batteries), "grid_kw": bool(site.grid)}
@@ -66,13 +72,16 @@ class Log:
         unknowns += [f"What the site really used: the log lacks the {_NAMES[name]}'s power." for name in unlogged]
         sources = [name.removesuffix("_kw") for name in unlogged_sources(site, series)]
         unknowns += [f"What any controller would have done: the log lacks the site's {kind} power." for kind in sources]
+        unbalanced = [] if is_mended else [doubt for doubt in series.doubts if _spoils_the_balance(doubt)]
+        unknowns += [f"What any controller would have done: {doubt.text}" for doubt in unbalanced]
         has_tariff = site.grid is None or bool(site.grid.tariff) or "price" in series.columns
         if not has_tariff:
             unknowns.append("Any cost or saving: the site draws on a grid, and its file gives no grid tariff.")
         elif unpriced := [unit.name for unit in site.generators if not unit.fuel_price]:
             unknowns.append(f"The cost of fuel: the site file gives {unpriced[0]} no fuel_price, so it counts as free.")
         shows_operation = not unlogged and "generator_kw" not in unlisted
-        log = cls(site, as_read, series, tuple(unknowns), not (unlisted or sources), shows_operation, has_tariff)
+        can_simulate = not (unlisted or sources or unbalanced)
+        log = cls(site, as_read, series, tuple(unknowns), can_simulate, shows_operation, has_tariff)
         return _with_outages(log)
 
     @cached_property
@@ -134,6 +143,29 @@ class Log:
 def _is_used(series: Series, name: str) -> bool:
     moved_kw = np.nansum(np.abs(series.logged.get(name, 0.0)))
     return bool(moved_kw > _TRACE * series.columns["load_kw"].sum())
+
+
+def _spoils_the_balance(doubt: Doubt) -> bool:
+    return doubt.key in ("unlogged-source", "unlogged-load") and doubt.share > _UNACCOUNTED
+
+
+def _with_unlogged_sun(site: Site, series: Series) -> tuple[Series, bool]:
+    """Energy that comes from nowhere, and only by day, is from an array that the logger does not see."""
+    is_all_else_logged = set(unlogged_supplies(site, series.columns | series.logged)) <= {"pv_kw"}
+    if not (site.pv and is_all_else_logged and any(doubt.key == "unlogged-source" for doubt in series.doubts)):
+        return series, False
+    missing_kw = np.nan_to_num(series.columns["load_kw"] - supply_kw(series.columns | series.logged))
+    missing_kw = np.maximum(missing_kw, 0.0) * series.measured
+    is_day = clear_sky_kw(site, series.start + series.step_s * (np.arange(len(series)) + 0.5)) > 0
+    if missing_kw[is_day].sum() < _BY_DAY * missing_kw.sum():
+        return series, False
+    columns = series.columns | {"pv_kw": series.columns.get("pv_kw", 0.0) + missing_kw * is_day}
+    note = "The energy that is unaccounted for comes by day, so it is taken to be from the array, less its losses."
+    doubts = (
+        doubt._replace(text=f"{doubt.text} {note}") if doubt.key == "unlogged-source" else doubt
+        for doubt in series.doubts
+    )
+    return replace(series, columns=columns, notes=(*series.notes, note), doubts=tuple(doubts)), True
 
 
 def _unused_name(site: Site, wanted: str) -> str:

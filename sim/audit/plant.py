@@ -16,9 +16,9 @@ from controller.learn.battery import BatteryFit, LossFit, fit_battery
 from controller.learn.curtailment import Sun, available_sun, charge_limit_kw, most_exported_kw, throttled_steps
 from controller.learn.figures import fitted_generator, with_losses
 from controller.learn.learner import Fits, Learner
-from controller.learn.logs import learn_from, stretches
+from controller.learn.logs import learn_from
 from controller.learn.regression import Estimate
-from controller.series.model import Series
+from controller.series.model import Series, stretches
 from controller.site.battery import Battery
 from controller.site.generator import Generator
 from controller.site.model import Site

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
-from controller.learn.logs import stretches
+from controller.series.model import stretches
 from controller.units import DAY_S, HOUR_S
 from sim.audit.log import Log
 
