@@ -84,9 +84,11 @@ def _in_a_year(audit: Audit) -> str:
     low, likely, high = _deciding(audit, saving)
     spread = f"It could be from {_rough(audit, low)} to {_rough(audit, high)} {unit}"
     spread += ", where a minus is a loss." if low < 0 else "."
+    if _is_undecided(audit, "empc"):
+        return f"No sure saving: the simulation's own miss is larger than what gridkeeper changes. {spread}"
     if _does_worse(audit, "empc"):
         return f"Nothing: gridkeeper would do worse, by about {_rough(audit, -likely)} {unit} a year. {spread}"
-    if likely <= 0 or not _is_worth_doing(audit, "empc"):
+    if not _is_worth_doing(audit, "empc"):
         return f"Next to nothing: about {_rough(audit, likely)} {unit} a year with gridkeeper. {spread}"
     litres = saving.fuel_l.likely if is_in_money(audit) else 0.0
     fuel = f", with {_two_figures(abs(litres))} L {'less' if litres > 0 else 'more'} fuel" if abs(litres) >= 1 else ""
@@ -95,6 +97,13 @@ def _in_a_year(audit: Audit) -> str:
 
 def _is_worth_doing(audit: Audit, name: str) -> bool:
     return _deciding(audit, audit.savings[name]).likely > _WORTH_DOING * abs(_spent(audit)) + 0.005
+
+
+def _is_undecided(audit: Audit, name: str) -> bool:
+    """It gains on the replay and not on the log, and those two are too far apart to say which to believe."""
+    miss, high = replay_miss(audit), _deciding(audit, audit.savings[name]).high
+    may_gain = high > _WORTH_DOING * abs(_spent(audit))
+    return miss is not None and not miss.is_close and may_gain and not _is_worth_doing(audit, name)
 
 
 def _does_worse(audit: Audit, name: str) -> bool:
@@ -106,7 +115,8 @@ def _does_worse(audit: Audit, name: str) -> bool:
 def _saved(audit: Audit, name: str) -> str:
     saved, spent, unit = _deciding(audit, audit.savings[name]), _spent(audit), _unit(audit)
     if _does_worse(audit, name):
-        return f"would have done worse than the site did, by {_exact(audit, -saved.likely)} {unit}"
+        at_best = f", though at best it saves {_exact(audit, saved.high)}" if _is_undecided(audit, name) else ""
+        return f"would have done worse than the site did, by {_exact(audit, -saved.likely)} {unit}{at_best}"
     share = f", which is {saved.likely / spent:.0%} of the {_exact(audit, spent)} {unit} spent" if spent > 0 else ""
     low, likely, high = (_exact(audit, amount) for amount in saved)
     return f"would have saved {likely} {unit}{'' if low == high else f' ({low} to {high})'}{share}"
@@ -128,8 +138,8 @@ def _season(audit: Audit) -> list[str]:
     if year.seen_days >= _WHOLE_YEAR_DAYS:
         return ["The log has every season. Another year's weather and load will differ."]
     words = f"The log does not show {year.unseen_days:.0f} days of the year. They are taken to save as much as its own"
-    words += f", with {min(year.season_doubt, 1.0):.0%} either way for other {'sun, ' * bool(audit.log.site.pv)}weather"
-    words += " and load. A site that closes for a season, or whose load changes with it, may lie outside that."
+    words += f", give or take {year.season_doubt:.0%} for {'the sun of ' * bool(audit.log.site.pv)}other seasons."
+    words += " A site that closes for a season, or whose load changes with it, may lie outside that."
     return [words + " Give the site's latitude to narrow it." * (year.sun_change is None)]
 
 
@@ -153,6 +163,7 @@ def _grade(audit: Audit) -> str:
     }
     lesser = {
         "the log has only a part of the year": audit.year.seen_days < 0.75 * YEAR_DAYS,
+        "the replay is not close to the log": miss is not None and not miss.is_close,
         "a part of the log is in doubt": bool(log.series.doubts),
         "the battery's size is not measured": len(fits.batteries) < len(log.site.batteries),
         "the litres are not measured": has_run and len(fits.generators) < len(log.site.generators),
@@ -177,15 +188,7 @@ def _terms(audit: Audit) -> list[str]:
             "The savings drop the runs that were started by hand. If those also fed something that the log does not"
             " show, such as a machine wired straight to the engine, they are still needed and the saving is smaller."
         )
-    if log.soc is not None:
-        low, floor = float(np.quantile(log.soc, 0.002)), min(battery.soc_min for battery in log.site.batteries)
-        lowest = float(audit.outcomes["empc"].column("soc").min())
-        if low < floor - _SAME_SOC:
-            words.append(
-                f"The log goes down to {low:.0%} charge. The savings keep to the site file's {floor:.0%}, which costs."
-            )
-        elif lowest < low - 2 * _SAME_SOC:
-            words.append(f"The savings go deeper than the log's {low:.0%} charge, as the site file's soc_min allows.")
+    words += _depth_words(audit) if log.site.batteries else []
     taper_soc = audit.rule.loading.taper_soc if audit.rule else None
     is_like_lead = taper_soc is not None and taper_soc <= _LEAD_TAPERS_BY
     if is_like_lead and not any(battery.full_charge_every_days for battery in log.site.batteries):
@@ -205,6 +208,17 @@ def _terms(audit: Audit) -> list[str]:
     return words
 
 
+def _depth_words(audit: Audit) -> list[str]:
+    log, floor = audit.log, min(battery.soc_min for battery in audit.log.site.batteries)
+    whose, soc = ("replay", audit.outcomes["replayed"].column("soc")) if log.soc is None else ("log", log.soc)
+    low = float(np.quantile(soc, 0.002))
+    if low < floor - _SAME_SOC:
+        return [f"The savings keep to the site file's {floor:.0%} charge, which costs: the {whose} falls to {low:.0%}."]
+    if audit.outcomes["empc"].column("soc").min() < low - 2 * _SAME_SOC:
+        return [f"The savings go deeper than the {whose}'s {low:.0%} charge, as the site file's soc_min allows."]
+    return []
+
+
 def actions(audit: Audit) -> list[Action]:
     """The findings, the tuned rule and gridkeeper, by what each is worth. Those with no worth follow."""
     found = [_controller(audit)] if "empc" in audit.savings else []
@@ -213,14 +227,16 @@ def actions(audit: Audit) -> list[Action]:
         times, worth = audit.logs_a_year, finding.worth
         a_year = Amounts(times * worth.fuel_l, times * worth.cost) if worth and times else None
         found.append(Action(finding.key, finding.remedy, finding.text, worth, a_year))
-    # With no saving to be told, what is wrong with the log stands in the way of all else.
-    unpriced = -1.0 if audit.savings else np.inf
-    return sorted(found, key=lambda each: _worth(audit, each.worth_a_year or each.worth, unpriced), reverse=True)
+    return sorted(found, key=lambda action: _rank(audit, action), reverse=True)
 
 
-def _worth(audit: Audit, worth: Amounts | None, unpriced: float = 0.0) -> float:
-    if worth is None:
-        return unpriced
+def _rank(audit: Audit, action: Action) -> tuple[float, bool]:
+    """Of those with no worth, a finding comes before advice to leave something alone."""
+    worth = action.worth_a_year or action.worth
+    return _worth(audit, worth) if worth else 0.0, worth is None and action.key not in audit.savings
+
+
+def _worth(audit: Audit, worth: Amounts) -> float:
     return worth.cost if is_in_money(audit) else worth.fuel_l
 
 
@@ -237,7 +253,10 @@ def _change(audit: Audit, name: str, title: str, words: list[str]) -> Action:
 def _controller(audit: Audit) -> Action:
     if not _is_worth_doing(audit, "empc"):
         text = " ".join([f"It {_saved(audit, 'empc')}.", *_lost_load(audit, "empc")])
-        return Action("empc", "Do not install gridkeeper to save money", text)
+        undecided = "Get a better log before deciding on gridkeeper"
+        return Action(
+            "empc", undecided if _is_undecided(audit, "empc") else "Do not install gridkeeper to save money", text
+        )
     words = [f"It plans {'each run' if audit.log.running.any() else 'the battery'} from what it learns of the site."]
     if "tuned" in audit.savings and _is_worth_doing(audit, "tuned"):
         share = _deciding(audit, audit.savings["tuned"]).likely / _deciding(audit, audit.savings["empc"]).likely
@@ -249,7 +268,8 @@ def _settings(audit: Audit) -> Action:
     what = "start rule" if audit.log.site.generators else "battery's settings"
     if not _is_worth_doing(audit, "tuned"):
         text = f"The best other settings that were tried {_saved(audit, 'tuned')}."
-        return Action("tuned", f"Leave the {what} alone", " ".join([text, *_lost_load(audit, "tuned")]))
+        title = f"Leave the {what} alone{' for now' * _is_undecided(audit, 'tuned')}"
+        return Action("tuned", title, " ".join([text, *_lost_load(audit, "tuned")]))
     words = [f"The best settings that were tried are these. {' '.join(summary.tuned_rule(audit))}"]
     if _is_run_by_hand(audit):
         words.append("That takes an engine that can start itself, or somebody who watches the charge.")

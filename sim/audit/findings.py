@@ -202,9 +202,11 @@ def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
     dark = darkness(log.series, log.site).dark
     if (hours := _hours(log, dark * 1.0)) >= 0.25:
         times = len(stretches(dark)[0])
+        lost_kwh = hours * float(log.series.columns["load_kw"][log.is_seen & ~dark].mean())
         text = (
-            f"The load stopped dead for {hours:,.1f} hours, in {times} {'spells' if times > 1 else 'spell'}. The load"
-            " that was wanted then is not in the log, nor in the figures here."
+            f"The load stopped dead for {hours:,.1f} hours, in {times} {'spells' if times > 1 else 'spell'}. At its"
+            f" mean, that is {lost_kwh:,.1f} kWh lost, which is not in the log, nor in the other figures here."
         )
-        figures = {"hours": hours, "times": times}
-        yield Finding("dark", "Blackouts", "Find the cause of the blackouts", text, figures)
+        price = log.site.unserved_cost_per_kwh
+        figures, worth = {"hours": hours, "times": times}, Amounts(0.0, price * lost_kwh) if price else None
+        yield Finding("dark", "Blackouts", "Find the cause of the blackouts", text, figures, worth)

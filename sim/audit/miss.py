@@ -18,8 +18,12 @@ class Miss(NamedTuple):
     of_load: float
 
     @property
+    def is_close(self) -> bool:
+        return abs(self.share) <= _CLOSE
+
+    @property
     def is_far(self) -> bool:
-        return abs(self.share) > _CLOSE and abs(self.of_load) > _SMALL
+        return not self.is_close and abs(self.of_load) > _SMALL
 
 
 def replay_miss(audit: Audit) -> Miss | None:
@@ -41,7 +45,7 @@ def miss_words(audit: Audit, miss: Miss) -> str:
         words = [f"As a check, {subject} comes {abs(miss.share):.1%} {side} the logged fuel."]
     else:
         words = [f"As a check, {subject} comes {side} the logged {miss.what} by {abs(miss.share):.1%} of the load."]
-    if abs(miss.share) > _CLOSE:
+    if not miss.is_close:
         words.append(_cause(audit))
         small = f"It is only {abs(miss.of_load):.1%} of the site's energy."
         words.append("That is far off, so distrust the simulations." if miss.is_far else small)
@@ -59,8 +63,8 @@ def _cause(audit: Audit) -> str:
         seen = f"The simulated battery ran empty where the real one did not, which took {more_hours:,.0f} engine hours"
     else:
         seen = f"The engine ran {replayed.generator_hours:,.0f} hours against the log's {real.generator_hours:,.0f}"
-    if audit.log.series.doubts:
-        why = "a part of the log is in doubt"
+    if any(doubt.share for doubt in audit.log.series.doubts):
+        why = "some of the log's energy is not metered"
     elif len(audit.fitted.fits.batteries) < len(audit.log.site.batteries):
         why = "the log does not show how large the battery is, or how full"
     else:

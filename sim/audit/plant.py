@@ -230,7 +230,11 @@ class Stage:
     def _as_far_as_logged(self, site: Site, battery: Battery) -> Battery:
         log, share = self._log, battery.capacity_kwh / sum(each.capacity_kwh for each in site.batteries)
         bus_kw = (log.net_kw - log.power_kw("generator_kw") - log.power_kw("grid_kw"))[log.is_seen] * share
-        low, high = (log.soc.min(), log.soc.max()) if log.soc is not None else (battery.soc_min, battery.soc_max)
+        if log.soc is not None:
+            low, high = log.soc.min(), log.soc.max()
+        else:
+            # With no grid and no charge to go by, nothing held the battery above soc_min.
+            low, high = battery.soc_min if site.grid else 0.0, battery.soc_max
         return battery.changed(
             soc_min=max(min(battery.soc_min, float(low) - 0.02), 0.0),
             soc_max=max(battery.soc_max, float(high)),
