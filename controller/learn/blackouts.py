@@ -56,7 +56,7 @@ def darkness(series: Series, site: Site | None = None) -> Darkness:
         )
         return sums / np.maximum(counts, 1)
 
-    stopped_dead = beside(load_kw, HOUR_S) > max(_CLEAR_OF_NOTHING * nothing_kw, _LAST_DIGITS_KW)
+    stopped_dead = beside(load_kw, HOUR_S) > max(_CLEAR_OF_NOTHING * float(nothing_kw), _LAST_DIGITS_KW)
     is_usual = _sums(_is_habit(series, is_nothing), firsts, afters) > (afters - firsts) / 2
     is_usual |= beside(is_nothing, _AROUND_S) > _OFTEN
     had_run_out = _supply_has_run_out(series, site)[firsts] if site else False

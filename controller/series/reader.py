@@ -22,6 +22,7 @@ from controller.series.batch import (
     read_all,
     read_options,
 )
+from controller.series.charge import without_dropouts, without_false_charge
 from controller.series.export import Export, join
 from controller.series.flaws import Lines, are_few
 from controller.series.model import Doubt, Series, Span
@@ -34,7 +35,7 @@ from controller.series.plausibility import (
     with_dark_nights,
     without_spikes,
 )
-from controller.series.sensors import without_dead_sensors, without_dropouts, without_false_charge
+from controller.series.sensors import without_dead_sensors
 from controller.series.signs import with_signs_mended
 from controller.series.sources import ReadOptions
 from controller.series.steps import fill, with_short_gaps_bridged

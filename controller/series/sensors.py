@@ -14,7 +14,6 @@ import numpy as np
 from controller.arrays import Flags, Floats
 from controller.series.balance import METER_ERROR, MOST_LOST, given_kw, most_standby_kw, supply_kw, unlogged_supplies
 from controller.series.model import Doubt, Span, stretches
-from controller.series.signs import against_the_charge
 from controller.site.model import Site
 from controller.site.settings import LOGGED_POWERS
 from controller.units import DAY_S, HOUR_S
@@ -32,13 +31,6 @@ _ZERO_ERROR = 0.01
 _SELDOM = 0.1
 _BASE_LOAD = 0.2
 """A quantile of the load."""
-_CHANCE = 0.4
-"""A charge that is only noise moves against the battery's power half of the time."""
-_UNRELATED, _RELATED = 0.25, 0.5
-"""Correlations of charge with voltage: one that noise stays under, and one that puts the fault on the power instead."""
-_LEAP = 0.25
-"""No battery's charge falls this far to 0 in a quarter of an hour, and leaps back."""
-_RUN_DOWN = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,10 +45,7 @@ class _Log:
 
     def battery_was_drawn_on(self, steps: slice) -> bool:
         """Charging is no witness, since a full battery goes on taking a float current."""
-        gives_what_is_missing = self.site.batteries and self._unlogged.isdisjoint({"generator_kw", "grid_kw"})
-        if "battery_kw" not in self.values and not gives_what_is_missing:
-            return False
-        drawn_kw = self._hourly(self.values.get("battery_kw", self._missing_kw)[steps][_BETWEEN_READINGS])
+        drawn_kw = self._hourly(self._battery_kw[steps][_BETWEEN_READINGS])
         given_kwh = np.maximum(drawn_kw - self._noise_kw, 0.0).sum() * max(self.step_s / HOUR_S, 1.0)
         capacity_kwh = sum(battery.capacity_kwh for battery in self.site.batteries) or 24 * self._mean_load_kw
         # A lithium battery's voltage is nearly flat, and a logger may round it to whole volts.
@@ -90,17 +79,16 @@ class _Log:
         errors_kw = self._hourly(np.abs(self._missing_kw[steps]))
         if not (self._balances_elsewhere and len(errors_kw) and len(self._usual_errors_kw)):
             return False
-        size_kw = max(abs(self._value(steps)), self._mean_load_kw)
-        return bool(
-            errors_kw.mean() > max(MOST_LOST * size_kw + most_standby_kw(self.site), 3 * self._usual_errors_kw.mean())
-        )
+        likely_kw = MOST_LOST * max(abs(self._value(steps)), self._mean_load_kw) + most_standby_kw(self.site)
+        return bool(errors_kw.mean() > max(likely_kw, 3 * self._usual_errors_kw.mean()))
 
     def load_was_fed(self, steps: slice) -> bool:
         """In a blackout the battery, the engines and the grid give nothing between them."""
-        if not self.balance_broke(steps):
+        if not self._balances_elsewhere:
             return False
-        fed_kw = self._hourly(np.sum([self.values[name][steps] for name in LOGGED_POWERS if name in self.values], 0))
-        return bool(np.mean(fed_kw > most_standby_kw(self.site) + MOST_LOST * self._mean_load_kw) > _SELDOM)
+        firm_kw = np.sum([self.values[name][steps] for name in LOGGED_POWERS if name in self.values], axis=0)
+        fed_kw = self._hourly(firm_kw - self._most_losses_kw[steps])
+        return bool(np.count_nonzero(fed_kw > self._noise_kw) > _SELDOM * len(fed_kw))
 
     def is_restless_elsewhere(self, steps: slice) -> bool:
         """It stood for a day, above the base at which an empty house rests, and otherwise hardly repeats a reading."""
@@ -133,6 +121,15 @@ class _Log:
         return self._load_kw - supply_kw(self.values)
 
     @cached_property
+    def _battery_kw(self) -> Floats:
+        """In its gaps, what the others leave, unless an engine or a grid with no column may have given that."""
+        logged_kw = self.values.get("battery_kw", np.full(len(self.is_still), np.nan))
+        if not self.site.batteries or self._unlogged & {"generator_kw", "grid_kw"}:
+            return logged_kw
+        others_kw = supply_kw({name: own for name, own in self.values.items() if name != "battery_kw"})
+        return np.where(np.isnan(logged_kw), self._load_kw - others_kw, logged_kw)
+
+    @cached_property
     def _most_losses_kw(self) -> Floats:
         return MOST_LOST * given_kw(self.values) + most_standby_kw(self.site)
 
@@ -147,7 +144,9 @@ class _Log:
     @cached_property
     def _balances_elsewhere(self) -> bool:
         """A balance that fails while this column moves is no witness. Nor is one of wanted and available powers."""
-        if self._unlogged or self.values.keys().isdisjoint(LOGGED_POWERS):
+        battery_kw = self.values.get("battery_kw") if self.site.batteries and self.name != "battery_kw" else None
+        battery_may_be_dead = battery_kw is not None and not np.nan_to_num(battery_kw).any()
+        if self._unlogged or battery_may_be_dead or self.values.keys().isdisjoint(LOGGED_POWERS):
             return False
         excess_kw = (np.abs(self._missing_kw) - self._most_losses_kw)[~self.is_still]
         return bool(np.nansum(excess_kw) <= 0)
@@ -251,64 +250,3 @@ def _doubt(site: Site, span: Span, name: str, own: Floats, dead: list[slice]) ->
         f"{outcome} Check that sensor and its wiring."
     )
     return Doubt("dead-sensor", text, float(is_dead.sum() / is_read.sum()) if name == "load_kw" else 0.0)
-
-
-def without_dropouts(values: Mapping[str, Floats], step_s: float, notes: list[str]) -> dict[str, Floats]:
-    """A BMS reports 0 % while it boots, and a portal may write 0 in every column while it hears nothing."""
-    if "soc" not in values:
-        return dict(values)
-    read = np.flatnonzero(~np.isnan(values["soc"]))
-    soc, leap = values["soc"][read], _LEAP if step_s <= HOUR_S / 4 else 2 * _LEAP
-    is_blank = np.logical_and.reduce([np.nan_to_num(own) == 0 for name, own in values.items() if "price" not in name])
-    charge_lost, all_lost = np.zeros((2, len(is_blank)), dtype=bool)
-    for first, after in zip(*stretches(soc == 0), strict=True):
-        beside = min(soc[first - 1], soc[after]) if first > 0 and after < len(soc) else 0.0
-        # In a true blackout the charge has run down to 0, and rises from there.
-        if beside > (_RUN_DOWN if is_blank[read[first:after]].all() else leap):
-            charge_lost[read[first:after]] = True
-    for first, after in zip(*stretches(is_blank), strict=True):
-        all_lost[first:after] = charge_lost[first:after].any()
-    if charge_lost.any():
-        notes.append(
-            f"soc drops to 0 and leaps back {len(stretches(charge_lost[read])[0]):,} times, as no battery can. "
-            "That counts as a gap, in every column where all of them read 0."
-        )
-    lost = dict.fromkeys(values, all_lost) | {"soc": charge_lost}
-    return {name: np.where(lost[name], np.nan, own) for name, own in values.items()}
-
-
-def without_false_charge(site: Site, span: Span, values: Mapping[str, Floats]) -> tuple[dict[str, Floats], list[Doubt]]:
-    """For a charge that does move, but not as a battery's can. The battery's sign must have been put right."""
-    live = dict(values)
-    if (soc := live.get("soc")) is None:
-        return live, []
-    with_volts = _correlation(soc, live["battery_v"], span.step_s) if "battery_v" in live else np.nan
-    if "battery_kw" in live:
-        goes_against = against_the_charge(site, live, span.step_s) > _CHANCE and _swings(soc)
-        witness, is_false = "power", goes_against and not with_volts > _RELATED
-    else:
-        witness, is_false = "voltage", with_volts < _UNRELATED
-    if not is_false:
-        return live, []
-    del live["soc"]
-    text = (
-        f"The state of charge (soc) does not follow the battery's {witness}, so it is left out. Check that the column "
-        "is the right one, and the battery monitor's settings and clock."
-    )
-    return live, [Doubt("dead-sensor", text)]
-
-
-def _swings(soc: Floats) -> bool:
-    """A battery that is kept full only flickers, whatever its power and voltage do."""
-    known = soc[~np.isnan(soc)]
-    return bool(len(known) and np.ptp(np.quantile(known, [0.1, 0.9])) > _LEAST_CHARGE)
-
-
-def _correlation(soc: Floats, volts: Floats, step_s: float) -> float:
-    """NaN where the log is too short or too flat to show one."""
-    both = ~np.isnan(soc) & (volts > 0)
-    if both.sum() * step_s < 2 * DAY_S:
-        return np.nan
-    # A charger sets the higher voltages, whatever the charge.
-    both &= volts < np.median(volts[both])
-    return float(np.corrcoef(soc[both], volts[both])[0, 1]) if _swings(soc[both]) and np.ptp(volts[both]) else np.nan

@@ -32,7 +32,8 @@ def _imbalance(site: Site, values: Mapping[str, Floats], step_s: float) -> float
     if "load_kw" not in values:
         return 0.0
     spare_kw = supply_kw(values) - values["load_kw"]
-    load_kw, spare_kw = (each[~np.isnan(spare_kw)] for each in (values["load_kw"], spare_kw))
+    is_known = ~np.isnan(spare_kw)
+    load_kw, spare_kw = values["load_kw"][is_known], spare_kw[is_known]
     if len(load_kw) < _LEAST_STEPS or load_kw.sum() <= 0:
         return 0.0
     unexplained_kw = spare_kw - load_kw * np.clip(spare_kw.sum() / load_kw.sum(), 0.0, MOST_LOST)

@@ -102,8 +102,17 @@ def test_a_sensor_that_is_dead_throughout_is_left_out(tmp_path, name, value):
     assert (keys(read), WHOLE.keys() - read.logged.keys() - read.columns.keys()) == (["dead-sensor"], {name})
 
 
-def test_a_dead_monitor_is_found_with_no_voltage_to_show_it(tmp_path):
-    assert hut(tmp_path, soc=0, battery_kw=0, battery_v=None).logged.keys() == {"generator_kw", "tank_l"}
+def test_a_monitor_that_dies_takes_its_charge_and_its_power_with_it(tmp_path):
+    assert hut(tmp_path, soc=0, battery_kw=0, battery_v=0).logged.keys() == {"generator_kw", "tank_l"}
+    logged = hut(tmp_path, soc=SOC * ~LATER, battery_kw=BATTERY * ~LATER).logged
+    assert list(np.isnan(logged["soc"])) == list(np.isnan(logged["battery_kw"])) == list(LATER)
+
+
+@pytest.mark.parametrize("value", [0, 1.5])
+def test_a_load_meter_that_is_dead_throughout_gives_way_to_the_balance(tmp_path, value):
+    load_kw = np.where(HOUR % 24 < 12, 0.3, 3.0)
+    read = hut(tmp_path, load_kw=value, battery_kw=load_kw - SUN - ENGINE, soc=None)
+    assert (read.columns["load_kw"], keys(read)) == (approx(load_kw), ["dead-sensor"])
 
 
 @pytest.mark.parametrize(("name", "value"), [("soc", 0.9), ("battery_kw", 0), ("battery_kw", 1)])
