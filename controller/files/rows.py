@@ -37,7 +37,8 @@ def as_texts(cells: Sequence[str]) -> Texts:
 
 def plain_cell(cell: str) -> str:
     """Without padding, or the `="..."` that keeps a spreadsheet from converting it."""
-    text = unicodedata.normalize("NFC", cell.replace("\N{NO-BREAK SPACE}", " ").strip(" \t\n\ufeff\u200b"))
+    text = cell if cell.isascii() else unicodedata.normalize("NFC", cell.replace("\N{NO-BREAK SPACE}", " "))
+    text = text.strip(" \t\n\ufeff\u200b")
     return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
 
 

@@ -112,8 +112,7 @@ def no_load(exports: list[Export], options: ReadOptions) -> InputError:
     if "load_kw" in options.names:
         cause = "no line names the columns `time` and `load_kw`, nor all the supplies to work the load out from"
     what = f"It is read as {first.layout.name}. " if first.layout.marks else ""
-    remedy = "Name the load in simulation.columns, as {load_kw: HEADING}, or add a file that has it."
-    return InputError(first.path, cause, f"{what}{first.found} {remedy}")
+    return InputError(first.path, cause, f"{what}{first.found} Another file may hold the load. {first.offer}".strip())
 
 
 def layout_notes(exports: list[Export]) -> list[str]:

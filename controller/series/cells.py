@@ -191,7 +191,7 @@ def _live_volts(values: Floats) -> Floats:
 
 def stated_unit(path: Path, layout: Layout, source: Source, term: Term, in_file: Unit | None) -> Unit | None:
     """By the column's own setting, by the file, or by the file's vendor."""
-    if in_file and in_file.kind in ("volume", "height"):
+    if in_file and in_file is term.heading.unit and in_file.name in ("L", "m"):
         in_file = None  # The L of `Phase L`, say.
     unit = unit_called((source.choice and source.choice.unit) or "") or in_file
     if unit and unit.kind in ELECTRIC:

@@ -59,6 +59,7 @@ _ENDS_IN_BRACKETS = re.compile(r"[^\W\d].{0,100}[(\[](\w+)[)\]]")
 ELECTRIC = ("power", "energy")
 
 
+@lru_cache(maxsize=1024)
 def unit_called(text: str) -> Unit | None:
     """For a text that is a unit and nothing else, as `[kWh]` is."""
     return _UNITS.get(_words(text))
@@ -71,6 +72,7 @@ def unit_in_brackets(text: str) -> Unit | None:
     return unit if unit and unit.kind in ELECTRIC else None
 
 
+@lru_cache(maxsize=1024)
 def without_unit(heading: str) -> tuple[str, Unit | None]:
     """A heading's key without its unit, and the unit. One in brackets goes before any other, and then the last."""
     words = _words(heading)

@@ -24,7 +24,7 @@ from controller.series.model import Readings, Span, Stretch, span_of
 from controller.series.parts import with_engines, with_parts
 from controller.series.quantities import EmptyColumns, Quantities, RowFacts
 from controller.series.recognition import Recognised, recognise
-from controller.series.sources import ReadOptions, Source, in_doubt, zone_column
+from controller.series.sources import ReadOptions, Source, Term, in_doubt, zone_column
 from controller.series.timing import DatesSeen, Timing, read_timing, too_short
 from controller.site.settings import LOGGED_STATES
 from controller.units import DAY_S, HOUR_S
@@ -52,6 +52,8 @@ class Export:
     facts: dict[str, RowFacts] = field(default_factory=dict)
     named: set[str] = field(default_factory=set)
     """The quantities that were found as the site file names them."""
+    offer: str = ""
+    """Lines to paste, where no load was found."""
     unused: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -71,8 +73,10 @@ def read_export(path: Path, options: ReadOptions, dates: DatesSeen, progress: Pr
     measured = {at for ways in found.sources.values() for way in ways for term in way.terms for at in term.columns}
     measured |= {value.at} if (value := value_column(found)) else set()
     texts = [heading.text for heading in header.headings]
+    taken = measured | {heading.at for heading in found.times}
+    offer = "" if "load_kw" in found.sources else header.offer(options.names[0], taken)
     if not measured:
-        return Export(path, layout, texts, header.sheet.encoding, has_offsets=False)
+        return Export(path, layout, texts, header.sheet.encoding, has_offsets=False, offer=offer)
     about_rows = {heading.at for heading in (*found.times, *unit_columns(header), *zone_column(header))}
     kept = sorted(measured | about_rows | {heading.at for heading in key_candidates(found, options)})
     body = header.sheet.body(header.first_row, len(texts), kept, lambda share: progress(_SPLITTING_SHARE * share))
@@ -87,7 +91,7 @@ def read_export(path: Path, options: ReadOptions, dates: DatesSeen, progress: Pr
     if layout.ac_input_note and sources.keys().isdisjoint(("generator_kw", "grid_kw")):
         notes.append(layout.ac_input_note)
     headings = [*texts, *(keyed.key.rows if keyed.key else ())]
-    export = Export(path, layout, headings, header.sheet.encoding, timing.has_offsets, notes=notes)
+    export = Export(path, layout, headings, header.sheet.encoding, timing.has_offsets, offer=offer, notes=notes)
     quantities = Quantities(Cells(header, layout, timing.body, measured, options), timing, layout, options)
     for done, (name, ways) in enumerate(sources.items(), 1):
         try:
@@ -101,7 +105,8 @@ def read_export(path: Path, options: ReadOptions, dates: DatesSeen, progress: Pr
                 notes.append(f"{name} is left out. {error}")
         progress(_SPLITTING_SHARE + (1 - _SPLITTING_SHARE) * done / len(sources))
     used = measured | about_rows | ({keyed.key.heading.at} if keyed.key else set())
-    export.unused = [] if layout.marks else [h.key for h in header.headings if h.key and h.at not in used]
+    used_keys = {heading.key for heading in header.headings if used & Term(heading).columns}
+    export.unused = [] if layout.marks else [key for key in header.keys if key and key not in used_keys]
     export.facts = quantities.facts
     export.notes += [*quantities.notes, *_may_mark_ends(export, timing, options)]
     return export

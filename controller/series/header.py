@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
@@ -15,7 +15,7 @@ from controller.files.rows import is_comment
 from controller.files.sheet import Sheet
 from controller.files.table import MOST_TITLE_LINES, key
 from controller.files.times import clock_in, is_date
-from controller.series.columns import Unit, time_heading, unit_called, without_unit
+from controller.series.columns import ELECTRIC, Unit, time_heading, unit_called, without_unit
 
 _MOST_ROWS_UNDER = 6
 _MOST_LISTED = 40
@@ -142,8 +142,9 @@ class Header:
         """Whether a column stands under the same heading as one to its left."""
         if heading.text:
             return (heading.text, heading.above) == (first.text, first.above) and heading.below != first.below
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells(heading))
-        return bool(first.text) and (any(heading.below) or 2 * numbers > len(self.first_rows))
+        if not first.text or any(heading.below):
+            return bool(first.text)
+        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells(heading)) > len(self.first_rows)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -187,6 +188,16 @@ class Header:
         rows = [row for row, cells in enumerate(self.first_rows) if _cell(cells, heading.at).lower() not in BLANKS]
         apart = {later - earlier for earlier, later in pairwise(rows)}
         return len(rows) > 3 and len(apart) == 1 and apart != {1}
+
+    def offer(self, name: str, taken: Container[int]) -> str:
+        """Lines that name a column of numbers, for the user to confirm or change. Those with a unit go first."""
+        free = [h for h in self.headings if h.text and h.at not in taken and (not h.unit or h.unit.kind in ELECTRIC)]
+        numeric = [h for h in free if any(_NUMBER.fullmatch(cell) and not is_date(cell) for cell in self.cells(h, 9))]
+        varies = [heading for heading in numeric if len(set(self.cells(heading))) > 1] or numeric
+        text = min(varies, key=lambda heading: heading.unit is None).text if varies else "HEADING"
+        return (
+            f"Paste these lines into the site file, with the heading that holds {name}:{lines_to_paste({name: text})}"
+        )
 
     @property
     def found(self) -> str:

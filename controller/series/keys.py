@@ -18,7 +18,7 @@ from controller.files.rows import Texts, plain_cell
 from controller.files.sheet import Body
 from controller.files.table import key
 from controller.files.times import clock_in, is_date
-from controller.series.header import Header, Heading, listed
+from controller.series.header import Header, Heading, lines_to_paste, listed
 from controller.series.layout import layout_called
 from controller.series.recognition import Recognised
 from controller.series.sources import ReadOptions, Source, Term, from_recipes, signed
@@ -253,7 +253,7 @@ class KeyedRows:
                 own = rest[name][0].terms[0].heading if choice else value
                 found[name] = [replace(_by_sensor(way, own, sensors), choice=choice) for way in ways]
         if len(sensors.rows) == 1 and texts and not found and not _MEASURES.search(key(texts[0])):
-            return {"load_kw": [Source((Term(value, 1, texts[0], self._every_row),))]}
+            return {"load_kw": [Source((Term(value),))]}
         lacking = [name for name in rest if name not in found and (rest[name][0].choice or name == "load_kw")]
         lacking += [name for name, ways in found.items() if ways[0].rivals and name in self._options.names]
         if lacking or not (found or chosen):
@@ -263,10 +263,8 @@ class KeyedRows:
     def _undecided(self, name: str, value: Heading, sensors: Key) -> InputError:
         column = sensors.heading.text
         cause = f"'{column}' tells its rows apart as {listed(sensors.rows)}, and it is not clear which hold {name}"
-        choice = f"{{{name}: {{heading: {value.text}, where: {{{column}: [KEY, ...]}}}}}}"
-        return InputError(
-            self._body.path, cause, f"Choose with simulation.columns: {choice}. Several are added up, and '*' is all."
-        )
+        lines = lines_to_paste({name: {"heading": value.text, "where": {column: list(sensors.rows)[:1]}}})
+        return InputError(self._body.path, cause, f"Choose with `where`. Several are added up, and '*' is all:{lines}")
 
 
 def _is_meant(own: str, wanted: str) -> bool:

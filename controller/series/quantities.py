@@ -97,6 +97,9 @@ class Quantities:
         """A stretch for each part of a sum that may span several files. Most quantities have one part, called ''."""
         terms, parts = self._filled(name, source, notes), dict[str, list[Stretch]]()
         terms = terms if self._layout.unchanged_for_s else _taking_turns(terms, notes)
+        if len(terms) > 1 and all(never_falls(each.in_order) for each in terms):
+            # A few rows do not show that one column is a count, but several columns that never fall do.
+            self._has_counters |= any(only_rises(each.in_order) for each in terms)
         unit, kept_steps, own_notes = None, 0, list[str]()
         for each in _counts_first(terms):
             if source.of_meters and len(np.unique(each.seconds)) < 2:
@@ -186,7 +189,8 @@ class Quantities:
         if len(source.terms) == 1 and not counter:
             # One day's file is too little to judge a load by. That is done once the files are joined.
             may_be_negative = name == "load_kw" and self._options.one_of_several
-            values = in_range(name, term, lines, values, may_be_negative, notes)
+            kind = "generator_kw" if name in self._options.engines else name
+            values = in_range(kind, term, lines, values, may_be_negative, notes)
         sets_the_span = name in self._options.names[:1] and not source.of_meters
         holes_allowed = self._options.holes_allowed or counter or not sets_the_span
         steps = self._steps_of(term, rows, seconds, self._timing.marks_end and not counter, holes_allowed)

@@ -16,7 +16,7 @@ from controller.files.rows import Rows, is_comment, plain_cell
 from controller.files.sheet import Progress, Sheet, open_sheets
 from controller.files.table import key
 from controller.files.times import clock_in, is_date
-from controller.series.columns import time_heading, unit_called
+from controller.series.columns import time_heading, unit_called, without_unit
 from controller.series.header import Header, Heading, did_you_mean, holds_a_time, is_bare, possible_headers
 from controller.series.layout import Layout, layout_called, vendors_layouts
 from controller.series.sources import ReadOptions, Source, Term, counts_rows, find_sources, signed, time_columns
@@ -110,13 +110,22 @@ def _not_recognised(path: Path, headers: list[Header], options: ReadOptions) -> 
     wanted = ["load_kw"] if "load_kw" in options.names else options.names
     cause = f"no line names the columns `{named.get('time', 'time')}` and "
     cause += " or ".join(f"`{named.get(name, name)}`" for name in wanted)
-    remedy = "Name them above the data, or in simulation.columns. Weather belongs in simulation.weather_files."
     if not headers:
-        return InputError(path, cause, f"It has no headings. {remedy}")
-    likeliest = max(headers, key=lambda header: len(set(header.keys) - {""}))
-    texts = [heading.text for heading in likeliest.headings]
+        return InputError(path, cause, "It has no headings. Write them above the data.")
+    header = max(headers, key=_likeness_to_headings)
+    texts, times = [heading.text for heading in header.headings], time_columns(header, options)
     offer = did_you_mean(signed(named["load_kw"])[1], texts) if "load_kw" in named else ""
-    return InputError(path, cause, f"{likeliest.found} {offer}{remedy}")
+    lines = header.offer(wanted[0], {heading.at for heading in times}) + ("" if times else '\n    time: "HEADING"')
+    return InputError(path, cause, f"{header.found} {offer}Weather belongs in simulation.weather_files. {lines}")
+
+
+def _likeness_to_headings(header: Header) -> tuple[bool, int, int]:
+    """They lead to rows with times, and have more words and units than a title or a row of codes, units or phases."""
+    filled = {at for cells in header.first_rows[:3] for at, cell in enumerate(cells) if cell}
+    headings = {heading.text: heading for heading in header.headings if heading.at in filled}
+    words = sum(bool(re.search(rf"[^\W\d_]{{{letters}}}", text)) for text in headings for letters in (1, 3))
+    units = sum(bool(heading.stem and without_unit(text)[1]) for text, heading in headings.items())
+    return any(map(holds_a_time, header.first_rows[:1])), words + units, header.row
 
 
 def _split_at_spaces(sheet: Sheet) -> Iterator[Sheet]:

@@ -13,7 +13,7 @@ from controller.errors import InputError
 from controller.files.table import key
 from controller.files.times import clock_in, is_date
 from controller.series.columns import ELECTRIC, headings_for, time_heading
-from controller.series.header import Header, Heading, listed, nearest_first
+from controller.series.header import Header, Heading, lines_to_paste, listed, nearest_first
 from controller.series.layout import Layout, Recipe
 from controller.site.settings import ColumnChoice, Simulation, as_choice
 from controller.site.tank import Tank
@@ -29,7 +29,7 @@ _PARTS = (("year", "yr"), ("month", "mo"), ("day", "dy"), ("hour", "hr"), ("minu
 _VAGUE = ("power", "energy", "")
 """Taken for the load only where no heading says more."""
 _AS_IT_STANDS = Recipe(one=("*",))
-_ENGINE_HEADINGS = ("{} power output", "{} active power", "{} power", "{} output", "generator {}", "genset {}")
+_ENGINE_HEADINGS = ("{}", "{} power output", "{} active power", "{} power", "{} output", "generator {}", "genset {}")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class ReadOptions:
         """Those of a layout that apply to the site, or those that find an engine by its name."""
         if name in self.engines:
             own = name.removesuffix("_kw")
-            return [Recipe(one=tuple(p.format(own) for p in _ENGINE_HEADINGS)), Recipe(all=(f"{own} l#",))]
+            whole = Recipe(one=tuple(pattern.format(own) for pattern in _ENGINE_HEADINGS))
+            return [whole] if layout.marks else [whole, Recipe(all=(f"{own} l#",))]
         ways = _recipes(name, layout)
         return [way for way in ways if way.ac_input is None or self.ac_inputs == (way.ac_input,)]
 
@@ -79,7 +80,7 @@ def _is_called(path: Path, pattern: str) -> bool:
 def time_columns(header: Header, options: ReadOptions) -> list[Heading]:
     """One with the whole time, a date and a time of day, or a year, a month and so on. Empty if there are none."""
     if choice := options.named(header.sheet.path).get("time"):
-        found = [header.called(name) or _under_or_over(header, name) for name in choice.heading]
+        found = [header.called(name) for name in choice.heading]
         if all(found):
             return _with_partner(header, found[0][0]) if len(found) == 1 else [each[0] for each in found]
     if (name := time_heading(header.keys)) is not None:
@@ -122,10 +123,6 @@ def _dated(header: Header) -> list[Heading]:
     dated = [h for h in header.headings[:40] if mostly(header, h, is_date)]
     dated = [h for h in dated if not header.cells(h)[0].isdigit() or (h.at == 0 and len(set(header.cells(h))) > 1)]
     return sorted(dated, key=lambda heading: bool(ENDS.search(heading.key)))
-
-
-def _under_or_over(header: Header, name: str) -> list[Heading]:
-    return [h for h in header.headings[:1] if key(name) in map(key, (h.above, *h.below))]
 
 
 def _with_partner(header: Header, heading: Heading) -> list[Heading]:
@@ -232,7 +229,7 @@ def _as_named(header: Header, name: str, choice: ColumnChoice) -> Source | None:
         if len(found) > 1 and "*" not in called:
             told_apart = len({heading.above for heading in found}) > 1
             one = f"Name one as '{found[0].above} > {found[0].text}'" if told_apart else "Rename or remove one"
-            remedy = f"{one}, or add them up with simulation.columns: {{{name}: '{called}*'}}."
+            remedy = f"{one}, or add them up:{lines_to_paste({name: called + '*'})}"
             raise InputError(header.sheet.path, f"two columns are called {found[0].key}", remedy)
         terms += [Term(heading, sign, part=text if len(choice.heading) > 1 else "") for heading in found]
     return Source(tuple(terms), choice=choice) if terms else None
@@ -301,6 +298,6 @@ def in_doubt(header: Header, name: str, source: Source) -> InputError:
     if first == second:
         return InputError(header.sheet.path, f"two columns are called {first}", "Rename or remove one.")
     cause = f"both '{first}' and '{second}' could be {name}"
-    others = f" So could {listed(source.rivals[2:])}." if source.rivals[2:] else ""
-    remedy = f"Choose one with simulation.columns: {{{name}: HEADING}}, or list several to add up.{others}"
+    others = f"So could {listed(source.rivals[2:])}. " if source.rivals[2:] else ""
+    remedy = f"{others}Keep the right one, or those that are to be added up:{lines_to_paste({name: source.rivals})}"
     return InputError(header.sheet.path, cause, remedy)

@@ -41,6 +41,7 @@ def test_a_vrm_log(tmp_path):
         "|Genset L1|W": engine_w,
         "|Battery Power|W": np.nan_to_num(engine_w) + 1000 * (SUN - LOAD),
         "Battery Monitor [512]|State of charge|%": np.full(24, 55),
+        "Battery Monitor [512]|Voltage|V": np.full(24, 51.2),
         "Tank [20]|Tank remaining|m3": np.full(24, 0.25),
         "|Grid alarm|": ["Grid lost"] * 4 + ["Grid ok"] * 20,
     }
@@ -52,6 +53,7 @@ def test_a_vrm_log(tmp_path):
     assert list(read.logged["generator_kw"]) == [6] * 3 + [0] * 21
     assert read.logged["battery_kw"] == approx(LOAD - SUN - read.logged["generator_kw"])
     assert (read.logged["soc"][0], read.logged["tank_l"][0]) == approx((0.55, 250))
+    assert read.logged["battery_v"][0] == 51.2
     assert said(read, "s.csv is read as a Victron VRM log")
 
 

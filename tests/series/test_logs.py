@@ -74,6 +74,7 @@ def test_a_long_hole_is_allowed_in_a_log_only(tmp_path):
         ("soc", 0.55, "soc", 0.55),
         ("Fuel level (%)", 25, "tank_l", 100),
         ("Tank (gal)", 10, "tank_l", 37.854),
+        ("Battery voltage (V)", 48.5, "battery_v", 48.5),
         ("Genset (W)", 4000, "generator_kw", 4),
     ],
 )

@@ -1,5 +1,5 @@
 # A day's file has powers, and the charge in every third row. A month's or a year's has energies, and does not say what
-# went into the Powerwall, so it gives no battery power. A Wall Connector's charging is counted apart from the home.
+# went into the Powerwall, so it gives no battery power. A vehicle's charging is taken to be apart from the home's use.
 name: the Tesla app's download
 marks:
   - [Date time, Home, Powerwall]
