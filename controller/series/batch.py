@@ -75,10 +75,12 @@ def _without_bad_files(read: list[Export | InputError]) -> list[Export]:
     """Among files that follow each other, a few bad ones are gaps. Among files side by side, each is needed."""
     exports = [each for each in read if isinstance(each, Export)]
     errors = [each for each in read if isinstance(each, InputError)]
-    periods = {export.start for export in exports if "load_kw" in export.means}
+    periods = {export.period for export in exports if "load_kw" in export.means}
     if len(periods) < _PERIODS_FOR_A_BAD_FILE * len(errors):
         raise errors[0]
-    far = far_from_the_rest(np.array([export.start for export in exports]))
+    starts, ends = np.array([export.period for export in exports]).T
+    # A long file among day files counts where it is nearest to them.
+    far = far_from_the_rest(np.clip(np.median(np.nan_to_num(starts)), starts, ends))
     errors += [InputError(each.path, "its dates are far from the other files'", "") for each in compress(exports, far)]
     exports = list(compress(exports, ~far))
     if errors:

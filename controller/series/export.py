@@ -58,9 +58,10 @@ class Export:
     notes: list[str] = field(default_factory=list)
 
     @property
-    def start(self) -> float:
-        """NaN if nothing is read from it."""
-        return min((stretch.start for parts in self.means.values() for stretch in parts.values()), default=np.nan)
+    def period(self) -> tuple[float, float]:
+        """Its start and its end, which are NaN if nothing is read from it."""
+        spans = [stretch.span for parts in self.means.values() for stretch in parts.values()]
+        return min((span.start for span in spans), default=np.nan), max((span.end for span in spans), default=np.nan)
 
     @property
     def found(self) -> str:

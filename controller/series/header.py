@@ -42,6 +42,11 @@ class Heading(NamedTuple):
         ends_in_unit = unit is not None and not key(text).endswith(stem.rpartition("_")[2] or "_")
         return cls(at, text, key(text), stem, unit if ends_in_unit else under or unit, above, below)
 
+    @property
+    def label(self) -> str:
+        """Of a part, what tells it from the others."""
+        return self.text.rpartition(" > ")[2]
+
     def fits(self, pattern: str) -> bool:
         upper, _, lower = pattern.rpartition(" > ")
         if upper == "*" and any(_is_like(cell, lower) for cell in self.below):
@@ -165,8 +170,9 @@ class Header:
         """The headings that a name means. A user may leave the unit out, put the device first, or give a pattern."""
         wanted, every = key(name), self.headings
         whole, _, label = name.rpartition(" > ")
-        parts = [part for heading in every if whole and heading.parts and heading.fits(whole) for part in heading.parts]
-        if found := [part for part in parts if _is_like(part.text.rpartition(" > ")[2], label)]:
+        parts = [part for heading in every if whole and heading.fits(whole) for part in heading.parts]
+        found = [part for part in parts if _is_like(part.label, label)]
+        if found := found or [part for heading in every for part in heading.parts if part.key == wanted]:
             return found
         tests = (
             lambda heading: heading.text == name,
@@ -195,9 +201,8 @@ class Header:
         numeric = [h for h in free if any(_NUMBER.fullmatch(cell) and not is_date(cell) for cell in self.cells(h, 9))]
         varies = [heading for heading in numeric if len(set(self.cells(heading))) > 1] or numeric
         text = min(varies, key=lambda heading: heading.unit is None).text if varies else "HEADING"
-        return (
-            f"Paste these lines into the site file, with the heading that holds {name}:{lines_to_paste({name: text})}"
-        )
+        lines = lines_to_paste({name: text})
+        return f"Paste these lines into the site file, with the heading that holds {name}:{lines}"
 
     @property
     def found(self) -> str:

@@ -31,7 +31,7 @@ def _counted(path: Path, name: str, heading: Heading) -> Sequence[Heading]:
     parts = [part for part in heading.parts if not (is_power and part.unit and part.unit.kind not in ELECTRIC)]
     if len(parts) < 2:
         return parts or [heading]
-    labels = [without_unit(part.text.rpartition(" > ")[2])[0] for part in parts]
+    labels = [without_unit(part.label)[0] for part in parts]
     if totals := [part for part, label in zip(parts, labels, strict=True) if _TOTAL.fullmatch(label)]:
         return totals[:1]
     are_numbered_alike = len({_NUMBERING.sub("#", label) for label in labels}) == 1 and len(set(labels)) > 1
@@ -40,7 +40,7 @@ def _counted(path: Path, name: str, heading: Heading) -> Sequence[Heading]:
         return parts
     texts = [part.text for part in parts]
     cause = f"{heading.text!r} stands over {len(parts)} columns, and it is not clear which hold {name}: {listed(texts)}"
-    raise InputError(path, cause, f"Keep those that are to be added up:{lines_to_paste({name: texts})}")
+    raise InputError(path, cause, f"Choose one, or list several to add up:{lines_to_paste({name: texts[0]})}")
 
 
 def _are_lettered_phases(labels: Sequence[str]) -> bool:

@@ -299,5 +299,5 @@ def in_doubt(header: Header, name: str, source: Source) -> InputError:
         return InputError(header.sheet.path, f"two columns are called {first}", "Rename or remove one.")
     cause = f"both '{first}' and '{second}' could be {name}"
     others = f"So could {listed(source.rivals[2:])}. " if source.rivals[2:] else ""
-    remedy = f"{others}Keep the right one, or those that are to be added up:{lines_to_paste({name: source.rivals})}"
+    remedy = f"{others}Choose one, or list several to add up:{lines_to_paste({name: first})}"
     return InputError(header.sheet.path, cause, remedy)

@@ -94,6 +94,8 @@ class DatesSeen:
 
     def likely(self, logger: tuple[str, ...], usual: DateOrder | None) -> DateOrder | None:
         """`usual` is the order of the logger's vendor, which counts for more than another logger's files."""
+        if logger in self.shown:
+            return self.shown[logger]
         if not self.is_complete:
             raise OtherFilesMayTellError
         orders = set(self.shown.values())
@@ -121,10 +123,12 @@ def read_timing(
         dates.days.setdefault(logger, set()).update(times.busy_days())
         if order := options.settings.date_order or times.order_shown() or _order_stated(columns[0]):
             dates.shown[logger] = order
-        elif (row := times.doubtful_row()) is not None and not (order := dates.shown.get(logger)):
-            if not (order := unbroken_order(times.busy_days()) or dates.likely(logger, layout.date_order)):
+        elif (row := times.doubtful_row()) is not None:
+            order = unbroken_order(times.busy_days()) or dates.likely(logger, layout.date_order)
+            if order is None:
                 raise either_order(body.place(row, "time"), texts[row])
-            notes.append(f"Dates such as {texts[row]!r} are taken to be {order} (see simulation.date_order).")
+            if order != dates.shown.get(logger):
+                notes.append(f"Dates such as {texts[row]!r} are taken to be {order} (see simulation.date_order).")
         stamps = times.stamps(order)
         stamps = _with_late_midnights(stamps)
         marks_end = counts_from_one or any(ENDS.search(column.key) for column in columns)

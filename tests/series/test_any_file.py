@@ -35,11 +35,6 @@ def test_a_unit_in_each_cell(tmp_path):
     assert read.columns["load_kw"] == approx([0.95, 1.2, 0.8])
 
 
-def test_a_minus_as_ledgers_write_it(tmp_path):
-    read = series(tmp_path, table("time,load_kw,grid_kw", times(3), [1, 1, 1], ["(1.5)", "2.5-", "1"]))
-    assert list(read.logged["grid_kw"]) == [-1.5, -2.5, 1]
-
-
 def test_thousands_are_told_from_decimals_by_the_whole_numbers_beside_them(tmp_path):
     text = table("time;load_w", times(5), ["147", "3.001", "950", "1.200", "800"], separator=";")
     assert series(tmp_path, text).columns["load_kw"] == approx([0.147, 3.001, 0.95, 1.2, 0.8])

@@ -84,6 +84,12 @@ def test_odd_days_among_many_are_gaps_with_one_note(tmp_path):
     assert said(read, "3 of 27 files cannot be used")
 
 
+def test_a_long_file_beside_day_files_is_not_far_from_them(tmp_path):
+    files = {f"{n}.csv": table("time,load_kw", times(24, start=START + timedelta(n)), LOAD) for n in range(20)}
+    files["pv.csv"] = table("time,pv_kw", times(2400, start=START - timedelta(80)), sun(2400))
+    assert log(tmp_path, files, PV).columns["pv_kw"] == approx(np.tile(SUN, 20))
+
+
 def test_a_bad_file_beside_one_other_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"pv\.csv"):
         log(tmp_path, {"load.csv": table("time,load_kw", times(24), LOAD), "pv.csv": "time,pv_kw\n"}, PV)

@@ -54,9 +54,9 @@ def test_unlike_parts_are_refused_until_one_is_named(tmp_path, under, part):
     text = table(f"time,Load (kW),,{under}", times(24), LOAD / 2, LOAD, 2 * LOAD)
     with pytest.raises(InputError, match="stands over 3 columns") as error:
         log(tmp_path, text)
-    chosen = pasted(error)["columns"]["load_kw"][1]
-    assert chosen == f"Load (kW) > {part}"
-    assert log(tmp_path, text, columns={"load_kw": chosen}).columns["load_kw"] == approx(LOAD)
+    assert log(tmp_path, text, **pasted(error)).columns["load_kw"] == approx(LOAD / 2)
+    for chosen in (f"Load > {part}", f"Load (kW) {part}"):
+        assert log(tmp_path, text, columns={"load_kw": chosen}).columns["load_kw"] == approx(LOAD)
 
 
 def test_remarks_beside_a_column_are_no_part_of_it(tmp_path):
@@ -65,7 +65,7 @@ def test_remarks_beside_a_column_are_no_part_of_it(tmp_path):
 
 
 def test_a_refusal_shows_the_real_headings_and_lines_that_read_the_file(tmp_path):
-    head = "Logger,Plant one,Firmware two,Exported today\nv1,Tension [V],Sortie: totale [W],\n,C101,C102,C103"
+    head = "Logger,Plant one,Firmware two,Exported today\nv1,Tension [V],Sortie: totale [W]\n,C101,C102"
     text = table(head, times(24), 230 + LOAD, 1000 * LOAD)
     with pytest.raises(InputError, match=r"Its headings are 'v1', 'Tension") as error:
         log(tmp_path, text)
