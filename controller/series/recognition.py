@@ -121,7 +121,8 @@ def _not_recognised(path: Path, headers: list[Header], options: ReadOptions) -> 
 
 def _likeness_to_headings(header: Header) -> tuple[bool, int, int]:
     """They lead to rows with times, and have more words and units than a title or a row of codes, units or phases."""
-    filled = {at for cells in header.first_rows[:3] for at, cell in enumerate(cells) if cell}
+    timed = list(filter(holds_a_time, header.first_rows[:3])) or header.first_rows[:3]
+    filled = {at for cells in timed for at, cell in enumerate(cells) if cell}
     headings = {heading.text: heading for heading in header.headings if heading.at in filled}
     words = sum(bool(re.search(rf"[^\W\d_]{{{letters}}}", text)) for text in headings for letters in (1, 3))
     units = sum(bool(heading.stem and without_unit(text)[1]) for text, heading in headings.items())
