@@ -22,6 +22,11 @@ def load(count):
     return np.resize([1.0, 2.5, 1.5, 3.0, 2.0, 2.0], count)
 
 
+def bridged(values, row):
+    """With that row halfway between its neighbours."""
+    return np.where(np.arange(len(values)) == row, (values[row - 1] + values[row + 1]) / 2, values)
+
+
 def sun(count, minutes=60, late_h=0):
     """4 kW at noon, from 06:00 to 18:00."""
     hours = (np.arange(count) + 0.5) * minutes / 60 - late_h

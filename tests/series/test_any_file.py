@@ -8,7 +8,7 @@ from pytest import approx
 
 from controller.errors import InputError
 from controller.site.loader import load_site
-from tests.series.made import EPOCH, PV, START, load, said, series, sun, table, times
+from tests.series.made import EPOCH, PV, START, bridged, load, said, series, sun, table, times
 
 LOAD = load(48)
 
@@ -151,14 +151,13 @@ def test_one_bad_row_is_a_gap_with_a_warning(tmp_path, row):
     lines = table("time,load_kw", times(48), LOAD).splitlines()
     lines[31] = row
     read = series(tmp_path, "\n".join(lines))
-    assert list(np.flatnonzero(~read.measured)) == [30]
-    assert read.columns["load_kw"] == approx(LOAD)
+    assert read.columns["load_kw"] == approx(bridged(LOAD, 30))
     assert said(read, "s.csv:32")
 
 
 def test_a_doubled_time_is_a_gap_and_many_are_refused(tmp_path):
     text = table("time,load_kw", times(48), LOAD)
-    assert list(np.flatnonzero(~series(tmp_path, text + "2027-03-16 06:00,7\n").measured)) == [30]
+    assert series(tmp_path, text + "2027-03-16 06:00,7\n").columns["load_kw"] == approx(bridged(LOAD, 30))
     with pytest.raises(InputError, match="another row gives a different value"):
         series(tmp_path, text + table("", times(10), np.full(10, 7)))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.series.made import PV, load, said, series, sun, table, times
+from tests.series.made import PV, bridged, load, said, series, sun, table, times
 
 LOAD = load(96)
 COUNT = np.concatenate([[0], np.cumsum(LOAD)])[:-1]
@@ -38,7 +38,6 @@ def test_nothing_is_lost_where_the_count_goes_back(tmp_path, kwh):
 @pytest.mark.parametrize(
     "kwh",
     [
-        pytest.param(TODAY, id="it reads zero at midnight"),
         pytest.param(changed(COUNT + 5000, [30, 60, 61], 0), id="it drops out"),
         pytest.param(changed(COUNT + 5000, 30, 999_999), id="it spikes"),
         pytest.param(changed(COUNT + 5000, slice(30, 36), np.nan), id="it is not read for hours"),
@@ -50,6 +49,10 @@ def test_a_flaw_in_the_count_is_no_power(tmp_path, kwh):
     read = load_kw(tmp_path, kwh)
     assert read.mean() == approx(2, rel=0.01)
     assert read.min() >= 1 and read.max() <= 3
+
+
+def test_the_hour_that_a_reset_at_midnight_hides_is_bridged(tmp_path):
+    assert load_kw(tmp_path, TODAY)[:48] == approx(bridged(bridged(LOAD, 23), 47)[:48])
 
 
 def test_a_days_count_that_ends_near_a_round_number_has_not_rolled_over(tmp_path):

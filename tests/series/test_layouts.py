@@ -31,6 +31,7 @@ def test_each_layout_is_valid(path):
 
 def test_a_vrm_log(tmp_path):
     engine_w = np.where(np.arange(24) < 3, 6000, np.nan)
+    battery_kw = LOAD - SUN - np.nan_to_num(engine_w) / 1000
     columns = {
         "Solar Charger [260]|PV power|": 500 * SUN,
         "|AC Consumption L1|W": 600 * LOAD,
@@ -40,7 +41,7 @@ def test_a_vrm_log(tmp_path):
         "|PV - AC-coupled on output L1|W": np.where(SUN > 0, 500 * SUN, np.nan),
         "|Genset L1|W": engine_w,
         "|Battery Power|W": np.nan_to_num(engine_w) + 1000 * (SUN - LOAD),
-        "Battery Monitor [512]|State of charge|%": np.full(24, 55),
+        "Battery Monitor [512]|State of charge|%": 55 - np.r_[0, np.cumsum(battery_kw)[:-1]],
         "Battery Monitor [512]|Voltage|V": np.full(24, 51.2),
         "Tank [20]|Tank remaining|m3": np.full(24, 0.25),
         "|Grid alarm|": ["Grid lost"] * 4 + ["Grid ok"] * 20,
@@ -218,7 +219,7 @@ def test_home_assistants_sensors_hold_until_they_change(tmp_path):
         battery_soc=[(0, 50), (720, 60)],
     )
     read = log(tmp_path, text, PV)
-    assert list(np.flatnonzero(~read.measured)) == [10]
+    assert said(read, "bridged from their neighbours: 1 of load_kw")
     assert read.columns["load_kw"][20:22] == approx([1, 1.5])
     assert read.columns["pv_kw"].sum() * read.step_s / 3600 == approx(3 * 4)
     assert read.logged["soc"][[143, 144, 287]] == approx([0.5, 0.6, 0.6])

@@ -12,7 +12,7 @@ from controller.series.reader import read_log, read_series
 from controller.site.loader import load_site
 from controller.site.model import Site
 from tests import build
-from tests.series.made import EPOCH, PV, START, TANK, load, log, said, series, sun, table, times
+from tests.series.made import EPOCH, PV, START, TANK, bridged, load, log, said, series, sun, table, times
 
 LOAD, SUN = load(48), sun(48)
 PLACED = PV | {"latitude": 0, "longitude": 0}
@@ -79,8 +79,10 @@ def test_a_long_hole_is_allowed_in_a_log_only(tmp_path):
     ],
 )
 def test_what_the_site_did_in_any_unit_with_its_gaps_left_open(tmp_path, heading, value, name, expected):
-    logged = log(tmp_path, table(f"time,load_kw,{heading}", times(3), [1, 2, 1], [value, "", value]), TANK).logged
-    assert logged[name] == approx([expected, np.nan, expected], nan_ok=True, rel=1e-4)
+    logged = log(
+        tmp_path, table(f"time,load_kw,{heading}", times(4), [1, 2, 2, 1], [value, "", "", value]), TANK
+    ).logged
+    assert logged[name] == approx([expected, np.nan, np.nan, expected], nan_ok=True, rel=1e-4)
 
 
 def test_a_state_is_known_at_the_start_of_a_step_only(tmp_path):
@@ -143,7 +145,7 @@ def test_watts_taken_for_kilowatts_are_caught(tmp_path):
 
 def test_one_absurd_value_is_a_gap(tmp_path):
     read = series(tmp_path, table("time,load_kw", times(48), np.where(np.arange(48) == 30, 65535, LOAD)), PV)
-    assert read.columns["load_kw"] == approx(LOAD)
+    assert read.columns["load_kw"] == approx(bridged(LOAD, 30))
 
 
 def test_a_wrong_time_zone_shows_in_the_sun(tmp_path):

@@ -35,7 +35,7 @@ def in_a_log(folder, cells):
         (["1.234.567", "1.234"], [1_234_567, 1234]),
         (["1,234,567", "1,234"], [1_234_567, 1234]),
         (['="5"', "\N{ZERO WIDTH SPACE}6"], [5, 6]),
-        (["1", "\N{EN DASH}", "2", "n.a.", "3"], [1, nan, 2, nan, 3]),
+        (["1", "\N{EN DASH}", "n.a.", "2", "3"], [1, nan, nan, 2, 3]),
     ],
 )
 def test_numbers(tmp_path, read, cells, values):

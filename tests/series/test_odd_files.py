@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.errors import InputError
-from tests.series.made import EPOCH, PV, START, load, said, series, sun, table, times
+from tests.series.made import EPOCH, PV, START, bridged, load, said, series, sun, table, times
 
 LOAD = load(48)
 DATES = times(48, spelt="%Y-%m-%d")
@@ -76,8 +76,7 @@ def test_columns_that_spaces_set_apart(tmp_path, head):
 def test_a_short_row_among_spaces_is_a_gap(tmp_path):
     with_a_hole = np.where(np.arange(48) == 36, np.nan, LOAD)
     read = series(tmp_path, table("time load_kw pv_kw", times(48), with_a_hole, sun(48), separator=" "), PV)
-    assert read.columns["load_kw"] == approx(LOAD)
-    assert not read.measured[36]
+    assert read.columns["load_kw"] == approx(bridged(LOAD, 36))
 
 
 @pytest.mark.parametrize("spelt", ["{0:02}:00-{1:02}:00", "{1:02}:00"], ids=["periods", "their ends"])
