@@ -1,4 +1,4 @@
-"""How near an audit comes to the truth of synthetic logs, and how long it takes over a year of minutes."""
+"""How near an audit comes to the truth of synthetic logs, what a season says of a year, and how long a year takes."""
 
 import json
 import subprocess
@@ -100,7 +100,26 @@ def run(shared: Path) -> Iterator[Row]:
         seasons = [(replace(plant, first_day=day, seed=seed),) for seed, day in enumerate(_SEASONS, 100)]
         each = in_parallel(misses, seasons)
         yield Row(name, "; ".join(f"{key} {max((own[key] for own in each), key=abs):+.1%}" for key in each[0]))
+    yield from _seasons()
     yield from _a_year()
+
+
+def saving_a_year(plant: LoggedPlant) -> dict[str, float] | None:
+    site = Site.model_validate(site_file(plant))
+    with TemporaryDirectory() as folder:
+        plant.write(path := Path(folder, "log.csv"))
+        found: dict[str, float] | None = document(audit(site, read_log(site, [path])))["saving_a_year"]
+    return found
+
+
+def _seasons() -> Iterator[Row]:
+    """What three weeks of each season say of a year, beside the audit of a whole year."""
+    for latitude in (-10, 35, 50):
+        plant = LoggedPlant(latitude=latitude, row_minutes=15)
+        parts = [(replace(plant, first_day=day, seed=seed),) for seed, day in enumerate(_SEASONS, 200)]
+        year, *each = in_parallel(saving_a_year, [(replace(plant, first_day=_SEASONS[0], days=365, seed=204),), *parts])
+        ranges = ("{likely:.0f} ({low:.0f} to {high:.0f})".format(**own) if own else "none" for own in (year, *each))
+        yield Row(f"saving a year at latitude {latitude}, from a year and from each season", "; ".join(ranges))
 
 
 def _a_year() -> Iterator[Row]:

@@ -103,9 +103,9 @@ class Cells:
         return self._numbers[heading.at]
 
     def _factor(self, heading: Heading, notes: list[str]) -> Floats:
-        """The highest of its parts."""
+        """The highest of its parts: a voltage, or else 1 for a switch that is closed."""
         values: Floats = np.fmax.reduce([self._column(part, notes).values for part in heading.parts or [heading]])
-        return _live_volts(values) if heading.unit and heading.unit.kind == "voltage" else values
+        return _live_volts(values) if heading.unit and heading.unit.kind == "voltage" else np.sign(values)
 
     def flags(self, term: Term, rows: Ints, recipe: Recipe, notes: list[str]) -> Floats:
         if recipe.above is not None:

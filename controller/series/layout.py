@@ -47,7 +47,7 @@ class Recipe(Section):
     any: tuple[str, ...] = ()
     """The sum of whichever columns fit."""
     times: tuple[str, ...] = ()
-    """Multiplied by the column that fits the first of these, as a current is by its voltage."""
+    """Multiplied by the column that fits the first of these: a voltage, or a switch that is open at 0."""
     each_an_engine: bool = False
     ac_input: Literal["generator", "grid"] | None = None
     """Only for a site at which nothing else can feed the inverter's AC input."""

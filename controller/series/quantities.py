@@ -272,13 +272,10 @@ class Quantities:
         plus = listed(label for label, sign in signs.items() if sign > 0)
         minus = listed(label for label, sign in signs.items() if sign < 0)
         times = f" times {terms[0].factor.key!r}" if terms[0].factor else ""
-        what = (
-            f"{plus} less {minus}"
-            if plus and minus
-            else plus + times
-            if plus
-            else f"{minus}{times} with its sign turned"
-        )
+        if plus and minus:
+            what = f"{plus} less {minus}"
+        else:
+            what = plus + times if plus else f"{minus}{times} with its sign turned"
         assumed = ", by assumption (see simulation.unit)" if self.facts[name].unit_assumed else ""
         return [f"{name} is read from {what}" + (f", in {unit.name}{assumed}." if unit else ".")]
 

@@ -43,7 +43,11 @@ def saving_words(audit: Audit) -> list[str]:
     over_the_log = f"Over the log's {audit.periods.days:,.0f} days, gridkeeper {_saved(audit, 'empc')}."
     if "empc" not in audit.savings_a_year:
         is_short = round(audit.year.seen_days) < LEAST_DAYS
-        why = f"that takes {LEAST_DAYS} days at least" if is_short else "in it the site burnt and bought nothing"
+        why = (
+            f"that takes {LEAST_DAYS} days at least"
+            if is_short
+            else "it has only a season in which the site needs hardly any fuel or grid"
+        )
         return [f"The log is too short to say: {why}.", over_the_log, *_lost_load(audit, "empc")]
     return [_in_a_year(audit), *_lost_load(audit, "empc"), over_the_log, *_season(audit)]
 
@@ -138,7 +142,7 @@ def _season(audit: Audit) -> list[str]:
     if year.seen_days >= _WHOLE_YEAR_DAYS:
         return ["The log has every season. Another year's weather and load will differ."]
     words = f"The log does not show {year.unseen_days:.0f} days of the year. They are taken to save as much as its own"
-    words += f", give or take {year.season_doubt:.0%} for {'the sun of ' * bool(audit.log.site.pv)}other seasons."
+    words += f", and the range allows other seasons {year.season_factor:.1f} times more or less."
     words += " A site that closes for a season, or whose load changes with it, may lie outside that."
     return [words + " Give the site's latitude to narrow it." * (year.sun_change is None)]
 
@@ -226,7 +230,8 @@ def actions(audit: Audit) -> list[Action]:
     for finding in audit.findings:
         times, worth = audit.logs_a_year, finding.worth
         a_year = Amounts(times * worth.fuel_l, times * worth.cost) if worth and times else None
-        found.append(Action(finding.key, finding.remedy, finding.text, worth, a_year))
+        supposing = " Its worth is with the best settings for the mended plant." * bool(finding.mended and worth)
+        found.append(Action(finding.key, finding.remedy, finding.text + supposing, worth, a_year))
     return sorted(found, key=lambda action: _rank(audit, action), reverse=True)
 
 

@@ -23,6 +23,8 @@ OpenBar = Callable[[str], Callable[[float], None]]
 OUTCOMES = ("logged", "replayed", "tuned", "empc")
 _EMPC_TAKES = 8
 """Times as long as a rule does, for the progress bar."""
+_HARDLY_BUYS = 0.1
+"""Of its load, from engines and the grid."""
 
 
 @dataclass(frozen=True)
@@ -116,11 +118,11 @@ def _side_by_side(
 
 
 def _tells_of_a_year(year: Year, outcomes: Mapping[str, Operation]) -> bool:
-    """A summer in which a site burnt and bought nothing says nothing of its winter."""
+    """A summer in which a site runs on the sun says nothing of its winter."""
     if "logged" not in outcomes or round(year.seen_days) < LEAST_DAYS:
         return False
     totals = outcomes["logged"].totals
-    return totals.generator_kwh + totals.import_kwh > 0 or year.seen_days > YEAR_DAYS / 2
+    return totals.generator_kwh + totals.import_kwh > _HARDLY_BUYS * totals.load_kwh or year.seen_days > YEAR_DAYS / 2
 
 
 def _savings(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import exp, hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from sim.audit.operation import Amounts, Operation
 YEAR_DAYS = 365
 LEAST_DAYS = 14
 """gridkeeper spends its first days learning a site, and a week's weather is not a season's."""
-_OTHER_WEATHER = 0.3
-"""The share by which a month's saving strays from the year's with the sun no higher or lower: by cloud and by load."""
+_OTHER_WEATHER = 0.45
+"""How far a month's saving strays from the year's by cloud and load alone, as a logarithm. Simulated villages at ten
+degrees south gave ratios from 0.8 to 1.6."""
 _UNKNOWN_SUN = 0.7
 """Stands for the change in the sun where a site gives no latitude. It is that of a summer month at 50 degrees."""
 
@@ -85,9 +87,9 @@ class Year:
         return YEAR_DAYS - self.seen_days
 
     @property
-    def season_doubt(self) -> float:
-        """The share by which a day's saving on the unseen dates may differ from the log's."""
-        return _OTHER_WEATHER + (_UNKNOWN_SUN if self.sun_change is None else self.sun_change)
+    def season_factor(self) -> float:
+        """A day's saving on the unseen dates may be this many times the log's, or this many times less."""
+        return exp(_OTHER_WEATHER + (_UNKNOWN_SUN if self.sun_change is None else self.sun_change))
 
     def over_seen_dates(self, periods: Periods, site: Site) -> Amounts:
         """With each date counted once, and only its own share of a month's demand charge."""
@@ -96,11 +98,11 @@ class Year:
         return Amounts(*(self.weights @ used).tolist())
 
     def whole(self, seen: Range) -> Range:
-        """A saving shrinks to nothing at the worst, and does not turn into a loss by the season alone."""
-        times, doubt = self.unseen_days / self.seen_days, self.season_doubt
-        low = seen.low * (max(1 - doubt, 0.0) if seen.low > 0 else 1 + doubt)
-        high = seen.high * (1 + doubt if seen.high > 0 else max(1 - doubt, 0.0))
-        return Range(seen.low + times * low, seen.likely * (1 + times), seen.high + times * high)
+        """The doubt about the plant and that about the season are independent, so they add as squares."""
+        low, likely, high = (each * YEAR_DAYS / self.seen_days for each in seen)
+        unseen = likely - seen.likely
+        less, more = sorted((unseen / self.season_factor - unseen, unseen * self.season_factor - unseen))
+        return Range(likely - hypot(likely - low, less), likely, likely + hypot(high - likely, more))
 
     def times_the_log(self, periods: Periods) -> float:
         """For an amount that is known only over the whole log. It is taken to go with the load."""

@@ -186,7 +186,8 @@ def unknowns(audit: Audit) -> list[str]:
         words.append("The sun that was throttled away: the log does not show when the battery took no more.")
     if log.site.grid and "grid_available" not in log.as_read.columns:
         words.append("When the grid was down: the log does not say, so an outage that the battery covered is not seen.")
-    if len(log.site.generators) > 1 and log.shows_operation:
+    has_each_engine = any(name in log.series.logged for name in log.site.engine_columns)
+    if len(log.site.generators) > 1 and log.shows_operation and not has_each_engine:
         words.append(
             "Which engine ran: the log has one power for all. The smallest set that could carry it is assumed."
         )

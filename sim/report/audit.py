@@ -70,7 +70,7 @@ def _comparison(audit: Audit) -> list[str]:
 
 
 def _typical_week(audit: Audit) -> slice:
-    """The unbroken week whose bought energy is the median's, as rows of an outcome."""
+    """An unbroken week, as rows of an outcome. Half of the bought energy is in weeks that bought more."""
     per_day, weeks, row = round(DAY_S / audit.periods.step_s), [], 0
     for first, after in audit.periods.rows:
         length = min(7 * per_day, after - first)
@@ -78,9 +78,13 @@ def _typical_week(audit: Audit) -> slice:
         row += after - first
     longest = max(week.stop - week.start for week in weeks)
     weeks = [week for week in weeks if week.stop - week.start == longest]
-    for outcome in list(audit.outcomes.values())[:1]:
-        weeks.sort(key=lambda week: float((outcome.column("generator_kw") + outcome.column("grid_kw"))[week].sum()))
-    return weeks[len(weeks) // 2]
+    if not audit.outcomes:
+        return weeks[0]
+    first = next(iter(audit.outcomes.values()))
+    bought_kw = first.column("generator_kw") + np.maximum(first.column("grid_kw"), 0.0)
+    weeks.sort(key=lambda week: float(bought_kw[week].sum()))
+    so_far = np.cumsum([bought_kw[week].sum() for week in weeks])
+    return weeks[int(np.searchsorted(so_far, so_far[-1] / 2))]
 
 
 def _week_chart(audit: Audit, outcome: Operation, week: slice, name: str) -> str:

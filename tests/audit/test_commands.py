@@ -42,7 +42,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(files, tmp_path):
     assert done.returncode == 0, done.stderr
     assert "starts at 25" in done.stdout and "gridkeeper would have saved" in done.stdout
     html = (tmp_path / "audit.html").read_text()
-    assert "<img" not in html and "&lt;img" in html and html.count("<figure") == 6
+    assert "<img" not in html and "&lt;img" in html and html.count("<figure") == 5
     assert not re.search(r"<script|<link|https?:|\bnan\b", html)
 
 
@@ -110,6 +110,14 @@ def test_the_shared_log_of_a_plant_with_none_of_our_code(shared):
     assert result["replayed"]["fuel_l"] == approx(593.1, rel=0.07)
     assert result["logged"]["generator_hours"] == approx(120.8, rel=0.02)
     assert result["empc"]["cost"] < result["replayed"]["cost"]
+    first, *others = result["actions"]
+    # The engine burnt 593.1 L, where its site file's curve gives 120.8 h at 1.0 and 1,744 kWh at 0.22.
+    assert (first["key"], first["worth"]["cost"]) == ("thirsty-engine", approx(1.1 * (593.1 - 504.5), rel=0.05))
+    assert first["worth_a_year"]["cost"] == approx(first["worth"]["cost"] * 365 / 28)
+    assert "Leave the start rule alone" in [each["title"] for each in others]
+    a_year = result["saving_a_year"]
+    assert 0 < a_year["low"] < a_year["likely"] < a_year["high"]
+    assert a_year["likely"] == approx(result["saving"]["empc"]["cost"]["likely"] * 365 / 28)
 
 
 def test_a_real_download_of_energy_alone_says_what_it_cannot_tell(shared):

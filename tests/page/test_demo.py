@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from benchmarks.audits import site_file
+from benchmarks.logged_plant import LoggedPlant
 from controller.web.server import PAGE
 from tests.build import free_port
 from tests.page.village import NASTY, TOKEN
@@ -87,3 +89,18 @@ def test_a_name_stays_text_in_a_commands_report(page, site, command):
     assert page.texts("polygon")
     assert page.spilling() == []
     assert page.chart_faults() == []
+
+
+@pytest.mark.slow
+def test_an_audit_opens_with_its_answers_and_fits_a_phone_in_any_currency(page, tmp_path):
+    plant = LoggedPlant(days=3, row_minutes=15)
+    site = site_file(plant) | {"currency": "UGX"}
+    site["generators"][0]["fuel_price"] = 550_000
+    (tmp_path / "site.yaml").write_text(json.dumps(site))
+    plant.write(tmp_path / "log.csv")
+    done = gridkeeper("audit", tmp_path / "site.yaml", tmp_path / "log.csv", "--report", tmp_path / "report.html")
+    assert done.returncode == 0, done.stderr
+    page.driver.get((tmp_path / "report.html").as_uri())
+    assert page.texts("h2")[:3] == ["What would I save in a year?", "How sure is that?", "What do I do first?"]
+    assert (page.spilling(), page.chart_faults()) == ([], [])
+    page.photograph("audit")

@@ -12,6 +12,8 @@ from tests.series.made import EPOCH, PV, START, load, log, said, sun, table, tim
 
 LOAD, SUN = load(24), sun(24)
 IS_FED = np.arange(24) < 4
+RELAY = np.array([3, 1, 1, 2] + [0] * 20)
+"""Real files have 2 and 3 in the rows in which it moved."""
 ENGINE = {"generators": [build.generator()]}
 GRID = {"grid": build.grid()}
 
@@ -21,7 +23,7 @@ def studer_day(day=0, separator=",", monitor_v=50.0, load_kw=LOAD):
     columns = [
         ("XT-Uin [Vac]", "I3113", {"L1": 230 * IS_FED + 3, "L2": 230 * IS_FED + 3}),
         ("XT-Pout [kVA]", "I3098", {"L1": load_kw, "L2": load_kw}),
-        ("XT-Transfert []", "I3020", {"L1": 1 * IS_FED, "L2": 1 * IS_FED}),
+        ("XT-Transfert []", "I3020", {"L1": RELAY, "L2": RELAY}),
         ("XT-Ubat [Vdc]", "I3092", {"L1-1": np.full(24, 49.0), "L2-2": np.full(24, 49.2)}),
         ("XT-Pin a [kW]", "I3119", {"L1-1": np.where(IS_FED, 2, 0.01), "L2-2": np.where(IS_FED, 2, 0.01)}),
         ("XT-Pout a [kW]", "I3101", {"L1-1": 0.25 * load_kw, "L2-2": 0.75 * load_kw}),

@@ -17,7 +17,8 @@ columns:
     - one: [XT-Pout a, "* > I3101"]
   pv_kw:
     - {one: [Solar power (ALL), "* > I17999"], one_way: true}
-  # The input reads some tens of watts while its transfer relay is open.
+  # The input reads some tens of watts while its transfer relay is open. The relay logs 1 when it is closed, and 2
+  # or 3 for a minute in which it moved.
   generator_kw:
     - one: &input [XT-Pin a, "* > I3119"]
       times: &relay [XT-Transfert, "* > I3020"]
