@@ -170,6 +170,7 @@ def _grade(audit: Audit) -> str:
         "the replay is not close to the log": miss is not None and not miss.is_close,
         "a part of the log is in doubt": bool(log.series.doubts),
         "the battery's size is not measured": len(fits.batteries) < len(log.site.batteries),
+        "the battery's size changed during the log": audit.fitted.capacity_changed,
         "the litres are not measured": has_run and len(fits.generators) < len(log.site.generators),
         "the engine may be run for reasons that the log does not show": _is_run_by_hand(audit),
     }
@@ -207,6 +208,8 @@ def _terms(audit: Audit) -> list[str]:
             f"These savings take up to {most:,.0f} starts against the log's {starts['logged']:,.0f}, since the site "
             "file puts no price on one. Give the generator a `start_cost` for its wear, and audit again."
         )
+    if log.site.grid and log.site.batteries and audit.periods.days < 2 * LEAST_DAYS:
+        words.append("In its first week gridkeeper keeps a reserve for outages, which costs and which then fades.")
     if log.site.grid and log.site.grid.charges:
         words.append("Over the log, each month's demand charge counts in full, even for a part of that month.")
     return words
@@ -258,10 +261,11 @@ def _change(audit: Audit, name: str, title: str, words: list[str]) -> Action:
 def _controller(audit: Audit) -> Action:
     if not _is_worth_doing(audit, "empc"):
         text = " ".join([f"It {_saved(audit, 'empc')}.", *_lost_load(audit, "empc")])
-        undecided = "Get a better log before deciding on gridkeeper"
-        return Action(
-            "empc", undecided if _is_undecided(audit, "empc") else "Do not install gridkeeper to save money", text
-        )
+        miss = replay_miss(audit)
+        is_too_soon = audit.logs_a_year is None or _is_undecided(audit, "empc") or (miss is not None and miss.is_far)
+        if is_too_soon:
+            return Action("empc", "Audit a longer or fuller log before deciding on gridkeeper", text)
+        return Action("empc", "Do not install gridkeeper to save money", text)
     words = [f"It plans {'each run' if audit.log.running.any() else 'the battery'} from what it learns of the site."]
     if "tuned" in audit.savings and _is_worth_doing(audit, "tuned"):
         share = _deciding(audit, audit.savings["tuned"]).likely / _deciding(audit, audit.savings["empc"]).likely
@@ -273,7 +277,7 @@ def _settings(audit: Audit) -> Action:
     what = "start rule" if audit.log.site.generators else "battery's settings"
     if not _is_worth_doing(audit, "tuned"):
         text = f"The best other settings that were tried {_saved(audit, 'tuned')}."
-        title = f"Leave the {what} alone{' for now' * _is_undecided(audit, 'tuned')}"
+        title = "Go on running the engine as now" if _is_run_by_hand(audit) else f"Leave the {what} alone"
         return Action("tuned", title, " ".join([text, *_lost_load(audit, "tuned")]))
     words = [f"The best settings that were tried are these. {' '.join(summary.tuned_rule(audit))}"]
     if _is_run_by_hand(audit):

@@ -99,6 +99,14 @@ class Fitted:
     def site(self) -> Site:
         return self.plants[0].site
 
+    @property
+    def capacity_changed(self) -> bool:
+        """By more than a year's fading, as when a module is added or fails."""
+        if self.early_and_late is None:
+            return False
+        early, late = (fit.capacity_kwh.value for fit in self.early_and_late)
+        return abs(late / early - 1) > UNMEASURED_CAPACITY
+
 
 def fit_plant(log: Log, progress: Callable[[float], None] | None = None) -> Fitted:
     site, evidence = log.site, Evidence()

@@ -81,7 +81,8 @@ def test_where_gridkeeper_would_do_worse_it_says_so_and_gives_no_year_from_two_d
     result = audited(site, logged, **columns)
     said = " ".join(result["answers"]["saving"])
     assert "done worse" in said and "too short" in said and result["saving_a_year"] is None
-    assert "Do not install gridkeeper to save money" in [each["title"] for each in result["actions"]]
+    advice = next(each for each in result["actions"] if each["key"] == "empc")
+    assert advice["worth"] is None and "before deciding" in advice["title"]
 
 
 @pytest.mark.slow
