@@ -28,6 +28,7 @@ _GROUPED = {
 """By the decimal mark."""
 _RAISED_DIGIT = re.compile(r"(?<=\d)[⁰¹²³⁴-⁹]")
 _WITH_UNIT = re.compile(r"(.*\d)\s*((?:[^\W\d_]+3?|%))")
+_LEDGER_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MOST_CHARACTERS = 400
 """More than any finite number has."""
 _LARGEST = 1e18
@@ -123,4 +124,6 @@ def _figures(cell: str) -> tuple[str, str]:
         text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     match = None if text[-1:].isdigit() and not text.endswith("m3") else _WITH_UNIT.fullmatch(text)
     figures, unit = match.groups() if match else (text, "")
+    if ledger := _LEDGER_MINUS.fullmatch(figures):
+        figures = f"-{ledger[1] or ledger[2]}"
     return figures.translate(_GROUPING), unit

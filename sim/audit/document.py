@@ -4,7 +4,7 @@ from math import isfinite
 from typing import Any
 
 from controller.learn.regression import Estimate
-from sim.audit import answers
+from sim.audit import actions, sureness, verdict
 from sim.audit.audit import OUTCOMES, Audit
 from sim.audit.miss import replay_miss
 from sim.audit.operation import Amounts
@@ -44,12 +44,12 @@ def document(audit: Audit) -> dict[str, Any]:
             name: saving and {key: each._asdict() for key, each in saving._asdict().items()}
             for name, saving in savings.items()
         },
-        "saving_a_year": a_year.cost._asdict() if a_year and answers.is_in_money(audit) else None,
+        "saving_a_year": a_year.cost._asdict() if a_year and verdict.is_in_money(audit) else None,
         "fuel_saving_a_year_l": a_year and a_year.fuel_l._asdict(),
-        "answers": {"saving": answers.saving_words(audit), "sureness": answers.sureness_words(audit)},
+        "answers": {"saving": verdict.saving_words(audit), "sureness": sureness.sureness_words(audit)},
         "actions": [
             action._asdict() | {"worth": _amounts(action.worth), "worth_a_year": _amounts(action.worth_a_year)}
-            for action in answers.actions(audit)
+            for action in actions.ranked(audit)
         ],
         "findings": [
             {"key": each.key, "title": each.title, "text": each.text, "figures": each.figures}

@@ -5,7 +5,7 @@ from pathlib import Path
 from controller.cli.output import console, print_json, print_notes, progress_bar, table
 from controller.series.reader import read_log
 from controller.site.loader import load_site, locate
-from sim.audit import answers, summary
+from sim.audit import actions, summary, sureness, verdict
 from sim.audit.audit import Audit, audit
 from sim.audit.document import document
 from sim.report.audit import write_audit
@@ -37,13 +37,13 @@ def _show(result: Audit) -> None:
             console.print(*(f"- {line}" for line in lines), sep="\n", soft_wrap=True)
 
     console.print(f"{result.log.site.name}: {summary.span(result)}")
-    section(answers.SAVING, answers.saving_words(result))
-    section(answers.SURENESS, answers.sureness_words(result))
-    console.print(f"\n{answers.FIRST}", style="bold")
-    for rank, action in enumerate(actions := answers.actions(result), 1):
-        worth = answers.worth_words(result, action)
+    section(verdict.QUESTION, verdict.saving_words(result))
+    section(sureness.QUESTION, sureness.sureness_words(result))
+    console.print(f"\n{actions.QUESTION}", style="bold")
+    for rank, action in enumerate(ranked := actions.ranked(result), 1):
+        worth = actions.worth_words(result, action)
         console.print(f"{rank}. {action.title}{worth and f' ({worth})'}. {action.text}", soft_wrap=True)
-    if note := answers.actions_note(actions):
+    if note := actions.footnote(ranked):
         console.print(note, soft_wrap=True)
     if rows := summary.plant_rows(result):
         console.print("", table(["", "Site file", "From the log"], rows), sep="\n")

@@ -7,7 +7,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.html import charts, pages
 from controller.units import DAY_S, HOUR_S
-from sim.audit import answers, summary
+from sim.audit import actions, summary, sureness, verdict
 from sim.audit.audit import Audit
 from sim.audit.operation import Operation
 from sim.report.dispatches import week_chart
@@ -21,9 +21,9 @@ _LABELS = 7
 def write_audit(path: Path, audit: Audit) -> None:
     week = _typical_week(audit)
     sections: Sections = {
-        answers.SAVING: _answer(answers.saving_words(audit)),
-        answers.SURENESS: _answer(answers.sureness_words(audit)),
-        answers.FIRST: _actions(audit),
+        verdict.QUESTION: _answer(verdict.saving_words(audit)),
+        sureness.QUESTION: _answer(sureness.sureness_words(audit)),
+        actions.QUESTION: _actions(audit),
         "The same days, run each way": _comparison(audit),
         "The plant, as the log shows it": _plant(audit),
         "The rule in use": [*summary.rule_in_use(audit), *_charge_chart(audit, week)],
@@ -46,9 +46,9 @@ def _answer(words: list[str]) -> list[str]:
 
 
 def _actions(audit: Audit) -> list[str]:
-    actions = answers.actions(audit)
-    rows = [(action.title, answers.worth_words(audit, action), action.text) for action in actions]
-    return [pages.part("ranked", rows=rows), answers.actions_note(actions)]
+    ranked = actions.ranked(audit)
+    rows = [(action.title, actions.worth_words(audit, action), action.text) for action in ranked]
+    return [pages.part("ranked", rows=rows), actions.footnote(ranked)]
 
 
 def _plant(audit: Audit) -> list[str]:
@@ -80,8 +80,8 @@ def _typical_week(audit: Audit) -> slice:
     weeks = [week for week in weeks if week.stop - week.start == longest]
     if not audit.outcomes:
         return weeks[0]
-    first = next(iter(audit.outcomes.values()))
-    bought_kw = first.column("generator_kw") + np.maximum(first.column("grid_kw"), 0.0)
+    outcome = next(iter(audit.outcomes.values()))
+    bought_kw = outcome.column("generator_kw") + np.maximum(outcome.column("grid_kw"), 0.0)
     weeks.sort(key=lambda week: float(bought_kw[week].sum()))
     so_far = np.cumsum([bought_kw[week].sum() for week in weeks])
     return weeks[int(np.searchsorted(so_far, so_far[-1] / 2))]

@@ -203,3 +203,8 @@ def test_a_mistake_in_a_columns_setting_is_told_once_with_its_line(tmp_path):
     (tmp_path / "site.yaml").write_text("name: x\nsimulation:\n  columns:\n    load_kw: {heading: a, unit: amps}\n")
     with pytest.raises(InputError, match=r"^\S+site.yaml:4: simulation.columns.load_kw.unit: 'amps' is not allowed.*$"):
         load_site(tmp_path)
+
+
+def test_a_minus_as_ledgers_write_it(tmp_path):
+    read = series(tmp_path, table("time,load_kw,grid_kw", times(3), [1, 1, 1], ["(1.5)", "2.5-", "1"]))
+    assert list(read.logged["grid_kw"]) == [-1.5, -2.5, 1]
