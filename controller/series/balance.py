@@ -24,6 +24,8 @@ _MOST_LOST_IN_STORAGE = 0.15
 """More again, where a lead-acid battery's own losses lie between the meters."""
 _MOST_STANDBY = 0.02
 """Of the batteries' inverters' rating. They commonly idle at half of this."""
+_LEAST_KWH = 1.0
+"""An idle site's meters are out by as much in a few days, by their last digits alone."""
 _ROUNDING = 0.02
 """Of the highest load. Meters that are read moments apart leave this much below zero."""
 
@@ -107,7 +109,7 @@ def unaccounted(site: Site, values: Mapping[str, Floats], step_s: float) -> list
     losses_kwh = most_lost * given_kwh + daily_kwh(np.full(len(days), most_standby_kw(site)))
     from_nowhere_kwh = _overflow_kwh(-spare_kwh, unseen_kwh, store_kwh)
     to_nowhere_kwh = _overflow_kwh(spare_kwh - losses_kwh, unseen_kwh, store_kwh)
-    error_kwh, doubts = METER_ERROR * max(load_kwh, given_kwh.sum()), []
+    error_kwh, doubts = max(METER_ERROR * max(load_kwh, given_kwh.sum()), _LEAST_KWH), []
     # An engine or a grid with no column is taken to give what the others leave.
     if from_nowhere_kwh > error_kwh and {"generator_kw", "grid_kw"}.isdisjoint(unlogged):
         silent = [name for name in SOURCE_COLUMNS if name in values and not daily_kwh(values[name]).any()]

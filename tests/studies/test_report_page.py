@@ -35,7 +35,7 @@ def test_a_name_stays_text_wherever_a_report_shows_it(tmp_path):
     parts_and_mentions = [
         (NASTY, 1),
         (pages.part("summary", texts=[NASTY]), 1),
-        (pages.part("titled", title=NASTY, text=NASTY), 2),
+        (pages.part("ranked", rows=[(NASTY, NASTY, NASTY)]), 3),
         (pages.table([NASTY] * 6, [[NASTY] * 6]), 12),
         (charts.bars({NASTY: 1}), 1),
         (charts.lines(np.arange(2.0), {0: NASTY}, line, NASTY), 3),
