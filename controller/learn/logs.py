@@ -15,8 +15,7 @@ from controller.arrays import Flags, Floats
 from controller.learn.blackouts import darkness
 from controller.learn.learner import Learner, Sighting
 from controller.series.balance import remainder_kw, unlogged_supplies
-from controller.series.model import Series
-from controller.series.model import stretches as stretches
+from controller.series.model import Series, stretches
 from controller.site.generator import Generator
 from controller.site.model import Site
 from controller.site.sources import SOURCE_COLUMNS
