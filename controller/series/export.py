@@ -36,6 +36,8 @@ _AGREE = 0.1
 """Two records of one thing, by different meters or at different steps, give energies as near as this."""
 _SEAM_STEPS = 3
 """Downloads that follow each other may share a few steps, of which one has only a part."""
+_OVERLAPS_FROM = 0.5
+"""Of a step. Days that begin an hour apart, in summer and in winter, do not overlap."""
 
 
 @dataclass
@@ -188,25 +190,45 @@ def join(exports: Sequence[Export], options: ReadOptions, notes: list[str]) -> t
     return span, values
 
 
+def _added(pieces: list[_Piece], span: Span) -> Floats:
+    """For files of different meters."""
+    values = np.full(span.size, np.nan)
+    for _, stretch in pieces:
+        steps, own = stretch.within(span)
+        values[steps] = np.where(np.isnan(values[steps]), own, values[steps] + np.nan_to_num(own))
+    return values
+
+
 def _in_turn(name: str, pieces: list[_Piece], span: Span, options: ReadOptions, notes: list[str]) -> Floats:
-    """Where files overlap, the one with the finer step counts, and then the one that was listed first."""
-    values, overlap = np.full(span.size, np.nan), options.settings.overlap
+    """Where files overlap, the one with the finer step counts, and then the one that was listed first.
+
+    Files that meet inside a step share it, each by the time that it has of it.
+    """
+    overlap = options.settings.overlap
+    if overlap == "add" and name.endswith("_kw"):
+        return _added(pieces, span)
+    values, covered, differing = np.full(span.size, np.nan), np.zeros(span.size), []
     ordered = pieces if overlap == "first" else sorted(pieces, key=lambda piece: piece.stretch.step_s)
     for path, stretch in ordered:
         steps, own = stretch.within(span)
-        held = values[steps]
-        both = ~np.isnan(held) & ~np.isnan(own)
-        if overlap == "add" and name.endswith("_kw"):
-            held[both] += own[both]
-        elif overlap is None and not np.allclose(held[both], own[both]):
+        held, shares = values[steps], stretch.shares(span, steps) * ~np.isnan(own)
+        both = covered[steps] + shares > 1 + _OVERLAPS_FROM
+        if overlap is None and not np.allclose(held[both], own[both]):
             is_a_seam = both.sum() * span.step_s <= _SEAM_STEPS * stretch.step_s
             is_one_odd_file = len(pieces) > 2 and are_few(int(both.sum()), span.size)
             if not (is_a_seam or is_one_odd_file) and name in options.names and _disagree(held[both], own[both]):
                 cause = f"it and another file give different {name} for the same {both.sum():,} steps"
                 remedy = "Set simulation.overlap to add, if they are different meters, or to first."
                 raise InputError(path, cause, remedy)
-            notes.append(f"{path.name} differs from another file on {name} where they overlap, and the other counts.")
+            differing.append(path.name)
+        gained = np.minimum(shares, 1 - covered[steps])
+        covered[steps] += gained
+        is_shared = (gained > 0) & ~np.isnan(held)
+        held[is_shared] += (own - held)[is_shared] * gained[is_shared] / covered[steps][is_shared]
         values[steps] = np.where(np.isnan(held), own, held)
+    if differing:
+        which = f"{differing[0]} and {len(differing) - 1:,} more differ" if differing[1:] else f"{differing[0]} differs"
+        notes.append(f"{which} from another file on {name} where they overlap, and the other counts.")
     return values
 
 

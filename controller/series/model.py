@@ -126,6 +126,11 @@ class Stretch(NamedTuple):
             self.span.starts, np.full(len(self.values), self.step_s), self.values, edges
         )
 
+    def shares(self, span: Span, steps: slice) -> Floats:
+        """How much of each of those steps this lasts for. Only the first and the last can be under 1."""
+        edges = span.start + span.step_s * np.arange(steps.start, steps.stop + 1, dtype=float)
+        return np.round(np.diff(np.clip(edges, self.start, self.span.end)) / span.step_s, 6)
+
     def onto(self, span: Span) -> Floats:
         values, (steps, own) = np.full(span.size, np.nan), self.within(span)
         values[steps] = own

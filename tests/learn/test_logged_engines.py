@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.learn.logs import running_engines, stretches
-from controller.series.model import Series
+from controller.learn.logs import running_engines
+from controller.series.model import Series, stretches
 from tests.build import battery, generator, site
 from tests.series.made import log, table, times
 

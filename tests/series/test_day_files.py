@@ -136,3 +136,37 @@ def test_teslas_month_has_energies(tmp_path):
     read = log(tmp_path, table(head, times(3, 1440), *([kwh] * 3 for kwh in (36, 12, 5, 24, 30, 6))), PV | GRID)
     assert (read.columns["load_kw"][0], read.columns["pv_kw"][0], read.logged["grid_kw"][0]) == approx((2, 1, 1))
     assert "battery_kw" not in read.logged
+
+
+@pytest.mark.parametrize("offsets", [("-07:00", "-08:00", "-07:00"), ("-08:00", "-07:00", "-08:00")])
+def test_files_that_meet_inside_a_step_share_it_by_the_time_that_each_has(tmp_path, offsets):
+    """A month's days begin an hour later in winter, so a step holds 23 hours of one day and one hour of another."""
+    files = {
+        f"{n}.csv": table("time,load_kw", times(4, 1440, START + timedelta(4 * n), f"%Y-%m-%dT00:00{offset}"), [kw] * 4)
+        for n, (offset, kw) in enumerate(zip(offsets, (1.0, 2.0, 3.0), strict=True))
+    }
+    read = log(tmp_path, files)
+    assert read.columns["load_kw"][:12] == approx(np.repeat([1, 2, 3], 4), abs=1 / 23)
+    assert not said(read, "overlap")
+
+
+def test_files_that_all_share_a_row_with_the_next_have_one_note(tmp_path):
+    files = {f"{n}.csv": table("time,load_kw", times(25, start=START + timedelta(n)), [n + 1.0] * 25) for n in range(6)}
+    (note,) = (note for note in log(tmp_path, files).notes if "overlap" in note)
+    assert "1.csv and 4 more" in note
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "time,Grid/genset [kW],Consumption [kW],Loads [kW],Solar [kW],Battery SoC [%]",
+        "time,Réseau/génératrice [kW],Consommation [kW],Loads [kW],Solaire [kW],SoC de batterie [%]",
+    ],
+)
+@pytest.mark.parametrize(("site", "name"), [(ENGINE, "generator_kw"), (GRID, "grid_kw")])
+def test_a_studer_next_has_one_column_for_the_grid_or_the_engine(tmp_path, head, site, name):
+    percent = 60 + np.cumsum(4 * IS_FED + SUN - LOAD)
+    site = PV | site | {"batteries": [build.battery()]}
+    read = log(tmp_path, table(head, times(24), 4.0 * IS_FED, LOAD, LOAD / 2, SUN, percent), site)
+    assert read.columns["load_kw"] == approx(LOAD) and read.columns["pv_kw"] == approx(SUN)
+    assert read.logged[name] == approx(4 * IS_FED) and read.logged["soc"] == approx(percent / 100)
