@@ -53,6 +53,10 @@ def number(value: float | None, digits: int = 1) -> str:
     return "?" if value is None else f"{round(value, digits) + 0:,.{digits}f}"
 
 
+def counted(amount: float, noun: str) -> str:
+    return f"{amount:,.0f} {noun}{'' if round(amount) == 1 else 's'}"
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str], Callable[[float], None]]]:
     """Yields a function that opens a labelled bar, and returns the function that moves it from 0 to 1."""

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from controller.cli.output import counted
 from sim.audit import summary
 from sim.audit.audit import Audit
 from sim.audit.miss import replay_miss
@@ -94,8 +95,9 @@ def _settings(audit: Audit) -> Action:
 
 
 def footnote(found: list[Action]) -> str:
+    """A log from which a saving can be told always has gridkeeper among its actions."""
     if not found:
-        return "Nothing was found in what the log shows."
+        return "Give what the log or the site file lacks, as said above, and audit again."
     priced = sum(action.worth is not None for action in found)
     overlap = "These overlap, so do not add them up. " if priced > 1 else ""
     return f"{overlap}What the work or the equipment would cost is not counted." if priced else ""
@@ -108,5 +110,5 @@ def worth_words(audit: Audit, action: Action) -> str:
     if action.worth_a_year:
         return f"about {roughly(audit, _worth(audit, action.worth_a_year))} {unit_of(audit)} a year"
     if action.worth:
-        return f"{exactly(audit, _worth(audit, action.worth))} {unit_of(audit)} in {audit.periods.days:,.0f} days"
+        return f"{exactly(audit, _worth(audit, action.worth))} {unit_of(audit)} in {counted(audit.periods.days, 'day')}"
     return ""

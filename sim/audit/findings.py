@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats
+from controller.cli.output import counted
 from controller.learn.blackouts import darkness
 from controller.series.model import stretches
 from controller.site.model import Site
@@ -158,7 +159,7 @@ def _runs_in_sun(log: Log, fitted: Fitted) -> Iterator[Finding]:
     if (hours := _hours(log, log.running * in_sun)) > max(_WORTH_SAYING * _hours(log, log.running), 1.0):
         litres = _litres(log, fitted) * in_sun[:, None]
         text = (
-            f"For {hours:,.0f} hours an engine ran while the sun alone could have carried the load, and burnt"
+            f"For {counted(hours, 'hour')} an engine ran while the sun alone could have carried the load, and burnt"
             f" {litres.sum():,.0f} L. Stop it at a lower charge in the morning, or keep its runs for the evening."
         )
         days = np.cumsum(np.diff(log.clock_s, prepend=0.0) < -DAY_S / 2)
@@ -204,8 +205,8 @@ def _dark(log: Log, fitted: Fitted) -> Iterator[Finding]:
         times = len(stretches(dark)[0])
         lost_kwh = hours * float(log.series.columns["load_kw"][log.is_seen & ~dark].mean())
         text = (
-            f"The load stopped dead for {hours:,.1f} hours, in {times} {'spells' if times > 1 else 'spell'}. At its"
-            f" mean, that is {lost_kwh:,.1f} kWh lost, which is not in the log, nor in the other figures here."
+            f"The load stopped dead for {hours:,.1f} hours, in {counted(times, 'spell')}. At its mean, that is"
+            f" {lost_kwh:,.1f} kWh lost, which is not in the log, nor in the other figures here."
         )
         price = log.site.unserved_cost_per_kwh
         figures, worth = {"hours": hours, "times": times}, Amounts(0.0, price * lost_kwh) if price else None

@@ -29,6 +29,7 @@ _NO_FLOW = 0.01
 _UNACCOUNTED = 0.2
 """With more than this share of the load's energy unaccounted for, a simulation would be of another plant."""
 _BY_DAY = 0.9
+_ANY_CONTROLLER = "What any controller would have done"
 _NAMES = {"generator_kw": "generator", "battery_kw": "battery", "grid_kw": "grid"}
 
 _STEPS_S = {300.0: 62 * DAY_S, 900.0: 400 * DAY_S, 1800.0: 800 * DAY_S, 3600.0: inf}
@@ -66,14 +67,20 @@ class Log:
         unlisted = [name for name in _NAMES if not has[name] and _is_used(series, name)]
         unlogged = [name for name in ("generator_kw", "grid_kw") if has[name] and name not in series.logged]
         unknowns += [
-            f"What any controller would have done: the log shows a {_NAMES[name]}, and the site file has none. Add it."
+            f"{_ANY_CONTROLLER}: the log shows a {_NAMES[name]}, and the site file has none. Add it."
             for name in unlisted
         ]
-        unknowns += [f"What the site really used: the log lacks the {_NAMES[name]}'s power." for name in unlogged]
-        sources = [name.removesuffix("_kw") for name in unlogged_sources(site, series)]
-        unknowns += [f"What any controller would have done: the log lacks the site's {kind} power." for kind in sources]
-        unbalanced = [] if is_mended else [doubt for doubt in series.doubts if _spoils_the_balance(doubt)]
-        unknowns += [f"What any controller would have done: {doubt.text}" for doubt in unbalanced]
+        unknowns += [
+            f"What the site really used: the log lacks the {_NAMES[name]}'s power. {_to_name(name)}"
+            for name in unlogged
+        ]
+        sources = unlogged_sources(site, series)
+        unknowns += [
+            f"{_ANY_CONTROLLER}: the log lacks the site's {name.removesuffix('_kw')} power. {_to_name(name)}"
+            for name in sources
+        ]
+        if unbalanced := not is_mended and any(map(_spoils_the_balance, series.doubts)):
+            unknowns.append(f"{_ANY_CONTROLLER}: over {_UNACCOUNTED:.0%} of the load's energy is unaccounted for.")
         has_tariff = site.grid is None or bool(site.grid.tariff) or "price" in series.columns
         if not has_tariff:
             unknowns.append("Any cost or saving: the site draws on a grid, and its file gives no grid tariff.")
@@ -138,6 +145,10 @@ class Log:
     def power_kw(self, name: str) -> Floats:
         """With its gaps filled, or zero throughout if it is not in the log."""
         return held(self.series.logged[name]) if name in self.series.logged else np.zeros(len(self.series))
+
+
+def _to_name(column: str) -> str:
+    return f"If a file has it, put `columns: {{{column}: HEADING}}` under `simulation` in the site file."
 
 
 def _is_used(series: Series, name: str) -> bool:

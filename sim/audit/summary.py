@@ -1,6 +1,6 @@
 """What stands behind an audit's answers, in an owner's words: the plant, its rule, and each way of running it."""
 
-from controller.cli.output import number
+from controller.cli.output import counted, number
 from controller.learn.figures import round_trip
 from controller.learn.regression import Estimate
 from controller.units import HOUR_S
@@ -36,7 +36,7 @@ def span(audit: Audit) -> str:
     first, last = periods.edges[periods.rows[0][0]], periods.edges[periods.rows[-1][1] - 1]
     dates, series = f"{site.local(first):%d %b %Y} to {site.local(last):%d %b %Y}", audit.log.series
     load_kwh = 24 * series.columns["load_kw"][series.measured].mean()
-    return f"{periods.days:,.0f} days from {dates}, with a load of {load_kwh:,.1f} kWh a day"
+    return f"{counted(periods.days, 'day')} from {dates}, with a load of {load_kwh:,.1f} kWh a day"
 
 
 def money(audit: Audit, amount: float) -> str:
@@ -143,7 +143,8 @@ def _by_hand(audit: Audit, rule: Rule, by_hand: HandRuns) -> str:
     is_shown = {"the charge": audit.log.soc is not None, "the voltage": "battery_v" in audit.log.series.logged}
     tried = ", ".join([*(name for name, shown in is_shown.items() if shown), "the load"])
     unseen = " or ".join(name for name, shown in is_shown.items() if not shown and audit.log.site.batteries)
-    words = f"There is no start rule to be found. The engine's {by_hand.runs} runs do not follow {tried} or the clock"
+    runs = counted(by_hand.runs, "run")
+    words = f"There is no start rule to be found. In its {runs}, the engine does not follow {tried} or the clock"
     words += ", so it is presumably started by hand" + (f", or by {unseen}, which the log lacks." if unseen else ".")
     return f"{words} {hand_words(by_hand)} They are replayed as logged, which tests the plant and not a rule."
 
@@ -151,7 +152,9 @@ def _by_hand(audit: Audit, rule: Rule, by_hand: HandRuns) -> str:
 def tuned_rule(audit: Audit) -> list[str]:
     if (rule := audit.tuned) is None:
         return []
-    return [condition_words(audit.log.site, each) for each in rule.conditions] + _battery_words(audit, rule)
+    is_engine_needed = audit.log.running.any() or audit.outcomes["tuned"].totals.generator_hours > 0
+    conditions = rule.conditions if is_engine_needed else ()
+    return [condition_words(audit.log.site, each) for each in conditions] + _battery_words(audit, rule)
 
 
 def _battery_words(audit: Audit, rule: Rule) -> list[str]:
@@ -159,14 +162,21 @@ def _battery_words(audit: Audit, rule: Rule) -> list[str]:
     return [f"On the grid, the battery {'. It '.join(words)}."] if words else []
 
 
+def _why_no_capacity(audit: Audit) -> str:
+    if audit.log.soc is None:
+        return "the log has no state of charge"
+    if "battery_kw" not in audit.log.series.logged:
+        return "the log lacks the battery's power"
+    return "its charge moves too little or too oddly"
+
+
 def unknowns(audit: Audit) -> list[str]:
     """What cannot be told, why, and what stands in for it."""
     log, fits, words = audit.log, audit.fitted.fits, list(audit.log.unknowns)
     if len(fits.batteries) < len(log.site.batteries):
-        why = "the log has no state of charge" if log.soc is None else "its charge moves too little or too oddly"
-        text = f"The battery's capacity: {why}. "
-        if (counted := audit.fitted.counted) and counted.gave_kwh > 0:
-            text += f"It gave up to {counted.gave_kwh:.3g} kWh at a stretch, so it holds at least that. "
+        text = f"The battery's capacity: {_why_no_capacity(audit)}. "
+        if (told := audit.fitted.counted) and told.gave_kwh > 0:
+            text += f"It gave up to {told.gave_kwh:.3g} kWh at a stretch, so it holds at least that. "
         used_kwh = sum(battery.capacity_kwh for battery in audit.fitted.site.batteries)
         words.append(f"{text}{used_kwh:.3g} kWh stands in, with {UNMEASURED_CAPACITY:.0%} either way.")
     if log.site.batteries and fits.losses is None:

@@ -1,6 +1,6 @@
 """An owner's first question, and how a saving is put into words: a gain, next to nothing, or a loss."""
 
-from controller.cli.output import number
+from controller.cli.output import counted, number
 from sim.audit import summary
 from sim.audit.audit import Audit
 from sim.audit.miss import replay_miss
@@ -18,7 +18,7 @@ def saving_words(audit: Audit) -> list[str]:
     """The first is the answer."""
     if "empc" not in audit.savings:
         return ["This log and site file cannot tell what would have been saved.", *audit.log.unknowns]
-    over_the_log = f"Over the log's {audit.periods.days:,.0f} days, gridkeeper {saved_words(audit, 'empc')}."
+    over_the_log = f"Over the log's {counted(audit.periods.days, 'day')}, gridkeeper {saved_words(audit, 'empc')}."
     if "empc" not in audit.savings_a_year:
         is_short = round(audit.year.seen_days) < LEAST_DAYS
         why = (

@@ -111,3 +111,21 @@ def test_each_engines_own_column_gives_its_starts():
     logged = {"generator_kw": big_kw + small_kw, "big_kw": big_kw, "small_kw": small_kw}
     result = audited(site, logged, False, load_kw=big_kw + small_kw)
     assert result["logged"]["starts"] == 6 and "Which engine ran" not in str(result["unknown"])
+
+
+@pytest.mark.slow
+def test_an_engine_that_is_never_needed_gets_no_advice_on_its_rule():
+    logged, columns = a_home(1)
+    logged["generator_kw"] = logged.pop("grid_kw")
+    site = build.site(pv=PV, batteries=[build.battery(soc_min=0)], generators=[build.generator()])
+    result = audited(site, logged, **columns)
+    assert [each["key"] for each in result["actions"]] == ["empc"]
+    assert "the log's 1 day," in str(result["answers"])
+
+
+def test_a_supply_that_the_log_lacks_is_given_as_the_cause_with_its_remedy():
+    logged, columns = a_home(2)
+    site = build.site(pv=PV, batteries=[build.battery()], grid=build.grid())
+    result = audited(site, {"soc": logged["soc"]}, False, **columns)
+    assert "columns: {grid_kw: HEADING}" in str(result["answers"]["saving"])
+    assert "The battery's capacity: the log lacks the battery's power" in str(result["unknown"])
