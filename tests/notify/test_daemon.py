@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from controller.daemon.actions import parse_action
+from controller.daemon.loop import Daemon
 from controller.notify import policy
 from controller.service.notifications import Sender, notify
 from controller.site.loader import load_site
@@ -33,23 +34,26 @@ class Village:
         setting = setting_for(on_free_ports(site), scenario)
         self.sil = Sil(setting, in_lockstep(CYCLE_S), prepare=lambda plant: prepare(scenario, plant), wires=Wires())
         self.sil.on_start.append(lambda daemon: daemon.companions.append(notify))
-        self._under_way, send = 0, Sender.send
+        self._under_way = 0
+        monkeypatch.setattr(Sender, "send", self._counted(Sender.send))
+        monkeypatch.setattr(Daemon, "save", self._counted(Daemon.save))
 
+    def _counted(self, work):
         async def counted(*arguments):
             self._under_way += 1
             try:
-                return await send(*arguments)
+                return await work(*arguments)
             finally:
                 self._under_way -= 1
 
-        monkeypatch.setattr(Sender, "send", counted)
+        return counted
 
     @property
     def alarms(self):
         return self.sil.daemon.controller.memory.alarms
 
     async def play(self, seconds, or_until=lambda: False):
-        """The plant waits for each send, which would otherwise last for hours of its time."""
+        """The plant waits for each send and its record on the disk, which would otherwise last hours of its time."""
         for _ in range(int(seconds // CYCLE_S)):
             await self.sil.play(self.sil.plant.time + CYCLE_S)
             await asyncio.sleep(0)
