@@ -170,3 +170,10 @@ def test_a_studer_next_has_one_column_for_the_grid_or_the_engine(tmp_path, head,
     read = log(tmp_path, table(head, times(24), 4.0 * IS_FED, LOAD, LOAD / 2, SUN, percent), site)
     assert read.columns["load_kw"] == approx(LOAD) and read.columns["pv_kw"] == approx(SUN)
     assert read.logged[name] == approx(4 * IS_FED) and read.logged["soc"] == approx(percent / 100)
+
+
+@pytest.mark.parametrize(("source", "use"), [("Grid/genset", "Consumption"), ("Réseau/génératrice", "Consommation")])
+def test_a_site_with_both_is_offered_the_heading_that_its_studer_next_has(tmp_path, source, use):
+    text = table(f"time,{source} [kW],{use} [kW]", times(24), LOAD, LOAD)
+    assert said(log(tmp_path, text, GRID | ENGINE), source)
+    assert log(tmp_path, text, GRID | ENGINE, columns={"grid_kw": source}).logged["grid_kw"] == approx(LOAD)

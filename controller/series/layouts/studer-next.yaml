@@ -6,6 +6,7 @@ marks:
 ac_input_note: >-
   The AC input is not read, since the site file does not show whether a generator or the grid feeds it.
   Paste under `simulation` either `columns: {generator_kw: Grid/genset}` or `columns: {grid_kw: Grid/genset}`.
+  For a French file, put Réseau/génératrice in place of Grid/genset.
 columns:
   load_kw:
     - one: [Consumption, Consommation]
